@@ -1,0 +1,3 @@
+from brood_dist.cli.main import main
+
+main()

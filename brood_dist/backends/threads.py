@@ -1,0 +1,62 @@
+"""Chains on threads of this process. The kernels release the GIL."""
+
+import os
+import queue
+import threading
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from brood_dist.chains.sampler import Sampler, Stage
+from brood_dist.chains.worker import ChainWorker, Outcome, Task
+
+
+def usable_cpus() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+class ThreadBackend:
+    def __init__(self, sampler: Sampler, threads: int) -> None:
+        self._sampler, self._closed = sampler, False
+        self._workers: dict[int, ChainWorker] = defaultdict(ChainWorker)
+        self._tasks: queue.SimpleQueue[Task | None] = queue.SimpleQueue()
+        self._outcomes: queue.SimpleQueue[Outcome | Exception] = queue.SimpleQueue()
+        # Compiled code cannot be interrupted, and Ctrl-C must not wait for it: hence daemons.
+        self._threads = [threading.Thread(target=self._serve, daemon=True) for _ in range(threads)]
+        for thread in self._threads:
+            thread.start()
+
+    def publish(self, stage: Stage) -> None:
+        self._stage = stage
+
+    def submit(self, task: Task) -> None:
+        self._tasks.put(task)
+
+    def collect(self) -> Outcome:
+        outcome = self._outcomes.get()
+        if isinstance(outcome, Exception):
+            raise outcome
+        return outcome
+
+    def close(self) -> None:
+        self._closed = True
+        for _ in self._threads:
+            self._tasks.put(None)
+
+    def _serve(self) -> None:
+        while (task := self._tasks.get()) is not None and not self._closed:
+            try:
+                self._outcomes.put(self._workers[task.chain].run(self._sampler, self._stage, task))
+            except Exception as error:
+                self._outcomes.put(error)
+
+
+@contextmanager
+def thread_backend(sampler: Sampler, workers: int | None) -> Iterator[ThreadBackend]:
+    backend = ThreadBackend(sampler, min(workers or usable_cpus(), sampler.settings.chains))
+    try:
+        yield backend
+    finally:
+        backend.close()

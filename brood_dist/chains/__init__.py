@@ -1,0 +1,1 @@
+"""A chain as a function: (state, shared tables, number of draws) -> (state, block)."""

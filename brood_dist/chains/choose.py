@@ -1,0 +1,12 @@
+"""The sampler for a job's kernel."""
+
+from brood_dist.chains.collapsed import CollapsedSampler
+from brood_dist.chains.exact import ExactSampler
+from brood_dist.chains.job import Job
+from brood_dist.chains.sampler import Sampler
+
+_SAMPLERS: dict[str, type[Sampler]] = {"exact": ExactSampler, "collapsed": CollapsedSampler}
+
+
+def sampler_for(job: Job) -> Sampler:
+    return _SAMPLERS[job.settings.kernel](job)

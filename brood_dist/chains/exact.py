@@ -1,0 +1,67 @@
+"""The exact kernel as a chain. Its draws are independent, so it needs no warm-up."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from brood_dist.arrays import Arrays, Floats, Ints, read_only
+from brood_dist.chains.sampler import Sampler, Stage
+from brood_dist.chains.state import ChainState
+from brood_dist.kernels.exact import draw_exactly, sum_forward
+from brood_dist.kernels.exact_edges import sum_edges
+from brood_dist.kernels.graph import new_graph, new_trace
+from brood_dist.score.model import Model
+from brood_dist.tables.candidates import SharedTables, build_shared_tables, pad_rows
+from brood_dist.tables.node_table import Builder, new_builder
+
+
+class NoTuning(NamedTuple):
+    window: int = 0
+    frozen: bool = True
+
+
+class ExactTables(NamedTuple):
+    shared: SharedTables
+    sets: Ints  # [0] each node's candidates and [1] its required parents, as sets of nodes
+    forward: Floats
+
+
+def build_exact_tables(model: Model) -> ExactTables:
+    nodes, free = model.nodes, model.prior.optional_parents()
+    required = np.isfinite(model.prior.log_edge) & ~free
+    shared = build_shared_tables(model, pad_rows([np.flatnonzero(row) for row in free], nodes))
+    sets = read_only(np.array([free, required]) @ (1 << np.arange(nodes)))
+    forward = np.empty(1 << nodes)
+    sum_forward(shared, sets, forward, np.empty(nodes))
+    return read_only(ExactTables(shared, sets, forward))
+
+
+def exact_edge_probabilities(model: Model) -> Floats:
+    """[parent, child]: the answer that every sampler is measured against."""
+    return sum_edges(*build_exact_tables(model))
+
+
+class ExactSampler(Sampler):
+    tuning_type = NoTuning
+
+    def first_tuning(self) -> NoTuning:
+        return NoTuning()
+
+    def build_tables(self, tuning: NoTuning) -> ExactTables:
+        return build_exact_tables(self.model)
+
+    def new_workspace(self, stage: Stage) -> Builder:
+        return new_builder(self.model, min(self.model.prior.cap, self.model.nodes - 1))
+
+    def draw(self, state: ChainState, stage: Stage, workspace: Builder, draws: int) -> Arrays:
+        nodes, cap = self.model.nodes, self.model.prior.cap
+        trace = new_trace(draws, nodes, cap)
+        shared, sets, forward = stage.tables
+        draw_exactly(workspace, shared, sets, forward, new_graph(nodes, cap), trace, state.rng)
+        return self._graph_block(trace) | self._space_block(trace, state)
+
+    def statistics(self, tuning: NoTuning) -> list[str]:
+        return []
+
+    def block_size(self, tuning: NoTuning) -> int:
+        return 1000

@@ -1,0 +1,85 @@
+"""What the coordinator and the backends need from a kernel."""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from brood_dist.arrays import Arrays
+from brood_dist.chains.job import Job
+from brood_dist.chains.state import ChainState
+from brood_dist.kernels.graph import Trace
+from brood_dist.kernels.spaces import extra_count_chances, widen_to_spaces
+
+
+class Stage(NamedTuple):
+    """What all chains share during one window of warm-up, or during sampling."""
+
+    tuning: Any  # a named tuple of arrays and scalars, with at least `window` and `frozen`
+    tables: Any
+
+
+class Sampler(ABC):
+    """A kernel with its warm-up. It holds no chain's state."""
+
+    tuning_type: ClassVar[type]
+
+    def __init__(self, job: Job) -> None:
+        self.model, self.settings = job.model, job.settings
+
+    @abstractmethod
+    def first_tuning(self) -> Any: ...
+
+    @abstractmethod
+    def build_tables(self, tuning: Any) -> Any:
+        """The read-only tables for a tuning."""
+
+    @abstractmethod
+    def new_workspace(self, stage: Stage) -> Any:
+        """Working arrays and caches. Their content never changes a result."""
+
+    def warm_up(self, state: ChainState, stage: Stage, workspace: Any) -> Arrays:
+        """Advance the state through one window, and report on it."""
+        raise NotImplementedError
+
+    def retune(self, tuning: Any, reports: list[Arrays]) -> Any:
+        """The next tuning, from every chain's report."""
+        raise NotImplementedError
+
+    @abstractmethod
+    def draw(self, state: ChainState, stage: Stage, workspace: Any, draws: int) -> Arrays:
+        """Advance the state by a block of draws. How draws are split into blocks changes none."""
+
+    @abstractmethod
+    def statistics(self, tuning: Any) -> list[str]:
+        """The names of what a block holds besides the order, the DAG and `lp`."""
+
+    @abstractmethod
+    def block_size(self, tuning: Any) -> int:
+        """Draws that take very roughly a second."""
+
+    def tuned_attributes(self, tuning: Any) -> dict[str, Any]:
+        return {}
+
+    def variables(self, tuning: Any) -> list[str]:
+        spaces = ["space"] if self.settings.save_spaces else []
+        return list(
+            dict.fromkeys(
+                ["parents", "position", "n_edges", "lp", *spaces, *self.statistics(tuning)]
+            )
+        )
+
+    def _graph_block(self, trace: Trace) -> Arrays:
+        order = trace.times.argsort(axis=1)
+        position = np.empty(order.shape, np.int16)
+        np.put_along_axis(position, order, np.arange(self.model.nodes), axis=1)
+        n_edges = np.count_nonzero(trace.parents >= 0, axis=(1, 2))
+        return {"parents": trace.parents, "position": position, "n_edges": n_edges, "lp": trace.lp}
+
+    def _space_block(self, trace: Trace, state: ChainState) -> Arrays:
+        if not self.settings.save_spaces:
+            return {}
+        prior, spaces = self.model.prior, trace.parents.copy()
+        chances = extra_count_chances(prior, self.settings.c_star)
+        widen_to_spaces(prior.log_edge, chances, spaces, state.side_rng)
+        return {"space": spaces}

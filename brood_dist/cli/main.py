@@ -1,0 +1,50 @@
+"""The `brood-dist` command."""
+
+import sys
+import warnings
+from collections.abc import Sequence
+
+import click
+
+from brood_dist.cli import result_commands, run_commands
+from brood_dist.cli.printing import message
+from brood_dist.errors import BroodError
+from brood_dist.version import __version__
+
+INTERRUPTED = 130
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(__version__, prog_name="brood-dist")
+def commands() -> None:
+    """Learn the structure of a Bayesian network from data, and how sure that is."""
+
+
+for _module in (run_commands, result_commands):
+    for _command in vars(_module).values():
+        if isinstance(_command, click.Command):
+            commands.add_command(_command)
+
+
+def run_command(arguments: Sequence[str] | None = None) -> int:
+    """Run a command, turn a failure into one line, and return the exit status."""
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda text, *_, **__: message("warning", text)
+        try:
+            return commands.main(arguments, "brood-dist", standalone_mode=False) or 0
+        except click.exceptions.NoArgsIsHelpError as error:
+            error.show()
+            return error.exit_code
+        except click.ClickException as error:
+            message("error", error.format_message())
+            return error.exit_code
+        except click.Abort:
+            message("error", "interrupted")
+            return INTERRUPTED
+        except (BroodError, OSError, MemoryError) as error:
+            message("error", str(error) or "out of memory")
+            return 1
+
+
+def main() -> None:
+    sys.exit(run_command())

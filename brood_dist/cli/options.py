@@ -1,0 +1,61 @@
+"""The flags that mirror `sample`'s options. One that is not given takes `sample`'s default."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import click
+
+from brood_dist.settings import BACKENDS, CHOICES, Settings
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def flag(name: str, kind: Any, text: str, **extra: Any) -> Callable[[F], F]:
+    dashed, default = name.replace("_", "-"), getattr(Settings, name, None)
+    if kind is bool:
+        return click.option(f"--{dashed}/--no-{dashed}", default=None, help=text)
+    shown = "" if default is None else f"  [default: {default}]"
+    return click.option(f"--{dashed}", type=kind, help=text + shown, **extra)
+
+
+def _choice(name: str, text: str) -> Callable[[F], F]:
+    return flag(name, click.Choice(CHOICES[name]), text)
+
+
+def _all(*flags: Callable[[F], F]) -> Callable[[F], F]:
+    def decorate(command: F) -> F:
+        for add in reversed(flags):
+            command = add(command)
+        return command
+
+    return decorate
+
+
+def given(options: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value not in (None, ())}
+
+
+chain_flags = _all(
+    flag("chains", int, "Independent chains."),
+    flag("draws", int, "Draws kept from each chain."),
+    flag("tune", int, "Rounds of warm-up. By default, as many as it needs."),
+    flag("thin", int, "Rounds between draws. By default, chosen in warm-up."),
+    flag("seed", int, "One seed gives the same draws on every backend."),
+    _choice("kernel", "auto is exact up to 20 variables, and collapsed beyond."),
+    flag("save_spaces", bool, "Keep a search space with each draw."),
+)
+model_flags = _all(
+    _choice("prior", "The weight of a parent set by its size."),
+    flag("c_star", float, "The paper's c*. Larger values favour sparser graphs."),
+    flag("max_parents", int, "The cap K, which is part of the model. 12 to 16 by default."),
+    flag("edge_penalty", float, "Subtracted from the log prior for each edge."),
+    flag("standardize", bool, "Centre and scale the columns. On by default."),
+    flag("alpha_mu", float, "The BGe prior's weight on the mean."),
+    flag("alpha_w", float, "Its degrees of freedom. By default p + alpha-mu + 1."),
+)
+placement_flags = _all(
+    flag("backend", click.Choice(BACKENDS), "By default Ray if a cluster is named, else threads."),
+    flag("address", str, "The Ray cluster to join."),
+    flag("workers", int, "The most threads or actors to use."),
+    flag("progress", bool, "Show progress bars. By default, only in a terminal."),
+)

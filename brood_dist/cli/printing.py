@@ -1,0 +1,49 @@
+"""What the commands print. Results go to standard output and messages to standard error."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import click
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+    from brood_dist.diagnostics.verdict import Diagnosis
+
+_WORST_SHOWN = 5
+
+
+def printable(text: object) -> str:
+    """Text with control characters spelled out, so that a name cannot steer the terminal."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))
+
+
+def message(kind: str, text: object) -> None:
+    click.echo(f"{kind}: {printable(text)}", err=True)
+
+
+def print_table(table: pd.DataFrame, index: bool) -> None:
+    shown = table.map(lambda cell: printable(cell) if isinstance(cell, str) else cell)
+    click.echo(shown.to_string(index=index, float_format="{:.3f}".format))
+
+
+def print_summary(run: xr.DataTree, diagnosis: Diagnosis) -> None:
+    sizes = run["posterior"].sizes
+    click.echo(
+        f"{sizes['node']} variables, {sizes['chain']} chains of {sizes['draw']} draws, "
+        f"kernel {run.attrs['kernel']}, seed {run.attrs['seed']}\n"
+    )
+    print_table(diagnosis.summaries, index=True)
+    if len(diagnosis.edges):
+        click.echo("\nThe least settled edges:")
+        print_table(diagnosis.edges.head(_WORST_SHOWN), index=False)
+    click.echo()
+    if diagnosis.converged:
+        click.echo(printable(diagnosis.verdict))
+    else:
+        click.echo("Not converged.")
+        message("warning", diagnosis.verdict)
+    for caution in diagnosis.cautions:
+        message("warning", caution)

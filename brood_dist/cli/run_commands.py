@@ -1,0 +1,52 @@
+"""Commands that make draws."""
+
+from typing import Any
+
+import click
+
+from brood_dist.cli.options import chain_flags, given, model_flags, placement_flags
+from brood_dist.cli.printing import print_summary, print_table
+
+
+@click.command()
+@click.argument("data")
+@click.option("-o", "--output", "store", required=True, metavar="RUN", help="The store to write.")
+@click.option("--overwrite", is_flag=True, help="Replace a run that is already there.")
+@chain_flags
+@model_flags
+@placement_flags
+def sample(data: str, **options: Any) -> None:
+    """Sample network structures for a data file."""
+    from brood_dist.diagnostics.verdict import diagnose
+    from brood_dist.sampling import sample_unjudged
+
+    run = sample_unjudged(data, **given(options))
+    print_summary(run, diagnose(run))
+
+
+@click.command()
+@click.option("--nodes", default=30, show_default=True, help="Variables in the network.")
+@click.option("--rows", default=500, show_default=True, help="Observations to simulate.")
+@click.option("--seed", default=1, show_default=True)
+@click.option("-o", "--output", "store", metavar="RUN", help="Keep the run in this store.")
+@placement_flags
+def demo(nodes: int, rows: int, seed: int, **options: Any) -> None:
+    """Simulate a network, sample it, and show what was recovered."""
+    from brood_dist.diagnostics.verdict import diagnose
+    from brood_dist.results.edges import edge_probabilities
+    from brood_dist.sampling import sample_unjudged
+    from brood_dist.study.metrics import accuracy
+    from brood_dist.study.simulate import simulate
+
+    network = simulate(nodes, rows, seed=seed)
+    # The simulated noise has unit scale, which is what the score's prior assumes.
+    run = sample_unjudged(network.data, seed=seed, standardize=False, **given(options))
+    print_summary(run, diagnose(run))
+    probability, truth = edge_probabilities(run).to_numpy(), network.truth.to_numpy() > 0
+    linked = probability + probability.T > 0.5
+    click.echo(
+        f"\nOf {truth.sum()} true edges, {(linked & truth).sum()} were recovered with probability "
+        f"above 0.5, {((probability > 0.5) & truth).sum()} of them in the true direction. "
+        f"False links: {(linked & ~truth & ~truth.T).sum() // 2}.\n"
+    )
+    print_table(accuracy(probability, truth).rename_axis(None), index=True)

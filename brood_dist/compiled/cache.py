@@ -1,0 +1,51 @@
+"""Where compiled kernels are kept between runs."""
+
+import functools
+import hashlib
+import os
+import re
+import tempfile
+from pathlib import Path
+
+import platformdirs
+
+CACHE_VARIABLE = "BROOD_DIST_CACHE_DIR"
+
+_PACKAGE = Path(__file__).parents[1]
+_OWN_IMPORT = re.compile(r"^from brood_dist\.([\w.]+) import (.*)", re.MULTILINE)
+
+
+@functools.cache
+def cache_root() -> Path:
+    """A writable folder outside the installation, which may be read-only."""
+    root = Path(os.environ.get(CACHE_VARIABLE) or platformdirs.user_cache_dir("brood-dist"))
+    try:
+        root.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=root).close()
+    except OSError:
+        # The cache holds code, so a guessable name in the shared temporary folder will not do.
+        return Path(tempfile.mkdtemp(prefix="brood-dist-"))
+    return root
+
+
+def cache_folder(source: Path) -> Path:
+    """The folder for one module's kernels.
+
+    numba notices a change to a kernel's own file but not to the functions it calls, so the name
+    depends on every module that the file imports.
+    """
+    checked = "-checked" if os.environ.get("NUMBA_BOUNDSCHECK") == "1" else ""
+    return cache_root() / f"{source.stem}-{_fingerprint(source)[:16]}{checked}"
+
+
+@functools.cache
+def _fingerprint(source: Path) -> str:
+    text = source.read_text(encoding="utf-8")
+    digest = hashlib.sha256(text.encode())
+    for module, names in _OWN_IMPORT.findall(text):
+        place = _PACKAGE.joinpath(*module.split("."))
+        submodules = [place / f"{name.strip()}.py" for name in names.split(",")]
+        for imported in [place.with_suffix(".py"), *submodules]:
+            if imported.is_file():
+                digest.update(_fingerprint(imported).encode())
+    return digest.hexdigest()

@@ -1,0 +1,1 @@
+"""R-hat, ESS and the verdict."""

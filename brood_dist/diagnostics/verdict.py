@@ -1,0 +1,119 @@
+"""Whether a run has converged, in plain words."""
+
+import warnings
+from dataclasses import dataclass
+
+import pandas as pd
+import xarray as xr
+
+from brood_dist.diagnostics import measures
+from brood_dist.diagnostics.cautions import cautions
+from brood_dist.errors import BroodWarning, ConvergenceWarning, listed
+from brood_dist.results.draws import run_settings
+from brood_dist.settings import MOST_EXACT_NODES
+
+SUMMARY_RHAT, SUMMARY_ESS = 1.01, 400
+EDGE_RHAT, EDGE_ESS = 1.05, 100
+
+_STUCK_GAP = 0.5
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Diagnosis:
+    """The result of `diagnose`. Printing it gives the verdict and the cautions.
+
+    Attributes
+    ----------
+    converged : bool
+    verdict : str
+        What was found, and what to try if the run has not converged.
+    cautions : tuple of str
+        Other reasons for care, such as draws that press on `max_parents`.
+    summaries : pandas.DataFrame
+        Rank R-hat, bulk ESS and MCSE of `lp` and `n_edges`.
+    edges : pandas.DataFrame
+        Split R-hat, ESS and MCSE of every uncertain edge, worst first. `lowest` and `highest`
+        are the extremes of the chains' frequencies.
+    """
+
+    converged: bool
+    verdict: str
+    cautions: tuple[str, ...]
+    summaries: pd.DataFrame
+    edges: pd.DataFrame
+
+    def __repr__(self) -> str:
+        return "\n".join([self.verdict, *self.cautions])
+
+
+def diagnose(run: xr.DataTree) -> Diagnosis:
+    """Check whether a run has converged.
+
+    That takes two or more chains; rank R-hat <= 1.01 and bulk ESS >= 400 for `lp` and `n_edges`;
+    and split R-hat <= 1.05 and ESS >= 100 for every edge whose frequency is above 0.05 in some
+    chain and below 0.95 in some chain.
+    """
+    found = measures.survey(run)
+    summaries = measures.summary_table(run)
+    steady = (summaries.r_hat <= SUMMARY_RHAT) | (summaries.sd == 0)
+    summaries["passed"] = steady & (summaries.ess >= SUMMARY_ESS)
+    edges = measures.edge_table(run, found, measures.uncertain_edges(found))
+    edges["passed"] = (edges.r_hat <= EDGE_RHAT) & (edges.ess >= EDGE_ESS)
+    edges = edges.sort_values(["passed", "ess"], kind="stable", ignore_index=True)
+    chains = run["posterior"].sizes["chain"]
+    converged = bool(chains > 1 and summaries.passed.all() and edges.passed.all())
+    verdict = _success(run, summaries, edges) if converged else _failure(run, summaries, edges)
+    return Diagnosis(converged, verdict, tuple(cautions(run, found)), summaries, edges)
+
+
+def warn_about(diagnosis: Diagnosis, stacklevel: int) -> None:
+    if not diagnosis.converged:
+        warnings.warn(diagnosis.verdict, ConvergenceWarning, stacklevel=stacklevel + 1)
+    for caution in diagnosis.cautions:
+        warnings.warn(caution, BroodWarning, stacklevel=stacklevel + 1)
+
+
+def _success(run: xr.DataTree, summaries: pd.DataFrame, edges: pd.DataFrame) -> str:
+    sizes = run["posterior"].sizes
+    text = f"Converged: {sizes['chain']} chains of {sizes['draw']} draws agree."
+    if edges.empty:
+        return f"{text} No edge is uncertain."
+    return (
+        f"{text} Over {len(edges)} uncertain edges, R-hat is at most {edges.r_hat.max():.3f}, "
+        f"ESS at least {edges.ess.min():.0f} and Monte Carlo error at most {edges.mcse.max():.3f}."
+    )
+
+
+def _failure(run: xr.DataTree, summaries: pd.DataFrame, edges: pd.DataFrame) -> str:
+    sizes = run["posterior"].sizes
+    if sizes["chain"] == 1:
+        return "Not converged: one chain cannot show convergence. Run at least 2, and better 4."
+    if sizes["draw"] < measures.FEWEST_DRAWS:
+        return "Not converged: there are too few draws to judge. Try more draws."
+    parts = ["Not converged: do not rely on these edge probabilities yet."]
+    for name, row in summaries[~summaries.passed].iterrows():
+        parts.append(
+            f"{name} has R-hat {row.r_hat:.3f} and ESS {row.ess:.0f} "
+            f"(needed: at most {SUMMARY_RHAT} and at least {SUMMARY_ESS})."
+        )
+    failed = edges[~edges.passed]
+    if len(failed):
+        worst = (
+            f"{e.parent} -> {e.child} ({e.lowest:.2f} to {e.highest:.2f} across chains, "
+            f"R-hat {e.r_hat:.2f}, ESS {e.ess:.0f})"
+            for e in failed.itertuples()
+        )
+        parts.append(f"{len(failed)} of {len(edges)} uncertain edges fail: {listed(worst, 3)}.")
+    is_stuck = bool(((failed.highest - failed.lowest) > _STUCK_GAP).any())
+    return " ".join([*parts, _advice(run, is_stuck)])
+
+
+def _advice(run: xr.DataTree, is_stuck: bool) -> str:
+    kernel = run_settings(run).kernel
+    if kernel == "exact":
+        return "Try more draws."
+    if run["posterior"].sizes["node"] <= MOST_EXACT_NODES:
+        return "Try kernel='exact', which handles data of this size and cannot get stuck."
+    if is_stuck:
+        return "The chains sit in different modes. Try a larger tune and thin, or fewer variables."
+    return "Try more draws, or a larger thin."

@@ -1,0 +1,40 @@
+"""Errors and warnings that are meant for users."""
+
+from collections.abc import Iterable
+
+
+class BroodError(Exception):
+    """A failure that the message explains. The command line shows it without a traceback."""
+
+
+class InputError(BroodError, ValueError):
+    """Data or settings that cannot be used."""
+
+
+class StoreError(BroodError):
+    """A store that cannot be read or written."""
+
+
+class BroodWarning(UserWarning):
+    """Something about the data or the run that affects how far the result can be trusted."""
+
+
+class ConvergenceWarning(BroodWarning):
+    """The chains have not converged."""
+
+
+def listed(items: Iterable[object], most: int = 6) -> str:
+    """Join items for a one-line message, counting those that do not fit."""
+    texts = [str(item) for item in items]
+    rest = f" and {len(texts) - most} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + rest
+
+
+def quoted(names: Iterable[object]) -> str:
+    return listed(repr(str(name)) for name in names)
+
+
+def require_choice(option: str, value: object, choices: Iterable[object]) -> None:
+    valid = list(choices)
+    if not any(type(value) is type(choice) and value == choice for choice in valid):
+        raise InputError(f"{option} must be one of {', '.join(map(repr, valid))}; got {value!r}")

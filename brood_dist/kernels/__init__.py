@@ -1,0 +1,1 @@
+"""Compiled moves. They know nothing of Ray, Zarr, pandas or printing."""

@@ -1,0 +1,1 @@
+"""Order MCMC with the search space summed out."""

@@ -1,0 +1,59 @@
+"""Read a run's graphs a piece at a time, so that memory does not grow with the draws."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from brood_dist.arrays import Floats, Ints
+from brood_dist.errors import InputError
+from brood_dist.settings import Settings
+
+_CELLS_IN_A_PIECE = 1 << 20
+
+
+def require_run(run: xr.DataTree) -> None:
+    if not isinstance(run, xr.DataTree) or "settings" not in run.attrs:
+        raise InputError("expected a run: what sample, resume or load returns")
+
+
+def require_draws(run: xr.DataTree) -> None:
+    require_run(run)
+    if run["posterior"].sizes["draw"] == 0:
+        raise InputError("the run has no draws yet; resume it, or wait for warm-up to end")
+
+
+def node_names(run: xr.DataTree) -> list[str]:
+    return [str(name) for name in run["posterior"]["node"].data]
+
+
+def run_settings(run: xr.DataTree) -> Settings:
+    return Settings.from_json(run.attrs["settings"])
+
+
+def pieces(run: xr.DataTree, chain: int, variable: str = "parents") -> Iterator[Ints]:
+    """One chain's [draw, node, slot] arrays, in order."""
+    families = run["posterior"][variable].variable
+    _, draws, nodes, slots = families.shape
+    step = max(1, _CELLS_IN_A_PIECE // (nodes * slots))
+    for start in range(0, draws, step):
+        yield families[chain, start : start + step].values
+
+
+def edges_of(piece: Ints) -> tuple[Ints, Ints]:
+    """The draw and the number, parent * p + child, of every edge in a piece."""
+    _, nodes, slots = piece.shape
+    cells = np.flatnonzero(piece >= 0)
+    draw, child = np.divmod(cells // slots, nodes)
+    return draw, piece.ravel()[cells].astype(np.int64) * nodes + child
+
+
+def chain_frequencies(run: xr.DataTree, variable: str = "parents") -> Iterator[Floats]:
+    """[parent, child]: each chain's edge frequencies in turn."""
+    require_draws(run)
+    chains, draws, nodes, _ = run["posterior"][variable].shape
+    for chain in range(chains):
+        counts = np.zeros(nodes * nodes)
+        for piece in pieces(run, chain, variable):
+            counts += np.bincount(edges_of(piece)[1], minlength=nodes * nodes)
+        yield counts.reshape(nodes, nodes) / draws

@@ -1,0 +1,117 @@
+"""The functions that start a run."""
+
+import dataclasses
+from typing import Any, TypeVar
+
+import xarray as xr
+
+from brood_dist.backends.choose import Placement
+from brood_dist.coordinator.prepare import prepare_job
+from brood_dist.coordinator.session import start_run
+from brood_dist.data.table import read_table
+from brood_dist.diagnostics.verdict import diagnose, warn_about
+from brood_dist.settings import Settings
+from brood_dist.store.location import StorePath
+
+T = TypeVar("T")
+
+
+def sample(
+    data: Any,
+    *,
+    chains: int = 4,
+    draws: int = 1000,
+    tune: int | None = None,
+    thin: int | None = None,
+    seed: int | None = None,
+    kernel: str = "auto",
+    prior: str = "brood",
+    c_star: float = 1.0,
+    max_parents: int | None = None,
+    edge_penalty: float = 0.0,
+    standardize: bool = True,
+    alpha_mu: float = 1.0,
+    alpha_w: float | None = None,
+    save_spaces: bool = False,
+    store: StorePath | None = None,
+    overwrite: bool = False,
+    backend: str = "auto",
+    address: str | None = None,
+    workers: int | None = None,
+    progress: bool | None = None,
+) -> xr.DataTree:
+    """Draw Bayesian network structures from their posterior.
+
+    Parameters
+    ----------
+    data : array, data frame or path
+        One row for each observation and one column for each variable.
+    chains, draws : int
+        The number of independent chains, and the draws kept from each.
+    tune, thin : int, optional
+        Rounds of warm-up, and rounds between draws. By default both grow with the number of
+        variables and with how slowly the chains moved in warm-up.
+    seed : int, optional
+        One seed gives the same draws on every backend. A run records the seed that it used.
+    kernel : {"auto", "exact", "collapsed"}
+        "auto" is "exact" up to 20 variables and "collapsed" beyond. Both sample one posterior.
+    prior : {"brood", "uniform", "fair"}
+        The weight of a node's parent set by its size: the paper's, none, or 1 / C(p - 1, k).
+    c_star : float
+        The paper's c*. Larger values favour sparser graphs.
+    max_parents : int, optional
+        The paper's K, by default min(p - 1, 16, max(12, round(3 + 0.06 p))). It is part of the
+        model: under the "brood" prior a larger cap makes every edge cheaper.
+    edge_penalty : float
+        Subtracted from the log prior for each edge.
+    standardize : bool
+        Centre the columns and scale them to unit variance, as the score's prior assumes.
+    alpha_mu, alpha_w : float
+        The BGe hyperparameters. `alpha_w` defaults to p + alpha_mu + 1.
+    save_spaces : bool
+        Also keep a search space with each draw, as `posterior["space"]`.
+    store : path, optional
+        A Zarr store that receives the draws as they come. Without one they stay in memory.
+    overwrite : bool
+        Replace a run that is already in the store.
+    backend : {"auto", "threads", "ray"}
+        "auto" is Ray if `address` is given, RAY_ADDRESS is set or Ray is running.
+    address : str, optional
+        The Ray cluster to join.
+    workers : int, optional
+        The most threads or actors to use.
+    progress : bool, optional
+        Show progress bars. By default they appear in a terminal or a notebook.
+
+    Returns
+    -------
+    xarray.DataTree
+        With the groups `posterior` and `sample_stats`.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the chains have not converged.
+    """
+    run = sample_unjudged(**locals())
+    warn_about(diagnose(run), stacklevel=2)
+    return run
+
+
+def sample_unjudged(
+    data: Any,
+    *,
+    store: StorePath | None = None,
+    overwrite: bool = False,
+    progress: bool | None = None,
+    **options: Any,
+) -> xr.DataTree:
+    """`sample` without the closing diagnosis."""
+    placement, settings = _take(Placement, options), Settings(**options)
+    return start_run(prepare_job(read_table(data), settings), store, overwrite, placement, progress)
+
+
+def _take(kind: type[T], options: dict[str, Any]) -> T:
+    """Build a dataclass from the options that it has fields for, and remove them."""
+    names = [field.name for field in dataclasses.fields(kind)]  # type: ignore[arg-type]
+    return kind(**{name: options.pop(name) for name in names if name in options})

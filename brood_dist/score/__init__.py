@@ -1,0 +1,1 @@
+"""Local scores and structure priors: the posterior to be sampled."""

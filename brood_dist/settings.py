@@ -1,0 +1,99 @@
+"""The options that decide a run's draws, with their checks and defaults."""
+
+import dataclasses
+import json
+import math
+import numbers
+import secrets
+from dataclasses import dataclass
+from typing import Any
+
+from brood_dist.errors import InputError, require_choice
+
+CHOICES: dict[str, tuple[Any, ...]] = {
+    "kernel": ("auto", "collapsed", "exact"),
+    "prior": ("brood", "uniform", "fair"),
+    "standardize": (True, False),
+    "save_spaces": (True, False),
+}
+BACKENDS = ("auto", "threads", "ray")
+MOST_EXACT_NODES = 20
+MOST_PARENTS = 40
+
+_LEAST_WHOLE = {"chains": 1, "draws": 1, "tune": 0, "thin": 1, "seed": 0, "max_parents": 1}
+_POSITIVE = ("c_star", "alpha_mu", "alpha_w")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """`sample` documents each option. None stands for a default that depends on the data."""
+
+    chains: int = 4
+    draws: int = 1000
+    tune: int | None = None
+    thin: int | None = None
+    seed: int | None = None
+    kernel: str = "auto"
+    prior: str = "brood"
+    c_star: float = 1.0
+    max_parents: int | None = None
+    edge_penalty: float = 0.0
+    standardize: bool = True
+    alpha_mu: float = 1.0
+    alpha_w: float | None = None
+    save_spaces: bool = False
+
+    def __post_init__(self) -> None:
+        for field in dataclasses.fields(self):
+            value = getattr(self, field.name)
+            if value is not None or field.default is not None:
+                object.__setattr__(self, field.name, _checked(field.name, value))
+        if self.save_spaces and self.prior != "brood":
+            raise InputError("save_spaces needs prior='brood': no other prior has a search space")
+
+    def for_nodes(self, nodes: int) -> "Settings":
+        """These settings with the defaults filled in for a number of variables."""
+        kernel, alpha_w = self.kernel, self.alpha_w or nodes + self.alpha_mu + 1
+        if kernel == "auto":
+            kernel = "exact" if nodes <= MOST_EXACT_NODES else "collapsed"
+        if kernel == "exact" and nodes > MOST_EXACT_NODES:
+            raise InputError(
+                f"kernel 'exact' handles at most {MOST_EXACT_NODES} variables, and the data have "
+                f"{nodes}; use 'collapsed'"
+            )
+        if not alpha_w > nodes + 1:
+            raise InputError(f"alpha_w must exceed the number of variables plus one, {nodes + 1}")
+        cap = min(nodes - 1, self.max_parents or min(16, max(12, round(3 + 0.06 * nodes))))
+        if cap > MOST_PARENTS:
+            raise InputError(f"max_parents can be at most {MOST_PARENTS}; got {cap}")
+        seed = secrets.randbits(32) if self.seed is None else self.seed
+        return dataclasses.replace(self, kernel=kernel, alpha_w=alpha_w, max_parents=cap, seed=seed)
+
+    def to_json(self) -> str:
+        return json.dumps(dataclasses.asdict(self))
+
+    @classmethod
+    def from_json(cls, text: str) -> "Settings":
+        return cls(**json.loads(text))
+
+
+def require_whole(name: str, value: Any, least: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number of at least {least}; got {value!r}")
+
+
+def _checked(name: str, value: Any) -> Any:
+    """The value as a plain Python one, which JSON can hold."""
+    if hasattr(value, "item") and getattr(value, "ndim", 1) == 0:
+        value = value.item()
+    if name in CHOICES:
+        require_choice(name, value, CHOICES[name])
+        return value
+    if name in _LEAST_WHOLE:
+        require_whole(name, value, _LEAST_WHOLE[name])
+        return value
+    if isinstance(value, bool) or not (isinstance(value, numbers.Real) and math.isfinite(value)):
+        raise InputError(f"{name} must be a finite number; got {value!r}")
+    if name in _POSITIVE and value <= 0:
+        raise InputError(f"{name} must be above 0; got {value!r}")
+    return float(value)

@@ -1,0 +1,1 @@
+"""Simulated networks, and accuracy against a known graph."""

@@ -1,0 +1,1 @@
+"""What happens before the draws: the order search and the tuning."""

@@ -1,0 +1,52 @@
+"""Choose each node's core and likely parents. The choice affects speed, never the target."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from brood_dist.arrays import Floats, Ints
+from brood_dist.score.model import Model
+
+_LIKELY = 32
+_RARE = 0.02
+_WORTH_A_BIT = 0.12
+
+
+class CoreSizes(NamedTuple):
+    least: int = 6
+    most: int = 12
+
+
+def rank_candidates(model: Model, frequency: Floats) -> Floats:
+    """[child, parent]: how likely a node is to be a parent, now or after nearby edges reverse."""
+    common = sparse.csr_array(np.where(frequency > _RARE, frequency, 0.0))
+    path = common @ common
+    rank = frequency + frequency.T + 0.02 * model.score.affinity()
+    for weight, relation in (
+        (0.15, common.T @ common),
+        (0.1, path + path.T),
+        (0.05, common @ common.T),
+    ):
+        rank += weight * np.minimum(relation.toarray(), 1.0)
+    return np.where(model.prior.optional_parents(), rank, -np.inf)
+
+
+def choose_cores(model: Model, frequency: Floats, sizes: CoreSizes) -> tuple[Ints, Ints]:
+    """Return the cores, padded with -1, and the likely parents, from pooled edge frequencies."""
+    rank = rank_candidates(model, frequency)
+    length = min(_LIKELY, model.nodes - 1)
+    likely: Ints = np.argpartition(-rank, length - 1, axis=1)[:, :length]
+    likely = _reorder(likely, np.take_along_axis(rank, likely, axis=1))
+    cores = likely[:, : sizes.most]
+    core_rank = np.take_along_axis(rank, cores, axis=1)
+    wanted = (core_rank > _WORTH_A_BIT) | (np.arange(cores.shape[1]) < sizes.least)
+    wanted &= np.isfinite(core_rank)
+    # Conditional tables cover the leading members only, so put first those that come and go.
+    held = np.take_along_axis(frequency, cores, axis=1)
+    priority = np.where(wanted, 4 * held * (1 - held) + 0.2 * core_rank, -np.inf)
+    return _reorder(np.where(wanted, cores, -1), priority).astype(np.int32), likely.astype(np.int32)
+
+
+def _reorder(members: Ints, priority: Floats) -> Ints:
+    return np.take_along_axis(members, np.argsort(-priority, axis=1, kind="stable"), axis=1)
