@@ -1,0 +1,121 @@
+"""Data for the benchmarks, and the timing of whole commands."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+import pandas as pd
+
+import brood_dist as bd
+from brood_dist.study.metrics import accuracy
+from brood_dist.study.simulate import simulate
+
+SHARED = Path(os.environ.get("BROOD_DIST_SHARED", Path(__file__).parents[2] / "shared"))
+COMMAND = str(Path(sys.executable).with_name("brood-dist"))
+
+_SCRATCH = tempfile.TemporaryDirectory(prefix="brood-dist-bench-")
+SCRATCH = Path(_SCRATCH.name)
+
+# A child's peak memory starts from its parent's, so a small process stands in between.
+_MEASURE = """
+import os, subprocess, sys, time
+start = time.perf_counter()
+child = subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL)
+_, status, usage = os.wait4(child.pid, 0)
+print(time.perf_counter() - start, usage.ru_maxrss / 1024)
+sys.exit(status != 0)
+"""
+
+
+class Case(NamedTuple):
+    name: str
+    path: Path
+    truth: pd.DataFrame | None = None
+
+
+class Cost(NamedTuple):
+    seconds: float
+    megabytes: float
+
+
+def shared_cases(*files):
+    """The cases whose files are present. The reference data are not part of this project."""
+    cases = []
+    for file in files:
+        path = SHARED / "data" / file
+        truth = path.with_suffix(".truth.csv")
+        if path.exists():
+            cases.append(Case(path.stem, path, pd.read_csv(truth) if truth.exists() else None))
+        else:
+            print(f"skipped: {path} is absent", file=sys.stderr)
+    return cases
+
+
+def simulated_case(graph, nodes, rows, seed):
+    network, name = simulate(nodes, rows, graph=graph, seed=seed), f"{graph}{nodes}_n{rows}"
+    path = SCRATCH / f"{name}_{seed}.csv"
+    network.data.to_csv(path, index=False)
+    return Case(f"{name}, fresh", path, network.truth)
+
+
+def timed(*arguments, env=None):
+    call = [sys.executable, "-c", _MEASURE, *map(str, arguments)]
+    done = subprocess.run(call, capture_output=True, text=True, env=env)
+    if done.returncode:
+        raise RuntimeError(done.stderr)
+    return Cost(*map(float, done.stdout.split()))
+
+
+def timed_sample(case, *flags, seed=1):
+    """Run `brood-dist sample`. Return a row of figures and the run."""
+    store = SCRATCH / "run.zarr"
+    cost = timed(COMMAND, "sample", case.path, "-o", store, "--overwrite", "--seed", seed, *flags)
+    run = bd.load(store)
+    row = {"data": case.name, "converged": bd.diagnose(run).converged, **cost._asdict()}
+    if case.truth is not None:
+        probability = bd.edge_probabilities(run).to_numpy()
+        row["pr_auc"] = accuracy(probability, case.truth.to_numpy() > 0).pr_auc["dag"]
+    print(
+        time.strftime("%X"),
+        row,
+        {k: run.attrs.get(k) for k in ("tune", "thin", "rungs")},
+        file=sys.stderr,
+    )
+    return row, run
+
+
+def warm_cache(*flags):
+    timed_sample(simulated_case("er", 10, 40, 0), "--draws", 10, *flags)
+
+
+def spread(values, digits):
+    values = values.dropna()
+    if values.empty:
+        return ""
+    low, middle, high = (f"{value:.{digits}f}" for value in values.quantile([0, 0.5, 1]))
+    return middle if low == high else f"{middle} ({low}–{high})"
+
+
+def print_table(title, rows):
+    table = pd.DataFrame(rows)
+    print(f"\n{title}\n\n| {' | '.join(table.columns)} |\n|{'---|' * table.shape[1]}")
+    for row in table.itertuples(index=False):
+        print(f"| {' | '.join(map(str, row))} |", flush=True)
+
+
+def print_runs(title, rows):
+    """One line for each kind of data: the median and the range of its runs."""
+    lines = []
+    for name, runs in pd.DataFrame(rows).groupby("data", sort=False) if rows else []:
+        line = {"data": name, "converged": f"{runs.converged.sum()} of {len(runs)}"}
+        for column, label, digits in (("pr_auc", "PR AUC", 3), ("error", "largest error", 3)):
+            if column in runs:
+                line[label] = spread(runs[column], digits)
+        lines.append(
+            line | {"seconds": spread(runs.seconds, 1), "peak MB": f"{runs.megabytes.max():.0f}"}
+        )
+    print_table(title, lines)

@@ -1,0 +1,90 @@
+"""Real Ray, each time in a process of its own."""
+
+import os
+import re
+import shutil
+import sys
+
+import pytest
+
+import brood_dist as bd
+from tests.helpers import assert_same_draws, run_python, sample, weak_data
+
+OPTIONS = {"draws": 40, "seed": 3, "chains": 5, "save_spaces": True}
+
+
+@pytest.fixture
+def wide_file(tmp_path):
+    weak_data(24, 40, seed=0, density=0.1).to_csv(tmp_path / "wide.csv", index=False)
+    return tmp_path / "wide.csv"
+
+
+def test_draws_are_the_same_on_a_users_ray_which_is_left_running(
+    wide_file, data_file, tmp_path, ray_environment
+):
+    cases = [(wide_file, None), (wide_file, 1), (wide_file, 3), (data_file, 2)]
+    expected = [sample(path, workers=workers, **OPTIONS) for path, workers in cases]
+    assert_same_draws(expected[0], expected[1])
+    code = f"""
+import ray, brood_dist as bd
+from brood_dist.backends.choose import Placement
+ray.init(address="local", num_cpus=2, include_dashboard=False)
+assert Placement().uses_ray
+for index, (path, workers) in enumerate({[(str(path), workers) for path, workers in cases]}):
+    bd.sample(path, workers=workers, store=f"{tmp_path}/{{index}}.zarr", **{OPTIONS})
+assert ray.get(ray.remote(lambda: 7).remote()) == 7
+"""
+    run_python(code, env=ray_environment)
+    for index, run in enumerate(expected):
+        assert_same_draws(run, bd.load(tmp_path / f"{index}.zarr"))
+
+
+def test_actors_read_the_tables_without_a_copy(ray_environment, data_file):
+    code = """
+import sys, ray
+from brood_dist.chains.exact import build_exact_tables
+from tests.helpers import model_of
+ray.init(address="local", num_cpus=1, include_dashboard=False)
+
+@ray.remote
+def mapping(tables):
+    address = tables.shared.log_sums.ctypes.data
+    for line in open("/proc/self/maps"):
+        start, end = (int(part, 16) for part in line.split()[0].split("-"))
+        if start <= address < end:
+            return line
+print(ray.get(mapping.remote(ray.put(build_exact_tables(model_of(sys.argv[1]))))))
+"""
+    if sys.platform != "linux":
+        pytest.skip("reads /proc")
+    assert "plasma" in run_python(code, data_file, env=ray_environment).stdout
+
+
+def test_our_own_ray_stays_on_loopback_and_leaves_nothing_behind(data_file, tmp_path):
+    if not shutil.which("strace"):
+        pytest.skip("needs strace")
+    from brood_dist.compiled.cache import CACHE_VARIABLE, cache_root
+
+    home, log = tmp_path / "home", tmp_path / "calls"
+    home.mkdir()
+    code = f"""
+import os, sys, ray, brood_dist as bd
+before = dict(os.environ)
+for index in range(2):
+    store = f"{tmp_path}/{{index}}.zarr"
+    bd.sample(sys.argv[1], backend="ray", workers=1, store=store, **{OPTIONS})
+    assert not ray.is_initialized()
+assert os.environ["HOME"] == before["HOME"] and "RAY_AUTH_TOKEN" not in os.environ
+"""
+    # strace follows every child and ends only when all have, so a leftover process is a timeout.
+    strace = ["strace", "-f", "--seccomp-bpf", "-qq", "-e", "trace=connect,bind,sendto", "-o", log]
+    isolate = ["unshare", "--net", "sh", "-c", 'ip link set lo up && exec "$@"', "sh"]
+    prefix = [*isolate, *strace] if os.geteuid() == 0 and shutil.which("ip") else strace
+    environment = os.environ | {"HOME": str(home), CACHE_VARIABLE: str(cache_root())}
+    run_python(code, data_file, env=environment, prefix=prefix, timeout=240)
+    calls = re.findall(r'(\w+)\(.*sin6?_port=htons\((\d+)\).*?"([\d.:a-f]+)"', log.read_text())
+    elsewhere = {call for call in calls if not call[2].endswith(("127.0.0.1", "::1"))}
+    assert len(calls) > 10
+    assert elsewhere == set()
+    assert not list(home.glob("*ray*"))
+    assert_same_draws(sample(data_file, **OPTIONS), bd.load(tmp_path / "1.zarr"))

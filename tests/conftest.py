@@ -1,0 +1,46 @@
+import os
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from brood_dist.backends.private_ray import private_ray_variables
+
+settings.register_profile(
+    "quick",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=30,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("quick")
+
+SHARED = Path(__file__).parents[2] / "shared"
+os.environ.pop("RAY_ADDRESS", None)
+os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+
+
+@pytest.fixture(scope="session")
+def shared():
+    if not (SHARED / "reference").is_dir():
+        pytest.skip("the folder of reference data, ../shared, is absent")
+    return SHARED
+
+
+@pytest.fixture
+def ray_environment():
+    """Variables under which a subprocess's Ray stays on loopback and contacts nothing."""
+    with ExitStack() as stack:
+        yield os.environ | stack.enter_context(private_ray_variables())
+
+
+@pytest.fixture
+def data_file(tmp_path):
+    from tests.helpers import weak_data
+
+    path = tmp_path / "data.csv"
+    weak_data(6, 60, seed=0).to_csv(path, index=False)
+    return path

@@ -1,0 +1,72 @@
+import warnings
+
+import arviz_stats
+import numpy as np
+import pandas as pd
+import pytest
+
+import brood_dist as bd
+from brood_dist.diagnostics import measures
+from brood_dist.study.simulate import simulate
+from tests.helpers import indicators, sample, weak_data
+
+
+def test_a_converged_run_ends_without_a_warning():
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        run = bd.sample(weak_data(6, 40, seed=0), seed=1)
+    assert bd.diagnose(run).converged
+
+
+def test_measures_are_those_of_arviz_however_the_edges_are_batched(monkeypatch):
+    monkeypatch.setattr(measures, "_BITS_IN_A_BATCH", 1)
+    run = sample(weak_data(7, 20, seed=0), kernel="collapsed", draws=200)
+    diagnosis, present = bd.diagnose(run), indicators(run).astype(float)
+    by_chain = present.mean(axis=3)
+    assert len(diagnosis.edges) == ((by_chain.max(2) > 0.05) & (by_chain.min(2) < 0.95)).sum() > 8
+    for edge in diagnosis.edges.itertuples():
+        series = present[int(edge.parent[1:]), int(edge.child[1:])]
+        assert edge.r_hat == pytest.approx(arviz_stats.rhat(series, method="split"))
+        assert edge.ess == pytest.approx(arviz_stats.ess(series, method="mean"))
+        assert edge.mcse == pytest.approx(arviz_stats.mcse(series))
+    assert diagnosis.summaries.ess["n_edges"] == pytest.approx(
+        arviz_stats.ess(run.posterior.n_edges.values)
+    )
+
+
+def test_chains_stuck_at_0_and_at_1_on_one_edge_fail():
+    run = sample(weak_data(5, 30, seed=0))
+    assert bd.diagnose(run).converged
+    parents = run.posterior["parents"].values
+    parents[:, :, 4] = -1
+    parents[0, :, 4, 0] = 2
+    diagnosis = bd.diagnose(run)
+    assert diagnosis.summaries.passed.all()
+    assert not diagnosis.converged
+    assert "1 of" in diagnosis.verdict and "v2 -> v4 (0.00 to 1.00" in diagnosis.verdict
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"chains": 1}, "one chain"),
+        ({"draws": 2}, "too few"),
+        ({"draws": 15}, r"v\d -> v\d.*Try more"),
+    ],
+)
+def test_a_run_that_cannot_have_converged_warns(options, words):
+    with pytest.warns(bd.ConvergenceWarning, match=words):
+        bd.sample(weak_data(5, 30, seed=0), seed=1, **options)
+
+
+def test_a_posterior_with_one_equivalence_class_converges():
+    rng = np.random.default_rng(0)
+    cause = rng.normal(size=500)
+    assert bd.diagnose(
+        sample(pd.DataFrame({"a": cause, "b": cause + rng.normal(size=500)}))
+    ).converged
+
+
+def test_draws_that_press_on_the_cap_warn():
+    with pytest.warns(bd.BroodWarning, match=r"press on max_parents=1.*x\d"):
+        bd.sample(simulate(6, 200, seed=0).data, max_parents=1, seed=1)

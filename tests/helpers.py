@@ -1,0 +1,95 @@
+import subprocess
+import sys
+import warnings
+
+import numpy as np
+import pandas as pd
+from arviz_stats.base import array_stats
+
+import brood_dist as bd
+from brood_dist.cli.main import run_command
+from brood_dist.coordinator.prepare import prepare_job
+from brood_dist.data.table import read_table
+from brood_dist.settings import Settings
+
+
+def weak_data(nodes, rows, seed, density=0.5):
+    """Data whose edges are uncertain, so that errors in a sampler show."""
+    rng = np.random.default_rng(seed)
+    weights = np.triu(
+        rng.uniform(0.3, 0.8, (nodes, nodes)) * (rng.random((nodes, nodes)) < density), 1
+    )
+    values = rng.standard_normal((rows, nodes)) @ np.linalg.inv(np.eye(nodes) - weights)
+    values = (values - values.mean(axis=0)) / values.std(axis=0, ddof=1)
+    return pd.DataFrame(values, columns=[f"v{index}" for index in range(nodes)])
+
+
+def model_of(data, **options):
+    return prepare_job(read_table(data), Settings(**options)).model
+
+
+def sample(data, **options):
+    """`bd.sample`, seeded, for runs that may be too short to converge."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", bd.BroodWarning)
+        return bd.sample(data, **{"seed": 1} | options)
+
+
+def indicators(run, variable="parents"):
+    """[parent, child, chain, draw]."""
+    families = run.posterior[variable].values
+    present = [(families == parent).any(axis=3) for parent in range(families.shape[2])]
+    return np.array(present).transpose(0, 3, 1, 2)
+
+
+def assert_close_to(series, exact, most=1.0):
+    """Means of 0/1 series [..., chain, draw] lie within 4.5 Monte Carlo errors of the exact values.
+
+    By chance that fails once in 150,000 values. A few draws' worth is added for rare events,
+    where the normal law does not hold. `most` is a bound that applies as well.
+    """
+    ess = np.minimum(
+        array_stats.ess(series.astype(float), method="mean"), series[(0,) * (series.ndim - 2)].size
+    )
+    error = np.abs(series.mean(axis=(-2, -1)) - exact)
+    allowed = 4.5 * np.sqrt(np.clip(exact * (1 - exact), 0, None) / ess) + 4 / ess
+    assert ess.min() > 200, f"too few effective draws to test anything: {ess.min():.0f}"
+    assert (error <= np.minimum(allowed, most)).all(), f"off by {error.max():.4f}"
+
+
+def assert_same_draws(first, second):
+    assert first.posterior.sizes["draw"] > 0
+    for group in ("posterior", "sample_stats"):
+        assert set(first[group]) == set(second[group])
+        for name, values in first[group].items():
+            np.testing.assert_array_equal(values, second[group][name], err_msg=name)
+
+
+def reference_case(shared, name):
+    """The data, options and exact edge probabilities of a reference file."""
+    if name == "er20_n40":
+        data, options = pd.read_csv(shared / "data/er20_n40.csv"), {"standardize": False}
+    elif name == "wine_red":
+        data, options = pd.read_csv(shared / "data/wine_red.tsv", sep="\t"), {}
+    else:
+        data, options = np.log(pd.read_csv(shared / "data/sachs.tsv", sep="\t")), {}
+        data = data[:853] if name == "sachs_baseline" else data
+    return (
+        data,
+        options,
+        pd.read_csv(shared / f"reference/exact_{name}.csv", index_col=0).to_numpy(),
+    )
+
+
+def command(capfd, *arguments):
+    """(status, output, messages) of the command line, run in this process."""
+    capfd.readouterr()
+    status = run_command([str(argument) for argument in arguments])
+    return status, *capfd.readouterr()
+
+
+def run_python(code, *arguments, env=None, prefix=(), timeout=600):
+    call = [*prefix, sys.executable, "-c", code, *map(str, arguments)]
+    done = subprocess.run(call, env=env, capture_output=True, text=True, timeout=timeout)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done

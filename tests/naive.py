@@ -1,0 +1,98 @@
+"""Slow, plain twins of the fast code, written from the definitions."""
+
+import functools
+import itertools
+import math
+
+import numpy as np
+from scipy.special import logsumexp, multigammaln
+
+
+def subsets(items, most=None):
+    items = list(items)
+    sizes = range(len(items) + 1 if most is None else min(most, len(items)) + 1)
+    return [subset for size in sizes for subset in itertools.combinations(items, size)]
+
+
+def bge(values, alpha_mu=1.0, alpha_w=None):
+    """log S(node, parents), as a ratio of normal-Wishart marginal likelihoods."""
+    values = np.asarray(values, float)
+    n, p = values.shape
+    alpha_w = alpha_w or p + alpha_mu + 1
+    t = alpha_mu * (alpha_w - p - 1) / (alpha_mu + 1)
+    mean = values.mean(axis=0)
+    scale = t * np.eye(p) + n * np.cov(values.T, ddof=0)
+    scale += alpha_mu * n / (alpha_mu + n) * np.outer(mean, mean)
+
+    @functools.cache
+    def marginal(columns):
+        size = len(columns)
+        if size == 0:
+            return 0.0
+        degrees = alpha_w - p + size
+        return (
+            size / 2 * math.log(alpha_mu / (alpha_mu + n))
+            - size * n / 2 * math.log(math.pi)
+            + multigammaln((degrees + n) / 2, size)
+            - multigammaln(degrees / 2, size)
+            + degrees * size / 2 * math.log(t)
+            - (degrees + n) / 2 * np.linalg.slogdet(scale[np.ix_(columns, columns)])[1]
+        )
+
+    return lambda node, parents: marginal((*parents, node)) - marginal(tuple(parents))
+
+
+def brood_weight(permitted, cap, size, c_star=1.0):
+    terms = (
+        math.comb(permitted - size, m) / (2 * c_star) ** (size + m) for m in range(cap - size + 1)
+    )
+    return math.log(sum(terms)) if size <= min(cap, permitted) else -math.inf
+
+
+def enumerate_edges(nodes, choices):
+    """[parent, child] probabilities, summed over every order.
+
+    `choices(node, predecessors)` lists a node's options as (log weight, nodes to count).
+    """
+
+    @functools.cache
+    def local(node, predecessors):
+        options = choices(node, predecessors)
+        total = logsumexp([weight for weight, _ in options]) if options else -math.inf
+        column = np.zeros(nodes)
+        for weight, counted in options if total > -math.inf else []:
+            column[list(counted)] += math.exp(weight - total)
+        return total, column
+
+    log_weights, matrices = [], []
+    for order in itertools.permutations(range(nodes)):
+        parts = [local(node, tuple(sorted(order[: order.index(node)]))) for node in range(nodes)]
+        log_weights.append(sum(total for total, _ in parts))
+        matrices.append(np.array([column for _, column in parts]).T)
+    return np.tensordot(np.exp(log_weights - logsumexp(log_weights)), matrices, 1)
+
+
+def family_edges(nodes, cap, log_weight):
+    """Edge probabilities when a family has the weight `log_weight(node, parents)`."""
+    return enumerate_edges(
+        nodes, lambda node, before: [(log_weight(node, P), P) for P in subsets(before, cap)]
+    )
+
+
+def space_edges(nodes, score, cap, c_star, count_space=False, permitted=None):
+    """Edge probabilities of G, or of H, under the paper's joint law of (H, order, G)."""
+
+    def choices(node, before):
+        others = [
+            j for j in range(nodes) if j != node and (permitted is None or permitted[j, node])
+        ]
+        return [
+            (
+                score(node, parents) - len(space) * math.log(2 * c_star),
+                space if count_space else parents,
+            )
+            for space in subsets(others, cap)
+            for parents in subsets(j for j in space if j in before)
+        ]
+
+    return enumerate_edges(nodes, choices)
