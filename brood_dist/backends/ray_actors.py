@@ -49,7 +49,7 @@ def _own_ray(cpus: int) -> Iterator[None]:
         stack.callback(setattr, constants, "ENABLE_RAY_CLUSTER", constants.ENABLE_RAY_CLUSTER)
         constants.ENABLE_RAY_CLUSTER = False
         # Ray remembers a token. Ours must not meet an earlier cluster's, or reach a later one.
-        forget_token = ray._raylet.AuthenticationTokenLoader.instance().reset_cache
+        forget_token = ray._raylet.AuthenticationTokenLoader.instance().reset_cache  # type: ignore[attr-defined]
         forget_token()
         stack.callback(forget_token)
         stack.callback(ray.shutdown)

@@ -1,82 +1,110 @@
 """The collapsed kernel as a chain."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from brood_dist.arrays import Arrays, Ints, read_only
+from brood_dist.arrays import Arrays, read_only
 from brood_dist.chains.sampler import Sampler, Stage
 from brood_dist.chains.state import ChainState
-from brood_dist.kernels.collapsed.parent_moves import Proposals, index_proposals
-from brood_dist.kernels.collapsed.rounds import MOVES, Mix, Workspace, new_workspace, run_rounds
-from brood_dist.kernels.graph import Graph, Trace, new_trace, padded_parents
-from brood_dist.tables.candidates import SharedTables, build_shared_tables
+from brood_dist.kernels.collapsed.ladder import (
+    Records,
+    Replicas,
+    graphs_by_rung,
+    new_records,
+    run_ladder,
+    stack_replicas,
+)
+from brood_dist.kernels.collapsed.parent_moves import index_proposals
+from brood_dist.kernels.collapsed.rounds import (
+    MOVES,
+    Mix,
+    Plan,
+    Workspace,
+    new_focus,
+    new_workspace,
+)
+from brood_dist.kernels.graph import padded_parents
+from brood_dist.tables.candidates import build_shared_tables
 from brood_dist.warmup import schedule
+from brood_dist.warmup.modes import index_modes, scout_modes
 from brood_dist.warmup.schedule import Tuning
 from brood_dist.warmup.search import search_graph
 from brood_dist.warmup.windows import report_window
 
 MIX = Mix()
 
-_WINDOW_DRAWS = 128
-_NODE_ROUNDS_IN_A_BLOCK = 250_000
-
-
-class CollapsedTables(NamedTuple):
-    shared: SharedTables
-    proposals: Proposals
+_WINDOW_DRAWS = 256
+_WORK_IN_A_BLOCK = 200_000
 
 
 class CollapsedSampler(Sampler):
     tuning_type = Tuning
 
     def first_tuning(self) -> Tuning:
-        return schedule.first_tuning()
+        return schedule.first_tuning(self.model)
 
-    def build_tables(self, tuning: Tuning) -> CollapsedTables | None:
+    def build_tables(self, tuning: Tuning) -> Plan | None:
         if tuning.window == 0:
             return None
-        shared = build_shared_tables(self.model, tuning.cores)
-        return read_only(CollapsedTables(shared, index_proposals(tuning.likely)))
+        nodes = self.model.nodes
+        plan = Plan(
+            build_shared_tables(self.model, tuning.cores),
+            index_proposals(tuning.likely),
+            index_modes(tuning.modes, nodes),
+            new_focus(nodes, tuning.slow, tuning.sweeps),
+            MIX,
+        )
+        return read_only(plan)
 
     def new_workspace(self, stage: Stage) -> Workspace | None:
-        return stage.tables and new_workspace(self.model, stage.tables.shared, MIX)
+        return stage.tables and new_workspace(self.model, stage.tables)
 
     def warm_up(self, state: ChainState, stage: Stage, workspace: Workspace) -> Arrays:
-        if stage.tuning.window == 0:
+        tuning = stage.tuning
+        if tuning.window == 0:
             graph = search_graph(self.model, state.rng)
-            state.arrays = graph._asdict()
-            return report_window(padded_parents(graph)[None], np.zeros(1))
-        thin = math.ceil(stage.tuning.rounds / _WINDOW_DRAWS)
-        trace, _ = self._run(state, stage, workspace, stage.tuning.rounds // thin, thin)
-        return report_window(trace.parents, trace.lp)
+            state.arrays = stack_replicas([graph])._asdict()
+            return report_window(padded_parents(graph)[None])
+        thin = math.ceil(tuning.rounds / _WINDOW_DRAWS)
+        records = self._run(state, stage, workspace, tuning.rounds // thin, thin)
+        graph = graphs_by_rung(Replicas(**state.arrays))[0]
+        modes = scout_modes(self.model, graph, tuning.likely, state.rng)
+        return report_window(records.cold.parents) | modes
 
     def retune(self, tuning: Tuning, reports: list[Arrays]) -> Tuning:
         return schedule.next_tuning(self.model, self.settings, tuning, reports)
 
     def draw(self, state: ChainState, stage: Stage, workspace: Workspace, draws: int) -> Arrays:
-        trace, tallies = self._run(state, stage, workspace, draws, stage.tuning.thin)
+        records = self._run(state, stage, workspace, draws, stage.tuning.thin)
         with np.errstate(invalid="ignore"):
-            rates = (tallies[:, :, 1] / tallies[:, :, 0]).T
-        statistics = dict(zip(self.statistics(stage.tuning), rates, strict=True))
-        return self._graph_block(trace) | self._space_block(trace, state) | statistics
+            rates = records.tallies[:, :, 1] / records.tallies[:, :, 0]
+        graphs = self._graph_block(records.cold) | self._space_block(records.cold, state)
+        return graphs | {"acceptance": rates}
 
     def statistics(self, tuning: Tuning) -> list[str]:
-        return [f"{move}_acceptance" for move in MOVES]
+        return ["acceptance"]
+
+    def labels(self, tuning: Tuning) -> dict[str, list[Any]]:
+        return super().labels(tuning) | {"move": list(MOVES)}
 
     def block_size(self, tuning: Tuning) -> int:
-        return min(1000, max(10, _NODE_ROUNDS_IN_A_BLOCK // (self.model.nodes * tuning.thin)))
+        work = tuning.thin * tuning.effort.round_work(self.model.nodes)
+        return min(1000, max(10, _WORK_IN_A_BLOCK // work))
 
     def tuned_attributes(self, tuning: Tuning) -> dict[str, Any]:
-        return {"tune": tuning.rounds_done, "thin": tuning.thin}
+        return {
+            "tune": tuning.rounds_done,
+            "thin": tuning.thin,
+            "slow_nodes": len(tuning.slow),
+            "slow_sweeps": tuning.sweeps,
+        }
 
     def _run(
         self, state: ChainState, stage: Stage, workspace: Workspace, draws: int, thin: int
-    ) -> tuple[Trace, Ints]:
-        trace = new_trace(draws, self.model.nodes, self.model.prior.cap)
-        tallies = np.zeros((draws, len(MOVES), 2), np.int64)
-        shared, proposals = stage.tables
-        graph = Graph(**state.arrays)
-        run_rounds(shared, proposals, MIX, workspace, graph, thin, trace, tallies, state.rng)
-        return trace, tallies
+    ) -> Records:
+        replicas = Replicas(**state.arrays)
+        records = new_records(replicas, draws, 0)
+        run_ladder(stage.tables, workspace, replicas, thin, records, state.rng)
+        return records

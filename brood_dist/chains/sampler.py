@@ -61,6 +61,10 @@ class Sampler(ABC):
     def tuned_attributes(self, tuning: Any) -> dict[str, Any]:
         return {}
 
+    def labels(self, tuning: Any) -> dict[str, list[Any]]:
+        """The coordinates of a block's dimensions, other than the nodes."""
+        return {"slot": list(range(self.model.prior.cap))}
+
     def variables(self, tuning: Any) -> list[str]:
         spaces = ["space"] if self.settings.save_spaces else []
         return list(

@@ -6,7 +6,7 @@ from numpy.random import Generator
 
 from brood_dist.arrays import Floats
 from brood_dist.compiled.jit import inline, inner
-from brood_dist.compiled.vector_math import NEGLIGIBLE
+from brood_dist.compiled.vector_math import NEGLIGIBLE, exp_nonpositive
 
 
 @inline
@@ -42,7 +42,7 @@ def draw_log_weighted(log_weights: Floats, rng: Generator) -> int:
         peak = max(peak, log_weight)
     total = 0.0
     for index in range(len(log_weights)):
-        gap = log_weights[index] - peak
-        log_weights[index] = math.exp(gap) if gap > NEGLIGIBLE else 0.0
+        log_weights[index] = exp_nonpositive(log_weights[index] - peak)
+    for index in range(len(log_weights)):
         total += log_weights[index]
     return draw_weighted(log_weights, total, rng)

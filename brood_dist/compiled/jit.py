@@ -5,12 +5,16 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.extending import register_jitable
 
 from brood_dist.compiled.cache import cache_folder
-from brood_dist.compiled.link_only import LinkOnlyCompiler
+from brood_dist.compiled.pipelines import EntryCompiler, InnerCompiler
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+# numba's int() keeps a narrow integer narrow, and each width would compile its callees again.
+as_index: Callable[[Any], int] = np.int64  # type: ignore[assignment]
 
 # Fused multiply-add is the only liberty taken: infinities and the order of sums keep their meaning.
 _COMMON: Any = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
@@ -18,7 +22,7 @@ _COMMON: Any = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrap
 INNER_OPTIONS: Any = {
     **_COMMON,
     "_nrt": False,
-    "pipeline_class": LinkOnlyCompiler,
+    "pipeline_class": InnerCompiler,
 }
 
 
@@ -27,7 +31,7 @@ def entry(function: F) -> F:
     users_folder = numba.config.CACHE_DIR  # type: ignore[attr-defined]
     numba.config.CACHE_DIR = str(cache_folder(Path(function.__code__.co_filename)))  # type: ignore[attr-defined]
     try:
-        compile_ = numba.njit(cache=True, nogil=True, **_COMMON)
+        compile_ = numba.njit(cache=True, nogil=True, pipeline_class=EntryCompiler, **_COMMON)
         return cast(F, compile_(function))
     finally:
         numba.config.CACHE_DIR = users_folder  # type: ignore[attr-defined]

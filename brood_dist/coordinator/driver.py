@@ -9,6 +9,7 @@ from brood_dist.chains.sampler import Sampler, Stage
 from brood_dist.chains.state import ChainState, first_state
 from brood_dist.chains.worker import Task
 from brood_dist.coordinator.progress import ChainProgress
+from brood_dist.store.layout import Contents
 from brood_dist.store.writer import RunWriter
 
 
@@ -48,8 +49,9 @@ class Driver:
         job, tuning = self.job, self._tuning
         variables, block = self.sampler.variables(tuning), self.sampler.block_size(tuning)
         running = sum(self._submit(chain, state, block) for chain, state in enumerate(self._states))
+        labels = {"node": job.names, **self.sampler.labels(tuning)}
         tuned = self.sampler.tuned_attributes(tuning)
-        self.writer.lay_out(job.names, job.settings, variables, block, tuned)
+        self.writer.lay_out(job.settings, Contents(variables, labels, block, tuned))
         while running:
             chain, state, draws = self.backend.collect()
             # The next block is computed while this one is written.

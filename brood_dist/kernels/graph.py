@@ -6,9 +6,7 @@ import numpy as np
 
 from brood_dist.arrays import Floats, Ints
 from brood_dist.compiled.jit import inline, inner, view
-from brood_dist.score.local import load_family
-from brood_dist.score.prior import log_family_prior
-from brood_dist.tables.node_table import Builder
+from brood_dist.tables.node_table import Builder, weigh_family
 
 
 class Graph(NamedTuple):
@@ -52,6 +50,13 @@ def add_parent(graph: Graph, node: int, parent: int) -> None:
 
 
 @inline
+def set_parents(graph: Graph, node: int, parents: Ints) -> None:
+    graph.n_parents[node] = len(parents)
+    for slot in range(len(parents)):
+        graph.parents[node, slot] = parents[slot]
+
+
+@inline
 def remove_parent(graph: Graph, node: int, slot: int) -> None:
     graph.n_parents[node] -= 1
     for later in range(slot, graph.n_parents[node]):
@@ -82,8 +87,7 @@ def record(builder: Builder, graph: Graph, trace: Trace, draw: int) -> None:
     lp = 0.0
     for node in range(len(graph.times)):
         parents = parents_of(graph, node)
-        lp += load_family(builder.scorer, node, parents)
-        lp += log_family_prior(builder.prior, node, parents)
+        lp += weigh_family(builder, node, parents, 1.0)
         trace.times[draw, node] = graph.times[node]
         write_sorted(parents, trace.parents[draw, node])
     trace.lp[draw] = lp

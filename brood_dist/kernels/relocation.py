@@ -13,7 +13,7 @@ from numpy.random import Generator
 from brood_dist.arrays import Bools, Floats, Ints
 from brood_dist.compiled.choice import draw_weighted
 from brood_dist.compiled.jit import inline, inner
-from brood_dist.compiled.vector_math import NEGLIGIBLE
+from brood_dist.compiled.vector_math import exp_nonpositive
 from brood_dist.tables.candidates import BIT_WIDTH, Candidates
 
 _BIT_MASK = (1 << BIT_WIDTH) - 1
@@ -33,7 +33,8 @@ class TableView(NamedTuple):
 class Gaps(NamedTuple):
     ends: Floats  # sorted times at which a lookup changes
     events: Ints  # the (child, bit) of each
-    weights: Floats
+    weights: Floats  # of the gaps; before that, the events' times as they were found
+    found: Ints  # the events in that order
 
 
 def new_view(shared: Floats, own: Floats, nodes: int) -> TableView:
@@ -42,7 +43,11 @@ def new_view(shared: Floats, own: Floats, nodes: int) -> TableView:
 
 
 def new_gaps(nodes: int) -> Gaps:
-    return Gaps(np.zeros(2 * nodes + 2), np.zeros(2 * nodes + 2, np.int64), np.zeros(2 * nodes + 2))
+    (ends, weights), (events, found) = (
+        np.zeros((2, 2 * nodes + 8)),
+        np.zeros((2, 2 * nodes + 8), np.int64),
+    )
+    return Gaps(ends, events, weights, found)
 
 
 @inline
@@ -60,13 +65,17 @@ def refresh_allowed(view: TableView, candidates: Candidates, times: Floats, node
 
 
 @inline
-def _insert(gaps: Gaps, count: int, time: float, event: int) -> int:
-    slot = count
-    while slot > 0 and gaps.ends[slot - 1] > time:
-        gaps.ends[slot], gaps.events[slot] = gaps.ends[slot - 1], gaps.events[slot - 1]
-        slot -= 1
-    gaps.ends[slot], gaps.events[slot] = time, event
-    return count + 1
+def _sort_events(gaps: Gaps, count: int) -> None:
+    """Sort by counting the earlier events, which has no branch to mispredict."""
+    times = gaps.weights
+    for index in range(count):
+        gaps.events[index] = -1
+    for index in range(count):
+        rank = 0
+        for other in range(count):
+            rank += times[other] < times[index]
+        rank += gaps.events[rank] >= 0  # mutual candidates give two events at one time
+        gaps.ends[rank], gaps.events[rank] = times[index], gaps.found[index]
 
 
 @inline
@@ -84,15 +93,17 @@ def _move_to_start(
     for bit in range(view.n_free[node]):
         time = times[candidates.members[node, bit]]
         mask |= int(time <= lower) << bit
-        if lower < time < upper:
-            count = _insert(gaps, count, time, node << BIT_WIDTH | bit)
+        gaps.weights[count], gaps.found[count] = time, node << BIT_WIDTH | bit
+        count += (lower < time) & (time < upper)
     view.allowed[node] = mask
     for slot in range(candidates.n_watchers[node]):
         event = candidates.watchers[node, slot]
-        child, bit = event >> BIT_WIDTH, event & _BIT_MASK
-        if bit < view.n_free[child] and lower < times[child] < upper:
-            view.allowed[child] |= 1 << bit
-            count = _insert(gaps, count, times[child], event)
+        child, bit = np.uint32(event >> BIT_WIDTH), event & _BIT_MASK
+        is_event = (bit < view.n_free[child]) & (lower < times[child]) & (times[child] < upper)
+        view.allowed[child] |= int(is_event) << bit
+        gaps.weights[count], gaps.found[count] = times[child], event
+        count += is_event
+    _sort_events(gaps, count)
     gaps.ends[count] = upper
     return count
 
@@ -107,15 +118,15 @@ def _weigh_gaps(view: TableView, gaps: Gaps, count: int, lower: float) -> float:
         before = look_up(view, child, view.allowed[child])
         view.allowed[child] ^= 1 << bit
         log_weight += look_up(view, child, view.allowed[child]) - before
-        # Mutual candidates give two events at one time. Between them both would be parents.
+        # Between two events at one time, two nodes would be parents of each other.
         is_gap = gaps.ends[index + 1] > gaps.ends[index]
         gaps.weights[index + 1] = log_weight if is_gap else -math.inf
         peak = max(peak, gaps.weights[index + 1])
+    for index in range((count + 4) & ~3):  # whole vectors
+        gaps.weights[index] = exp_nonpositive(gaps.weights[index] - peak)
     total, start = 0.0, lower
     for index in range(count + 1):
-        shortfall = gaps.weights[index] - peak
-        density = math.exp(shortfall) if shortfall > NEGLIGIBLE else 0.0
-        gaps.weights[index] = density * (gaps.ends[index] - start)
+        gaps.weights[index] *= gaps.ends[index] - start
         total += gaps.weights[index]
         start = gaps.ends[index]
     return total
@@ -141,6 +152,5 @@ def relocate(
         times[node] = time
     # Where rounding lands on a neighbour the node stays put, so compare times and not gaps.
     for index in range(count):
-        if gaps.ends[index] > times[node]:
-            event = gaps.events[index]
-            view.allowed[event >> BIT_WIDTH] ^= 1 << (event & _BIT_MASK)
+        event, is_undone = gaps.events[index], gaps.ends[index] > times[node]
+        view.allowed[np.uint32(event >> BIT_WIDTH)] ^= int(is_undone) << (event & _BIT_MASK)

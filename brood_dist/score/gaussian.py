@@ -64,7 +64,9 @@ def _solve_row(factor: Floats, covariances: Floats, parents: Ints, row: int) -> 
 def _log_score(scorer: GaussianScorer, node: int, size: int, log_det: float, rest: float) -> float:
     group = scorer.group[node]
     return float(
-        scorer.constant[group, size] - 0.5 * log_det - scorer.power[group, size] * math.log(rest)
+        scorer.constant[group, size]
+        - 0.5 * log_det
+        - scorer.power[group, size] * log_positive(rest)
     )
 
 
@@ -78,7 +80,7 @@ def load_family(scorer: GaussianScorer, node: int, parents: Ints) -> float:
         determinant *= pivot
         if not 1e-100 < determinant < 1e100:
             log_det, determinant = log_det + math.log(determinant), 1.0
-    log_det += math.log(determinant)
+    log_det += log_positive(determinant)
     residual = matrix[node, node] - _solve_row(factor, matrix[node], parents, size)
     factor[size, size], factor[size, size + 1] = residual, log_det
     return _log_score(scorer, node, size, log_det, residual)
@@ -123,7 +125,7 @@ def score_change(scorer: GaussianScorer, node: int, parents: Ints, slot: int, ad
             covariance += overlap * coefficient / precision
         residual -= covariance * covariance / pivot
         det_ratio, new_size = det_ratio * pivot, new_size + 1
-    log_det = factor[size, size + 1] + math.log(det_ratio)
+    log_det = factor[size, size + 1] + log_positive(det_ratio)
     return _log_score(scorer, node, new_size, log_det, residual)
 
 
@@ -168,7 +170,7 @@ def _condition_on_fixed(scorer: GaussianScorer, node: int, members: Ints, n_fixe
         factor[row, side - 1] = source[node]
     log_det = 0.0
     for pivot in range(n_fixed):
-        log_det += math.log(factor[pivot, pivot])
+        log_det += log_positive(factor[pivot, pivot])
         for row in range(pivot + 1, side):
             ratio = factor[pivot, row] / factor[pivot, pivot]
             for column in range(row, side):

@@ -1,7 +1,7 @@
 """The store's format: its keys, variables and attributes. docs/store.md describes it."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,6 +38,7 @@ _VARIABLES = {
     "space": _FAMILIES,
     "position": Variable("posterior", ("node",), "int16", -2),
     "n_edges": Variable("posterior", (), "int32", -2),
+    "acceptance": Variable("sample_stats", ("move",), "float32", np.nan),
 }
 _STATISTIC = Variable("sample_stats", (), "float64", np.nan)
 
@@ -65,24 +66,25 @@ def require_known_format(version: int, name: str) -> None:
         )
 
 
-def skeleton(
-    names: Sequence[str],
-    settings: Settings,
-    variables: Sequence[str],
-    block: int,
-    tuned: dict[str, Any],
-) -> dict[str, bytes]:
+class Contents(NamedTuple):
+    variables: Sequence[str]
+    labels: Mapping[str, Sequence[Any]]  # of every dimension but chain and draw
+    block: int
+    tuned: Mapping[str, Any]  # further attributes
+
+
+def skeleton(settings: Settings, contents: Contents) -> dict[str, bytes]:
     """Every key of a store that has no draws yet. The root, which lists the rest, comes last."""
-    contents: dict[str, Any] = {}
-    described = attributes(settings) | tuned
-    root = zarr.open_group(MemoryStore(contents), mode="w", attributes=described)
-    sizes = {"chain": settings.chains, "draw": settings.draws, "node": len(names)}
-    sizes |= {"slot": settings.max_parents or 0, "plus_slot": (settings.max_parents or 0) + 1}
+    keys: dict[str, Any] = {}
+    variables, block, described = contents.variables, contents.block, attributes(settings)
+    described.update(contents.tuned)
+    root = zarr.open_group(MemoryStore(keys), mode="w", attributes=described)
+    labels = {"chain": range(settings.chains), "draw": range(settings.draws), **contents.labels}
     for group_name in ("posterior", "sample_stats"):
         group = root.create_group(group_name, attributes=described)
         members = {name: variable(name) for name in variables if variable(name).group == group_name}
         for name, (_, dims, dtype, fill) in members.items():
-            shape = tuple(sizes[dim] for dim in dims)
+            shape = tuple(len(labels[dim]) for dim in dims)
             group.create_array(
                 name,
                 shape=(settings.chains, settings.draws, *shape),
@@ -93,16 +95,16 @@ def skeleton(
                 compressors=BloscCodec(cname="zstd", clevel=1, shuffle="noshuffle"),
             )
         for dim in {"chain", "draw"}.union(*(member.dims for member in members.values())):
-            labels = np.array(names, object) if dim == "node" else np.arange(sizes[dim])
+            is_text = isinstance(labels[dim][0], str)
             group.create_array(
                 dim,
-                shape=labels.shape,
-                chunks=(_COORDINATE_CHUNK if dim == "draw" else len(labels),),
-                dtype=str if dim == "node" else "int64",
+                shape=(len(labels[dim]),),
+                chunks=(_COORDINATE_CHUNK if dim == "draw" else len(labels[dim]),),
+                dtype=str if is_text else "int64",
                 dimension_names=(dim,),
-            )[:] = labels
+            )[:] = np.array(labels[dim], object if is_text else int)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
         zarr.consolidate_metadata(root.store)
-    in_order = sorted(contents, key=lambda key: (key == ROOT_KEY, key))
-    return {key: contents[key].to_bytes() for key in in_order}
+    in_order = sorted(keys, key=lambda key: (key == ROOT_KEY, key))
+    return {key: keys[key].to_bytes() for key in in_order}

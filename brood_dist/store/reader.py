@@ -55,17 +55,19 @@ def read_run(location: Location) -> xr.DataTree:
 def _run_in_warmup(job: Record) -> xr.DataTree:
     settings = Settings.from_json(job["run"]["settings"].item())
     variables = ["parents", "position", "n_edges", "lp"]
-    contents = layout.skeleton(job["run"]["names"].tolist(), settings, variables, 1, {})
+    labels = {"node": job["run"]["names"].tolist(), "slot": range(settings.max_parents or 0)}
+    keys = layout.skeleton(settings, layout.Contents(variables, labels, 1, {}))
     as_buffer = default_buffer_prototype().buffer.from_bytes
-    store = MemoryStore({key: as_buffer(content) for key, content in contents.items()})
+    store = MemoryStore({key: as_buffer(content) for key, content in keys.items()})
     return _open(store).isel(draw=slice(0))
 
 
 def _open(store: object) -> xr.DataTree:
     tree = xr.open_datatree(store, engine="zarr", consolidated=True, decode_cf=False)  # type: ignore[arg-type]
     # Zarr's own string type is one that netCDF and some of pandas refuse.
-    tree["posterior"].coords["node"] = tree["posterior"]["node"].data.astype(object)
     for group in tree.children.values():
+        for name in {"node", "move"} & set(group.coords):
+            group.coords[name] = group[name].data.astype(object)
         for array in group.variables.values():
             array.encoding = {}
     return tree

@@ -46,19 +46,14 @@ class RunWriter:
         chains = {f"chain-{chain}": state for chain, state in enumerate(states)}
         self.location.put_record(layout.WARMUP_KEY, {"tuning": tuning, **chains})
 
-    def lay_out(
-        self,
-        names: Sequence[str],
-        settings: Settings,
-        variables: Sequence[str],
-        block: int,
-        tuned: dict[str, Any],
-    ) -> None:
+    def lay_out(self, settings: Settings, contents: layout.Contents) -> None:
         """Create the arrays, or give them a new length. Draws that they hold stay."""
-        for key, content in layout.skeleton(names, settings, variables, block, tuned).items():
+        for key, content in layout.skeleton(settings, contents).items():
             self.location.put(key, content)
         root = zarr.open_group(self.location.store, mode="r+")
-        self._arrays = {name: root[f"{layout.variable(name).group}/{name}"] for name in variables}
+        self._arrays = {
+            name: root[f"{layout.variable(name).group}/{name}"] for name in contents.variables
+        }
 
     def commit_block(self, chain: int, end: int, block: Arrays, state: Arrays) -> None:
         for name, array in self._arrays.items():

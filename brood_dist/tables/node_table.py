@@ -4,7 +4,6 @@ A table has fixed parents, which every family holds, and free ones, each with a 
 is the log of the sum of S^β · prior over the families whose free parents lie within the mask.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -12,10 +11,10 @@ from numpy.random import Generator
 
 from brood_dist.arrays import Floats, Ints
 from brood_dist.compiled.jit import entry, inner
-from brood_dist.compiled.vector_math import NEGLIGIBLE, count_bits
-from brood_dist.score.local import Scorer, score_subsets
+from brood_dist.compiled.vector_math import NEGLIGIBLE, count_bits, exp_nonpositive
+from brood_dist.score.local import Scorer, load_family, score_subsets
 from brood_dist.score.model import Model
-from brood_dist.score.prior import Prior
+from brood_dist.score.prior import Prior, log_family_prior
 from brood_dist.tables.subset_sums import new_sum_scratch, sum_over_subsets
 
 
@@ -36,6 +35,13 @@ def new_builder(model: Model, most_free: int) -> Builder:
         new_sum_scratch(most_free),
         np.zeros(most_parents + most_free, np.int32),
     )
+
+
+@inner
+def weigh_family(builder: Builder, node: int, parents: Ints, beta: float) -> float:
+    """log(S^β · prior). It leaves the family loaded."""
+    log_score = load_family(builder.scorer, node, parents)
+    return beta * log_score + log_family_prior(builder.prior, node, parents)
 
 
 @inner
@@ -91,7 +97,7 @@ def draw_subset(table: Floats, allowed_mask: int, room: int, terms: Floats, rng:
         mass_without = 0.0
         for term in range(n_terms):
             gap = table[(taken | undecided) ^ int(dropped[term])] - log_total
-            without[term] = math.exp(gap) if gap > NEGLIGIBLE else 0.0
+            without[term] = exp_nonpositive(gap) if gap > NEGLIGIBLE else 0.0
             mass_without += signs[term] * without[term]
         if rng.random() * mass < mass_without:
             mass = mass_without

@@ -12,10 +12,17 @@ from numpy.random import Generator
 from brood_dist.arrays import Bools, Floats, Ints
 from brood_dist.compiled.choice import draw_below
 from brood_dist.compiled.jit import entry, inline, inner
-from brood_dist.kernels.graph import Graph, add_parent, holds, parents_of, remove_parent
-from brood_dist.score.local import load_family, score_additions, score_change
+from brood_dist.kernels.graph import (
+    Graph,
+    add_parent,
+    holds,
+    parents_of,
+    remove_parent,
+    set_parents,
+)
+from brood_dist.score.local import score_additions, score_change
 from brood_dist.score.prior import log_family_prior
-from brood_dist.tables.node_table import Builder
+from brood_dist.tables.node_table import Builder, weigh_family
 
 TOLERANCE = 1e-3  # nats. Equivalent graphs tie, up to rounding
 
@@ -32,15 +39,13 @@ class Climb(NamedTuple):
     trial: Families  # each passed node's family with the moving node on its other side
     changed: Bools  # [node]: whether its trial family differs
     unsettled: Bools  # [node]: whether a reinsertion might still help
-    best_parents: Ints  # the moving node's parents at its best position so far
+    best_parents: Ints  # the moving node's parents at its best position, then their number
 
 
 @inner
 def _weigh(builder: Builder, families: Families, node: int) -> None:
     """Load the node's family and store its weight."""
-    parents = parents_of(families.graph, node)
-    log_prior = log_family_prior(builder.prior, node, parents)
-    families.weights[node] = load_family(builder.scorer, node, parents) + log_prior
+    families.weights[node] = weigh_family(builder, node, parents_of(families.graph, node), 1.0)
 
 
 @inner
@@ -98,16 +103,9 @@ def _grow_shrink(builder: Builder, families: Families, node: int) -> None:
         add_parent(families.graph, node, parent)
 
 
-@inline
-def _copy_parents(source: Graph, target: Graph, node: int) -> None:
-    target.n_parents[node] = source.n_parents[node]
-    for slot in range(source.n_parents[node]):
-        target.parents[node, slot] = source.parents[node, slot]
-
-
 @inner
 def _copy_family(source: Families, target: Families, node: int) -> None:
-    _copy_parents(source.graph, target.graph, node)
+    set_parents(target.graph, node, parents_of(source.graph, node))
     target.weights[node] = source.weights[node]
     source_gains, target_gains = source.gains[node], target.gains[node]
     for other in range(len(source_gains)):
@@ -147,7 +145,7 @@ def _pass_node(builder: Builder, climb: Climb, node: int, other: int) -> float:
         gain += _refit(builder, climb.trial, node, other)
     climb.changed[other] = _is_affected(climb.current, other, node)
     if climb.changed[other]:
-        _copy_parents(climb.current.graph, climb.trial.graph, other)
+        set_parents(climb.trial.graph, other, parents_of(climb.current.graph, other))
         climb.trial.weights[other] = climb.current.weights[other]
         gain += _refit(builder, climb.trial, other, node)
     return gain
@@ -214,9 +212,7 @@ def _reinsert(builder: Builder, climb: Climb, node: int, wanted: int, rng: Gener
         if matters:
             _unsettle_family(climb, node)
         order[target], current.graph.times[node] = node, target
-        current.graph.n_parents[node] = climb.best_parents[-1]
-        for slot in range(climb.best_parents[-1]):
-            current.graph.parents[node, slot] = climb.best_parents[slot]
+        set_parents(current.graph, node, climb.best_parents[: climb.best_parents[-1]])
         _grow_shrink(builder, current, node)
         if matters:
             _unsettle_family(climb, node)

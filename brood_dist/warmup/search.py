@@ -10,7 +10,7 @@ from brood_dist.arrays import Ints, read_only
 from brood_dist.kernels.graph import Graph, new_graph
 from brood_dist.score.model import Model
 from brood_dist.score.prior import Prior, lift_cap
-from brood_dist.tables.node_table import new_builder
+from brood_dist.tables.node_table import Builder, new_builder
 from brood_dist.warmup.reinsertion import (
     TOLERANCE,
     Climb,
@@ -36,12 +36,17 @@ def random_order(prior: Prior, rng: Generator) -> Ints:
     return np.argsort(times)
 
 
+def lifted_builder(model: Model) -> Builder:
+    lifted = max(model.prior.cap, min(model.nodes - 1, _LIFTED_CAP))
+    return new_builder(Model(model.score, read_only(lift_cap(model.prior, lifted))), 0)
+
+
 class OrderSearch:
     def __init__(self, model: Model, order: Ints, rng: Generator) -> None:
         nodes, prior = model.nodes, model.prior
         self._cap, self._rng, self._nodes = prior.cap, rng, nodes
-        lifted = max(prior.cap, min(nodes - 1, _LIFTED_CAP))
-        self._builder = new_builder(Model(model.score, read_only(lift_cap(prior, lifted))), 0)
+        self._builder = lifted_builder(model)
+        lifted = self._builder.prior.cap
         graph = new_graph(nodes, lifted)
         graph.times[order] = np.arange(nodes)
         graph.parents[:, : prior.cap], graph.n_parents[:] = prior.required, prior.n_required

@@ -6,59 +6,46 @@ import numpy as np
 
 from brood_dist.arrays import Arrays, Floats, Ints
 
-BATCHES = 8
-_UNCERTAIN = 0.03
+_BATCHES = 8
+_LEAST_VARIANCE = 0.04  # so that an edge too rare to be judged does not count as slow
+_MOST_SHARE = 0.97
 
 
-def report_window(parents: Ints, lp: Floats) -> Arrays:
-    """Edge frequencies and the means of `lp` and the edge count, in consecutive batches."""
-    draws, nodes, _ = parents.shape
-    batches = min(BATCHES, draws)
-    draw, child, slot = np.nonzero(parents >= 0)
-    edges, column = np.unique(child * nodes + parents[draw, child, slot], return_inverse=True)
-    batch = draw * batches // draws
-    counts = np.bincount(batch * len(edges) + column, minlength=batches * len(edges))
-    lengths = np.bincount(np.arange(draws) * batches // draws)
-    return {
-        "edges": edges,
-        "frequencies": counts.reshape(batches, -1) / lengths[:, None],
-        "summaries": np.array([lp, np.bincount(draw, minlength=draws)]),
-    }
+def report_window(parents: Ints) -> Arrays:
+    """The edges seen, as child * p + parent, and their frequencies in consecutive batches."""
+    draws, nodes, slots = parents.shape
+    cells = np.flatnonzero(parents >= 0)
+    draw, child = np.divmod(cells // slots, nodes)
+    edges, column = np.unique(child * nodes + parents.ravel()[cells], return_inverse=True)
+    batches = min(_BATCHES, draws)
+    batch = np.arange(draws) * batches // draws
+    counts = np.bincount(batch[draw] * len(edges) + column, minlength=batches * len(edges))
+    frequencies = counts.reshape(batches, len(edges)) / np.bincount(batch)[:, None]
+    return {"edges": edges, "frequencies": frequencies}
 
 
 class Pooled(NamedTuple):
     frequency: Floats  # [child, parent]
-    slowness: Floats  # [child, parent]: the edge's autocorrelation time, as a share of the window
-    summary_slowness: float  # the larger such time of `lp` and the edge count
+    slowness: Floats  # [node]: its slowest edge's autocorrelation time, as a share of the window
     disagreement: float  # the widest gap between two chains' frequencies of an edge
 
 
 def pool_reports(reports: list[Arrays], nodes: int) -> Pooled:
-    """Autocorrelation times come from the spread of batch means, within and between chains."""
+    """Batch means of length L keep about τ / (τ + L) of the variance, which gives the time τ."""
     edges = np.unique(np.concatenate([report["edges"] for report in reports]))
-    total, squares, highest = np.zeros((3, len(edges)))
-    lowest = np.ones(len(edges))
+    mean, mean_square, highest = np.zeros((3, len(edges)))
+    lowest, batches = np.ones(len(edges)), len(reports[0]["frequencies"])
     for report in reports:
-        means = np.zeros((len(report["frequencies"]), len(edges)))
+        means = np.zeros((batches, len(edges)))
         means[:, np.searchsorted(edges, report["edges"])] = report["frequencies"]
         chain_mean = means.mean(axis=0)
-        total, squares = total + chain_mean, squares + (means**2).mean(axis=0)
+        mean += chain_mean / len(reports)
+        mean_square += (means**2).mean(axis=0) / len(reports)
         highest, lowest = np.maximum(highest, chain_mean), np.minimum(lowest, chain_mean)
-    mean = total / len(reports)
-    variance = np.maximum(mean * (1 - mean), _UNCERTAIN)
-    slowness = (squares / len(reports) - mean**2) / variance / len(means)
-    frequency, dense_slowness = np.zeros((2, nodes, nodes))
-    frequency.flat[edges], dense_slowness.flat[edges] = mean, slowness
-    summaries = np.array([report["summaries"] for report in reports])
-    return Pooled(
-        frequency,
-        dense_slowness,
-        _summary_slowness(summaries, len(means)),
-        float((highest - lowest).max(initial=0.0)),
-    )
-
-
-def _summary_slowness(summaries: Floats, batches: int) -> float:
-    means = np.array([part.mean(axis=2) for part in np.array_split(summaries, batches, axis=2)])
-    spread = np.maximum(summaries.var(axis=(0, 2)), 1e-9)
-    return float((means.var(axis=(0, 1)) / spread).max() / batches)
+    share = (mean_square - mean**2) / np.maximum(mean * (1 - mean), _LEAST_VARIANCE)
+    share = share.clip(0, _MOST_SHARE)
+    frequency, slowness = np.zeros((nodes, nodes)), np.zeros(nodes)
+    frequency.flat[edges] = mean
+    for end in np.divmod(edges, nodes):
+        np.maximum.at(slowness, end, share / (1 - share) / batches)
+    return Pooled(frequency, slowness, float((highest - lowest).max(initial=0.0)))

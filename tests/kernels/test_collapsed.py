@@ -10,6 +10,7 @@ from brood_dist.kernels.graph import new_graph
 from brood_dist.tables.node_table import new_builder
 from brood_dist.warmup import schedule
 from brood_dist.warmup.cores import CoreSizes
+from brood_dist.warmup.effort import Effort
 from tests import naive
 from tests.helpers import assert_close_to, indicators, model_of, reference_case, sample, weak_data
 
@@ -21,14 +22,39 @@ def test_draws_match_the_reference(shared, name):
     assert_close_to(indicators(run), exact, most=0.04)
 
 
-@pytest.mark.parametrize(("core", "own_bits"), [(2, 2), (4, 1)])
+# Core size, and the moves in a sweep. Each move is tested with as little help as it can have.
+MIXES = {
+    "all moves, core of 2": (2, Mix()),
+    "single parents": (2, Mix(families=0, jumps=0, reversals=0)),
+    "small conditional tables": (4, Mix(families=0, jumps=0, reversals=0, own_table_bits=1)),
+    "reversals": (0, Mix(parents=3, families=0, jumps=0, reversals=6)),
+    "families": (2, Mix(parents=1, families=6, jumps=0, reversals=0)),
+    "jumps": (2, Mix(parents=2, families=0, jumps=6, reversals=0)),
+}
+
+
 @pytest.mark.parametrize("prior", ["brood", "uniform"])
-def test_small_cores_leave_the_target_unchanged(monkeypatch, core, own_bits, prior):
+@pytest.mark.parametrize("mix", MIXES)
+def test_every_move_keeps_the_target(monkeypatch, mix, prior):
+    core, moves = MIXES[mix]
     monkeypatch.setattr(schedule, "CORE_SIZES", CoreSizes(core, core))
-    monkeypatch.setattr(collapsed, "MIX", Mix(own_table_bits=own_bits))
+    monkeypatch.setattr(collapsed, "MIX", moves)
     data, options = weak_data(8, 20, seed=4), {"max_parents": 4, "prior": prior}
-    run = sample(data, kernel="collapsed", draws=4000, thin=20, **options)
-    assert_close_to(indicators(run), exact_edge_probabilities(model_of(data, **options)), most=0.04)
+    run = sample(data, kernel="collapsed", draws=4000, thin=12, tune=600, **options)
+    exact = exact_edge_probabilities(model_of(data, **options))
+    assert_close_to(indicators(run), exact, most=0.04)
+    tried = [moves.parents] * 3 + [moves.families, moves.jumps, moves.reversals]
+    assert list(run.sample_stats.acceptance.fillna(0).mean(["chain", "draw"]) > 0) == [
+        n > 0 for n in tried
+    ]
+
+
+def test_extra_sweeps_over_slow_nodes_keep_the_target(monkeypatch):
+    monkeypatch.setattr(schedule, "CORE_SIZES", CoreSizes(3, 3))
+    monkeypatch.setattr(schedule, "plan_effort", lambda *_: Effort(3, np.array([1, 2, 4, 7]), 6))
+    data = weak_data(8, 20, seed=4)
+    run = sample(data, kernel="collapsed", draws=4000, tune=300)
+    assert_close_to(indicators(run), exact_edge_probabilities(model_of(data)), most=0.04)
 
 
 def check_parent_moves():

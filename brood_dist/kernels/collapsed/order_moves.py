@@ -11,9 +11,10 @@ from numpy.random import Generator
 
 from brood_dist.arrays import Floats, Ints
 from brood_dist.compiled.jit import inline, inner
+from brood_dist.kernels.children import Children, list_as_child, open_span, unlist_as_child
 from brood_dist.kernels.graph import Graph, add_masked_parents, holds, parents_of
 from brood_dist.kernels.relocation import Gaps, TableView, refresh_allowed, relocate
-from brood_dist.tables.candidates import Candidates, SharedTables
+from brood_dist.tables.candidates import SharedTables
 from brood_dist.tables.node_table import Builder, build_table, draw_subset
 
 
@@ -33,40 +34,6 @@ def new_own_tables(rungs: int, nodes: int, cap: int, n_free: int) -> OwnTables:
         np.full((rungs, nodes), -1, np.int32),
         n_free,
     )
-
-
-class Children(NamedTuple):
-    """Linked lists of each node's children. A link is child * cap + slot, or -1."""
-
-    first: Ints  # [node]
-    following: Ints  # [link]
-
-
-def new_children(nodes: int, cap: int) -> Children:
-    return Children(np.zeros(nodes, np.int32), np.zeros(nodes * cap, np.int32))
-
-
-@inner
-def link_children(graph: Graph, children: Children) -> None:
-    nodes, cap = graph.parents.shape
-    for node in range(nodes):
-        children.first[node] = -1
-    for node in range(nodes):
-        for slot in range(graph.n_parents[node]):
-            parent, link = graph.parents[node, slot], node * cap + slot
-            children.following[link], children.first[parent] = children.first[parent], link
-
-
-@inline
-def _span(graph: Graph, children: Children, node: int) -> tuple[float, float]:
-    """The times between the node's last parent and its first child."""
-    lower, upper, link = 0.0, 1.0, children.first[node]
-    for slot in range(graph.n_parents[node]):
-        lower = max(lower, graph.times[graph.parents[node, slot]])
-    while link >= 0:
-        upper = min(upper, graph.times[np.uint32(link) // np.uint32(graph.parents.shape[1])])
-        link = children.following[link]
-    return lower, upper
 
 
 @inline
@@ -105,51 +72,64 @@ def _ensure_own_table(
     build_table(builder, node, builder.members[: len(fixed) + len(core)], len(fixed), beta, table)
 
 
-@inner
-def sum_out_core_parents(
-    builder: Builder, tables: SharedTables, own: OwnTables, rung: int, graph: Graph, view: TableView
-) -> None:
-    """Leave only fixed parents in the graph, and point the view at each node's table."""
-    candidates = tables.candidates
-    for node in range(len(graph.times)):
-        core = candidates.members[node, : candidates.size[node]]
-        is_own = _count_outside(parents_of(graph, node), core) > builder.prior.n_required[node]
-        if is_own:
-            core = core[: own.n_free]
-        _keep_outside(graph, node, core)
-        if is_own:
-            fixed = parents_of(graph, node)
-            _ensure_own_table(builder, own, rung, tables.betas[rung], node, fixed, core)
-        view.is_own[node], view.n_free[node] = is_own, len(core)
-        view.start[node] = node << own.n_free if is_own else tables.start[node]
-        refresh_allowed(view, candidates, graph.times, node)
-
-
-@inner
-def relocate_all(
-    candidates: Candidates,
+@inline
+def _sum_out_core_parents(
+    builder: Builder,
+    tables: SharedTables,
+    own: OwnTables,
+    rung: int,
     graph: Graph,
     view: TableView,
-    children: Children,
-    gaps: Gaps,
-    sweeps: int,
-    rng: Generator,
+    node: int,
 ) -> None:
-    link_children(graph, children)
-    for _ in range(sweeps):
-        for node in range(len(graph.times)):
-            relocate(view, candidates, graph.times, gaps, node, _span(graph, children, node), rng)
+    """Leave only fixed parents in the graph, and point the view at the node's table."""
+    core = tables.candidates.members[node, : tables.candidates.size[node]]
+    is_own = _count_outside(parents_of(graph, node), core) > builder.prior.n_required[node]
+    if is_own:
+        core = core[: own.n_free]
+    _keep_outside(graph, node, core)
+    if is_own:
+        _ensure_own_table(
+            builder, own, rung, tables.betas[rung], node, parents_of(graph, node), core
+        )
+    view.is_own[node], view.n_free[node] = is_own, len(core)
+    view.start[node] = node << own.n_free if is_own else tables.start[node]
+    refresh_allowed(view, tables.candidates, graph.times, node)
+
+
+@inline
+def _draw_core_parents(
+    builder: Builder, core: Ints, graph: Graph, view: TableView, node: int, rng: Generator
+) -> None:
+    tables = view.own if view.is_own[node] else view.shared
+    room = graph.parents.shape[1] - graph.n_parents[node]
+    mask = draw_subset(tables[view.start[node] :], view.allowed[node], room, builder.scratch, rng)
+    add_masked_parents(graph, node, core, mask)
+    view.n_free[node] = 0
 
 
 @inner
-def draw_core_parents(
-    candidates: Candidates, graph: Graph, view: TableView, scratch: Floats, rng: Generator
+def move_order(
+    builder: Builder,
+    tables: SharedTables,
+    own: OwnTables,
+    rung: int,
+    graph: Graph,
+    children: Children,
+    view: TableView,
+    gaps: Gaps,
+    active: Ints,
+    rng: Generator,
 ) -> None:
-    for node in range(len(graph.times)):
-        start, allowed = view.start[node], view.allowed[node]
-        room = graph.parents.shape[1] - graph.n_parents[node]
-        if view.is_own[node]:
-            mask = draw_subset(view.own[start:], allowed, room, scratch, rng)
-        else:
-            mask = draw_subset(view.shared[start:], allowed, room, scratch, rng)
-        add_masked_parents(graph, node, candidates.members[node], mask)
+    """Relocate the active nodes. The others keep their parents, which bound the moves."""
+    for node in active:
+        unlist_as_child(graph, children, node)
+        _sum_out_core_parents(builder, tables, own, rung, graph, view, node)
+        list_as_child(graph, children, node)
+    for node in active:
+        span = open_span(graph, children, node)
+        relocate(view, tables.candidates, graph.times, gaps, node, span, rng)
+    for node in active:
+        unlist_as_child(graph, children, node)
+        _draw_core_parents(builder, tables.candidates.members[node], graph, view, node, rng)
+        list_as_child(graph, children, node)

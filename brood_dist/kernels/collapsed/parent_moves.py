@@ -8,7 +8,7 @@ from numpy.random import Generator
 
 from brood_dist.arrays import Bools, Ints
 from brood_dist.compiled.choice import accepts, draw_below
-from brood_dist.compiled.jit import inline, inner
+from brood_dist.compiled.jit import as_index, inline, inner
 from brood_dist.kernels.graph import Graph, add_parent, holds, parents_of, remove_parent
 from brood_dist.score.local import load_family, score_change
 from brood_dist.tables.node_table import Builder
@@ -34,7 +34,7 @@ def _propose(proposals: Proposals, node: int, rng: Generator) -> int:
     nodes, length = proposals.likely.shape
     choice = 2.0 * rng.random()
     if choice < 1.0:
-        return int(proposals.likely[node, int(choice * length)])
+        return as_index(proposals.likely[node, int(choice * length)])
     return int((choice - 1.0) * nodes)
 
 

@@ -1,36 +1,68 @@
-"""A round of the collapsed kernel, and the loop that records draws."""
+"""A round of the collapsed kernel."""
 
 from typing import NamedTuple
 
+import numpy as np
 from numpy.random import Generator
 
-from brood_dist.arrays import Ints
-from brood_dist.compiled.jit import entry, inner
-from brood_dist.kernels.collapsed.order_moves import (
+from brood_dist.arrays import Bools, Floats, Ints
+from brood_dist.compiled.jit import inner
+from brood_dist.kernels.children import (
     Children,
-    OwnTables,
-    draw_core_parents,
+    list_as_child,
+    list_children,
     new_children,
-    new_own_tables,
-    relocate_all,
-    sum_out_core_parents,
+    unlist_as_child,
 )
+from brood_dist.kernels.collapsed.family_moves import MOST_BLOCK_BITS, Block, move_family, new_block
+from brood_dist.kernels.collapsed.mode_jumps import Modes, jump_between_modes
+from brood_dist.kernels.collapsed.order_moves import OwnTables, move_order, new_own_tables
 from brood_dist.kernels.collapsed.parent_moves import Proposals, move_parents
-from brood_dist.kernels.graph import Graph, Trace, record
+from brood_dist.kernels.collapsed.reversal import Sharing, new_sharing, reverse_edge
+from brood_dist.kernels.graph import Graph
 from brood_dist.kernels.relocation import Gaps, TableView, new_gaps, new_view
 from brood_dist.score.model import Model
 from brood_dist.tables.candidates import SharedTables
 from brood_dist.tables.node_table import Builder, new_builder
 
-MOVES = ("birth", "death", "swap")
+MOVES = ("birth", "death", "swap", "family", "jump", "reversal")
+
+_FAMILY, _JUMP, _REVERSAL = 3, 4, 5
 
 
 class Mix(NamedTuple):
-    """How much of each move a round holds, for each node."""
+    """How many tries of each move a sweep gives a node."""
 
-    relocations: int = 1
-    parent_tries: int = 16
+    order: int = 1
+    parents: int = 8
+    families: int = 1
+    jumps: int = 1
+    reversals: int = 1
     own_table_bits: int = 6
+
+
+class Focus(NamedTuple):
+    """A round sweeps all nodes once, and then the slow ones `sweeps` times."""
+
+    nodes: Ints  # the slow ones first
+    is_active: Bools  # [all or slow, node]
+    n_slow: int
+    sweeps: int
+
+
+def new_focus(nodes: int, slow: Ints, sweeps: int) -> Focus:
+    is_active = np.array([np.ones(nodes, bool), np.isin(np.arange(nodes), slow)])
+    return Focus(np.argsort(~is_active[1], kind="stable"), is_active, len(slow), sweeps)
+
+
+class Plan(NamedTuple):
+    """All that warm-up tunes. It is shared, and none of it changes the target."""
+
+    tables: SharedTables
+    proposals: Proposals
+    modes: Modes
+    focus: Focus
+    mix: Mix
 
 
 class Workspace(NamedTuple):
@@ -39,55 +71,80 @@ class Workspace(NamedTuple):
     in_use: TableView
     children: Children
     gaps: Gaps
+    sharing: Sharing
+    block: Block
+    log_scores: Floats  # [node]
 
 
-def new_workspace(model: Model, tables: SharedTables, mix: Mix) -> Workspace:
-    nodes, cap, most_free = model.nodes, model.prior.cap, int(tables.candidates.size.max())
-    own = new_own_tables(len(tables.betas), nodes, cap, min(most_free, mix.own_table_bits))
-    view = new_view(tables.log_sums[0], own.log_sums[0], nodes)
-    builder = new_builder(model, most_free)
-    return Workspace(builder, own, view, new_children(nodes, cap), new_gaps(nodes))
+def new_workspace(model: Model, plan: Plan) -> Workspace:
+    tables, nodes, cap = plan.tables, model.nodes, model.prior.cap
+    most_free = int(tables.candidates.size.max())
+    own = new_own_tables(len(tables.betas), nodes, cap, min(most_free, plan.mix.own_table_bits))
+    return Workspace(
+        new_builder(model, max(most_free, MOST_BLOCK_BITS)),
+        own,
+        new_view(tables.log_sums[0], own.log_sums[0], nodes),
+        new_children(nodes),
+        new_gaps(nodes),
+        new_sharing(cap),
+        new_block(),
+        np.zeros(nodes),
+    )
+
+
+@inner
+def _move_families(
+    plan: Plan,
+    work: Workspace,
+    beta: float,
+    graph: Graph,
+    active: Ints,
+    tally: Ints,
+    rng: Generator,
+) -> None:
+    builder, children, mix = work.builder, work.children, plan.mix
+    for node in active:
+        unlist_as_child(graph, children, node)
+        for _ in range(mix.jumps):
+            jump_between_modes(builder, plan.modes, graph, node, beta, tally[_JUMP], rng)
+        for _ in range(mix.families):
+            move_family(builder, graph, children, work.block, node, beta, tally[_FAMILY], rng)
+        work.log_scores[node] = move_parents(
+            builder, plan.proposals, graph, node, beta, mix.parents, tally, rng
+        )
+        list_as_child(graph, children, node)
 
 
 @inner
 def run_round(
-    tables: SharedTables,
-    proposals: Proposals,
-    mix: Mix,
-    work: Workspace,
-    rung: int,
-    graph: Graph,
-    tally: Ints,
-    rng: Generator,
+    plan: Plan, work: Workspace, rung: int, graph: Graph, tally: Ints, rng: Generator
 ) -> float:
     """Return the graph's log score afterwards."""
-    builder, beta = work.builder, tables.betas[rung]
+    tables, focus, builder, children = plan.tables, plan.focus, work.builder, work.children
     view = TableView(tables.log_sums[rung], work.own.log_sums[rung], *work.in_use[2:])
-    sum_out_core_parents(builder, tables, work.own, rung, graph, view)
-    relocate_all(tables.candidates, graph, view, work.children, work.gaps, mix.relocations, rng)
-    draw_core_parents(tables.candidates, graph, view, builder.scratch, rng)
-    log_score = 0.0
-    for node in range(len(graph.times)):
-        log_score += move_parents(
-            builder, proposals, graph, node, beta, mix.parent_tries, tally, rng
-        )
-    return log_score
-
-
-@entry
-def run_rounds(
-    tables: SharedTables,
-    proposals: Proposals,
-    mix: Mix,
-    work: Workspace,
-    graph: Graph,
-    thin: int,
-    trace: Trace,
-    tallies: Ints,
-    rng: Generator,
-) -> None:
-    """Fill a trace with a draw after every `thin` rounds."""
-    for draw in range(len(trace.lp)):
-        for _ in range(thin):
-            run_round(tables, proposals, mix, work, 0, graph, tallies[draw], rng)
-        record(work.builder, graph, trace, draw)
+    beta = tables.betas[rung]
+    list_children(graph, children)
+    for sweep in range(1 + focus.sweeps):
+        active = focus.nodes[: focus.n_slow if sweep else len(focus.nodes)]
+        is_active = focus.is_active[min(sweep, 1)]
+        for _ in range(plan.mix.order):
+            move_order(
+                builder, tables, work.own, rung, graph, children, view, work.gaps, active, rng
+            )
+        for _ in range(plan.mix.reversals * len(active)):
+            reverse_edge(
+                builder,
+                graph,
+                children,
+                work.sharing,
+                active,
+                is_active,
+                beta,
+                tally[_REVERSAL],
+                rng,
+            )
+        _move_families(plan, work, beta, graph, active, tally, rng)
+    total = 0.0
+    for log_score in work.log_scores:
+        total += log_score
+    return total

@@ -1,0 +1,106 @@
+"""Redraw at once which members of another node's family are parents of this node.
+
+A node and its parents are close to linearly dependent, so any of them can stand in for another
+if the rest come along, and together they can stand for the node's noise. Modes of that kind are
+several single-parent moves apart, across deep valleys.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from brood_dist.arrays import Floats, Ints
+from brood_dist.compiled.choice import accepts, draw_below, draw_log_weighted
+from brood_dist.compiled.jit import as_index, inline, inner
+from brood_dist.kernels.children import Children
+from brood_dist.kernels.graph import Graph, holds, parents_of, set_parents
+from brood_dist.tables.node_table import Builder, weigh_subsets
+
+MOST_BLOCK_BITS = 7
+
+_ANYWHERE = 0.3  # the share of donors that are not chosen through a parent
+
+
+class Block(NamedTuple):
+    members: Ints
+    weights: Floats
+
+
+def new_block() -> Block:
+    return Block(np.zeros(MOST_BLOCK_BITS, np.int32), np.zeros(1 << MOST_BLOCK_BITS))
+
+
+@inline
+def _choose_donor(parents: Ints, children: Children, rng: Generator) -> int:
+    """Any node, or one whose family holds a random one of these parents."""
+    if len(parents) == 0 or rng.random() < _ANYWHERE:
+        return draw_below(len(children.size), rng)
+    parent = parents[draw_below(len(parents), rng)]
+    slot = draw_below(children.size[parent] + 1, rng)
+    return as_index(children.members[parent, slot] if slot < children.size[parent] else parent)
+
+
+@inner
+def _donor_chance(parents: Ints, graph: Graph, children: Children, donor: int) -> float:
+    if len(parents) == 0:
+        return 1.0 / len(children.size)
+    through_parents = 0.0
+    for parent in parents:
+        if parent == donor or holds(parents_of(graph, donor), parent):
+            through_parents += 1.0 / (children.size[parent] + 1)
+    return _ANYWHERE / len(children.size) + (1.0 - _ANYWHERE) * through_parents / len(parents)
+
+
+@inline
+def _list_block(builder: Builder, graph: Graph, node: int, donor: int, block: Ints) -> int:
+    """The members of the donor's family that the node may take or leave, if they fit."""
+    size, required = 0, graph.parents[node, : builder.prior.n_required[node]]
+    for slot in range(-1, graph.n_parents[donor]):
+        member = donor if slot < 0 else graph.parents[donor, slot]
+        is_open = graph.times[member] < graph.times[node] and not holds(required, member)
+        if is_open:
+            if size == len(block):
+                return 0
+            block[size] = member
+            size += 1
+    return size
+
+
+@inner
+def move_family(
+    builder: Builder,
+    graph: Graph,
+    children: Children,
+    scratch: Block,
+    node: int,
+    beta: float,
+    tally: Ints,
+    rng: Generator,
+) -> None:
+    """Gibbs over a block, corrected for the choice of donor. `children` must omit the node."""
+    parents, members = parents_of(graph, node), builder.members
+    block, weights = scratch
+    donor = _choose_donor(parents, children, rng)
+    n_free = 0 if donor == node else _list_block(builder, graph, node, donor, block)
+    if n_free < 2:
+        return
+    n_fixed, held = 0, 0
+    for parent in parents:
+        members[n_fixed] = parent
+        n_fixed += not holds(block[:n_free], parent)
+    for bit in range(n_free):
+        members[n_fixed + bit] = block[bit]
+        held |= int(holds(parents, block[bit])) << bit
+    weigh_subsets(builder, node, members[: n_fixed + n_free], n_fixed, beta, weights[: 1 << n_free])
+    mask, size = draw_log_weighted(weights[: 1 << n_free], rng), n_fixed
+    tally[0] += 1
+    if mask == held:
+        return
+    for bit in range(n_free):
+        members[size] = block[bit]
+        size += mask >> bit & 1
+    backward = _donor_chance(members[:size], graph, children, donor)
+    if accepts(0.0, backward / _donor_chance(parents, graph, children, donor), rng):
+        tally[1] += 1
+        set_parents(graph, node, members[:size])

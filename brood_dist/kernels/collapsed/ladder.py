@@ -1,0 +1,114 @@
+"""Non-reversible parallel tempering of the likelihood (Syed et al. 2022).
+
+Rung r targets S^β_r · prior, and rung 0 is the posterior. Neighbouring rungs offer to exchange
+their graphs, even and odd pairs in turn. A chain without tempering is a ladder of one rung.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from brood_dist.arrays import Floats, Ints
+from brood_dist.compiled.jit import entry, inner
+from brood_dist.kernels.collapsed.rounds import MOVES, Plan, Workspace, run_round
+from brood_dist.kernels.graph import Graph, Trace, new_trace, record
+
+_UNSTARTED, _WARMING, _COOLING = range(3)
+
+
+class Replicas(NamedTuple):
+    """A chain's graphs. They stay in place while `on_rung` changes."""
+
+    times: Floats  # [replica, node]
+    parents: Ints  # [replica, node, slot]
+    n_parents: Ints  # [replica, node]
+    on_rung: Ints  # [rung]: its replica
+    leg: Ints  # [replica]: where it is in a round trip
+    parity: Ints  # [1]: which pairs exchange next
+
+
+class Records(NamedTuple):
+    cold: Trace
+    hot: Trace  # the last rung's graphs. It may hold fewer draws, or none
+    tallies: Ints  # [draw, move, scored or accepted], on rung 0
+    exchange_chances: Floats  # [draw, pair of rungs]: summed over the rounds since the last draw
+    round_trips: Ints  # [draw]
+
+
+def stack_replicas(graphs: list[Graph]) -> Replicas:
+    times, parents, n_parents = (np.array(part) for part in zip(*graphs, strict=True))
+    rungs = np.arange(len(graphs))
+    return Replicas(times, parents, n_parents, rungs, np.zeros_like(rungs), np.zeros(1, np.int64))
+
+
+def graphs_by_rung(replicas: Replicas) -> list[Graph]:
+    return [
+        Graph(replicas.times[index], replicas.parents[index], replicas.n_parents[index])
+        for index in replicas.on_rung
+    ]
+
+
+def new_records(replicas: Replicas, draws: int, hot_draws: int) -> Records:
+    rungs, nodes, cap = replicas.parents.shape
+    return Records(
+        new_trace(draws, nodes, cap),
+        new_trace(hot_draws, nodes, cap),
+        np.zeros((draws, len(MOVES), 2), np.int64),
+        np.zeros((draws, rungs - 1)),
+        np.zeros(draws, np.int64),
+    )
+
+
+@inner
+def _exchange(
+    replicas: Replicas, betas: Floats, log_scores: Floats, chances: Floats, rng: Generator
+) -> None:
+    on_rung = replicas.on_rung
+    for rung in range(len(betas) - 1):
+        log_ratio = (betas[rung] - betas[rung + 1]) * (log_scores[rung + 1] - log_scores[rung])
+        chance = math.exp(min(log_ratio, 0.0))
+        chances[rung] += chance
+        if rung % 2 == replicas.parity[0] and rng.random() < chance:
+            on_rung[rung], on_rung[rung + 1] = on_rung[rung + 1], on_rung[rung]
+    replicas.parity[0] ^= 1
+
+
+@inner
+def _ends_round_trip(replicas: Replicas) -> bool:
+    coldest, hottest = replicas.on_rung[0], replicas.on_rung[-1]
+    is_back = replicas.leg[coldest] == _COOLING
+    if replicas.leg[hottest] == _WARMING:
+        replicas.leg[hottest] = _COOLING
+    replicas.leg[coldest] = _WARMING
+    return bool(is_back)
+
+
+@entry
+def run_ladder(
+    plan: Plan,
+    work: Workspace,
+    replicas: Replicas,
+    thin: int,
+    records: Records,
+    rng: Generator,
+) -> None:
+    """Record a draw after every `thin` rounds on every rung."""
+    rungs = len(plan.tables.betas)
+    log_scores, unrecorded = np.empty(rungs), np.empty((len(MOVES), 2), np.int64)
+    for draw in range(len(records.round_trips)):
+        for step in range(thin):
+            for rung in range(rungs):
+                index = replicas.on_rung[rung]
+                graph = Graph(
+                    replicas.times[index], replicas.parents[index], replicas.n_parents[index]
+                )
+                tally = records.tallies[draw] if rung == 0 else unrecorded
+                log_scores[rung] = run_round(plan, work, rung, graph, tally, rng)
+                if step == thin - 1 and rung == 0:
+                    record(work.builder, graph, records.cold, draw)
+                if step == thin - 1 and rung == rungs - 1 and draw < len(records.hot.lp):
+                    record(work.builder, graph, records.hot, draw)
+            _exchange(replicas, plan.tables.betas, log_scores, records.exchange_chances[draw], rng)
+            records.round_trips[draw] += _ends_round_trip(replicas)

@@ -1,0 +1,211 @@
+"""Reverse an edge, and share the parents of its two ends out between them again.
+
+The pool of their other parents stays the same: each goes to the tail, the head or both, with
+chances that come from the families that hold the whole pool. The two times are summed out of
+the acceptance ratio and drawn afterwards. No core is involved, so this also turns edges at hubs
+whose neighbours do not fit in one.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from brood_dist.arrays import Bools, Floats, Ints
+from brood_dist.compiled.choice import draw_below, draw_weighted
+from brood_dist.compiled.jit import as_index, inline, inner
+from brood_dist.kernels.children import Children, list_as_child, unlist_as_child
+from brood_dist.kernels.graph import Graph, holds, parents_of, set_parents
+from brood_dist.score.local import load_family, score_change
+from brood_dist.tables.node_table import Builder, weigh_family
+
+_TAIL_ONLY, _HEAD_ONLY, _BOTH = range(3)
+Span = tuple[float, float]
+
+
+class Sharing(NamedTuple):
+    pool: Ints
+    chances: Floats  # [member of the pool, who gets it]
+    families: Ints  # [new tail or new head, slot]
+
+
+def new_sharing(cap: int) -> Sharing:
+    room = 2 * cap + 1
+    return Sharing(np.zeros(room, np.int32), np.zeros((room, 3)), np.zeros((2, room), np.int32))
+
+
+@inline
+def _pool_parents(graph: Graph, tail: int, head: int, pool: Ints) -> int:
+    size = graph.n_parents[tail]
+    for slot in range(size):
+        pool[slot] = graph.parents[tail, slot]
+    for parent in parents_of(graph, head):
+        pool[size] = parent
+        size += parent != tail and not holds(parents_of(graph, tail), parent)
+    return as_index(size)
+
+
+@inner
+def _latest(times: Floats, nodes: Ints, ignored: int) -> float:
+    latest = 0.0
+    for node in nodes:
+        latest = max(latest, 0.0 if node == ignored else times[node])
+    return latest
+
+
+@inner
+def _first_child(times: Floats, children: Children, node: int, ignored: int) -> float:
+    first = 1.0
+    for slot in range(children.size[node]):
+        child = children.members[node, slot]
+        first = min(first, 1.0 if child == ignored else times[child])
+    return first
+
+
+@inline
+def _area(tail: Span, head: Span) -> float:
+    """The measure of pairs of times, the tail's first, within two spans that overlap."""
+    start, end = max(tail[0], head[0]), min(tail[1], head[1])
+    return (end - tail[0]) * (head[1] - start) - 0.5 * (end - start) ** 2
+
+
+@inline
+def _draw_times(tail: Span, head: Span, rng: Generator) -> Span:
+    start, end = max(tail[0], head[0]), min(tail[1], head[1])
+    for _ in range(200):  # each succeeds at least half the time, unless rounding leaves no room
+        first = tail[0] + rng.random() * (end - tail[0])
+        second = start + rng.random() * (head[1] - start)
+        if tail[0] < first < end and max(first, start) < second < head[1]:
+            return first, second
+    return math.nan, math.nan
+
+
+@inner
+def _weigh_drops(
+    builder: Builder, node: int, family: Ints, count: int, beta: float, chances: Floats, other: int
+) -> None:
+    """Add this node's part to the log weights of the first `count` members' three fates."""
+    prior, whole = builder.prior, load_family(builder.scorer, node, family)
+    edge_cost = prior.log_size[node, 1] - prior.log_size[node, 0]
+    for slot in range(count):
+        kept = edge_cost + prior.log_edge[node, family[slot]]
+        dropped = beta * (score_change(builder.scorer, node, family, slot, -1) - whole)
+        if holds(prior.required[node], family[slot]):
+            dropped = -math.inf
+        for fate in range(3):
+            chances[slot, fate] += dropped if fate == other else kept
+
+
+@inner
+def _set_chances(
+    builder: Builder, sharing: Sharing, size: int, tail: int, head: int, beta: float
+) -> None:
+    pool, chances = sharing.pool, sharing.chances
+    for slot in range(size):
+        chances[slot, 0] = chances[slot, 1] = chances[slot, 2] = 0.0
+    pool[size] = tail
+    for end in range(2):
+        node, other = (head, _TAIL_ONLY) if end else (tail, _HEAD_ONLY)
+        _weigh_drops(builder, node, pool[: size + end], size, beta, chances, other)
+    for slot in range(size):
+        peak, total = max(chances[slot, 0], max(chances[slot, 1], chances[slot, 2])), 0.0
+        for fate in range(3):
+            chances[slot, fate] = math.exp(chances[slot, fate] - peak)
+            total += chances[slot, fate]
+        for fate in range(3):
+            chances[slot, fate] /= total
+
+
+@inline
+def _chance_of_current(graph: Graph, sharing: Sharing, size: int, tail: int, head: int) -> float:
+    chance = 1.0
+    for slot in range(size):
+        in_head = holds(parents_of(graph, head), sharing.pool[slot])
+        in_tail = holds(parents_of(graph, tail), sharing.pool[slot])
+        chance *= sharing.chances[slot, int(in_head) + int(in_head and in_tail)]
+    return chance
+
+
+@inline
+def _share_out(
+    builder: Builder, sharing: Sharing, size: int, tail: int, head: int, rng: Generator
+) -> tuple[int, int, float]:
+    """Draw both families. Return their sizes and the chance of that draw."""
+    prior, families, chance = builder.prior, sharing.families, 1.0
+    n_tail, n_head = prior.n_required[tail], prior.n_required[head]
+    for slot in range(max(n_tail, n_head)):
+        families[0, slot], families[1, slot] = (
+            prior.required[tail, slot],
+            prior.required[head, slot],
+        )
+    for slot in range(size):
+        member, fate = sharing.pool[slot], draw_weighted(sharing.chances[slot], 1.0, rng)
+        chance *= sharing.chances[slot, fate]
+        families[0, n_tail], families[1, n_head] = member, member
+        n_tail += fate != _HEAD_ONLY and not holds(prior.required[tail], member)
+        n_head += fate != _TAIL_ONLY and not holds(prior.required[head], member)
+    families[1, n_head] = tail
+    return as_index(n_tail), as_index(n_head) + 1, chance
+
+
+@inner
+def reverse_edge(
+    builder: Builder,
+    graph: Graph,
+    children: Children,
+    sharing: Sharing,
+    active: Ints,
+    is_active: Bools,
+    beta: float,
+    tally: Ints,
+    rng: Generator,
+) -> None:
+    """Try to turn a random edge `tail -> head` between active nodes into `head -> tail`."""
+    prior, times, cap = builder.prior, graph.times, graph.parents.shape[1]
+    head = active[draw_below(len(active), rng)]
+    loose = graph.n_parents[head] - prior.n_required[head]
+    if loose == 0:
+        return
+    tail = as_index(graph.parents[head, prior.n_required[head] + draw_below(loose, rng)])
+    if not is_active[tail]:
+        return
+    tail_span = (
+        _latest(times, parents_of(graph, tail), head),
+        _first_child(times, children, tail, head),
+    )
+    head_span = (
+        _latest(times, parents_of(graph, head), tail),
+        _first_child(times, children, head, tail),
+    )
+    if head_span[0] >= tail_span[1] or prior.log_edge[tail, head] == -math.inf:
+        return
+    size = _pool_parents(graph, tail, head, sharing.pool)
+    if size > cap:
+        return
+    tally[0] += 1
+    _set_chances(builder, sharing, size, head, tail, beta)
+    n_first, n_second, forward = _share_out(builder, sharing, size, head, tail, rng)
+    if n_second > cap:
+        return
+    first, second = sharing.families[0, :n_first], sharing.families[1, :n_second]
+    log_ratio = weigh_family(builder, head, first, beta) + weigh_family(builder, tail, second, beta)
+    log_ratio -= weigh_family(builder, head, parents_of(graph, head), beta)
+    log_ratio -= weigh_family(builder, tail, parents_of(graph, tail), beta)
+    first_span = _latest(times, first, tail), head_span[1]
+    second_span = _latest(times, second, head), tail_span[1]
+    factor = _area(first_span, second_span) / _area(tail_span, head_span)
+    factor *= loose / (n_second - prior.n_required[tail]) / forward
+    # The chance of the way back is at most 1, so most rejections need not compute it.
+    threshold = rng.random() / (math.exp(log_ratio) * factor)
+    if not threshold < 1.0:
+        return
+    _set_chances(builder, sharing, size, tail, head, beta)
+    new_times = _draw_times(first_span, second_span, rng)
+    if threshold < _chance_of_current(graph, sharing, size, tail, head) and new_times[0] > 0.0:
+        tally[1] += 1
+        times[head], times[tail] = new_times
+        for node, family in ((head, first), (tail, second)):
+            unlist_as_child(graph, children, node)
+            set_parents(graph, node, family)
+            list_as_child(graph, children, node)

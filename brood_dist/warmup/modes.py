@@ -1,0 +1,82 @@
+"""Find each node's locally best parent sets, for the kernel to jump between."""
+
+import numpy as np
+from numpy.random import Generator
+
+from brood_dist.arrays import Arrays, Floats, Ints
+from brood_dist.kernels.collapsed.mode_jumps import Modes
+from brood_dist.kernels.graph import Graph, padded_parents
+from brood_dist.score.model import Model
+from brood_dist.warmup.reinsertion import Families, fit_families
+from brood_dist.warmup.search import lifted_builder
+
+_RESTARTS = 16
+_EXTRA_PARENTS = 14
+_KEPT_PARENTS = 0.8
+_WITHIN_NATS = 7.0
+_MOST_MODES = 16
+
+
+def scout_modes(model: Model, graph: Graph, likely: Ints, rng: Generator) -> Arrays:
+    """Shrink and regrow random supersets of each family, within the graph's order.
+
+    Starting from many parents finds sets whose members only help together.
+    """
+    builder, nodes, cap = lifted_builder(model), model.nodes, model.prior.cap
+    trial = Graph(
+        graph.times, np.zeros((nodes, builder.prior.cap), np.int32), graph.n_parents.copy()
+    )
+    trial.parents[:, :cap] = graph.parents
+    families = Families(trial, np.zeros(nodes), np.empty((nodes, nodes)))
+    found, weights = [], []
+    for _ in range(_RESTARTS):
+        fit_families(builder, families, np.arange(nodes))
+        found.append(-np.sort(-padded_parents(trial), axis=1)[:, :cap])
+        weights.append(np.where(trial.n_parents <= cap, families.weights, -np.inf))
+        _scramble(model, graph, likely, trial, rng)
+    with np.errstate(invalid="ignore"):
+        shortfalls = np.max(weights, axis=0) - weights
+    restart, node = np.nonzero(shortfalls < _WITHIN_NATS)
+    modes = np.column_stack([node, np.array(found)[restart, node]])
+    return _best_modes(modes, shortfalls[restart, node])
+
+
+def _scramble(model: Model, graph: Graph, likely: Ints, trial: Graph, rng: Generator) -> None:
+    """Give the trial most of the graph's parents, and some likely and some random predecessors."""
+    prior, order, rows = model.prior, np.argsort(graph.times), np.arange(model.nodes)[:, None]
+    shape = (model.nodes, _EXTRA_PARENTS)
+    anywhere = order[(rng.random(shape) * np.argsort(order)[:, None]).astype(int)]
+    nearby = likely[rows, rng.integers(likely.shape[1], size=shape)]
+    kept = np.where(rng.random(graph.parents.shape) < _KEPT_PARENTS, padded_parents(graph), -1)
+    members = np.sort(np.hstack([kept, anywhere[:, ::2], nearby]), axis=1)
+    usable = (np.diff(members, axis=1, prepend=-1) > 0) & (graph.times[members] < graph.times[rows])
+    usable &= np.isfinite(prior.log_edge[rows, members])
+    usable &= (members[:, :, None] != prior.required[:, None]).all(axis=2)
+    members = np.hstack([prior.required, np.where(usable, members, -1)])
+    packed = np.take_along_axis(members, np.argsort(members < 0, axis=1, kind="stable"), axis=1)
+    width = min(trial.parents.shape[1], packed.shape[1])
+    trial.parents[:, :width] = packed[:, :width]
+    trial.n_parents[:] = (packed[:, :width] >= 0).sum(axis=1)
+
+
+def _best_modes(modes: Ints, shortfalls: Floats) -> Arrays:
+    """Each node's best distinct modes. A row of `modes` is a node and its parents."""
+    by_shortfall = np.argsort(shortfalls, kind="stable")
+    rows = np.ascontiguousarray(modes[by_shortfall], np.int16)
+    _, distinct = np.unique(rows.view(f"V{rows.shape[1] * rows.itemsize}"), return_index=True)
+    distinct = distinct[np.lexsort((distinct, rows[distinct, 0]))]
+    node = rows[distinct, 0]
+    best = distinct[np.arange(len(node)) - np.searchsorted(node, node) < _MOST_MODES]
+    return {"modes": rows[best], "shortfalls": shortfalls[by_shortfall[best]]}
+
+
+def pool_modes(reports: list[Arrays]) -> Arrays:
+    modes, shortfalls = ([report[name] for report in reports] for name in ("modes", "shortfalls"))
+    return _best_modes(np.concatenate(modes), np.concatenate(shortfalls))
+
+
+def index_modes(modes: Ints, nodes: int) -> Modes:
+    families = np.array(modes[:, 1:], np.int32, order="C")
+    return Modes(
+        families, (families >= 0).sum(axis=1), np.searchsorted(modes[:, 0], np.arange(nodes + 1))
+    )
