@@ -15,6 +15,9 @@ if TYPE_CHECKING:
     from brood_dist.results.inference_data import to_inference_data
     from brood_dist.sampling import sample
     from brood_dist.store.reader import load
+    from brood_dist.study.evaluate import evaluate
+    from brood_dist.study.simulate import simulate
+    from brood_dist.study.spaces import error_bounds, omitted_mass, space_error, start_space
 
 __all__ = [
     "BroodError",
@@ -23,16 +26,28 @@ __all__ = [
     "__version__",
     "diagnose",
     "edge_probabilities",
+    "error_bounds",
+    "evaluate",
     "load",
+    "omitted_mass",
     "sample",
+    "simulate",
+    "space_error",
+    "start_space",
     "to_inference_data",
 ]
 
 _HOMES = {
     "diagnose": "diagnostics.verdict",
     "edge_probabilities": "results.edges",
+    "error_bounds": "study.spaces",
+    "evaluate": "study.evaluate",
     "load": "store.reader",
+    "omitted_mass": "study.spaces",
     "sample": "sampling",
+    "simulate": "study.simulate",
+    "space_error": "study.spaces",
+    "start_space": "study.spaces",
     "to_inference_data": "results.inference_data",
 }
 

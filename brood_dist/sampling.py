@@ -10,7 +10,7 @@ from brood_dist.coordinator.prepare import prepare_job
 from brood_dist.coordinator.session import start_run
 from brood_dist.data.table import read_table
 from brood_dist.diagnostics.verdict import diagnose, warn_about
-from brood_dist.settings import Settings
+from brood_dist.settings import STARTS, Settings
 from brood_dist.store.location import StorePath
 
 T = TypeVar("T")
@@ -33,6 +33,11 @@ def sample(
     alpha_mu: float = 1.0,
     alpha_w: float | None = None,
     save_spaces: bool = False,
+    space_move_prob: float = 0.1,
+    start: Any = "search",
+    sparsity: str = "fixed",
+    order_score: str = "restricted",
+    memory_limit: float | None = None,
     store: StorePath | None = None,
     overwrite: bool = False,
     backend: str = "auto",
@@ -53,8 +58,9 @@ def sample(
         variables and with how slowly the chains moved in warm-up.
     seed : int, optional
         One seed gives the same draws on every backend. A run records the seed that it used.
-    kernel : {"auto", "exact", "collapsed"}
-        "auto" is "exact" up to 20 variables and "collapsed" beyond. Both sample one posterior.
+    kernel : {"auto", "exact", "collapsed", "balanced", "paper"}
+        "auto" is "exact" up to 20 variables and "collapsed" beyond. "paper" is Algorithm 1 as
+        printed, and "balanced" is that algorithm with rates that give the others' posterior.
     prior : {"brood", "uniform", "fair"}
         The weight of a node's parent set by its size: the paper's, none, or 1 / C(p - 1, k).
     c_star : float
@@ -70,6 +76,17 @@ def sample(
         The BGe hyperparameters. `alpha_w` defaults to p + alpha_mu + 1.
     save_spaces : bool
         Also keep a search space with each draw, as `posterior["space"]`.
+    space_move_prob : float
+        The paper's ℓ: the share of steps that are births or deaths. 0 fixes the space. This and
+        the next three options belong to the kernels "paper" and "balanced".
+    start : {"search", "pc", "ges", "iterative", "empty"}, matrix, list of pairs or path
+        The starting space.
+    sparsity : {"fixed", "plus-one"}
+        The cap on a space is `max_parents`, or one more than the start's largest.
+    order_score : {"restricted", "plus-one"}
+        "plus-one" lets each node have one parent outside a fixed space, as BiDAG does.
+    memory_limit : float, optional
+        In GB. Work that would need more is refused. By default, half of this machine's memory.
     store : path, optional
         A Zarr store that receives the draws as they come. Without one they stay in memory.
     overwrite : bool
@@ -104,11 +121,17 @@ def sample_unjudged(
     store: StorePath | None = None,
     overwrite: bool = False,
     progress: bool | None = None,
+    start: Any = "search",
     **options: Any,
 ) -> xr.DataTree:
     """`sample` without the closing diagnosis."""
-    placement, settings = _take(Placement, options), Settings(**options)
-    return start_run(prepare_job(read_table(data), settings), store, overwrite, placement, progress)
+    is_named = isinstance(start, str) and start in STARTS
+    placement, settings = (
+        _take(Placement, options),
+        Settings(start=start if is_named else "given", **options),
+    )
+    job = prepare_job(read_table(data), settings, start)
+    return start_run(job, store, overwrite, placement, progress)
 
 
 def _take(kind: type[T], options: dict[str, Any]) -> T:

@@ -10,8 +10,14 @@ from typing import Any
 
 from brood_dist.errors import InputError, require_choice
 
+EXPLICIT_KERNELS = ("paper", "balanced")
+STARTS = ("search", "pc", "ges", "iterative", "empty")
+SPARSITIES = ("fixed", "plus-one")
 CHOICES: dict[str, tuple[Any, ...]] = {
-    "kernel": ("auto", "collapsed", "exact"),
+    "kernel": ("auto", "collapsed", "exact", *EXPLICIT_KERNELS),
+    "start": (*STARTS, "given"),
+    "sparsity": SPARSITIES,
+    "order_score": ("restricted", "plus-one"),
     "prior": ("brood", "uniform", "fair"),
     "standardize": (True, False),
     "save_spaces": (True, False),
@@ -21,7 +27,8 @@ MOST_EXACT_NODES = 20
 MOST_PARENTS = 40
 
 _LEAST_WHOLE = {"chains": 1, "draws": 1, "tune": 0, "thin": 1, "seed": 0, "max_parents": 1}
-_POSITIVE = ("c_star", "alpha_mu", "alpha_w")
+_POSITIVE = ("c_star", "alpha_mu", "alpha_w", "memory_limit")
+_EXPLICIT_ONLY = ("space_move_prob", "start", "sparsity", "order_score")
 
 
 @dataclass(frozen=True)
@@ -42,14 +49,41 @@ class Settings:
     alpha_mu: float = 1.0
     alpha_w: float | None = None
     save_spaces: bool = False
+    space_move_prob: float = 0.1
+    start: str = "search"
+    sparsity: str = "fixed"
+    order_score: str = "restricted"
+    memory_limit: float | None = None
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):
             value = getattr(self, field.name)
             if value is not None or field.default is not None:
                 object.__setattr__(self, field.name, _checked(field.name, value))
-        if self.save_spaces and self.prior != "brood":
+        if self.kernel in EXPLICIT_KERNELS:
+            self._check_explicit()
+        elif unused := [n for n in _EXPLICIT_ONLY if getattr(self, n) != getattr(Settings, n)]:
+            raise InputError(f"{unused[0]} applies only to the kernels 'paper' and 'balanced'")
+        elif self.save_spaces and self.prior != "brood":
             raise InputError("save_spaces needs prior='brood': no other prior has a search space")
+
+    def _check_explicit(self) -> None:
+        if not 0 <= self.space_move_prob < 1:
+            raise InputError(
+                f"space_move_prob must be at least 0 and below 1; got {self.space_move_prob}"
+            )
+        if self.space_move_prob > 0 and self.order_score == "plus-one":
+            raise InputError("order_score 'plus-one' needs a fixed space: space_move_prob=0")
+        if self.space_move_prob > 0 and self.prior != "brood":
+            raise InputError(
+                f"the rates of kernel {self.kernel!r} define prior 'brood', and no other"
+            )
+
+    @property
+    def cap(self) -> int:
+        """`max_parents`, once `for_nodes` has filled it in."""
+        assert self.max_parents is not None
+        return self.max_parents
 
     def for_nodes(self, nodes: int) -> "Settings":
         """These settings with the defaults filled in for a number of variables."""

@@ -2,10 +2,16 @@
 
 from brood_dist.chains.collapsed import CollapsedSampler
 from brood_dist.chains.exact import ExactSampler
+from brood_dist.chains.explicit import ExplicitSampler
 from brood_dist.chains.job import Job
 from brood_dist.chains.sampler import Sampler
 
-_SAMPLERS: dict[str, type[Sampler]] = {"exact": ExactSampler, "collapsed": CollapsedSampler}
+_SAMPLERS: dict[str, type[Sampler]] = {
+    "exact": ExactSampler,
+    "collapsed": CollapsedSampler,
+    "paper": ExplicitSampler,
+    "balanced": ExplicitSampler,
+}
 
 
 def sampler_for(job: Job) -> Sampler:

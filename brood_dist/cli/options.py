@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import click
 
-from brood_dist.settings import BACKENDS, CHOICES, Settings
+from brood_dist.settings import BACKENDS, CHOICES, STARTS, Settings
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -42,7 +42,14 @@ chain_flags = _all(
     flag("thin", int, "Rounds between draws. By default, chosen in warm-up."),
     flag("seed", int, "One seed gives the same draws on every backend."),
     _choice("kernel", "auto is exact up to 20 variables, and collapsed beyond."),
+    flag("memory_limit", float, "In GB. By default, half of this machine's memory."),
     flag("save_spaces", bool, "Keep a search space with each draw."),
+)
+paper_flags = _all(
+    flag("space_move_prob", float, "Kernels paper and balanced: the share of space moves."),
+    flag("start", str, f"Their starting space: {', '.join(STARTS)}, or a CSV file."),
+    _choice("sparsity", "Their cap: max-parents, or one above the start's largest."),
+    _choice("order_score", "plus-one allows a parent outside a fixed space."),
 )
 model_flags = _all(
     _choice("prior", "The weight of a parent set by its size."),

@@ -26,13 +26,15 @@ def summary(store: str) -> None:
     show_default=True,
     help="Leave less probable edges out of the list.",
 )
-def edges(store: str, matrix: bool, min_probability: float) -> None:
+@click.option("--plus", is_flag=True, help="Use the run's BROOD+ draws.")
+def edges(store: str, matrix: bool, plus: bool, min_probability: float) -> None:
     """Print edge probabilities as CSV, most probable first."""
     from brood_dist.data.csv_text import matrix_to_csv, to_csv
+    from brood_dist.results.draws import plus_draws
     from brood_dist.results.edges import edge_probabilities
     from brood_dist.store.reader import load
 
-    run = load(store)
+    run = plus_draws(load(store)) if plus else load(store)
     if matrix:
         text = matrix_to_csv(edge_probabilities(run))
     else:

@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from brood_dist.cli.options import chain_flags, given, model_flags, placement_flags
+from brood_dist.cli.options import chain_flags, given, model_flags, paper_flags, placement_flags
 from brood_dist.cli.printing import print_summary, print_table
 
 
@@ -14,6 +14,7 @@ from brood_dist.cli.printing import print_summary, print_table
 @click.option("--overwrite", is_flag=True, help="Replace a run that is already there.")
 @chain_flags
 @model_flags
+@paper_flags
 @placement_flags
 def sample(data: str, **options: Any) -> None:
     """Sample network structures for a data file."""

@@ -17,3 +17,12 @@ def read_file(path: str | os.PathLike[str]) -> pd.DataFrame:
         return frame.set_axis(header.iloc[0].tolist(), axis=1)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot read {path}: {error}") from error
+
+
+def read_text_cells(path: str | os.PathLike[str]) -> pd.DataFrame:
+    """A small table with every cell as text."""
+    try:
+        cells = pd.read_csv(path, header=None, dtype=str, na_filter=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot read {path}: {error}") from error
+    return cells.iloc[1:].set_axis(cells.iloc[0].tolist(), axis=1).reset_index(drop=True)

@@ -7,13 +7,33 @@ import xarray as xr
 
 from brood_dist.diagnostics.measures import Survey
 from brood_dist.errors import listed
-from brood_dist.results.draws import node_names
+from brood_dist.results.draws import node_names, parent_cap
 
 _PRESSING = 0.05
+_FEW_SPACE_MOVES = 0.01
 
 
 def cautions(run: xr.DataTree, found: Survey) -> Iterator[str]:
-    names, cap = node_names(run), run["posterior"].sizes["slot"]
+    yield from _frozen_spaces(run)
+    yield from _pressure_on_cap(run, found)
+
+
+def _frozen_spaces(run: xr.DataTree) -> Iterator[str]:
+    stats = run["sample_stats"].to_dataset()
+    if "births_proposed" not in stats:
+        return
+    proposed = (stats.births_proposed + stats.deaths_proposed).sum("draw").data
+    accepted = (stats.births_accepted + stats.deaths_accepted).sum("draw").data
+    if frozen := np.flatnonzero(accepted < _FEW_SPACE_MOVES * proposed).tolist():
+        chains = listed(f"chain {c} ({accepted[c]} of {proposed[c]})" for c in frozen)
+        yield (
+            f"Almost no space moves were accepted by {chains}, so the space has hardly left its "
+            "start. Try start='search' or kernel='collapsed'."
+        )
+
+
+def _pressure_on_cap(run: xr.DataTree, found: Survey) -> Iterator[str]:
+    names, cap = node_names(run), parent_cap(run)
     pressing = [node for node in np.argsort(-found.at_cap) if found.at_cap[node] > _PRESSING]
     if pressing and cap < len(names) - 1:
         nodes = listed(f"{names[node]} ({found.at_cap[node]:.0%} of draws)" for node in pressing)

@@ -10,7 +10,7 @@ import xarray as xr
 from arviz_stats.base.array import array_stats
 
 from brood_dist.arrays import Array, Floats, Ints
-from brood_dist.results.draws import edges_of, node_names, pieces, require_draws
+from brood_dist.results.draws import edges_of, node_names, parent_cap, pieces, require_draws
 
 UNCERTAIN = 0.05
 FEWEST_DRAWS = 4  # ArviZ computes nothing from fewer
@@ -36,7 +36,7 @@ def survey(run: xr.DataTree) -> Survey:
         counts = np.zeros(nodes * nodes)
         for piece in pieces(run, chain):
             counts += np.bincount(edges_of(piece)[1], minlength=nodes * nodes)
-            at_cap += (piece[:, :, -1] >= 0).sum(axis=0)
+            at_cap += (piece[:, :, parent_cap(run) - 1] >= 0).sum(axis=0)
         total += counts
         lowest, highest = np.minimum(lowest, counts / draws), np.maximum(highest, counts / draws)
     square = (
@@ -45,7 +45,7 @@ def survey(run: xr.DataTree) -> Survey:
     return Survey(*square, at_cap / (chains * draws))  # type: ignore[call-arg]
 
 
-def _measure(series: Array, rhat_method: str, ess_method: str) -> tuple[float, float, float]:
+def measure(series: Array, rhat_method: str, ess_method: str) -> tuple[float, float, float]:
     """(R-hat, ESS, MCSE) of one [chain, draw] series."""
     chains, draws = series.shape
     if draws < FEWEST_DRAWS:
@@ -68,7 +68,7 @@ def summary_table(run: xr.DataTree) -> pd.DataFrame:
     # Equivalent graphs have one lp but for rounding, which ranks would take for a difference.
     traces["lp"] = (traces["lp"] - traces["lp"].max()).round(6) + traces["lp"].max()
     rows = {
-        name: (trace.mean(), (trace - trace[0, 0]).std(), *_measure(trace, "rank", "bulk"))
+        name: (trace.mean(), (trace - trace[0, 0]).std(), *measure(trace, "rank", "bulk"))
         for name, trace in traces.items()
     }
     return pd.DataFrame.from_dict(rows, "index", columns=["mean", "sd", "r_hat", "ess", "mcse"])
@@ -98,7 +98,7 @@ def _edge_series(run: xr.DataTree, edges: Ints) -> Iterator[Array]:
 def edge_table(run: xr.DataTree, found: Survey, edges: Ints) -> pd.DataFrame:
     """Split R-hat, which is infinite for chains stuck at 0 and 1, where rank R-hat can be NaN."""
     names = np.array(node_names(run), object)
-    measures = np.array([_measure(series, "split", "mean") for series in _edge_series(run, edges)])
+    measures = np.array([measure(series, "split", "mean") for series in _edge_series(run, edges)])
     rhat, ess, mcse = measures.reshape(len(edges), 3).T
     parent, child = np.divmod(edges, len(names))
     return pd.DataFrame(

@@ -114,6 +114,8 @@ def _advice(run: xr.DataTree, is_stuck: bool) -> str:
         return "Try more draws."
     if run["posterior"].sizes["node"] <= MOST_EXACT_NODES:
         return "Try kernel='exact', which handles data of this size and cannot get stuck."
+    if kernel != "collapsed":
+        return "Try kernel='collapsed', which mixes far faster, or a larger tune and thin."
     if is_stuck:
         return "The chains sit in different modes. Try a larger tune and thin, or fewer variables."
     return "Try more draws, or a larger thin."

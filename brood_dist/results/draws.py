@@ -31,9 +31,9 @@ def run_settings(run: xr.DataTree) -> Settings:
     return Settings.from_json(run.attrs["settings"])
 
 
-def pieces(run: xr.DataTree, chain: int, variable: str = "parents") -> Iterator[Ints]:
+def pieces(run: xr.DataTree, chain: int) -> Iterator[Ints]:
     """One chain's [draw, node, slot] arrays, in order."""
-    families = run["posterior"][variable].variable
+    families = run["posterior"]["parents"].variable
     _, draws, nodes, slots = families.shape
     step = max(1, _CELLS_IN_A_PIECE // (nodes * slots))
     for start in range(0, draws, step):
@@ -48,12 +48,24 @@ def edges_of(piece: Ints) -> tuple[Ints, Ints]:
     return draw, piece.ravel()[cells].astype(np.int64) * nodes + child
 
 
-def chain_frequencies(run: xr.DataTree, variable: str = "parents") -> Iterator[Floats]:
+def chain_frequencies(run: xr.DataTree) -> Iterator[Floats]:
     """[parent, child]: each chain's edge frequencies in turn."""
-    require_draws(run)
-    chains, draws, nodes, _ = run["posterior"][variable].shape
+    chains, draws, nodes, _ = run["posterior"]["parents"].shape
     for chain in range(chains):
         counts = np.zeros(nodes * nodes)
-        for piece in pieces(run, chain, variable):
+        for piece in pieces(run, chain):
             counts += np.bincount(edges_of(piece)[1], minlength=nodes * nodes)
         yield counts.reshape(nodes, nodes) / draws
+
+
+def parent_cap(run: xr.DataTree) -> int:
+    return int(run.attrs.get("space_cap", run_settings(run).cap))
+
+
+def plus_draws(run: xr.DataTree) -> xr.DataTree:
+    """The run with its BROOD+ graphs in the place of the ordinary ones."""
+    if "parents_plus" not in run["posterior"]:
+        raise InputError("only the kernels 'paper' and 'balanced' make BROOD+ draws")
+    swapped = run.copy()
+    swapped["posterior/parents"] = run["posterior"]["parents_plus"].variable
+    return swapped

@@ -2,8 +2,11 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
+from brood_dist.arrays import read_only
 from brood_dist.score.local import Score
-from brood_dist.score.prior import Prior
+from brood_dist.score.prior import Prior, lift_cap
 
 
 class Model(NamedTuple):
@@ -13,3 +16,17 @@ class Model(NamedTuple):
     @property
     def nodes(self) -> int:
         return len(self.prior.log_size)
+
+
+def within_space(model: Model, prior_kind: str) -> Model:
+    """The model given a search space: "brood" then weighs all families alike.
+
+    The cap is one higher, for the parent from outside the space that plus-one scores allow.
+    """
+    cap = model.prior.cap + 1
+    prior = lift_cap(model.prior, cap)._replace(
+        required=np.pad(model.prior.required, ((0, 0), (0, 1)), constant_values=-1)
+    )
+    if prior_kind == "brood":
+        prior.log_size[:, : cap + 1] = 0.0
+    return read_only(Model(model.score, prior))

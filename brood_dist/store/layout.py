@@ -35,7 +35,13 @@ class Variable(NamedTuple):
 _FAMILIES = Variable("posterior", ("node", "slot"), "int16", -2)
 _VARIABLES = {
     "parents": _FAMILIES,
+    "parents_plus": _FAMILIES,
     "space": _FAMILIES,
+    "space_size": Variable("posterior", (), "int32", -2),
+    **dict.fromkeys(
+        ("births_proposed", "births_accepted", "deaths_proposed", "deaths_accepted"),
+        Variable("sample_stats", (), "int32", -2),
+    ),
     "position": Variable("posterior", ("node",), "int16", -2),
     "n_edges": Variable("posterior", (), "int32", -2),
     "acceptance": Variable("sample_stats", ("move",), "float32", np.nan),

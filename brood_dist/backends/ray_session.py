@@ -1,0 +1,106 @@
+"""A connection to Ray, and the few things that we ask of it. The only module that imports Ray."""
+
+import logging
+import os
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from typing import Any, TypeVar
+
+import ray
+
+from brood_dist.backends.private_ray import changed_environment, private_ray_variables
+from brood_dist.backends.threads import usable_cpus
+from brood_dist.errors import BroodError
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+_QUIET: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": False}
+
+
+@contextmanager
+def _own_ray() -> Iterator[None]:
+    constants = ray._private.ray_constants
+    with private_ray_variables() as variables, ExitStack() as stack:
+        # Ray read this variable when it was imported, which may have been long ago.
+        stack.callback(setattr, constants, "ENABLE_RAY_CLUSTER", constants.ENABLE_RAY_CLUSTER)
+        constants.ENABLE_RAY_CLUSTER = False
+        # Ray remembers a token. Ours must not meet an earlier cluster's, or reach a later one.
+        forget_token = ray._raylet.AuthenticationTokenLoader.instance().reset_cache  # type: ignore[attr-defined]
+        forget_token()
+        stack.callback(forget_token)
+        stack.callback(ray.shutdown)
+        with changed_environment(variables):
+            ray.init("local", num_cpus=usable_cpus(), num_gpus=0, include_dashboard=False, **_QUIET)
+        yield
+
+
+@contextmanager
+def _joined_ray(address: str) -> Iterator[None]:
+    try:
+        try:
+            ray.init(address, **_QUIET)
+        except Exception as error:
+            raise BroodError(f"cannot connect to the Ray cluster at {address}: {error}") from error
+        yield
+    finally:
+        ray.shutdown()  # this only disconnects: the cluster goes on
+
+
+@contextmanager
+def connected(address: str | None) -> Iterator[None]:
+    """Use the Ray that is running or named, or else start one for the length of this context."""
+    address = address or os.environ.get("RAY_ADDRESS") or "local"
+    with ExitStack() as stack:
+        if not ray.is_initialized():
+            stack.enter_context(_own_ray() if address == "local" else _joined_ray(address))
+        yield
+
+
+def cluster_cpus() -> float:
+    return float(ray.cluster_resources().get("CPU", 0))
+
+
+def share(value: object) -> Any:
+    """Put a value in the object store. Workers map its arrays and do not copy them."""
+    return ray.put(value)
+
+
+def new_actor(kind: type, cpus: float) -> Any:
+    return ray.remote(kind).options(num_cpus=cpus, scheduling_strategy="SPREAD").remote()
+
+
+def end_actor(actor: Any) -> None:
+    ray.kill(actor)
+
+
+def finished(calls: Sequence[Any], timeout: float | None) -> list[Any]:
+    """The calls that have ended, after waiting for one at most this long."""
+    ray.wait(list(calls), timeout=timeout)
+    return list(ray.wait(list(calls), num_returns=len(calls), timeout=0)[0])
+
+
+def result_of(call: Any) -> Any:
+    """What an ended call returned, or the exception that it or its worker died of."""
+    try:
+        return ray.get(call)
+    except ray.exceptions.RayTaskError as error:
+        return error.cause if isinstance(error.cause, Exception) else error
+    except ray.exceptions.RayError as error:
+        return error
+
+
+def map_on_ray(
+    function: Callable[[T], R], items: Sequence[T], address: str | None
+) -> Iterator[tuple[T, R | Exception]]:
+    """Run one task for each item, and yield the results as they come."""
+    with connected(address):
+        task = ray.remote(function)
+        running = {task.remote(item): item for item in items}
+        try:
+            while running:
+                for call in finished(list(running), None):
+                    yield running.pop(call), result_of(call)
+        finally:
+            for call in running:
+                ray.cancel(call, force=True)

@@ -1,0 +1,1 @@
+"""Algorithm 1 of the paper, with the search space H as explicit state."""
