@@ -79,7 +79,7 @@ class CollapsedSampler(Sampler):
     def draw(self, state: ChainState, stage: Stage, workspace: Workspace, draws: int) -> Arrays:
         records = self._run(state, stage, workspace, draws, stage.tuning.thin)
         with np.errstate(invalid="ignore"):
-            rates = records.tallies[:, :, 1] / records.tallies[:, :, 0]
+            rates = records.tallies[:, 0, :, 1] / records.tallies[:, 0, :, 0]
         graphs = self._graph_block(records.cold) | self._space_block(records.cold, state)
         return graphs | {"acceptance": rates}
 

@@ -38,7 +38,9 @@ def build_exact_tables(model: Model) -> ExactTables:
 
 def exact_edge_probabilities(model: Model) -> Floats:
     """[parent, child]: the answer that every sampler is measured against."""
-    return sum_edges(*build_exact_tables(model))
+    probabilities = np.zeros((model.nodes, model.nodes))
+    sum_edges(*build_exact_tables(model), np.zeros(1 << model.nodes), probabilities)
+    return probabilities
 
 
 class ExactSampler(Sampler):
@@ -57,7 +59,8 @@ class ExactSampler(Sampler):
         nodes, cap = self.model.nodes, self.model.prior.cap
         trace = new_trace(draws, nodes, cap)
         shared, sets, forward = stage.tables
-        draw_exactly(workspace, shared, sets, forward, new_graph(nodes, cap), trace, state.rng)
+        graph, terms = new_graph(nodes, cap), np.empty(nodes)
+        draw_exactly(workspace, shared, sets, forward, graph, trace, terms, state.rng)
         return self._graph_block(trace) | self._space_block(trace, state)
 
     def statistics(self, tuning: NoTuning) -> list[str]:

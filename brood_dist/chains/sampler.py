@@ -85,5 +85,7 @@ class Sampler(ABC):
             return {}
         prior, spaces = self.model.prior, trace.parents.copy()
         chances = extra_count_chances(prior, self.settings.c_star)
-        widen_to_spaces(prior.log_edge, chances, spaces, state.side_rng)
+        widen_to_spaces(
+            prior.log_edge, chances, spaces, np.empty(prior.cap, np.int16), state.side_rng
+        )
         return {"space": spaces}

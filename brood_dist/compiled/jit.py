@@ -9,32 +9,33 @@ import numpy as np
 from numba.extending import register_jitable
 
 from brood_dist.compiled.cache import cache_folder
-from brood_dist.compiled.pipelines import EntryCompiler, InnerCompiler
+from brood_dist.compiled.pipelines import EntryCompiler, InlineCompiler, InnerCompiler
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # numba's int() keeps a narrow integer narrow, and each width would compile its callees again.
 as_index: Callable[[Any], int] = np.int64  # type: ignore[assignment]
 
-# Fused multiply-add is the only liberty taken: infinities and the order of sums keep their meaning.
-_COMMON: Any = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
-# Inner functions never allocate, so they skip the reference counting of their arrays.
-INNER_OPTIONS: Any = {
-    **_COMMON,
-    "_nrt": False,
-    "pipeline_class": InnerCompiler,
+_COMMON: Any = {
+    "error_model": "numpy",
+    "fastmath": {"contract"},  # fused multiply-add only: infinities and sums keep their meaning
+    "_nrt": False,  # kernels never allocate, so they need not count references to arrays
+    "no_cfunc_wrapper": True,
 }
+INNER_OPTIONS: Any = {**_COMMON, "pipeline_class": InnerCompiler}
+INLINE_OPTIONS: Any = {**_COMMON, "pipeline_class": InlineCompiler}
 
 
 def entry(function: F) -> F:
     """A kernel that Python calls. It releases the GIL and is cached on disk."""
-    users_folder = numba.config.CACHE_DIR  # type: ignore[attr-defined]
-    numba.config.CACHE_DIR = str(cache_folder(Path(function.__code__.co_filename)))  # type: ignore[attr-defined]
+    config: Any = numba.config
+    users_folder = config.CACHE_DIR
+    config.CACHE_DIR = str(cache_folder(Path(function.__code__.co_filename)))
     try:
-        compile_ = numba.njit(cache=True, nogil=True, pipeline_class=EntryCompiler, **_COMMON)
-        return cast(F, compile_(function))
+        options: Any = {**_COMMON, "pipeline_class": EntryCompiler}
+        return cast(F, numba.njit(cache=True, nogil=True, **options)(function))
     finally:
-        numba.config.CACHE_DIR = users_folder  # type: ignore[attr-defined]
+        config.CACHE_DIR = users_folder
 
 
 def inner(function: F) -> F:
@@ -44,7 +45,7 @@ def inner(function: F) -> F:
 
 def inline(function: F) -> F:
     """An inner function that is small or hot enough to be copied into its callers."""
-    return register_jitable(forceinline=True, **INNER_OPTIONS)(function)
+    return register_jitable(**INLINE_OPTIONS)(function)
 
 
 def view(function: F) -> F:

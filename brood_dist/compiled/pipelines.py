@@ -1,11 +1,11 @@
 """numba pipelines that optimise a kernel and everything it calls once, as a whole.
 
-Left alone, numba optimises and generates code for a leaf once at each level above it, and passes
-every field of every array in a named tuple to each call. These pipelines halve the time of a
-first run and remove most of that call overhead. They use private parts of numba's code
-libraries; a numba without those parts compiles the ordinary way, which is only slower.
+Left alone, numba optimises and generates code for a leaf once at each level above it, which
+doubles the time of a first run. These pipelines use private parts of numba's code libraries; a
+numba without those parts compiles the ordinary way, which is only slower.
 """
 
+import gc
 from typing import Any
 
 from llvmlite.binding import Linkage
@@ -18,31 +18,49 @@ class _CustomFinish(Compiler):
     def compile_extra(self, func: Any) -> Any:
         library = self.state.targetctx.codegen().create_library(func.__qualname__)
         if all(hasattr(library, name) for name in _PRIVATE_PARTS):
-            optimize = library._optimize_final_module
-            library._optimize_final_module = lambda: self.finish(library, optimize)
+            library._optimize_functions = lambda module: None
+            library._optimize_final_module = lambda: self.finish(library)
             library.enable_object_caching()
             self.state.library = library
-        return super().compile_extra(func)
+        # Compiling makes millions of objects, and collecting them meanwhile takes seconds.
+        was_collecting = gc.isenabled()
+        gc.disable()
+        try:
+            return super().compile_extra(func)
+        finally:
+            if was_collecting:
+                gc.enable()
 
-    def finish(self, library: Any, optimize: Any) -> None:
+    def finish(self, library: Any) -> None:
         raise NotImplementedError
 
 
 class InnerCompiler(_CustomFinish):
     """Keep the function for linking. Neither optimise it nor generate code for it."""
 
-    def finish(self, library: Any, optimize: Any) -> None:
+    inlining = "noinline"  # LLVM takes far longer over one huge function than over many
+
+    def finish(self, library: Any) -> None:
+        for function in library._final_module.functions:
+            if not function.is_declaration and function.linkage == Linkage.external:
+                function.add_function_attribute(self.inlining)
         library._shared_module = library._final_module.clone()
         _relink(library._shared_module, {Linkage.external}, Linkage.linkonce_odr)
         _relink(library._final_module, set(Linkage), Linkage.available_externally)
 
 
-class EntryCompiler(_CustomFinish):
-    """Make the linked functions private, so that LLVM may drop the arguments they do not use."""
+class InlineCompiler(InnerCompiler):
+    # numba's own `forceinline` is a flag, and a callee is compiled again for each set of flags.
+    inlining = "alwaysinline"
 
-    def finish(self, library: Any, optimize: Any) -> None:
+
+class EntryCompiler(_CustomFinish):
+    """Make the linked functions private, and optimise. There are no reference counts to prune."""
+
+    def finish(self, library: Any) -> None:
         _relink(library._final_module, {Linkage.linkonce_odr}, Linkage.internal)
-        optimize()
+        passes, builder = library.codegen._module_pass_manager()
+        passes.run(library._final_module, builder)
 
 
 def _relink(module: Any, old: set[Linkage], new: Linkage) -> None:

@@ -6,12 +6,12 @@ when the set U precedes it. forward(U) sums the weight of all orders of U.
 
 import math
 
-import numpy as np
 from numpy.random import Generator
 
 from brood_dist.arrays import Floats, Ints
 from brood_dist.compiled.choice import draw_log_weighted
 from brood_dist.compiled.jit import entry, inline, inner
+from brood_dist.compiled.references import by_reference
 from brood_dist.compiled.vector_math import NEGLIGIBLE
 from brood_dist.kernels.graph import Graph, Trace, add_masked_parents, add_parent, record
 from brood_dist.tables.candidates import SharedTables
@@ -51,9 +51,9 @@ def _weigh_last_nodes(
 
 @entry
 def sum_forward(tables: SharedTables, sets: Ints, forward: Floats, terms: Floats) -> None:
-    forward[0] = 0.0
+    forward[0], shared = 0.0, by_reference(tables)
     for subset in range(1, len(forward)):
-        _weigh_last_nodes(tables, sets, forward, subset, terms)
+        _weigh_last_nodes(shared, sets, forward, subset, terms)
         peak, total = -math.inf, 0.0
         for term in terms:
             peak = max(peak, term)
@@ -76,6 +76,26 @@ def _draw_parents(
     add_masked_parents(graph, node, tables.candidates.members[node], mask)
 
 
+@inner
+def _draw_graph(
+    builder: Builder,
+    tables: SharedTables,
+    sets: Ints,
+    forward: Floats,
+    graph: Graph,
+    terms: Floats,
+    rng: Generator,
+) -> None:
+    """The order is drawn from its last node back, with each node's parents."""
+    remaining = (1 << len(terms)) - 1
+    for position in range(len(terms) - 1, -1, -1):
+        _weigh_last_nodes(tables, sets, forward, remaining, terms)
+        node = draw_log_weighted(terms, rng)
+        remaining ^= 1 << node
+        graph.times[node] = position
+        _draw_parents(builder, tables, graph, node, allowed_mask(sets[0], node, remaining), rng)
+
+
 @entry
 def draw_exactly(
     builder: Builder,
@@ -84,17 +104,10 @@ def draw_exactly(
     forward: Floats,
     graph: Graph,
     trace: Trace,
+    terms: Floats,
     rng: Generator,
 ) -> None:
-    """Fill a trace. Each order is drawn from its last node back, with each node's parents."""
-    nodes = len(graph.times)
-    terms = np.empty(nodes)
+    tools, drawn = by_reference(builder), by_reference(graph)
     for draw in range(len(trace.lp)):
-        remaining = (1 << nodes) - 1
-        for position in range(nodes - 1, -1, -1):
-            _weigh_last_nodes(tables, sets, forward, remaining, terms)
-            node = draw_log_weighted(terms, rng)
-            remaining ^= 1 << node
-            graph.times[node] = position
-            _draw_parents(builder, tables, graph, node, allowed_mask(sets[0], node, remaining), rng)
-        record(builder, graph, trace, draw)
+        _draw_graph(tools, by_reference(tables), sets, forward, drawn, terms, rng)
+        record(tools, drawn, by_reference(trace), draw)

@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from brood_dist.arrays import Floats, Ints
 from brood_dist.compiled.jit import entry
 from brood_dist.compiled.vector_math import NEGLIGIBLE
@@ -12,10 +10,11 @@ from brood_dist.tables.candidates import SharedTables
 
 
 @entry
-def sum_edges(tables: SharedTables, sets: Ints, forward: Floats) -> Floats:
-    """[parent, child]. `reached[U]` is the probability that the order begins with the set U."""
+def sum_edges(
+    tables: SharedTables, sets: Ints, forward: Floats, reached: Floats, probabilities: Floats
+) -> None:
+    """Fill probabilities[parent, child], and reached[U]: the chance that U leads the order."""
     nodes = sets.shape[1]
-    probabilities, reached = np.zeros((nodes, nodes)), np.zeros(len(forward))
     reached[-1] = 1.0
     for subset in range(len(forward) - 1, 0, -1):
         if reached[subset] < math.exp(NEGLIGIBLE):
@@ -30,4 +29,3 @@ def sum_edges(tables: SharedTables, sets: Ints, forward: Floats) -> Floats:
             for parent in range(nodes if chance > 0.0 else 0):
                 without = log_weight_after(tables, sets, child, before & ~(1 << parent))
                 probabilities[parent, child] -= chance * math.expm1(without - log_weight)
-    return probabilities

@@ -24,9 +24,10 @@ def extra_count_chances(prior: Prior, c_star: float) -> Floats:
 
 
 @entry
-def widen_to_spaces(log_edge: Floats, chances: Floats, families: Ints, rng: Generator) -> None:
+def widen_to_spaces(
+    log_edge: Floats, chances: Floats, families: Ints, members: Ints, rng: Generator
+) -> None:
     """Turn parents[draw, node, slot] into spaces, in place."""
-    members = np.empty(families.shape[2], families.dtype)
     for draw in range(families.shape[0]):
         for node in range(families.shape[1]):
             family, size = families[draw, node], 0

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 from numba.extending import overload
 
 from brood_dist.arrays import Floats, Ints
-from brood_dist.compiled.jit import INNER_OPTIONS
+from brood_dist.compiled.jit import INLINE_OPTIONS, INNER_OPTIONS
 from brood_dist.score import gaussian
 
 Score = gaussian.GaussianScore
@@ -22,37 +22,36 @@ _FAMILIES: dict[type, ModuleType] = {gaussian.GaussianScorer: gaussian}
 F = TypeVar("F", bound=Callable[..., Any])
 
 
-def _by_family(*, forceinline: bool = False) -> Callable[[F], F]:
+def _by_family(options: Any) -> Callable[[F], F]:
     def register(operation: F) -> F:
         def choose(scorer: Any, *arguments: Any) -> Any:
             return getattr(_FAMILIES[scorer.instance_class], operation.__name__)
 
-        options: Any = {**INNER_OPTIONS, "forceinline": forceinline}
         overload(operation, jit_options=options, strict=False)(choose)
         return operation
 
     return register
 
 
-@_by_family()
+@_by_family(INNER_OPTIONS)
 def load_family(scorer: Scorer, node: int, parents: Ints) -> float:
     """Return log S(node, parents), and prepare to score changes to that family."""
     return float(_FAMILIES[type(scorer)].load_family(scorer, node, parents))
 
 
-@_by_family(forceinline=True)
+@_by_family(INLINE_OPTIONS)
 def score_change(scorer: Scorer, node: int, parents: Ints, slot: int, added: int) -> float:
     """log S of the loaded family without parents[slot] and with `added`. -1 skips either."""
     return float(_FAMILIES[type(scorer)].score_change(scorer, node, parents, slot, added))
 
 
-@_by_family()
+@_by_family(INNER_OPTIONS)
 def score_additions(scorer: Scorer, node: int, parents: Ints, out: Floats) -> None:
     """log S of the loaded family with each other node added. Members' entries are undefined."""
     _FAMILIES[type(scorer)].score_additions(scorer, node, parents, out)
 
 
-@_by_family()
+@_by_family(INNER_OPTIONS)
 def score_subsets(scorer: Scorer, node: int, members: Ints, n_fixed: int, out: Floats) -> None:
     """log S of members[:n_fixed] with each subset of the other members. It unloads the family."""
     _FAMILIES[type(scorer)].score_subsets(scorer, node, members, n_fixed, out)

@@ -71,7 +71,7 @@ class Grid:
         if not cells:
             raise InputError(
                 "the paper has no such cells: it uses GES only with fixed sparsity, "
-"and that only up to 140 nodes"
+                "and that only up to 140 nodes"
             )
         return list(dict.fromkeys(cells))
 

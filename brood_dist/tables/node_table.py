@@ -11,6 +11,7 @@ from numpy.random import Generator
 
 from brood_dist.arrays import Floats, Ints
 from brood_dist.compiled.jit import entry, inner
+from brood_dist.compiled.references import by_reference
 from brood_dist.compiled.vector_math import NEGLIGIBLE, count_bits, exp_nonpositive
 from brood_dist.score.local import Scorer, load_family, score_subsets
 from brood_dist.score.model import Model
@@ -77,7 +78,7 @@ def fill_table(
     builder: Builder, node: int, members: Ints, n_fixed: int, beta: float, out: Floats
 ) -> None:
     """`build_table` for callers in Python."""
-    build_table(builder, node, members, n_fixed, beta, out)
+    build_table(by_reference(builder), node, members, n_fixed, beta, out)
 
 
 @inner

@@ -11,6 +11,7 @@ import numpy as np
 
 from brood_dist.arrays import Floats, Ints
 from brood_dist.compiled.jit import entry, inline, inner
+from brood_dist.compiled.references import by_reference
 from brood_dist.compiled.vector_math import log_add
 from brood_dist.kernels.graph import holds
 from brood_dist.tables.node_table import Builder, build_table
@@ -59,7 +60,7 @@ def build_block(builder: Builder, node: int, space: Ints, beta: float, out: Floa
 @entry
 def fill_block(builder: Builder, node: int, space: Ints, beta: float, out: Floats) -> None:
     """`build_block` for callers in Python."""
-    build_block(builder, node, space, beta, out)
+    build_block(by_reference(builder), node, space, beta, out)
 
 
 @inner

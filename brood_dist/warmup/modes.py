@@ -7,8 +7,7 @@ from brood_dist.arrays import Arrays, Floats, Ints
 from brood_dist.kernels.collapsed.mode_jumps import Modes
 from brood_dist.kernels.graph import Graph, padded_parents
 from brood_dist.score.model import Model
-from brood_dist.warmup.reinsertion import Families, fit_families
-from brood_dist.warmup.search import lifted_builder
+from brood_dist.warmup.search import OrderSearch
 
 _RESTARTS = 16
 _EXTRA_PARENTS = 14
@@ -22,23 +21,19 @@ def scout_modes(model: Model, graph: Graph, likely: Ints, rng: Generator) -> Arr
 
     Starting from many parents finds sets whose members only help together.
     """
-    builder, nodes, cap = lifted_builder(model), model.nodes, model.prior.cap
-    trial = Graph(
-        graph.times, np.zeros((nodes, builder.prior.cap), np.int32), graph.n_parents.copy()
-    )
-    trial.parents[:, :cap] = graph.parents
-    families = Families(trial, np.zeros(nodes), np.empty((nodes, nodes)))
+    search, cap = OrderSearch(model, graph, rng), model.prior.cap
     found, weights = [], []
-    for _ in range(_RESTARTS):
-        fit_families(builder, families, np.arange(nodes))
-        found.append(-np.sort(-padded_parents(trial), axis=1)[:, :cap])
-        weights.append(np.where(trial.n_parents <= cap, families.weights, -np.inf))
-        _scramble(model, graph, likely, trial, rng)
+    for restart in range(_RESTARTS):
+        if restart:
+            _scramble(model, graph, likely, search.graph, rng)
+            search.refit(np.arange(model.nodes))
+        found.append(-np.sort(-padded_parents(search.graph), axis=1)[:, :cap])
+        weights.append(np.where(search.graph.n_parents <= cap, search.weights, -np.inf))
     with np.errstate(invalid="ignore"):
         shortfalls = np.max(weights, axis=0) - weights
-    restart, node = np.nonzero(shortfalls < _WITHIN_NATS)
-    modes = np.column_stack([node, np.array(found)[restart, node]])
-    return _best_modes(modes, shortfalls[restart, node])
+    attempt, node = np.nonzero(shortfalls < _WITHIN_NATS)
+    modes = np.column_stack([node, np.array(found)[attempt, node]])
+    return _best_modes(modes, shortfalls[attempt, node])
 
 
 def _scramble(model: Model, graph: Graph, likely: Ints, trial: Graph, rng: Generator) -> None:

@@ -12,6 +12,7 @@ from numpy.random import Generator
 from brood_dist.arrays import Bools, Floats, Ints
 from brood_dist.compiled.choice import draw_below
 from brood_dist.compiled.jit import entry, inline, inner
+from brood_dist.compiled.references import by_reference
 from brood_dist.kernels.graph import (
     Graph,
     add_parent,
@@ -24,6 +25,7 @@ from brood_dist.score.local import score_additions, score_change
 from brood_dist.score.prior import log_family_prior
 from brood_dist.tables.node_table import Builder, weigh_family
 
+BEST, STAY = -1, -2
 TOLERANCE = 1e-3  # nats. Equivalent graphs tie, up to rounding
 
 
@@ -162,7 +164,7 @@ def _find_position(
     times, nodes = climb.current.graph.times, len(climb.order)
     origin = int(times[node])
     best, best_gain, ties = origin, 0.0, 1
-    for step in (-1, 1):
+    for step in range(-1, 2, 2):
         _copy_family(climb.current, climb.trial, node)
         position, gain = origin + step, 0.0
         while 0 <= position < nodes and (wanted < 0 or (wanted - position) * step >= 0):
@@ -218,27 +220,26 @@ def _reinsert(builder: Builder, climb: Climb, node: int, wanted: int, rng: Gener
             _unsettle_family(climb, node)
 
 
-@entry
-def fit_families(builder: Builder, families: Families, nodes: Ints) -> None:
-    """Bring these nodes' families to a local best for the order."""
-    for node in nodes:
-        _grow_shrink(builder, families, node)
-
-
-@entry
-def reinsert_nodes(
-    builder: Builder, climb: Climb, nodes: Ints, wanted: Ints, rng: Generator
-) -> None:
-    """Move each node to its wanted position, or to its best one where that is -1."""
-    for index in range(len(nodes)):
-        climb.unsettled[nodes[index]] = False
-        _reinsert(builder, climb, nodes[index], wanted[index], rng)
-
-
-@entry
-def apply_cap(builder: Builder, families: Families, cap: int) -> None:
-    for node in range(len(families.weights)):
+@inner
+def _fit_family(builder: Builder, families: Families, node: int, cap: int) -> None:
+    _grow_shrink(builder, families, node)
+    while families.graph.n_parents[node] > cap:
+        remove_parent(families.graph, node, _weakest_parent(builder, families, node)[0])
         _weigh(builder, families, node)
-        while families.graph.n_parents[node] > cap:
-            remove_parent(families.graph, node, _weakest_parent(builder, families, node)[0])
-            _weigh(builder, families, node)
+
+
+@entry
+def climb_nodes(
+    builder: Builder, climb: Climb, nodes: Ints, wanted: Ints, cap: int, rng: Generator
+) -> None:
+    """Move each node to its wanted position, to its BEST one, or let it STAY.
+
+    One that stays has its family brought to a local best for the order, then cut down to the cap.
+    """
+    tools, state = by_reference(builder), by_reference(climb)
+    for index in range(len(nodes)):
+        if wanted[index] == STAY:
+            _fit_family(tools, state.current, nodes[index], cap)
+        else:
+            state.unsettled[nodes[index]] = False
+            _reinsert(tools, state, nodes[index], wanted[index], rng)

@@ -10,14 +10,14 @@ from brood_dist.arrays import Ints, read_only
 from brood_dist.kernels.graph import Graph, new_graph
 from brood_dist.score.model import Model
 from brood_dist.score.prior import Prior, lift_cap
-from brood_dist.tables.node_table import Builder, new_builder
+from brood_dist.tables.node_table import new_builder
 from brood_dist.warmup.reinsertion import (
+    BEST,
+    STAY,
     TOLERANCE,
     Climb,
     Families,
-    apply_cap,
-    fit_families,
-    reinsert_nodes,
+    climb_nodes,
 )
 
 # The way to a sparse graph leads through dense ones, so the search may exceed the model's cap.
@@ -36,34 +36,29 @@ def random_order(prior: Prior, rng: Generator) -> Ints:
     return np.argsort(times)
 
 
-def lifted_builder(model: Model) -> Builder:
-    lifted = max(model.prior.cap, min(model.nodes - 1, _LIFTED_CAP))
-    return new_builder(Model(model.score, read_only(lift_cap(model.prior, lifted))), 0)
-
-
 class OrderSearch:
-    def __init__(self, model: Model, order: Ints, rng: Generator) -> None:
-        nodes, prior = model.nodes, model.prior
-        self._cap, self._rng, self._nodes = prior.cap, rng, nodes
-        self._builder = lifted_builder(model)
-        lifted = self._builder.prior.cap
-        graph = new_graph(nodes, lifted)
-        graph.times[order] = np.arange(nodes)
-        graph.parents[:, : prior.cap], graph.n_parents[:] = prior.required, prior.n_required
+    def __init__(self, model: Model, graph: Graph, rng: Generator) -> None:
+        """Start from the graph's order, and from the best families near its own."""
+        nodes, self._cap, self._rng = model.nodes, model.prior.cap, rng
+        self._nodes, lifted = nodes, max(self._cap, min(nodes - 1, _LIFTED_CAP))
+        self._builder = new_builder(Model(model.score, read_only(lift_cap(model.prior, lifted))), 0)
+        order, self.graph = graph.times.argsort(), new_graph(nodes, lifted)
+        self.graph.times[order] = np.arange(nodes)
+        self.graph.parents[:, : self._cap], self.graph.n_parents[:] = graph.parents, graph.n_parents
         current, trial = (
             Families(own, np.zeros(nodes), np.zeros((nodes, nodes)))
-            for own in (graph, new_graph(nodes, lifted)._replace(times=graph.times))
+            for own in (self.graph, new_graph(nodes, lifted)._replace(times=self.graph.times))
         )
         changed, unsettled = np.zeros((2, nodes), bool)
-        best_parents = np.zeros(lifted + 1, np.int32)
         self._climb = Climb(
-            order.astype(np.int64), current, trial, changed, unsettled, best_parents
+            order, current, trial, changed, unsettled, np.zeros(lifted + 1, np.int32)
         )
-        fit_families(self._builder, current, np.arange(nodes))
+        self.weights = current.weights
+        self.refit(np.arange(nodes))
 
     @property
     def score(self) -> float:
-        return float(self._climb.current.weights.sum())
+        return float(self.weights.sum())
 
     def climb(self, patience: int = 1) -> None:
         """Sweep over all nodes until `patience` sweeps in a row gain nothing."""
@@ -77,7 +72,7 @@ class OrderSearch:
 
     def kick(self) -> bool:
         """Displace a few nodes and settle them again. Undo it if the score fell."""
-        climb, graph, before = self._climb, self._climb.current.graph, self.score
+        climb, graph, before = self._climb, self.graph, self.score
         saved_order, saved = climb.order.copy(), copy.deepcopy(graph)
         climb.unsettled[:] = False
         moved = self._rng.integers(self._nodes, size=math.ceil(math.log(self._nodes)))
@@ -92,24 +87,30 @@ class OrderSearch:
             differs |= graph.n_parents != saved.n_parents
             for array, old in zip((climb.order, *graph), (saved_order, *saved), strict=True):
                 array[...] = old
-            fit_families(self._builder, climb.current, np.flatnonzero(differs))
+            self.refit(np.flatnonzero(differs))
         return self.score > before + TOLERANCE
 
     def finish(self) -> Graph:
         """The graph within the model's cap, with times in (0, 1). This ends the search."""
-        apply_cap(self._builder, self._climb.current, self._cap)
-        graph = self._climb.current.graph
+        self.refit(np.arange(self._nodes), self._cap)
+        graph = self.graph
         times = np.sort(self._rng.random(self._nodes))[graph.times.astype(int)]
         return Graph(times, graph.parents[:, : self._cap].copy(), graph.n_parents.copy())
 
+    def refit(self, nodes: Ints, cap: int | None = None) -> None:
+        """Bring these nodes' families to a local best for the order."""
+        stay, most = np.full(len(nodes), STAY), cap or self._builder.prior.cap
+        climb_nodes(self._builder, self._climb, nodes, stay, most, self._rng)
+
     def _reinsert(self, nodes: Ints, wanted: Ints | None = None) -> None:
-        positions = np.full(len(nodes), -1) if wanted is None else wanted
-        reinsert_nodes(self._builder, self._climb, nodes, positions, self._rng)
+        positions = np.full(len(nodes), BEST) if wanted is None else wanted
+        climb_nodes(self._builder, self._climb, nodes, positions, 0, self._rng)
 
 
 def search_graph(model: Model, rng: Generator) -> Graph:
     """A high-scoring order and DAG, from a random start."""
-    search = OrderSearch(model, random_order(model.prior, rng), rng)
+    times = random_order(model.prior, rng).argsort().astype(float)
+    search = OrderSearch(model, Graph(times, model.prior.required, model.prior.n_required), rng)
     search.climb(patience=2)
     for _ in range(_KICKS):
         search.kick()

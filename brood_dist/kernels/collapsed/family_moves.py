@@ -80,7 +80,7 @@ def move_family(
 ) -> None:
     """Gibbs over a block, corrected for the choice of donor. `children` must omit the node."""
     parents, members = parents_of(graph, node), builder.members
-    block, weights = scratch
+    block, weights = scratch.members, scratch.weights
     donor = _choose_donor(parents, children, rng)
     n_free = 0 if donor == node else _list_block(builder, graph, node, donor, block)
     if n_free < 2:

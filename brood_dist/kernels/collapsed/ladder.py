@@ -12,6 +12,7 @@ from numpy.random import Generator
 
 from brood_dist.arrays import Floats, Ints
 from brood_dist.compiled.jit import entry, inner
+from brood_dist.compiled.references import by_reference
 from brood_dist.kernels.collapsed.rounds import MOVES, Plan, Workspace, run_round
 from brood_dist.kernels.graph import Graph, Trace, new_trace, record
 
@@ -32,7 +33,7 @@ class Replicas(NamedTuple):
 class Records(NamedTuple):
     cold: Trace
     hot: Trace  # the last rung's graphs. It may hold fewer draws, or none
-    tallies: Ints  # [draw, move, scored or accepted], on rung 0
+    tallies: Ints  # [draw, rung 0 or the others, move, scored or accepted]
     exchange_chances: Floats  # [draw, pair of rungs]: summed over the rounds since the last draw
     round_trips: Ints  # [draw]
 
@@ -55,7 +56,7 @@ def new_records(replicas: Replicas, draws: int, hot_draws: int) -> Records:
     return Records(
         new_trace(draws, nodes, cap),
         new_trace(hot_draws, nodes, cap),
-        np.zeros((draws, len(MOVES), 2), np.int64),
+        np.zeros((draws, 2, len(MOVES), 2), np.int64),
         np.zeros((draws, rungs - 1)),
         np.zeros(draws, np.int64),
     )
@@ -85,30 +86,45 @@ def _ends_round_trip(replicas: Replicas) -> bool:
     return bool(is_back)
 
 
-@entry
-def run_ladder(
+@inner
+def _run_draw(
     plan: Plan,
     work: Workspace,
     replicas: Replicas,
     thin: int,
     records: Records,
+    draw: int,
     rng: Generator,
 ) -> None:
+    rungs = len(replicas.on_rung)
+    for step in range(thin):
+        for rung in range(rungs):
+            index = replicas.on_rung[rung]
+            graph = by_reference(
+                Graph(replicas.times[index], replicas.parents[index], replicas.n_parents[index])
+            )
+            tally = records.tallies[draw, min(rung, 1)]
+            work.rung_scores[rung] = run_round(plan, work, rung, graph, tally, rng)
+            if step == thin - 1 and rung == 0:
+                record(work.builder, graph, records.cold, draw)
+            if step == thin - 1 and rung == rungs - 1 and draw < len(records.hot.lp):
+                record(work.builder, graph, records.hot, draw)
+        _exchange(
+            replicas, plan.tables.betas, work.rung_scores, records.exchange_chances[draw], rng
+        )
+        records.round_trips[draw] += _ends_round_trip(replicas)
+
+
+@entry
+def run_ladder(
+    plan: Plan, work: Workspace, replicas: Replicas, thin: int, records: Records, rng: Generator
+) -> None:
     """Record a draw after every `thin` rounds on every rung."""
-    rungs = len(plan.tables.betas)
-    log_scores, unrecorded = np.empty(rungs), np.empty((len(MOVES), 2), np.int64)
+    shared, own, state, out = (
+        by_reference(plan),
+        by_reference(work),
+        by_reference(replicas),
+        by_reference(records),
+    )
     for draw in range(len(records.round_trips)):
-        for step in range(thin):
-            for rung in range(rungs):
-                index = replicas.on_rung[rung]
-                graph = Graph(
-                    replicas.times[index], replicas.parents[index], replicas.n_parents[index]
-                )
-                tally = records.tallies[draw] if rung == 0 else unrecorded
-                log_scores[rung] = run_round(plan, work, rung, graph, tally, rng)
-                if step == thin - 1 and rung == 0:
-                    record(work.builder, graph, records.cold, draw)
-                if step == thin - 1 and rung == rungs - 1 and draw < len(records.hot.lp):
-                    record(work.builder, graph, records.hot, draw)
-            _exchange(replicas, plan.tables.betas, log_scores, records.exchange_chances[draw], rng)
-            records.round_trips[draw] += _ends_round_trip(replicas)
+        _run_draw(shared, own, state, thin, out, draw, rng)

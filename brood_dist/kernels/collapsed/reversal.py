@@ -205,7 +205,8 @@ def reverse_edge(
     if threshold < _chance_of_current(graph, sharing, size, tail, head) and new_times[0] > 0.0:
         tally[1] += 1
         times[head], times[tail] = new_times
-        for node, family in ((head, first), (tail, second)):
+        for end in range(2):
+            node, family = (tail, second) if end else (head, first)
             unlist_as_child(graph, children, node)
             set_parents(graph, node, family)
             list_as_child(graph, children, node)

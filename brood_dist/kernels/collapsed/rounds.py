@@ -7,6 +7,7 @@ from numpy.random import Generator
 
 from brood_dist.arrays import Bools, Floats, Ints
 from brood_dist.compiled.jit import inner
+from brood_dist.compiled.references import by_reference
 from brood_dist.kernels.children import (
     Children,
     list_as_child,
@@ -74,6 +75,7 @@ class Workspace(NamedTuple):
     sharing: Sharing
     block: Block
     log_scores: Floats  # [node]
+    rung_scores: Floats
 
 
 def new_workspace(model: Model, plan: Plan) -> Workspace:
@@ -89,6 +91,7 @@ def new_workspace(model: Model, plan: Plan) -> Workspace:
         new_sharing(cap),
         new_block(),
         np.zeros(nodes),
+        np.zeros(len(tables.betas)),
     )
 
 
@@ -121,7 +124,10 @@ def run_round(
 ) -> float:
     """Return the graph's log score afterwards."""
     tables, focus, builder, children = plan.tables, plan.focus, work.builder, work.children
-    view = TableView(tables.log_sums[rung], work.own.log_sums[rung], *work.in_use[2:])
+    last, own = work.in_use, work.own.log_sums[rung]
+    view = by_reference(
+        TableView(tables.log_sums[rung], own, last.is_own, last.start, last.n_free, last.allowed)
+    )
     beta = tables.betas[rung]
     list_children(graph, children)
     for sweep in range(1 + focus.sweeps):

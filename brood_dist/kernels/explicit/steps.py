@@ -9,6 +9,7 @@ from numpy.random import Generator
 from brood_dist.arrays import Bools, Floats, Ints
 from brood_dist.compiled.choice import accepts, draw_below, draw_log_weighted
 from brood_dist.compiled.jit import as_index, entry, inline, inner
+from brood_dist.compiled.references import by_reference
 from brood_dist.kernels.children import Children, list_children, new_children, open_span
 from brood_dist.kernels.explicit.plus_one import relocate_plus_one, weigh_extra_parents
 from brood_dist.kernels.explicit.rates import RateLaw, Rates, compute_rates, log_total, new_rates
@@ -203,6 +204,31 @@ def _resume(
         work.rates.is_stale[node], work.rates.gains_mask[node] = True, -1
 
 
+@inner
+def _run_steps(
+    start: StartTables,
+    options: Options,
+    work: Workspace,
+    order: Ints,
+    history: History,
+    outdated: Bools,
+    thin: int,
+    records: Records,
+    rng: Generator,
+) -> None:
+    _resume(start, work, order, history, outdated)
+    for draw in range(len(records.tallies)):
+        for _ in range(thin):
+            if rng.random() < options.space_move_prob:
+                _move_space(start, work, options.cap, history, records.tallies[draw], rng)
+            else:
+                _relocate_node(work, options, order, rng)
+        for plus_one in (False, True):
+            _draw_graph(work, plus_one, records.plus if plus_one else records.within, draw, rng)
+        _record_space(work, records.spaces[draw])
+        records.log_waiting_times[draw] = -_log_total_rate(work, options.cap)
+
+
 @entry
 def run_steps(
     start: StartTables,
@@ -216,14 +242,10 @@ def run_steps(
     rng: Generator,
 ) -> None:
     """Record a draw after every `thin` steps. `outdated` nodes' tables are restored first."""
-    _resume(start, work, order, history, outdated)
-    for draw in range(len(records.tallies)):
-        for _ in range(thin):
-            if rng.random() < options.space_move_prob:
-                _move_space(start, work, options.cap, history, records.tallies[draw], rng)
-            else:
-                _relocate_node(work, options, order, rng)
-        for plus_one in (False, True):
-            _draw_graph(work, plus_one, records.plus if plus_one else records.within, draw, rng)
-        _record_space(work, records.spaces[draw])
-        records.log_waiting_times[draw] = -_log_total_rate(work, options.cap)
+    shared, own, past, out = (
+        by_reference(start),
+        by_reference(work),
+        by_reference(history),
+        by_reference(records),
+    )
+    _run_steps(shared, options, own, order, past, outdated, thin, out, rng)
