@@ -2,13 +2,20 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test test-cluster wheel lint bench
 
 demo: $(VENV)/.product
 	$(BIN)/brood-dist demo
 
 test: $(VENV)/.development
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile
+
+test-cluster: $(VENV)/.development
+	$(BIN)/python -m pytest -m cluster
+
+wheel: | $(BIN)/pip
+	rm -f dist/brood_dist-*.whl
+	$(BIN)/pip wheel --quiet --no-deps --wheel-dir dist .
 
 lint: $(VENV)/.development
 	$(BIN)/ruff check .

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from brood_dist.diagnostics.verdict import diagnose
     from brood_dist.results.edges import edge_probabilities
     from brood_dist.results.inference_data import to_inference_data
-    from brood_dist.sampling import sample
+    from brood_dist.sampling import resume, sample
     from brood_dist.store.reader import load
     from brood_dist.study.evaluate import evaluate
     from brood_dist.study.simulate import simulate
@@ -30,6 +30,7 @@ __all__ = [
     "evaluate",
     "load",
     "omitted_mass",
+    "resume",
     "sample",
     "simulate",
     "space_error",
@@ -44,6 +45,7 @@ _HOMES = {
     "evaluate": "study.evaluate",
     "load": "store.reader",
     "omitted_mass": "study.spaces",
+    "resume": "sampling",
     "sample": "sampling",
     "simulate": "study.simulate",
     "space_error": "study.spaces",

@@ -1,15 +1,18 @@
-"""The functions that start a run."""
+"""The functions that start and continue a run."""
 
 import dataclasses
+import warnings
 from typing import Any, TypeVar
 
 import xarray as xr
 
 from brood_dist.backends.choose import Placement
 from brood_dist.coordinator.prepare import prepare_job
-from brood_dist.coordinator.session import start_run
+from brood_dist.coordinator.session import Result, resume_run, start_run
 from brood_dist.data.table import read_table
+from brood_dist.diagnostics.cautions import unfinished
 from brood_dist.diagnostics.verdict import diagnose, warn_about
+from brood_dist.errors import ConvergenceWarning
 from brood_dist.settings import STARTS, Settings
 from brood_dist.store.location import StorePath
 
@@ -87,7 +90,7 @@ def sample(
         "plus-one" lets each node have one parent outside a fixed space, as BiDAG does.
     memory_limit : float, optional
         In GB. Work that would need more is refused. By default, half of this machine's memory.
-    store : path, optional
+    store : path or s3:// address, optional
         A Zarr store that receives the draws as they come. Without one they stay in memory.
     overwrite : bool
         Replace a run that is already in the store.
@@ -96,23 +99,53 @@ def sample(
     address : str, optional
         The Ray cluster to join.
     workers : int, optional
-        The most threads or actors to use.
+        The most threads to use, or the number of Ray actors, each with a whole CPU.
     progress : bool, optional
         Show progress bars. By default they appear in a terminal or a notebook.
 
     Returns
     -------
     xarray.DataTree
-        With the groups `posterior` and `sample_stats`.
+        With the groups `posterior` and `sample_stats`. After Ctrl-C, the draws so far.
 
     Warns
     -----
     ConvergenceWarning
         If the chains have not converged.
     """
-    run = sample_unjudged(**locals())
-    warn_about(diagnose(run), stacklevel=2)
-    return run
+    return _judged(sample_unjudged(**locals()))
+
+
+def resume(
+    store: StorePath,
+    *,
+    draws: int | None = None,
+    backend: str = "auto",
+    address: str | None = None,
+    workers: int | None = None,
+    progress: bool | None = None,
+) -> xr.DataTree:
+    """Continue an interrupted run, or extend a finished one. It needs nothing but the store.
+
+    The draws are those that an undisturbed run of that length would have made.
+
+    Parameters
+    ----------
+    store : path or s3:// address
+    draws : int, optional
+        A new, larger total for each chain.
+    backend, address, workers, progress
+        As for `sample`. They need not be what they were.
+    """
+    return _judged(resume_run(store, draws, Placement(backend, address, workers), progress))
+
+
+def _judged(result: Result) -> xr.DataTree:
+    if result.was_interrupted:
+        warnings.warn(f"Interrupted. {unfinished(result.run)}", ConvergenceWarning, stacklevel=3)
+    else:
+        warn_about(diagnose(result.run), stacklevel=3)
+    return result.run
 
 
 def sample_unjudged(
@@ -123,7 +156,7 @@ def sample_unjudged(
     progress: bool | None = None,
     start: Any = "search",
     **options: Any,
-) -> xr.DataTree:
+) -> Result:
     """`sample` without the closing diagnosis."""
     is_named = isinstance(start, str) and start in STARTS
     placement, settings = (

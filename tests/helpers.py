@@ -24,8 +24,12 @@ def weak_data(nodes, rows, seed, density=0.5):
     return pd.DataFrame(values, columns=[f"v{index}" for index in range(nodes)])
 
 
+def job_of(data, **options):
+    return prepare_job(read_table(data), Settings(**options))
+
+
 def model_of(data, **options):
-    return prepare_job(read_table(data), Settings(**options)).model
+    return job_of(data, **options).model
 
 
 def sample(data, **options):

@@ -37,6 +37,6 @@ class Placement:
     def open(self, sampler: Sampler) -> AbstractContextManager[Backend]:
         if not self.uses_ray:
             return thread_backend(sampler, self.workers)
-        from brood_dist.backends.ray_actors import ray_backend
+        from brood_dist.backends.actor_pool import ray_backend
 
         return ray_backend(sampler, self.address, self.workers)

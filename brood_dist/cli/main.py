@@ -1,5 +1,6 @@
 """The `brood-dist` command."""
 
+import signal
 import sys
 import warnings
 from collections.abc import Sequence
@@ -47,4 +48,6 @@ def run_command(arguments: Sequence[str] | None = None) -> int:
 
 
 def main() -> None:
+    # A scheduler's SIGTERM ends a run as cleanly as Ctrl-C does.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     sys.exit(run_command())

@@ -63,6 +63,6 @@ model_flags = _all(
 placement_flags = _all(
     flag("backend", click.Choice(BACKENDS), "By default Ray if a cluster is named, else threads."),
     flag("address", str, "The Ray cluster to join."),
-    flag("workers", int, "The most threads or actors to use."),
+    flag("workers", int, "The most threads, or Ray actors with a whole CPU each."),
     flag("progress", bool, "Show progress bars. By default, only in a terminal."),
 )

@@ -1,11 +1,29 @@
 """Commands that make draws."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from brood_dist.cli.options import chain_flags, given, model_flags, paper_flags, placement_flags
-from brood_dist.cli.printing import print_summary, print_table
+from brood_dist.cli.printing import message, print_summary, print_table
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from brood_dist.coordinator.session import Result
+
+
+def _conclude(result: Result) -> xr.DataTree:
+    from brood_dist.diagnostics.cautions import unfinished
+    from brood_dist.diagnostics.verdict import diagnose
+
+    if result.was_interrupted:
+        message("warning", unfinished(result.run))
+        raise click.Abort
+    print_summary(result.run, diagnose(result.run))
+    return result.run
 
 
 @click.command()
@@ -18,11 +36,21 @@ from brood_dist.cli.printing import print_summary, print_table
 @placement_flags
 def sample(data: str, **options: Any) -> None:
     """Sample network structures for a data file."""
-    from brood_dist.diagnostics.verdict import diagnose
     from brood_dist.sampling import sample_unjudged
 
-    run = sample_unjudged(data, **given(options))
-    print_summary(run, diagnose(run))
+    _conclude(sample_unjudged(data, **given(options)))
+
+
+@click.command()
+@click.argument("store", metavar="RUN")
+@click.option("--draws", type=int, help="A new, larger total for each chain.")
+@placement_flags
+def resume(store: str, draws: int | None, progress: bool | None, **placement: Any) -> None:
+    """Continue an interrupted run, or extend a finished one."""
+    from brood_dist.backends.choose import Placement
+    from brood_dist.coordinator.session import resume_run
+
+    _conclude(resume_run(store, draws, Placement(**given(placement)), progress))
 
 
 @click.command()
@@ -33,7 +61,6 @@ def sample(data: str, **options: Any) -> None:
 @placement_flags
 def demo(nodes: int, rows: int, seed: int, **options: Any) -> None:
     """Simulate a network, sample it, and show what was recovered."""
-    from brood_dist.diagnostics.verdict import diagnose
     from brood_dist.results.edges import edge_probabilities
     from brood_dist.sampling import sample_unjudged
     from brood_dist.study.metrics import accuracy
@@ -41,8 +68,7 @@ def demo(nodes: int, rows: int, seed: int, **options: Any) -> None:
 
     network = simulate(nodes, rows, seed=seed)
     # The simulated noise has unit scale, which is what the score's prior assumes.
-    run = sample_unjudged(network.data, seed=seed, standardize=False, **given(options))
-    print_summary(run, diagnose(run))
+    run = _conclude(sample_unjudged(network.data, seed=seed, standardize=False, **given(options)))
     probability, truth = edge_probabilities(run).to_numpy(), network.truth.to_numpy() > 0
     linked = probability + probability.T > 0.5
     click.echo(

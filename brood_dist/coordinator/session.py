@@ -1,26 +1,77 @@
-"""One sitting of a run: open the store and the backend, drive the chains, and judge the result."""
+"""One sitting of a run: take the store and the backend, and drive the chains."""
+
+import dataclasses
+from contextlib import closing, suppress
+from typing import NamedTuple
 
 import xarray as xr
 
+from brood_dist.backends.base import Backend
 from brood_dist.backends.choose import Placement
 from brood_dist.chains.choose import sampler_for
 from brood_dist.chains.job import Job
+from brood_dist.chains.sampler import Sampler
 from brood_dist.coordinator.driver import Driver
 from brood_dist.coordinator.progress import ChainProgress
+from brood_dist.errors import InputError
 from brood_dist.store.location import Location, StorePath
-from brood_dist.store.reader import read_run
-from brood_dist.store.writer import RunWriter
+from brood_dist.store.reader import read_job, read_run
+from brood_dist.store.writer import RunWriter, require_free
+
+
+class Result(NamedTuple):
+    run: xr.DataTree
+    was_interrupted: bool
 
 
 def start_run(
     job: Job, store: StorePath | None, overwrite: bool, placement: Placement, progress: bool | None
-) -> xr.DataTree:
-    writer, sampler = RunWriter(Location(store)), sampler_for(job)
-    writer.require_free(overwrite)
-    with placement.open(sampler) as backend, ChainProgress(job.settings.chains, progress) as bars:
-        writer.start(job.to_record())
+) -> Result:
+    location, sampler = Location(store), sampler_for(job)
+    require_free(location, overwrite)
+    with closing(RunWriter(location)) as writer:
+        require_free(location, overwrite)  # another writer may have come and gone meanwhile
+        # An old run is given up only once the backend has proved to be there.
+        with placement.open(sampler) as backend:
+            writer.start(job.to_record())
+            is_finished = _drive(job, sampler, backend, writer, progress)
+    run = read_run(location)
+    return Result(run.load() if store is None else run, not is_finished)
+
+
+def resume_run(
+    store: StorePath, draws: int | None, placement: Placement, progress: bool | None
+) -> Result:
+    location = Location(store)
+    read_job(location)  # so that no lock is left where there is no run
+    with closing(RunWriter(location)) as writer:
+        job = _extended(Job.from_record(read_job(location)), draws)
+        sampler = sampler_for(job)
+        with placement.open(sampler) as backend:
+            if draws is not None:
+                writer.commit_job(job.to_record())
+            is_finished = _drive(job, sampler, backend, writer, progress)
+    return Result(read_run(location), not is_finished)
+
+
+def _extended(job: Job, draws: int | None) -> Job:
+    if draws is None:
+        return job
+    settings = dataclasses.replace(job.settings, draws=draws)
+    if settings.draws < job.settings.draws:
+        raise InputError(
+            f"draws is the new total, and cannot be below the run's {job.settings.draws}"
+        )
+    return dataclasses.replace(job, settings=settings)
+
+
+def _drive(
+    job: Job, sampler: Sampler, backend: Backend, writer: RunWriter, progress: bool | None
+) -> bool:
+    """Return whether the run finished, which it does unless Ctrl-C is pressed."""
+    with suppress(KeyboardInterrupt), ChainProgress(job.settings.chains, progress) as bars:
         driver = Driver(job, sampler, backend, writer, bars)
         driver.warm_up()
         driver.sample()
-    run = read_run(writer.location)
-    return run.load() if store is None else run
+        return True
+    return False

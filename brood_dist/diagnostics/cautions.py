@@ -7,15 +7,22 @@ import xarray as xr
 
 from brood_dist.diagnostics.measures import Survey
 from brood_dist.errors import listed
-from brood_dist.results.draws import node_names, parent_cap
+from brood_dist.results.draws import node_names, parent_cap, run_settings
 
 _PRESSING = 0.05
 _FEW_SPACE_MOVES = 0.01
 
 
 def cautions(run: xr.DataTree, found: Survey) -> Iterator[str]:
+    if run["posterior"].sizes["draw"] < run_settings(run).draws:
+        yield unfinished(run)
     yield from _frozen_spaces(run)
     yield from _pressure_on_cap(run, found)
+
+
+def unfinished(run: xr.DataTree) -> str:
+    draws, wanted = run["posterior"].sizes["draw"], run_settings(run).draws
+    return f"The run has {draws} of its {wanted} draws. If it has a store, resume continues it."
 
 
 def _frozen_spaces(run: xr.DataTree) -> Iterator[str]:

@@ -6,6 +6,7 @@ import xarray as xr
 from zarr.core.buffer import default_buffer_prototype
 from zarr.storage import MemoryStore
 
+from brood_dist.arrays import Arrays
 from brood_dist.errors import StoreError
 from brood_dist.settings import Settings
 from brood_dist.store import layout
@@ -17,7 +18,7 @@ def load(store: StorePath) -> xr.DataTree:
 
     Parameters
     ----------
-    store : path
+    store : path or s3:// address
         What was given to `sample`.
 
     Returns
@@ -39,6 +40,17 @@ def read_job(location: Location) -> Record:
 def committed_draws(location: Location, chains: int) -> list[int]:
     records = [location.get_record(layout.chain_key(chain)) for chain in range(chains)]
     return [0 if record is None else int(record["state"]["draws"]) for record in records]
+
+
+def read_checkpoints(location: Location, chains: int) -> tuple[Arrays, list[Arrays]]:
+    """The latest tuning, and each chain's latest state. Those not yet committed are empty."""
+    warmup = location.get_record(layout.WARMUP_KEY) or {}
+    records = [location.get_record(layout.chain_key(chain)) or {} for chain in range(chains)]
+    states = [
+        record.get("state") or warmup.get(f"chain-{chain}", {})
+        for chain, record in enumerate(records)
+    ]
+    return warmup.get("tuning", {}), states
 
 
 def read_run(location: Location) -> xr.DataTree:
@@ -63,7 +75,7 @@ def _run_in_warmup(job: Record) -> xr.DataTree:
 
 
 def _open(store: object) -> xr.DataTree:
-    tree = xr.open_datatree(store, engine="zarr", consolidated=True, decode_cf=False)  # type: ignore[arg-type]
+    tree = xr.open_datatree(store, engine="zarr", consolidated=True, zarr_format=3, decode_cf=False)  # type: ignore[arg-type]
     # Zarr's own string type is one that netCDF and some of pandas refuse.
     for group in tree.children.values():
         for name in {"node", "move"} & set(group.coords):

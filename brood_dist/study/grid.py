@@ -91,7 +91,7 @@ def run_cell(cell: Cell) -> list[dict[str, Any]]:
     if cell.method != "collapsed":
         options |= {"start": cell.start, "sparsity": cell.sparsity}
     began = time.process_time()
-    run = sample_unjudged(
+    run, _ = sample_unjudged(
         network.data,
         chains=cell.chains,
         seed=cell.seed,

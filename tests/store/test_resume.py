@@ -1,0 +1,313 @@
+"""Whatever stops a run, its store opens and resumes to the draws of an undisturbed one."""
+
+import errno
+import functools
+import itertools
+import os
+import random
+import signal
+import socket
+import subprocess
+import sys
+import time
+import warnings
+
+import boto3
+import numpy as np
+import pytest
+import xarray as xr
+from moto.server import ThreadedMotoServer
+from zarr.storage import LocalStore, ObjectStore
+
+import brood_dist as bd
+from brood_dist.chains.collapsed import CollapsedSampler
+from brood_dist.chains.exact import ExactSampler
+from brood_dist.chains.explicit import ExplicitSampler
+from brood_dist.sampling import sample_unjudged
+from brood_dist.store import locks
+from brood_dist.store.location import Location
+from brood_dist.store.writer import RunWriter
+from tests.helpers import assert_same_draws, command, run_python, sample, weak_data
+
+DATA = weak_data(5, 30, seed=0)
+SHORT = {"chains": 2, "draws": 6, "tune": 16, "thin": 2}
+
+
+def resume(store, **options):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", bd.BroodWarning)
+        return bd.resume(store, **options)
+
+
+def assert_is_a_prefix(store, expected):
+    run = bd.load(store)
+    draws = run.posterior.sizes["draw"]
+    if draws:
+        assert_same_draws(run, expected.isel(draw=slice(draws)))
+    return draws
+
+
+@pytest.fixture
+def small_blocks(monkeypatch):
+    for sampler in (ExactSampler, CollapsedSampler, ExplicitSampler):
+        monkeypatch.setattr(sampler, "block_size", lambda *_: 4)
+
+
+@pytest.fixture
+def bucket(monkeypatch):
+    server = ThreadedMotoServer("127.0.0.1", port=0, verbose=False)
+    server.start()
+    address = "http://{}:{}".format(*server.get_host_and_port())
+    for name in [name for name in os.environ if name.startswith("AWS_")]:
+        monkeypatch.delenv(name)
+    keys = {"ACCESS_KEY_ID": "test", "SECRET_ACCESS_KEY": "test", "REGION": "us-east-1"}
+    for name, value in (keys | {"ENDPOINT_URL": address, "ALLOW_HTTP": "true"}).items():
+        monkeypatch.setenv(f"AWS_{name}", value)
+    name = f"runs-{time.monotonic_ns()}"
+    boto3.client("s3", region_name="us-east-1").create_bucket(Bucket=name)
+    yield f"s3://{name}"
+    server.stop()
+
+
+def fail_from_write(monkeypatch, first, failure):
+    """Let `first` writes through, and fail the rest."""
+    writes = itertools.count()
+
+    def failing(real):
+        async def write(self, *arguments):
+            if next(writes) >= first:
+                raise failure
+            await real(self, *arguments)
+
+        return write
+
+    for kind, method in itertools.product((LocalStore, ObjectStore), ("set", "delete")):
+        monkeypatch.setattr(kind, method, failing(getattr(kind, method)))
+
+
+def crash_at_each_write(folder, act, expected, step=1):
+    """Crash `act(store)` at every write in turn, and return the numbers of draws that were kept."""
+    kept = set()
+    for first in itertools.count(1, step):
+        store = f"{folder}/{first}.zarr"
+        try:
+            with pytest.MonkeyPatch.context() as patch:
+                full = OSError(errno.ENOSPC, "No space left")
+                act(store, functools.partial(fail_from_write, patch, first, full))
+            return kept
+        except bd.BroodError as error:
+            assert "No space left" in str(error) and "resume" in str(error)
+        kept.add(assert_is_a_prefix(store, expected))
+        assert_same_draws(resume(store), expected)
+
+
+def fresh_run(kernel):
+    def act(store, arm):
+        arm()
+        sample(DATA, store=store, kernel=kernel, **SHORT)
+
+    return act, sample(DATA, kernel=kernel, **SHORT)
+
+
+@pytest.mark.parametrize(("kernel", "step"), [("collapsed", 1), ("exact", 5), ("paper", 7)])
+def test_a_crash_at_every_write(tmp_path, small_blocks, kernel, step):
+    assert crash_at_each_write(tmp_path, *fresh_run(kernel), step) >= {0, 4}
+
+
+def test_a_crash_on_s3(bucket, small_blocks):
+    assert crash_at_each_write(bucket, *fresh_run("collapsed"), step=8) >= {0, 4}
+
+
+def test_a_crash_while_extending(tmp_path, small_blocks):
+    def act(store, arm):
+        sample(DATA, store=store, **SHORT)
+        arm()
+        resume(store, draws=11)
+
+    assert crash_at_each_write(tmp_path, act, sample(DATA, **SHORT | {"draws": 11}), step=4) >= {
+        6,
+        8,
+    }
+
+
+def test_a_crash_before_the_first_write_leaves_the_name_free(tmp_path):
+    with pytest.MonkeyPatch.context() as patch, pytest.raises(bd.BroodError):
+        fail_from_write(patch, 0, OSError("gone"))
+        sample(DATA, store=tmp_path, **SHORT)
+    assert sample(DATA, store=tmp_path, **SHORT).posterior.sizes["draw"] == 6
+
+
+def test_unwritten_draws_do_not_look_like_draws(tmp_path, small_blocks, monkeypatch):
+    monkeypatch.setattr(RunWriter, "commit_block", lambda *_: None)
+    assert sample_unjudged(DATA, store=tmp_path, **SHORT).run.posterior.sizes["draw"] == 0
+    raw = xr.open_datatree(tmp_path, engine="zarr")
+    assert (raw.posterior["parents"] == -2).all() and np.isnan(raw.sample_stats.lp).all()
+
+
+def test_extending_needs_only_the_store_and_keeps_its_chunks(
+    capfd, data_file, tmp_path, monkeypatch
+):
+    store, expected = tmp_path / "run.zarr", sample(data_file, draws=1300)
+    sample(data_file, store=store, draws=1100)
+    data_file.unlink()
+    monkeypatch.setattr(ExactSampler, "block_size", lambda *_: 70)
+    assert "cannot be below the run's 1100" in command(capfd, "resume", store, "--draws", 5)[2]
+    assert command(capfd, "resume", store, "--draws", 1300)[0] == 0
+    assert_same_draws(bd.load(store), expected)
+
+
+def test_ctrl_c_returns_the_draws_so_far(small_blocks, monkeypatch):
+    expected, commit = sample(DATA, draws=40), RunWriter.commit_block
+
+    def interrupt(self, chain, end, *rest):
+        if end > 20:
+            signal.raise_signal(signal.SIGINT)
+        commit(self, chain, end, *rest)
+
+    monkeypatch.setattr(RunWriter, "commit_block", interrupt)
+    with pytest.warns(bd.ConvergenceWarning, match=r"Interrupted. The run has \d+ of its 40"):
+        run = bd.sample(DATA, draws=40, seed=1, workers=1)
+    assert_same_draws(run, expected.isel(draw=slice(run.posterior.sizes["draw"])))
+
+
+# Loads everything once, then forks a writer for each line that it reads, so that a kill is cheap.
+FORK_SERVER = """
+import os, sys
+import brood_dist.sampling, brood_dist.chains.collapsed
+from brood_dist.cli.main import run_command
+from brood_dist.chains.choose import sampler_for
+from brood_dist.chains.sampler import Stage
+from brood_dist.chains.state import first_state
+from brood_dist.chains.worker import ChainWorker, Task
+from tests.helpers import job_of, weak_data
+
+sampler, state = sampler_for(job_of(weak_data(4, 9, 0), kernel="collapsed")), first_state(0, 0)
+tuning = sampler.first_tuning()
+for _ in range(2):
+    stage = Stage(tuning, sampler.build_tables(tuning))
+    _, state, report = ChainWorker().run(sampler, stage, Task(0, state, 0))
+    tuning = sampler.retune(tuning, [report])
+brood_dist.chains.collapsed.CollapsedSampler.block_size = lambda *_: 10
+for line in sys.stdin:
+    if (child := os.fork()) == 0:
+        os.dup2(2, 1)
+        os._exit(run_command(line.split()))
+    print(child, flush=True)
+    print(os.waitpid(child, 0)[1], flush=True)
+"""
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 150
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+
+
+@pytest.mark.parametrize(("place", "kills"), [("folder", 20), ("s3", 3)])
+def test_kill_9_at_random_moments(request, data_file, tmp_path, place, kills):
+    options = {
+        "kernel": "collapsed",
+        "seed": 1,
+        "tune": 3000,
+        "thin": 20,
+        "draws": 100,
+        "chains": 2,
+    }
+    flags, expected = (
+        " ".join(f"--{name} {value}" for name, value in options.items()),
+        sample(data_file, **options),
+    )
+    folder, rng, kept = (
+        request.getfixturevalue("bucket") if place == "s3" else tmp_path,
+        random.Random(0),
+        [],
+    )
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen([sys.executable, "-c", FORK_SERVER], text=True, **pipes) as server:
+        for kill in range(kills):
+            store = f"{folder}/{kill}.zarr"
+            print(f"sample {data_file} -o {store} {flags}", file=server.stdin, flush=True)
+            child, location = int(server.stdout.readline()), Location(store)
+            landmark = [
+                "checkpoint/job.npz",
+                "checkpoint/warmup.npz",
+                "zarr.json",
+                "checkpoint/chain-1.npz",
+            ][-kill % 4]
+            wait_for(lambda: location.get(landmark))  # noqa: B023
+            time.sleep(rng.uniform(0, 0.12))
+            os.kill(child, signal.SIGKILL)
+            server.stdout.readline()
+            kept.append(assert_is_a_prefix(store, expected))
+            assert_same_draws(resume(store), expected)
+    assert min(kept) == 0 and any(0 < draws < 100 for draws in kept)
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+def test_a_live_writer_is_readable_keeps_others_out_and_stops_cleanly(data_file, tmp_path, stop):
+    store, options = tmp_path / "run.zarr", {"kernel": "collapsed", "thin": 50, "chains": 2}
+    call = f"brood-dist sample {data_file} -o {store} --kernel collapsed --seed 1 --thin 50"
+    call += " --chains 2 --draws 1000000"
+    restore = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)  # noqa: E731
+    with subprocess.Popen(
+        call.split(), stderr=subprocess.PIPE, text=True, preexec_fn=restore
+    ) as writer:
+        try:
+            wait_for(
+                lambda: all((store / f"checkpoint/chain-{chain}.npz").exists() for chain in (0, 1))
+            )
+            seen = bd.load(store).load()
+            for intruder in (
+                lambda: bd.resume(store),
+                lambda: sample(DATA, store=store, overwrite=True),
+            ):
+                with pytest.raises(bd.BroodError, match="another process is writing"):
+                    intruder()
+        finally:
+            writer.send_signal(stop)
+        messages = writer.stderr.read()
+    assert (
+        writer.returncode == 130
+        and "resume continues it" in messages
+        and "Traceback" not in messages
+    )
+    assert_same_draws(seen, sample(data_file, draws=seen.posterior.sizes["draw"], **options))
+
+
+def test_a_lease_keeps_others_out_until_its_holder_falls_silent(bucket, monkeypatch):
+    monkeypatch.setattr(locks, "LEASE_SECONDS", 3.0)
+    store = f"{bucket}/run.zarr"
+    expected = sample(DATA, store=store, **SHORT).load()
+    monkeypatch.setattr(socket, "gethostname", lambda: f"host-{time.monotonic_ns()}")
+    holder = RunWriter(Location(store))
+    with pytest.raises(bd.BroodError, match="another process is writing"):
+        resume(store)
+    holder._lock._released.set()  # it stops renewing, as a paused process would
+    time.sleep(0.5)
+    assert_same_draws(resume(store), expected)
+    with pytest.raises(bd.BroodError, match="another process is writing"):
+        holder.commit_job({})
+
+
+def test_a_missing_bucket_is_named(bucket):
+    with pytest.raises(bd.BroodError, match=r"cannot \w+.* s3://absent/run"):
+        sample(DATA, store="s3://absent/run", **SHORT)
+
+
+def test_a_really_full_disk(data_file, tmp_path):
+    if subprocess.run(
+        ["unshare", "--mount", "mount", "-t", "tmpfs", "none", tmp_path], capture_output=True
+    ).returncode:
+        pytest.skip("needs the right to mount a small disk")
+    code = f"""
+import shutil, subprocess, brood_dist as bd
+subprocess.run("mount --mkdir -t tmpfs -o size=300k none {tmp_path}/disk".split(), check=True)
+try:
+    bd.sample("{data_file}", store="{tmp_path}/disk/run", draws=9000, seed=1)
+except bd.BroodError as error:
+    print(error)
+shutil.copytree("{tmp_path}/disk/run", "{tmp_path}/run")
+"""
+    assert "No space left on device" in run_python(code, prefix=["unshare", "--mount"]).stdout
+    assert_same_draws(resume(tmp_path / "run"), sample(data_file, draws=9000))
