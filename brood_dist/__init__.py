@@ -11,6 +11,8 @@ from brood_dist.version import __version__
 
 if TYPE_CHECKING:
     from brood_dist.diagnostics.verdict import diagnose
+    from brood_dist.report.page import write_report
+    from brood_dist.report.plots import plot
     from brood_dist.results.edges import edge_probabilities
     from brood_dist.results.inference_data import to_inference_data
     from brood_dist.sampling import resume, sample
@@ -30,12 +32,14 @@ __all__ = [
     "evaluate",
     "load",
     "omitted_mass",
+    "plot",
     "resume",
     "sample",
     "simulate",
     "space_error",
     "start_space",
     "to_inference_data",
+    "write_report",
 ]
 
 _HOMES = {
@@ -45,12 +49,14 @@ _HOMES = {
     "evaluate": "study.evaluate",
     "load": "store.reader",
     "omitted_mass": "study.spaces",
+    "plot": "report.plots",
     "resume": "sampling",
     "sample": "sampling",
     "simulate": "study.simulate",
     "space_error": "study.spaces",
     "start_space": "study.spaces",
     "to_inference_data": "results.inference_data",
+    "write_report": "report.page",
 }
 
 

@@ -41,6 +41,10 @@ def sample(
     sparsity: str = "fixed",
     order_score: str = "restricted",
     memory_limit: float | None = None,
+    tempering: str | bool = "auto",
+    until_converged: bool = False,
+    max_draws: int | None = None,
+    max_seconds: float | None = None,
     store: StorePath | None = None,
     overwrite: bool = False,
     backend: str = "auto",
@@ -90,6 +94,15 @@ def sample(
         "plus-one" lets each node have one parent outside a fixed space, as BiDAG does.
     memory_limit : float, optional
         In GB. Work that would need more is refused. By default, half of this machine's memory.
+    tempering : {"auto", True, False}
+        Parallel tempering within each collapsed chain. "auto" turns it on if the chains
+        disagree in warm-up.
+    until_converged : bool
+        Go on past `draws` until the diagnostics pass or a limit is reached.
+        `run.attrs["stopped_by"]` is then "converged", "max_draws" or "max_seconds".
+    max_draws, max_seconds : optional
+        Those limits. By default 20 times `draws`, and none. Warm-up and a first block of draws
+        are always finished.
     store : path or s3:// address, optional
         A Zarr store that receives the draws as they come. Without one they stay in memory.
     overwrite : bool

@@ -21,13 +21,23 @@ CHOICES: dict[str, tuple[Any, ...]] = {
     "prior": ("brood", "uniform", "fair"),
     "standardize": (True, False),
     "save_spaces": (True, False),
+    "tempering": ("auto", True, False),
+    "until_converged": (True, False),
 }
 BACKENDS = ("auto", "threads", "ray")
 MOST_EXACT_NODES = 20
 MOST_PARENTS = 40
 
-_LEAST_WHOLE = {"chains": 1, "draws": 1, "tune": 0, "thin": 1, "seed": 0, "max_parents": 1}
-_POSITIVE = ("c_star", "alpha_mu", "alpha_w", "memory_limit")
+_LEAST_WHOLE = {
+    "chains": 1,
+    "draws": 1,
+    "tune": 0,
+    "thin": 1,
+    "seed": 0,
+    "max_parents": 1,
+    "max_draws": 1,
+}
+_POSITIVE = ("c_star", "alpha_mu", "alpha_w", "memory_limit", "max_seconds")
 _EXPLICIT_ONLY = ("space_move_prob", "start", "sparsity", "order_score")
 
 
@@ -54,12 +64,24 @@ class Settings:
     sparsity: str = "fixed"
     order_score: str = "restricted"
     memory_limit: float | None = None
+    tempering: str | bool = "auto"
+    until_converged: bool = False
+    max_draws: int | None = None
+    max_seconds: float | None = None
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):
             value = getattr(self, field.name)
             if value is not None or field.default is not None:
                 object.__setattr__(self, field.name, _checked(field.name, value))
+        if self.tempering is True and self.kernel not in ("auto", "collapsed"):
+            raise InputError("tempering applies only to the kernel 'collapsed'")
+        if not self.until_converged and (self.max_draws or self.max_seconds):
+            raise InputError("max_draws and max_seconds are limits for until_converged")
+        if self.until_converged and self.chains == 1:
+            raise InputError(
+                "until_converged needs at least 2 chains: one is never called converged"
+            )
         if self.kernel in EXPLICIT_KERNELS:
             self._check_explicit()
         elif unused := [n for n in _EXPLICIT_ONLY if getattr(self, n) != getattr(Settings, n)]:
@@ -89,7 +111,9 @@ class Settings:
         """These settings with the defaults filled in for a number of variables."""
         kernel, alpha_w = self.kernel, self.alpha_w or nodes + self.alpha_mu + 1
         if kernel == "auto":
-            kernel = "exact" if nodes <= MOST_EXACT_NODES else "collapsed"
+            kernel = (
+                "exact" if nodes <= MOST_EXACT_NODES and self.tempering is not True else "collapsed"
+            )
         if kernel == "exact" and nodes > MOST_EXACT_NODES:
             raise InputError(
                 f"kernel 'exact' handles at most {MOST_EXACT_NODES} variables, and the data have "
@@ -101,7 +125,17 @@ class Settings:
         if cap > MOST_PARENTS:
             raise InputError(f"max_parents can be at most {MOST_PARENTS}; got {cap}")
         seed = secrets.randbits(32) if self.seed is None else self.seed
-        return dataclasses.replace(self, kernel=kernel, alpha_w=alpha_w, max_parents=cap, seed=seed)
+        most = self.max_draws or (20 * self.draws if self.until_converged else None)
+        draws = min(self.draws, most or self.draws)
+        return dataclasses.replace(
+            self,
+            kernel=kernel,
+            alpha_w=alpha_w,
+            max_parents=cap,
+            seed=seed,
+            draws=draws,
+            max_draws=most,
+        )
 
     def to_json(self) -> str:
         return json.dumps(dataclasses.asdict(self))

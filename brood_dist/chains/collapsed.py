@@ -30,13 +30,18 @@ from brood_dist.tables.candidates import build_shared_tables
 from brood_dist.warmup import schedule
 from brood_dist.warmup.modes import index_modes, scout_modes
 from brood_dist.warmup.schedule import Tuning
-from brood_dist.warmup.search import search_graph
+from brood_dist.warmup.search import catch_up, lags, search_graph
 from brood_dist.warmup.windows import report_window
 
 MIX = Mix()
 
 _WINDOW_DRAWS = 256
+_CATCH_UP_WINDOWS = 3
 _WORK_IN_A_BLOCK = 200_000
+
+
+def _replicas(state: ChainState) -> Replicas:
+    return Replicas(*(state.arrays[name] for name in Replicas._fields))
 
 
 class CollapsedSampler(Sampler):
@@ -50,7 +55,7 @@ class CollapsedSampler(Sampler):
             return None
         nodes = self.model.nodes
         plan = Plan(
-            build_shared_tables(self.model, tuning.cores),
+            build_shared_tables(self.model, tuning.cores, tuning.betas),
             index_proposals(tuning.likely),
             index_modes(tuning.modes, nodes),
             new_focus(nodes, tuning.slow, tuning.sweeps),
@@ -64,14 +69,26 @@ class CollapsedSampler(Sampler):
     def warm_up(self, state: ChainState, stage: Stage, workspace: Workspace) -> Arrays:
         tuning = stage.tuning
         if tuning.window == 0:
-            graph = search_graph(self.model, state.rng)
-            state.arrays = stack_replicas([graph])._asdict()
-            return report_window(padded_parents(graph)[None])
+            graph, score = search_graph(self.model, state.rng)
+            state.arrays = stack_replicas([graph])._asdict() | {"search_score": np.array(score)}
+            return report_window(padded_parents(graph)[None]) | {"search_score": np.array(score)}
+        score = float(state.arrays["search_score"])
+        if tuning.window <= _CATCH_UP_WINDOWS and lags(score, tuning.best_score):
+            graphs = graphs_by_rung(_replicas(state))
+            graphs[0], score = catch_up(
+                self.model, graphs[0], tuning.best_score, tuning.frequency, state.rng
+            )
+            state.arrays = stack_replicas(graphs)._asdict() | {"search_score": np.array(score)}
         thin = math.ceil(tuning.rounds / _WINDOW_DRAWS)
         records = self._run(state, stage, workspace, tuning.rounds // thin, thin)
-        graph = graphs_by_rung(Replicas(**state.arrays))[0]
-        modes = scout_modes(self.model, graph, tuning.likely, state.rng)
-        return report_window(records.cold.parents) | modes
+        modes = scout_modes(
+            self.model, graphs_by_rung(_replicas(state))[0], tuning.likely, state.rng
+        )
+        measured = {
+            "search_score": np.array(score),
+            "exchange_rates": records.exchange_chances.mean(axis=0) / thin,
+        }
+        return report_window(records.cold.parents) | modes | measured
 
     def retune(self, tuning: Tuning, reports: list[Arrays]) -> Tuning:
         return schedule.next_tuning(self.model, self.settings, tuning, reports)
@@ -81,17 +98,24 @@ class CollapsedSampler(Sampler):
         with np.errstate(invalid="ignore"):
             rates = records.tallies[:, 0, :, 1] / records.tallies[:, 0, :, 0]
         graphs = self._graph_block(records.cold) | self._space_block(records.cold, state)
-        return graphs | {"acceptance": rates}
+        swaps = records.exchange_chances / stage.tuning.thin
+        return graphs | {
+            "acceptance": rates,
+            "swap_rate": swaps,
+            "round_trips": records.round_trips,
+        }
 
     def statistics(self, tuning: Tuning) -> list[str]:
-        return ["acceptance"]
+        return ["acceptance", *(["swap_rate", "round_trips"] if len(tuning.betas) > 1 else [])]
 
     def labels(self, tuning: Tuning) -> dict[str, list[Any]]:
-        return super().labels(tuning) | {"move": list(MOVES)}
+        return super().labels(tuning) | {
+            "move": list(MOVES),
+            "rung": list(range(len(tuning.betas) - 1)),
+        }
 
     def block_size(self, tuning: Tuning) -> int:
-        work = tuning.thin * tuning.effort.round_work(self.model.nodes)
-        return min(1000, max(10, _WORK_IN_A_BLOCK // work))
+        return min(1000, max(10, _WORK_IN_A_BLOCK // (tuning.thin * tuning.round_work())))
 
     def tuned_attributes(self, tuning: Tuning) -> dict[str, Any]:
         return {
@@ -99,12 +123,16 @@ class CollapsedSampler(Sampler):
             "thin": tuning.thin,
             "slow_nodes": len(tuning.slow),
             "slow_sweeps": tuning.sweeps,
-        }
+        } | ({"betas": tuning.betas.tolist()} if len(tuning.betas) > 1 else {})
 
     def _run(
         self, state: ChainState, stage: Stage, workspace: Workspace, draws: int, thin: int
     ) -> Records:
-        replicas = Replicas(**state.arrays)
-        records = new_records(replicas, draws, 0)
+        graphs, rungs = graphs_by_rung(_replicas(state)), len(stage.tuning.betas)
+        if len(graphs) != rungs:
+            nearest = [graphs[rung * len(graphs) // rungs] for rung in range(rungs)]
+            state.arrays |= stack_replicas(nearest)._asdict()
+        replicas = _replicas(state)
+        records = new_records(replicas, draws)
         run_ladder(stage.tables, workspace, replicas, thin, records, state.rng)
         return records

@@ -88,7 +88,7 @@ class ExplicitSampler(Sampler):
 
     def warm_up(self, state: ChainState, stage: Stage, workspace: Cache) -> Arrays:
         if stage.tuning.window == _SEARCH:
-            graph = search_graph(self.model, state.rng)
+            graph, _ = search_graph(self.model, state.rng)
             state.arrays = {"order": graph.times.argsort()}
             return report_window(padded_parents(graph)[None])
         order = state.arrays["order"] if state.arrays else random_order(self.model.prior, state.rng)

@@ -1,6 +1,6 @@
 """Everything that decides a run's draws: names, settings and the model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,6 +17,9 @@ class Job:
     settings: Settings
     model: Model
     start: Floats | None = None  # [child, parent]: how much each edge belongs in the starting space
+
+    def with_draws(self, draws: int) -> "Job":
+        return replace(self, settings=replace(self.settings, draws=draws))
 
     def to_record(self) -> dict[str, Arrays]:
         return {

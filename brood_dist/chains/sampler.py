@@ -52,7 +52,7 @@ class Sampler(ABC):
 
     @abstractmethod
     def statistics(self, tuning: Any) -> list[str]:
-        """The names of what a block holds besides the order, the DAG and `lp`."""
+        """The names of what is kept from a block besides the order, the DAG and `lp`."""
 
     @abstractmethod
     def block_size(self, tuning: Any) -> int:

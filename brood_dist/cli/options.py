@@ -42,6 +42,10 @@ chain_flags = _all(
     flag("thin", int, "Rounds between draws. By default, chosen in warm-up."),
     flag("seed", int, "One seed gives the same draws on every backend."),
     _choice("kernel", "auto is exact up to 20 variables, and collapsed beyond."),
+    flag("tempering", bool, "By default, on if collapsed chains disagree in warm-up."),
+    flag("until_converged", bool, "Go on until the diagnostics pass or a limit is reached."),
+    flag("max_draws", int, "That limit on draws. By default, 20 times --draws."),
+    flag("max_seconds", float, "That limit on time."),
     flag("memory_limit", float, "In GB. By default, half of this machine's memory."),
     flag("save_spaces", bool, "Keep a search space with each draw."),
 )

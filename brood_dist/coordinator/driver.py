@@ -1,5 +1,9 @@
 """Take a job through warm-up and sampling, from wherever its store has got to."""
 
+import math
+import time
+from typing import Any
+
 from brood_dist.arrays import Arrays, from_arrays, to_arrays
 from brood_dist.backends.base import Backend
 from brood_dist.chains.job import Job
@@ -52,27 +56,44 @@ class Driver:
             chain, self._states[chain], reports[chain] = self._backend.collect()
         return [reports[chain] for chain in sorted(reports)]
 
-    def sample(self) -> None:
-        """Bring every chain to the job's number of draws. Chains do not wait for each other."""
-        sampler, tuning = self._sampler, self._tuning
-        block = self._writer.existing_block() or sampler.block_size(tuning)
-        running = sum(self._submit(chain, state, block) for chain, state in enumerate(self._states))
-        labels = {"node": self.job.names, **sampler.labels(tuning)}
-        contents = Contents(
-            sampler.variables(tuning), labels, block, sampler.tuned_attributes(tuning)
-        )
-        self._writer.lay_out(self.job.settings, contents)
+    def sample(self, deadline: float = math.inf) -> None:
+        """Bring every chain to the job's number of draws. Chains do not wait for each other.
+
+        Past the deadline, that number falls to what the furthest chain has been asked for.
+        """
+        self._block = self._writer.existing_block() or self._sampler.block_size(self._tuning)
+        self._furthest = max(state.draws for state in self._states)
+        running = sum(self._submit(chain, state) for chain, state in enumerate(self._states))
+        self._lay_out({})
         while running:
             chain, state, draws = self._backend.collect()
+            if time.monotonic() >= deadline and self._furthest < self.job.settings.draws:
+                self.set_draws(self._furthest)
             # The next block is computed while this one is written.
-            running += self._submit(chain, state, block) - 1
+            running += self._submit(chain, state) - 1
             self._writer.commit_block(chain, state.draws, draws, state.to_arrays())
             self._states[chain] = state
 
-    def _submit(self, chain: int, state: ChainState, block: int) -> bool:
+    def set_draws(self, draws: int) -> None:
+        self.job = self.job.with_draws(draws)
+        self._writer.commit_job(self.job.to_record())
+
+    def conclude(self, stopped_by: str) -> None:
+        self._lay_out({"stopped_by": stopped_by})
+
+    def _lay_out(self, attributes: dict[str, Any]) -> None:
+        sampler, tuning = self._sampler, self._tuning
+        labels = {"node": self.job.names, **sampler.labels(tuning)}
+        attributes = sampler.tuned_attributes(tuning) | attributes
+        self._writer.lay_out(
+            self.job.settings, Contents(sampler.variables(tuning), labels, self._block, attributes)
+        )
+
+    def _submit(self, chain: int, state: ChainState) -> bool:
         total = self.job.settings.draws
-        draws = min(block - state.draws % block, total - state.draws)
+        draws = min(self._block - state.draws % self._block, total - state.draws)
         self._progress.update(chain, "sampling" if draws > 0 else "done", state.draws, total)
         if draws > 0:
+            self._furthest = max(self._furthest, state.draws + draws)
             self._backend.submit(Task(chain, state, draws))
         return draws > 0

@@ -1,6 +1,6 @@
 """One sitting of a run: take the store and the backend, and drive the chains."""
 
-import dataclasses
+import time
 from contextlib import closing, suppress
 from typing import NamedTuple
 
@@ -12,6 +12,7 @@ from brood_dist.chains.choose import sampler_for
 from brood_dist.chains.job import Job
 from brood_dist.chains.sampler import Sampler
 from brood_dist.coordinator.driver import Driver
+from brood_dist.coordinator.extension import sample_until_converged
 from brood_dist.coordinator.progress import ChainProgress
 from brood_dist.errors import InputError
 from brood_dist.store.location import Location, StorePath
@@ -57,12 +58,12 @@ def resume_run(
 def _extended(job: Job, draws: int | None) -> Job:
     if draws is None:
         return job
-    settings = dataclasses.replace(job.settings, draws=draws)
-    if settings.draws < job.settings.draws:
+    extended = job.with_draws(draws)
+    if extended.settings.draws < job.settings.draws:
         raise InputError(
             f"draws is the new total, and cannot be below the run's {job.settings.draws}"
         )
-    return dataclasses.replace(job, settings=settings)
+    return extended
 
 
 def _drive(
@@ -70,8 +71,12 @@ def _drive(
 ) -> bool:
     """Return whether the run finished, which it does unless Ctrl-C is pressed."""
     with suppress(KeyboardInterrupt), ChainProgress(job.settings.chains, progress) as bars:
+        began = time.monotonic()
         driver = Driver(job, sampler, backend, writer, bars)
         driver.warm_up()
-        driver.sample()
+        if job.settings.until_converged:
+            sample_until_converged(driver, writer.location, began)
+        else:
+            driver.sample()
         return True
     return False

@@ -119,8 +119,13 @@ def uncertain_edges(found: Survey) -> Ints:
     return np.flatnonzero((found.highest > UNCERTAIN) & (found.lowest < 1 - UNCERTAIN))
 
 
-def probable_edge_table(run: xr.DataTree, least: float) -> pd.DataFrame:
+def probable_edge_table(
+    run: xr.DataTree, least: float, also_uncertain: bool = False
+) -> pd.DataFrame:
     """Every edge that was drawn and has at least this probability, most probable first."""
     found = survey(run)
-    table = edge_table(run, found, np.flatnonzero((found.mean >= least) & (found.mean > 0)))
+    edges = np.flatnonzero((found.mean >= least) & (found.mean > 0))
+    table = edge_table(
+        run, found, np.union1d(edges, uncertain_edges(found)) if also_uncertain else edges
+    )
     return table.sort_values("probability", ascending=False, kind="stable", ignore_index=True)

@@ -63,6 +63,8 @@ def diagnose(run: xr.DataTree) -> Diagnosis:
     chains = run["posterior"].sizes["chain"]
     converged = bool(chains > 1 and summaries.passed.all() and edges.passed.all())
     verdict = _success(run, summaries, edges) if converged else _failure(run, summaries, edges)
+    if (limit := run.attrs.get("stopped_by", "converged")) != "converged":
+        verdict += f" The run ended at its limit {limit}={getattr(run_settings(run), limit):g}."
     return Diagnosis(converged, verdict, tuple(cautions(run, found)), summaries, edges)
 
 
@@ -117,5 +119,8 @@ def _advice(run: xr.DataTree, is_stuck: bool) -> str:
     if kernel != "collapsed":
         return "Try kernel='collapsed', which mixes far faster, or a larger tune and thin."
     if is_stuck:
-        return "The chains sit in different modes. Try a larger tune and thin, or fewer variables."
-    return "Try more draws, or a larger thin."
+        tempering = "" if "betas" in run.attrs else "tempering=True, "
+        return (
+            f"The chains sit in different modes. Try {tempering}a larger thin, or fewer variables."
+        )
+    return "Try more draws: until_converged=True adds them as needed, and resume extends a store."

@@ -39,6 +39,11 @@ class GaussianScore(NamedTuple):
         size = max((most_parents + 3) * len(self.group), 7 << most_free)
         return GaussianScorer(*self, np.zeros((side, side)), np.zeros(size))
 
+    @property
+    def rows(self) -> int:
+        """Roughly, since the prior counts as a few."""
+        return int(2 * self.power[0, 0])
+
     def affinity(self) -> Floats:
         """Absolute correlations: a first guess at which nodes are neighbours."""
         matrix = self.matrices[0]

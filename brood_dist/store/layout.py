@@ -39,11 +39,12 @@ _VARIABLES = {
     "space": _FAMILIES,
     "space_size": Variable("posterior", (), "int32", -2),
     **dict.fromkeys(
-        ("births_proposed", "births_accepted", "deaths_proposed", "deaths_accepted"),
+        ("births_proposed", "births_accepted", "deaths_proposed", "deaths_accepted", "round_trips"),
         Variable("sample_stats", (), "int32", -2),
     ),
     "position": Variable("posterior", ("node",), "int16", -2),
     "n_edges": Variable("posterior", (), "int32", -2),
+    "swap_rate": Variable("sample_stats", ("rung",), "float32", np.nan),
     "acceptance": Variable("sample_stats", ("move",), "float32", np.nan),
 }
 _STATISTIC = Variable("sample_stats", (), "float64", np.nan)

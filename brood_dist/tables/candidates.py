@@ -50,7 +50,7 @@ class SharedTables(NamedTuple):
 
 
 def build_shared_tables(
-    model: Model, members: Ints, betas: Sequence[float] = (1.0,)
+    model: Model, members: Ints, betas: Sequence[float] | Floats = (1.0,)
 ) -> SharedTables:
     candidates, prior = index_candidates(members), model.prior
     start = np.concatenate([[0], np.cumsum(1 << candidates.size.astype(np.int64))])

@@ -16,6 +16,7 @@ from brood_dist.arrays import Floats, Ints
 _COMFORTABLE, _BARE = 4.0, 14.0
 _NEIGHBOURS_SHARE = 0.7
 _LINKED = 0.3
+_LEAST_THIN = 3
 _SWEEPS_PER_UNCERTAIN_EDGE = 6
 
 
@@ -38,7 +39,7 @@ def full_budget(nodes: int) -> int:
     return max(3600, 50 * nodes)
 
 
-def plan_effort(slowness: Floats, frequency: Floats) -> Effort:
+def plan_effort(slowness: Floats, frequency: Floats, rungs: int) -> Effort:
     """`slowness[node]` is the autocorrelation time of its slowest edge, in sweeps of that node."""
     nodes = len(slowness)
     # A slow node can move only as far as its neighbours let it.
@@ -47,12 +48,12 @@ def plan_effort(slowness: Floats, frequency: Floats) -> Effort:
     # The more edges are uncertain, the more rare modes there are that no window has met.
     uncertain = np.count_nonzero(frequency * (1 - frequency) > 0.05) / nodes
     least = min(_SWEEPS_PER_UNCERTAIN_EDGE * uncertain, 0.7 * ordinary_budget(nodes) / nodes)
-    slowness = np.maximum(slowness, least * _COMFORTABLE)
+    slowness = np.maximum(slowness, max(least, _LEAST_THIN) * _COMFORTABLE)
     draws = _COMFORTABLE
     while True:
         effort = _cheapest(slowness / draws)
-        budget = ordinary_budget(nodes) if draws < _BARE else full_budget(nodes)
-        if effort.thin * effort.round_work(nodes) <= budget:
+        budget = ordinary_budget(nodes) if draws < _BARE and rungs == 1 else full_budget(nodes)
+        if effort.thin * effort.round_work(nodes) * rungs <= budget:
             return effort
         draws *= 1.15
 
@@ -60,7 +61,7 @@ def plan_effort(slowness: Floats, frequency: Floats) -> Effort:
 def _cheapest(needed: Floats) -> Effort:
     """The cheapest way to give each node the sweeps it needs between draws."""
     nodes, by_need = len(needed), np.argsort(-needed, kind="stable")
-    thins = np.maximum(np.ceil(needed[by_need[: nodes // 3 + 1]]), 3)
+    thins = np.ceil(needed[by_need[: nodes // 3 + 1]])
     sweeps = np.maximum(np.ceil(needed.max() / thins) - 1, 0)
     n_slow = int(np.argmin(thins * (nodes + sweeps * np.arange(len(thins)))))
     return Effort(math.ceil(thins[n_slow]), np.sort(by_need[:n_slow]), int(sweeps[n_slow]))

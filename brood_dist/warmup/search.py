@@ -6,7 +6,7 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from brood_dist.arrays import Ints, read_only
+from brood_dist.arrays import Floats, Ints, read_only
 from brood_dist.kernels.graph import Graph, new_graph
 from brood_dist.score.model import Model
 from brood_dist.score.prior import Prior, lift_cap
@@ -24,6 +24,7 @@ from brood_dist.warmup.reinsertion import (
 _LIFTED_CAP = 48
 _MOST_SWEEPS = 200
 _KICKS = 10
+_ATTEMPTS = 4
 
 
 def random_order(prior: Prior, rng: Generator) -> Ints:
@@ -70,12 +71,14 @@ class OrderSearch:
             if idle == patience:
                 break
 
-    def kick(self) -> bool:
+    def kick(self, among: Ints | None) -> None:
         """Displace a few nodes and settle them again. Undo it if the score fell."""
         climb, graph, before = self._climb, self.graph, self.score
         saved_order, saved = climb.order.copy(), copy.deepcopy(graph)
         climb.unsettled[:] = False
-        moved = self._rng.integers(self._nodes, size=math.ceil(math.log(self._nodes)))
+        moved = self._rng.choice(
+            self._nodes if among is None else among, math.ceil(math.log(self._nodes))
+        )
         self._reinsert(moved, self._rng.integers(self._nodes, size=len(moved)))
         climb.unsettled[moved] = False
         for _ in range(_MOST_SWEEPS):
@@ -88,7 +91,6 @@ class OrderSearch:
             for array, old in zip((climb.order, *graph), (saved_order, *saved), strict=True):
                 array[...] = old
             self.refit(np.flatnonzero(differs))
-        return self.score > before + TOLERANCE
 
     def finish(self) -> Graph:
         """The graph within the model's cap, with times in (0, 1). This ends the search."""
@@ -107,12 +109,41 @@ class OrderSearch:
         climb_nodes(self._builder, self._climb, nodes, positions, 0, self._rng)
 
 
-def search_graph(model: Model, rng: Generator) -> Graph:
-    """A high-scoring order and DAG, from a random start."""
-    times = random_order(model.prior, rng).argsort().astype(float)
-    search = OrderSearch(model, Graph(times, model.prior.required, model.prior.n_required), rng)
+def _iterate(search: OrderSearch, kicks: int, among: Ints | None = None) -> tuple[Graph, float]:
     search.climb(patience=2)
-    for _ in range(_KICKS):
-        search.kick()
+    for _ in range(kicks):
+        search.kick(among)
     search.climb()
-    return search.finish()
+    return search.finish(), search.score
+
+
+def search_graph(model: Model, rng: Generator) -> tuple[Graph, float]:
+    """A high-scoring order and DAG from a random start, with its log posterior."""
+    times = random_order(model.prior, rng).argsort().astype(float)
+    start = Graph(times, model.prior.required, model.prior.n_required)
+    return _iterate(OrderSearch(model, start, rng), _KICKS)
+
+
+def catch_up(
+    model: Model, graph: Graph, target: float, frequency: Floats, rng: Generator
+) -> tuple[Graph, float]:
+    """Search on towards another chain's score: by turns where the chains differ, and afresh."""
+    linked = frequency + frequency.T
+    disputed = np.flatnonzero((linked * (1 - linked) > 0.1).any(axis=1))
+    score = -math.inf
+    for attempt in range(_ATTEMPTS):
+        if attempt % 2:
+            found = search_graph(model, rng)
+        else:
+            found = _iterate(
+                OrderSearch(model, graph, rng), 2 * _KICKS, disputed if len(disputed) else None
+            )
+        graph, score = max((graph, score), found, key=lambda result: result[1])
+        if not lags(score, target):
+            break
+    return graph, score
+
+
+def lags(score: float, best: float) -> bool:
+    """Smaller gaps are closed by sampling, or are a difference between modes that all matter."""
+    return score < best - 15.0

@@ -32,7 +32,6 @@ class Replicas(NamedTuple):
 
 class Records(NamedTuple):
     cold: Trace
-    hot: Trace  # the last rung's graphs. It may hold fewer draws, or none
     tallies: Ints  # [draw, rung 0 or the others, move, scored or accepted]
     exchange_chances: Floats  # [draw, pair of rungs]: summed over the rounds since the last draw
     round_trips: Ints  # [draw]
@@ -51,11 +50,10 @@ def graphs_by_rung(replicas: Replicas) -> list[Graph]:
     ]
 
 
-def new_records(replicas: Replicas, draws: int, hot_draws: int) -> Records:
+def new_records(replicas: Replicas, draws: int) -> Records:
     rungs, nodes, cap = replicas.parents.shape
     return Records(
         new_trace(draws, nodes, cap),
-        new_trace(hot_draws, nodes, cap),
         np.zeros((draws, 2, len(MOVES), 2), np.int64),
         np.zeros((draws, rungs - 1)),
         np.zeros(draws, np.int64),
@@ -107,8 +105,6 @@ def _run_draw(
             work.rung_scores[rung] = run_round(plan, work, rung, graph, tally, rng)
             if step == thin - 1 and rung == 0:
                 record(work.builder, graph, records.cold, draw)
-            if step == thin - 1 and rung == rungs - 1 and draw < len(records.hot.lp):
-                record(work.builder, graph, records.hot, draw)
         _exchange(
             replicas, plan.tables.betas, work.rung_scores, records.exchange_chances[draw], rng
         )

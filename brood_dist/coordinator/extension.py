@@ -1,0 +1,27 @@
+"""Keep drawing until the diagnostics pass or a limit is reached."""
+
+import math
+import time
+
+from brood_dist.coordinator.driver import Driver
+from brood_dist.diagnostics.verdict import diagnose
+from brood_dist.store.location import Location
+from brood_dist.store.reader import read_run
+
+_GROWTH = 1.5
+
+
+def sample_until_converged(driver: Driver, location: Location, began: float) -> None:
+    """The clock decides only how many draws are made, never what they are."""
+    settings = driver.job.settings
+    deadline, most = began + (settings.max_seconds or math.inf), settings.max_draws or 0
+    while True:
+        driver.sample(deadline)
+        draws = driver.job.settings.draws
+        if diagnose(read_run(location)).converged:
+            return driver.conclude("converged")
+        if time.monotonic() >= deadline:
+            return driver.conclude("max_seconds")
+        if draws >= most:
+            return driver.conclude("max_draws")
+        driver.set_draws(min(most, max(100, math.ceil(_GROWTH * draws))))

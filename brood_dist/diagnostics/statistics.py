@@ -1,0 +1,31 @@
+"""How the kernel behaved, in words and figures."""
+
+import xarray as xr
+
+from brood_dist.errors import listed
+
+
+def kernel_statistics(run: xr.DataTree) -> dict[str, str]:
+    stats, found = run["sample_stats"].to_dataset(), {}
+    if run.attrs["kernel"] == "exact":
+        return {"draws": "independent, by dynamic programming"}
+    if "acceptance" in stats:
+        rates = stats.acceptance.to_series().groupby("move", sort=False).mean().dropna()
+        found["moves accepted"] = listed(f"{move} {rate:.1%}" for move, rate in rates.items())
+        found["slow nodes"] = (
+            f"{run.attrs['slow_nodes']}, with {run.attrs['slow_sweeps']} extra sweeps a round"
+        )
+        found["tempering"] = "off"
+    if "swap_rate" in stats:
+        swaps = stats.swap_rate.mean(["chain", "draw"]).data
+        found["tempering"] = f"{len(swaps) + 1} rungs, down to β = {run.attrs['betas'][-1]:.3g}"
+        found["swap rates"] = f"{swaps.min():.2f} to {swaps.max():.2f}"
+        found["round trips by chain"] = listed(stats.round_trips.sum("draw").data, 8)
+    for move in ("births", "deaths") if "births_proposed" in stats else ():
+        accepted, proposed = (
+            int(stats[f"{move}_{count}"].sum()) for count in ("accepted", "proposed")
+        )
+        found[f"{move} accepted"] = f"{accepted} of {proposed}"
+    if "space_size" in run["posterior"]:
+        found["mean edges in the space"] = f"{run['posterior']['space_size'].data.mean():.1f}"
+    return found

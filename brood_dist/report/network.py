@@ -1,0 +1,90 @@
+"""Draw the consensus graph."""
+
+import math
+
+import networkx as nx
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from scipy.optimize import linear_sum_assignment
+from scipy.spatial.distance import cdist
+
+from brood_dist.arrays import Floats
+
+_MOST_ON_A_CIRCLE = 16
+_MOST_FOR_STRESS_LAYOUT = 400
+_CELLS_PER_NODE = 2.2
+_DECIDED, _UNDECIDED = "#1f4e79", "#c2571a"
+
+
+def _places(graph: nx.Graph) -> Floats:
+    """[node, x or y], at least about 1 apart, so that no two labels overlap."""
+    count = len(graph)
+    if count > _MOST_FOR_STRESS_LAYOUT:
+        layout = nx.spring_layout(graph, seed=0, weight=None)
+    else:
+        distances = nx.floyd_warshall_numpy(graph, weight=None)
+        distances[np.isinf(distances)] = distances[np.isfinite(distances)].max() + 1
+        table = {
+            a: dict(zip(graph, row, strict=True)) for a, row in zip(graph, distances, strict=True)
+        }
+        layout = nx.kamada_kawai_layout(graph, dist=table)
+    wanted = np.array([layout[node] for node in graph])
+    if count <= _MOST_ON_A_CIRCLE:  # no edge can pass through a third node
+        angles = 2 * np.pi * np.arange(count) / count
+        cells = max(1.5, count / 4.5) * np.column_stack([np.cos(angles), np.sin(angles)])
+    else:
+        side = math.ceil(math.sqrt(_CELLS_PER_NODE * count))
+        row, column = np.divmod(np.arange(side * side), side)
+        cells = np.column_stack([column + row % 2 / 2, row]) - side / 2
+    wanted *= np.abs(cells).max() / max(np.abs(wanted).max(), 1e-9)
+    return cells[linear_sum_assignment(cdist(wanted, cells, "sqeuclidean"))[1]]
+
+
+def draw_network(graph: nx.DiGraph) -> Figure:
+    """Undecided directions are dashed and have no arrowhead. Nodes without edges are left out."""
+    linked = graph.subgraph(node for node in graph if graph.degree(node))
+    if len(linked) == 0:
+        figure = Figure((6, 1))
+        figure.text(
+            0.5, 0.5, "No pair of variables is linked with probability above 0.5.", ha="center"
+        )
+        return figure
+    places = _places(linked.to_undirected())
+    cell_width = max(0.75, 0.25 + 0.085 * min(40, max(map(len, linked))))
+    width, height = np.ptp(places, axis=0) + 1.4
+    figure = Figure((max(6, width * cell_width), max(3, height * 0.7) + 0.5))
+    axes = figure.add_axes((0, 0.5 / figure.get_figheight(), 1, 1 - 0.5 / figure.get_figheight()))
+    axes.set(
+        xlim=(places[:, 0].min() - 0.7, places[:, 0].max() + 0.7),
+        ylim=(places[:, 1].min() - 0.7, places[:, 1].max() + 0.7),
+    )
+    axes.set_axis_off()
+    box = {"boxstyle": "round,pad=0.3", "facecolor": "#f3f6fa", "edgecolor": "#8795a5"}
+    labels = {
+        node: axes.text(
+            x, y, node, ha="center", va="center", fontsize=10, bbox=box, zorder=3, parse_math=False
+        )
+        for node, (x, y) in zip(linked, places, strict=True)
+    }
+    figure.draw_without_rendering()  # gives the boxes their sizes, at which arrows are cut off
+    for tail, head, edge in linked.edges(data=True):
+        arrow = {
+            "arrowstyle": "-|>" if edge["decided"] else "-",
+            "linestyle": "-" if edge["decided"] else "--",
+            "color": _DECIDED if edge["decided"] else _UNDECIDED,
+            "linewidth": 1.4 * edge["link_probability"] ** 2,
+            "connectionstyle": f"arc3,rad={0 if len(linked) <= _MOST_ON_A_CIRCLE else 0.12}",
+            "patchA": labels[tail].get_bbox_patch(),
+            "patchB": labels[head].get_bbox_patch(),
+            "mutation_scale": 13,
+        }
+        axes.annotate(
+            "", labels[head].get_position(), labels[tail].get_position(), arrowprops=arrow, zorder=2
+        )
+    key = [
+        Line2D([], [], color=_DECIDED, marker=">", label="direction decided"),
+        Line2D([], [], color=_UNDECIDED, linestyle="--", label="direction undecided"),
+    ]
+    figure.legend(handles=key, loc="lower center", ncols=2, frameon=False)
+    return figure

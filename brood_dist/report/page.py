@@ -1,0 +1,86 @@
+"""The report: one self-contained HTML page."""
+
+import base64
+import dataclasses
+import os
+import warnings
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import xarray as xr
+from markupsafe import Markup
+
+from brood_dist.diagnostics.measures import UNCERTAIN, probable_edge_table
+from brood_dist.diagnostics.statistics import kernel_statistics
+from brood_dist.diagnostics.verdict import diagnose
+from brood_dist.files import require_absent, write_whole
+from brood_dist.report.plots import as_bytes, plot
+from brood_dist.results.draws import require_draws, run_settings
+
+_FEWEST_PLOTTED_DRAWS = 50
+
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.PackageLoader("brood_dist.report", "assets"),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+)
+
+
+def _picture(run: xr.DataTree, kind: str) -> str:
+    return "data:image/png;base64," + base64.b64encode(as_bytes(plot(run, kind), "png")).decode()
+
+
+def _drawing(run: xr.DataTree, kind: str) -> Markup:
+    """matplotlib escapes the names in it."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser draws the text
+        svg = as_bytes(plot(run, kind), "svg").decode()
+    return Markup(svg[svg.index("<svg") :])
+
+
+def _findings(run: xr.DataTree) -> dict[str, Any]:
+    diagnosis, sizes = diagnose(run), run["posterior"].sizes
+    edges = probable_edge_table(run, UNCERTAIN, also_uncertain=True)
+    failed = diagnosis.edges[~diagnosis.edges.passed]
+    kinds = ["trace", "rank", "ess"] if sizes["draw"] >= _FEWEST_PLOTTED_DRAWS else []
+    return {
+        "diagnosis": diagnosis,
+        "edges": edges.to_dict("records"),
+        "failed": set(zip(failed.parent, failed.child, strict=True)),
+        "pictures": {
+            kind: _picture(run, kind)
+            for kind in [*kinds, "chains"]
+            if sizes["chain"] > 1 or kind in ("trace", "ess")
+        },
+        "graph": _drawing(run, "graph"),
+        "heat_map": _drawing(run, "heatmap"),
+        "statistics": kernel_statistics(run),
+    }
+
+
+def render_page(run: xr.DataTree, name: str, live_version: str | None = None) -> str:
+    """With `live_version`, the page reloads when its server reports another."""
+    sizes, settings = run["posterior"].sizes, dataclasses.asdict(run_settings(run))
+    tuned = {key: run.attrs[key] for key in ("tune", "thin") if key in run.attrs}
+    return _TEMPLATES.get_template("page.html").render(
+        name=name,
+        sizes=sizes,
+        settings=settings | tuned,
+        version=run.attrs["inference_library_version"],
+        live_version=live_version,
+        **(_findings(run) if sizes["draw"] else {"diagnosis": None}),
+    )
+
+
+def write_report(
+    run: xr.DataTree,
+    path: str | os.PathLike[str],
+    *,
+    title: str = "brood-dist",
+    overwrite: bool = False,
+) -> None:
+    """Write the verdict, plots and edges of a run as one HTML page that works offline."""
+    require_draws(run)
+    require_absent(Path(path), overwrite)
+    write_whole(Path(path), render_page(run, title))

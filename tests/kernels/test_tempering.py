@@ -1,0 +1,56 @@
+import numpy as np
+import pytest
+
+import brood_dist as bd
+from brood_dist.chains.exact import exact_edge_probabilities
+from brood_dist.warmup import schedule
+from brood_dist.warmup.cores import CoreSizes
+from brood_dist.warmup.ladder import respace_ladder
+from brood_dist.warmup.search import catch_up, lags, search_graph
+from tests.helpers import assert_close_to, indicators, model_of, reference_case, sample, weak_data
+
+
+def test_a_tempered_chain_keeps_the_target_and_records_its_swaps(monkeypatch):
+    monkeypatch.setattr(schedule, "CORE_SIZES", CoreSizes(3, 3))
+    data = weak_data(7, 200, seed=4)
+    run = sample(data, tempering=True, draws=3000, thin=3, tune=800)
+    assert_close_to(indicators(run), exact_edge_probabilities(model_of(data)), most=0.04)
+    rates = run.sample_stats.swap_rate.mean(["chain", "draw"]).values
+    assert (
+        len(rates) == len(run.attrs["betas"]) - 1 >= 2 and np.ptp(rates) < 0.1 and rates.min() > 0.3
+    )
+    assert (run.sample_stats.round_trips.sum("draw") > 100).all()
+
+
+def test_chains_that_disagree_get_tempering_and_the_right_answer(shared):
+    data, _, exact = reference_case(shared, "sachs_pooled")
+    run = sample(data, kernel="collapsed")
+    assert "betas" in run.attrs and bd.diagnose(run).converged
+    assert_close_to(indicators(run), exact, most=0.05)
+
+
+def test_an_easy_problem_pays_for_no_tempering():
+    assert (
+        "swap_rate"
+        not in sample(weak_data(6, 40, seed=0), kernel="collapsed", draws=5).sample_stats
+    )
+
+
+def test_rungs_gather_where_swaps_are_rejected():
+    betas = np.exp(-np.arange(4.0))
+    depths = -np.log(respace_ladder(betas, np.array([0.1, 0.9, 0.9]), round(15 * np.e**3), 20))
+    assert (
+        depths[0] == 0
+        and depths[1] == pytest.approx(0.55 / 0.9, rel=0.35)
+        and depths[-1] == pytest.approx(3, abs=0.01)
+    )
+
+
+def test_a_chain_that_lags_searches_on():
+    model, rng = (
+        model_of(bd.simulate(40, 400, seed=0).data, standardize=False),
+        np.random.default_rng(0),
+    )
+    graph, best = search_graph(model, rng)
+    worse = graph._replace(times=1 - graph.times, n_parents=0 * graph.n_parents)
+    assert not lags(catch_up(model, worse, best, np.zeros((40, 40)), rng)[1], best)

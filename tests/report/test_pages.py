@@ -1,0 +1,128 @@
+"""The report and the dashboard, in a real browser."""
+
+import http.client
+import shutil
+import subprocess
+from urllib.parse import urlsplit
+
+import pytest
+from matplotlib.figure import Figure
+from playwright.sync_api import expect, sync_playwright
+
+import brood_dist as bd
+from brood_dist.report.plots import PLOTS
+from brood_dist.store.writer import RunWriter
+from tests.helpers import command, sample, weak_data
+
+NAMES = ["<script>", "$x_1$", "</svg><img src=x onerror=alert(1)>", "β & {{ 7 }}", "基因"]
+DATA = weak_data(5, 400, seed=0, density=0.7).set_axis(NAMES, axis=1)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = (
+        shutil.which("chromium")
+        or shutil.which("chromium-browser")
+        or shutil.which("google-chrome")
+    )
+    if not path:
+        pytest.skip("needs Chromium on the path")
+    offline = [
+        "--disable-background-networking",
+        "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+    ]
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=offline)
+
+
+@pytest.fixture
+def page(browser):
+    page, trouble = browser.new_page(), []
+    page.on("pageerror", lambda error: trouble.append(error))
+    page.on("dialog", lambda dialog: trouble.append(dialog))
+    page.on(
+        "request",
+        lambda r: r.url.startswith(("file:", "data:", "http://127.0.0.1")) or trouble.append(r.url),
+    )
+    yield page
+    page.close()
+    assert trouble == []
+
+
+def column(page, number):
+    return page.locator(f"#edges tbody tr:visible td:nth-child({number})").all_text_contents()
+
+
+def test_the_report_shows_names_as_typed_and_sorts_and_searches(page, capfd, tmp_path):
+    sample(DATA, store=tmp_path / "run")
+    assert command(capfd, "report", tmp_path / "run", "-o", tmp_path / "report.html")[0] == 0
+    assert (
+        "already exists"
+        in command(capfd, "report", tmp_path / "run", "-o", tmp_path / "report.html")[2]
+    )
+    page.goto((tmp_path / "report.html").as_uri())
+    expect(page.locator("section").first.locator("h2")).to_have_text("Converged")
+    assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 4
+    for section in ("#graph", "#heatmap"):
+        assert set(NAMES) <= set(page.locator(f"{section} svg text").all_text_contents())
+    assert set(column(page, 1)) == set(NAMES)
+    page.get_by_role("button", name="ESS").click()
+    sizes = [float(text) for text in column(page, 6)]
+    assert sizes == sorted(sizes) and sizes[0] < sizes[-1]
+    page.fill("#search", "$X_1")
+    assert 0 < len(column(page, 1)) < len(sizes)
+    assert all("$x_1$" in pair for pair in zip(column(page, 1), column(page, 2), strict=True))
+
+
+@pytest.mark.parametrize(
+    "options", [{"chains": 1, "kernel": "paper"}, {"draws": 12, "tempering": True}]
+)
+def test_a_run_that_has_not_converged_says_so_first(page, tmp_path, options):
+    bd.write_report(sample(DATA, **options), tmp_path / "report.html")
+    page.goto((tmp_path / "report.html").as_uri())
+    expect(page.locator("#verdict h2")).to_have_text("Not converged")
+    expect(page.locator("#statistics")).to_contain_text(
+        "round trips" if "tempering" in options else "births accepted"
+    )
+
+
+@pytest.mark.parametrize("kind", PLOTS)
+def test_each_plot_is_a_figure_that_a_notebook_can_show(kind):
+    figure = bd.plot(
+        sample(
+            weak_data(20, 60, seed=0, density=0.1),
+            kernel="paper",
+            draws=100,
+            thin=5,
+            tune=5,
+            max_parents=3,
+        ),
+        kind,
+    )
+    assert isinstance(figure, Figure) and figure._repr_png_().startswith(b"\x89PNG")
+
+
+def test_the_dashboard_follows_a_run(page, tmp_path):
+    store = tmp_path / "run"
+    with pytest.MonkeyPatch.context() as patch, pytest.raises(ZeroDivisionError):
+        patch.setattr(RunWriter, "lay_out", lambda *_: 1 / 0)
+        sample(DATA, store=store, draws=200)
+    with subprocess.Popen(
+        ["brood-dist", "dashboard", store, "--port", "0"], stdout=subprocess.PIPE, text=True
+    ) as server:
+        try:
+            url = server.stdout.readline().strip()
+            page.goto(url)
+            expect(page.locator("#verdict h2")).to_have_text("No draws yet")
+            bd.resume(store)
+            expect(page.locator("#draws")).to_have_text("200", timeout=90_000)
+            page.fill("#search", "β")
+            bd.resume(store, draws=1000)
+            expect(page.locator("#draws")).to_have_text("1000", timeout=90_000)
+            expect(page.locator("#search")).to_have_value("β")
+            connection = http.client.HTTPConnection(urlsplit(url).netloc)
+            connection.request("GET", "/", headers={"Host": "elsewhere.example"})
+            assert url.startswith("http://127.0.0.1:") and connection.getresponse().status == 403
+        finally:
+            server.terminate()
+    assert server.returncode == 0
