@@ -16,6 +16,14 @@ _WORTH_A_BIT = 0.12
 class CoreSizes(NamedTuple):
     least: int = 6
     most: int = 12
+    ladder_entries: int = 12_000_000  # in the tables of all rungs together
+
+    def for_ladder(self, rungs: int, nodes: int) -> "CoreSizes":
+        """Chains that need tempering have dense graphs, and the way between modes is denser yet."""
+        if rungs == 1 or self.least == self.most:
+            return self
+        size = min(16, (self.ladder_entries // (rungs * nodes)).bit_length() - 1)
+        return CoreSizes(size, size)
 
 
 def rank_candidates(model: Model, frequency: Floats) -> Floats:

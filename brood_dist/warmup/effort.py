@@ -48,7 +48,7 @@ def plan_effort(slowness: Floats, frequency: Floats, rungs: int) -> Effort:
     # The more edges are uncertain, the more rare modes there are that no window has met.
     uncertain = np.count_nonzero(frequency * (1 - frequency) > 0.05) / nodes
     least = min(_SWEEPS_PER_UNCERTAIN_EDGE * uncertain, 0.7 * ordinary_budget(nodes) / nodes)
-    slowness = np.maximum(slowness, max(least, _LEAST_THIN) * _COMFORTABLE)
+    slowness = np.maximum(slowness, max(least / rungs, _LEAST_THIN) * _COMFORTABLE)
     draws = _COMFORTABLE
     while True:
         effort = _cheapest(slowness / draws)

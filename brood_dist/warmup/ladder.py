@@ -8,7 +8,7 @@ from brood_dist.arrays import Floats
 
 _HOTTEST_ROWS = 15  # the last rung need not count the data as fewer rows than this
 _MOST_REJECTION = 0.55
-_MOST_RUNGS = 20
+_MOST_RUNGS = 28
 
 
 def _deepest(rows: int) -> float:

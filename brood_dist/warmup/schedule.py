@@ -86,7 +86,7 @@ def next_tuning(model: Model, settings: Settings, last: Tuning, reports: list[Ar
     betas = _next_ladder(model, settings, last, pooled, reports)
     is_new_ladder = len(last.betas) == 1 < len(betas)
     slowness = np.zeros(model.nodes) if is_new_ladder else _remembered_slowness(last, pooled)
-    sizes = CORE_SIZES if len(betas) == 1 else CORE_SIZES._replace(least=CORE_SIZES.most)
+    sizes = CORE_SIZES.for_ladder(len(betas), model.nodes)
     cores, likely = choose_cores(model, frequency, sizes)
     modes = pool_modes([last._asdict(), *(report for report in reports if "modes" in report)])
     effort = plan_effort(slowness, frequency, len(betas))
