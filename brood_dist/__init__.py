@@ -14,6 +14,9 @@ if TYPE_CHECKING:
     from brood_dist.report.page import write_report
     from brood_dist.report.plots import plot
     from brood_dist.results.edges import edge_probabilities
+    from brood_dist.results.effects import causal_effect
+    from brood_dist.results.exports import write_graph
+    from brood_dist.results.graphs import best_graph, consensus_graph
     from brood_dist.results.inference_data import to_inference_data
     from brood_dist.sampling import resume, sample
     from brood_dist.store.reader import load
@@ -26,6 +29,9 @@ __all__ = [
     "BroodWarning",
     "ConvergenceWarning",
     "__version__",
+    "best_graph",
+    "causal_effect",
+    "consensus_graph",
     "diagnose",
     "edge_probabilities",
     "error_bounds",
@@ -39,10 +45,14 @@ __all__ = [
     "space_error",
     "start_space",
     "to_inference_data",
+    "write_graph",
     "write_report",
 ]
 
 _HOMES = {
+    "best_graph": "results.graphs",
+    "causal_effect": "results.effects",
+    "consensus_graph": "results.graphs",
     "diagnose": "diagnostics.verdict",
     "edge_probabilities": "results.edges",
     "error_bounds": "study.spaces",
@@ -56,6 +66,7 @@ _HOMES = {
     "space_error": "study.spaces",
     "start_space": "study.spaces",
     "to_inference_data": "results.inference_data",
+    "write_graph": "results.exports",
     "write_report": "report.page",
 }
 

@@ -9,6 +9,7 @@ import xarray as xr
 from brood_dist.backends.choose import Placement
 from brood_dist.coordinator.prepare import prepare_job
 from brood_dist.coordinator.session import Result, resume_run, start_run
+from brood_dist.data.options import Names, Reading
 from brood_dist.data.table import read_table
 from brood_dist.diagnostics.cautions import unfinished
 from brood_dist.diagnostics.verdict import diagnose, warn_about
@@ -28,13 +29,18 @@ def sample(
     thin: int | None = None,
     seed: int | None = None,
     kernel: str = "auto",
+    score: str = "auto",
     prior: str = "brood",
+    knowledge: Any = None,
     c_star: float = 1.0,
     max_parents: int | None = None,
     edge_penalty: float = 0.0,
     standardize: bool = True,
     alpha_mu: float = 1.0,
     alpha_w: float | None = None,
+    wishart_shape: float = 10.0,
+    wishart_scale: float = 1.0,
+    equivalent_sample_size: float = 1.0,
     save_spaces: bool = False,
     space_move_prob: float = 0.1,
     start: Any = "search",
@@ -45,6 +51,15 @@ def sample(
     until_converged: bool = False,
     max_draws: int | None = None,
     max_seconds: float | None = None,
+    columns: Names = None,
+    drop: Names = None,
+    transpose: bool = False,
+    log: bool | Names = False,
+    dropna: bool = False,
+    interventions: Any = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
     store: StorePath | None = None,
     overwrite: bool = False,
     backend: str = "auto",
@@ -56,8 +71,9 @@ def sample(
 
     Parameters
     ----------
-    data : array, data frame or path
-        One row for each observation and one column for each variable.
+    data : array, pandas or polars frame, or path
+        One row for each observation and one column for each variable. A file may be delimited
+        text, gzipped or not, .xlsx, Parquet or .npy.
     chains, draws : int
         The number of independent chains, and the draws kept from each.
     tune, thin : int, optional
@@ -68,6 +84,11 @@ def sample(
     kernel : {"auto", "exact", "collapsed", "balanced", "paper"}
         "auto" is "exact" up to 20 variables and "collapsed" beyond. "paper" is Algorithm 1 as
         printed, and "balanced" is that algorithm with rates that give the others' posterior.
+    score : {"auto", "bge", "dag-wishart", "bdeu"}
+        "auto" is BGe for numbers, and BDeu for text, booleans and categories.
+    knowledge : mapping or TOML file, optional
+        "forbidden" and "required": (parent, child) pairs. "tiers": lists of names, the earliest
+        first. "weights": (parent, child, factor on the edge's prior odds).
     prior : {"brood", "uniform", "fair"}
         The weight of a node's parent set by its size: the paper's, none, or 1 / C(p - 1, k).
     c_star : float
@@ -81,6 +102,10 @@ def sample(
         Centre the columns and scale them to unit variance, as the score's prior assumes.
     alpha_mu, alpha_w : float
         The BGe hyperparameters. `alpha_w` defaults to p + alpha_mu + 1.
+    wishart_shape, wishart_scale : float
+        The DAG-Wishart prior has α_i = |parents| + shape and U = scale · I.
+    equivalent_sample_size : float
+        The weight of BDeu's prior.
     save_spaces : bool
         Also keep a search space with each draw, as `posterior["space"]`.
     space_move_prob : float
@@ -103,6 +128,20 @@ def sample(
     max_draws, max_seconds : optional
         Those limits. By default 20 times `draws`, and none. Warm-up and a first block of draws
         are always finished.
+    columns, drop : names, optional
+        The variables to keep, and those to leave out.
+    transpose : bool
+        The variables are in rows. Other options then name those.
+    log : bool or names
+        Take natural logs of all variables, or of these.
+    dropna : bool
+        Leave out rows with missing values, which are otherwise refused.
+    interventions : column name, mapping or path, optional
+        Rows in which a variable was set from outside, and which its own score leaves out. A
+        column whose cells name the variables, separated by ";"; {variable: row positions or
+        mask}; or a CSV file of variable, first_row, last_row, counted from 1.
+    sheet, encoding, decimal : str, optional
+        For a file that does not show which sheet, encoding or decimal mark is meant.
     store : path or s3:// address, optional
         A Zarr store that receives the draws as they come. Without one they stay in memory.
     overwrite : bool
@@ -168,15 +207,16 @@ def sample_unjudged(
     overwrite: bool = False,
     progress: bool | None = None,
     start: Any = "search",
+    knowledge: Any = None,
     **options: Any,
 ) -> Result:
     """`sample` without the closing diagnosis."""
     is_named = isinstance(start, str) and start in STARTS
-    placement, settings = (
-        _take(Placement, options),
-        Settings(start=start if is_named else "given", **options),
-    )
-    job = prepare_job(read_table(data), settings, start)
+    placement, reading = _take(Placement, options), _take(Reading, options)
+    settings = Settings(start=start if is_named else "given", **options)
+    table = read_table(data, reading, settings.score, settings.memory_limit)
+    job = prepare_job(table, settings, start, knowledge)
+    del table  # the rows may be large, and the job has what it needs of them
     return start_run(job, store, overwrite, placement, progress)
 
 

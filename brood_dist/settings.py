@@ -18,6 +18,7 @@ CHOICES: dict[str, tuple[Any, ...]] = {
     "start": (*STARTS, "given"),
     "sparsity": SPARSITIES,
     "order_score": ("restricted", "plus-one"),
+    "score": ("auto", "bge", "dag-wishart", "bdeu"),
     "prior": ("brood", "uniform", "fair"),
     "standardize": (True, False),
     "save_spaces": (True, False),
@@ -37,7 +38,22 @@ _LEAST_WHOLE = {
     "max_parents": 1,
     "max_draws": 1,
 }
-_POSITIVE = ("c_star", "alpha_mu", "alpha_w", "memory_limit", "max_seconds")
+_POSITIVE = (
+    "c_star",
+    "alpha_mu",
+    "alpha_w",
+    "wishart_scale",
+    "equivalent_sample_size",
+    "memory_limit",
+    "max_seconds",
+)
+_SCORE_OF = {
+    "alpha_mu": "bge",
+    "alpha_w": "bge",
+    "wishart_shape": "dag-wishart",
+    "wishart_scale": "dag-wishart",
+    "equivalent_sample_size": "bdeu",
+}
 _EXPLICIT_ONLY = ("space_move_prob", "start", "sparsity", "order_score")
 
 
@@ -51,6 +67,7 @@ class Settings:
     thin: int | None = None
     seed: int | None = None
     kernel: str = "auto"
+    score: str = "auto"
     prior: str = "brood"
     c_star: float = 1.0
     max_parents: int | None = None
@@ -58,6 +75,9 @@ class Settings:
     standardize: bool = True
     alpha_mu: float = 1.0
     alpha_w: float | None = None
+    wishart_shape: float = 10.0
+    wishart_scale: float = 1.0
+    equivalent_sample_size: float = 1.0
     save_spaces: bool = False
     space_move_prob: float = 0.1
     start: str = "search"
@@ -74,6 +94,13 @@ class Settings:
             value = getattr(self, field.name)
             if value is not None or field.default is not None:
                 object.__setattr__(self, field.name, _checked(field.name, value))
+        for name, score in _SCORE_OF.items():
+            if getattr(self, name) != getattr(Settings, name) and self.score not in (score, "auto"):
+                raise InputError(
+                    f"{name} belongs to score {score!r}, and the score is {self.score!r}"
+                )
+        if not self.wishart_shape > 2:
+            raise InputError(f"wishart_shape must be above 2; got {self.wishart_shape}")
         if self.tempering is True and self.kernel not in ("auto", "collapsed"):
             raise InputError("tempering applies only to the kernel 'collapsed'")
         if not self.until_converged and (self.max_draws or self.max_seconds):
@@ -130,7 +157,7 @@ class Settings:
         return dataclasses.replace(
             self,
             kernel=kernel,
-            alpha_w=alpha_w,
+            alpha_w=alpha_w if self.score == "bge" else None,
             max_parents=cap,
             seed=seed,
             draws=draws,

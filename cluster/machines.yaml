@@ -27,8 +27,9 @@ setup_commands:
 
 head_start_ray_commands:
   - ray stop
+  # Ray's newer autoscaler never starts the workers of a list of machines.
   - >-
-    ray start --head --port=6379 --dashboard-host=127.0.0.1 --disable-usage-stats
+    RAY_enable_autoscaler_v2=0 ray start --head --port=6379 --dashboard-host=127.0.0.1 --disable-usage-stats
     --autoscaling-config=~/ray_bootstrap_config.yaml
 
 worker_start_ray_commands:

@@ -9,6 +9,7 @@ from arviz_stats.base import array_stats
 import brood_dist as bd
 from brood_dist.cli.main import run_command
 from brood_dist.coordinator.prepare import prepare_job
+from brood_dist.data.options import Reading
 from brood_dist.data.table import read_table
 from brood_dist.settings import Settings
 
@@ -24,8 +25,18 @@ def weak_data(nodes, rows, seed, density=0.5):
     return pd.DataFrame(values, columns=[f"v{index}" for index in range(nodes)])
 
 
-def job_of(data, **options):
-    return prepare_job(read_table(data), Settings(**options))
+def category_data(nodes, rows, seed):
+    """Text columns of two or three levels."""
+    data = weak_data(nodes, rows, seed)
+    return data.apply(
+        lambda c: pd.qcut(c, 2 + int(c.name[1:]) % 2, labels=False).map("abc".__getitem__)
+    )
+
+
+def job_of(data, knowledge=None, interventions=None, **options):
+    settings = Settings(**options)
+    table = read_table(data, Reading(interventions=interventions), settings.score)
+    return prepare_job(table, settings, knowledge=knowledge)
 
 
 def model_of(data, **options):

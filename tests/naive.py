@@ -1,11 +1,13 @@
 """Slow, plain twins of the fast code, written from the definitions."""
 
+import collections
 import functools
 import itertools
 import math
 
 import numpy as np
 from scipy.special import logsumexp, multigammaln
+from scipy.stats import multivariate_t
 
 
 def subsets(items, most=None):
@@ -40,6 +42,39 @@ def bge(values, alpha_mu=1.0, alpha_w=None):
         )
 
     return lambda node, parents: marginal((*parents, node)) - marginal(tuple(parents))
+
+
+def bdeu(frame, sample_size=1.0, levels=None):
+    """log S(node, parents), as the product of each row's predictive probability."""
+    rows, levels = [tuple(row) for row in frame.to_numpy()], levels or frame.nunique().tolist()
+
+    def score(node, parents):
+        per_cell, seen, total = (
+            sample_size / math.prod(levels[j] for j in parents),
+            collections.Counter(),
+            0.0,
+        )
+        for row in rows:
+            cell = tuple(row[j] for j in parents)
+            total += math.log(
+                (seen[cell, row[node]] + per_cell / levels[node]) / (seen[cell] + per_cell)
+            )
+            seen.update([cell, (cell, row[node])])
+        return total
+
+    return score
+
+
+def dag_wishart(values, shape=10.0, scale=1.0):
+    """log S(node, parents): given its parents, a centred column has a multivariate t law."""
+    values = np.asarray(values) - np.asarray(values).mean(axis=0)
+
+    def score(node, parents):
+        design = values[:, list(parents)]
+        spread = (scale * np.eye(len(values)) + design @ design.T) / (shape - 2)
+        return multivariate_t(shape=spread, df=shape - 2).logpdf(values[:, node])
+
+    return score
 
 
 def brood_weight(permitted, cap, size, c_star=1.0):

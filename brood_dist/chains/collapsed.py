@@ -34,6 +34,8 @@ from brood_dist.warmup.search import catch_up, lags, search_graph
 from brood_dist.warmup.windows import report_window
 
 MIX = Mix()
+# A ladder has large cores, whose tables do the work of the other moves.
+LADDER_MIX = Mix(relocations=3, parents=4, families=0, jumps=0, reversals=0)
 
 _WINDOW_DRAWS = 256
 _CATCH_UP_WINDOWS = 3
@@ -59,7 +61,7 @@ class CollapsedSampler(Sampler):
             index_proposals(tuning.likely),
             index_modes(tuning.modes, nodes),
             new_focus(nodes, tuning.slow, tuning.sweeps),
-            MIX,
+            LADDER_MIX if len(tuning.betas) > 1 and tuning.cores.shape[1] >= nodes - 6 else MIX,
         )
         return read_only(plan)
 
@@ -81,9 +83,9 @@ class CollapsedSampler(Sampler):
             state.arrays = stack_replicas(graphs)._asdict() | {"search_score": np.array(score)}
         thin = math.ceil(tuning.rounds / _WINDOW_DRAWS)
         records = self._run(state, stage, workspace, tuning.rounds // thin, thin)
-        modes = scout_modes(
-            self.model, graphs_by_rung(_replicas(state))[0], tuning.likely, state.rng
-        )
+        graph, modes = graphs_by_rung(_replicas(state))[0], {}
+        if self.settings.score != "bdeu":  # counting says little about a family of twenty
+            modes = scout_modes(self.model, graph, tuning.likely, state.rng)
         measured = {
             "search_score": np.array(score),
             "exchange_rates": records.exchange_chances.mean(axis=0) / thin,

@@ -1,5 +1,6 @@
 """The `brood-dist` command."""
 
+import gc
 import signal
 import sys
 import warnings
@@ -50,4 +51,8 @@ def run_command(arguments: Sequence[str] | None = None) -> int:
 def main() -> None:
     # A scheduler's SIGTERM ends a run as cleanly as Ctrl-C does.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    sys.exit(run_command())
+    # The libraries make a million lasting objects as they load, and none is worth collecting.
+    gc.set_threshold(200_000)
+    status = run_command()
+    gc.freeze()
+    sys.exit(status)

@@ -1,5 +1,6 @@
 """The flags that mirror `sample`'s options. One that is not given takes `sample`'s default."""
 
+import csv
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -20,6 +21,10 @@ def flag(name: str, kind: Any, text: str, **extra: Any) -> Callable[[F], F]:
 
 def _choice(name: str, text: str) -> Callable[[F], F]:
     return flag(name, click.Choice(CHOICES[name]), text)
+
+
+def _names(context: Any, parameter: Any, values: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(name for row in csv.reader(values, skipinitialspace=True) for name in row)
 
 
 def _all(*flags: Callable[[F], F]) -> Callable[[F], F]:
@@ -55,7 +60,27 @@ paper_flags = _all(
     _choice("sparsity", "Their cap: max-parents, or one above the start's largest."),
     _choice("order_score", "plus-one allows a parent outside a fixed space."),
 )
+data_flags = _all(
+    flag(
+        "columns",
+        str,
+        "Keep these variables: a,b,c. Quote a name with a comma as in CSV.",
+        multiple=True,
+        callback=_names,
+    ),
+    flag("drop", str, "Leave these out.", multiple=True, callback=_names),
+    flag("transpose", bool, "The variables are in rows."),
+    flag("log", bool, "Take natural logs of all variables."),
+    flag("log_columns", str, "Take natural logs of these.", multiple=True, callback=_names),
+    flag("dropna", bool, "Leave out rows with missing values."),
+    flag("interventions", str, "A column or a CSV file that says what was set in which rows."),
+    flag("sheet", str, "The sheet of a workbook."),
+    flag("encoding", str, "The encoding of a text file."),
+    flag("decimal", click.Choice([".", ","]), "The decimal mark."),
+)
 model_flags = _all(
+    _choice("score", "auto is bge for numbers, and bdeu for categories."),
+    flag("knowledge", str, "A TOML file of forbidden and required edges, tiers and weights."),
     _choice("prior", "The weight of a parent set by its size."),
     flag("c_star", float, "The paper's c*. Larger values favour sparser graphs."),
     flag("max_parents", int, "The cap K, which is part of the model. 12 to 16 by default."),
@@ -63,6 +88,9 @@ model_flags = _all(
     flag("standardize", bool, "Centre and scale the columns. On by default."),
     flag("alpha_mu", float, "The BGe prior's weight on the mean."),
     flag("alpha_w", float, "Its degrees of freedom. By default p + alpha-mu + 1."),
+    flag("wishart_shape", float, "The DAG-Wishart prior's shape."),
+    flag("wishart_scale", float, "Its scale."),
+    flag("equivalent_sample_size", float, "The weight of BDeu's prior."),
 )
 placement_flags = _all(
     flag("backend", click.Choice(BACKENDS), "By default Ray if a cluster is named, else threads."),

@@ -27,18 +27,74 @@ def summary(store: str) -> None:
     help="Leave less probable edges out of the list.",
 )
 @click.option("--plus", is_flag=True, help="Use the run's BROOD+ draws.")
-def edges(store: str, matrix: bool, plus: bool, min_probability: float) -> None:
+@click.option(
+    "--kind",
+    type=click.Choice(["directed", "skeleton", "cpdag", "ancestor"]),
+    default="directed",
+    show_default=True,
+    help="Directed edges come with their diagnostics.",
+)
+def edges(store: str, matrix: bool, plus: bool, min_probability: float, kind: str) -> None:
     """Print edge probabilities as CSV, most probable first."""
     from brood_dist.data.csv_text import matrix_to_csv, to_csv
     from brood_dist.results.draws import plus_draws
-    from brood_dist.results.edges import edge_probabilities
+    from brood_dist.results.edges import edge_list, edge_probabilities
     from brood_dist.store.reader import load
 
     run = plus_draws(load(store)) if plus else load(store)
     if matrix:
-        text = matrix_to_csv(edge_probabilities(run))
-    else:
+        text = matrix_to_csv(edge_probabilities(run, kind=kind))
+    elif kind == "directed":
         from brood_dist.diagnostics.measures import probable_edge_table
 
         text = to_csv(probable_edge_table(run, min_probability))
+    else:
+        text = to_csv(edge_list(run, kind, min_probability))
     click.echo(text.encode(), nl=False)
+
+
+@click.command()
+@click.argument("store", metavar="RUN")
+@click.option(
+    "-o", "--output", required=True, metavar="FILE", help="A .graphml, .dot or .csv file."
+)
+@click.option("--best", is_flag=True, help="The best DAG sampled, and not the consensus graph.")
+@click.option(
+    "--threshold", default=0.5, show_default=True, help="The consensus keeps links above it."
+)
+@click.option("--overwrite", is_flag=True, help="Replace a file that is already there.")
+def export(store: str, output: str, best: bool, threshold: float, overwrite: bool) -> None:
+    """Write an acyclic graph for another tool."""
+    from brood_dist.results.exports import write_graph
+    from brood_dist.results.graphs import best_graph, consensus_graph
+    from brood_dist.store.reader import load
+
+    run = load(store)
+    write_graph(
+        best_graph(run) if best else consensus_graph(run, threshold), output, overwrite=overwrite
+    )
+    click.echo(f"Wrote {output}.", err=True)
+
+
+@click.command()
+@click.argument("store", metavar="RUN")
+@click.argument("cause")
+@click.argument("outcome", metavar="EFFECT")
+def effect(store: str, cause: str, outcome: str) -> None:
+    """Print the total effect of one variable on another, as CSV."""
+    import pandas as pd
+
+    from brood_dist.data.csv_text import to_csv
+    from brood_dist.results.effects import causal_effect
+    from brood_dist.store.reader import load
+
+    draws = pd.Series(causal_effect(load(store), cause, outcome).data.ravel())
+    row = {
+        "cause": cause,
+        "effect": outcome,
+        "path_probability": (draws != 0).mean(),
+        "mean": draws.mean(),
+        "sd": draws.std(),
+    }
+    quantiles = {f"q{100 * share:g}": draws.quantile(share) for share in (0.025, 0.5, 0.975)}
+    click.echo(to_csv(pd.DataFrame([row | quantiles])).encode(), nl=False)

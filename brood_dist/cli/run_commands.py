@@ -6,7 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from brood_dist.cli.options import chain_flags, given, model_flags, paper_flags, placement_flags
+from brood_dist.cli.options import (
+    chain_flags,
+    data_flags,
+    given,
+    model_flags,
+    paper_flags,
+    placement_flags,
+)
 from brood_dist.cli.printing import message, print_summary, print_table
 
 if TYPE_CHECKING:
@@ -30,14 +37,16 @@ def _conclude(result: Result) -> xr.DataTree:
 @click.argument("data")
 @click.option("-o", "--output", "store", required=True, metavar="RUN", help="The store to write.")
 @click.option("--overwrite", is_flag=True, help="Replace a run that is already there.")
+@data_flags
 @chain_flags
 @model_flags
 @paper_flags
 @placement_flags
-def sample(data: str, **options: Any) -> None:
+def sample(data: str, log_columns: tuple[str, ...], **options: Any) -> None:
     """Sample network structures for a data file."""
     from brood_dist.sampling import sample_unjudged
 
+    options["log"] = options["log"] or log_columns
     _conclude(sample_unjudged(data, **given(options)))
 
 

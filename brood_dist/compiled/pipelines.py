@@ -5,13 +5,22 @@ doubles the time of a first run. These pipelines use private parts of numba's co
 numba without those parts compiles the ordinary way, which is only slower.
 """
 
+import functools
 import gc
+import logging
 from typing import Any
 
 from llvmlite.binding import Linkage
 from numba.core.compiler import Compiler
 
 _PRIVATE_PARTS = ("_optimize_final_module", "_final_module", "_shared_module")
+
+
+@functools.cache
+def _announce() -> None:
+    logging.getLogger("brood_dist").warning(
+        "Compiling the kernels that this run needs. Later runs reuse them."
+    )
 
 
 class _CustomFinish(Compiler):
@@ -56,6 +65,10 @@ class InlineCompiler(InnerCompiler):
 
 class EntryCompiler(_CustomFinish):
     """Make the linked functions private, and optimise. There are no reference counts to prune."""
+
+    def compile_extra(self, func: Any) -> Any:
+        _announce()
+        return super().compile_extra(func)
 
     def finish(self, library: Any) -> None:
         _relink(library._final_module, {Linkage.linkonce_odr}, Linkage.internal)

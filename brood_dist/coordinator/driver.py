@@ -86,7 +86,10 @@ class Driver:
         labels = {"node": self.job.names, **sampler.labels(tuning)}
         attributes = sampler.tuned_attributes(tuning) | attributes
         self._writer.lay_out(
-            self.job.settings, Contents(sampler.variables(tuning), labels, self._block, attributes)
+            self.job.settings,
+            Contents(
+                sampler.variables(tuning), labels, self._block, attributes, self.job.constants()
+            ),
         )
 
     def _submit(self, chain: int, state: ChainState) -> bool:

@@ -15,6 +15,8 @@ from brood_dist.coordinator.driver import Driver
 from brood_dist.coordinator.extension import sample_until_converged
 from brood_dist.coordinator.progress import ChainProgress
 from brood_dist.errors import InputError
+from brood_dist.memory import memory_budget, shortage
+from brood_dist.settings import EXPLICIT_KERNELS
 from brood_dist.store.location import Location, StorePath
 from brood_dist.store.reader import read_job, read_run
 from brood_dist.store.writer import RunWriter, require_free
@@ -30,6 +32,8 @@ def start_run(
 ) -> Result:
     location, sampler = Location(store), sampler_for(job)
     require_free(location, overwrite)
+    if store is None:
+        _require_room_for_draws(job)
     with closing(RunWriter(location)) as writer:
         require_free(location, overwrite)  # another writer may have come and gone meanwhile
         # An old run is given up only once the backend has proved to be there.
@@ -53,6 +57,15 @@ def resume_run(
                 writer.commit_job(job.to_record())
             is_finished = _drive(job, sampler, backend, writer, progress)
     return Result(read_run(location), not is_finished)
+
+
+def _require_room_for_draws(job: Job) -> None:
+    settings, budget = job.settings, memory_budget(job.settings.memory_limit)
+    has_spaces = settings.save_spaces or settings.kernel in EXPLICIT_KERNELS
+    draws = settings.chains * (settings.max_draws or settings.draws)
+    needed = draws * len(job.names) * 2 * (settings.cap + 2) * (3 if has_spaces else 1)
+    if needed > budget:
+        raise InputError(f"{shortage('the draws', needed, budget)}; name a store for them")
 
 
 def _extended(job: Job, draws: int | None) -> Job:

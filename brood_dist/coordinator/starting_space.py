@@ -7,6 +7,7 @@ import numpy as np
 
 from brood_dist.arrays import Floats
 from brood_dist.data.graphs import read_graph
+from brood_dist.data.moments import moments_of, standard_units
 from brood_dist.data.table import Table
 from brood_dist.errors import InputError
 from brood_dist.score.model import Model, within_space
@@ -26,7 +27,11 @@ def starting_preference(
         return np.zeros((nodes, nodes))
     if settings.start == "given":
         return _given_space(table, model, given, settings.cap - (settings.sparsity == "plus-one"))
-    correlation = np.asarray(np.corrcoef(table.values, rowvar=False))
+    if table.is_categorical:
+        raise InputError(
+            f"start {settings.start!r} is for numbers; use 'search', 'empty' or a graph"
+        )
+    correlation = moments_of(table.values, standard_units(table.values)).correlation()
     if settings.start == "ges":
         from brood_dist.warmup.starts.ges import ges_graph
 

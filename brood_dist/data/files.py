@@ -1,28 +1,152 @@
-"""Read a data file."""
+"""Turn whatever holds the data into a data frame. A file's kind is told from its first bytes."""
 
+import csv
+import json
 import os
+import zipfile
+import zlib
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from brood_dist.errors import InputError
+from brood_dist.data.cells import decimal_mark, with_numbers
+from brood_dist.data.header import find_header, labelled
+from brood_dist.data.limits import require_cells_fit
+from brood_dist.data.options import Reading
+from brood_dist.data.text_files import read_text
+from brood_dist.errors import InputError, quoted
+
+_SAMPLE_ROWS = 200
+_UNREADABLE = (
+    OSError,
+    ValueError,
+    EOFError,
+    csv.Error,
+    zlib.error,
+    zipfile.BadZipFile,
+    pd.errors.ParserWarning,
+)
 
 
-def read_file(path: str | os.PathLike[str]) -> pd.DataFrame:
+def as_frame(data: Any, reading: Reading, memory_limit: float | None) -> pd.DataFrame:
+    if isinstance(data, str | os.PathLike):
+        try:
+            return _read_file(Path(data).expanduser(), reading, memory_limit)
+        except InputError:
+            raise
+        except _UNREADABLE as error:
+            cause = getattr(error, "strerror", None) or " ".join(str(error).split())
+            raise InputError(f"cannot read {data}: {cause}") from error
+    if type(data).__module__.startswith("polars"):
+        data = _from_polars(data.lazy().collect())
+    if not isinstance(data, pd.DataFrame):
+        return _from_array(data, memory_limit)
+    require_cells_fit(len(data), len(data.columns), memory_limit)
+    return data
+
+
+def _read_file(path: Path, reading: Reading, memory_limit: float | None) -> pd.DataFrame:
+    if path.exists() and not path.is_file():
+        raise InputError(f"{path} is not a file; a folder or a pipe cannot be read")
+    with path.open("rb") as file:
+        start = file.read(6)
+    if start.startswith(b"PK\x03\x04"):
+        return _read_workbook(path, reading, memory_limit)
+    if reading.sheet is not None:
+        raise InputError(f"sheet applies to .xlsx files, and {path} is not one")
+    if start.startswith(b"PAR1"):
+        return _read_parquet(path, memory_limit)
+    if start == b"\x93NUMPY":
+        return _from_array(np.load(path, mmap_mode="r", allow_pickle=False), memory_limit)
+    return read_text(path, reading, memory_limit)
+
+
+def _from_array(data: Any, memory_limit: float | None) -> pd.DataFrame:
     try:
-        with Path(path).open(encoding="utf-8-sig") as file:
-            separator = "\t" if "\t" in file.readline() else ","
-        header = pd.read_csv(path, sep=separator, header=None, nrows=1, dtype=str, na_filter=False)
-        frame = pd.read_csv(path, sep=separator, header=None, skiprows=1)
-        return frame.set_axis(header.iloc[0].tolist(), axis=1)
-    except (OSError, ValueError) as error:
-        raise InputError(f"cannot read {path}: {error}") from error
+        array = np.asanyarray(data)
+    except ValueError as error:
+        raise InputError("the rows of the data differ in length") from error
+    if array.ndim == 1 and array.dtype.names:
+        return pd.DataFrame(array)
+    if array.ndim != 2:
+        raise InputError("data must be a path, a data frame or a 2-D array of rows by variables")
+    require_cells_fit(array.shape[0], array.shape[1], memory_limit)
+    frame = pd.DataFrame(
+        array, columns=[f"x{index}" for index in range(array.shape[1])], copy=False
+    )
+    return frame.infer_objects() if array.dtype == object else frame
 
 
-def read_text_cells(path: str | os.PathLike[str]) -> pd.DataFrame:
-    """A small table with every cell as text."""
+def _from_polars(frame: Any) -> pd.DataFrame:
+    """Column by column, since polars' own conversion needs pyarrow."""
+    import polars
+
+    exact = frame.with_columns(polars.col(polars.Decimal).cast(polars.Float64))
+    return pd.DataFrame({column.name: column.to_numpy() for column in exact}, copy=False)
+
+
+def _read_parquet(path: Path, memory_limit: float | None) -> pd.DataFrame:
+    import polars
+
     try:
-        cells = pd.read_csv(path, header=None, dtype=str, na_filter=False)
-    except (OSError, ValueError) as error:
+        source = polars.scan_parquet(path, glob=False)
+        require_cells_fit(
+            source.select(polars.len()).collect().item(), len(source.collect_schema()), memory_limit
+        )
+        with path.open("rb") as file:
+            written_by_pandas = json.loads(polars.read_parquet_metadata(file).get("pandas", "{}"))
+        frame = _from_polars(source.collect())
+    except polars.exceptions.PolarsError as error:
         raise InputError(f"cannot read {path}: {error}") from error
-    return cells.iloc[1:].set_axis(cells.iloc[0].tolist(), axis=1).reset_index(drop=True)
+    index = [name for name in written_by_pandas.get("index_columns", []) if isinstance(name, str)]
+    return frame.set_index(index) if index else frame
+
+
+def _read_workbook(path: Path, reading: Reading, memory_limit: float | None) -> pd.DataFrame:
+    try:
+        workbook = pd.ExcelFile(path, engine="openpyxl")
+    except KeyError as error:
+        raise InputError(
+            f"{path} is a zip archive, not a workbook; unpack it, or save it as .xlsx"
+        ) from error
+    with workbook:
+        filled = [
+            name
+            for name in workbook.sheet_names
+            if pd.read_excel(workbook, name, header=None, nrows=_SAMPLE_ROWS).size
+        ]
+        if reading.sheet not in filled and (reading.sheet is not None or len(filled) != 1):
+            raise InputError(
+                f"set sheet to one of those in {path} with data: {quoted(filled) or 'none do'}"
+            )
+        name = reading.sheet or filled[0]
+        require_cells_fit(
+            workbook.book[name].max_row or 0, workbook.book[name].max_column or 0, memory_limit
+        )
+        cells = pd.read_excel(
+            workbook, name, header=None, dtype=object, keep_default_na=False, na_values=[""]
+        )
+    rows = [
+        ["" if pd.isna(cell) else str(cell).strip() for cell in row]
+        for row in cells.head(_SAMPLE_ROWS).to_numpy()
+    ]
+    header = find_header(rows, str(path))
+    body = cells.iloc[header.first_row :]
+    text = (
+        cell.strip() for cell in body.head(_SAMPLE_ROWS).to_numpy().flat if isinstance(cell, str)
+    )
+    decimal = reading.decimal or decimal_mark(text, "", str(path))
+    # Numbers that share a column with numbers stored as text are about to be read as text too.
+    body = body.infer_objects()
+    for column in np.flatnonzero(body.dtypes == "object").tolist():
+        body.isetitem(
+            column,
+            body.iloc[:, column].map(lambda cell: _as_written(cell, decimal), na_action="ignore"),
+        )
+    return labelled(with_numbers(body, decimal), header, str(path))
+
+
+def _as_written(cell: object, decimal: str) -> object:
+    return repr(cell).replace(".", decimal) if isinstance(cell, float) else cell

@@ -1,7 +1,8 @@
 """Read a graph that a user gives: a matrix or a list of edges, in Python or in a CSV file."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 
 from brood_dist.arrays import Floats
 from brood_dist.data.csv_text import unguarded
-from brood_dist.data.files import read_text_cells
+from brood_dist.data.text_files import read_text_cells
 from brood_dist.errors import InputError, quoted
 
 _EDGE_COLUMNS = ["parent", "child"]
@@ -18,7 +19,7 @@ _EDGE_COLUMNS = ["parent", "child"]
 def graph_frame(source: Any, what: str) -> pd.DataFrame:
     """A frame of edges, with columns parent and child, or a matrix labelled on both sides."""
     if isinstance(source, str | os.PathLike):
-        source = read_text_cells(source).rename(columns=unguarded)
+        source = read_text_cells(Path(source)).rename(columns=unguarded)
     if not isinstance(source, pd.DataFrame):
         pairs = list(source) if isinstance(source, list | tuple | set) else [None]
         if not all(isinstance(pair, list | tuple) and len(pair) == 2 for pair in pairs):
@@ -52,7 +53,7 @@ def graph_names(frame: pd.DataFrame) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def require_known(given: Sequence[str], names: Sequence[str], what: str) -> None:
+def require_known(given: Sequence[str], names: Iterable[str], what: str) -> None:
     known = set(names)
     if unknown := [name for name in dict.fromkeys(given) if name not in known]:
         raise InputError(f"{what} names variables that the data do not have: {quoted(unknown)}")

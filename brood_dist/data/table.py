@@ -1,6 +1,6 @@
 """A checked table of observations."""
 
-import os
+import warnings
 from collections import Counter
 from dataclasses import dataclass
 from typing import Any
@@ -8,38 +8,111 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from brood_dist.arrays import Floats
-from brood_dist.data.files import read_file
-from brood_dist.errors import InputError, listed, quoted
+from brood_dist.arrays import Array, Bools
+from brood_dist.data import columns
+from brood_dist.data.cells import with_numbers
+from brood_dist.data.files import as_frame
+from brood_dist.data.graphs import require_known
+from brood_dist.data.interventions import split_interventions
+from brood_dist.data.limits import FEWEST_ROWS, require_few_nodes
+from brood_dist.data.options import Reading, as_names
+from brood_dist.errors import BroodWarning, InputError, listed, quoted
 
 
 @dataclass(frozen=True)
 class Table:
     names: tuple[str, ...]
-    values: Floats  # [row, node]
+    values: Array  # [row, node]: numbers, or the codes of categories
+    is_categorical: bool
+    intervened: dict[int, Bools]  # for some nodes, the rows in which they were set from outside
 
 
-def read_table(data: Any) -> Table:
-    """Check an array, a data frame or the file at a path."""
-    if isinstance(data, str | os.PathLike):
-        frame = read_file(data)
-    elif isinstance(data, pd.DataFrame):
-        frame = data
-    elif (array := np.asarray(data)).ndim == 2:
-        frame = pd.DataFrame(array, columns=[f"x{index}" for index in range(array.shape[1])])
-    else:
-        raise InputError("data must be a path, a data frame or a 2-D array of rows by variables")
-    names = tuple(map(str, frame.columns))
-    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+def read_table(
+    data: Any,
+    reading: Reading | None = None,
+    score: str = "auto",
+    memory_limit: float | None = None,
+) -> Table:
+    reading = reading or Reading()
+    frame = as_frame(data, reading, memory_limit)
+    frame = (_transposed(frame) if reading.transpose else frame).rename(columns=str)
+    every_name = list(frame.columns)
+    frame, masks = split_interventions(frame, reading.interventions)
+    require_known(list(masks), every_name, "interventions")
+    frame = _chosen_columns(frame, reading)
+    columns.require_variables(frame, as_names(reading.columns))
+    complete = _complete_rows(frame, reading.dropna)
+    frame, names = frame if complete.all() else frame[complete], tuple(frame.columns)
+    if len(frame) < FEWEST_ROWS:
+        raise InputError(
+            f"there are {len(frame)} complete rows, and at least {FEWEST_ROWS} are needed"
+        )
+    is_categorical = columns.is_categorical(frame, score)
+    logged = list(names) if reading.log is True else as_names(reading.log or None)
+    require_known(logged, names, "log")
+    if is_categorical and logged:
+        raise InputError("log applies to numbers, and the data are categories")
+    values = (
+        columns.category_codes(frame) if is_categorical else columns.number_values(frame, logged)
+    )
+    columns.refuse(frame.columns[values.min(axis=0) == values.max(axis=0)], "are constant")
+    if score == "auto" and not is_categorical:
+        columns.hint_at_categories(values, names)
+    intervened = {node: masks[name][complete] for node, name in enumerate(names) if name in masks}
+    return Table(names, values, is_categorical, intervened)
+
+
+def _transposed(frame: pd.DataFrame) -> pd.DataFrame:
+    """Variables take their names from the row names, or from a first column of distinct text."""
+    if frame.index.dtype.kind != "O":
+        if (
+            frame.shape[1]
+            and frame.dtypes.iloc[0].kind == "O"
+            and (frame.iloc[:, 0].is_unique or frame.dtypes.iloc[-1].kind != "O")
+        ):
+            frame = frame.iloc[:, 1:].set_axis(frame.iloc[:, 0].tolist())
+        else:
+            frame = frame.set_axis([f"x{index}" for index in range(len(frame))])
+    kinds = {kind.kind == "O" for kind in frame.dtypes}
+    if len(kinds) > 1:
+        text = [name for name, kind in frame.dtypes.items() if kind.kind == "O"]
+        raise InputError(
+            f"transpose needs columns of one kind, and these hold text: {quoted(text)}"
+        )
+    return with_numbers(frame.T, ".") if True in kinds else frame.T
+
+
+def _chosen_columns(frame: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+    wanted, dropped = as_names(reading.columns), set(as_names(reading.drop))
+    require_known(wanted, frame.columns, "columns")
+    require_known(list(dropped), frame.columns, "drop")
+    names = [
+        name
+        for name in dict.fromkeys(frame.columns if reading.columns is None else wanted)
+        if name not in dropped
+    ]
+    counts = Counter(frame.columns)
+    if repeated := [name for name in names if counts[name] > 1]:
         raise InputError(f"more than one column is named {quoted(repeated)}")
-    if min(frame.shape) < 2:
-        raise InputError(f"the data need at least 2 rows and 2 columns; got {frame.shape}")
-    if text := [n for n, kind in zip(names, frame.dtypes, strict=True) if kind.kind not in "fiu"]:
-        raise InputError(f"these columns hold text, not numbers: {quoted(text)}")
-    values = frame.to_numpy(float, na_value=np.nan)
-    for problem, cells in (("missing", np.isnan(values)), ("infinite", np.isinf(values))):
-        if found := [f"{n!r} ({c})" for n, c in zip(names, cells.sum(axis=0), strict=True) if c]:
-            raise InputError(f"these columns have {problem} values: {listed(found)}")
-    if (constant := np.ptp(values, axis=0) == 0).any():
-        raise InputError(f"these columns are constant: {quoted(np.array(names)[constant])}")
-    return Table(names, np.ascontiguousarray(values))
+    if len(names) < 2:
+        raise InputError(f"at least 2 variables are needed, and the data have {len(names)}")
+    require_few_nodes(len(names))
+    return frame if names == list(frame.columns) else frame[names]
+
+
+def _complete_rows(frame: pd.DataFrame, dropna: bool) -> Bools:
+    missing = frame.isna().to_numpy()
+    complete: Bools = np.asarray(~missing.any(axis=1))
+    if complete.all():
+        return complete
+    counts = listed(
+        f"{name!r} ({count})"
+        for name, count in zip(frame, missing.sum(axis=0), strict=True)
+        if count
+    )
+    rows = f"{(~complete).sum()} of {len(frame)} rows"
+    if not dropna or complete.sum() < FEWEST_ROWS:
+        advice = "too few rows are complete" if dropna else f"dropna would leave out {rows}"
+        raise InputError(f"these columns have missing values: {counts}; {advice}")
+    warnings.warn(f"left out {rows}, for missing values in {counts}", BroodWarning, stacklevel=1)
+    return complete

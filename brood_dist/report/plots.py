@@ -12,9 +12,9 @@ from matplotlib.figure import Figure
 
 from brood_dist.errors import require_choice
 from brood_dist.report.network import draw_network
-from brood_dist.results.consensus import consensus_of
 from brood_dist.results.draws import chain_frequencies, require_draws
 from brood_dist.results.edges import edge_probabilities
+from brood_dist.results.graphs import consensus_graph
 
 _MOST_COMPARED_CHAINS = 8
 _MOST_LABELLED_NODES = 250
@@ -80,7 +80,7 @@ PLOTS: dict[str, Callable[[xr.DataTree], Figure]] = {
     "ess": lambda run: _arviz(run, "plot_ess_evolution"),
     "chains": _chain_against_chain,
     "heatmap": _heat_map,
-    "graph": lambda run: draw_network(consensus_of(edge_probabilities(run))),
+    "graph": lambda run: draw_network(consensus_graph(run)),
 }
 
 

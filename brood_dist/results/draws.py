@@ -31,13 +31,12 @@ def run_settings(run: xr.DataTree) -> Settings:
     return Settings.from_json(run.attrs["settings"])
 
 
-def pieces(run: xr.DataTree, chain: int) -> Iterator[Ints]:
-    """One chain's [draw, node, slot] arrays, in order."""
-    families = run["posterior"]["parents"].variable
-    _, draws, nodes, slots = families.shape
-    step = max(1, _CELLS_IN_A_PIECE // (nodes * slots))
+def pieces(run: xr.DataTree, chain: int, variable: str = "parents") -> Iterator[Ints]:
+    """One chain's values, some draws at a time. Every variable is cut at the same draws."""
+    _, draws, nodes, slots = run["posterior"]["parents"].shape
+    values, step = run["posterior"][variable].variable, max(1, _CELLS_IN_A_PIECE // (nodes * slots))
     for start in range(0, draws, step):
-        yield families[chain, start : start + step].values
+        yield values[chain, start : start + step].values
 
 
 def edges_of(piece: Ints) -> tuple[Ints, Ints]:

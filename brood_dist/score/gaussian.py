@@ -42,7 +42,7 @@ class GaussianScore(NamedTuple):
     @property
     def rows(self) -> int:
         """Roughly, since the prior counts as a few."""
-        return int(2 * self.power[0, 0])
+        return int(2 * self.power[:, 0].max())
 
     def affinity(self) -> Floats:
         """Absolute correlations: a first guess at which nodes are neighbours."""

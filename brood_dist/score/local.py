@@ -12,12 +12,15 @@ from numba.extending import overload
 
 from brood_dist.arrays import Floats, Ints
 from brood_dist.compiled.jit import INLINE_OPTIONS, INNER_OPTIONS
-from brood_dist.score import gaussian
+from brood_dist.score import bdeu, gaussian
 
-Score = gaussian.GaussianScore
-Scorer = gaussian.GaussianScorer
+Score = gaussian.GaussianScore | bdeu.CategoricalScore
+Scorer = gaussian.GaussianScorer | bdeu.CategoricalScorer
 
-_FAMILIES: dict[type, ModuleType] = {gaussian.GaussianScorer: gaussian}
+_FAMILIES: dict[type, ModuleType] = {
+    gaussian.GaussianScorer: gaussian,
+    bdeu.CategoricalScorer: bdeu,
+}
 
 F = TypeVar("F", bound=Callable[..., Any])
 

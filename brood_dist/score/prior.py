@@ -57,8 +57,8 @@ def log_size_weights(kind: str, permitted: int, cap: int, c_star: float) -> Floa
     return weights
 
 
-def build_prior(kind: str, log_edge: Floats, required: Ints, cap: int, c_star: float) -> Prior:
-    """`log_edge` and the 0/1 matrix `required` are indexed [child, parent]."""
+def build_prior(kind: str, log_edge: Floats, required: Bools, cap: int, c_star: float) -> Prior:
+    """`log_edge` and `required` are indexed [child, parent]."""
     log_edge = np.array(log_edge, order="C")
     np.fill_diagonal(log_edge, -np.inf)
     counts, which = np.unique(np.isfinite(log_edge).sum(axis=1), return_inverse=True)

@@ -1,35 +1,65 @@
-"""The BGe score (Geiger and Heckerman 2002, as corrected by Kuipers, Moffa and Heckerman 2014)."""
+"""The Gaussian scores. Each takes the moments of every group of nodes' rows."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
-from brood_dist.arrays import Floats
+from brood_dist.arrays import Floats, Ints
+from brood_dist.data.moments import Moments
 from brood_dist.errors import InputError
 from brood_dist.score.gaussian import GaussianScore
 
 # Residual variances come from subtraction, which leaves about two digits at this ratio.
 _SMALLEST_RESIDUAL_SHARE = 1e-14
 
+Terms = tuple[Floats, Floats, Floats]
 
-def bge_score(values: Floats, alpha_mu: float, alpha_w: float) -> GaussianScore:
-    rows, nodes = values.shape
-    scale = alpha_mu * (alpha_w - nodes - 1) / (alpha_mu + 1)
-    means = values.mean(axis=0)
-    centred = values - means
-    matrix = centred.T @ centred + alpha_mu * rows / (alpha_mu + rows) * np.outer(means, means)
-    matrix[np.diag_indices(nodes)] += scale
+
+def bge_score(
+    moments: Sequence[Moments], group: Ints, alpha_mu: float, alpha_w: float
+) -> GaussianScore:
+    """Geiger and Heckerman's score, as corrected by Kuipers, Moffa and Heckerman (2014)."""
+    nodes = len(group)
+    scale, shapes = (
+        alpha_mu * (alpha_w - nodes - 1) / (alpha_mu + 1),
+        (alpha_w - nodes + np.arange(nodes + 1) + 1) / 2,
+    )
+    terms = []
+    for rows, means, scatter in moments:
+        with np.errstate(over="ignore", invalid="ignore"):
+            shifted = scatter + alpha_mu * rows / (alpha_mu + rows) * np.outer(means, means)
+        matrix, constant, power = _regression_terms(shifted, rows, scale, shapes)
+        terms.append((matrix, constant + math.log(alpha_mu / (alpha_mu + rows)) / 2, power))
+    return _stacked(terms, group)
+
+
+def dag_wishart_score(
+    moments: Sequence[Moments], group: Ints, shape: float, scale: float
+) -> GaussianScore:
+    """The DAG-Wishart prior of Ben-David et al. with U = scale · I and α_i = |parents| + shape.
+
+    That model has no means, so it is given centred data.
+    """
+    shapes = np.full(len(group) + 1, shape / 2 - 1)
+    return _stacked([_regression_terms(m.scatter, m.rows, scale, shapes) for m in moments], group)
+
+
+def _regression_terms(scatter: Floats, rows: int, scale: float, shapes: Floats) -> Terms:
+    """With k parents, variance ~ InvGamma(shapes[k], scale/2) and weights ~ N(0, variance/scale)"""
+    matrix = scatter + scale * np.eye(len(scatter))
     _require_precision(matrix)
-    sizes = np.arange(nodes + 1)
-    degrees = alpha_w - nodes + sizes + 1
     constant = (
         -rows / 2 * math.log(math.pi)
-        + math.log(alpha_mu / (alpha_mu + rows)) / 2
-        + np.array([math.lgamma((a + rows) / 2) - math.lgamma(a / 2) for a in degrees])
-        + (degrees + sizes) / 2 * math.log(scale)
+        + np.array([math.lgamma(shape + rows / 2) - math.lgamma(shape) for shape in shapes])
+        + (shapes + np.arange(len(shapes)) / 2) * math.log(scale)
     )
-    power = (degrees + rows) / 2
-    return GaussianScore(matrix[None], np.zeros(nodes, np.int32), constant[None], power[None])
+    return matrix, constant, shapes + rows / 2
+
+
+def _stacked(terms: list[Terms], group: Ints) -> GaussianScore:
+    matrices, constant, power = (np.array(part) for part in zip(*terms, strict=True))
+    return GaussianScore(matrices, group, constant, power)
 
 
 def _require_precision(matrix: Floats) -> None:

@@ -9,6 +9,7 @@ import zarr
 from zarr.codecs import BloscCodec
 from zarr.storage import MemoryStore
 
+from brood_dist.arrays import Arrays
 from brood_dist.errors import StoreError
 from brood_dist.settings import Settings
 from brood_dist.version import __version__
@@ -47,6 +48,12 @@ _VARIABLES = {
     "swap_rate": Variable("sample_stats", ("rung",), "float32", np.nan),
     "acceptance": Variable("sample_stats", ("move",), "float32", np.nan),
 }
+_CONSTANT_DIMS = {
+    "scale_matrix": ("group", "row", "column"),
+    "shape": ("group", "n_parents"),
+    "score_group": ("node",),
+    "unit": ("node",),
+}
 _STATISTIC = Variable("sample_stats", (), "float64", np.nan)
 
 
@@ -78,6 +85,7 @@ class Contents(NamedTuple):
     labels: Mapping[str, Sequence[Any]]  # of every dimension but chain and draw
     block: int
     tuned: Mapping[str, Any]  # further attributes
+    constants: Arrays
 
 
 def skeleton(settings: Settings, contents: Contents) -> dict[str, bytes]:
@@ -110,6 +118,12 @@ def skeleton(settings: Settings, contents: Contents) -> dict[str, bytes]:
                 dtype=str if is_text else "int64",
                 dimension_names=(dim,),
             )[:] = np.array(labels[dim], object if is_text else int)
+    if contents.constants:
+        group = root.create_group("constant_data")
+        for name, values in contents.constants.items():
+            group.create_array(
+                name, data=values, chunks=values.shape, dimension_names=_CONSTANT_DIMS[name]
+            )
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
         zarr.consolidate_metadata(root.store)

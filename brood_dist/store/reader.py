@@ -68,7 +68,7 @@ def _run_in_warmup(job: Record) -> xr.DataTree:
     settings = Settings.from_json(job["run"]["settings"].item())
     variables = ["parents", "position", "n_edges", "lp"]
     labels = {"node": job["run"]["names"].tolist(), "slot": range(settings.max_parents or 0)}
-    keys = layout.skeleton(settings, layout.Contents(variables, labels, 1, {}))
+    keys = layout.skeleton(settings, layout.Contents(variables, labels, 1, {}, {}))
     as_buffer = default_buffer_prototype().buffer.from_bytes
     store = MemoryStore({key: as_buffer(content) for key, content in keys.items()})
     return _open(store).isel(draw=slice(0))

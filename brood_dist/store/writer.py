@@ -65,6 +65,7 @@ class RunWriter:
                 layout.WARMUP_KEY,
                 "posterior/",
                 "sample_stats/",
+                "constant_data/",
             ):
                 self.location.delete([key for key in keys if key.startswith(prefix)])
         self.commit_job(job)

@@ -49,7 +49,7 @@ def plan_effort(slowness: Floats, frequency: Floats, rungs: int) -> Effort:
     uncertain = np.count_nonzero(frequency * (1 - frequency) > 0.05) / nodes
     least = min(_SWEEPS_PER_UNCERTAIN_EDGE * uncertain, 0.7 * ordinary_budget(nodes) / nodes)
     slowness = np.maximum(slowness, max(least / rungs, _LEAST_THIN) * _COMFORTABLE)
-    draws = _COMFORTABLE
+    draws = _COMFORTABLE if rungs == 1 else 1.5 * _COMFORTABLE  # a ladder misses fewer modes
     while True:
         effort = _cheapest(slowness / draws)
         budget = ordinary_budget(nodes) if draws < _BARE and rungs == 1 else full_budget(nodes)

@@ -68,6 +68,7 @@ def on_hosts(tmp_path, data_file):
         if "brood_dist" not in package.name and not package.name.startswith("pip"):
             (libraries / package.name).symlink_to(package)
     variables = f"PYTHONPATH={libraries} PIP_NO_INDEX=1 {CACHE_VARIABLE}={cache_root()}"
+    variables += " BROOD_DIST_WAIT_SECONDS=200"
     for name in ("host10", "host11", "laptop"):
         tools = tmp_path / name / "bin"
         tools.mkdir(parents=True)

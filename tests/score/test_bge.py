@@ -7,15 +7,18 @@ from hypothesis import strategies as st
 from brood_dist.compiled import vector_math
 from brood_dist.score.local import load_family, score_additions, score_change
 from brood_dist.score.prior import log_size_weights
-from brood_dist.score.wishart import bge_score
 from tests import naive
-from tests.helpers import weak_data
+from tests.helpers import model_of, weak_data
+
+
+def unscaled_bge(data, alpha_mu, alpha_w):
+    return model_of(data, standardize=False, alpha_mu=alpha_mu, alpha_w=alpha_w).score
 
 
 def test_matches_the_reference_scores(shared):
     data = pd.read_csv(shared / "data/er20_n40.csv")
     for row in pd.read_csv(shared / "reference/bge_scores.csv", na_filter=False).itertuples():
-        scorer = bge_score(data.to_numpy(), row.am, row.aw).scorer(14, 0)
+        scorer = unscaled_bge(data, row.am, row.aw).scorer(14, 0)
         parents = data.columns.get_indexer(row.parents.split())
         score = load_family(scorer, data.columns.get_loc(row.child), parents)
         assert score == pytest.approx(row.log_score, abs=1e-6, rel=0)
@@ -24,7 +27,7 @@ def test_matches_the_reference_scores(shared):
 @given(st.integers(0, 999), st.permutations(range(7)), st.integers(0, 5))
 def test_changes_to_a_family_match_scores_from_scratch(seed, nodes, size):
     values = weak_data(7, 30, seed).to_numpy() * 3 + 1
-    scorer, expected = bge_score(values, 0.5, 11.0).scorer(7, 0), naive.bge(values, 0.5, 11.0)
+    scorer, expected = unscaled_bge(values, 0.5, 11.0).scorer(7, 0), naive.bge(values, 0.5, 11.0)
     node, added, parents = nodes[0], nodes[1], np.array(nodes[2 : 2 + size], int)
     assert load_family(scorer, node, parents) == pytest.approx(expected(node, parents))
     additions = np.zeros(7)

@@ -119,6 +119,7 @@ def move_order(
     view: TableView,
     gaps: Gaps,
     active: Ints,
+    relocations: int,
     rng: Generator,
 ) -> None:
     """Relocate the active nodes. The others keep their parents, which bound the moves."""
@@ -126,9 +127,10 @@ def move_order(
         unlist_as_child(graph, children, node)
         _sum_out_core_parents(builder, tables, own, rung, graph, view, node)
         list_as_child(graph, children, node)
-    for node in active:
-        span = open_span(graph, children, node)
-        relocate(view, tables.candidates, graph.times, gaps, node, span, rng)
+    for _ in range(relocations):
+        for node in active:
+            span = open_span(graph, children, node)
+            relocate(view, tables.candidates, graph.times, gaps, node, span, rng)
     for node in active:
         unlist_as_child(graph, children, node)
         _draw_core_parents(builder, tables.candidates.members[node], graph, view, node, rng)

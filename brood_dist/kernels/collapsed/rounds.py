@@ -34,8 +34,8 @@ _FAMILY, _JUMP, _REVERSAL = 3, 4, 5
 class Mix(NamedTuple):
     """How many tries of each move a sweep gives a node."""
 
-    order: int = 1
-    parents: int = 8
+    relocations: int = 1
+    parents: int = 6
     families: int = 1
     jumps: int = 1
     reversals: int = 1
@@ -133,10 +133,19 @@ def run_round(
     for sweep in range(1 + focus.sweeps):
         active = focus.nodes[: focus.n_slow if sweep else len(focus.nodes)]
         is_active = focus.is_active[min(sweep, 1)]
-        for _ in range(plan.mix.order):
-            move_order(
-                builder, tables, work.own, rung, graph, children, view, work.gaps, active, rng
-            )
+        move_order(
+            builder,
+            tables,
+            work.own,
+            rung,
+            graph,
+            children,
+            view,
+            work.gaps,
+            active,
+            plan.mix.relocations,
+            rng,
+        )
         for _ in range(plan.mix.reversals * len(active)):
             reverse_edge(
                 builder,

@@ -1,22 +1,30 @@
-"""One acyclic graph that sums up the posterior."""
+"""Single graphs that sum up the posterior."""
 
 import networkx as nx
 import numpy as np
-import pandas as pd
+import xarray as xr
 
 from brood_dist.errors import InputError
+from brood_dist.results.edges import edge_probabilities
 
 DECIDED_SHARE = 0.8
 
 
-def consensus_of(probabilities: pd.DataFrame, threshold: float = 0.5) -> nx.DiGraph:
+def consensus_graph(run: xr.DataTree, threshold: float = 0.5) -> nx.DiGraph:
     """Link the pairs that are joined, one way or the other, with more than this probability.
 
     Each takes its more probable direction, the clearest first. One that would close a cycle is
-    turned, which cannot close another.
+    turned, which cannot close another, so the graph is always acyclic.
+
+    Returns
+    -------
+    networkx.DiGraph
+        Edges have `probability`, `link_probability`, and `decided`: whether the direction has at
+        least 80% of the link's probability.
     """
     if not 0 <= threshold < 1:
         raise InputError(f"threshold must be at least 0 and below 1; got {threshold!r}")
+    probabilities = edge_probabilities(run)
     names, forward = list(probabilities.columns), probabilities.to_numpy()
     linked, graph = forward + forward.T, nx.DiGraph()
     graph.add_nodes_from(names)
@@ -32,5 +40,19 @@ def consensus_of(probabilities: pd.DataFrame, threshold: float = 0.5) -> nx.DiGr
             probability=float(forward[tail, head]),
             link_probability=float(linked[tail, head]),
             decided=bool(forward[tail, head] >= DECIDED_SHARE * linked[tail, head]),
+        )
+    return graph
+
+
+def best_graph(run: xr.DataTree) -> nx.DiGraph:
+    """The sampled DAG with the highest `lp`. Each edge has its posterior `probability`."""
+    probabilities, lp = edge_probabilities(run), run["sample_stats"]["lp"].data
+    parents = run["posterior"]["parents"].variable[np.unravel_index(lp.argmax(), lp.shape)].data
+    names, graph = list(probabilities.columns), nx.DiGraph(lp=float(lp.max()))
+    graph.add_nodes_from(names)
+    for child, slot in np.argwhere(parents >= 0):
+        parent = parents[child, slot]
+        graph.add_edge(
+            names[parent], names[child], probability=float(probabilities.iloc[parent, child])
         )
     return graph

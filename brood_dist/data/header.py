@@ -1,0 +1,92 @@
+"""Find the header, and the row names, among the first rows of a sheet or a text file."""
+
+import warnings
+from typing import NamedTuple
+
+import pandas as pd
+
+from brood_dist.data.cells import MISSING, is_number
+from brood_dist.data.csv_text import unguarded
+from brood_dist.errors import BroodWarning, InputError
+
+Row = list[str]
+
+
+class Header(NamedTuple):
+    names: list[str]  # "" for a column without one
+    first_row: int  # of the data
+
+
+def _filled(row: Row) -> list[str]:
+    return [cell for cell in row if cell]
+
+
+def _is_words(row: Row) -> bool:
+    return not any(map(is_number, row))
+
+
+def find_header(rows: list[Row], name: str) -> Header:
+    """Skip blank rows, comments and titles: rows that fill far less of the width than the data."""
+    numbered = [(number, row) for number, row in enumerate(rows) if any(row)]
+    if len(numbered) < 2:
+        raise InputError(f"{name} has no rows of data")
+    later = [row for _, row in numbered[len(numbered) // 2 :]]
+    width = sorted(map(len, later))[len(later) // 2]
+    used = sorted(len(_filled(row)) for row in later)[len(later) * 3 // 4]
+    for index, (number, row) in enumerate(numbered[:-1]):
+        following, filled = numbered[index + 1][1], len(_filled(row))
+        precedes_header = (
+            _is_words(following) and not _is_words(later[-1]) and len(_filled(following)) > filled
+        )
+        is_title = filled < max(min(2, used), used // 2 + 1) or (filled < used and precedes_header)
+        if not is_title and not (row[0].startswith("#") and filled < used):
+            return _header_at(row, number, width, later, name)
+    raise InputError(f"{name} has no row that could be its header")
+
+
+def _header_at(row: Row, number: int, width: int, later: list[Row], name: str) -> Header:
+    filled = _filled(row)
+    counting = [[str(start + index) for index in range(len(filled))] for start in (0, 1)]
+    if (
+        all(is_number(cell) or cell in MISSING for cell in row)
+        and filled not in counting
+        and row[0]
+    ):
+        warnings.warn(
+            f"{name} starts with numbers, which are read as data; columns are named x0, x1, ...",
+            BroodWarning,
+            stacklevel=1,
+        )
+        return Header([f"x{index}" for index in range(width)], number)
+    names = [unguarded(cell) for cell in row]
+    if len(names) == width - 1 and any(len(other) == width and other[-1] for other in later):
+        names.insert(0, "")  # R writes no heading above its row names
+    if names[0] == "Unnamed: 0":  # pandas, after a round trip
+        names[0] = ""
+    return Header(names + [""] * (width - len(names)), number + 1)
+
+
+def labelled(body: pd.DataFrame, header: Header, name: str) -> pd.DataFrame:
+    """Name the columns, drop what is blank, and take a nameless first column as the row names."""
+    names = header.names + [""] * (body.shape[1] - len(header.names))
+    absent = body.isna()
+    kept = [
+        bool(names[column]) or not absent.iloc[:, column].all() for column in range(body.shape[1])
+    ]
+    frame = body.loc[~absent.all(axis=1), kept].set_axis(
+        [n for n, k in zip(names, kept, strict=False) if k], axis=1
+    )
+    if frame.shape[1] and frame.columns[0] == "":
+        first = frame.iloc[:, 0]
+        if first.dtype.kind == "O" or (first.is_unique and (first % 1 == 0).all()):
+            frame = frame.iloc[:, 1:].set_axis(
+                first.map(lambda n: n if isinstance(n, str) else f"{n:.0f}").tolist()
+            )
+    if "" in frame.columns:
+        number = next(
+            c
+            for c in range(len(kept))
+            if kept[c] and not names[c] and (c or frame.columns[0] == "")
+        )
+        raise InputError(f"column {number + 1} of {name} has values but no name")
+    return frame

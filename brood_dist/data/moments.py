@@ -1,0 +1,88 @@
+"""Means and scatter matrices: all that a Gaussian score needs from the rows."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack, solve_triangular
+
+from brood_dist.arrays import Bools, Floats
+from brood_dist.errors import BroodWarning, listed, quoted
+
+_CELLS_IN_A_PIECE = 1 << 22
+_EXACT = 1e-12  # the share of a column's variance that rounding may leave unexplained
+
+
+class Moments(NamedTuple):
+    rows: int
+    means: Floats
+    scatter: Floats
+
+    def correlation(self) -> Floats:
+        spread = np.sqrt(np.diag(self.scatter))
+        return np.asarray(self.scatter / spread / spread[:, None])
+
+
+class Units(NamedTuple):
+    """A scored value is (value - origin) / size - shift."""
+
+    origin: Floats
+    size: Floats
+    shift: Floats
+
+
+def own_units(nodes: int) -> Units:
+    return Units(np.zeros(nodes), np.ones(nodes), np.zeros(nodes))
+
+
+def standard_units(values: Floats) -> Units:
+    """Zero mean and unit variance. Moving into [0, 1] first keeps huge offsets and units exact."""
+    lowest = values.min(axis=0)
+    rough = Units(lowest, values.max(axis=0) - lowest, np.zeros(len(lowest)))
+    means = sum(piece.sum(axis=0) for piece in _pieces(values, rough, None)) / len(values)
+    squares = sum(((piece - means) ** 2).sum(axis=0) for piece in _pieces(values, rough, None))
+    spread = np.sqrt(squares / (len(values) - 1))
+    return Units(lowest, rough.size * spread, means / spread)
+
+
+def _pieces(values: Floats, units: Units, used: Bools | None) -> Iterator[Floats]:
+    step = max(1, _CELLS_IN_A_PIECE // values.shape[1])
+    for start in range(0, len(values), step):
+        # One layout, so that a frame and a file with the same numbers round alike.
+        piece = np.ascontiguousarray(values[start : start + step])
+        piece = piece if used is None else piece[used[start : start + step]]
+        yield (piece - units.origin) / units.size - units.shift
+
+
+def moments_of(values: Floats, units: Units, used: Bools | None = None) -> Moments:
+    rows, nodes = len(values) if used is None else int(used.sum()), values.shape[1]
+    means, scatter = np.zeros(nodes), np.zeros((nodes, nodes))
+    with np.errstate(over="ignore", invalid="ignore"):  # the score refuses what has overflowed
+        for piece in _pieces(values, units, used):
+            means += piece.sum(axis=0) / max(rows, 1)
+        for piece in _pieces(values, units, used):
+            piece -= means
+            scatter += piece.T @ piece
+    return Moments(rows, means, scatter)
+
+
+def warn_of_collinearity(moments: Moments, names: Sequence[str]) -> None:
+    """With no more rows than columns some are always collinear, so only pairs are looked for."""
+    correlation, labels = moments.correlation(), np.array(names, object)
+    if moments.rows <= len(names):
+        groups = list(np.argwhere(np.triu(correlation**2 > 1 - _EXACT, 1)))
+    else:
+        factor, order, rank, _ = lapack.dpstrf(correlation, tol=_EXACT)
+        weights, order = solve_triangular(factor[:rank, :rank], factor[:rank, rank:]), order - 1
+        groups = [
+            np.sort([*order[:rank][np.abs(w) > 1e-5], node])
+            for node, w in zip(order[rank:], weights.T, strict=True)
+        ]
+    if sets := [f"({quoted(labels[group])})" for group in groups]:
+        warnings.warn(
+            f"these columns are exactly collinear: {listed(sets, 3)}. They can stand in for "
+            "each other, so their edges say little; consider dropping one of each set",
+            BroodWarning,
+            stacklevel=1,
+        )

@@ -1,0 +1,33 @@
+"""How data are to be read. `sample` documents each option."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from brood_dist.errors import require_choice
+
+Names = str | Sequence[str] | None
+
+
+@dataclass(frozen=True)
+class Reading:
+    columns: Names = None
+    drop: Names = None
+    transpose: bool = False
+    log: bool | Names = False
+    dropna: bool = False
+    interventions: Any = None
+    sheet: str | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+
+    def __post_init__(self) -> None:
+        require_choice("decimal", self.decimal, (None, ".", ","))
+        require_choice("transpose", self.transpose, (True, False))
+        require_choice("dropna", self.dropna, (True, False))
+
+
+def as_names(names: Any) -> list[str]:
+    if names is None:
+        return []
+    return [str(names)] if isinstance(names, str | int) else [str(name) for name in names]

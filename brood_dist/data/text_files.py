@@ -1,0 +1,161 @@
+"""Delimited text, as spreadsheets, R and pandas save it."""
+
+import codecs
+import csv
+import dataclasses
+import gzip
+import io
+import itertools
+import re
+import warnings
+from collections import Counter
+from pathlib import Path
+from typing import IO, NamedTuple
+
+import pandas as pd
+
+from brood_dist.data.cells import MISSING, decimal_mark, with_numbers
+from brood_dist.data.header import Header, Row, find_header, labelled
+from brood_dist.data.limits import require_cells_fit
+from brood_dist.data.options import Reading
+from brood_dist.errors import BroodWarning, InputError
+
+_DELIMITERS = "\t;|, "  # the comma is late, since it may be a decimal mark beside the others
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+_SAMPLE_LINES, _SAMPLE_CELLS = 200, 20_000
+_GZIP_RATIO = 2.2  # about the least that text of numbers shrinks by
+
+
+class _Layout(NamedTuple):
+    delimiter: str
+    rows: list[Row]  # the first ones
+    line_ends: list[int]  # the lines read by the end of each
+    characters: int
+
+
+def _open_bytes(path: Path) -> IO[bytes]:
+    with path.open("rb") as file:
+        is_gzip = file.read(2) == b"\x1f\x8b"
+    return gzip.open(path) if is_gzip else path.open("rb")  # type: ignore[return-value]
+
+
+def _marked_encoding(path: Path) -> str:
+    with _open_bytes(path) as file:
+        start = file.read(2000)
+    for mark, encoding in _MARKS:
+        if start.startswith(mark):
+            return encoding
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 20:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    if even + odd:
+        raise InputError(f"{path} is not text, .xlsx, Parquet or .npy; save it as one of those")
+    return "utf-8-sig"
+
+
+def _split(lines: list[str], delimiter: str) -> _Layout:
+    reader = csv.reader(
+        (line.strip(" \n") + "\n" for line in lines), delimiter=delimiter, skipinitialspace=True
+    )
+    rows, ends = [], []
+    for row in reader:
+        rows.append([cell.strip().strip("\ufeff\u200b") for cell in row])
+        ends.append(reader.line_num)
+    return _Layout(delimiter, rows, ends, sum(map(len, lines)))
+
+
+def _find_layout(file: IO[str], path: Path) -> _Layout:
+    """The delimiter is the first that gives most rows one width."""
+    lines = list(itertools.islice(file, _SAMPLE_LINES))
+    file.seek(0)
+    if not "".join(lines).strip():
+        raise InputError(f"{path} is empty")
+    if declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0]):  # Excel's hint
+        return _split(["\n", *lines[1:]], declared[1])
+    for delimiter in _DELIMITERS:
+        layout = _split(lines, delimiter)
+        widths = Counter(len(row) for row in layout.rows if any(row))
+        if (
+            widths
+            and sum(count for width, count in widths.items() if width > 1) > 0.6 * widths.total()
+        ):
+            return layout
+    raise InputError(
+        f"{path} has one column, or no comma, tab, semicolon or space between its columns"
+    )
+
+
+def _read_body(file: IO[str], layout: _Layout, header: Header, decimal: str) -> pd.DataFrame:
+    for _ in range(layout.line_ends[header.first_row - 1] if header.first_row else 0):
+        file.readline()
+    width = max(map(len, [header.names, *layout.rows[header.first_row :]]))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", pd.errors.DtypeWarning)  # such columns are checked as text
+        warnings.simplefilter("error", pd.errors.ParserWarning)
+        return pd.read_csv(
+            file,
+            sep=r"\s+" if layout.delimiter == " " else layout.delimiter,
+            header=None,
+            names=range(width),
+            index_col=False,
+            decimal=decimal,
+            skipinitialspace=True,
+            keep_default_na=False,
+            na_values=MISSING,
+        )
+
+
+def _read(path: Path, encoding: str, reading: Reading, memory_limit: float | None) -> pd.DataFrame:
+    with _open_bytes(path) as raw, io.TextIOWrapper(raw, encoding) as file:
+        layout = _find_layout(file, path)
+        header = find_header(layout.rows, str(path))
+        size = path.stat().st_size * (_GZIP_RATIO if isinstance(raw, gzip.GzipFile) else 1)
+        require_cells_fit(
+            size / layout.characters * len(layout.rows), len(header.names), memory_limit
+        )
+        cells = itertools.islice(itertools.chain(*layout.rows[header.first_row :]), _SAMPLE_CELLS)
+        decimal = reading.decimal or decimal_mark(cells, layout.delimiter, str(path))
+        return labelled(
+            with_numbers(_read_body(file, layout, header, decimal), decimal), header, str(path)
+        )
+
+
+def read_text(path: Path, reading: Reading, memory_limit: float | None) -> pd.DataFrame:
+    encoding = reading.encoding or _marked_encoding(path)
+    try:
+        return _read(path, encoding, reading, memory_limit)
+    except LookupError as error:
+        if isinstance(error, KeyError | IndexError):
+            raise
+        raise InputError(f"there is no encoding called {encoding!r}") from error
+    except UnicodeError as error:
+        if encoding != "utf-8-sig":
+            raise InputError(
+                f"{path} is not in {encoding}; set encoding to the one it has"
+            ) from error
+    frame = read_text(path, dataclasses.replace(reading, encoding="cp1252"), memory_limit)
+    # A code page cannot be told from the bytes. It changes names and labels, and never numbers.
+    warnings.warn(
+        f"{path} is not UTF-8, and was read as Windows-1252; if names look wrong, set encoding",
+        BroodWarning,
+        stacklevel=1,
+    )
+    return frame
+
+
+def read_text_cells(path: Path) -> pd.DataFrame:
+    """A small table, such as a list of edges, with every cell as text."""
+    try:
+        with _open_bytes(path) as raw, io.TextIOWrapper(raw, _marked_encoding(path)) as file:
+            delimiter = _find_layout(file, path).delimiter
+            rows = [row for row in _split(list(file), delimiter).rows if any(row)]
+    except (OSError, UnicodeError, csv.Error) as error:
+        raise InputError(f"cannot read {path}: {error}") from error
+    if len({len(row) for row in rows}) > 1:
+        raise InputError(f"the rows of {path} differ in length")
+    return pd.DataFrame(rows[1:], columns=rows[0])

@@ -1,0 +1,184 @@
+import gzip
+import tempfile
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import brood_dist as bd
+from brood_dist.data.options import Reading
+from brood_dist.data.table import read_table
+from tests.helpers import assert_same_draws, command, sample, weak_data
+
+CLEAN = (weak_data(3, 12, seed=0) * 10).round(4).set_axis(["größe", "b c", "d"], axis=1)
+
+
+def assert_is_clean(table, expected=CLEAN):
+    assert table.names == tuple(expected.columns)
+    np.testing.assert_allclose(table.values, expected, rtol=1e-14)
+
+
+@settings(max_examples=120)
+@given(
+    st.sampled_from(
+        [(",", "."), ("\t", "."), (";", ","), (";", "."), ("\t", ","), (",", ","), ("|", ".")]
+    ),
+    st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"]),
+    st.sampled_from(["", "Results\n\n", "Results, 2024\n", "# exported\n"]),
+    st.sampled_from(["none", "pandas", "R", "R without a heading"]),
+    st.sampled_from(["\n", "\r\n", "\r"]),
+    st.booleans(),
+    st.booleans(),
+)
+def test_text_files_as_people_save_them(
+    marks, encoding, title, row_names, line_end, has_blanks, is_zipped
+):
+    frame = CLEAN.rename(index="s{}".format) if row_names.startswith("R") else CLEAN
+    label = False if row_names == "R without a heading" else None
+    lines = frame.to_csv(
+        sep=marks[0], decimal=marks[1], index=row_names != "none", index_label=label
+    ).splitlines()
+    if has_blanks:
+        lines = [*lines[:4], "", *lines[4:], marks[0] * 2, ""]
+    content = (title + "\n".join(lines)).replace("\n", line_end).encode(encoding)
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        Path(folder, "data").write_bytes(gzip.compress(content) if is_zipped else content)
+        assert_is_clean(read_table(Path(folder, "data")))
+    assert [("Windows-1252" in str(warning.message)) for warning in caught] == [True] * (
+        encoding == "cp1252"
+    )
+
+
+def test_workbooks(tmp_path):
+    with pd.ExcelWriter(tmp_path / "one.xlsx") as book:
+        CLEAN.to_excel(book, startrow=2, startcol=1)
+        book.sheets["Sheet1"]["A1"] = "A title"
+    assert_is_clean(read_table(tmp_path / "one.xlsx"))
+    with pd.ExcelWriter(tmp_path / "two.xlsx") as book:
+        (CLEAN + 1).to_excel(book, sheet_name="old", index=False)
+        CLEAN.astype({"d": str}).to_excel(book, sheet_name="new", index=False)
+    with pytest.raises(bd.BroodError, match="'old', 'new'"):
+        read_table(tmp_path / "two.xlsx")
+    assert_is_clean(read_table(tmp_path / "two.xlsx", Reading(sheet="new")))
+
+
+def test_other_files_and_frames(tmp_path):
+    polars = pl.DataFrame(CLEAN.to_dict("list"))
+    indexed = polars.with_columns(name=pl.Series(list("abcdefghijkl")))
+    indexed.write_parquet(
+        tmp_path / "d.parquet", metadata={"pandas": '{"index_columns": ["name"]}'}
+    )
+    for source in (tmp_path / "d.parquet", polars, polars.lazy(), CLEAN.convert_dtypes()):
+        assert_is_clean(read_table(source))
+    np.save(tmp_path / "d.npy", CLEAN)
+    for source in (tmp_path / "d.npy", CLEAN.to_numpy(), CLEAN.to_numpy().tolist()):
+        assert_is_clean(read_table(source), CLEAN.set_axis(["x0", "x1", "x2"], axis=1))
+
+
+def test_choosing_transposing_and_logs_from_the_command_line(capfd, tmp_path):
+    genes = np.exp(weak_data(5, 20, seed=0)).round(3).rename(columns={"v1": "v,1"})
+    genes.T.add_prefix("sample ").rename_axis("gene").to_csv(tmp_path / "genes.csv")
+    flags = [
+        "--transpose",
+        "--columns",
+        'v3,"v,1"',
+        "--columns",
+        "v0,v4",
+        "--drop",
+        "v4",
+        "--log-columns",
+        "v0",
+    ]
+    assert (
+        command(
+            capfd, "sample", tmp_path / "genes.csv", "-o", tmp_path / "run", "--seed", 1, *flags
+        )[0]
+        == 0
+    )
+    assert_same_draws(
+        bd.load(tmp_path / "run"), sample(genes[["v3", "v,1", "v0"]].assign(v0=np.log(genes.v0)))
+    )
+
+
+def test_missing_rows_are_dropped_only_on_request():
+    holed = CLEAN.convert_dtypes()
+    holed.iloc[[1, 5], 2] = pd.NA
+    with pytest.raises(bd.BroodError, match=r"'d' \(2\); dropna would leave out 2 of 12 rows"):
+        read_table(holed)
+    with pytest.warns(bd.BroodWarning, match="left out 2 of 12"):
+        assert_is_clean(read_table(holed, Reading(dropna=True)), CLEAN.drop(index=[1, 5]))
+
+
+@pytest.mark.parametrize(
+    ("column", "words"),
+    [
+        (range(101, 113), "look like identifiers: 'e'"),
+        ([f"mouse {n}" for n in range(12)], "look like identifiers: 'e'"),
+        (pd.date_range("2024-01-01", periods=12), "dates or times: 'e'"),
+        (["01/02/2024", "02/02/2024"] * 6, "dates or times: 'e'"),
+        ([np.inf, *CLEAN.d[1:]], r"infinite values: 'e' \(1\)"),
+        ([*CLEAN.d[:11], "<0.5"], "'e' holds numbers, but also text: '<0.5' in row 12"),
+        (["x", "y"] * 6, r"mix numbers .* and text or categories \('e'\); keep one kind"),
+        ([3.5] * 12, "constant: 'e'"),
+    ],
+)
+def test_an_unusable_column_is_named(tmp_path, column, words):
+    CLEAN.assign(e=column).to_csv(tmp_path / "d.csv", index=False)
+    for source in (CLEAN.assign(e=column), tmp_path / "d.csv"):
+        with pytest.raises(bd.BroodError, match=words):
+            read_table(source)
+        assert_is_clean(read_table(source, Reading(drop="e")))
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("a;b\n1,234;2\n2,345;7\n9,000;4\n", "1,234 could have a decimal mark or a thousands mark"),
+        ("a;b\n1,5;2.25\n2;7\n9;4\n", "mixes decimal points"),
+        ("a,b\n1,2\n3,4,5\n6,9\n7,1\n", "column 3 .* has values but no name"),
+        ("a,b\n1,2\n3,4\n", "2 complete rows, and at least 3"),
+        ("a\n1\n2\n3\n", "one column"),
+        ("a,b\n", "no rows of data"),
+        ("\0\1\2\0\0binary", "is not text"),
+    ],
+)
+def test_an_ambiguous_or_broken_file_is_explained(tmp_path, text, words):
+    (tmp_path / "d.csv").write_text(text)
+    with pytest.raises(bd.BroodError, match=words):
+        read_table(tmp_path / "d.csv")
+
+
+def test_a_file_without_a_header_and_small_integers_get_a_word(tmp_path):
+    (tmp_path / "d.csv").write_text("3,1\n1,2\n2,2\n" * 5)
+    with pytest.warns(bd.BroodWarning) as caught:
+        assert read_table(tmp_path / "d.csv").values.shape == (15, 2)
+    assert "read as data" in str(caught[0].message) and "score 'bdeu'" in str(caught[1].message)
+
+
+def test_collinear_columns_and_few_rows_run():
+    with pytest.warns(bd.BroodWarning, match=r"exactly collinear: \('b c', 'd', 'sum'\)"):
+        run = bd.sample(CLEAN.assign(sum=CLEAN.d + CLEAN["b c"]), seed=1)
+    assert np.isfinite(run.sample_stats.lp).all()
+    assert np.isfinite(sample(weak_data(25, 4, seed=0), draws=20, thin=1).sample_stats.lp).all()
+
+
+@pytest.mark.parametrize(("unit", "offset"), [(1e12, 0), (1e-12, 0), (1, 1e12), (1e200, 0)])
+def test_units_and_offsets_leave_the_result_unchanged(unit, offset):
+    data = (weak_data(5, 50, seed=0) * 256).round() / 256  # exact in a double, even beside 1e12
+    changed = sample(data.assign(v2=data.v2 * unit + offset))
+    np.testing.assert_array_equal(changed.posterior["parents"], sample(data).posterior["parents"])
+
+
+def test_sizes_past_the_limits_are_refused_before_allocating():
+    with pytest.raises(bd.BroodError, match="about 1,000,000,000 rows"):
+        bd.sample(np.broadcast_to(1.0, (10**9, 100)))
+    with pytest.raises(bd.BroodError, match="6,000 variables, and the limit is 5,000"):
+        bd.sample(np.zeros((5, 6000)))
+    with pytest.raises(bd.BroodError, match="name a store"):
+        bd.sample(CLEAN, draws=10**11)

@@ -1,0 +1,149 @@
+import csv
+import io
+import itertools
+import json
+import shutil
+import subprocess
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+
+import brood_dist as bd
+from brood_dist.results import graphs
+from brood_dist.results.edges import named_matrix
+from tests.helpers import command, indicators, sample, weak_data
+
+NAMES = ["=A1", 'say "hi"', "a,b -> c", "β &amp; <b>", "back\\n\\", "'-x"]
+
+
+def colliders(dag):
+    pairs = (
+        (a, b, c) for c in dag for a, b in itertools.combinations(sorted(dag.predecessors(c)), 2)
+    )
+    return {(a, b, c) for a, b, c in pairs if not (dag.has_edge(a, b) or dag.has_edge(b, a))}
+
+
+def class_union(dag):
+    """The edges of every DAG with this skeleton and these colliders."""
+    union = np.zeros((len(dag),) * 2, bool)
+    for order in itertools.permutations(dag):
+        other = nx.DiGraph(
+            [(a, b) if order.index(a) < order.index(b) else (b, a) for a, b in dag.edges]
+        )
+        if colliders(other) == colliders(dag):
+            for edge in other.edges:
+                union[edge] = True
+    return union
+
+
+def test_each_kind_of_probability_matches_its_definition():
+    run = sample(weak_data(5, 40, seed=2), chains=2, draws=40)
+    dags = [nx.DiGraph(matrix) for matrix in indicators(run).reshape(5, 5, -1).transpose(2, 0, 1)]
+    definitions = {
+        "directed": nx.to_numpy_array,
+        "skeleton": lambda dag: nx.to_numpy_array(dag.to_undirected()),
+        "cpdag": class_union,
+        "ancestor": lambda dag: nx.to_numpy_array(nx.transitive_closure(dag)),
+    }
+    for kind, of in definitions.items():
+        np.testing.assert_allclose(
+            bd.edge_probabilities(run, kind=kind), np.mean([of(dag) for dag in dags], axis=0)
+        )
+    best = dags[run.sample_stats.lp.values.argmax()]
+    assert set(bd.best_graph(run).edges) == {(f"v{a}", f"v{b}") for a, b in best.edges}
+
+
+def test_the_consensus_turns_the_weakest_edge_of_a_cycle(monkeypatch):
+    cyclic = np.array([[0, 0.9, 0.4], [0.1, 0, 0.7], [0.6, 0.3, 0]])
+    monkeypatch.setattr(graphs, "edge_probabilities", lambda _: named_matrix(cyclic, list("abc")))
+    assert set(bd.consensus_graph(None).edges(data="decided")) == {
+        ("a", "b", True),
+        ("b", "c", False),
+        ("a", "c", False),
+    }
+
+
+def test_effects_cover_the_truth_at_the_stated_rate():
+    covered = []
+    for seed in range(60):
+        rng = np.random.default_rng(seed)
+        weights = np.triu(rng.uniform(0.3, 0.8, (5, 5)) * rng.choice([-1, 0, 0, 1], (5, 5)), 1)
+        weights[0, 2], weights[2, 4], units = 0.6, 0.7, 10.0 ** rng.integers(-3, 4, 5)
+        total = np.linalg.inv(np.eye(5) - weights)
+        data = rng.standard_normal((500, 5)) @ total * units + 50
+        run = sample(data, chains=1, draws=600, knowledge={"tiers": [[f"x{i}"] for i in range(5)]})
+        for cause, effect in ((0, 4), (2, 4))[seed % 2 :][:1]:
+            low, high = bd.causal_effect(run, f"x{cause}", f"x{effect}").quantile([0.1, 0.9])
+            covered.append(low <= total[cause, effect] * units[effect] / units[cause] <= high)
+    assert abs(np.mean(covered) - 0.8) < 3 * np.sqrt(0.8 * 0.2 / len(covered))
+
+
+def test_an_effect_has_the_regression_posterior_and_is_zero_without_a_path(capfd, tmp_path):
+    data = weak_data(2, 30, seed=0, density=1)
+    run = sample(data, store=tmp_path, draws=4000)
+    draws, has_edge = bd.causal_effect(run, "v0", "v1").values, indicators(run)[0, 1]
+    np.testing.assert_array_equal(draws != 0, has_edge)
+    scale = data.T.to_numpy() @ data.to_numpy() + np.eye(2) / 2
+    spread = np.sqrt((scale[1, 1] - scale[0, 1] ** 2 / scale[0, 0]) / (34 - 2) / scale[0, 0])
+    assert abs(draws[has_edge].mean() - scale[0, 1] / scale[0, 0]) < 4 * spread / np.sqrt(
+        has_edge.sum()
+    )
+    assert abs(draws[has_edge].std() / spread - 1) < 4 / np.sqrt(2 * has_edge.sum())
+    printed = pd.read_csv(io.StringIO(command(capfd, "effect", tmp_path, "v0", "v1")[1])).iloc[0]
+    assert printed["mean"] == pytest.approx(draws.mean(), rel=1e-4)
+
+
+@pytest.fixture(scope="module")
+def store(tmp_path_factory):
+    path = tmp_path_factory.mktemp("named") / "run"
+    sample(weak_data(6, 500, seed=0, density=0.7).set_axis(NAMES, axis=1), store=path)
+    return path
+
+
+def exported(capfd, store, path):
+    assert command(capfd, "export", store, "-o", path)[0] == 0
+    return set(bd.consensus_graph(bd.load(store)).edges)
+
+
+def test_networkx_and_pgmpy_read_graphml(capfd, store, tmp_path):
+    from pgmpy.base import DAG
+
+    edges, graph = (
+        exported(capfd, store, tmp_path / "g.graphml"),
+        nx.read_graphml(tmp_path / "g.graphml"),
+    )
+    assert list(graph) == NAMES and set(graph.edges) == edges == set(DAG(graph.edges).edges)
+    assert all(0.5 < weight <= 1 for *_, weight in graph.edges(data="link_probability"))
+
+
+def test_graphviz_reads_dot(capfd, store, tmp_path):
+    if not shutil.which("dot"):
+        pytest.skip("needs Graphviz")
+    edges = exported(capfd, store, tmp_path / "g.dot")
+    drawn = json.loads(
+        subprocess.run(
+            ["dot", "-Tjson", tmp_path / "g.dot"], capture_output=True, check=True
+        ).stdout
+    )
+    labels = [
+        next(step["text"] for step in node["_ldraw_"] if "text" in step)
+        for node in drawn["objects"]
+    ]
+    assert (
+        labels == NAMES
+        and {(labels[e["tail"]], labels[e["head"]]) for e in drawn["edges"]} == edges
+    )
+
+
+def test_no_csv_cell_is_a_formula_and_names_come_back(capfd, store, tmp_path):
+    edges = exported(capfd, store, tmp_path / "g.csv")
+    texts = [
+        command(capfd, "edges", store, *flags)[1]
+        for flags in ([], ["--matrix"], ["--kind", "cpdag"])
+    ]
+    for text in [(tmp_path / "g.csv").read_text(), *texts]:
+        cells = {cell for row in csv.reader(io.StringIO(text)) for cell in row}
+        assert "'=A1" in cells and not any(cell.startswith(("=", "+", "-", "@")) for cell in cells)
+    pd.testing.assert_frame_equal(bd.evaluate(store, tmp_path / "g.csv"), bd.evaluate(store, edges))
