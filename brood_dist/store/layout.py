@@ -1,6 +1,6 @@
 """The store's format: its keys, variables and attributes. docs/store.md describes it."""
 
-import warnings
+import json
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -124,8 +124,12 @@ def skeleton(settings: Settings, contents: Contents) -> dict[str, bytes]:
             group.create_array(
                 name, data=values, chunks=values.shape, dimension_names=_CONSTANT_DIMS[name]
             )
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
-        zarr.consolidate_metadata(root.store)
-    in_order = sorted(keys, key=lambda key: (key == ROOT_KEY, key))
-    return {key: keys[key].to_bytes() for key in in_order}
+    return _consolidated({key: keys[key].to_bytes() for key in sorted(keys)})
+
+
+def _consolidated(keys: dict[str, bytes]) -> dict[str, bytes]:
+    """Zarr's own function for this warns, and a warning cannot be silenced safely among threads."""
+    root, ending = json.loads(keys.pop(ROOT_KEY)), f"/{ROOT_KEY}"
+    members = {k.removesuffix(ending): json.loads(keys[k]) for k in keys if k.endswith(ending)}
+    listing = {"kind": "inline", "must_understand": False, "metadata": members}
+    return keys | {ROOT_KEY: json.dumps(root | {"consolidated_metadata": listing}).encode()}

@@ -40,7 +40,9 @@ def test_every_move_keeps_the_target(monkeypatch, mix, prior):
     monkeypatch.setattr(schedule, "CORE_SIZES", CoreSizes(core, core))
     monkeypatch.setattr(collapsed, "MIX", moves)
     data, options = weak_data(8, 20, seed=4), {"max_parents": 4, "prior": prior}
-    run = sample(data, kernel="collapsed", draws=4000, thin=12, tune=600, **options)
+    run = sample(
+        data, kernel="collapsed", tempering=False, draws=4000, thin=12, tune=600, **options
+    )
     exact = exact_edge_probabilities(model_of(data, **options))
     assert_close_to(indicators(run), exact, most=0.04)
     tried = [moves.parents] * 3 + [moves.families, moves.jumps, moves.reversals]

@@ -13,7 +13,7 @@ from tests.helpers import assert_close_to, indicators, model_of, reference_case,
 def test_a_tempered_chain_keeps_the_target_and_records_its_swaps(monkeypatch):
     monkeypatch.setattr(schedule, "CORE_SIZES", CoreSizes(3, 3))
     data = weak_data(7, 200, seed=4)
-    run = sample(data, tempering=True, draws=3000, thin=3, tune=800)
+    run = sample(data, tempering=True, draws=6000, thin=12, tune=800)
     assert_close_to(indicators(run), exact_edge_probabilities(model_of(data)), most=0.04)
     rates = run.sample_stats.swap_rate.mean(["chain", "draw"]).values
     assert (

@@ -65,7 +65,7 @@ def test_the_report_shows_names_as_typed_and_sorts_and_searches(page, capfd, tmp
     assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 4
     for section in ("#graph", "#heatmap"):
         assert set(NAMES) <= set(page.locator(f"{section} svg text").all_text_contents())
-    assert set(column(page, 1)) == set(NAMES)
+    assert {*column(page, 1), *column(page, 2)} == set(NAMES)
     page.get_by_role("button", name="ESS").click()
     sizes = [float(text) for text in column(page, 6)]
     assert sizes == sorted(sizes) and sizes[0] < sizes[-1]

@@ -161,7 +161,7 @@ def test_ctrl_c_returns_the_draws_so_far(small_blocks, monkeypatch):
 
     def interrupt(self, chain, end, *rest):
         if end > 20:
-            signal.raise_signal(signal.SIGINT)
+            raise KeyboardInterrupt
         commit(self, chain, end, *rest)
 
     monkeypatch.setattr(RunWriter, "commit_block", interrupt)
