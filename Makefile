@@ -1,6 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+BENCHMARKS ?= convergence scale startup hard_data hard_problems user_data cluster kernels search \
+	paper study
 
 .PHONY: demo test test-cluster wheel lint bench
 
@@ -22,8 +24,8 @@ lint: $(VENV)/.development
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-bench: $(VENV)/.development
-	$(BIN)/python -m benchmarks.convergence
+bench: $(VENV)/.benchmarks
+	set -e; for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name; done
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
@@ -34,4 +36,8 @@ $(VENV)/.product: pyproject.toml | $(BIN)/pip
 
 $(VENV)/.development: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[dev]'
+	touch $@
+
+$(VENV)/.benchmarks: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable '.[bench]'
 	touch $@

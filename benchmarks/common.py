@@ -19,6 +19,7 @@ COMMAND = str(Path(sys.executable).with_name("brood-dist"))
 
 _SCRATCH = tempfile.TemporaryDirectory(prefix="brood-dist-bench-")
 SCRATCH = Path(_SCRATCH.name)
+STORE = SCRATCH / "run.zarr"
 
 # A child's peak memory starts from its parent's, so a small process stands in between.
 _MEASURE = """
@@ -72,9 +73,8 @@ def timed(*arguments, env=None):
 
 def timed_sample(case, *flags, seed=1):
     """Run `brood-dist sample`. Return a row of figures and the run."""
-    store = SCRATCH / "run.zarr"
-    cost = timed(COMMAND, "sample", case.path, "-o", store, "--overwrite", "--seed", seed, *flags)
-    run = bd.load(store)
+    cost = timed(COMMAND, "sample", case.path, "-o", STORE, "--overwrite", "--seed", seed, *flags)
+    run = bd.load(STORE)
     row = {"data": case.name, "converged": bd.diagnose(run).converged, **cost._asdict()}
     if case.truth is not None:
         probability = bd.edge_probabilities(run).to_numpy()
@@ -82,7 +82,8 @@ def timed_sample(case, *flags, seed=1):
     print(
         time.strftime("%X"),
         row,
-        {k: run.attrs.get(k) for k in ("tune", "thin", "rungs")},
+        [run.attrs.get(name) for name in ("tune", "thin", "slow_nodes", "slow_sweeps")],
+        len(run.attrs.get("betas", [1])),
         file=sys.stderr,
     )
     return row, run
@@ -105,6 +106,10 @@ def print_table(title, rows):
     print(f"\n{title}\n\n| {' | '.join(table.columns)} |\n|{'---|' * table.shape[1]}")
     for row in table.itertuples(index=False):
         print(f"| {' | '.join(map(str, row))} |", flush=True)
+
+
+def print_figures(title, figures):
+    print_table(title, [{"measure": name, "figure": figure} for name, figure in figures.items()])
 
 
 def print_runs(title, rows):

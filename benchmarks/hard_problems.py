@@ -9,10 +9,8 @@ import pandas as pd
 
 import brood_dist as bd
 from benchmarks.common import print_table, spread
+from benchmarks.phases import job_of
 from brood_dist.chains.exact import exact_edge_probabilities
-from brood_dist.coordinator.prepare import prepare_job
-from brood_dist.data.table import read_table
-from brood_dist.settings import Settings
 
 KINDS = ("dense", "collinear", "hidden factors")
 SHAPES = [
@@ -50,7 +48,7 @@ def hard_data(kind, nodes, rows, seed):
 def solve(kind, nodes, rows, seed):
     values = hard_data(kind, nodes, rows, seed)
     exact, began = (
-        exact_edge_probabilities(prepare_job(read_table(values), Settings()).model),
+        exact_edge_probabilities(job_of(values, standardize=True).model),
         time.perf_counter(),
     )
     run = bd.sample(values, kernel="collapsed", seed=seed)

@@ -1,0 +1,112 @@
+"""The inner loops: building tables, the cost of a round, and the mix of moves."""
+
+import re
+import timeit
+from unittest.mock import patch
+
+import networkx as nx
+import numba
+import numpy as np
+
+import brood_dist as bd
+from benchmarks.common import print_figures, print_table
+from benchmarks.phases import job_of, sampled
+from brood_dist.chains import collapsed
+from brood_dist.chains.sampler import Stage
+from brood_dist.chains.state import first_state
+from brood_dist.kernels.collapsed.ladder import stack_replicas
+from brood_dist.kernels.graph import new_graph, padded_parents
+from brood_dist.store.reader import read_run
+from brood_dist.tables.node_table import fill_table, new_builder
+from brood_dist.warmup import schedule
+from brood_dist.warmup.cores import CoreSizes
+from brood_dist.warmup.windows import report_window
+
+BITS = 12
+
+
+def fastest(call, repeats):
+    call()
+    return min(timeit.repeat(call, number=repeats, repeat=5)) / repeats
+
+
+def packed_instructions(arguments):
+    """The x86 arithmetic on whole vectors, in each function of a freshly compiled `fill_table`."""
+    options = {key: value for key, value in fill_table.targetoptions.items() if key != "nopython"}
+    fresh = numba.njit(pipeline_class=fill_table._compiler.pipeline_class, **options)(
+        fill_table.py_func
+    )
+    fresh(*arguments)
+    functions = re.split(r"^(?=_ZN\w+:)", fresh.inspect_asm(fresh.signatures[0]), flags=re.M)
+    packed = re.compile(r"\bv(?:add|sub|mul|div|fn?m\w+)pd\b.*[yz]mm")
+    return {
+        f"Vector arithmetic in `{name}`": f"{len(packed.findall(code))} instructions"
+        for name in ("score_subsets", "sum_over_subsets")
+        for code in functions
+        if name in code.partition(":")[0]
+    }
+
+
+def tables():
+    model, out = job_of(bd.simulate(80, 160, seed=101).data).model, np.empty(1 << BITS)
+    arguments = new_builder(model, BITS), 0, np.arange(1, BITS + 1, dtype=np.int32), 0, 1.0, out
+    values = np.random.default_rng(0).uniform(1, 100, len(out))
+    entry = fastest(lambda: fill_table(*arguments), 200) / len(out)
+    log = fastest(lambda: np.log(values, out=out), 2000) / len(out)
+    figures = {
+        f"An entry of a table of {BITS} candidates": f"{1e9 * entry:.1f} ns",
+        "One of NumPy's logs": f"{1e9 * log:.1f} ns",
+    }
+    print_figures("Tables", figures | packed_instructions(arguments))
+
+
+def round_microseconds(nodes):
+    """For one node. The chain starts at the true graph, so that no search is needed."""
+    network = bd.simulate(nodes, 2 * nodes, seed=101)
+    sampler, truth = collapsed.CollapsedSampler(job_of(network.data)), network.truth.to_numpy()
+    graph = new_graph(nodes, sampler.model.prior.cap)
+    for position, node in enumerate(nx.topological_sort(nx.DiGraph(truth))):
+        parents = np.flatnonzero(truth[:, node])[: sampler.model.prior.cap]
+        graph.times[node], graph.n_parents[node] = (position + 0.5) / nodes, len(parents)
+        graph.parents[node, : len(parents)] = parents
+    report = report_window(padded_parents(graph)[None]) | {"search_score": np.array(0.0)}
+    tuning = sampler.retune(sampler.first_tuning(), [report])._replace(thin=3, sweeps=0)
+    stage, state = Stage(tuning, sampler.build_tables(tuning)), first_state(1, 0)
+    state.arrays, work = stack_replicas([graph])._asdict(), sampler.new_workspace(stage)
+    return 1e6 * fastest(lambda: sampler.draw(state, stage, work, 40), 1) / (3 * 40 * nodes)
+
+
+def slow_edges_ess_a_second(data, sizes, mix):
+    """At the first decile of the uncertain edges, since the least is too noisy to compare."""
+    with (
+        patch.object(schedule, "CORE_SIZES", sizes),
+        patch.object(collapsed, "MIX", mix),
+        sampled(job_of(data, thin=3, tune=512), backend="threads") as run,
+    ):
+        return bd.diagnose(read_run(run.location)).edges.ess.quantile(0.1) / run.seconds
+
+
+def mixes():
+    cores, mix = CoreSizes(), collapsed.MIX
+    ways = {"The defaults": (cores, mix)}
+    ways |= {f"Cores of {bits}": (CoreSizes(bits, bits), mix) for bits in (4, 8, 12)}
+    for change in ({"relocations": 5}, {"parents": 30}, {"reversals": 0}, {"families": 0}):
+        ways["{} = {}".format(*next(iter(change.items())))] = cores, mix._replace(**change)
+    data = {rows: bd.simulate(80, rows, seed=101).data for rows in (40, 160)}
+    lines = [
+        {"setting": name}
+        | {f"n = {rows}": f"{slow_edges_ess_a_second(data[rows], *way):.0f}" for rows in data}
+        for name, way in ways.items()
+    ]
+    print_table("Effective draws a second at p = 80", lines)
+
+
+def main():
+    tables()
+    rounds = {f"p = {p}": f"{round_microseconds(p):.1f} µs" for p in (100, 200, 500, 1000)}
+    print_figures("A round, for each node", rounds)
+    mixes()
+
+
+if __name__ == "__main__":
+    main()

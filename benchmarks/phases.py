@@ -1,0 +1,42 @@
+"""Drive a run by hand, so that its sampling can be timed apart from start-up and warm-up."""
+
+import time
+from contextlib import closing, contextmanager
+from typing import NamedTuple
+
+from brood_dist.backends.choose import Placement
+from brood_dist.chains.choose import sampler_for
+from brood_dist.coordinator.driver import Driver
+from brood_dist.coordinator.prepare import prepare_job
+from brood_dist.coordinator.progress import ChainProgress
+from brood_dist.data.table import read_table
+from brood_dist.settings import Settings
+from brood_dist.store.location import Location
+from brood_dist.store.writer import RunWriter
+
+
+class Sampled(NamedTuple):
+    seconds: float
+    own_cpu_seconds: float
+    blocks: int
+    backend: object
+    location: Location
+
+
+def job_of(data, **options):
+    return prepare_job(read_table(data), Settings(**{"seed": 1, "standardize": False} | options))
+
+
+@contextmanager
+def sampled(job, store=None, **placement):
+    """The backend stays open for the length of the context."""
+    sampler, location, chains = sampler_for(job), Location(store), job.settings.chains
+    with closing(RunWriter(location)) as writer, Placement(**placement).open(sampler) as backend:
+        writer.start(job.to_record())
+        driver = Driver(job, sampler, backend, writer, ChainProgress(chains, show=False))
+        driver.warm_up()
+        began, own = time.perf_counter(), time.process_time()
+        driver.sample()
+        seconds, own = time.perf_counter() - began, time.process_time() - own
+        blocks = chains * -(-job.settings.draws // writer.existing_block())
+        yield Sampled(seconds, own, blocks, backend, location)
