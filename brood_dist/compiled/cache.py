@@ -6,13 +6,30 @@ import os
 import re
 import tempfile
 from pathlib import Path
+from typing import Any
 
 import platformdirs
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 CACHE_VARIABLE = "BROOD_DIST_CACHE_DIR"
 
 _PACKAGE = Path(__file__).parents[1]
 _OWN_IMPORT = re.compile(r"^from brood_dist\.([\w.]+) import (.*)", re.MULTILINE)
+
+
+class QuickCache(FunctionCache):
+    """Loading a kernel needs numba's runtime, and not the 0.3 s of set-up that compiling needs."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        cache: Any = self
+        with cache._guard_against_spurious_io_errors():
+            return cache._load_overload(signature, context)
+
+    @classmethod
+    def is_usable(cls) -> bool:
+        return hasattr(cls, "_load_overload") and hasattr(cls, "_guard_against_spurious_io_errors")
 
 
 @functools.cache

@@ -8,7 +8,7 @@ import numba
 import numpy as np
 from numba.extending import register_jitable
 
-from brood_dist.compiled.cache import cache_folder
+from brood_dist.compiled.cache import QuickCache, cache_folder
 from brood_dist.compiled.pipelines import EntryCompiler, InlineCompiler, InnerCompiler
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -33,7 +33,10 @@ def entry(function: F) -> F:
     config.CACHE_DIR = str(cache_folder(Path(function.__code__.co_filename)))
     try:
         options: Any = {**_COMMON, "pipeline_class": EntryCompiler}
-        return cast(F, numba.njit(cache=True, nogil=True, **options)(function))
+        kernel: Any = numba.njit(cache=True, nogil=True, **options)(function)
+        if QuickCache.is_usable():
+            kernel._cache = QuickCache(function)
+        return cast(F, kernel)
     finally:
         config.CACHE_DIR = users_folder
 

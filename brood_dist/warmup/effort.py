@@ -30,8 +30,11 @@ class Effort(NamedTuple):
 
 
 def ordinary_budget(nodes: int) -> int:
-    """The work in a draw that may be spent as a precaution."""
-    return max(1100, 10 * nodes)
+    """The work in a draw that may be spent as a precaution.
+
+    It grows faster than the nodes, since any one of their rare modes can fail the verdict.
+    """
+    return max(1100, round(nodes ** (4 / 3)))
 
 
 def full_budget(nodes: int) -> int:
