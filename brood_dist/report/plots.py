@@ -109,9 +109,7 @@ def plot(run: xr.DataTree, kind: str = "graph") -> Figure:
 def as_bytes(figure: Figure, kind: str) -> bytes:
     """As PNG, or as SVG whose text is text, so that the viewer's fonts show any name."""
     content = io.BytesIO()
-    with rc_context({"svg.fonttype": "none"}), warnings.catch_warnings():
-        if kind == "svg":
-            warnings.filterwarnings("ignore", "Glyph .* missing")
+    with rc_context({"svg.fonttype": "none"}):
         figure.savefig(
             content, format=kind, dpi=110, metadata={"Date": None} if kind == "svg" else None
         )

@@ -129,7 +129,10 @@ def _next_ladder(
     disagree = last.window > _SETTLING_WINDOWS and pooled.disagreement > _DISAGREEING
     # A small posterior is tempered at once. A large one first gets its extra sweeps, which are
     # worth more there: a ladder needs more rungs, and most nodes do not need it.
-    is_due = most_rungs > 2 * _FEWEST_USEFUL_RUNGS or last.window > len(_WINDOW_ENDS) + 1
+    has_had_them = last.thin * last.round_work() > 0.7 * full_budget(model.nodes)
+    is_due = most_rungs > 2 * _FEWEST_USEFUL_RUNGS or (
+        last.window > len(_WINDOW_ENDS) + 1 and has_had_them
+    )
     if settings.tempering is True or (settings.tempering == "auto" and disagree and is_due):
         return first_ladder(model.score.rows, model.nodes, most_rungs)
     return last.betas
