@@ -6,6 +6,8 @@ import networkx as nx
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patches import FancyArrowPatch
+from matplotlib.transforms import BboxBase
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
@@ -32,13 +34,21 @@ def _places(graph: nx.Graph) -> Floats:
     wanted = np.array([layout[node] for node in graph])
     if count <= _MOST_ON_A_CIRCLE:  # no edge can pass through a third node
         angles = 2 * np.pi * np.arange(count) / count
-        cells = max(1.5, count / 4.5) * np.column_stack([np.cos(angles), np.sin(angles)])
+        cells = max(1.5, count / 3.2) * np.column_stack([np.cos(angles), np.sin(angles)])
     else:
         side = math.ceil(math.sqrt(_CELLS_PER_NODE * count))
         row, column = np.divmod(np.arange(side * side), side)
         cells = np.column_stack([column + row % 2 / 2, row]) - side / 2
     wanted *= np.abs(cells).max() / max(np.abs(wanted).max(), 1e-9)
     return cells[linear_sum_assignment(cdist(wanted, cells, "sqeuclidean"))[1]]
+
+
+def _border(box: BboxBase, other: BboxBase) -> tuple[float, float]:
+    """Where the line between two boxes' centres leaves the first."""
+    centre = box.get_points().mean(axis=0)
+    way = other.get_points().mean(axis=0) - centre
+    x, y = centre + way / np.abs(2 * way / box.size).max()
+    return x, y
 
 
 def draw_network(graph: nx.DiGraph) -> Figure:
@@ -67,21 +77,31 @@ def draw_network(graph: nx.DiGraph) -> Figure:
         )
         for node, (x, y) in zip(linked, places, strict=True)
     }
+    number = {node: index for index, node in enumerate(linked)}  # for the report's script
+    for node, label in labels.items():
+        label.set_gid(f"node-{number[node]}")
     figure.draw_without_rendering()  # gives the boxes their sizes, at which arrows are cut off
+    to_data = axes.transData.inverted()
+    boxes = {
+        node: label.get_window_extent().padded(0.07 * figure.dpi).transformed(to_data)
+        for node, label in labels.items()
+    }
+    bend = 0 if len(linked) <= _MOST_ON_A_CIRCLE else 0.12
     for tail, head, edge in linked.edges(data=True):
-        arrow = {
-            "arrowstyle": "-|>" if edge["decided"] else "-",
-            "linestyle": "-" if edge["decided"] else "--",
-            "color": _DECIDED if edge["decided"] else _UNDECIDED,
-            "linewidth": 1.4 * edge["link_probability"] ** 2,
-            "connectionstyle": f"arc3,rad={0 if len(linked) <= _MOST_ON_A_CIRCLE else 0.12}",
-            "patchA": labels[tail].get_bbox_patch(),
-            "patchB": labels[head].get_bbox_patch(),
-            "mutation_scale": 13,
-        }
-        axes.annotate(
-            "", labels[head].get_position(), labels[tail].get_position(), arrowprops=arrow, zorder=2
+        arrow = FancyArrowPatch(
+            _border(boxes[tail], boxes[head]),
+            _border(boxes[head], boxes[tail]),
+            arrowstyle="-|>" if edge["decided"] else "-",
+            linestyle="-" if edge["decided"] else "--",
+            color=_DECIDED if edge["decided"] else _UNDECIDED,
+            linewidth=1.2 * edge["link_probability"] ** 2,
+            connectionstyle=f"arc3,rad={bend}",
+            shrinkA=0,
+            shrinkB=0,
+            mutation_scale=12,
+            gid=f"edge-{number[tail]}-{number[head]}",
         )
+        axes.add_artist(arrow)
     key = [
         Line2D([], [], color=_DECIDED, marker=">", label="direction decided"),
         Line2D([], [], color=_UNDECIDED, linestyle="--", label="direction undecided"),

@@ -20,19 +20,21 @@ _MOST_COMPARED_CHAINS = 8
 _MOST_LABELLED_NODES = 250
 
 
-def _arviz(run: xr.DataTree, name: str, **options: Any) -> Figure:
+def _arviz(run: xr.DataTree, name: str, break_ties: bool = False) -> Figure:
     import arviz_plots
     from matplotlib import pyplot
 
     traces = {"lp": run["sample_stats"]["lp"], "n_edges": run["posterior"]["n_edges"]}
-    tree = xr.DataTree.from_dict({"posterior": xr.Dataset(traces).astype(float)})
+    values = xr.Dataset(traces).astype(float)
+    if break_ties:  # or tied draws would be ranked by chain, and even exact ones would look bad
+        values = values + np.random.default_rng(0).normal(0, 1e-5, traces["lp"].shape)
+    tree = xr.DataTree.from_dict({"posterior": values})
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")  # the verdict already speaks of short or constant chains
         plotted = getattr(arviz_plots, name)(
             tree,
             backend="matplotlib",
             figure_kwargs={"figsize": (10, 2.8), "layout": "constrained"},
-            **options,
         )
     figure: Figure = plotted.viz["figure"].item()
     pyplot.close(figure)  # or a notebook would show it twice
@@ -76,7 +78,7 @@ def _heat_map(run: xr.DataTree) -> Figure:
 
 PLOTS: dict[str, Callable[[xr.DataTree], Figure]] = {
     "trace": lambda run: _arviz(run, "plot_trace"),
-    "rank": lambda run: _arviz(run, "plot_rank"),
+    "rank": lambda run: _arviz(run, "plot_rank", break_ties=True),
     "ess": lambda run: _arviz(run, "plot_ess_evolution"),
     "chains": _chain_against_chain,
     "heatmap": _heat_map,

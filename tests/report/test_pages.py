@@ -66,6 +66,11 @@ def test_the_report_shows_names_as_typed_and_sorts_and_searches(page, capfd, tmp
     for section in ("#graph", "#heatmap"):
         assert set(NAMES) <= set(page.locator(f"{section} svg text").all_text_contents())
     assert {*column(page, 1), *column(page, 2)} == set(NAMES)
+    page.locator("#graph svg text", has_text="$x_1$").click()
+    assert page.locator("#graph .faded").count() > 0
+    assert "$x_1$" not in page.locator("#graph .faded text").all_text_contents()
+    page.locator("#graph svg").click(position={"x": 2, "y": 2})
+    assert page.locator("#graph .faded").count() == 0
     page.get_by_role("button", name="ESS").click()
     sizes = [float(text) for text in column(page, 6)]
     assert sizes == sorted(sizes) and sizes[0] < sizes[-1]

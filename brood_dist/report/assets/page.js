@@ -52,6 +52,16 @@ for (const button of document.querySelectorAll(".zoom")) {
   });
 }
 
+// A node's id is node-N, and an edge's is edge-N-M.
+const parts = [...document.querySelectorAll('#graph [id^="node-"], #graph [id^="edge-"]')];
+const ends = (part) => part.id.split("-").slice(1);
+document.querySelector("#graph svg")?.addEventListener("click", (event) => {
+  const node = event.target.closest('[id^="node-"]');
+  const own = parts.filter((part) => !node || ends(part).includes(ends(node)[0]));
+  const shown = new Set([...own.map(({ id }) => id), ...own.flatMap(ends).map((n) => `node-${n}`)]);
+  for (const part of parts) part.classList.toggle("faded", !shown.has(part.id));
+});
+
 async function follow() {
   const status = document.querySelector("#live");
   try {
