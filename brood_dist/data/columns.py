@@ -1,6 +1,7 @@
 """Tell numbers from categories, and refuse columns that are neither."""
 
 import re
+import unicodedata
 import warnings
 from collections.abc import Sequence
 
@@ -58,10 +59,10 @@ def _require_no_stray_text(name: str, column: pd.Series) -> None:
         return
     text = cleaned(column).reset_index(drop=True)
     numbers = as_numbers(text, ".").fillna(as_numbers(text, ","))
-    has_fractions = (numbers.dropna() % 1 != 0).any()
-    if numbers.count() > text.count() / 2 and (
-        has_fractions or numbers.nunique() > 2 * _FEW_LEVELS
-    ):
+    has_fractions = bool((numbers.dropna() % 1 != 0).any())
+    is_mostly = bool(numbers.count() > text.count() / 2)
+    is_varied = numbers.nunique() > (1 if has_fractions else 2) * _FEW_LEVELS
+    if is_mostly + has_fractions + is_varied >= 2:
         stray = text[numbers.isna()].dropna()
         cause = (
             f"{stray.iloc[0]!r} in row {stray.index[0] + 1}"
@@ -126,7 +127,29 @@ def category_codes(frame: pd.DataFrame) -> Ints:
         [n for n, c in codes.items() if c.max() >= MOST_LEVELS],
         f"have more than {MOST_LEVELS} levels",
     )
+    _warn_of_lookalikes(frame)
     return np.column_stack([column.astype(np.uint8) for column in codes.values()])
+
+
+def _plain(label: object) -> str:
+    text = unicodedata.normalize("NFKC", str(label)).casefold()
+    return "".join(c for c in text if c.isprintable() and not c.isspace()).rstrip(".")
+
+
+def _warn_of_lookalikes(frame: pd.DataFrame) -> None:
+    """They stay apart, since case can matter, as in the genotypes Aa and aa."""
+    pairs = []
+    for name, column in frame.items():
+        first: dict[str, object] = {}
+        for label in column.unique():
+            if (other := first.setdefault(_plain(label), label)) is not label:
+                pairs.append(f"{other!r} and {label!r} in {name!r}")
+    if pairs:
+        warnings.warn(
+            f"these labels look alike, and count as different levels: {listed(pairs, 3)}",
+            BroodWarning,
+            stacklevel=1,
+        )
 
 
 def number_values(frame: pd.DataFrame, logged: Sequence[str]) -> Floats:

@@ -112,7 +112,9 @@ def _complete_rows(frame: pd.DataFrame, dropna: bool) -> Bools:
     )
     rows = f"{(~complete).sum()} of {len(frame)} rows"
     if not dropna or complete.sum() < FEWEST_ROWS:
-        advice = "too few rows are complete" if dropna else f"dropna would leave out {rows}"
+        advice = f"dropna would leave out {rows}"
+        if complete.sum() < FEWEST_ROWS:
+            advice = "too few rows are complete, so leave columns out with drop"
         raise InputError(f"these columns have missing values: {counts}; {advice}")
     warnings.warn(f"left out {rows}, for missing values in {counts}", BroodWarning, stacklevel=1)
     return complete

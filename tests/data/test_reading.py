@@ -182,3 +182,15 @@ def test_sizes_past_the_limits_are_refused_before_allocating():
         bd.sample(np.zeros((5, 6000)))
     with pytest.raises(bd.BroodError, match="name a store"):
         bd.sample(CLEAN, draws=10**11)
+
+
+def test_labels_that_look_alike_get_a_warning():
+    frame = pd.DataFrame({"a": ["low", "Low ", "high", "low"], "b": ["x", "y", "x", "y"]})
+    with pytest.warns(bd.BroodWarning, match="'low' and 'Low ' in 'a'"):
+        assert read_table(frame).values[:, 0].tolist() == [0, 1, 2, 0]
+
+
+def test_negatives_in_brackets_are_named_as_text():
+    cells = [f"({number}.5)" if number % 3 else f"{number}.5" for number in range(30)]
+    with pytest.raises(bd.BroodError, match=r"also text: '\(1.5\)' in row 2"):
+        read_table(pd.DataFrame({"a": cells, "b": np.arange(30.0) ** 2}))
