@@ -10,7 +10,7 @@ from typing import Any
 
 import platformdirs
 from numba.core.caching import FunctionCache
-from numba.core.runtime import rtsys
+from numba.core.runtime.nrt import rtsys
 
 CACHE_VARIABLE = "BROOD_DIST_CACHE_DIR"
 

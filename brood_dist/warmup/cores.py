@@ -16,7 +16,7 @@ _WORTH_A_BIT = 0.12
 class CoreSizes(NamedTuple):
     least: int = 6
     most: int = 12
-    ladder_entries: int = 12_000_000  # in the tables of all rungs together
+    ladder_entries: int = 40_000_000  # in the tables of all rungs together
 
     def for_ladder(self, rungs: int, nodes: int) -> "CoreSizes":
         """Chains that need tempering have dense graphs, and the way between modes is denser yet."""
