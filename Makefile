@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 BENCHMARKS ?= convergence scale startup hard_data hard_problems user_data cluster kernels search \
-	paper study
+	paper study tutorial
 
 .PHONY: demo test test-cluster wheel lint bench
 

@@ -10,13 +10,17 @@ def main():
     warm_cache("--kernel", "exact")
     warm_cache("--kernel", "collapsed")
     cases = shared_cases("sachs.tsv", "er20_n40.csv", *(f"er{p}_n{n}.csv" for p, n in SIZES))
-    rows = [timed_sample(case, "--no-standardize")[0] for case in cases]
+    rows = [timed_sample(case, "--no-standardize", seed=s)[0] for s in (1, 2, 3) for case in cases]
     for nodes, size in SIZES:
         for seed in FRESH_SEEDS:
             rows.append(
                 timed_sample(simulated_case("er", nodes, size, seed), "--no-standardize")[0]
             )
     print_runs("Default settings, with --no-standardize", rows)
+    cases = shared_cases("sachs.tsv", "er200_n400.csv")
+    rows = [timed_sample(case, "--no-standardize", "--backend", "ray")[0] for case in cases]
+    print_runs("The same on a Ray of its own", rows)
+    print_runs("Standardised", [timed_sample(case)[0] for case in shared_cases("er200_n400.csv")])
 
 
 if __name__ == "__main__":
