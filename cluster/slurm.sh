@@ -22,17 +22,23 @@ export RAY_AUTH_MODE=token RAY_AUTH_TOKEN RAY_USAGE_STATS_ENABLED=0
 
 mapfile -t nodes < <(scontrol show hostnames "$SLURM_JOB_NODELIST")
 port=$((20000 + SLURM_JOB_ID % 10000))
-address=${nodes[0]}:$port
+
+# Left alone, Ray picks the interface that leads to the internet, and compute nodes may have none.
+ip_of() { "$bin/python" -c 'import socket, sys; print(socket.gethostbyname(sys.argv[1]))' "$1"; }
+address=$(ip_of "${nodes[0]}"):$port
 
 start_ray() {
-  srun --nodes=1 --ntasks=1 --nodelist="$1" \
-    "$bin/ray" start --block --num-cpus="$SLURM_CPUS_PER_TASK" "${@:2}" >&2 &
+  srun --nodes=1 --ntasks=1 --nodelist="$1" "$bin/ray" start --block \
+    --node-ip-address="$(ip_of "$1")" --num-cpus="$SLURM_CPUS_PER_TASK" "${@:2}" >&2 &
 }
 
 # The batch script runs on the first node, so the coordinator sits beside the head.
 start_ray "${nodes[0]}" --head --port="$port" --include-dashboard=false
-for _ in {1..60}; do
-  "$bin/ray" health-check --address "$address" 2>/dev/null && break
+until timeout 20 "$bin/ray" health-check --address "$address" 2>/dev/null; do
+  if ((SECONDS > 180)); then
+    echo "error: Ray's head did not answer at $address" >&2
+    exit 1
+  fi
   sleep 2
 done
 for node in "${nodes[@]:1}"; do

@@ -152,6 +152,9 @@ def test_ray_submit_from_nothing_to_results(on_hosts, data_file):
 @pytest.mark.cluster
 def test_ray_job_submit_brings_the_package(on_hosts, data_file, tmp_path):
     on_hosts(f"""
+        # Ray builds a job's environment from its own, and drops PYTHONPATH meanwhile.
+        python3 -m venv ~/env && cp ~/bin/ray ~/env/bin && export PATH=~/env/bin:$PATH
+        (cd ~/env/lib/python*/site-packages && echo $PYTHONPATH > borrowed.pth)
         ! python3 -c 'import brood_dist' || exit 1
         ray get-auth-token --generate > /dev/null
         ray start --head --node-ip-address=10.77.0.1 --dashboard-host=127.0.0.1 --temp-dir=/run/ray
