@@ -31,8 +31,9 @@ def print_table(table: pd.DataFrame, index: bool) -> None:
 
 def print_summary(run: xr.DataTree, diagnosis: Diagnosis) -> None:
     sizes = run["posterior"].sizes
+    chains = "1 chain" if sizes["chain"] == 1 else f"{sizes['chain']} chains"
     click.echo(
-        f"{sizes['node']} variables, {sizes['chain']} chains of {sizes['draw']} draws, "
+        f"{sizes['node']} variables, {chains} of {sizes['draw']} draws, "
         f"kernel {run.attrs['kernel']}, seed {run.attrs['seed']}\n"
     )
     print_table(diagnosis.summaries, index=True)

@@ -4,6 +4,7 @@ The graph is a matrix `into[child, parent]`, which holds an undirected edge both
 """
 
 import functools
+import heapq
 import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -30,6 +31,7 @@ class _Search:
         self._most_parents = min(most_parents, rows - 2)
         self._gains = functools.lru_cache(maxsize=50 * len(correlation))(self._addition_gains)
         self.into: Bools = np.zeros(correlation.shape, bool)
+        self._onward = [0] * len(correlation)  # as bits: the nodes one edge on from each
 
     def _addition_gains(self, head: int, given: Nodes) -> Floats:
         """The change in BIC from adding each node to these parents."""
@@ -81,14 +83,19 @@ class _Search:
                 if gain > 0:
                     yield _Operator(gain, tail, head, clique)
 
+    def _closes_cycle(self, operator: _Operator) -> bool:
+        """Whether a path leads from the head to the tail and avoids the clique."""
+        frontier = 1 << operator.head
+        reached = frontier + sum(1 << member for member in operator.clique)
+        while frontier and not reached >> operator.tail & 1:
+            node = frontier.bit_length() - 1
+            new = self._onward[node] & ~reached
+            frontier, reached = frontier ^ (1 << node) | new, reached | new
+        return bool(frontier)
+
     def insert(self, operator: _Operator) -> bool:
         _, tail, head, clique = operator
-        reached = np.isin(np.arange(len(self.into)), [head, *clique])
-        frontier = np.array([head])
-        while len(frontier):  # a path from head to tail that avoids the clique would close a cycle
-            frontier = np.flatnonzero(self.into[:, frontier].any(axis=1) & ~reached)
-            reached[frontier] = True
-        if reached[tail]:
+        if self._closes_cycle(operator):
             return False
         touching = self._touching([tail])
         self.into[[member for member in clique if not touching[member]], head] = False
@@ -113,17 +120,13 @@ class _Search:
         changed = np.ones(len(self.into), bool)
         while True:
             for head in np.flatnonzero(changed).tolist():
-                found[head] = sorted(find(head))
-            before, queues = self.into.copy(), {h: list(ops) for h, ops in found.items() if ops}
-            while queues:
-                head = max(queues, key=lambda h: queues[h][-1])
-                if apply(queues[head].pop()):
-                    break
-                if not queues[head]:
-                    del queues[head]
-            else:
+                found[head] = sorted(find(head), reverse=True)
+            before = self.into.copy()
+            if not any(map(apply, heapq.merge(*found.values(), reverse=True))):
                 return
             self.into = _completed(self.into)
+            rows = np.packbits(self.into.T, axis=1, bitorder="little")
+            self._onward = [int.from_bytes(row.tobytes(), "little") for row in rows]
             differs = before != self.into
             changed = differs.any(axis=0) | differs.any(axis=1)
             changed |= (self.into[:, changed] & self.into[changed].T).any(axis=1)
