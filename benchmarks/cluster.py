@@ -1,6 +1,5 @@
 """What Ray costs: throughput, shared memory, many chains and the coordinator's load."""
 
-from statistics import median
 from unittest.mock import patch
 
 import psutil
@@ -9,30 +8,40 @@ import brood_dist as bd
 from benchmarks.common import SCRATCH, print_figures, simulated_case, timed_sample, warm_cache
 from benchmarks.phases import job_of, sampled
 from brood_dist.backends import ray_session
+from brood_dist.chains.collapsed import CollapsedSampler
 from brood_dist.warmup import schedule
 from brood_dist.warmup.cores import CoreSizes
 
 STORE = SCRATCH / "phases.zarr"
-REPEATS = 3
+REPEATS = 5
 
 
 def throughput(data):
-    job = job_of(data, tune=64, thin=5)
-    ways = [("threads", 2), ("ray", 2), ("ray", 1)]
-    runs = {way: [] for way in ways}
-    for backend, workers in ways * REPEATS:  # in turns, since a shared machine's speed drifts
+    """The fastest of several runs taken in turns, since a shared machine's speed drifts."""
+    job, ways = job_of(data, tune=64, thin=5), [("threads", 2), ("ray", 2), ("ray", 1)]
+    seconds = {way: [] for way in ways}
+    for backend, workers in ways * REPEATS:
         with sampled(job, STORE, backend=backend, workers=workers) as run:
-            runs[backend, workers].append(run)
-    threads, two, one = (median(run.seconds for run in runs[way]) for way in ways)
-    own = median(run.own_cpu_seconds for run in runs["ray", 1])
-    blocks = runs["ray", 1][0].blocks
+            seconds[backend, workers].append(run.seconds)
+    threads, two, one = (min(seconds[way]) for way in ways)
     return {
         "Sampling on 2 threads, 2 workers, 1 worker": f"{threads:.1f}, {two:.1f}, {one:.1f} s",
         "Two workers against one": f"{one / two:.2f} times the throughput",
         "Ray against threads": f"{two / threads - 1:+.0%} in time",
-        "A block on a worker": f"{1e3 * one / blocks:.0f} ms",
-        "A block on the coordinator": f"{1e3 * own / blocks:.0f} ms",
-        "Chains that one coordinator can feed": f"{one / own:.0f}",
+    }
+
+
+def feeding(data, draws):
+    """With one worker, the wall time of a block is that worker's."""
+    with (
+        patch.object(CollapsedSampler, "block_size", lambda *_: draws),
+        sampled(job_of(data, tune=64, thin=5), STORE, backend="ray", workers=1) as run,
+    ):
+        worker, own = (1e3 * time / run.blocks for time in (run.seconds, run.own_cpu_seconds))
+    return {
+        f"A block of {draws} draws on a worker, and on the coordinator": (
+            f"{worker:.0f}, {own:.0f} ms: enough for {worker / own:.0f} chains"
+        )
     }
 
 
@@ -46,7 +55,7 @@ def read_tables(actor, stage):
 
 def workers_memory(data, sizes):
     """The tables' size, and the workers' summed resident and proportional memory, in MB."""
-    job = job_of(data, chains=8, tune=4, thin=1, draws=200)
+    job = job_of(data, chains=8, tune=0, thin=1, draws=200)
     with patch.object(schedule, "CORE_SIZES", sizes), sampled(job, backend="ray") as run:
         pool = run.backend
         calls = [slot.actor.__ray_call__.remote(read_tables, pool._stage) for slot in pool._slots]
@@ -69,10 +78,10 @@ def sharing(data):
 
 def coordinator():
     case, flags = simulated_case("er", 80, 160, 101), ["--no-standardize", "--backend", "ray"]
-    many, _ = timed_sample(case, *flags, "--chains", 64, "--draws", 200)
+    many, _ = timed_sample(case, *flags, "--chains", 64)
     short, long = (timed_sample(case, *flags, "--draws", draws)[0] for draws in (1000, 10_000))
     return {
-        "64 chains of 200 draws": f"{many['seconds']:.0f} s, converged: {many['converged']}",
+        "64 chains, p = 80": f"{many['seconds']:.0f} s, converged: {many['converged']}",
         "The coordinator's peak at 1,000 and 10,000 draws, p = 80": (
             f"{short['megabytes']:.0f}, {long['megabytes']:.0f} MB"
         ),
@@ -83,7 +92,7 @@ def main():
     warm_cache("--kernel", "collapsed")
     data = bd.simulate(200, 400, seed=101).data
     with ray_session.connected(None):
-        figures = throughput(data) | sharing(data)
+        figures = throughput(data) | feeding(data, 200) | feeding(data, 1000) | sharing(data)
     print_figures("Ray", figures | coordinator())
 
 

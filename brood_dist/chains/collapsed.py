@@ -117,7 +117,7 @@ class CollapsedSampler(Sampler):
         }
 
     def block_size(self, tuning: Tuning) -> int:
-        return min(1000, max(10, _WORK_IN_A_BLOCK // (tuning.thin * tuning.round_work())))
+        return max(10, _WORK_IN_A_BLOCK // (tuning.thin * tuning.round_work()))
 
     def tuned_attributes(self, tuning: Tuning) -> dict[str, Any]:
         return {

@@ -125,7 +125,7 @@ class ExplicitSampler(Sampler):
         return {"slot": list(range(self.model.prior.cap + 1))}
 
     def block_size(self, tuning: Tuning) -> int:
-        return min(1000, max(10, _NODE_STEPS_IN_A_BLOCK // (self.model.nodes * self._thin)))
+        return max(10, _NODE_STEPS_IN_A_BLOCK // (self.model.nodes * self._thin))
 
     def tuned_attributes(self, tuning: Tuning) -> dict[str, Any]:
         return {"tune": self._tune, "thin": self._thin, "space_cap": tuning.members.shape[1]}

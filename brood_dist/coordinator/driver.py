@@ -15,6 +15,9 @@ from brood_dist.store.layout import Contents
 from brood_dist.store.reader import read_checkpoints
 from brood_dist.store.writer import RunWriter
 
+_FEW_CHAINS = 12
+_LONGEST_BLOCK = 1000
+
 
 class Driver:
     def __init__(
@@ -61,7 +64,7 @@ class Driver:
 
         Past the deadline, that number falls to what the furthest chain has been asked for.
         """
-        self._block = self._writer.existing_block() or self._sampler.block_size(self._tuning)
+        self._block = self._writer.existing_block() or self._new_block_size()
         self._furthest = max(state.draws for state in self._states)
         running = sum(self._submit(chain, state) for chain, state in enumerate(self._states))
         self._lay_out({})
@@ -73,6 +76,11 @@ class Driver:
             running += self._submit(chain, state) - 1
             self._writer.commit_block(chain, state.draws, draws, state.to_arrays())
             self._states[chain] = state
+
+    def _new_block_size(self) -> int:
+        """Many chains send longer blocks, since a block costs the coordinator a fixed time."""
+        usual = self._sampler.block_size(self._tuning)
+        return min(_LONGEST_BLOCK, usual * math.ceil(self.job.settings.chains / _FEW_CHAINS))
 
     def set_draws(self, draws: int) -> None:
         self.job = self.job.with_draws(draws)

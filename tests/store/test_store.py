@@ -6,10 +6,12 @@ import arviz_stats
 import numpy as np
 import pytest
 import xarray as xr
+import zarr
 from hypothesis import given
 from hypothesis import strategies as st
 
 import brood_dist as bd
+from brood_dist.chains.exact import ExactSampler
 from tests.helpers import assert_same_draws, sample, weak_data
 
 NAMES = st.text(st.characters(exclude_categories=["Cs"], exclude_characters="\0"), min_size=1)
@@ -35,6 +37,12 @@ def test_the_store_is_plain_zarr_3_in_chunks_of_one_chain(data_file, tmp_path):
     assert described["chunk_grid"]["configuration"]["chunk_shape"] == [1, 1000, 6, 5]
     assert_same_draws(run, xr.open_datatree(store, engine="zarr"))
     assert run.attrs["inference_library"] == "brood-dist"
+
+
+def test_many_chains_send_longer_blocks(data_file, tmp_path, monkeypatch):
+    monkeypatch.setattr(ExactSampler, "block_size", lambda *_: 7)
+    sample(data_file, store=tmp_path / "run", chains=25, draws=30)
+    assert zarr.open_array(tmp_path / "run/sample_stats/lp").chunks == (1, 21)
 
 
 def test_arviz_takes_a_run_as_it_is(data_file):
