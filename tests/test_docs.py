@@ -1,11 +1,13 @@
 """The `python` and `sh` blocks in docs/ run, in the order of their page. `console` ones do not."""
 
 import re
-import shutil
 import subprocess
 from pathlib import Path
 
+import numpy as np
 import pytest
+
+from tests.helpers import weak_data
 
 TOP = Path(__file__).parents[1]
 PAGES = sorted((TOP / "docs").glob("*.md"))
@@ -15,13 +17,18 @@ def examples(page):
     return re.findall(r"^```(python|sh)\n(.*?)^```", page.read_text(), re.M | re.S)
 
 
+def write_stand_ins_for_the_sachs_files(folder):
+    names = ["raf", "mek", "plc", "pip2", "pip3", "erk", "akt", "pka", "pkc", "p38", "jnk"]
+    data = np.exp(weak_data(11, 7466, seed=0, density=0.2)).set_axis(names, axis=1)
+    data.to_csv(folder / "sachs.tsv", sep="\t", index=False)
+    (folder / "sachs.edges.csv").write_text("parent,child\nraf,mek\n")
+
+
 @pytest.mark.filterwarnings("ignore::brood_dist.BroodWarning")
 @pytest.mark.parametrize("page", [p for p in PAGES if examples(p)], ids=lambda page: page.stem)
-def test_the_examples_run(page, tmp_path, monkeypatch, request):
+def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    if page.stem == "tutorial":
-        for name in ("sachs.tsv", "sachs.edges.csv"):
-            shutil.copy(request.getfixturevalue("shared") / "data" / name, tmp_path)
+    write_stand_ins_for_the_sachs_files(tmp_path)
     names = {}
     for language, code in examples(page):
         if language == "python":
