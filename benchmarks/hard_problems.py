@@ -47,10 +47,8 @@ def hard_data(kind, nodes, rows, seed):
 
 def solve(kind, nodes, rows, seed):
     values = hard_data(kind, nodes, rows, seed)
-    exact, began = (
-        exact_edge_probabilities(job_of(values, standardize=True).model),
-        time.perf_counter(),
-    )
+    exact = exact_edge_probabilities(job_of(values, standardize=True).model)
+    began = time.perf_counter()
     run = bd.sample(values, kernel="collapsed", seed=seed)
     row = {
         "kind": kind,

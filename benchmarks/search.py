@@ -88,10 +88,8 @@ def seconds_of(call):
 
 def start_row(method):
     bd.start_space(bd.simulate(10, 40, seed=0).data, method)
-    data, theirs = (
-        bd.simulate(200, 400, seed=101).data,
-        [sys.executable, "-c", _CAUSAL_LEARN, method],
-    )
+    data = bd.simulate(200, 400, seed=101).data
+    theirs = [sys.executable, "-c", _CAUSAL_LEARN, method]
     return {
         "start": method,
         "ours": seconds_of(lambda: bd.start_space(data, method)),

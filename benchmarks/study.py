@@ -35,11 +35,9 @@ def has_bdgraph():
 def bdgraph_row(cell):
     kept = FOLDER / "cells" / f"{cell.name}.csv"
     if not kept.exists():
-        network, data, out = (
-            cell.network(),
-            SCRATCH / f"{cell.name}.csv",
-            SCRATCH / f"{cell.name}.out",
-        )
+        network = cell.network()
+        data = SCRATCH / f"{cell.name}.csv"
+        out = SCRATCH / f"{cell.name}.out"
         network.data.to_csv(data, index=False)
         call = [
             "Rscript",

@@ -49,11 +49,9 @@ def bdeu(frame, sample_size=1.0, levels=None):
     rows, levels = [tuple(row) for row in frame.to_numpy()], levels or frame.nunique().tolist()
 
     def score(node, parents):
-        per_cell, seen, total = (
-            sample_size / math.prod(levels[j] for j in parents),
-            collections.Counter(),
-            0.0,
-        )
+        per_cell = sample_size / math.prod(levels[j] for j in parents)
+        seen = collections.Counter()
+        total = 0.0
         for row in rows:
             cell = tuple(row[j] for j in parents)
             total += math.log(

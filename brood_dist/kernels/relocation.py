@@ -43,10 +43,8 @@ def new_view(shared: Floats, own: Floats, nodes: int) -> TableView:
 
 
 def new_gaps(nodes: int) -> Gaps:
-    (ends, weights), (events, found) = (
-        np.zeros((2, 2 * nodes + 8)),
-        np.zeros((2, 2 * nodes + 8), np.int64),
-    )
+    ends, weights = np.zeros((2, 2 * nodes + 8))
+    events, found = np.zeros((2, 2 * nodes + 8), np.int64)
     return Gaps(ends, events, weights, found)
 
 

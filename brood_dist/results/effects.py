@@ -73,10 +73,8 @@ def _draw_coefficients(constants: xr.Dataset, families: Ints, rng: Generator) ->
     matrices, shapes, groups = (
         constants[name].data for name in ("scale_matrix", "shape", "score_group")
     )
-    coefficients, sizes = (
-        np.zeros((len(families), families.shape[1] - 1)),
-        (families[:, 1:] >= 0).sum(axis=1),
-    )
+    coefficients = np.zeros((len(families), families.shape[1] - 1))
+    sizes = (families[:, 1:] >= 0).sum(axis=1)
     for size in np.unique(sizes):
         members = np.roll(families[sizes == size, : size + 1], -1, axis=1)
         group = groups[members[:, -1]]

@@ -31,10 +31,8 @@ class CategoricalScore(NamedTuple):
         depth, rows = min(most_parents + most_free, len(self.levels)) + 1, self.codes.shape[1]
         split_by, n_cells, family = np.zeros((3, depth + 1), np.int64)
         split_by[:], n_cells[0] = -1, 1
-        cells, tally = (
-            np.zeros((depth + 1, rows), np.uint32),
-            np.zeros(rows * self.levels.max(), np.int64),
-        )
+        cells = np.zeros((depth + 1, rows), np.uint32)
+        tally = np.zeros(rows * self.levels.max(), np.int64)
         return CategoricalScorer(
             self, _memo(), family, split_by, n_cells, cells, tally, np.zeros((2, _SMALL_COUNTS))
         )
@@ -91,11 +89,9 @@ def bdeu_score(
 @inner
 def _split_cells(scorer: CategoricalScorer, depth: int, parent: int) -> None:
     """Cells are numbered by their first row, so the order of the parents makes no difference."""
-    codes, levels, numbers = (
-        scorer.data.codes[parent],
-        np.uint32(scorer.data.levels[parent]),
-        scorer.tally,
-    )
+    codes = scorer.data.codes[parent]
+    levels = np.uint32(scorer.data.levels[parent])
+    numbers = scorer.tally
     coarse, fine, count = scorer.cells[depth], scorer.cells[depth + 1], 0
     for cell in range(scorer.n_cells[depth] * levels):
         numbers[cell] = -1
@@ -104,11 +100,9 @@ def _split_cells(scorer: CategoricalScorer, depth: int, parent: int) -> None:
         if numbers[key] < 0:
             numbers[key], count = count, count + 1
         fine[row] = numbers[key]
-    scorer.split_by[depth], scorer.split_by[depth + 1], scorer.n_cells[depth + 1] = (
-        parent,
-        -1,
-        count,
-    )
+    scorer.split_by[depth] = parent
+    scorer.split_by[depth + 1] = -1
+    scorer.n_cells[depth + 1] = count
 
 
 @inline
@@ -125,12 +119,10 @@ def _count_family(scorer: CategoricalScorer, node: int, size: int) -> float:
         per_cell *= data.levels[scorer.family[depth]]
         if scorer.split_by[depth] != scorer.family[depth]:
             _split_cells(scorer, depth, scorer.family[depth])
-    levels, cells, codes, counts = (
-        data.levels[node],
-        scorer.cells[size],
-        data.codes[node],
-        data.counts[data.group[node]],
-    )
+    levels = data.levels[node]
+    cells = scorer.cells[size]
+    codes = data.codes[node]
+    counts = data.counts[data.group[node]]
     for entry in range(scorer.n_cells[size] * levels):
         tally[entry] = 0
     for row in range(len(codes)):
@@ -155,10 +147,8 @@ def _score(scorer: CategoricalScorer, node: int, size: int) -> float:
     keys = scorer.data.keys
     first, second = keys[0, node, 0], keys[0, node, 1]
     for slot in range(size):
-        first, second = (
-            first ^ keys[1, scorer.family[slot], 0],
-            second ^ keys[1, scorer.family[slot], 1],
-        )
+        first = first ^ keys[1, scorer.family[slot], 0]
+        second = second ^ keys[1, scorer.family[slot], 1]
     entry = scorer.memo[first & np.uint64(_MEMO_ENTRIES - 1)]
     bits = entry[2]
     if entry[0] ^ bits != first or entry[1] ^ bits != second:

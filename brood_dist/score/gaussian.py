@@ -200,11 +200,9 @@ def _eliminate(levels: Floats, ratios: Floats, log_dets: Floats, bit: int, n_fre
         for subset in range(count):
             ratios[subset] = crossing[subset] / levels[subset]
         for column in range(row, n_free + 1):
-            old, new, other = (
-                levels[start:],
-                levels[start + count :],
-                levels[(column - bit) << bit :],
-            )
+            old = levels[start:]
+            new = levels[start + count :]
+            other = levels[(column - bit) << bit :]
             for subset in range(count):
                 new[subset] = old[subset] - ratios[subset] * other[subset]
             start += 1 << row

@@ -21,10 +21,8 @@ def bge_score(
 ) -> GaussianScore:
     """Geiger and Heckerman's score, as corrected by Kuipers, Moffa and Heckerman (2014)."""
     nodes = len(group)
-    scale, shapes = (
-        alpha_mu * (alpha_w - nodes - 1) / (alpha_mu + 1),
-        (alpha_w - nodes + np.arange(nodes + 1) + 1) / 2,
-    )
+    scale = alpha_mu * (alpha_w - nodes - 1) / (alpha_mu + 1)
+    shapes = (alpha_w - nodes + np.arange(nodes + 1) + 1) / 2
     terms = []
     for rows, means, scatter in moments:
         with np.errstate(over="ignore", invalid="ignore"):

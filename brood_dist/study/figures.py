@@ -19,11 +19,9 @@ _METRICS = {
 
 def study_figure(table: pd.DataFrame, metric: str, title: str) -> Figure:
     table = table.assign(way=table.method + " (" + table.start + ")")
-    ways, sizes, models = (
-        sorted(table.way.unique()),
-        sorted(table.nodes.unique()),
-        list(table.graph_model.unique()),
-    )
+    ways = sorted(table.way.unique())
+    sizes = sorted(table.nodes.unique())
+    models = list(table.graph_model.unique())
     colours = [colormaps["tab20"](index % 20) for index in range(len(ways))]
     figure = Figure((1 + 4 * len(models), 1.4 + 2.8 * len(sizes)), layout="constrained")
     panels = figure.subplots(len(sizes), len(models), sharey=True, squeeze=False)
@@ -31,10 +29,8 @@ def study_figure(table: pd.DataFrame, metric: str, title: str) -> Figure:
     for (nodes, model), part in table.groupby(["nodes", "graph_model"]):
         panel, rows = panels[sizes.index(nodes), models.index(model)], sorted(part.rows.unique())
         for (count, way), values in part.groupby(["rows", "way"])[metric]:
-            place, colour = (
-                rows.index(count) - 0.4 + width * (ways.index(way) + 0.5),
-                colours[ways.index(way)],
-            )
+            place = rows.index(count) - 0.4 + width * (ways.index(way) + 0.5)
+            colour = colours[ways.index(way)]
             box = {"facecolor": colour, "edgecolor": colour}
             panel.boxplot(
                 values.dropna(),

@@ -63,10 +63,8 @@ class ThreeNodes:
         rates = {}
         for target in ((space ^ {edge}, order) for edge in EDGES):
             if target in self.index:
-                ratio, is_birth = (
-                    math.exp(self.log_z[target] - self.log_z[space, order]),
-                    target[0] > space,
-                )
+                ratio = math.exp(self.log_z[target] - self.log_z[space, order])
+                is_birth = target[0] > space
                 if self.kernel == "paper":
                     rates[target] = ratio / 2 if is_birth else 2 * self.c_star * ratio
                 else:
@@ -125,10 +123,8 @@ def test_only_the_balanced_rates_give_the_corollary(space_move_prob, c_star, cap
 def test_draws_have_the_stationary_law_of_their_own_matrix(kernel, space_move_prob, c_star, cap):
     chain = ThreeNodes(kernel, space_move_prob, c_star, cap)
     options = {"space_move_prob": space_move_prob, "c_star": c_star, "max_parents": cap}
-    run, law = (
-        sample(DATA, kernel=kernel, start="empty", draws=6000, thin=60, **options),
-        chain.stationary(),
-    )
+    run = sample(DATA, kernel=kernel, start="empty", draws=6000, thin=60, **options)
+    law = chain.stationary()
     held = indicators(run, "space")
     codes = sum(held[edge] << bit for bit, edge in enumerate(EDGES))
     state_codes = np.array(
@@ -204,10 +200,8 @@ def test_a_chain_that_accepts_no_space_move_warns():
 
 
 def test_tables_past_the_budget_are_refused_with_a_cap_that_fits(tmp_path):
-    data, options = (
-        weak_data(30, 40, seed=0, density=0.1),
-        {"kernel": "paper", "start": "empty", "memory_limit": 0.01},
-    )
+    data = weak_data(30, 40, seed=0, density=0.1)
+    options = {"kernel": "paper", "start": "empty", "memory_limit": 0.01}
     with pytest.raises(bd.BroodError, match="max_parents=8 fits"):
         bd.sample(data, store=tmp_path / "run", **options)
     assert not (tmp_path / "run").exists()

@@ -47,10 +47,8 @@ def test_rungs_gather_where_swaps_are_rejected():
 
 
 def test_a_chain_that_lags_searches_on():
-    model, rng = (
-        model_of(bd.simulate(40, 400, seed=0).data, standardize=False),
-        np.random.default_rng(0),
-    )
+    model = model_of(bd.simulate(40, 400, seed=0).data, standardize=False)
+    rng = np.random.default_rng(0)
     graph, best = search_graph(model, rng)
     worse = graph._replace(times=1 - graph.times, n_parents=0 * graph.n_parents)
     assert not lags(catch_up(model, worse, best, np.zeros((40, 40)), rng)[1], best)

@@ -110,10 +110,8 @@ def exported(capfd, store, path):
 def test_networkx_and_pgmpy_read_graphml(capfd, store, tmp_path):
     from pgmpy.base import DAG
 
-    edges, graph = (
-        exported(capfd, store, tmp_path / "g.graphml"),
-        nx.read_graphml(tmp_path / "g.graphml"),
-    )
+    edges = exported(capfd, store, tmp_path / "g.graphml")
+    graph = nx.read_graphml(tmp_path / "g.graphml")
     assert list(graph) == NAMES and set(graph.edges) == edges == set(DAG(graph.edges).edges)
     assert all(0.5 < weight <= 1 for *_, weight in graph.edges(data="link_probability"))
 

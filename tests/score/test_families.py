@@ -78,11 +78,9 @@ def test_bdeu_matches_the_reference_scores(shared):
 @settings(max_examples=15)
 @given(st.integers(0, 99), st.permutations(range(6)), st.integers(0, 2))
 def test_bdeu_tables_match_naive_sums(seed, nodes, n_fixed):
-    data, members, table = (
-        category_data(6, 80, seed),
-        np.array(nodes[1:], np.int32),
-        np.zeros(1 << (5 - n_fixed)),
-    )
+    data = category_data(6, 80, seed)
+    members = np.array(nodes[1:], np.int32)
+    table = np.zeros(1 << (5 - n_fixed))
     fill_table(
         new_builder(model_of(data, prior="uniform"), 5), nodes[0], members, n_fixed, 1.0, table
     )

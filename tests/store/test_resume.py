@@ -214,15 +214,11 @@ def test_kill_9_at_random_moments(request, data_file, tmp_path, place, kills):
         "draws": 100,
         "chains": 2,
     }
-    flags, expected = (
-        " ".join(f"--{name} {value}" for name, value in options.items()),
-        sample(data_file, **options),
-    )
-    folder, rng, kept = (
-        request.getfixturevalue("bucket") if place == "s3" else tmp_path,
-        random.Random(0),
-        [],
-    )
+    flags = " ".join(f"--{name} {value}" for name, value in options.items())
+    expected = sample(data_file, **options)
+    folder = request.getfixturevalue("bucket") if place == "s3" else tmp_path
+    rng = random.Random(0)
+    kept = []
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
     with subprocess.Popen([sys.executable, "-c", FORK_SERVER], text=True, **pipes) as server:
         for kill in range(kills):

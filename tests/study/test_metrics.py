@@ -9,11 +9,9 @@ def test_areas_match_scikit_learn_with_ties():
     rng = np.random.default_rng(0)
     truth = np.triu(rng.random((15, 15)) < 0.3, 1)
     probability = (0.3 * truth + 0.4 * rng.random((15, 15))).round(1)
-    found, off, pairs = (
-        accuracy(probability, truth),
-        ~np.eye(15, dtype=bool),
-        np.triu_indices(15, 1),
-    )
+    found = accuracy(probability, truth)
+    off = ~np.eye(15, dtype=bool)
+    pairs = np.triu_indices(15, 1)
     cases = {
         "dag": (truth[off], probability[off]),
         "skeleton": (truth[pairs], (probability + probability.T)[pairs]),

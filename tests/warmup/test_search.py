@@ -21,10 +21,8 @@ def test_search_does_as_well_as_the_true_graph(seed):
     network = simulate(40, 400, seed=seed)
     graph, _ = search_graph(model_of(network.data, standardize=False), np.random.default_rng(seed))
     found = [graph.parents[node, : graph.n_parents[node]] for node in range(40)]
-    true, score = (
-        [np.flatnonzero(column) for column in network.truth.to_numpy().T],
-        naive.bge(network.data),
-    )
+    true = [np.flatnonzero(column) for column in network.truth.to_numpy().T]
+    score = naive.bge(network.data)
     assert all(
         (graph.times[parents] < graph.times[node]).all() for node, parents in enumerate(found)
     )

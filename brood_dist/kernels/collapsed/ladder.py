@@ -116,11 +116,9 @@ def run_ladder(
     plan: Plan, work: Workspace, replicas: Replicas, thin: int, records: Records, rng: Generator
 ) -> None:
     """Record a draw after every `thin` rounds on every rung."""
-    shared, own, state, out = (
-        by_reference(plan),
-        by_reference(work),
-        by_reference(replicas),
-        by_reference(records),
-    )
+    shared = by_reference(plan)
+    own = by_reference(work)
+    state = by_reference(replicas)
+    out = by_reference(records)
     for draw in range(len(records.round_trips)):
         _run_draw(shared, own, state, thin, out, draw, rng)

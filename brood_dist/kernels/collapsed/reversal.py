@@ -135,10 +135,8 @@ def _share_out(
     prior, families, chance = builder.prior, sharing.families, 1.0
     n_tail, n_head = prior.n_required[tail], prior.n_required[head]
     for slot in range(max(n_tail, n_head)):
-        families[0, slot], families[1, slot] = (
-            prior.required[tail, slot],
-            prior.required[head, slot],
-        )
+        families[0, slot] = prior.required[tail, slot]
+        families[1, slot] = prior.required[head, slot]
     for slot in range(size):
         member, fate = sharing.pool[slot], draw_weighted(sharing.chances[slot], 1.0, rng)
         chance *= sharing.chances[slot, fate]

@@ -77,11 +77,9 @@ def compute_rates(
 ) -> None:
     """Fill a row with the rates of the node with these members and this block of tables."""
     prior, law, size = builder.prior, rates.law, 1 << len(members)
-    mask, gains, log_rates = (
-        _mask_of(members, times, node),
-        rates.log_gains[row],
-        rates.log_rates[row],
-    )
+    mask = _mask_of(members, times, node)
+    gains = rates.log_gains[row]
+    log_rates = rates.log_rates[row]
     log_sum, has_room = block[node * size + mask], len(members) + prior.n_required[node] < cap
     if has_room and rates.gains_mask[row] != mask:
         rates.gains_mask[row] = mask

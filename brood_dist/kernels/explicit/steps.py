@@ -242,10 +242,8 @@ def run_steps(
     rng: Generator,
 ) -> None:
     """Record a draw after every `thin` steps. `outdated` nodes' tables are restored first."""
-    shared, own, past, out = (
-        by_reference(start),
-        by_reference(work),
-        by_reference(history),
-        by_reference(records),
-    )
+    shared = by_reference(start)
+    own = by_reference(work)
+    past = by_reference(history)
+    out = by_reference(records)
     _run_steps(shared, options, own, order, past, outdated, thin, out, rng)

@@ -51,10 +51,8 @@ def _best_plus_one_graph(
     """Order MCMC on the best graph's score. It leaves `order` at the best that it saw."""
     nodes, start = sharp.nodes, build_start_tables(sharp, members, _SHARPNESS)
     options = Options(0.0, members.shape[1], True, _SHARPNESS)
-    work, records = (
-        new_workspace(start, rate_law("paper", 1.0), options),
-        new_records(_LOOKS, nodes, sharp.prior.cap),
-    )
+    work = new_workspace(start, rate_law("paper", 1.0), options)
+    records = new_records(_LOOKS, nodes, sharp.prior.cap)
     thin = math.ceil(8 * nodes * math.log(nodes) / _LOOKS)
     run_steps(
         start, options, work, order, new_history(members), np.ones(nodes, bool), thin, records, rng
