@@ -11,8 +11,9 @@ import numpy as np
 from numpy.random import Generator
 
 from brood_dist.arrays import Floats, Ints
-from brood_dist.compiled.choice import accepts, draw_below, draw_log_weighted
+from brood_dist.compiled.choice import draw_below, draw_log_weighted
 from brood_dist.compiled.jit import as_index, inline, inner
+from brood_dist.compiled.vector_math import count_bits, log_positive
 from brood_dist.kernels.children import Children
 from brood_dist.kernels.graph import Graph, holds, parents_of, set_parents
 from brood_dist.tables.node_table import Builder, weigh_subsets
@@ -24,11 +25,12 @@ _ANYWHERE = 0.3  # the share of donors that are not chosen through a parent
 
 class Block(NamedTuple):
     members: Ints
-    weights: Floats
+    weights: Floats  # [subset]
+    through_parents: Floats  # [subset]: the chances that each parent leads to the donor, summed
 
 
 def new_block() -> Block:
-    return Block(np.zeros(MOST_BLOCK_BITS, np.int32), np.zeros(1 << MOST_BLOCK_BITS))
+    return Block(np.zeros(MOST_BLOCK_BITS, np.int32), *np.zeros((2, 1 << MOST_BLOCK_BITS)))
 
 
 @inline
@@ -42,14 +44,23 @@ def _choose_donor(parents: Ints, children: Children, rng: Generator) -> int:
 
 
 @inner
-def _donor_chance(parents: Ints, graph: Graph, children: Children, donor: int) -> float:
-    if len(parents) == 0:
-        return 1.0 / len(children.size)
-    through_parents = 0.0
-    for parent in parents:
+def _weigh_donor(
+    graph: Graph, children: Children, donor: int, members: Ints, n_fixed: int, scratch: Block
+) -> None:
+    """Add to each subset's log weight the log chance of choosing this donor from that family."""
+    through, nodes = scratch.through_parents, len(children.size)
+    through[0] = 0.0
+    for parent in members[:n_fixed]:
         if parent == donor or holds(parents_of(graph, donor), parent):
-            through_parents += 1.0 / (children.size[parent] + 1)
-    return _ANYWHERE / len(children.size) + (1.0 - _ANYWHERE) * through_parents / len(parents)
+            through[0] += 1.0 / (children.size[parent] + 1)
+    for bit in range(len(members) - n_fixed):
+        chance = 1.0 / (children.size[members[n_fixed + bit]] + 1)
+        for subset in range(1 << bit):
+            through[subset | 1 << bit] = through[subset] + chance
+    for subset in range(1 << (len(members) - n_fixed)):
+        size = n_fixed + count_bits(subset)
+        guided = through[subset] / size if size else 1.0 / nodes
+        scratch.weights[subset] += log_positive(_ANYWHERE / nodes + (1.0 - _ANYWHERE) * guided)
 
 
 @inline
@@ -78,7 +89,11 @@ def move_family(
     tally: Ints,
     rng: Generator,
 ) -> None:
-    """Gibbs over a block, corrected for the choice of donor. `children` must omit the node."""
+    """Gibbs over a block, given the donor. `children` must omit the node.
+
+    The donor's chance is inside the weights. As a separate acceptance step it would keep a chain
+    in a rare mode for as long as it takes to find that mode.
+    """
     parents, members = parents_of(graph, node), builder.members
     block, weights = scratch.members, scratch.weights
     donor = _choose_donor(parents, children, rng)
@@ -93,6 +108,7 @@ def move_family(
         members[n_fixed + bit] = block[bit]
         held |= int(holds(parents, block[bit])) << bit
     weigh_subsets(builder, node, members[: n_fixed + n_free], n_fixed, beta, weights[: 1 << n_free])
+    _weigh_donor(graph, children, donor, members[: n_fixed + n_free], n_fixed, scratch)
     mask, size = draw_log_weighted(weights[: 1 << n_free], rng), n_fixed
     tally[0] += 1
     if mask == held:
@@ -100,7 +116,5 @@ def move_family(
     for bit in range(n_free):
         members[size] = block[bit]
         size += mask >> bit & 1
-    backward = _donor_chance(members[:size], graph, children, donor)
-    if accepts(0.0, backward / _donor_chance(parents, graph, children, donor), rng):
-        tally[1] += 1
-        set_parents(graph, node, members[:size])
+    tally[1] += 1
+    set_parents(graph, node, members[:size])
