@@ -50,11 +50,13 @@ def solve(kind, nodes, rows, seed):
     exact = exact_edge_probabilities(job_of(values, standardize=True).model)
     began = time.perf_counter()
     run = bd.sample(values, kernel="collapsed", seed=seed)
+    seconds, diagnosis = time.perf_counter() - began, bd.diagnose(run)
     row = {
         "kind": kind,
-        "seconds": time.perf_counter() - began,
+        "seconds": seconds,
         "error": np.abs(bd.edge_probabilities(run).to_numpy() - exact).max(),
-        "converged": bd.diagnose(run).converged,
+        "converged": diagnosis.converged,
+        "uncrossed": any("round trip" in caution for caution in diagnosis.cautions),
         "tempered": "betas" in run.attrs,
     }
     print(nodes, rows, row, file=sys.stderr)
@@ -72,6 +74,7 @@ def main():
             "converged": part.converged.sum(),
             "converged but further off": (part.converged & (part.error > 0.1)).sum(),
             "tempered": part.tempered.sum(),
+            "warned of no round trip": part.uncrossed.sum(),
             "largest error": spread(part.error, 3),
             "seconds": spread(part.seconds, 0),
         }

@@ -61,6 +61,7 @@ class CollapsedSampler(Sampler):
             index_proposals(tuning.likely),
             index_modes(tuning.modes, nodes),
             new_focus(nodes, tuning.slow, tuning.sweeps),
+            np.array(tuning.groups, np.int32, order="C"),
             LADDER_MIX if len(tuning.betas) > 1 and tuning.cores.shape[1] >= nodes - 6 else MIX,
         )
         return read_only(plan)

@@ -11,6 +11,7 @@ from brood_dist.score.model import Model
 _LIKELY = 32
 _RARE = 0.02
 _WORTH_A_BIT = 0.12
+_CONTESTED = 2.0
 
 
 class CoreSizes(NamedTuple):
@@ -40,9 +41,15 @@ def rank_candidates(model: Model, frequency: Floats) -> Floats:
     return np.where(model.prior.optional_parents(), rank, -np.inf)
 
 
-def choose_cores(model: Model, frequency: Floats, sizes: CoreSizes) -> tuple[Ints, Ints]:
+def choose_cores(
+    model: Model, frequency: Floats, contested: Ints, sizes: CoreSizes
+) -> tuple[Ints, Ints]:
     """Return the cores, padded with -1, and the likely parents, from pooled edge frequencies."""
     rank = rank_candidates(model, frequency)
+    # A node that a group moves needs the parents of all its modes, more than its children.
+    children = np.unique(contested // model.nodes)
+    rank[children] += _CONTESTED * frequency[children]
+    rank.flat[contested] += _CONTESTED * (1 - frequency.flat[contested])
     length = min(_LIKELY, model.nodes - 1)
     likely: Ints = np.argpartition(-rank, length - 1, axis=1)[:, :length]
     likely = _reorder(likely, np.take_along_axis(rank, likely, axis=1))

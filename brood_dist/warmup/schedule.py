@@ -15,6 +15,7 @@ from brood_dist.score.model import Model
 from brood_dist.settings import Settings
 from brood_dist.warmup.cores import CoreSizes, choose_cores
 from brood_dist.warmup.effort import Effort, full_budget, plan_effort
+from brood_dist.warmup.groups import add_contested, add_groups, no_groups
 from brood_dist.warmup.ladder import first_ladder, respace_ladder
 from brood_dist.warmup.modes import pool_modes
 from brood_dist.warmup.windows import Pooled, pool_reports
@@ -49,6 +50,8 @@ class Tuning(NamedTuple):
     thin: int
     slow: Ints
     sweeps: int
+    groups: Ints
+    contested: Ints  # edges, as child * p + parent
 
     def round_work(self) -> int:
         return len(self.betas) * Effort(self.thin, self.slow, self.sweeps).round_work(
@@ -75,6 +78,8 @@ def first_tuning(model: Model) -> Tuning:
         thin=1,
         slow=np.zeros(0, int),
         sweeps=0,
+        groups=no_groups(model.nodes),
+        contested=np.zeros(0, int),
     )
 
 
@@ -85,9 +90,15 @@ def next_tuning(model: Model, settings: Settings, last: Tuning, reports: list[Ar
         frequency = (1 - _MEMORY) * frequency + _MEMORY * last.frequency
     betas = _next_ladder(model, settings, last, pooled, reports)
     is_new_ladder = len(last.betas) == 1 < len(betas)
-    slowness = np.zeros(model.nodes) if is_new_ladder else _remembered_slowness(last, pooled)
+    measured, of_edges = _measured_slowness(last, pooled)
+    groups = add_groups(last.groups, measured, frequency)
+    grouped = np.isin(pooled.edges // model.nodes, groups)
+    contested = add_contested(last.contested, pooled.edges[grouped], of_edges[grouped])
+    slowness = np.maximum(measured, _SLOWNESS_MEMORY * last.slowness)
+    # What was measured without a ladder or a group says nothing of the chains with one.
+    slowness[slice(None) if is_new_ladder else np.setdiff1d(groups, last.groups)] = 0
     sizes = CORE_SIZES.for_ladder(len(betas), model.nodes)
-    cores, likely = choose_cores(model, frequency, sizes)
+    cores, likely = choose_cores(model, frequency, contested, sizes)
     modes = pool_modes([last._asdict(), *(report for report in reports if "modes" in report)])
     effort = plan_effort(slowness, frequency, len(betas))
     tuning = Tuning(
@@ -107,16 +118,19 @@ def next_tuning(model: Model, settings: Settings, last: Tuning, reports: list[Ar
         thin=settings.thin or effort.thin,
         slow=effort.slow,
         sweeps=effort.sweeps,
+        groups=groups,
+        contested=contested,
     )
     rounds = _next_rounds(settings.tune, last, tuning, pooled, effort.thin)
     return tuning._replace(rounds=rounds, frozen=rounds == 0)
 
 
-def _remembered_slowness(last: Tuning, pooled: Pooled) -> Floats:
-    if last.window <= _SETTLING_WINDOWS:
-        return last.slowness
-    sweeps = 1 + last.sweeps * np.isin(np.arange(len(last.slowness)), last.slow)
-    return np.maximum(pooled.slowness * last.rounds * sweeps, _SLOWNESS_MEMORY * last.slowness)
+def _measured_slowness(last: Tuning, pooled: Pooled) -> tuple[Floats, Floats]:
+    """Of the nodes and of the edges seen, in sweeps."""
+    nodes = len(last.slowness)
+    rounds = last.rounds if last.window > _SETTLING_WINDOWS else 0
+    sweeps = rounds * (1 + last.sweeps * np.isin(np.arange(nodes), last.slow))
+    return pooled.slowness * sweeps, pooled.edge_slowness * sweeps[pooled.edges // nodes]
 
 
 def _next_ladder(
@@ -151,7 +165,9 @@ def _next_rounds(tune: int | None, last: Tuning, tuning: Tuning, pooled: Pooled,
     affordable = (
         _MOST_DRAWS_OF_WORK * full_budget(nodes) - tuning.work_done
     ) // tuning.round_work()
-    if pooled.slowness.max() < _MEASURABLE:
+    if np.setdiff1d(tuning.groups, last.groups).size:
+        wanted = planned // 2
+    elif pooled.slowness.max() < _MEASURABLE:
         # A posterior that needs many rounds for a draw also has rare modes to look for.
         wanted = planned if tuning.rounds_done < _THOROUGH_DRAWS * (thin - 4) else 0
     else:

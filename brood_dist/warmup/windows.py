@@ -26,7 +26,9 @@ def report_window(parents: Ints) -> Arrays:
 
 class Pooled(NamedTuple):
     frequency: Floats  # [child, parent]
-    slowness: Floats  # [node]: its slowest edge's autocorrelation time, as a share of the window
+    slowness: Floats  # [node]: that of its slowest edge
+    edges: Ints  # those seen, as child * p + parent
+    edge_slowness: Floats  # their autocorrelation times, as shares of the window
     disagreement: float  # the widest gap between two chains' frequencies of an edge
 
 
@@ -44,8 +46,10 @@ def pool_reports(reports: list[Arrays], nodes: int) -> Pooled:
         highest, lowest = np.maximum(highest, chain_mean), np.minimum(lowest, chain_mean)
     share = (mean_square - mean**2) / np.maximum(mean * (1 - mean), _LEAST_VARIANCE)
     share = share.clip(0, _MOST_SHARE)
+    edge_slowness = share / (1 - share) / batches
     frequency, slowness = np.zeros((nodes, nodes)), np.zeros(nodes)
     frequency.flat[edges] = mean
     for end in np.divmod(edges, nodes):
-        np.maximum.at(slowness, end, share / (1 - share) / batches)
-    return Pooled(frequency, slowness, float((highest - lowest).max(initial=0.0)))
+        np.maximum.at(slowness, end, edge_slowness)
+    disagreement = float((highest - lowest).max(initial=0.0))
+    return Pooled(frequency, slowness, edges, edge_slowness, disagreement)

@@ -59,6 +59,26 @@ def test_extra_sweeps_over_slow_nodes_keep_the_target(monkeypatch):
     assert_close_to(indicators(run), exact_edge_probabilities(model_of(data)), most=0.04)
 
 
+@pytest.mark.parametrize("core", [2, 7])
+def test_relocating_groups_keeps_the_target(monkeypatch, core):
+    groups = np.array([[0, 1, 2, 3, 4, 5], [2, 3, 4, 5, 6, 7], [0, 1, 3, 5, 6, 7]])
+    moves = Mix(relocations=0, families=0, jumps=0, reversals=0, rounds_for_a_group=2)
+    monkeypatch.setattr(schedule, "CORE_SIZES", CoreSizes(core, core))
+    monkeypatch.setattr(schedule, "add_groups", lambda *_: groups)
+    monkeypatch.setattr(collapsed, "MIX", moves)
+    data, options = weak_data(8, 20, seed=4), {"max_parents": 4}
+    run = sample(data, kernel="collapsed", tempering=False, draws=4000, thin=6, tune=300, **options)
+    exact = exact_edge_probabilities(model_of(data, **options))
+    assert_close_to(indicators(run), exact, most=0.04)
+
+
+def test_groups_cross_between_modes_that_order_four_nodes_differently(shared):
+    run = sample(shared / "data/er80_n40.csv", standardize=False, seed=3, draws=500)
+    reversed_share = (run.posterior["parents"].sel(node="x2") == 44).any("slot").mean("draw")
+    assert "betas" not in run.attrs and (abs(reversed_share - reversed_share.mean()) < 0.05).all()
+    assert (reversed_share > 0.02).all()
+
+
 def check_parent_moves():
     """The last node's parents, with a likely list of one so that proposals are far from even."""
     data = weak_data(6, 12, seed=5)

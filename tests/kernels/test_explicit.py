@@ -192,6 +192,7 @@ def test_plus_one_sparsity_caps_spaces_one_above_the_start():
     assert (run.posterior.space >= 0).sum("slot").max() == run.attrs["space_cap"] == 3
 
 
+@pytest.mark.filterwarnings("ignore::brood_dist.BroodWarning")
 def test_a_chain_that_accepts_no_space_move_warns():
     # Once a missing parent helps far more after another's birth, that birth is always refused.
     data, options = bd.simulate(40, 400, seed=0).data, {"sparsity": "plus-one", "draws": 100}

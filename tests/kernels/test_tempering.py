@@ -20,6 +20,12 @@ def test_a_tempered_chain_keeps_the_target_and_records_its_swaps(monkeypatch):
         len(rates) == len(run.attrs["betas"]) - 1 >= 2 and np.ptp(rates) < 0.1 and rates.min() > 0.3
     )
     assert (run.sample_stats.round_trips.sum("draw") > 100).all()
+    assert not bd.diagnose(run).cautions
+
+
+def test_a_ladder_that_was_never_crossed_gets_a_caution():
+    run = sample(weak_data(7, 5000, seed=4), tempering=True, draws=4, thin=1, tune=50)
+    assert "no round trip in 4 of 4 chains" in str(bd.diagnose(run))
 
 
 def test_chains_that_disagree_get_tempering_and_the_right_answer(shared):

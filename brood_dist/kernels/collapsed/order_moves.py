@@ -1,4 +1,4 @@
-"""Sum out the core parents, relocate nodes, and draw the core parents again.
+"""Sum out the core parents so that nodes can be relocated, and draw them again afterwards.
 
 A node whose parents all lie in its core uses the shared table. Any other node keeps its outside
 parents, and builds a small table given them, over the leading members of its core.
@@ -11,9 +11,9 @@ from numpy.random import Generator
 
 from brood_dist.arrays import Floats, Ints
 from brood_dist.compiled.jit import inline, inner
-from brood_dist.kernels.children import Children, list_as_child, open_span, unlist_as_child
+from brood_dist.kernels.children import Children, list_as_child, unlist_as_child
 from brood_dist.kernels.graph import Graph, add_masked_parents, holds, parents_of
-from brood_dist.kernels.relocation import Gaps, TableView, refresh_allowed, relocate
+from brood_dist.kernels.relocation import TableView, refresh_allowed
 from brood_dist.tables.candidates import SharedTables
 from brood_dist.tables.node_table import Builder, build_table, draw_subset
 
@@ -109,7 +109,7 @@ def _draw_core_parents(
 
 
 @inner
-def move_order(
+def sum_out_cores(
     builder: Builder,
     tables: SharedTables,
     own: OwnTables,
@@ -117,20 +117,25 @@ def move_order(
     graph: Graph,
     children: Children,
     view: TableView,
-    gaps: Gaps,
     active: Ints,
-    relocations: int,
-    rng: Generator,
 ) -> None:
-    """Relocate the active nodes. The others keep their parents, which bound the moves."""
+    """The other nodes keep their parents, which bound the relocations."""
     for node in active:
         unlist_as_child(graph, children, node)
         _sum_out_core_parents(builder, tables, own, rung, graph, view, node)
         list_as_child(graph, children, node)
-    for _ in range(relocations):
-        for node in active:
-            span = open_span(graph, children, node)
-            relocate(view, tables.candidates, graph.times, gaps, node, span, rng)
+
+
+@inner
+def draw_cores(
+    builder: Builder,
+    tables: SharedTables,
+    graph: Graph,
+    children: Children,
+    view: TableView,
+    active: Ints,
+    rng: Generator,
+) -> None:
     for node in active:
         unlist_as_child(graph, children, node)
         _draw_core_parents(builder, tables.candidates.members[node], graph, view, node, rng)

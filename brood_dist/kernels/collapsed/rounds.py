@@ -6,6 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from brood_dist.arrays import Bools, Floats, Ints
+from brood_dist.compiled.choice import draw_below
 from brood_dist.compiled.jit import inner
 from brood_dist.compiled.references import by_reference
 from brood_dist.kernels.children import (
@@ -13,15 +14,22 @@ from brood_dist.kernels.children import (
     list_as_child,
     list_children,
     new_children,
+    open_span,
     unlist_as_child,
 )
 from brood_dist.kernels.collapsed.family_moves import MOST_BLOCK_BITS, Block, move_family, new_block
+from brood_dist.kernels.collapsed.group_moves import Placing, new_placing, relocate_group
 from brood_dist.kernels.collapsed.mode_jumps import Modes, jump_between_modes
-from brood_dist.kernels.collapsed.order_moves import OwnTables, move_order, new_own_tables
+from brood_dist.kernels.collapsed.order_moves import (
+    OwnTables,
+    draw_cores,
+    new_own_tables,
+    sum_out_cores,
+)
 from brood_dist.kernels.collapsed.parent_moves import Proposals, move_parents
 from brood_dist.kernels.collapsed.reversal import Sharing, new_sharing, reverse_edge
 from brood_dist.kernels.graph import Graph
-from brood_dist.kernels.relocation import Gaps, TableView, new_gaps, new_view
+from brood_dist.kernels.relocation import Gaps, TableView, new_gaps, new_view, relocate
 from brood_dist.score.model import Model
 from brood_dist.tables.candidates import SharedTables
 from brood_dist.tables.node_table import Builder, new_builder
@@ -40,6 +48,7 @@ class Mix(NamedTuple):
     jumps: int = 1
     reversals: int = 1
     own_table_bits: int = 6
+    rounds_for_a_group: int = 8  # each is relocated about once in that many
 
 
 class Focus(NamedTuple):
@@ -63,6 +72,7 @@ class Plan(NamedTuple):
     proposals: Proposals
     modes: Modes
     focus: Focus
+    groups: Ints  # [group, member]
     mix: Mix
 
 
@@ -72,6 +82,7 @@ class Workspace(NamedTuple):
     in_use: TableView
     children: Children
     gaps: Gaps
+    placing: Placing
     sharing: Sharing
     block: Block
     log_scores: Floats  # [node]
@@ -88,11 +99,34 @@ def new_workspace(model: Model, plan: Plan) -> Workspace:
         new_view(tables.log_sums[0], own.log_sums[0], nodes),
         new_children(nodes),
         new_gaps(nodes),
+        new_placing(nodes),
         new_sharing(cap),
         new_block(),
         np.zeros(nodes),
         np.zeros(len(tables.betas)),
     )
+
+
+@inner
+def _relocate(
+    plan: Plan,
+    work: Workspace,
+    graph: Graph,
+    view: TableView,
+    active: Ints,
+    sweep: int,
+    rng: Generator,
+) -> None:
+    candidates, children = plan.tables.candidates, work.children
+    for _ in range(plan.mix.relocations):
+        for node in active:
+            span = open_span(graph, children, node)
+            relocate(view, candidates, graph.times, work.gaps, node, span, rng)
+    if sweep == 0:
+        for index in range(len(plan.groups)):
+            if draw_below(plan.mix.rounds_for_a_group, rng) == 0:
+                group = plan.groups[index]
+                relocate_group(view, candidates, graph, children, group, work.placing, rng)
 
 
 @inner
@@ -133,19 +167,9 @@ def run_round(
     for sweep in range(1 + focus.sweeps):
         active = focus.nodes[: focus.n_slow if sweep else len(focus.nodes)]
         is_active = focus.is_active[min(sweep, 1)]
-        move_order(
-            builder,
-            tables,
-            work.own,
-            rung,
-            graph,
-            children,
-            view,
-            work.gaps,
-            active,
-            plan.mix.relocations,
-            rng,
-        )
+        sum_out_cores(builder, tables, work.own, rung, graph, children, view, active)
+        _relocate(plan, work, graph, view, active, sweep, rng)
+        draw_cores(builder, tables, graph, children, view, active, rng)
         for _ in range(plan.mix.reversals * len(active)):
             reverse_edge(
                 builder,
