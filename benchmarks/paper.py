@@ -1,24 +1,38 @@
 """One chain of the `paper` kernel from the PC start, at the paper's chain length."""
 
-from benchmarks.common import print_table, shared_cases, simulated_case, timed_sample, warm_cache
+import pandas as pd
+
+from benchmarks.common import (
+    print_table,
+    shared_cases,
+    simulated_case,
+    spread,
+    timed_sample,
+    warm_cache,
+)
 
 FLAGS = ["--kernel", "paper", "--start", "pc", "--chains", 1, "--no-standardize"]
+SEEDS = range(1, 6)  # one chain's accuracy depends heavily on its seed
 
 
-def row_for(case, steps, sparsity, *flags):
+def row_for(case, steps, sparsity):
     length = ["--draws", 2500, "--thin", -(-steps // 2500), "--tune", steps // 10]
-    row, run = timed_sample(case, *FLAGS, *length, "--sparsity", sparsity, *flags)
-    stats = run.sample_stats.sum()
-    accepted = (stats.births_accepted + stats.deaths_accepted) / (
-        stats.births_proposed + stats.deaths_proposed
-    )
+    rows = []
+    for seed in SEEDS:
+        row, run = timed_sample(case, *FLAGS, *length, "--sparsity", sparsity, seed=seed)
+        stats = run.sample_stats.sum()
+        accepted = (stats.births_accepted + stats.deaths_accepted) / (
+            stats.births_proposed + stats.deaths_proposed
+        )
+        rows.append(row | {"accepted": 100 * float(accepted)})
+    runs = pd.DataFrame(rows)
     return {
         "data": case.name,
         "sparsity": f"{sparsity}, K = {run.attrs['space_cap']}",
-        "PR AUC": f"{row['pr_auc']:.2f}",
-        "space moves accepted": f"{float(accepted):.0%}",
-        "seconds": f"{row['seconds']:.1f}",
-        "peak MB": f"{row['megabytes']:.0f}",
+        "PR AUC": spread(runs.pr_auc, 2),
+        "% of space moves accepted": spread(runs.accepted, 0),
+        "seconds": spread(runs.seconds, 1),
+        "peak MB": f"{runs.megabytes.max():.0f}",
     }
 
 
