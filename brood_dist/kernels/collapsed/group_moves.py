@@ -13,7 +13,7 @@ import numpy as np
 from numpy.random import Generator
 
 from brood_dist.arrays import Floats, Ints
-from brood_dist.compiled.choice import draw_log_weighted
+from brood_dist.compiled.choice import accepts, draw_log_weighted
 from brood_dist.compiled.jit import as_index, inline, inner
 from brood_dist.compiled.vector_math import NEGLIGIBLE
 from brood_dist.kernels.children import Children
@@ -230,7 +230,7 @@ def relocate_group(
             _pass_stop(view, candidates, group, placing, gap)
     _draw_gaps(view, group, placing, count, rng)
     orderings = _draw_times(placing, len(group), rng)
-    if rng.random() * orderings < _current_orderings(times, group, placing):
+    if accepts(0.0, _current_orderings(times, group, placing) / orderings, rng):
         for member in range(len(group)):
             times[group[member]] = placing.times[member]
         for node in group:
