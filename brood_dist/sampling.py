@@ -56,6 +56,8 @@ def sample(
     transpose: bool = False,
     log: bool | Names = False,
     dropna: bool = False,
+    na_values: Any = None,
+    covariance_rows: int | None = None,
     interventions: Any = None,
     sheet: str | None = None,
     encoding: str | None = None,
@@ -136,6 +138,10 @@ def sample(
         Take natural logs of all variables, or of these.
     dropna : bool
         Leave out rows with missing values, which are otherwise refused.
+    na_values : value or list, optional
+        Further marks of a missing value, such as -999.
+    covariance_rows : int, optional
+        The observations behind a covariance or correlation matrix that is given as the data.
     interventions : column name, mapping or path, optional
         Rows in which a variable was set from outside, and which its own score leaves out. A
         column whose cells name the variables, separated by ";"; {variable: row positions or

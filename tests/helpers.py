@@ -33,9 +33,10 @@ def category_data(nodes, rows, seed):
     )
 
 
-def job_of(data, knowledge=None, interventions=None, **options):
+def job_of(data, knowledge=None, **options):
+    reading = Reading(**{name: options.pop(name) for name in vars(Reading()) if name in options})
     settings = Settings(**options)
-    table = read_table(data, Reading(interventions=interventions), settings.score)
+    table = read_table(data, reading, settings.score)
     return prepare_job(table, settings, knowledge=knowledge)
 
 

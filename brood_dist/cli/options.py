@@ -73,6 +73,8 @@ data_flags = _all(
     flag("log", bool, "Take natural logs of all variables."),
     flag("log_columns", str, "Take natural logs of these.", multiple=True, callback=_names),
     flag("dropna", bool, "Leave out rows with missing values."),
+    flag("na_values", str, "Further marks of a missing value.", multiple=True, callback=_names),
+    flag("covariance_rows", int, "The observations behind a covariance or correlation matrix."),
     flag("interventions", str, "A column or a CSV file that says what was set in which rows."),
     flag("sheet", str, "The sheet of a workbook."),
     flag("encoding", str, "The encoding of a text file."),

@@ -9,7 +9,13 @@ from brood_dist.arrays import Bools, Floats, Ints, read_only
 from brood_dist.chains.job import Job
 from brood_dist.coordinator.starting_space import starting_preference
 from brood_dist.data.knowledge import read_knowledge
-from brood_dist.data.moments import moments_of, own_units, standard_units, warn_of_collinearity
+from brood_dist.data.moments import (
+    Moments,
+    moments_of,
+    own_units,
+    standard_units,
+    warn_of_collinearity,
+)
 from brood_dist.data.table import Table
 from brood_dist.errors import InputError
 from brood_dist.memory import memory_budget, shortage
@@ -73,8 +79,16 @@ def _score(
     values, units = table.values, own_units(len(group))
     if table.is_categorical:
         return bdeu_score(values, used, group, settings.equivalent_sample_size), units.size
-    units = standard_units(values) if settings.standardize else units
-    moments = [moments_of(values, units, rows) for rows in used]
+    if table.summary:
+        rows, means, scatter = table.summary
+        size = np.sqrt(np.diag(scatter) / (rows - 1)) if settings.standardize else units.size
+        units, moments = (
+            units._replace(size=size),
+            [Moments(rows, means, scatter / size / size[:, None])],
+        )
+    else:
+        units = standard_units(values) if settings.standardize else units
+        moments = [moments_of(values, units, kept) for kept in used]
     if settings.score == "dag-wishart":
         score = dag_wishart_score(moments, group, settings.wishart_shape, settings.wishart_scale)
     else:

@@ -7,7 +7,6 @@ import numpy as np
 
 from brood_dist.arrays import Floats
 from brood_dist.data.graphs import read_graph
-from brood_dist.data.moments import moments_of, standard_units
 from brood_dist.data.table import Table
 from brood_dist.errors import InputError
 from brood_dist.score.model import Model, within_space
@@ -19,7 +18,7 @@ def starting_preference(
     table: Table, model: Model, settings: Settings, given: Any
 ) -> Floats | None:
     """[child, parent]: above 0 for the edges of the start. None leaves it to the chains' search."""
-    nodes, rows = model.nodes, len(table.values)
+    nodes, rows = model.nodes, table.rows
     cap = starting_cap(settings, nodes)
     if settings.start == "search":
         return None
@@ -31,7 +30,7 @@ def starting_preference(
         raise InputError(
             f"start {settings.start!r} is for numbers; use 'search', 'empty' or a graph"
         )
-    correlation = moments_of(table.values, standard_units(table.values)).correlation()
+    correlation = table.correlation()
     if settings.start == "ges":
         from brood_dist.warmup.starts.ges import ges_graph
 

@@ -8,8 +8,6 @@ import pandas as pd
 
 from brood_dist.errors import InputError
 
-MISSING = ["", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NAN", "NULL", "null"]
-
 _SPACES = " \u00a0\u202f\u2009'’"
 
 
@@ -23,8 +21,8 @@ def _number_pattern(decimal: str) -> str:
 _NUMBER = {decimal: re.compile(_number_pattern(decimal)) for decimal in ".,"}
 
 
-def is_number(cell: str) -> bool:
-    return any(pattern.fullmatch(cell) for pattern in _NUMBER.values())
+def is_number(cell: str, decimals: str = ".,") -> bool:
+    return any(_NUMBER[decimal].fullmatch(cell) for decimal in decimals)
 
 
 def decimal_mark(cells: Iterable[str], delimiter: str, name: str) -> str:
@@ -50,35 +48,11 @@ def decimal_mark(cells: Iterable[str], delimiter: str, name: str) -> str:
     return next(iter(witness), ".")
 
 
-def cleaned(column: pd.Series) -> pd.Series:
-    """Text without the spaces around it, and with the usual spellings of missing as missing."""
-    text = column.astype(object).map(lambda cell: str(cell).strip(), na_action="ignore")
-    return text.mask(text.isin(MISSING))
-
-
 def as_numbers(text: pd.Series, decimal: str) -> pd.Series:
-    """NaN where a cell of cleaned text is not a number."""
+    """NaN where a cell of text is not a number."""
     table = {ord("−"): "-", **dict.fromkeys(map(ord, _SPACES + ".,")), ord(decimal): "."}
     codes, cells = pd.factorize(text)
     numbers = [
         float(c.translate(table)) if _NUMBER[decimal].fullmatch(c) else np.nan for c in cells
     ]
     return pd.Series(np.array([*numbers, np.nan])[codes], text.index)
-
-
-def with_numbers(frame: pd.DataFrame, decimal: str) -> pd.DataFrame:
-    """Turn the columns of text that hold nothing but numbers into numbers."""
-    for position, kind in enumerate(frame.dtypes):
-        if kind.kind == "O":
-            column = frame.iloc[:, position]
-            if pd.api.types.infer_dtype(column, skipna=True) in (
-                "date",
-                "datetime",
-                "time",
-                "boolean",
-            ):
-                continue
-            text = cleaned(column)
-            numbers = as_numbers(text, decimal)
-            frame.isetitem(position, numbers if numbers.count() == text.count() else text)
-    return frame

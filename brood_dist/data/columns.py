@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from brood_dist.arrays import Array, Floats, Ints
-from brood_dist.data.cells import as_numbers, cleaned
+from brood_dist.data.cells import as_numbers
+from brood_dist.data.kinds import is_nested, stripped
 from brood_dist.errors import BroodWarning, InputError, listed, quoted
 
 MOST_LEVELS = 100
@@ -32,6 +33,10 @@ def refuse(names: Sequence[str], problem: str, advice: str = "leave them out wit
 
 def _is_numeric(column: pd.Series) -> bool:
     return column.dtype.kind in "fiu"
+
+
+def _is_boolean(column: pd.Series) -> bool:
+    return bool(pd.api.types.infer_dtype(column) == "boolean")
 
 
 def _is_dates(column: pd.Series) -> bool:
@@ -57,7 +62,7 @@ def _require_no_stray_text(name: str, column: pd.Series) -> None:
     """A column of numbers with a unit, a note or a total in it must not pass for categories."""
     if column.dtype.kind != "O" or isinstance(column.dtype, pd.CategoricalDtype):
         return
-    text = cleaned(column).reset_index(drop=True)
+    text = stripped(column).reset_index(drop=True)
     numbers = as_numbers(text, ".").fillna(as_numbers(text, ","))
     has_fractions = bool((numbers.dropna() % 1 != 0).any())
     is_mostly = bool(numbers.count() > text.count() / 2)
@@ -66,6 +71,7 @@ def _require_no_stray_text(name: str, column: pd.Series) -> None:
         stray = text[numbers.isna()].dropna()
         cause = (
             f"{stray.iloc[0]!r} in row {stray.index[0] + 1}"
+            "; if that stands for a missing value, set na_values"
             if len(stray)
             else "they are stored as text, or mix decimal marks"
         )
@@ -74,6 +80,7 @@ def _require_no_stray_text(name: str, column: pd.Series) -> None:
 
 def require_variables(frame: pd.DataFrame, chosen: Sequence[str]) -> None:
     """Numbers that look like identifiers are allowed once the user has chosen them by name."""
+    refuse([name for name, column in frame.items() if is_nested(column)], "hold lists or records")
     refuse([name for name, column in frame.items() if _is_dates(column)], "hold dates or times")
     refuse(
         [name for name, column in frame.items() if column.dtype.kind == "c"], "hold complex numbers"
@@ -99,9 +106,10 @@ def is_categorical(frame: pd.DataFrame, score: str) -> bool:
         if len(numeric) < frame.shape[1]
         else []
     )
-    if score == "auto" and numeric and labels:
+    text = [name for name in labels if not _is_boolean(frame[name])]
+    if score == "auto" and numeric and text:
         raise InputError(
-            f"the data mix numbers ({quoted(numeric)}) and text or categories ({quoted(labels)}); "
+            f"the data mix numbers ({quoted(numeric)}) and text or categories ({quoted(text)}); "
             "keep one kind with columns or drop, code the categories as numbers, "
             "or bin the numbers and use score 'bdeu'"
         )
@@ -112,7 +120,6 @@ def is_categorical(frame: pd.DataFrame, score: str) -> bool:
             "bin them for score 'bdeu'",
         )
     elif score != "auto":
-        text = [name for name in labels if pd.api.types.infer_dtype(frame[name]) != "boolean"]
         refuse(text, f"hold text, which score {score!r} cannot use")
     return score == "bdeu" or (score == "auto" and not numeric)
 

@@ -1,8 +1,10 @@
 """Turn whatever holds the data into a data frame. A file's kind is told from its first bytes."""
 
 import csv
+import dataclasses
 import json
 import os
+import re
 import zipfile
 import zlib
 from pathlib import Path
@@ -11,14 +13,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from brood_dist.data.cells import decimal_mark, with_numbers
+from brood_dist.data.cells import decimal_mark
+from brood_dist.data.covariance import Covariance, covariance_in_rows
 from brood_dist.data.header import find_header, labelled
+from brood_dist.data.kinds import typed_cells, typed_objects
 from brood_dist.data.limits import require_cells_fit
+from brood_dist.data.marks import Marks
 from brood_dist.data.options import Reading
 from brood_dist.data.text_files import read_text
 from brood_dist.errors import InputError, quoted
 
 _SAMPLE_ROWS = 200
+_NOT_TEXT = re.compile(rb"[\x00-\x08\x0e-\x1a]")
 _UNREADABLE = (
     OSError,
     ValueError,
@@ -30,37 +36,46 @@ _UNREADABLE = (
 )
 
 
-def as_frame(data: Any, reading: Reading, memory_limit: float | None) -> pd.DataFrame:
+def as_frame(
+    data: Any, reading: Reading, marks: Marks, memory_limit: float | None
+) -> pd.DataFrame | Covariance:
     if isinstance(data, str | os.PathLike):
         try:
-            return _read_file(Path(data).expanduser(), reading, memory_limit)
+            return _read_file(Path(data).expanduser(), reading, marks, memory_limit)
         except InputError:
             raise
         except _UNREADABLE as error:
-            cause = getattr(error, "strerror", None) or " ".join(str(error).split())
-            raise InputError(f"cannot read {data}: {cause}") from error
-    if type(data).__module__.startswith("polars"):
+            raise _unreadable(data, error) from error
+    if type(data).__module__.startswith("polars") and hasattr(data, "lazy"):
         data = _from_polars(data.lazy().collect())
     if not isinstance(data, pd.DataFrame):
-        return _from_array(data, memory_limit)
+        data = _from_array(data, memory_limit)
     require_cells_fit(len(data), len(data.columns), memory_limit)
-    return data
+    return typed_objects(data, marks)
 
 
-def _read_file(path: Path, reading: Reading, memory_limit: float | None) -> pd.DataFrame:
+def _unreadable(path: object, error: BaseException) -> InputError:
+    cause = getattr(error, "strerror", None) or " ".join(str(error).split())
+    return InputError(f"cannot read {path}: {cause or type(error).__name__}")
+
+
+def _read_file(
+    path: Path, reading: Reading, marks: Marks, memory_limit: float | None
+) -> pd.DataFrame | Covariance:
     if path.exists() and not path.is_file():
         raise InputError(f"{path} is not a file; a folder or a pipe cannot be read")
     with path.open("rb") as file:
-        start = file.read(6)
+        start = file.read(200)
     if start.startswith(b"PK\x03\x04"):
-        return _read_workbook(path, reading, memory_limit)
+        return _read_workbook(path, reading, marks, memory_limit)
     if reading.sheet is not None:
         raise InputError(f"sheet applies to .xlsx files, and {path} is not one")
-    if start.startswith(b"PAR1"):
-        return _read_parquet(path, memory_limit)
-    if start == b"\x93NUMPY":
-        return _from_array(np.load(path, mmap_mode="r", allow_pickle=False), memory_limit)
-    return read_text(path, reading, memory_limit)
+    if start.startswith(b"PAR1") and _NOT_TEXT.search(start):  # a column may have that name
+        return typed_objects(_read_parquet(path, memory_limit), marks)
+    if start.startswith(b"\x93NUMPY"):
+        array = np.load(path, mmap_mode="r", allow_pickle=False)
+        return typed_objects(_from_array(array, memory_limit), marks)
+    return read_text(path, reading, marks, memory_limit)
 
 
 def _from_array(data: Any, memory_limit: float | None) -> pd.DataFrame:
@@ -73,10 +88,8 @@ def _from_array(data: Any, memory_limit: float | None) -> pd.DataFrame:
     if array.ndim != 2:
         raise InputError("data must be a path, a data frame or a 2-D array of rows by variables")
     require_cells_fit(array.shape[0], array.shape[1], memory_limit)
-    frame = pd.DataFrame(
-        array, columns=[f"x{index}" for index in range(array.shape[1])], copy=False
-    )
-    return frame.infer_objects() if array.dtype == object else frame
+    names = [f"x{index}" for index in range(array.shape[1])]
+    return pd.DataFrame(array, columns=names, copy=False)
 
 
 def _from_polars(frame: Any) -> pd.DataFrame:
@@ -84,7 +97,17 @@ def _from_polars(frame: Any) -> pd.DataFrame:
     import polars
 
     exact = frame.with_columns(polars.col(polars.Decimal).cast(polars.Float64))
-    return pd.DataFrame({column.name: column.to_numpy() for column in exact}, copy=False)
+    return pd.DataFrame({column.name: _from_polars_column(column) for column in exact}, copy=False)
+
+
+def _from_polars_column(column: Any) -> Any:
+    import polars
+
+    if column.dtype.is_nested():
+        return pd.Series(column.to_list(), dtype=object)
+    if isinstance(column.dtype, polars.Categorical | polars.Enum):
+        return pd.Categorical(column.to_numpy())
+    return column.to_numpy()
 
 
 def _read_parquet(path: Path, memory_limit: float | None) -> pd.DataFrame:
@@ -98,20 +121,19 @@ def _read_parquet(path: Path, memory_limit: float | None) -> pd.DataFrame:
         with path.open("rb") as file:
             written_by_pandas = json.loads(polars.read_parquet_metadata(file).get("pandas", "{}"))
         frame = _from_polars(source.collect())
-    except polars.exceptions.PolarsError as error:
-        raise InputError(f"cannot read {path}: {error}") from error
+    except (polars.exceptions.PolarsError, polars.exceptions.PanicException) as error:
+        raise _unreadable(path, error) from error
     index = [name for name in written_by_pandas.get("index_columns", []) if isinstance(name, str)]
     return frame.set_index(index) if index else frame
 
 
-def _read_workbook(path: Path, reading: Reading, memory_limit: float | None) -> pd.DataFrame:
-    try:
-        workbook = pd.ExcelFile(path, engine="openpyxl")
-    except KeyError as error:
-        raise InputError(
-            f"{path} is a zip archive, not a workbook; unpack it, or save it as .xlsx"
-        ) from error
-    with workbook:
+def _read_sheet(path: Path, reading: Reading, memory_limit: float | None) -> pd.DataFrame:
+    with zipfile.ZipFile(path) as archive:
+        if not any(name.startswith("xl/") for name in archive.namelist()):
+            raise InputError(
+                f"{path} is a zip archive, not a workbook; unpack it, or save it as .xlsx"
+            )
+    with pd.ExcelFile(path, engine="openpyxl") as workbook:
         filled = [
             name
             for name in workbook.sheet_names
@@ -125,14 +147,29 @@ def _read_workbook(path: Path, reading: Reading, memory_limit: float | None) -> 
         require_cells_fit(
             workbook.book[name].max_row or 0, workbook.book[name].max_column or 0, memory_limit
         )
-        cells = pd.read_excel(
+        return pd.read_excel(
             workbook, name, header=None, dtype=object, keep_default_na=False, na_values=[""]
         )
+
+
+def _read_workbook(
+    path: Path, reading: Reading, marks: Marks, memory_limit: float | None
+) -> pd.DataFrame | Covariance:
+    try:
+        cells = _read_sheet(path, reading, memory_limit)
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # openpyxl fails on a damaged file in any number of ways
+        raise _unreadable(f"the workbook {path}, which may be damaged", error) from error
+    is_square = len(cells) <= cells.shape[1] + _SAMPLE_ROWS
     rows = [
         ["" if pd.isna(cell) else str(cell).strip() for cell in row]
-        for row in cells.head(_SAMPLE_ROWS).to_numpy()
+        for row in (cells if is_square else cells.head(_SAMPLE_ROWS)).to_numpy()
     ]
-    header = find_header(rows, str(path))
+    filled, as_stored = [row for row in rows if any(row)], dataclasses.replace(reading, decimal=".")
+    if is_square and (covariance := covariance_in_rows(filled, as_stored, str(path))):
+        return covariance
+    header = find_header(rows[:_SAMPLE_ROWS], str(path))
     body = cells.iloc[header.first_row :]
     text = (
         cell.strip() for cell in body.head(_SAMPLE_ROWS).to_numpy().flat if isinstance(cell, str)
@@ -145,7 +182,7 @@ def _read_workbook(path: Path, reading: Reading, memory_limit: float | None) -> 
             column,
             body.iloc[:, column].map(lambda cell: _as_written(cell, decimal), na_action="ignore"),
         )
-    return labelled(with_numbers(body, decimal), header, str(path))
+    return typed_cells(labelled(body, header, str(path)), decimal, marks)
 
 
 def _as_written(cell: object, decimal: str) -> object:

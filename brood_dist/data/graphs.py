@@ -9,23 +9,36 @@ import numpy as np
 import pandas as pd
 
 from brood_dist.arrays import Floats
+from brood_dist.data import tetrad
 from brood_dist.data.csv_text import unguarded
-from brood_dist.data.text_files import read_text_cells
+from brood_dist.data.text_files import read_text_cells, read_whole_text
 from brood_dist.errors import InputError, quoted
 
 _EDGE_COLUMNS = ["parent", "child"]
+_OTHER_ENDS = [("from", "to"), ("source", "target"), ("cause", "effect"), ("parent", "child")]
+
+
+def _with_usual_ends(frame: pd.DataFrame) -> pd.DataFrame:
+    for ends in [] if set(_EDGE_COLUMNS) <= set(frame.columns) else _OTHER_ENDS:
+        usual = dict(zip(ends, _EDGE_COLUMNS, strict=True))
+        renamed = frame.rename(columns={name: usual.get(name.lower(), name) for name in frame})
+        if is_edge_list(renamed):
+            return renamed
+    return frame
 
 
 def graph_frame(source: Any, what: str) -> pd.DataFrame:
     """A frame of edges, with columns parent and child, or a matrix labelled on both sides."""
     if isinstance(source, str | os.PathLike):
+        if tetrad.is_graph(text := read_whole_text(Path(source))):
+            return tetrad.read_graph_text(text, str(source))
         source = read_text_cells(Path(source)).rename(columns=unguarded)
     if not isinstance(source, pd.DataFrame):
         pairs = list(source) if isinstance(source, list | tuple | set) else [None]
         if not all(isinstance(pair, list | tuple) and len(pair) == 2 for pair in pairs):
             raise InputError(f"{what} must be a matrix, a list of (parent, child) pairs or a file")
         return pd.DataFrame(pairs, columns=_EDGE_COLUMNS).astype(str)
-    frame = source.rename(columns=str)
+    frame = _with_usual_ends(source.rename(columns=str))
     if is_edge_list(frame):
         return frame.assign(
             **{end: frame[end].map(lambda n: unguarded(str(n))) for end in _EDGE_COLUMNS}
@@ -34,7 +47,7 @@ def graph_frame(source: Any, what: str) -> pd.DataFrame:
         return frame.iloc[:, 1:].set_axis([unguarded(str(name)) for name in frame.iloc[:, 0]])
     if frame.shape[1] != len(frame):
         raise InputError(
-            f"{what} is neither a square matrix nor a table with columns parent and child"
+            f"{what} is neither a square matrix nor a list of edges (parent,child or from,to)"
         )
     is_labelled = not isinstance(frame.index, pd.RangeIndex)
     return frame.rename(index=str) if is_labelled else frame.set_axis(frame.columns)

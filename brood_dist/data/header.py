@@ -1,15 +1,19 @@
 """Find the header, and the row names, among the first rows of a sheet or a text file."""
 
+import re
 import warnings
 from typing import NamedTuple
 
 import pandas as pd
 
-from brood_dist.data.cells import MISSING, is_number
+from brood_dist.data.cells import is_number
 from brood_dist.data.csv_text import unguarded
-from brood_dist.errors import BroodWarning, InputError
+from brood_dist.data.marks import ALWAYS
+from brood_dist.errors import BroodWarning, InputError, listed
 
 Row = list[str]
+
+_ENOUGH_ROWS_TO_TELL = 8
 
 
 class Header(NamedTuple):
@@ -48,7 +52,7 @@ def _header_at(row: Row, number: int, width: int, later: list[Row], name: str) -
     filled = _filled(row)
     counting = [[str(start + index) for index in range(len(filled))] for start in (0, 1)]
     if (
-        all(is_number(cell) or cell in MISSING for cell in row)
+        all(is_number(cell) or cell in ALWAYS or cell == "*" for cell in row)
         and filled not in counting
         and row[0]
     ):
@@ -90,3 +94,27 @@ def labelled(body: pd.DataFrame, header: Header, name: str) -> pd.DataFrame:
         )
         raise InputError(f"column {number + 1} of {name} has values but no name")
     return frame
+
+
+def without_level_counts(frame: pd.DataFrame) -> pd.DataFrame:
+    """Some programs put each column's number of levels under its name."""
+    if len(frame) < _ENOUGH_ROWS_TO_TELL or not all(
+        re.fullmatch(r"[1-9]\d{0,2}(\.0)?", str(frame.iat[0, c])) for c in range(frame.shape[1])
+    ):
+        return frame
+    counts, rest = frame.iloc[0].astype(float).to_numpy(), frame.iloc[1:]
+    levels, codes = rest.nunique().to_numpy(), rest.apply(pd.to_numeric, errors="coerce")
+    if (levels > counts).any() or (codes % 1 > 0).any(axis=None) or (codes < 0).any(axis=None):
+        return frame
+    # A count is no code from 0. Where codes start at 1, the row must be exact and occur once.
+    is_apart = not (codes >= counts).any(axis=None) and (levels == counts).mean() > 0.5
+    is_alone = (levels == counts).all() and not (codes == counts).all(axis=1).any()
+    if not (is_apart or (is_alone and len(set(counts)) > 1)):
+        return frame
+    warnings.warn(
+        f"the row under the names ({listed(counts.astype(int))}) gives each column's number of "
+        "levels, and was skipped",
+        BroodWarning,
+        stacklevel=1,
+    )
+    return rest

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from brood_dist.arrays import Bools
-from brood_dist.data.cells import cleaned
+from brood_dist.data.kinds import stripped
 from brood_dist.data.text_files import read_text_cells
 from brood_dist.errors import InputError
 
@@ -34,7 +34,7 @@ def split_interventions(frame: pd.DataFrame, given: Any) -> tuple[pd.DataFrame, 
 
 
 def _from_column(column: pd.Series, names: set[str]) -> dict[str, Bools]:
-    codes, cells = pd.factorize(cleaned(column))
+    codes, cells = pd.factorize(stripped(column))
     masks: dict[str, Bools] = {}
     for code, cell in enumerate(cells):
         for target in [cell] if cell in names else map(str.strip, cell.split(";")):

@@ -4,6 +4,7 @@ import graphlib
 import math
 import numbers
 import os
+import re
 import tomllib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -12,8 +13,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from brood_dist.arrays import Bools, Floats
+from brood_dist.data import tetrad
 from brood_dist.data.graphs import require_known
 from brood_dist.data.options import as_names
+from brood_dist.data.text_files import read_whole_text
 from brood_dist.errors import InputError, listed, require_choice
 
 _KINDS = ("forbidden", "required", "tiers", "weights")
@@ -27,7 +30,7 @@ class Knowledge(NamedTuple):
 
 
 def read_knowledge(source: Any, names: Sequence[str], cap: int) -> Knowledge:
-    given, index = _as_mapping(source), {name: node for node, name in enumerate(names)}
+    given, index = _as_mapping(source, names), {name: node for node, name in enumerate(names)}
     shape = (len(names), len(names))
     log_weight, required, forbidden = np.zeros(shape), np.zeros(shape, bool), np.zeros(shape, bool)
     for kind, matrix in (("required", required), ("forbidden", forbidden)):
@@ -35,8 +38,7 @@ def read_knowledge(source: Any, names: Sequence[str], cap: int) -> Knowledge:
             matrix[index[child], index[parent]] = True
     for (parent, child), weight in _weights(given.get("weights", ()), names).items():
         log_weight[index[child], index[parent]] = math.log(weight) if weight else -math.inf
-    tier = _tier_numbers(given.get("tiers", ()), names)
-    against_tiers = tier > tier[:, None]
+    against_tiers = _against_tiers(given.get("tiers", ()), names)
     for reason, ruled_out in (
         ("forbidden", forbidden),
         ("against the tiers", against_tiers),
@@ -52,15 +54,17 @@ def read_knowledge(source: Any, names: Sequence[str], cap: int) -> Knowledge:
     return Knowledge(log_weight, required)
 
 
-def _as_mapping(source: Any) -> Mapping[str, Any]:
+def _as_mapping(source: Any, names: Sequence[str]) -> Mapping[str, Any]:
     if isinstance(source, str | os.PathLike):
+        if tetrad.is_knowledge(text := read_whole_text(Path(source).expanduser())):
+            return tetrad.read_knowledge_text(text, names, str(source))
         try:
-            source = tomllib.loads(Path(source).read_text(encoding="utf-8-sig"))
-        except (OSError, ValueError) as error:
+            source = tomllib.loads(text)
+        except ValueError as error:
             raise InputError(f"cannot read the knowledge in {source} as TOML: {error}") from error
     if not isinstance(source, Mapping | None):
         raise InputError(
-            f"knowledge must be a TOML file or a mapping with the keys {listed(_KINDS)}"
+            f"knowledge must be a TOML or Tetrad file, or a mapping with the keys {listed(_KINDS)}"
         )
     for kind in source or {}:
         require_choice("a key of knowledge", kind, _KINDS)
@@ -94,19 +98,41 @@ def _weights(given: Any, names: Sequence[str]) -> dict[tuple[str, str], float]:
     return weights
 
 
-def _tier_numbers(tiers: Any, names: Sequence[str]) -> Floats:
-    """NaN for a variable in no tier, which compares as neither earlier nor later."""
-    if not isinstance(tiers, list | tuple) or any(
-        isinstance(tier, str | numbers.Number) for tier in tiers
+def _labelled_tiers(tiers: Any) -> list[tuple[int, str, Any]]:
+    """Each tier's number, its flags and its members."""
+    if isinstance(tiers, list | tuple):
+        tiers = dict(enumerate(tiers))
+    if isinstance(tiers, Mapping) and not any(
+        isinstance(tier, str | numbers.Number) for tier in tiers.values()
     ):
-        raise InputError("tiers must be a list of lists of names, the earliest first")
+        labels = [re.fullmatch(r"(\d+)([*-]{0,2})", str(label)) for label in tiers]
+        found = [(int(m[1]), m[2], t) for m, t in zip(labels, tiers.values(), strict=True) if m]
+        if len(found) == len(tiers):
+            return found
+    raise InputError(
+        "tiers must be a list of lists of names, the earliest first, or map labels such as "
+        "'1*' and '2' to such lists"
+    )
+
+
+def _against_tiers(tiers: Any, names: Sequence[str]) -> Bools:
+    """A star bars edges within a tier, and a dash those to any later tier but the next."""
+    labelled = _labelled_tiers(tiers)
+    rank = {level: at for at, level in enumerate(sorted({level for level, *_ in labelled}))}
     number: dict[str, int] = {}
-    for level, tier in enumerate(tiers):
-        for name in as_names(tier):
-            if number.setdefault(name, level) != level:
+    for level, _, members in labelled:
+        for name in as_names(members):
+            if number.setdefault(name, rank[level]) != rank[level]:
                 raise InputError(f"{name!r} is in more than one tier")
     require_known(list(number), names, "tiers")
-    return np.array([number.get(name, np.nan) for name in names])
+    # NaN, for a variable in no tier, compares as neither earlier nor later.
+    tier = np.array([number.get(name, np.nan) for name in names])
+    starred, dashed = (
+        np.isin(tier, [rank[level] for level, flags, _ in labelled if flag in flags])
+        for flag in "*-"
+    )
+    ahead = tier[:, None] - tier  # of the child
+    return np.asarray((ahead < 0) | (starred & (ahead == 0)) | (dashed & (ahead > 1)))
 
 
 def _require_possible(required: Bools, names: Sequence[str], cap: int) -> None:

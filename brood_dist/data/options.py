@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from brood_dist.errors import require_choice
+from brood_dist.settings import require_whole
 
 Names = str | Sequence[str] | None
 
@@ -16,6 +17,8 @@ class Reading:
     transpose: bool = False
     log: bool | Names = False
     dropna: bool = False
+    na_values: Any = None
+    covariance_rows: int | None = None
     interventions: Any = None
     sheet: str | None = None
     encoding: str | None = None
@@ -25,6 +28,8 @@ class Reading:
         require_choice("decimal", self.decimal, (None, ".", ","))
         require_choice("transpose", self.transpose, (True, False))
         require_choice("dropna", self.dropna, (True, False))
+        if self.covariance_rows is not None:
+            require_whole("covariance_rows", self.covariance_rows, 1)
 
 
 def as_names(names: Any) -> list[str]:

@@ -8,13 +8,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from brood_dist.arrays import Array, Bools
+from brood_dist.arrays import Array, Bools, Floats
 from brood_dist.data import columns
-from brood_dist.data.cells import with_numbers
+from brood_dist.data.covariance import (
+    Covariance,
+    covariance_in_frame,
+    positive_definite,
+    rows_behind,
+)
 from brood_dist.data.files import as_frame
 from brood_dist.data.graphs import require_known
+from brood_dist.data.header import without_level_counts
 from brood_dist.data.interventions import split_interventions
+from brood_dist.data.kinds import typed_cells
 from brood_dist.data.limits import FEWEST_ROWS, require_few_nodes
+from brood_dist.data.marks import Marks, warn_of_unread_marks
+from brood_dist.data.moments import Moments, moments_of, standard_units
 from brood_dist.data.options import Reading, as_names
 from brood_dist.errors import BroodWarning, InputError, listed, quoted
 
@@ -25,6 +34,14 @@ class Table:
     values: Array  # [row, node]: numbers, or the codes of categories
     is_categorical: bool
     intervened: dict[int, Bools]  # for some nodes, the rows in which they were set from outside
+    summary: Moments | None = None  # stands for the rows, if a covariance matrix was given
+
+    @property
+    def rows(self) -> int:
+        return self.summary.rows if self.summary else len(self.values)
+
+    def correlation(self) -> Floats:
+        return (self.summary or moments_of(self.values, standard_units(self.values))).correlation()
 
 
 def read_table(
@@ -34,14 +51,25 @@ def read_table(
     memory_limit: float | None = None,
 ) -> Table:
     reading = reading or Reading()
-    frame = as_frame(data, reading, memory_limit)
-    frame = (_transposed(frame) if reading.transpose else frame).rename(columns=str)
+    marks = Marks(reading.na_values)
+    frame = as_frame(data, reading, marks, memory_limit)
+    if covariance := frame if isinstance(frame, Covariance) else covariance_in_frame(frame):
+        return _from_covariance(covariance, reading, score)
+    assert isinstance(frame, pd.DataFrame)
+    if reading.covariance_rows is not None:
+        raise InputError(
+            "covariance_rows is for a covariance or correlation matrix, and the data are not a "
+            "symmetric or triangular one with a positive diagonal"
+        )
+    frame = _transposed(frame, marks) if reading.transpose else without_level_counts(frame)
+    frame = frame.rename(columns=str)
     every_name = list(frame.columns)
     frame, masks = split_interventions(frame, reading.interventions)
     require_known(list(masks), every_name, "interventions")
-    frame = _chosen_columns(frame, reading)
+    frame = marks.without_codes(_chosen_columns(frame, reading))
     columns.require_variables(frame, as_names(reading.columns))
-    complete = _complete_rows(frame, reading.dropna)
+    warn_of_unread_marks(frame)
+    complete = _complete_rows(frame, reading.dropna, marks)
     frame, names = frame if complete.all() else frame[complete], tuple(frame.columns)
     if len(frame) < FEWEST_ROWS:
         raise InputError(
@@ -62,7 +90,24 @@ def read_table(
     return Table(names, values, is_categorical, intervened)
 
 
-def _transposed(frame: pd.DataFrame) -> pd.DataFrame:
+def _from_covariance(covariance: Covariance, reading: Reading, score: str) -> Table:
+    needs_rows = {
+        "log": reading.log,
+        "interventions": reading.interventions is not None,
+        "score 'bdeu'": score == "bdeu",
+    }
+    for option in filter(needs_rows.__getitem__, needs_rows):
+        raise InputError(f"{option} needs the rows, and the data are a covariance matrix")
+    rows, names = (
+        rows_behind(covariance, reading),
+        list(_chosen_columns(covariance.matrix, reading)),
+    )
+    matrix = positive_definite(covariance.matrix.loc[names, names].to_numpy())
+    summary = Moments(rows, np.zeros(len(names)), (rows - 1) * matrix)
+    return Table(tuple(names), np.zeros((0, len(names))), False, {}, summary)
+
+
+def _transposed(frame: pd.DataFrame, marks: Marks) -> pd.DataFrame:
     """Variables take their names from the row names, or from a first column of distinct text."""
     if frame.index.dtype.kind != "O":
         if (
@@ -79,7 +124,7 @@ def _transposed(frame: pd.DataFrame) -> pd.DataFrame:
         raise InputError(
             f"transpose needs columns of one kind, and these hold text: {quoted(text)}"
         )
-    return with_numbers(frame.T, ".") if True in kinds else frame.T
+    return typed_cells(frame.T, ".", marks) if True in kinds else frame.T
 
 
 def _chosen_columns(frame: pd.DataFrame, reading: Reading) -> pd.DataFrame:
@@ -100,7 +145,7 @@ def _chosen_columns(frame: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     return frame if names == list(frame.columns) else frame[names]
 
 
-def _complete_rows(frame: pd.DataFrame, dropna: bool) -> Bools:
+def _complete_rows(frame: pd.DataFrame, dropna: bool, marks: Marks) -> Bools:
     missing = frame.isna().to_numpy()
     complete: Bools = np.asarray(~missing.any(axis=1))
     if complete.all():
@@ -115,6 +160,10 @@ def _complete_rows(frame: pd.DataFrame, dropna: bool) -> Bools:
         advice = f"dropna would leave out {rows}"
         if complete.sum() < FEWEST_ROWS:
             advice = "too few rows are complete, so leave columns out with drop"
-        raise InputError(f"these columns have missing values: {counts}; {advice}")
-    warnings.warn(f"left out {rows}, for missing values in {counts}", BroodWarning, stacklevel=1)
+        raise InputError(f"these columns have missing values: {counts}; {advice}.{marks.remark()}")
+    warnings.warn(
+        f"left out {rows}, for missing values in {counts}.{marks.remark()}",
+        BroodWarning,
+        stacklevel=1,
+    )
     return complete

@@ -14,9 +14,12 @@ from typing import IO, NamedTuple
 
 import pandas as pd
 
-from brood_dist.data.cells import MISSING, decimal_mark, with_numbers
+from brood_dist.data.cells import decimal_mark, is_number
+from brood_dist.data.covariance import MOST_LEADING_ROWS, Covariance, covariance_in_rows
 from brood_dist.data.header import Header, Row, find_header, labelled
+from brood_dist.data.kinds import typed_cells
 from brood_dist.data.limits import require_cells_fit
+from brood_dist.data.marks import Marks
 from brood_dist.data.options import Reading
 from brood_dist.errors import BroodWarning, InputError
 
@@ -90,10 +93,41 @@ def _find_layout(file: IO[str], path: Path) -> _Layout:
     )
 
 
-def _read_body(file: IO[str], layout: _Layout, header: Header, decimal: str) -> pd.DataFrame:
+def _find_covariance(file: IO[str], reading: Reading, path: Path) -> Covariance | None:
+    """Only a file with about as many lines as columns is looked at closely."""
+    filled = (line for line in file if line.strip())
+    lines = list(itertools.islice(filled, 2 * MOST_LEADING_ROWS))
+    widest = max((len(re.split(f"[{_DELIMITERS}]+", line)) for line in lines), default=0)
+    lines += itertools.islice(filled, widest)
+    is_short = next(filled, None) is None
+    file.seek(0)
+    for delimiter in _DELIMITERS if is_short else ():
+        if any(delimiter in line for line in lines[-2:]):
+            rows = [row for row in _split(lines, delimiter).rows if any(row)]
+            if found := covariance_in_rows(rows, reading, str(path)):
+                return found
+    return None
+
+
+def _marks_by_column(rows: list[Row], marks: Marks) -> dict[int, list[str]]:
+    """Those that the first rows show among numbers. Read as text, numbers cost far more."""
+    found = {}
+    for column, cells in enumerate(map(set, itertools.zip_longest(*rows, fillvalue=""))):
+        met = marks.among_numbers(cells)
+        # The first column keeps its marks, which tell a row of them from a blank one.
+        is_numbers = column and len(met) > 1 and len(cells - met) > 2 and all(map(is_number, cells - met))
+        found[column] = ["", *sorted(met & marks.certain | met & {"*"})] if is_numbers else [""]
+        marks.met.update(found[column])
+    return found
+
+
+def _read_body(
+    file: IO[str], layout: _Layout, header: Header, decimal: str, marks: Marks
+) -> pd.DataFrame:
     for _ in range(layout.line_ends[header.first_row - 1] if header.first_row else 0):
         file.readline()
     width = max(map(len, [header.names, *layout.rows[header.first_row :]]))
+    missing = _marks_by_column([[""] * width, *layout.rows[header.first_row :]], marks)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", pd.errors.DtypeWarning)  # such columns are checked as text
         warnings.simplefilter("error", pd.errors.ParserWarning)
@@ -106,12 +140,16 @@ def _read_body(file: IO[str], layout: _Layout, header: Header, decimal: str) -> 
             decimal=decimal,
             skipinitialspace=True,
             keep_default_na=False,
-            na_values=MISSING,
+            na_values=missing,
         )
 
 
-def _read(path: Path, encoding: str, reading: Reading, memory_limit: float | None) -> pd.DataFrame:
+def _read(
+    path: Path, encoding: str, reading: Reading, marks: Marks, memory_limit: float | None
+) -> pd.DataFrame | Covariance:
     with _open_bytes(path) as raw, io.TextIOWrapper(raw, encoding) as file:
+        if covariance := _find_covariance(file, reading, path):
+            return covariance
         layout = _find_layout(file, path)
         header = find_header(layout.rows, str(path))
         size = path.stat().st_size * (_GZIP_RATIO if isinstance(raw, gzip.GzipFile) else 1)
@@ -120,15 +158,16 @@ def _read(path: Path, encoding: str, reading: Reading, memory_limit: float | Non
         )
         cells = itertools.islice(itertools.chain(*layout.rows[header.first_row :]), _SAMPLE_CELLS)
         decimal = reading.decimal or decimal_mark(cells, layout.delimiter, str(path))
-        return labelled(
-            with_numbers(_read_body(file, layout, header, decimal), decimal), header, str(path)
-        )
+        body = _read_body(file, layout, header, decimal, marks)
+        return typed_cells(labelled(body, header, str(path)), decimal, marks)
 
 
-def read_text(path: Path, reading: Reading, memory_limit: float | None) -> pd.DataFrame:
+def read_text(
+    path: Path, reading: Reading, marks: Marks, memory_limit: float | None
+) -> pd.DataFrame | Covariance:
     encoding = reading.encoding or _marked_encoding(path)
     try:
-        return _read(path, encoding, reading, memory_limit)
+        return _read(path, encoding, reading, marks, memory_limit)
     except LookupError as error:
         if isinstance(error, KeyError | IndexError):
             raise
@@ -138,7 +177,7 @@ def read_text(path: Path, reading: Reading, memory_limit: float | None) -> pd.Da
             raise InputError(
                 f"{path} is not in {encoding}; set encoding to the one it has"
             ) from error
-    frame = read_text(path, dataclasses.replace(reading, encoding="cp1252"), memory_limit)
+    frame = read_text(path, dataclasses.replace(reading, encoding="cp1252"), marks, memory_limit)
     # A code page cannot be told from the bytes. It changes names and labels, and never numbers.
     warnings.warn(
         f"{path} is not UTF-8, and was read as Windows-1252; if names look wrong, set encoding",
@@ -148,13 +187,21 @@ def read_text(path: Path, reading: Reading, memory_limit: float | None) -> pd.Da
     return frame
 
 
-def read_text_cells(path: Path) -> pd.DataFrame:
-    """A small table, such as a list of edges, with every cell as text."""
+def read_whole_text(path: Path) -> str:
     try:
         with _open_bytes(path) as raw, io.TextIOWrapper(raw, _marked_encoding(path)) as file:
-            delimiter = _find_layout(file, path).delimiter
-            rows = [row for row in _split(list(file), delimiter).rows if any(row)]
-    except (OSError, UnicodeError, csv.Error) as error:
+            return file.read()
+    except (OSError, EOFError, UnicodeError) as error:
+        raise InputError(f"cannot read {path}: {error}") from error
+
+
+def read_text_cells(path: Path) -> pd.DataFrame:
+    """A small table, such as a list of edges, with every cell as text."""
+    file = io.StringIO(read_whole_text(path))
+    try:
+        delimiter = _find_layout(file, path).delimiter
+        rows = [row for row in _split(list(file), delimiter).rows if any(row)]
+    except csv.Error as error:
         raise InputError(f"cannot read {path}: {error}") from error
     if len({len(row) for row in rows}) > 1:
         raise InputError(f"the rows of {path} differ in length")

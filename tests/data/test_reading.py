@@ -1,6 +1,7 @@
 import gzip
 import tempfile
 import warnings
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -194,3 +195,65 @@ def test_negatives_in_brackets_are_named_as_text():
     cells = [f"({number}.5)" if number % 3 else f"{number}.5" for number in range(30)]
     with pytest.raises(bd.BroodError, match=r"also text: '\(1.5\)' in row 2"):
         read_table(pd.DataFrame({"a": cells, "b": np.arange(30.0) ** 2}))
+
+
+@pytest.mark.parametrize("labels", [False, True])
+def test_a_row_of_level_counts_is_skipped(tmp_path, labels):
+    codes = pd.DataFrame(
+        np.random.default_rng(0).integers([2, 3, 2], size=(40, 3)), columns=[*"pqr"]
+    )
+    codes = codes.map("xyz".__getitem__) if labels else codes
+    (tmp_path / "d.csv").write_text("p,q,r\n2,3,2\n" + codes.to_csv(index=False, header=False))
+    with pytest.warns(bd.BroodWarning, match=r"\(2, 3, 2\) gives each column's number of levels"):
+        table = read_table(tmp_path / "d.csv", score="bdeu")
+    np.testing.assert_array_equal(table.values, read_table(codes, score="bdeu").values)
+
+
+def test_a_first_row_of_top_answers_is_data():
+    answers = np.random.default_rng(0).integers(1, 6, (50, 6))
+    answers[0] = 5
+    assert read_table(answers, score="bge").rows == 50
+
+
+def test_objects_and_booleans_give_the_result_of_numbers(tmp_path):
+    numbers = CLEAN.assign(d=(CLEAN.d > 0) * 1, e=[3, 1, 2, 2] * 3)
+    numbers.astype({"d": bool}).to_csv(tmp_path / "d.csv", index=False)
+    expected = sample(numbers).posterior["parents"]
+    for source in (numbers.astype(object), numbers.astype({"d": bool}), tmp_path / "d.csv"):
+        np.testing.assert_array_equal(sample(source).posterior["parents"], expected)
+    assert not read_table(numbers[["d", "e"]].astype(object), score="bge").is_categorical
+    assert read_table(numbers[["d", "e"]].astype(str)).is_categorical
+
+
+def test_a_first_column_named_like_parquets_mark(tmp_path):
+    frame = CLEAN.rename(columns={"größe": "PAR1"})
+    frame.to_csv(tmp_path / "d.csv", index=False)
+    assert_is_clean(read_table(tmp_path / "d.csv"), frame)
+
+
+@pytest.mark.parametrize("cell", [[1, 2], {"x": 1, "y": 2}])
+def test_nested_columns_are_named_and_can_be_dropped(tmp_path, cell):
+    frame = pl.DataFrame(CLEAN.to_dict("list") | {"e": [cell] * 12})
+    frame.write_parquet(tmp_path / "d.parquet")
+    for source in (frame, tmp_path / "d.parquet", CLEAN.assign(e=[cell] * 12)):
+        with pytest.raises(bd.BroodError, match="lists or records: 'e'"):
+            read_table(source)
+        assert_is_clean(read_table(source, Reading(drop="e")))
+
+
+def test_broken_files_and_single_columns_are_explained(tmp_path):
+    CLEAN.to_excel(tmp_path / "whole.xlsx")
+    pl.DataFrame(CLEAN.to_dict("list")).write_parquet(tmp_path / "whole.parquet")
+    broken = [pl.Series([1.0, 2.0, 3.0]), CLEAN.d]
+    for whole in list(tmp_path.iterdir()):
+        broken.append(whole.with_stem("cut"))
+        broken[-1].write_bytes(whole.read_bytes()[:-60])
+    with zipfile.ZipFile(tmp_path / "whole.xlsx") as book:
+        for spoilt in ("xl/workbook.xml", "xl/worksheets/sheet1.xml", "[Content_Types].xml"):
+            broken.append(tmp_path / f"{len(broken)}.xlsx")
+            with zipfile.ZipFile(broken[-1], "w") as copy:
+                for name in book.namelist():
+                    copy.writestr(name, book.read(name)[: -40 if name == spoilt else None])
+    for source in broken:
+        with pytest.raises(bd.BroodError, match=r"cannot read|2-D array"):
+            read_table(source)

@@ -1,0 +1,95 @@
+"""Give columns of text or of objects their true types, with their missing values as missing."""
+
+import decimal
+import numbers
+
+import numpy as np
+import pandas as pd
+
+from brood_dist.data.cells import as_numbers, is_number
+from brood_dist.data.marks import DASHES, Marks
+
+MOST_CODES = 10  # more distinct whole numbers than this are taken for counts
+
+_OTHER_KINDS = ("date", "datetime", "datetime64", "time", "timedelta", "boolean")
+_NESTED = (list, tuple, set, dict, np.ndarray)
+
+
+def is_nested(column: pd.Series) -> bool:
+    if column.dtype.kind != "O" or pd.api.types.infer_dtype(column) != "mixed":
+        return False
+    return any(isinstance(cell, _NESTED) for cell in column)
+
+
+def _text_positions(frame: pd.DataFrame) -> list[int]:
+    return [
+        position
+        for position, kind in enumerate(frame.dtypes)
+        if kind.kind == "O"
+        and pd.api.types.infer_dtype(frame.iloc[:, position]) not in _OTHER_KINDS
+        and not is_nested(frame.iloc[:, position])
+    ]
+
+
+def stripped(column: pd.Series) -> pd.Series:
+    return column.astype(object).map(lambda cell: str(cell).strip(), na_action="ignore")
+
+
+def _read_numbers(text: pd.Series, mark: str, marks: Marks) -> tuple[pd.Series, set[str]] | None:
+    """The numbers and the marks among them, if there is nothing else."""
+    cells = set(text.dropna().unique())
+    met = marks.among_numbers(cells)
+    if not all(is_number(cell, mark) for cell in cells - met):
+        return None
+    if met - marks.certain - {"*"} and len(cells - met) < (2 if met & DASHES else 1):
+        return None  # such as "-" and "1", for absent and present
+    return as_numbers(text.mask(text.isin(met)), mark), met
+
+
+def _without_marks(column: pd.Series, text: pd.Series, marks: Marks) -> pd.Series:
+    met = marks.among_labels(set(text.dropna().unique()))
+    marks.met |= met
+    return column.mask(text.isin(met).to_numpy()) if met else column
+
+
+def typed_cells(frame: pd.DataFrame, mark: str, marks: Marks) -> pd.DataFrame:
+    """For a file, where all is text: a column that holds nothing but numbers is numbers."""
+    for position in _text_positions(frame):
+        text = stripped(frame.iloc[:, position])
+        if read := _read_numbers(text, mark, marks):
+            frame.isetitem(position, read[0])
+            marks.met |= read[1]
+        else:
+            frame.isetitem(position, _without_marks(text, text, marks))
+    return frame
+
+
+def typed_objects(frame: pd.DataFrame, marks: Marks) -> pd.DataFrame:
+    """For a frame, where a few whole numbers stored as text may be meant as categories.
+
+    They are numbers only where a missing mark is the reason that they are text.
+    """
+    frame, doubtful, has_digit_labels = frame.copy(deep=False), {}, False
+    for position in _text_positions(frame):
+        column = frame.iloc[:, position]
+        text = stripped(column)
+        is_declared = isinstance(column.dtype, pd.CategoricalDtype)
+        read = None if is_declared else _read_numbers(text, ".", marks)
+        frame.isetitem(position, _without_marks(column, text, marks))
+        if read is None:
+            continue
+        values, met = read
+        is_stored_so = any(
+            isinstance(cell, numbers.Real | decimal.Decimal) for cell in column.dropna()
+        )
+        if is_stored_so or values.nunique() > MOST_CODES or (values.dropna() % 1 != 0).any():
+            frame.isetitem(position, values)
+            marks.met |= met
+        elif met:
+            doubtful[position] = read
+        else:
+            has_digit_labels = True
+    for position, (values, met) in ({} if has_digit_labels else doubtful).items():
+        frame.isetitem(position, values)
+        marks.met |= met
+    return frame

@@ -1,0 +1,85 @@
+import tempfile
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import brood_dist as bd
+from brood_dist.data.options import Reading
+from brood_dist.data.table import read_table
+from tests.helpers import assert_same_draws, category_data, command, sample, weak_data
+
+NUMBERS, LABELS = (weak_data(3, 240, seed=0) * 10 + 50).round(2), category_data(3, 240, seed=0)
+ANYWHERE = ["?", "*", ".", ".a", ".Z", "._", "#NULL!", "#DIV/0!", "#N/A", "NA", "\\N"]
+
+
+def both_forms(frame, folder):
+    frame.to_csv(Path(folder, "data.csv"), index=False)
+    return frame, Path(folder, "data.csv")
+
+
+def assert_reads_as_missing(clean, mark, rows, **options):
+    marked = clean.astype({"v1": object})
+    marked.loc[rows, "v1"] = mark
+    expected = read_table(clean.drop(index=rows)).values
+    with tempfile.TemporaryDirectory() as folder:
+        for source in (*both_forms(marked, folder), marked.astype({"v1": str})):
+            with pytest.warns(bd.BroodWarning, match=f"left out {len(rows)} of") as caught:
+                table = read_table(source, Reading(dropna=True, **options))
+            np.testing.assert_allclose(table.values, expected)
+            assert [f"as missing: {str(mark)!r}" in str(w.message) for w in caught] == [True]
+
+
+ROWS = st.lists(st.sampled_from([0, 7, 230, 239]), min_size=1, unique=True)
+
+
+@given(st.sampled_from([*ANYWHERE, "-", "—", "None", ".."]), ROWS)
+def test_marks_among_numbers(mark, rows):
+    assert_reads_as_missing(NUMBERS, mark, rows)
+
+
+@given(st.sampled_from(ANYWHERE), ROWS)
+def test_marks_among_labels(mark, rows):
+    assert_reads_as_missing(LABELS, mark, rows)
+
+
+@pytest.mark.parametrize(("clean", "mark"), [(NUMBERS, -999), (NUMBERS, "lost"), (LABELS, "-")])
+def test_further_marks_can_be_named(clean, mark):
+    assert_reads_as_missing(clean, mark, [3, 235], na_values=[mark])
+
+
+@pytest.mark.parametrize("levels", [["-", "+", "++"], ["*", "**", "***"], ["None", "Some", "All"]])
+@pytest.mark.filterwarnings("error")
+def test_a_mark_that_could_be_a_level_is_kept(tmp_path, levels):
+    frame = LABELS.assign(v1=LABELS.v1.map(dict(zip("abc", levels, strict=True))))
+    for source in both_forms(frame, tmp_path):
+        np.testing.assert_array_equal(read_table(source).values, read_table(LABELS).values)
+
+
+def test_a_star_among_codes_leaves_them_numbers(tmp_path):
+    (tmp_path / "d.csv").write_text("a,b\n1,2\n2,*\n3,3\n1,1\n2,2\n")
+    for source in (tmp_path / "d.csv", pd.read_csv(tmp_path / "d.csv")):
+        with pytest.warns(bd.BroodWarning, match="left out 1"):
+            assert read_table(source, Reading(dropna=True)).values[:, 1].tolist() == [2, 3, 1, 2]
+
+
+@pytest.mark.parametrize("code", [-999, 9999, -9, -99.9, -1])
+def test_a_repeated_code_gets_a_warning_whose_flag_works(capfd, tmp_path, code):
+    coded = NUMBERS.copy()
+    coded.loc[[3, 9, 20], "v1"] = code
+    call = ["sample", both_forms(coded, tmp_path)[1], "-o", tmp_path / "run", "--seed", 1]
+    assert f"na_values (--na-values={code})" in command(capfd, *call)[2]
+    command(capfd, *call, f"--na-values={code}", "--dropna", "--overwrite")
+    assert_same_draws(bd.load(tmp_path / "run"), sample(NUMBERS.drop(index=[3, 9, 20])))
+
+
+def test_ordinary_extremes_get_no_warning():
+    rng = np.random.default_rng(0)
+    ranges = {"score": (0, 100), "sign": (-1, 2), "digit": (0, 10), "change": (-9, 10)}
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        read_table(pd.DataFrame({k: rng.integers(*r, 500) for k, r in ranges.items()}), score="bge")
