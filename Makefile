@@ -1,19 +1,30 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PYTEST := bin/python -m pytest -n auto --maxprocesses 4 --dist loadfile
 BENCHMARKS ?= convergence scale startup hard_data hard_problems user_data cluster kernels search \
-	paper study tutorial
+	outputs paper study tutorial
 
-.PHONY: demo test test-cluster wheel lint bench
+.PHONY: demo test test-cluster test-lowest wheel lint bench
 
 demo: $(VENV)/.product
 	$(BIN)/brood-dist demo
 
 test: $(VENV)/.development
-	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile
+	$(VENV)/$(PYTEST)
 
 test-cluster: $(VENV)/.development
 	$(BIN)/python -m pytest -m cluster
+
+# The oldest versions that pyproject.toml allows, of the product's own dependencies.
+test-lowest: $(VENV)/.development
+	mkdir -p build
+	$(BIN)/uv pip compile --quiet --python $(BIN)/python --resolution lowest-direct --no-deps \
+		pyproject.toml --output-file build/lowest.txt
+	$(BIN)/uv venv --quiet --clear --seed --python $(BIN)/python $(VENV)-lowest
+	$(BIN)/uv pip install --quiet --python $(VENV)-lowest --constraint build/lowest.txt \
+		--editable '.[dev]'
+	$(VENV)-lowest/$(PYTEST)
 
 wheel: | $(BIN)/pip
 	rm -f dist/brood_dist-*.whl

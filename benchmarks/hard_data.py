@@ -1,19 +1,14 @@
-"""Real data and the paper's block models, with the collapsed kernel; and the report's cost."""
+"""Real data and the paper's block models, with the collapsed kernel."""
 
 import numpy as np
 import pandas as pd
 
 import brood_dist as bd
 from benchmarks.common import (
-    COMMAND,
-    SCRATCH,
     SHARED,
-    STORE,
-    print_figures,
     print_runs,
     shared_cases,
     simulated_case,
-    timed,
     timed_sample,
     warm_cache,
 )
@@ -42,10 +37,6 @@ def main():
     rows = [*against_exact()]
     rows += [timed_sample(case)[0] for case in shared_cases("ecoli70.csv", "arth150.csv")]
     print_runs("Hard data", [*rows, *block_models()])
-    page = SCRATCH / "report.html"
-    seconds = timed(COMMAND, "report", STORE, "-o", page).seconds
-    figure = f"{seconds:.0f} s, {page.stat().st_size / 1e6:.1f} MB"
-    print_figures("Report", {"The last run, with 200 variables": figure})
 
 
 if __name__ == "__main__":

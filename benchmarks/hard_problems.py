@@ -56,7 +56,7 @@ def solve(kind, nodes, rows, seed):
         "seconds": seconds,
         "error": np.abs(bd.edge_probabilities(run).to_numpy() - exact).max(),
         "converged": diagnosis.converged,
-        "uncrossed": any("round trip" in caution for caution in diagnosis.cautions),
+        "uncrossed": "round trip" in diagnosis.verdict,
         "tempered": "betas" in run.attrs,
     }
     print(nodes, rows, row, file=sys.stderr)
@@ -74,7 +74,7 @@ def main():
             "converged": part.converged.sum(),
             "converged but further off": (part.converged & (part.error > 0.1)).sum(),
             "tempered": part.tempered.sum(),
-            "warned of no round trip": part.uncrossed.sum(),
+            "no round trip": part.uncrossed.sum(),
             "largest error": spread(part.error, 3),
             "seconds": spread(part.seconds, 0),
         }

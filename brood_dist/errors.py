@@ -15,6 +15,18 @@ class StoreError(BroodError):
     """A store that cannot be read or written."""
 
 
+class DamageError(StoreError):
+    """A file of a store that is not as it was written."""
+
+    def __init__(self, store: str, key: str, problem: str, advice: str = "") -> None:
+        super().__init__(store, key, problem, advice)
+        self.store, self.key, self.problem = store, key, problem
+        self._advice = advice or "Nothing else is lost: resume computes its content again"
+
+    def __str__(self) -> str:
+        return f"{self.key} in {self.store} {self.problem}. {self._advice}"
+
+
 class BroodWarning(UserWarning):
     """Something about the data or the run that affects how far the result can be trusted."""
 

@@ -1,25 +1,19 @@
 """Refuse work that would not fit in memory, before anything large is allocated."""
 
 from collections.abc import Callable
-from pathlib import Path
-
-import psutil
 
 from brood_dist.errors import InputError
 from brood_dist.settings import Settings
+from brood_dist.system.resources import usable_memory
 
 _GB = 1e9
-_CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
 
 
 def memory_budget(limit_in_gb: float | None) -> float:
-    """In bytes. By default, half of what the machine or the container has."""
+    """In bytes. By default, half of what the machine, the container or the job has."""
     if limit_in_gb is not None:
         return limit_in_gb * _GB
-    total = int(psutil.virtual_memory().total)
-    if _CONTAINER_LIMIT.exists() and (text := _CONTAINER_LIMIT.read_text().strip()).isdigit():
-        total = min(total, int(text))
-    return total / 2
+    return usable_memory() / 2
 
 
 def shortage(what: str, needed: float, budget: float) -> str:

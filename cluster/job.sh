@@ -14,12 +14,26 @@ if [ $# -lt 2 ]; then
 fi
 folder=$1
 shift
-previous=""
-for argument in "$@"; do
-  if [[ $previous == -o || $previous == --output ]] && [[ $argument != /* && $argument != s3://* ]]; then
-    echo "error: Ray would delete $argument with the job's folder; give an absolute path or s3://" >&2
+keeps() {
+  if [[ $1 != /* && $1 != s3://* ]]; then
+    echo "error: Ray would delete $1 with the job's folder; give an absolute path or s3://" >&2
     exit 2
   fi
+}
+previous=""
+for argument in "${@:2}"; do
+  case $previous in
+    -o | --output) keeps "$argument" ;;
+    --draws | --backend | --address | --workers | --max-seconds) ;;
+    *)
+      case $argument in
+        --output=*) keeps "${argument#--output=}" ;;
+        -o?*) keeps "${argument#-o}" ;;
+        -*) ;;
+        *) if [[ $1 == resume ]]; then keeps "$argument"; fi ;;
+      esac
+      ;;
+  esac
   previous=$argument
 done
 
@@ -30,7 +44,9 @@ if [ ! -f "${wheels[0]}" ]; then
 fi
 upload=$(mktemp -d)
 trap 'rm -rf "$upload"' EXIT
-cp -R "$folder"/. "${wheels[0]}" "$upload"
+cp -RL "$folder"/. "${wheels[0]}" "$upload"
+# Ray would leave out whatever these list, and data are often listed.
+find "$upload" \( -name .gitignore -o -name .rayignore \) -delete
 
 # Ray installs the wheel, with its dependencies, in an environment of the job's own on each node.
 wheel="\${RAY_RUNTIME_ENV_CREATE_WORKING_DIR}/$(basename "${wheels[0]}")"

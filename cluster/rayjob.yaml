@@ -5,7 +5,8 @@ kind: RayJob
 metadata:
   name: brood-dist
 spec:
-  # After a lost head, apply this again with `resume /work/run.zarr`.
+  # A job that has failed does not start again when it is applied. After a lost head, run
+  # `kubectl delete rayjob brood-dist`, then apply this with `resume /work/run.zarr`.
   entrypoint: brood-dist sample /work/data.csv -o /work/run.zarr --chains 8 --workers 8
   shutdownAfterJobFinishes: true
   ttlSecondsAfterFinished: 600
@@ -19,6 +20,8 @@ spec:
         num-cpus: "0"
       template:
         spec:
+          securityContext:
+            fsGroup: 100 # the group of the image's user, who could not otherwise write to the volume
           containers:
             - name: head
               image: YOUR_REGISTRY/brood-dist

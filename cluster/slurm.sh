@@ -28,7 +28,9 @@ ip_of() { "$bin/python" -c 'import socket, sys; print(socket.gethostbyname(sys.a
 address=$(ip_of "${nodes[0]}"):$port
 
 start_ray() {
-  srun --nodes=1 --ntasks=1 --nodelist="$1" "$bin/ray" start --block \
+  # Some versions of srun do not inherit the CPUs for each task, and would give Ray one.
+  srun --nodes=1 --ntasks=1 --nodelist="$1" --cpus-per-task="$SLURM_CPUS_PER_TASK" \
+    "$bin/ray" start --block \
     --node-ip-address="$(ip_of "$1")" --num-cpus="$SLURM_CPUS_PER_TASK" "${@:2}" >&2 &
 }
 

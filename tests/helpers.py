@@ -51,6 +51,12 @@ def sample(data, **options):
         return bd.sample(data, **{"seed": 1} | options)
 
 
+def resume(store, **options):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", bd.BroodWarning)
+        return bd.resume(store, **options)
+
+
 def indicators(run, variable="parents"):
     """[parent, child, chain, draw]."""
     families = run.posterior[variable].values

@@ -49,6 +49,18 @@ class _Slot:
     last_chain: int | None = None
 
 
+def _cause(error: Exception) -> str:
+    text = " ".join(str(error).split())
+    if ray_session.is_out_of_memory(error):
+        return (
+            "A node ran out of memory, and its worker was ended. Use fewer workers or chains, or "
+            f"nodes with more memory. Ray says: {text[:300]}"
+        )
+    is_absent = isinstance(error, ImportError) or "No module named" in text
+    hint = "Is brood-dist installed on every node? " if is_absent else ""
+    return f"{hint}{type(error).__name__}: {text[-400:]}"
+
+
 class ActorPool:
     def __init__(self, sampler: Sampler, workers: int | None) -> None:
         chains, cpus = sampler.settings.chains, math.floor(ray_session.cluster_cpus())
@@ -129,7 +141,7 @@ class ActorPool:
             self._failed_starts = 0
 
     def _replace(self, slot: _Slot, task: Task | None, error: Exception) -> None:
-        cause = f"{type(error).__name__}: {' '.join(str(error).split())[-400:]}"
+        cause = _cause(error)
         if task:
             self._failures[task.chain] += 1
             if self._failures[task.chain] == _MOST_FAILURES:
@@ -140,9 +152,7 @@ class ActorPool:
         else:
             self._failed_starts += 1
             if self._failed_starts >= 2 * len(self._slots) + 1:
-                raise BroodError(
-                    f"Ray's workers cannot start; is brood-dist installed on every node? {cause}"
-                ) from error
+                raise BroodError(f"Ray's workers cannot start. {cause}") from error
         ray_session.end_actor(slot.actor)
         slot.actor, slot.call = self._new_actor()
         # Idle actors may have gone with the same node, and must not cost the chain more tries.

@@ -33,6 +33,7 @@ def private_ray_variables() -> Iterator[dict[str, str]]:
         Path(home, "ray_bootstrap_config.yaml").write_text("provider: {type: local}\n")
         yield {
             "HOME": home,
+            "USERPROFILE": home,  # the home folder on Windows
             "PYTHONUSERBASE": site.getuserbase(),
             CACHE_VARIABLE: str(cache_root()),
             "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # loopback only, on Linux too

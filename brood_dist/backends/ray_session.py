@@ -11,8 +11,8 @@ from typing import Any, TypeVar
 import ray
 
 from brood_dist.backends.private_ray import changed_environment, private_ray_variables
-from brood_dist.backends.threads import usable_cpus
 from brood_dist.errors import BroodError
+from brood_dist.system.resources import usable_cpus
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -79,7 +79,7 @@ def end_actor(actor: Any) -> None:
     ray.kill(actor)
 
 
-def finished(calls: Sequence[Any], timeout: float | None) -> list[Any]:
+def finished(calls: Sequence[Any], timeout: float) -> list[Any]:
     """The calls that have ended, after waiting for one at most this long."""
     ray.wait(list(calls), timeout=timeout)
     return list(ray.wait(list(calls), num_returns=len(calls), timeout=0)[0])
@@ -95,6 +95,12 @@ def result_of(call: Any) -> Any:
         return error
 
 
+def is_out_of_memory(error: Exception) -> bool:
+    """Ray has a type for a task that it kills, and only words for an actor."""
+    kinds = (MemoryError, ray.exceptions.OutOfMemoryError)
+    return isinstance(error, kinds) or "running low on memory" in str(error)
+
+
 def map_on_ray(
     function: Callable[[T], R], items: Sequence[T], address: str | None
 ) -> Iterator[tuple[T, R | Exception]]:
@@ -104,7 +110,7 @@ def map_on_ray(
         running = {task.remote(item): item for item in items}
         try:
             while running:
-                for call in finished(list(running), None):
+                for call in finished(list(running), 1.0):
                     yield running.pop(call), result_of(call)
         finally:
             for call in running:

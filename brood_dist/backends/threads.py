@@ -1,20 +1,16 @@
 """Chains on threads of this process. The kernels release the GIL."""
 
-import os
 import queue
 import threading
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from brood_dist.chains.sampler import Sampler, Stage
 from brood_dist.chains.worker import ChainWorker, Outcome, Task
+from brood_dist.system.resources import usable_cpus
 
-
-def usable_cpus() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+_POLL_SECONDS = 0.1
 
 
 class ThreadBackend:
@@ -35,7 +31,10 @@ class ThreadBackend:
         self._tasks.put(task)
 
     def collect(self) -> Outcome:
-        outcome = self._outcomes.get()
+        outcome = None
+        while outcome is None:
+            with suppress(queue.Empty):  # on Windows, Ctrl-C does not end a wait without a limit
+                outcome = self._outcomes.get(timeout=_POLL_SECONDS)
         if isinstance(outcome, Exception):
             raise outcome
         return outcome

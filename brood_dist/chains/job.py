@@ -9,7 +9,7 @@ from brood_dist.score.bdeu import CategoricalScore
 from brood_dist.score.gaussian import GaussianScore
 from brood_dist.score.local import Score
 from brood_dist.score.model import Model
-from brood_dist.score.prior import Prior
+from brood_dist.score.prior import Prior, fixed_directions
 from brood_dist.settings import Settings
 
 
@@ -26,11 +26,13 @@ class Job:
         return isinstance(self.model.score, GaussianScore)
 
     def constants(self) -> Arrays:
-        """What the posterior of a graph's coefficients needs."""
-        score = self.model.score
+        """What results need besides the draws."""
+        score, prior = self.model
+        fixed = fixed_directions(prior.log_edge, prior.required, score.group)
+        directions = {"fixed_direction": fixed} if fixed.any() else {}
         if not isinstance(score, GaussianScore):
-            return {}
-        return {
+            return directions
+        return directions | {
             "scale_matrix": score.matrices,
             "shape": score.power,
             "score_group": score.group,

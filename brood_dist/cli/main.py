@@ -40,7 +40,9 @@ def run_command(arguments: Sequence[str] | None = None) -> int:
         except click.ClickException as error:
             message("error", error.format_message())
             return error.exit_code
-        except click.Abort:
+        except click.Abort as error:
+            if isinstance(error.__cause__, EOFError):  # click takes that for Ctrl-D at a prompt
+                raise error.__cause__ from None
             message("error", "interrupted")
             return INTERRUPTED
         except (BroodError, OSError, MemoryError) as error:

@@ -46,8 +46,9 @@ def edges(store: str, matrix: bool, plus: bool, min_probability: float, kind: st
         text = matrix_to_csv(edge_probabilities(run, kind=kind))
     elif kind == "directed":
         from brood_dist.diagnostics.measures import probable_edge_table
+        from brood_dist.results.counts import survey
 
-        text = to_csv(probable_edge_table(run, min_probability))
+        text = to_csv(probable_edge_table(run, survey(run), min_probability))
     else:
         text = to_csv(edge_list(run, kind, min_probability))
     click.echo(text.encode(), nl=False)

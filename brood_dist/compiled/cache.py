@@ -5,6 +5,8 @@ import hashlib
 import os
 import re
 import tempfile
+import warnings
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,24 +14,39 @@ import platformdirs
 from numba.core.caching import FunctionCache
 from numba.core.runtime.nrt import rtsys
 
+from brood_dist.errors import BroodWarning
+
 CACHE_VARIABLE = "BROOD_DIST_CACHE_DIR"
 
 _PACKAGE = Path(__file__).parents[1]
 _OWN_IMPORT = re.compile(r"^from brood_dist\.([\w.]+) import (.*)", re.MULTILINE)
 
 
-class QuickCache(FunctionCache):
-    """Loading a kernel needs numba's runtime, and not the 0.3 s of set-up that compiling needs."""
+class KernelCache(FunctionCache):
+    """A cache only saves time, so nothing that goes wrong with it ends a run."""
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        rtsys.initialize(context)
-        cache: Any = self
-        with cache._guard_against_spurious_io_errors():
-            return cache._load_overload(signature, context)
+        try:
+            if not hasattr(self, "_load_overload"):
+                return super().load_overload(signature, context)
+            # Loading needs numba's runtime, and not the 0.3 s of set-up that compiling needs.
+            rtsys.initialize(context)
+            return self._load_overload(signature, context)
+        except Exception:  # a damaged pickle can raise anything
+            with suppress(OSError):
+                self.flush()  # or a damaged index would fail the save too
+            return None
 
-    @classmethod
-    def is_usable(cls) -> bool:
-        return hasattr(cls, "_load_overload") and hasattr(cls, "_guard_against_spurious_io_errors")
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        try:
+            super().save_overload(signature, compiled)
+        except Exception as error:
+            warnings.warn(
+                f"cannot keep compiled code in {cache_root()} ({type(error).__name__}), so the "
+                f"next run compiles again; {CACHE_VARIABLE} names another folder",
+                BroodWarning,
+                stacklevel=1,
+            )
 
 
 @functools.cache

@@ -8,7 +8,7 @@ import numba
 import numpy as np
 from numba.extending import register_jitable
 
-from brood_dist.compiled.cache import QuickCache, cache_folder
+from brood_dist.compiled.cache import KernelCache, cache_folder
 from brood_dist.compiled.pipelines import EntryCompiler, InlineCompiler, InnerCompiler
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -34,8 +34,7 @@ def entry(function: F) -> F:
     try:
         options: Any = {**_COMMON, "pipeline_class": EntryCompiler}
         kernel: Any = numba.njit(cache=True, nogil=True, **options)(function)
-        if QuickCache.is_usable():
-            kernel._cache = QuickCache(function)
+        kernel._cache = KernelCache(function)
         return cast(F, kernel)
     finally:
         config.CACHE_DIR = users_folder

@@ -1,19 +1,18 @@
 """numba pipelines that optimise a kernel and everything it calls once, as a whole.
 
 Left alone, numba optimises and generates code for a leaf once at each level above it, which
-doubles the time of a first run. These pipelines use private parts of numba's code libraries; a
-numba without those parts compiles the ordinary way, which is only slower.
+doubles the time of a first run. These pipelines use private parts of numba's code libraries. If
+they fail, everything is compiled the ordinary way, which is only slower.
 """
 
 import functools
 import gc
 import logging
-from typing import Any
+from typing import Any, ClassVar
 
 from llvmlite.binding import Linkage
 from numba.core.compiler import Compiler
-
-_PRIVATE_PARTS = ("_optimize_final_module", "_final_module", "_shared_module")
+from numba.core.errors import TypingError
 
 
 @functools.cache
@@ -24,21 +23,36 @@ def _announce() -> None:
 
 
 class _CustomFinish(Compiler):
+    has_failed: ClassVar[bool] = False
+
+    def __init__(self, *arguments: Any, **named: Any) -> None:
+        super().__init__(*arguments, **named)
+        self._ordinary = functools.partial(Compiler, *arguments, **named)
+
     def compile_extra(self, func: Any) -> Any:
-        library = self.state.targetctx.codegen().create_library(func.__qualname__)
-        if all(hasattr(library, name) for name in _PRIVATE_PARTS):
-            library._optimize_functions = lambda module: None
-            library._optimize_final_module = lambda: self.finish(library)
-            library.enable_object_caching()
-            self.state.library = library
         # Compiling makes millions of objects, and collecting them meanwhile takes seconds.
         was_collecting = gc.isenabled()
         gc.disable()
         try:
-            return super().compile_extra(func)
+            return self._compile_either_way(func)
         finally:
             if was_collecting:
                 gc.enable()
+
+    def _compile_either_way(self, func: Any) -> Any:
+        if not _CustomFinish.has_failed:
+            try:
+                library = self.state.targetctx.codegen().create_library(func.__qualname__)
+                library._optimize_functions = lambda module: None
+                library._optimize_final_module = lambda: self.finish(library)
+                library.enable_object_caching()
+                self.state.library = library
+                return super().compile_extra(func)
+            except TypingError:  # numba tries types in turn, and expects these
+                raise
+            except Exception:
+                _CustomFinish.has_failed = True
+        return self._ordinary().compile_extra(func)
 
     def finish(self, library: Any) -> None:
         raise NotImplementedError

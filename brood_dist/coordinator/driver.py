@@ -12,7 +12,6 @@ from brood_dist.chains.state import ChainState, first_state
 from brood_dist.chains.worker import Task
 from brood_dist.coordinator.progress import ChainProgress
 from brood_dist.store.layout import Contents
-from brood_dist.store.reader import read_checkpoints
 from brood_dist.store.writer import RunWriter
 
 _FEW_CHAINS = 12
@@ -30,10 +29,9 @@ class Driver:
     ) -> None:
         self.job, self._sampler, self._backend = job, sampler, backend
         self._writer, self._progress = writer, progress
-        tuning, states = read_checkpoints(writer.location, job.settings.chains)
-        self._tuning = (
-            from_arrays(sampler.tuning_type, tuning) if tuning else sampler.first_tuning()
-        )
+        first = sampler.first_tuning()
+        tuning, states, _ = writer.recover(job.settings.chains, has_warmup=not first.frozen)
+        self._tuning = from_arrays(sampler.tuning_type, tuning) if tuning else first
         self._states = [
             ChainState.from_arrays(state) if state else first_state(job.settings.seed, chain)
             for chain, state in enumerate(states)
@@ -76,6 +74,7 @@ class Driver:
             running += self._submit(chain, state) - 1
             self._writer.commit_block(chain, state.draws, draws, state.to_arrays())
             self._states[chain] = state
+        self._writer.commit_root()
 
     def _new_block_size(self) -> int:
         """Many chains send longer blocks, since a block costs the coordinator a fixed time."""

@@ -50,11 +50,12 @@ def resume_run(
     location = Location(store)
     read_job(location)  # so that no lock is left where there is no run
     with closing(RunWriter(location)) as writer:
-        job = _extended(Job.from_record(read_job(location)), draws)
+        record = read_job(location)
+        job = _extended(Job.from_record(record), draws)
+        writer.adopt(record)
         sampler = sampler_for(job)
         with placement.open(sampler) as backend:
-            if draws is not None:
-                writer.commit_job(job.to_record())
+            writer.commit_job(job.to_record())
             is_finished = _drive(job, sampler, backend, writer, progress)
     return Result(read_run(location), not is_finished)
 

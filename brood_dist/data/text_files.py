@@ -115,7 +115,9 @@ def _marks_by_column(rows: list[Row], marks: Marks) -> dict[int, list[str]]:
     for column, cells in enumerate(map(set, itertools.zip_longest(*rows, fillvalue=""))):
         met = marks.among_numbers(cells)
         # The first column keeps its marks, which tell a row of them from a blank one.
-        is_numbers = column and len(met) > 1 and len(cells - met) > 2 and all(map(is_number, cells - met))
+        is_numbers = (
+            column and len(met) > 1 and len(cells - met) > 2 and all(map(is_number, cells - met))
+        )
         found[column] = ["", *sorted(met & marks.certain | met & {"*"})] if is_numbers else [""]
         marks.met.update(found[column])
     return found

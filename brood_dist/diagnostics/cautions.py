@@ -5,10 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from brood_dist.diagnostics.measures import Survey
 from brood_dist.errors import listed
+from brood_dist.results.counts import Survey
 from brood_dist.results.draws import node_names, parent_cap, run_settings
-from brood_dist.settings import MOST_EXACT_NODES
 
 _PRESSING = 0.05
 _FEW_SPACE_MOVES = 0.01
@@ -18,7 +17,6 @@ def cautions(run: xr.DataTree, found: Survey) -> Iterator[str]:
     if run["posterior"].sizes["draw"] < run_settings(run).draws:
         yield unfinished(run)
     yield from _frozen_spaces(run)
-    yield from _uncrossed_ladders(run)
     yield from _pressure_on_cap(run, found)
 
 
@@ -38,19 +36,6 @@ def _frozen_spaces(run: xr.DataTree) -> Iterator[str]:
         yield (
             f"Almost no space moves were accepted by {chains}, so the space has hardly left its "
             "start. Try start='search' or kernel='collapsed'."
-        )
-
-
-def _uncrossed_ladders(run: xr.DataTree) -> Iterator[str]:
-    stats = run["sample_stats"].to_dataset()
-    if "round_trips" not in stats:
-        return
-    if uncrossed := np.count_nonzero(stats.round_trips.sum("draw") == 0):
-        is_small = run["posterior"].sizes["node"] <= MOST_EXACT_NODES
-        advice = "kernel='exact'" if is_small else "more draws, and compare with another seed"
-        yield (
-            f"Tempering made no round trip in {uncrossed} of {stats.sizes['chain']} chains, so "
-            f"they may all have missed a mode even if they agree. Try {advice}."
         )
 
 

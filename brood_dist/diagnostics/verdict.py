@@ -9,6 +9,7 @@ import xarray as xr
 from brood_dist.diagnostics import measures
 from brood_dist.diagnostics.cautions import cautions
 from brood_dist.errors import BroodWarning, ConvergenceWarning, listed
+from brood_dist.results.counts import Survey, survey
 from brood_dist.results.draws import run_settings
 from brood_dist.settings import MOST_EXACT_NODES
 
@@ -51,17 +52,23 @@ def diagnose(run: xr.DataTree) -> Diagnosis:
 
     That takes two or more chains; rank R-hat <= 1.01 and bulk ESS >= 400 for `lp` and `n_edges`;
     and split R-hat <= 1.05 and ESS >= 100 for every edge whose frequency is above 0.05 in some
-    chain and below 0.95 in some chain.
+    chain and below 0.95 in some chain. With tempering, every chain must have made a round trip.
     """
-    found = measures.survey(run)
+    found = survey(run)
+    return judge(run, found, measures.edge_table(run, found, measures.uncertain_edges(found)))
+
+
+def judge(run: xr.DataTree, found: Survey, edges: pd.DataFrame) -> Diagnosis:
+    """`edges` has the measures of at least the uncertain edges."""
     summaries = measures.summary_table(run)
     steady = (summaries.r_hat <= SUMMARY_RHAT) | (summaries.sd == 0)
     summaries["passed"] = steady & (summaries.ess >= SUMMARY_ESS)
-    edges = measures.edge_table(run, found, measures.uncertain_edges(found))
+    edges = edges[measures.is_uncertain(edges)].copy()
     edges["passed"] = (edges.r_hat <= EDGE_RHAT) & (edges.ess >= EDGE_ESS)
     edges = edges.sort_values(["passed", "ess"], kind="stable", ignore_index=True)
     chains = run["posterior"].sizes["chain"]
     converged = bool(chains > 1 and summaries.passed.all() and edges.passed.all())
+    converged &= not _uncrossed_ladders(run)
     verdict = _success(run, summaries, edges) if converged else _failure(run, summaries, edges)
     if (limit := run.attrs.get("stopped_by", "converged")) != "converged":
         verdict += f" The run ended at its limit {limit}={getattr(run_settings(run), limit):g}."
@@ -73,6 +80,12 @@ def warn_about(diagnosis: Diagnosis, stacklevel: int) -> None:
         warnings.warn(diagnosis.verdict, ConvergenceWarning, stacklevel=stacklevel + 1)
     for caution in diagnosis.cautions:
         warnings.warn(caution, BroodWarning, stacklevel=stacklevel + 1)
+
+
+def _uncrossed_ladders(run: xr.DataTree) -> int:
+    if "round_trips" not in run["sample_stats"]:
+        return 0
+    return int((run["sample_stats"]["round_trips"].sum("draw") == 0).sum())
 
 
 def _success(run: xr.DataTree, summaries: pd.DataFrame, edges: pd.DataFrame) -> str:
@@ -106,6 +119,11 @@ def _failure(run: xr.DataTree, summaries: pd.DataFrame, edges: pd.DataFrame) -> 
             for e in failed.itertuples()
         )
         parts.append(f"{len(failed)} of {len(edges)} uncertain edges fail: {listed(worst, 3)}.")
+    if uncrossed := _uncrossed_ladders(run):
+        parts.append(
+            f"Tempering made no round trip in {uncrossed} of {sizes['chain']} chains, so they may "
+            "all have missed a mode even if they agree."
+        )
     is_stuck = bool(((failed.highest - failed.lowest) > _STUCK_GAP).any())
     return " ".join([*parts, _advice(run, is_stuck)])
 

@@ -4,18 +4,21 @@ import base64
 import dataclasses
 import os
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import jinja2
 import xarray as xr
 from markupsafe import Markup
+from matplotlib.figure import Figure
 
 from brood_dist.diagnostics.measures import UNCERTAIN, probable_edge_table
 from brood_dist.diagnostics.statistics import kernel_statistics
-from brood_dist.diagnostics.verdict import diagnose
+from brood_dist.diagnostics.verdict import judge
 from brood_dist.files import require_absent, write_whole
-from brood_dist.report.plots import as_bytes, plot
+from brood_dist.report.plots import PLOTS, as_bytes
+from brood_dist.results.counts import survey
 from brood_dist.results.draws import require_draws, run_settings
 
 _FEWEST_PLOTTED_DRAWS = 50
@@ -27,21 +30,22 @@ _TEMPLATES = jinja2.Environment(
 )
 
 
-def _picture(run: xr.DataTree, kind: str) -> str:
-    return "data:image/png;base64," + base64.b64encode(as_bytes(plot(run, kind), "png")).decode()
+def _picture(figure: Figure) -> str:
+    return "data:image/png;base64," + base64.b64encode(as_bytes(figure, "png")).decode()
 
 
-def _drawing(run: xr.DataTree, kind: str) -> Markup:
+def _drawing(draw: Callable[[], Figure]) -> Markup:
     """matplotlib escapes the names in it."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser draws the text
-        svg = as_bytes(plot(run, kind), "svg").decode()
+        svg = as_bytes(draw(), "svg").decode()
     return Markup(svg[svg.index("<svg") :])
 
 
 def _findings(run: xr.DataTree) -> dict[str, Any]:
-    diagnosis, sizes = diagnose(run), run["posterior"].sizes
-    edges = probable_edge_table(run, UNCERTAIN, also_uncertain=True)
+    found, sizes = survey(run), run["posterior"].sizes
+    edges = probable_edge_table(run, found, UNCERTAIN, also_uncertain=True)
+    diagnosis = judge(run, found, edges)
     failed = diagnosis.edges[~diagnosis.edges.passed]
     kinds = ["trace", "rank", "ess"] if sizes["draw"] >= _FEWEST_PLOTTED_DRAWS else []
     return {
@@ -49,12 +53,12 @@ def _findings(run: xr.DataTree) -> dict[str, Any]:
         "edges": edges.to_dict("records"),
         "failed": set(zip(failed.parent, failed.child, strict=True)),
         "pictures": {
-            kind: _picture(run, kind)
+            kind: _picture(PLOTS[kind](run, found))
             for kind in [*kinds, "chains"]
             if sizes["chain"] > 1 or kind in ("trace", "ess")
         },
-        "graph": _drawing(run, "graph"),
-        "heat_map": _drawing(run, "heatmap"),
+        "graph": _drawing(lambda: PLOTS["graph"](run, found)),
+        "heat_map": _drawing(lambda: PLOTS["heatmap"](run, found)),
         "statistics": kernel_statistics(run),
     }
 

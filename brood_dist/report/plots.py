@@ -1,7 +1,6 @@
 """The plots of a run."""
 
 import io
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -11,45 +10,25 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from brood_dist.errors import require_choice
+from brood_dist.report.mixing import draw_ess, draw_ranks, draw_traces
 from brood_dist.report.network import draw_network
-from brood_dist.results.draws import chain_frequencies, require_draws
-from brood_dist.results.edges import edge_probabilities
-from brood_dist.results.graphs import consensus_graph
+from brood_dist.results.counts import Survey, survey
+from brood_dist.results.draws import node_names, require_draws
+from brood_dist.results.edges import compelled_shares, named_matrix
+from brood_dist.results.graphs import consensus_of
 
-_MOST_COMPARED_CHAINS = 8
 _MOST_LABELLED_NODES = 250
 
 
-def _arviz(run: xr.DataTree, name: str, break_ties: bool = False) -> Figure:
-    import arviz_plots
-    from matplotlib import pyplot
-
-    traces = {"lp": run["sample_stats"]["lp"], "n_edges": run["posterior"]["n_edges"]}
-    values = xr.Dataset(traces).astype(float)
-    if break_ties:  # or tied draws would be ranked by chain, and even exact ones would look bad
-        values = values + np.random.default_rng(0).normal(0, 1e-5, traces["lp"].shape)
-    tree = xr.DataTree.from_dict({"posterior": values})
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")  # the verdict already speaks of short or constant chains
-        plotted = getattr(arviz_plots, name)(
-            tree,
-            backend="matplotlib",
-            figure_kwargs={"figsize": (10, 2.8), "layout": "constrained"},
-        )
-    figure: Figure = plotted.viz["figure"].item()
-    pyplot.close(figure)  # or a notebook would show it twice
-    return figure
-
-
-def _chain_against_chain(run: xr.DataTree) -> Figure:
-    shown = run.isel(chain=slice(_MOST_COMPARED_CHAINS))
-    frequencies = np.array([chain.ravel() for chain in chain_frequencies(shown)], np.float32)
+def _chain_against_chain(run: xr.DataTree, found: Survey) -> Figure:
+    frequencies = found.by_chain
     frequencies = frequencies[:, frequencies.max(axis=0) > 0.01]
     # Each against the next, so that every chain appears.
     pairs = [(chain, (chain + 1) % len(frequencies)) for chain in range(len(frequencies))]
     pairs = pairs[:1] if len(pairs) == 2 else pairs
     columns, rows = min(4, len(pairs)), (len(pairs) + 3) // 4
-    figure = Figure((2.5 * columns, 2.5 * rows), layout="constrained")
+    figure = Figure((2.5 * columns, 2.5 * rows))
+    figure.subplots_adjust(0.25 / columns, 0.2 / rows, 0.98, 0.98, wspace=0.35, hspace=0.3)
     for index, (first, second) in enumerate(pairs, 1):
         axes = figure.add_subplot(rows, columns, index)
         axes.plot([0, 1], [0, 1], color="0.8", zorder=0)
@@ -60,29 +39,38 @@ def _chain_against_chain(run: xr.DataTree) -> Figure:
     return figure
 
 
-def _heat_map(run: xr.DataTree) -> Figure:
-    probabilities = edge_probabilities(run)
+def _heat_map(run: xr.DataTree, found: Survey) -> Figure:
+    probabilities = named_matrix(found.mean, node_names(run))
     count = len(probabilities)
     side = 3 + 0.11 * min(count, _MOST_LABELLED_NODES) + (2 if count < 30 else 0)
-    figure = Figure((side + 1, side), layout="constrained")
-    axes = figure.add_subplot()
+    margin = 0.6 + 0.075 * min(40, max(map(len, probabilities)))  # a layout engine takes seconds
+    figure = Figure((side + margin + 1.2, side + margin + 0.1))
+    inches = np.tile(figure.get_size_inches(), 2)
+    axes = figure.add_axes(tuple([margin, margin, side, side] / inches))
     image = axes.imshow(probabilities, cmap="Blues", vmin=0, vmax=1, interpolation="none")
     if count <= _MOST_LABELLED_NODES:
         text: dict[str, Any] = {"parse_math": False, "fontsize": 10 if count < 30 else 7}
         axes.set_xticks(range(count), probabilities.columns, rotation=90, **text)
         axes.set_yticks(range(count), probabilities.index, **text)
     axes.set(xlabel="child", ylabel="parent")
-    figure.colorbar(image, label="probability", shrink=min(0.8, 4 / side))
+    bar = figure.add_axes(tuple([margin + side + 0.2, margin + side - 4, 0.2, 4] / inches))
+    figure.colorbar(image, bar, label="probability")
     return figure
 
 
-PLOTS: dict[str, Callable[[xr.DataTree], Figure]] = {
-    "trace": lambda run: _arviz(run, "plot_trace"),
-    "rank": lambda run: _arviz(run, "plot_rank", break_ties=True),
-    "ess": lambda run: _arviz(run, "plot_ess_evolution"),
+def _graph(run: xr.DataTree, found: Survey) -> Figure:
+    return draw_network(
+        consensus_of(named_matrix(found.mean, node_names(run)), compelled_shares(run))
+    )
+
+
+PLOTS: dict[str, Callable[[xr.DataTree, Survey], Figure]] = {
+    "trace": lambda run, _: draw_traces(run),
+    "rank": lambda run, _: draw_ranks(run),
+    "ess": lambda run, _: draw_ess(run),
     "chains": _chain_against_chain,
     "heatmap": _heat_map,
-    "graph": lambda run: draw_network(consensus_graph(run)),
+    "graph": _graph,
 }
 
 
@@ -93,8 +81,8 @@ def plot(run: xr.DataTree, kind: str = "graph") -> Figure:
     ----------
     run : xarray.DataTree
     kind : {"graph", "heatmap", "chains", "trace", "rank", "ess"}
-        The consensus graph, the edge probabilities, those of chain against chain, or one of
-        ArviZ's plots of `lp` and `n_edges`.
+        The consensus graph, the edge probabilities, those of chain against chain, or the
+        traces, ranks or growing ESS of `lp` and `n_edges`.
 
     Returns
     -------
@@ -102,7 +90,7 @@ def plot(run: xr.DataTree, kind: str = "graph") -> Figure:
     """
     require_choice("kind", kind, PLOTS)
     require_draws(run)
-    figure = PLOTS[kind](run)
+    figure = PLOTS[kind](run, survey(run))
     # Until pyplot has made a figure, a notebook does not know how to show one.
     figure._repr_png_ = lambda: as_bytes(figure, "png")  # type: ignore[attr-defined]
     return figure

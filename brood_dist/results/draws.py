@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from brood_dist.arrays import Floats, Ints
+from brood_dist.arrays import Arrays, Ints
 from brood_dist.errors import InputError
 from brood_dist.settings import Settings
 
-_CELLS_IN_A_PIECE = 1 << 20
+_CELLS_IN_A_PIECE = 1 << 22
 
 
 def require_run(run: xr.DataTree) -> None:
@@ -31,6 +31,11 @@ def run_settings(run: xr.DataTree) -> Settings:
     return Settings.from_json(run.attrs["settings"])
 
 
+def constants_of(run: xr.DataTree) -> Arrays:
+    held = run["constant_data"].to_dataset() if "constant_data" in run.children else {}
+    return {str(name): array.values for name, array in held.items()}
+
+
 def pieces(run: xr.DataTree, chain: int, variable: str = "parents") -> Iterator[Ints]:
     """One chain's values, some draws at a time. Every variable is cut at the same draws."""
     _, draws, nodes, slots = run["posterior"]["parents"].shape
@@ -45,16 +50,6 @@ def edges_of(piece: Ints) -> tuple[Ints, Ints]:
     cells = np.flatnonzero(piece >= 0)
     draw, child = np.divmod(cells // slots, nodes)
     return draw, piece.ravel()[cells].astype(np.int64) * nodes + child
-
-
-def chain_frequencies(run: xr.DataTree) -> Iterator[Floats]:
-    """[parent, child]: each chain's edge frequencies in turn."""
-    chains, draws, nodes, _ = run["posterior"]["parents"].shape
-    for chain in range(chains):
-        counts = np.zeros(nodes * nodes)
-        for piece in pieces(run, chain):
-            counts += np.bincount(edges_of(piece)[1], minlength=nodes * nodes)
-        yield counts.reshape(nodes, nodes) / draws
 
 
 def parent_cap(run: xr.DataTree) -> int:

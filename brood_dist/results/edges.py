@@ -6,30 +6,20 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from brood_dist.arrays import Array, Ints
+from brood_dist.arrays import Array, Floats, Ints
 from brood_dist.errors import require_choice
-from brood_dist.results.draws import edges_of, node_names, pieces, plus_draws, require_draws
+from brood_dist.results.counts import count_edges, survey
+from brood_dist.results.draws import (
+    constants_of,
+    node_names,
+    pieces,
+    plus_draws,
+    require_draws,
+)
 
 
 def named_matrix(matrix: Array, names: list[str]) -> pd.DataFrame:
     return pd.DataFrame(matrix, pd.Index(names, name="parent"), pd.Index(names, name="child"))
-
-
-def _count_edges(parents: Ints, position: Ints) -> Ints:
-    nodes = parents.shape[1]
-    return np.bincount(edges_of(parents)[1], minlength=nodes * nodes).reshape(nodes, nodes)
-
-
-def _count_links(parents: Ints, position: Ints) -> Ints:
-    counts = _count_edges(parents, position)
-    return counts + counts.T
-
-
-def _count_cpdag_edges(parents: Ints, position: Ints) -> Ints:
-    from brood_dist.kernels.equivalence import compelled_edges
-
-    reversible = np.where(compelled_edges(parents, position), -1, parents)
-    return _count_edges(parents, position) + _count_edges(reversible, position).T
 
 
 def _count_ancestors(parents: Ints, position: Ints) -> Ints:
@@ -48,11 +38,38 @@ def _count_ancestors(parents: Ints, position: Ints) -> Ints:
     return np.array(counts).T - draws * np.eye(nodes, dtype=int)
 
 
-KINDS: dict[str, Callable[[Ints, Ints], Ints]] = {
-    "directed": _count_edges,
-    "skeleton": _count_links,
-    "cpdag": _count_cpdag_edges,
-    "ancestor": _count_ancestors,
+def _shares(run: xr.DataTree, count: Callable[[Ints, Ints], Ints]) -> Floats:
+    chains, draws, nodes, _ = run["posterior"]["parents"].shape
+    counts = np.zeros((nodes, nodes))
+    for chain in range(chains):
+        for piece in zip(pieces(run, chain), pieces(run, chain, "position"), strict=True):
+            counts += count(*piece)
+    return counts / (chains * draws)
+
+
+def compelled_shares(run: xr.DataTree) -> Floats:
+    """[parent, child]: the draws that hold the edge, and have no equivalent that turns it."""
+    from brood_dist.kernels.equivalence import compelled_edges
+
+    fixed = constants_of(run).get("fixed_direction")
+
+    def count(parents: Ints, position: Ints) -> Ints:
+        compelled = compelled_edges(parents, position, fixed)
+        return count_edges(np.where(compelled, parents, np.int16(-1)))
+
+    return _shares(run, count)
+
+
+def _link_shares(run: xr.DataTree) -> Floats:
+    forward = survey(run).mean
+    return np.asarray(np.minimum(forward + forward.T, 1.0))
+
+
+KINDS: dict[str, Callable[[xr.DataTree], Floats]] = {
+    "directed": lambda run: survey(run).mean,
+    "skeleton": _link_shares,
+    "cpdag": lambda run: np.maximum(_link_shares(run) - compelled_shares(run).T, 0),
+    "ancestor": lambda run: _shares(run, _count_ancestors),
 }
 
 
@@ -66,8 +83,9 @@ def edge_probabilities(
     run : xarray.DataTree
     kind : {"directed", "skeleton", "cpdag", "ancestor"}
         That the row is a parent of the column; that the two are linked either way; that the
-        equivalence class has that edge or an undirected one, which so counts both ways; or that
-        a directed path leads from the row to the column.
+        equivalence class, given the knowledge and interventions, has that edge or an undirected
+        one, which so counts both ways; or that a directed path leads from the row to the
+        column.
     plus : bool
         Use the BROOD+ draws of the kernels "paper" and "balanced".
 
@@ -78,13 +96,7 @@ def edge_probabilities(
     """
     require_choice("kind", kind, KINDS)
     require_draws(run)
-    run = plus_draws(run) if plus else run
-    chains, draws, nodes, _ = run["posterior"]["parents"].shape
-    counts = np.zeros((nodes, nodes))
-    for chain in range(chains):
-        for piece in zip(pieces(run, chain), pieces(run, chain, "position"), strict=True):
-            counts += KINDS[kind](*piece)
-    return named_matrix(counts / (chains * draws), node_names(run))
+    return named_matrix(KINDS[kind](plus_draws(run) if plus else run), node_names(run))
 
 
 def edge_list(run: xr.DataTree, kind: str, least: float) -> pd.DataFrame:

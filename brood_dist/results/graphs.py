@@ -2,10 +2,12 @@
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 import xarray as xr
 
+from brood_dist.arrays import Floats
 from brood_dist.errors import InputError
-from brood_dist.results.edges import edge_probabilities
+from brood_dist.results.edges import compelled_shares, edge_probabilities
 
 DECIDED_SHARE = 0.8
 
@@ -19,17 +21,24 @@ def consensus_graph(run: xr.DataTree, threshold: float = 0.5) -> nx.DiGraph:
     Returns
     -------
     networkx.DiGraph
-        Edges have `probability`, `link_probability`, and `decided`: whether the direction has at
-        least 80% of the link's probability.
+        Edges have `probability`, `link_probability`, and `decided`: whether the direction is
+        compelled, given the knowledge and interventions, in 80% of the draws that hold the link.
     """
     if not 0 <= threshold < 1:
         raise InputError(f"threshold must be at least 0 and below 1; got {threshold!r}")
-    probabilities = edge_probabilities(run)
+    return consensus_of(edge_probabilities(run), compelled_shares(run), threshold)
+
+
+def consensus_of(
+    probabilities: pd.DataFrame, compelled: Floats, threshold: float = 0.5
+) -> nx.DiGraph:
     names, forward = list(probabilities.columns), probabilities.to_numpy()
     linked, graph = forward + forward.T, nx.DiGraph()
     graph.add_nodes_from(names)
     pairs = np.argwhere(np.triu(linked > threshold, 1)).tolist()
-    for tail, head in sorted(pairs, key=lambda pair: -abs(forward[*pair] - forward.T[*pair])):
+    is_decided = compelled >= DECIDED_SHARE * linked - 1e-12
+    clarity = np.abs(forward - forward.T) + (is_decided | is_decided.T)
+    for tail, head in sorted(pairs, key=lambda pair: -clarity[*pair]):
         if forward[tail, head] < forward[head, tail]:
             tail, head = head, tail
         if nx.has_path(graph, names[head], names[tail]):
@@ -39,7 +48,7 @@ def consensus_graph(run: xr.DataTree, threshold: float = 0.5) -> nx.DiGraph:
             names[head],
             probability=float(forward[tail, head]),
             link_probability=float(linked[tail, head]),
-            decided=bool(forward[tail, head] >= DECIDED_SHARE * linked[tail, head]),
+            decided=bool(is_decided[tail, head]),
         )
     return graph
 

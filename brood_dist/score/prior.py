@@ -27,6 +27,18 @@ class Prior(NamedTuple):
         return optional
 
 
+def fixed_directions(log_edge: Floats, required: Ints, group: Ints) -> Bools:
+    """[parent, child]: the edges that cannot be turned, if present, for reasons beyond the graph.
+
+    Either knowledge forbids it, or in some rows just one of the two ends was set from outside.
+    """
+    fixed: Bools = np.isinf(log_edge) | (group[:, None] != group)
+    children, slots = np.nonzero(required >= 0)
+    fixed[required[children, slots], children] = True
+    np.fill_diagonal(fixed, False)
+    return fixed
+
+
 @inline
 def log_family_prior(prior: Prior, node: int, parents: Ints) -> float:
     total = prior.log_size[node, len(parents)]

@@ -1,23 +1,27 @@
 """The store's format: its keys, variables and attributes. docs/store.md describes it."""
 
 import json
+import zlib
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+import google_crc32c
 import numpy as np
 import zarr
-from zarr.codecs import BloscCodec
+from zarr.codecs import BloscCodec, Crc32cCodec, ZstdCodec
 from zarr.storage import MemoryStore
 
 from brood_dist.arrays import Arrays
-from brood_dist.errors import StoreError
+from brood_dist.errors import DamageError, StoreError
 from brood_dist.settings import Settings
 from brood_dist.version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 ROOT_KEY = "zarr.json"
 JOB_KEY = "checkpoint/job.npz"
 WARMUP_KEY = "checkpoint/warmup.npz"
+SEAL = "store"  # the root's attribute that holds the run's identity and the root's checksum
+MAY_BE_ALL_FILL = ("acceptance",)
 
 _COORDINATE_CHUNK = 1 << 16  # fixed, so that extending a run leaves old readers a valid array
 
@@ -53,12 +57,22 @@ _CONSTANT_DIMS = {
     "shape": ("group", "n_parents"),
     "score_group": ("node",),
     "unit": ("node",),
+    "fixed_direction": ("row", "column"),
 }
 _STATISTIC = Variable("sample_stats", (), "float64", np.nan)
 
 
 def variable(name: str) -> Variable:
     return _VARIABLES.get(name, _STATISTIC)
+
+
+def chunk_key(name: str, chain: int, chunk: int) -> str:
+    group, dims, *_ = variable(name)
+    return f"{group}/{name}/c/{chain}/{chunk}" + "/0" * len(dims)
+
+
+def has_valid_checksum(chunk: bytes) -> bool:
+    return bool(google_crc32c.value(chunk[:-4]).to_bytes(4, "little") == chunk[-4:])
 
 
 def attributes(settings: Settings) -> dict[str, Any]:
@@ -88,8 +102,16 @@ class Contents(NamedTuple):
     constants: Arrays
 
 
-def skeleton(settings: Settings, contents: Contents) -> dict[str, bytes]:
-    """Every key of a store that has no draws yet. The root, which lists the rest, comes last."""
+def skeleton(settings: Settings, contents: Contents, identity: str) -> dict[str, bytes]:
+    """Every key of a store that has no draws yet.
+
+    A run begun in format version 1 has no identity, and keeps that version's codecs.
+    """
+    checksum = [Crc32cCodec()] if identity else []
+    constant: Any = {
+        "compressors": [ZstdCodec(), *checksum],
+        "config": {"write_empty_chunks": True},
+    }
     keys: dict[str, Any] = {}
     variables, block, described = contents.variables, contents.block, attributes(settings)
     described.update(contents.tuned)
@@ -107,7 +129,7 @@ def skeleton(settings: Settings, contents: Contents) -> dict[str, bytes]:
                 dtype=dtype,
                 fill_value=fill,
                 dimension_names=("chain", "draw", *dims),
-                compressors=BloscCodec(cname="zstd", clevel=1, shuffle="noshuffle"),
+                compressors=[BloscCodec(cname="zstd", clevel=1, shuffle="noshuffle"), *checksum],
             )
         for dim in {"chain", "draw"}.union(*(member.dims for member in members.values())):
             is_text = isinstance(labels[dim][0], str)
@@ -117,12 +139,17 @@ def skeleton(settings: Settings, contents: Contents) -> dict[str, bytes]:
                 chunks=(_COORDINATE_CHUNK if dim == "draw" else len(labels[dim]),),
                 dtype=str if is_text else "int64",
                 dimension_names=(dim,),
+                **constant,
             )[:] = np.array(labels[dim], object if is_text else int)
     if contents.constants:
         group = root.create_group("constant_data")
         for name, values in contents.constants.items():
             group.create_array(
-                name, data=values, chunks=values.shape, dimension_names=_CONSTANT_DIMS[name]
+                name,
+                data=values,
+                chunks=values.shape,
+                dimension_names=_CONSTANT_DIMS[name],
+                **constant,
             )
     return _consolidated({key: keys[key].to_bytes() for key in sorted(keys)})
 
@@ -133,3 +160,71 @@ def _consolidated(keys: dict[str, bytes]) -> dict[str, bytes]:
     members = {k.removesuffix(ending): json.loads(keys[k]) for k in keys if k.endswith(ending)}
     listing = {"kind": "inline", "must_understand": False, "metadata": members}
     return keys | {ROOT_KEY: json.dumps(root | {"consolidated_metadata": listing}).encode()}
+
+
+def sealed(content: bytes, identity: str, draws: int) -> bytes:
+    root = json.loads(content)
+    root["attributes"][SEAL] = {"identity": identity, "draws": draws}
+    root["attributes"][SEAL]["crc32"] = _checksum(root)
+    return json.dumps(root).encode()
+
+
+def _checksum(root: dict[str, Any]) -> int:
+    return zlib.crc32(json.dumps(root, sort_keys=True).encode())
+
+
+class Root(NamedTuple):
+    """A store's consolidated metadata."""
+
+    content: bytes
+    version: int
+    is_sealed: bool  # which one of format version 1, or a copy made by xarray, is not
+    identity: tuple[str, int]  # with the seed, which tells most runs of version 1 apart
+    chains: int
+    draws: int  # that every chain had committed when it was written
+    arrays: dict[str, Any]
+
+    def holds_draws(self, path: str) -> bool:
+        return bool(self.arrays[path]["dimension_names"][:2] == ["chain", "draw"])
+
+    def chunk_shape(self, path: str) -> list[int]:
+        return list(self.arrays[path]["chunk_grid"]["configuration"]["chunk_shape"])
+
+    @property
+    def block(self) -> int:
+        return self.chunk_shape("sample_stats/lp")[1]
+
+    def check_constant(self, key: str, content: bytes | None) -> None:
+        """Of a coordinate or a constant. Version 1 left out a chunk that held only zeros."""
+        path = key.partition("/c/")[0]
+        may_be_zeros = self.arrays[path]["shape"] == [1] or path.endswith("score_group")
+        if content is None and (self.is_sealed or not may_be_zeros):
+            raise ValueError("is missing")
+        if content is not None and self.identity[0] and not has_valid_checksum(content):
+            raise ValueError("fails its checksum")
+
+
+def read_root(content: bytes, name: str) -> Root | None:
+    """None if it is the root of something other than a run."""
+    try:
+        root = json.loads(content)
+        described = root.get("attributes", {})
+        if b"brood-dist" not in content:
+            return None
+        version, seal = described["format_version"], described.get(SEAL)
+        require_known_format(version, name)
+        members = (root.get("consolidated_metadata") or {}).get("metadata", {})
+        is_misspelled = seal is None and b'"crc32"' in content
+        if is_misspelled or (seal is not None and seal.pop("crc32") != _checksum(root)):
+            raise ValueError("its checksum is wrong")
+        return Root(
+            content,
+            version,
+            seal is not None,
+            (seal["identity"] if seal else "", described["seed"]),
+            json.loads(described["settings"])["chains"],
+            seal["draws"] if seal else 0,
+            {path: member for path, member in members.items() if member["node_type"] == "array"},
+        )
+    except (ValueError, KeyError, TypeError, AttributeError) as error:
+        raise DamageError(name, ROOT_KEY, f"is damaged ({error})") from error

@@ -1,29 +1,35 @@
 """A place that holds keys: a folder, a bucket or memory. Every write of one key is atomic."""
 
-import io
+import asyncio
 import os
-import zipfile
-from collections.abc import AsyncIterator, Callable, Iterator
+from collections.abc import AsyncIterator, Callable, Iterator, Mapping
 from contextlib import contextmanager
 from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from zarr.abc.store import Store
 from zarr.core.buffer import default_buffer_prototype
 from zarr.core.sync import sync
-from zarr.storage import LocalStore, MemoryStore, ObjectStore
+from zarr.storage import MemoryStore, ObjectStore
 
-from brood_dist.arrays import Arrays
-from brood_dist.errors import StoreError
+from brood_dist.errors import DamageError, StoreError
+from brood_dist.store.disk import PARTIAL, DurableStore
 from brood_dist.store.locks import LOCK_KEY
+from brood_dist.store.records import Record, decode_record, encode_record
 
-Record = dict[str, Arrays]
 StorePath = str | os.PathLike[str]
 
-
-_RETRY_FOR = timedelta(seconds=60)
+# Retries end at whichever limit comes first, and only the time is meant to.
+RETRIES: Any = {
+    "retry_timeout": timedelta(seconds=60),
+    "max_retries": 10_000,
+    "backoff": {
+        "init_backoff": timedelta(seconds=0.1),
+        "max_backoff": timedelta(seconds=3),
+        "base": 2,
+    },
+}
 
 
 async def _listed(lister: Callable[[str], AsyncIterator[str]], prefix: str) -> list[str]:
@@ -43,7 +49,7 @@ class Location:
             self.folder = Path(path).expanduser().absolute()
             if self.folder.is_file():
                 raise StoreError(f"{self.name} is a file, and a store is a folder")
-            self.store = LocalStore(self.folder)
+            self.store = DurableStore(self.folder)
 
     def _open_bucket(self) -> None:
         import obstore
@@ -51,11 +57,12 @@ class Location:
         if not self.name.startswith("s3://"):
             raise StoreError(f"a store is a folder or an s3:// address; got {self.name}")
         self._failures = (OSError, obstore.exceptions.BaseError)
+        # Not parsed as a URL, in which #, ? and % would mean something.
+        bucket, _, prefix = self.name.removeprefix("s3://").rstrip("/").partition("/")
+        if not bucket or (prefix and {"", ".", ".."} & set(prefix.split("/"))):
+            raise StoreError(f"{self.name} is not of the form s3://bucket/folder/run.zarr")
         with self.explaining("open"):
-            retries: Any = {"retry_timeout": _RETRY_FOR}
-            self.bucket = obstore.store.S3Store.from_url(
-                self.name.rstrip("/"), retry_config=retries
-            )
+            self.bucket = obstore.store.S3Store(bucket, prefix=prefix or None, retry_config=RETRIES)
         self.store = ObjectStore(self.bucket)
 
     @contextmanager
@@ -68,6 +75,11 @@ class Location:
                 f"cannot {action} {self.name}: {cause}{advice and '; '}{advice}"
             ) from error
 
+    @property
+    def _is_absent(self) -> bool:
+        """Opening a LocalStore would create its folder."""
+        return self.folder is not None and not self.folder.exists()
+
     def keys(self, prefix: str = "") -> list[str]:
         with self.explaining("read"):
             return sorted(sync(_listed(self.store.list_prefix, prefix)))
@@ -77,39 +89,44 @@ class Location:
         with self.explaining("read"):
             if set(sync(_listed(self.store.list_dir, ""))) - {"checkpoint"}:
                 return False
-        return all(key == LOCK_KEY or key.endswith(".partial") for key in self.keys("checkpoint"))
+        return all(key == LOCK_KEY or key.endswith(PARTIAL) for key in self.keys("checkpoint"))
 
-    def get(self, key: str) -> bytes | None:
-        if self.folder and not self.folder.exists():
-            return None  # opening a LocalStore would create the folder
-        with self.explaining("read"):
-            found = sync(self.store.get(key, default_buffer_prototype()))
+    async def fetch(self, key: str) -> bytes | None:
+        if self._is_absent:
+            return None
+        with self.explaining(f"read {key} in"):
+            found = await self.store.get(key, default_buffer_prototype())
         return None if found is None else found.to_bytes()
 
-    def put(self, key: str, content: bytes) -> None:
-        sync(self.store.set(key, default_buffer_prototype().buffer.from_bytes(content)))
+    def get(self, key: str) -> bytes | None:
+        return sync(self.fetch(key))
+
+    def put(self, contents: Mapping[str, bytes]) -> None:
+        """Write keys in no order. They are on the disk when this returns."""
+        as_buffer = default_buffer_prototype().buffer.from_bytes
+        self.complete([self.store.set(key, as_buffer(value)) for key, value in contents.items()])
 
     def delete(self, keys: list[str]) -> None:
-        for key in keys:
-            sync(self.store.delete(key))
+        self.complete([self.store.delete(key) for key in keys])
+
+    def complete(self, writes: list[Any]) -> None:
+        """Run writes side by side. None is still under way when this returns or raises."""
+
+        async def run() -> None:
+            for result in await asyncio.gather(*writes, return_exceptions=True):
+                if isinstance(result, BaseException):
+                    raise result
+            if isinstance(self.store, DurableStore):
+                await self.store.settle()
+
+        sync(run())
 
     def put_record(self, key: str, record: Record) -> None:
-        """Write groups of arrays as one .npz file, so that they change together or not at all."""
-        flat = {f"{group}/{name}": a for group, part in record.items() for name, a in part.items()}
-        content = io.BytesIO()
-        np.savez(content, allow_pickle=False, **flat)
-        self.put(key, content.getvalue())
+        self.put({key: encode_record(record)})
 
     def get_record(self, key: str) -> Record | None:
         content = self.get(key)
-        if content is None:
-            return None
-        record: Record = {}
         try:
-            with np.load(io.BytesIO(content), allow_pickle=False) as archive:
-                for path in archive.files:
-                    group, name = path.split("/")
-                    record.setdefault(group, {})[name] = archive[path]
-        except (ValueError, EOFError, zipfile.BadZipFile) as error:
-            raise StoreError(f"{key} in {self.name} is damaged: {error}") from error
-        return record
+            return None if content is None else decode_record(content)
+        except Exception as error:  # zipfile has many ways to fail
+            raise DamageError(self.name, key, f"is damaged ({error})") from error

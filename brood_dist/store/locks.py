@@ -6,14 +6,15 @@ import secrets
 import socket
 import threading
 import time
+import zlib
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import psutil
-from filelock import FileLock, Timeout
 
 from brood_dist.errors import StoreError
+from brood_dist.system.file_lock import FileLock, NoLockingError
 
 LOCK_KEY = "checkpoint/writer.lock"
 LEASE_SECONDS = 20.0
@@ -25,37 +26,96 @@ def _refusal(name: str) -> StoreError:
     return StoreError(f"another process is writing to {name}; wait for it to end, or stop it")
 
 
-class FolderLock:
-    """The operating system frees this lock when its process ends."""
-
-    def __init__(self, folder: Path, name: str) -> None:
-        (folder / LOCK_KEY).parent.mkdir(parents=True, exist_ok=True)
-        self._lock = FileLock(folder / LOCK_KEY, blocking=False)
-        try:
-            self._lock.acquire()
-        except Timeout:
-            raise _refusal(name) from None
-
+class FolderLock(FileLock):
     def confirm(self) -> None:
         """It cannot be lost."""
 
-    def release(self) -> None:
-        self._lock.release()
+
+class _Marker(Protocol):
+    """Where a lease is written. A version names one content, and None stands for no marker."""
+
+    failures: tuple[type[Exception], ...]
+
+    def read(self) -> tuple[str | None, bytes]: ...
+
+    def replace(self, version: str | None, content: bytes) -> str | None:
+        """The new version, or None if the marker did not have the old one."""
+
+    def delete(self) -> None: ...
+
+
+class _BucketMarker:
+    def __init__(self, bucket: Any) -> None:
+        from obstore import exceptions
+
+        self._bucket = bucket
+        self._outbid = (exceptions.PreconditionError, exceptions.AlreadyExistsError)
+        self.failures: tuple[type[Exception], ...] = (OSError, exceptions.BaseError)
+
+    def read(self) -> tuple[str | None, bytes]:
+        try:
+            found = self._bucket.get(LOCK_KEY)
+        except FileNotFoundError:
+            return None, b""
+        return found.meta["e_tag"], bytes(found.bytes())
+
+    def replace(self, version: str | None, content: bytes) -> str | None:
+        mode = {"e_tag": version} if version else "create"
+        try:
+            return str(self._bucket.put(LOCK_KEY, content, mode=mode)["e_tag"])
+        except (*self._outbid, FileNotFoundError):
+            return None
+
+    def delete(self) -> None:
+        self._bucket.delete(LOCK_KEY)
+
+
+class _FileMarker:
+    """Creating a file is atomic on network file systems, so each version can be claimed once."""
+
+    failures: tuple[type[Exception], ...] = (OSError,)
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+
+    def read(self) -> tuple[str | None, bytes]:
+        try:
+            content = self._path.read_bytes()
+        except FileNotFoundError:
+            return None, b""
+        return f"{zlib.crc32(content):08x}", content
+
+    def replace(self, version: str | None, content: bytes) -> str | None:
+        claim = self._path.with_name(f"{self._path.name}.{version}.partial")
+        try:
+            with claim.open("xb") as file:
+                file.write(content)
+        except FileExistsError:
+            time.sleep(LEASE_SECONDS / _BEATS_IN_A_LEASE)
+            if self.read()[0] != version:
+                return None
+            claim.write_bytes(content)  # its maker died between two steps
+        if self.read()[0] != version:
+            claim.unlink(missing_ok=True)
+            return None
+        claim.replace(self._path)
+        return f"{zlib.crc32(content):08x}"
+
+    def delete(self) -> None:
+        self._path.unlink()
+
+
+def _holder(content: bytes) -> dict[str, Any]:
+    with suppress(ValueError, TypeError):
+        return dict(json.loads(content))
+    return {}
 
 
 class Lease:
-    """On object storage, a key that its holder keeps rewriting with conditional writes."""
+    """A marker that its holder keeps rewriting, for places where nothing else can lock."""
 
-    def __init__(self, bucket: Any, name: str) -> None:
-        from obstore import exceptions
-
-        self._bucket, self._name = bucket, name
-        self._outbid = (
-            exceptions.PreconditionError,
-            exceptions.AlreadyExistsError,
-            FileNotFoundError,
-        )
-        self._unreachable = exceptions.BaseError
+    def __init__(self, marker: _Marker, name: str) -> None:
+        self._marker, self._name, self._token = marker, name, secrets.token_hex(8)
         self._guard, self._released = threading.Lock(), threading.Event()
         self._version = self._wait_for_silence()
         self._renew()
@@ -68,26 +128,19 @@ class Lease:
 
     def release(self) -> None:
         self._released.set()
-        with suppress(StoreError, self._unreachable):
+        with suppress(StoreError, *self._marker.failures):
             self._renew()  # only its holder may delete it
-            self._bucket.delete(LOCK_KEY)
-
-    def _read(self) -> tuple[str | None, dict[str, Any]]:
-        try:
-            found = self._bucket.get(LOCK_KEY)
-        except FileNotFoundError:
-            return None, {}
-        return found.meta["e_tag"], json.loads(bytes(found.bytes()))
+            self._marker.delete()
 
     def _wait_for_silence(self) -> str | None:
         """The version of a lease that may be taken over. No two machines' clocks are compared."""
-        version, holder = self._read()
-        has_died = holder.get("host") == socket.gethostname() and not psutil.pid_exists(
-            holder["pid"]
-        )
-        for _ in range(0 if version is None or has_died else _BEATS_IN_A_LEASE):
+        version, content = self._marker.read()
+        holder = _holder(content)
+        is_local = holder.get("host") == socket.gethostname()
+        is_free = not content or (is_local and not psutil.pid_exists(holder["pid"]))
+        for _ in range(0 if is_free else _BEATS_IN_A_LEASE):
             time.sleep(LEASE_SECONDS / _BEATS_IN_A_LEASE)
-            latest = self._read()[0]
+            latest = self._marker.read()[0]
             if latest is None:
                 return None
             if latest != version:
@@ -95,16 +148,36 @@ class Lease:
         return version
 
     def _renew(self) -> None:
-        holder = {"host": socket.gethostname(), "pid": os.getpid(), "beat": secrets.token_hex(8)}
+        holder = {"host": socket.gethostname(), "pid": os.getpid(), "token": self._token}
+        content = json.dumps(holder | {"beat": secrets.token_hex(8)}).encode()
         with self._guard:
-            began, mode = time.time(), {"e_tag": self._version} if self._version else "create"
-            try:
-                written = self._bucket.put(LOCK_KEY, json.dumps(holder).encode(), mode=mode)
-            except self._outbid:
-                raise _refusal(self._name) from None
-            self._version, self._renewed = written["e_tag"], began
+            began = time.time()
+            while (version := self._marker.replace(self._version, content)) is None:
+                # A write of our own may have been applied, though its answer was an error.
+                version, found = self._marker.read()
+                if _holder(found).get("token") != self._token or version == self._version:
+                    raise _refusal(self._name)
+                if found == content:
+                    break
+                self._version = version
+            self._version, self._renewed = version, began
 
     def _beat(self) -> None:
         while not self._released.wait(LEASE_SECONDS / _BEATS_IN_A_LEASE):
-            with suppress(StoreError, self._unreachable):  # the writer learns of it in `confirm`
+            with suppress(StoreError, *self._marker.failures):  # `confirm` tells the writer
                 self._renew()
+
+
+def lock_folder(folder: Path, name: str) -> FolderLock | Lease:
+    (folder / LOCK_KEY).parent.mkdir(parents=True, exist_ok=True)
+    lock = FolderLock(folder / LOCK_KEY)
+    try:
+        if not lock.acquire():
+            raise _refusal(name)
+    except NoLockingError:
+        return Lease(_FileMarker(folder / LOCK_KEY), name)
+    return lock
+
+
+def lock_bucket(bucket: Any, name: str) -> Lease:
+    return Lease(_BucketMarker(bucket), name)

@@ -1,16 +1,22 @@
-"""Read a run, whether it is finished, being written or interrupted."""
+"""Read a run, whether it is finished, being written, interrupted or a copy."""
 
-import json
+from typing import Any
 
 import xarray as xr
 from zarr.core.buffer import default_buffer_prototype
 from zarr.storage import MemoryStore
 
-from brood_dist.arrays import Arrays
-from brood_dist.errors import StoreError
+from brood_dist.errors import DamageError, StoreError
+from brood_dist.score.prior import fixed_directions
 from brood_dist.settings import Settings
 from brood_dist.store import layout
-from brood_dist.store.location import Location, Record, StorePath
+from brood_dist.store.commits import Commit, read_commit
+from brood_dist.store.guard import GuardedStore
+from brood_dist.store.location import Location, StorePath
+from brood_dist.store.records import Record
+
+_LOST_JOB = "The run cannot be resumed, but load still reads any draws that it has"
+_LOST_COPY = "This is a copy without checkpoints, so it can only be copied or sampled again"
 
 
 def load(store: StorePath) -> xr.DataTree:
@@ -19,63 +25,101 @@ def load(store: StorePath) -> xr.DataTree:
     Parameters
     ----------
     store : path or s3:// address
-        What was given to `sample`.
+        What was given to `sample`, or to a run's `to_zarr`.
 
     Returns
     -------
     xarray.DataTree
-        The draws that every chain has committed. They are read from the store as they are used.
+        The draws that every chain has committed. They are read from the store, and checked, as
+        they are used. `run.load()` brings them all into memory.
     """
     return read_run(Location(store))
 
 
 def read_job(location: Location) -> Record:
-    job = location.get_record(layout.JOB_KEY)
+    try:
+        job = location.get_record(layout.JOB_KEY)
+    except DamageError as error:
+        raise DamageError(location.name, error.key, error.problem, _LOST_JOB) from error
+    if job is None and b"brood-dist" in (location.get(layout.ROOT_KEY) or b""):
+        raise DamageError(location.name, layout.JOB_KEY, "is missing, as in a copy", _LOST_JOB)
     if job is None:
         raise StoreError(f"there is no brood-dist run at {location.name}")
     layout.require_known_format(int(job["format"]["version"]), location.name)
     return job
 
 
-def committed_draws(location: Location, chains: int) -> list[int]:
-    records = [location.get_record(layout.chain_key(chain)) for chain in range(chains)]
-    return [0 if record is None else int(record["state"]["draws"]) for record in records]
-
-
-def read_checkpoints(location: Location, chains: int) -> tuple[Arrays, list[Arrays]]:
-    """The latest tuning, and each chain's latest state. Those not yet committed are empty."""
-    warmup = location.get_record(layout.WARMUP_KEY) or {}
-    records = [location.get_record(layout.chain_key(chain)) or {} for chain in range(chains)]
-    states = [
-        record.get("state") or warmup.get(f"chain-{chain}", {})
-        for chain, record in enumerate(records)
-    ]
-    return warmup.get("tuning", {}), states
-
-
 def read_run(location: Location) -> xr.DataTree:
-    root = location.get(layout.ROOT_KEY)
-    described = json.loads(root).get("attributes", {}) if root else {}
-    if described.get("inference_library") != "brood-dist":
-        return _run_in_warmup(read_job(location))
-    layout.require_known_format(described["format_version"], location.name)
-    # Counted first: whatever is committed by now is in the arrays that are opened next.
-    draws = min(committed_draws(location, json.loads(described["settings"])["chains"]))
-    return _open(location.store).isel(draw=slice(draws))
+    content = location.get(layout.ROOT_KEY)
+    root = None if content is None else layout.read_root(content, location.name)
+    if root is None:
+        return _run_without_arrays(location)
+    if not root.is_sealed and not location.keys("checkpoint"):
+        return _copied_run(location)
+    commits = [_commit_of(location, root, chain) for chain in range(root.chains)]
+    try:
+        run = _open(GuardedStore(location, root, commits))
+    except (ValueError, TypeError, KeyError, RuntimeError) as error:  # version 1 has no checksums
+        raise DamageError(location.name, "zarr.json or a coordinate", "is damaged") from error
+    run = run.isel(draw=slice(min(commit.draws for commit in commits)))
+    return run if root.version > 1 else _with_fixed_directions(run, read_job(location))
 
 
-def _run_in_warmup(job: Record) -> xr.DataTree:
+def _commit_of(location: Location, root: layout.Root, chain: int) -> Commit:
+    commit = read_commit(location, chain)
+    if commit is None and (root.draws or location.get(layout.chunk_key("lp", chain, 1))):
+        commit = read_commit(location, chain)  # a live writer may have just got that far
+        if commit is None:
+            raise DamageError(location.name, layout.chain_key(chain), "is missing")
+    if commit and commit.draws < root.draws:
+        raise DamageError(location.name, layout.chain_key(chain), "is out of date")
+    return commit or Commit({}, 0, {})
+
+
+def _with_fixed_directions(run: xr.DataTree, job: Record) -> xr.DataTree:
+    score, prior = job.get("gaussian") or job["categorical"], job["prior"]
+    fixed = fixed_directions(prior["log_edge"], prior["required"], score["group"])
+    if fixed.any():
+        run["constant_data/fixed_direction"] = xr.DataArray(fixed, dims=("row", "column"))
+    return run
+
+
+def _run_without_arrays(location: Location) -> xr.DataTree:
+    if location.get(".zgroup") is not None:
+        return _copied_run(location)
+    job = read_job(location)
     settings = Settings.from_json(job["run"]["settings"].item())
+    commits = (read_commit(location, chain) for chain in range(settings.chains))
+    # A writer may have got this far since the root was looked for.
+    if any(c and c.draws for c in commits) and location.get(layout.ROOT_KEY) is None:
+        raise DamageError(location.name, layout.ROOT_KEY, "is missing")
     variables = ["parents", "position", "n_edges", "lp"]
     labels = {"node": job["run"]["names"].tolist(), "slot": range(settings.max_parents or 0)}
-    keys = layout.skeleton(settings, layout.Contents(variables, labels, 1, {}, {}))
+    keys = layout.skeleton(settings, layout.Contents(variables, labels, 1, {}, {}), "")
     as_buffer = default_buffer_prototype().buffer.from_bytes
     store = MemoryStore({key: as_buffer(content) for key, content in keys.items()})
     return _open(store).isel(draw=slice(0))
 
 
-def _open(store: object) -> xr.DataTree:
-    tree = xr.open_datatree(store, engine="zarr", consolidated=True, zarr_format=3, decode_cf=False)  # type: ignore[arg-type]
+def _copied_run(location: Location) -> xr.DataTree:
+    """It has no checksums, so it is read at once and checked against itself."""
+    try:
+        with location.explaining("read"):
+            run = _open(location.store, consolidated=False).load()
+        posterior, lp = run["posterior"], run["sample_stats"]["lp"]
+        is_whole = ((posterior["parents"] >= 0).sum(["node", "slot"]) == posterior["n_edges"]).all()
+        is_whole &= lp.notnull().all() & (posterior["position"].max("node") > 0).all()
+    except (ValueError, TypeError, KeyError, RuntimeError) as error:
+        raise StoreError(f"{location.name} is damaged, or no run: {error}. {_LOST_COPY}") from error
+    if not is_whole or "settings" not in run.attrs:
+        raise StoreError(f"{location.name} lacks some of its chunks. {_LOST_COPY}")
+    return run
+
+
+def _open(store: Any, consolidated: bool = True) -> xr.DataTree:
+    known: dict[str, Any] = {"zarr_format": 3, "decode_cf": False} if consolidated else {}
+    tree = xr.open_datatree(store, engine="zarr", consolidated=consolidated, **known)
+    tree.attrs.pop(layout.SEAL, None)  # it describes the store, and not the run
     # Zarr's own string type is one that netCDF and some of pandas refuse.
     for group in tree.children.values():
         for name in {"node", "move"} & set(group.coords):

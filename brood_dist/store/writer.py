@@ -1,6 +1,6 @@
 """Write a run. A block counts once its chain's checkpoint, written after it, says so."""
 
-import json
+import secrets
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -8,14 +8,18 @@ from typing import Any
 import numpy as np
 import zarr
 
-from brood_dist.arrays import Arrays
+from brood_dist.arrays import Array, Arrays
 from brood_dist.errors import StoreError
 from brood_dist.settings import Settings
 from brood_dist.store import layout
-from brood_dist.store.location import Location, Record
-from brood_dist.store.locks import FolderLock, Lease
+from brood_dist.store.commits import Commit
+from brood_dist.store.location import Location
+from brood_dist.store.locks import FolderLock, Lease, lock_bucket, lock_folder
+from brood_dist.store.records import Record
+from brood_dist.store.repair import Progress, recover
 
 _ADVICE = "what was committed is safe, and resume continues from it"
+_EVERY_CHUNK: Any = {"write_empty_chunks": True}  # so that a missing one is always damage
 
 
 def require_free(location: Location, overwrite: bool) -> None:
@@ -37,12 +41,14 @@ class RunWriter:
     def __init__(self, location: Location) -> None:
         self.location = location
         self._arrays: dict[str, Any] = {}
+        self._commits: list[Commit | None] = []
+        self._identity = ""
         self._lock: FolderLock | Lease | None = None
         with location.explaining("write to"):
             if location.folder:
-                self._lock = FolderLock(location.folder, location.name)
+                self._lock = lock_folder(location.folder, location.name)
             elif location.bucket is not None:
-                self._lock = Lease(location.bucket, location.name)
+                self._lock = lock_bucket(location.bucket, location.name)
 
     def close(self) -> None:
         if self._lock:
@@ -60,20 +66,34 @@ class RunWriter:
         with self._writing():
             keys = self.location.keys()
             for prefix in (
-                "checkpoint/chain-",
                 layout.ROOT_KEY,
+                "checkpoint/chain-",
                 layout.WARMUP_KEY,
                 "posterior/",
                 "sample_stats/",
                 "constant_data/",
             ):
                 self.location.delete([key for key in keys if key.startswith(prefix)])
+        self._identity = secrets.token_hex(16)
         self.commit_job(job)
 
-    def commit_job(self, job: Record) -> None:
-        version = {"format": {"version": np.array(layout.FORMAT_VERSION)}}
+    def adopt(self, job: Record) -> None:
+        """Go on with the run that is here."""
+        self._identity = str(job["format"].get("identity", ""))
+
+    def recover(self, chains: int, has_warmup: bool) -> Progress:
         with self._writing():
-            self.location.put_record(layout.JOB_KEY, job | version)
+            progress = recover(self.location, chains, has_warmup)
+        self._commits = progress.commits
+        return progress
+
+    def commit_job(self, job: Record) -> None:
+        described = {
+            "version": np.array(layout.FORMAT_VERSION),
+            "identity": np.array(self._identity),
+        }
+        with self._writing():
+            self.location.put_record(layout.JOB_KEY, job | {"format": described})
 
     def commit_warmup(self, tuning: Arrays, states: Sequence[Arrays]) -> None:
         chains = {f"chain-{chain}": state for chain, state in enumerate(states)}
@@ -82,24 +102,49 @@ class RunWriter:
 
     def existing_block(self) -> int | None:
         """The draws in a chunk, if the arrays exist. They must keep it."""
-        if self.location.get(layout.ROOT_KEY) is None:
-            return None
-        described = json.loads(self.location.get("sample_stats/lp/zarr.json") or b"")
-        return int(described["chunk_grid"]["configuration"]["chunk_shape"][1])
+        return next((commit.block for commit in self._commits if commit), None)
 
     def lay_out(self, settings: Settings, contents: layout.Contents) -> None:
         """Create the arrays, or give them a new length. Draws that they hold stay."""
+        keys = layout.skeleton(settings, contents, self._identity)
+        self._root, self._block = keys.pop(layout.ROOT_KEY), contents.block
         with self._writing():
-            for key, content in layout.skeleton(settings, contents).items():
-                self.location.put(key, content)
+            self.location.put(keys)
+        self.commit_root()
+        with self._writing():
             root = zarr.open_group(self.location.store, mode="r+", zarr_format=3)
         self._arrays = {
-            name: root[f"{layout.variable(name).group}/{name}"] for name in contents.variables
+            name: root[f"{layout.variable(name).group}/{name}"].with_config(_EVERY_CHUNK)  # type: ignore[union-attr]
+            for name in contents.variables
         }
 
+    def commit_root(self) -> None:
+        """It notes how far all chains have got, so that the loss of a checkpoint shows."""
+        draws = min(commit.draws if commit else 0 for commit in self._commits)
+        with self._writing():
+            self.location.put({layout.ROOT_KEY: layout.sealed(self._root, self._identity, draws)})
+
     def commit_block(self, chain: int, end: int, block: Arrays, state: Arrays) -> None:
+        last = self._commits[chain] or Commit({}, self._block, {})
+        commit = last.extended(state, {name: block[name] for name in self._arrays})
         with self._writing():
-            for name, array in self._arrays.items():
-                array[chain, end - len(block[name]) : end] = block[name]
+            self.location.complete(
+                [
+                    _write_draws(array, chain, last.draws, block[name])
+                    for name, array in self._arrays.items()
+                ]
+            )
         with self._writing():
-            self.location.put_record(layout.chain_key(chain), {"state": state})
+            self.location.put_record(layout.chain_key(chain), commit.to_record())
+        self._commits[chain] = commit
+
+
+async def _write_draws(array: Any, chain: int, start: int, draws: Array) -> None:
+    """A chunk that is begun is written whole, so that nothing already in its place is read."""
+    if start % array.chunks[1] == 0:
+        whole = np.full(
+            (min(array.chunks[1], array.shape[1] - start), *draws.shape[1:]), array.fill_value
+        )
+        whole[: len(draws)] = draws
+        draws = whole
+    await array.async_array.setitem((chain, slice(start, start + len(draws))), draws)

@@ -1,6 +1,9 @@
 """Lost workers and hopeless clusters, on real Ray nodes."""
 
 import json
+import ntpath
+import os
+from pathlib import Path
 
 import brood_dist as bd
 from tests.helpers import assert_same_draws, run_python, sample, weak_data
@@ -92,3 +95,21 @@ except bd.BroodError as error:
 """
     output = run_python(code, env=ray_environment | {"BROOD_DIST_WAIT_SECONDS": "2"}).stdout
     assert "Ray has started no worker" in output and "the cluster has 0" in output
+
+
+def test_a_worker_that_ray_kills_for_memory_is_named_so(data_file, ray_environment):
+    code = f"""
+import brood_dist as bd
+try:
+    bd.sample("{data_file}", backend="ray", workers=1, draws=10**6)
+except bd.BroodError as error:
+    print(error)
+"""
+    always_full = {"RAY_memory_usage_threshold": "0.001", "RAY_memory_monitor_refresh_ms": "50"}
+    output = run_python(code, env=ray_environment | always_full).stdout
+    assert "ran out of memory" in output and "installed" not in output
+
+
+def test_the_private_ray_has_its_home_on_windows_too(ray_environment, monkeypatch):
+    monkeypatch.setattr(os, "environ", ray_environment)
+    assert Path(ntpath.expanduser("~"), "ray_bootstrap_config.yaml").exists()

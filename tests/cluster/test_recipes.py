@@ -44,10 +44,23 @@ def test_the_rayjobs_pods_fit_the_kubernetes_schema():
         kubernetes_validate.validate(pod, kubernetes_validate.latest_version(), strict=True)
 
 
-def test_a_job_refuses_a_store_that_ray_would_delete(tmp_path):
-    call = [CLUSTER / "job.sh", tmp_path, "sample", "data.csv", "-o", "run.zarr"]
-    done = subprocess.run(call, capture_output=True, text=True)
-    assert done.returncode == 2 and "absolute path" in done.stderr
+@pytest.mark.parametrize(
+    ("arguments", "is_safe"),
+    [
+        ("sample data.csv -o run.zarr", False),
+        ("sample data.csv -orun.zarr", False),
+        ("sample --output=run.zarr data.csv", False),
+        ("resume --draws 5 run.zarr", False),
+        ("resume --draws 5 /runs/run.zarr", True),
+        ("sample data.csv --output=s3://runs/a --order-score restricted", True),
+    ],
+)
+def test_a_job_refuses_a_store_that_ray_would_delete(tmp_path, arguments, is_safe):
+    script = shutil.copy(
+        CLUSTER / "job.sh", tmp_path
+    )  # with no wheel beside it, it goes no further
+    done = subprocess.run([script, tmp_path, *arguments.split()], capture_output=True, text=True)
+    assert done.returncode == 2 and ("no wheel" if is_safe else "delete run.zarr") in done.stderr
 
 
 @pytest.fixture
@@ -158,21 +171,24 @@ def test_ray_job_submit_brings_the_package(on_hosts, data_file, tmp_path):
         ! python3 -c 'import brood_dist' || exit 1
         ray get-auth-token --generate > /dev/null
         ray start --head --node-ip-address=10.77.0.1 --dashboard-host=127.0.0.1 --temp-dir=/run/ray
-        mkdir upload && mv data.csv 'upload/my data.csv'
+        mkdir upload && mv data.csv 'upload/my data.csv' && echo '*.csv' > upload/.gitignore
         cluster/job.sh upload sample 'my data.csv' -o {tmp_path}/run.zarr --seed 1
     """)
     assert_same_draws(bd.load(tmp_path / "run.zarr"), sample(data_file))
 
 
 @pytest.mark.cluster
-def test_the_slurm_script_with_stand_ins_for_slurms_commands(on_hosts, data_file, tmp_path):
-    clone, _ = on_hosts("""
+def test_the_slurm_script_on_slurm(on_hosts, data_file):
+    if not shutil.which("slurmctld", path="/usr/sbin"):
+        pytest.skip("needs Slurm, such as Debian's slurm-wlm")
+    clone, output = on_hosts(f"""
         python3 -m venv .venv && .venv/bin/pip install -q dist/*.whl && cp ~/bin/ray .venv/bin
-        scontrol() { echo 10.77.0.1; echo 10.77.0.1; }
-        srun() { shift 3; "$@"; }
-        export -f scontrol srun
-        export PATH=$PWD/.venv/bin:$PATH RAY_TMPDIR=/run
-        export SLURM_SUBMIT_DIR=$PWD SLURM_JOB_NODELIST=two SLURM_JOB_ID=7 SLURM_CPUS_PER_TASK=1
-        cluster/slurm.sh sample data.csv -o run.zarr --seed 1
+        export PATH=$PWD/.venv/bin:$PATH RAY_TMPDIR=/tmp/ray
+        source {Path(__file__).with_name("slurm.sh")}
+        trap 'cat slurm-*.out slurm/*.log' EXIT
+        timeout 400 sbatch --wait --nodes=2 --cpus-per-task=2 cluster/slurm.sh \\
+            sample data.csv -o run.zarr --seed 1
+        cat slurm/steps
     """)
+    assert output.count("\nCPUs of a step: 2") == 2
     assert_same_draws(bd.load(clone / "run.zarr"), sample(data_file))

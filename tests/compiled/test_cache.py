@@ -2,9 +2,13 @@ import os
 import shutil
 from pathlib import Path
 
+import pytest
+
 import brood_dist
 from brood_dist.compiled.cache import CACHE_VARIABLE
-from tests.helpers import run_python
+from brood_dist.compiled.events import TakeTurns
+from brood_dist.system.file_lock import FileLock
+from tests.helpers import run_python, sample
 
 SMALL_KERNEL = """
 import numpy as np
@@ -32,3 +36,43 @@ def test_kernels_are_compiled_once_and_kept_outside_the_installation(tmp_path, m
     with (installed / "arrays.py").open("a") as imported_by_the_kernel:
         imported_by_the_kernel.write("# changed\n")
     assert compiles()
+
+
+def small_kernel(cache):
+    done = run_python(SMALL_KERNEL, env=os.environ | {CACHE_VARIABLE: str(cache)})
+    assert done.stdout.endswith(" 0.0\n")
+    return done.stderr
+
+
+def test_a_damaged_cache_is_a_miss_and_a_failed_save_a_warning(tmp_path):
+    small_kernel(tmp_path)
+    next(tmp_path.rglob("*.nbi")).write_bytes(b"")
+    assert "Compiling" in small_kernel(tmp_path) and small_kernel(tmp_path) == ""
+    code = next(tmp_path.rglob("*.nbc"))
+    code.unlink()
+    (code / "in the way").mkdir(parents=True)
+    assert "cannot keep compiled code" in small_kernel(tmp_path)
+
+
+@pytest.mark.parametrize("pipeline", ["InlineCompiler", "EntryCompiler"])
+def test_a_pipeline_that_fails_gives_way_to_the_ordinary_one(tmp_path, pipeline):
+    code = f"""
+import brood_dist as bd
+from brood_dist.compiled import pipelines
+pipelines.{pipeline}.finish = lambda self, library: library.gone_from_numba
+print(bd.sample(bd.simulate(4, 30, seed=1).data, seed=1).sample_stats.lp.sum().item())
+assert pipelines.InnerCompiler.has_failed
+"""
+    done = run_python(code, env=os.environ | {CACHE_VARIABLE: str(tmp_path)})
+    expected = sample(brood_dist.simulate(4, 30, seed=1).data).sample_stats.lp.sum().item()
+    assert float(done.stdout) == pytest.approx(expected)
+
+
+def test_nobody_waits_for_ever_for_a_turn_to_compile(tmp_path):
+    first, second = (TakeTurns(FileLock(tmp_path / "lock"), 0.1) for _ in range(2))
+    first.on_start(None)
+    second.on_start(None)
+    second.on_end(None)
+    assert not FileLock(tmp_path / "lock").acquire()
+    first.on_end(None)
+    assert FileLock(tmp_path / "lock").acquire()

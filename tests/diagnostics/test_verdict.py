@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import brood_dist as bd
-from brood_dist.diagnostics import measures
+from brood_dist.results import counts
 from brood_dist.study.simulate import simulate
 from tests.helpers import indicators, sample, weak_data
 
@@ -19,7 +19,7 @@ def test_a_converged_run_ends_without_a_warning():
 
 
 def test_measures_are_those_of_arviz_however_the_edges_are_batched(monkeypatch):
-    monkeypatch.setattr(measures, "_BITS_IN_A_BATCH", 1)
+    monkeypatch.setattr(counts, "_BITS_IN_A_BATCH", 1)
     run = sample(weak_data(7, 20, seed=0), kernel="collapsed", draws=200)
     diagnosis, present = bd.diagnose(run), indicators(run).astype(float)
     by_chain = present.mean(axis=3)

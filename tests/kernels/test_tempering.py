@@ -23,9 +23,12 @@ def test_a_tempered_chain_keeps_the_target_and_records_its_swaps(monkeypatch):
     assert not bd.diagnose(run).cautions
 
 
-def test_a_ladder_that_was_never_crossed_gets_a_caution():
-    run = sample(weak_data(7, 5000, seed=4), tempering=True, draws=4, thin=1, tune=50)
-    assert "no round trip in 4 of 4 chains" in str(bd.diagnose(run))
+def test_a_ladder_that_was_never_crossed_has_not_converged():
+    run = sample(weak_data(5, 100, seed=4), tempering=True)
+    assert bd.diagnose(run).converged
+    run.sample_stats.round_trips[2] = 0
+    diagnosis = bd.diagnose(run)
+    assert not diagnosis.converged and "no round trip in 1 of 4 chains" in diagnosis.verdict
 
 
 def test_chains_that_disagree_get_tempering_and_the_right_answer(shared):

@@ -9,8 +9,11 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import brood_dist as bd
+from brood_dist.kernels.equivalence import compelled_edges
 from brood_dist.results import graphs
 from brood_dist.results.edges import named_matrix
 from tests.helpers import command, indicators, sample, weak_data
@@ -25,14 +28,14 @@ def colliders(dag):
     return {(a, b, c) for a, b, c in pairs if not (dag.has_edge(a, b) or dag.has_edge(b, a))}
 
 
-def class_union(dag):
-    """The edges of every DAG with this skeleton and these colliders."""
+def class_union(dag, is_possible=lambda _: True):
+    """The edges of every possible DAG with this skeleton and these colliders."""
     union = np.zeros((len(dag),) * 2, bool)
     for order in itertools.permutations(dag):
         other = nx.DiGraph(
             [(a, b) if order.index(a) < order.index(b) else (b, a) for a, b in dag.edges]
         )
-        if colliders(other) == colliders(dag):
+        if colliders(other) == colliders(dag) and is_possible(other):
             for edge in other.edges:
                 union[edge] = True
     return union
@@ -55,8 +58,42 @@ def test_each_kind_of_probability_matches_its_definition():
     assert set(bd.best_graph(run).edges) == {(f"v{a}", f"v{b}") for a, b in best.edges}
 
 
+@given(st.integers(0, 10_000))
+def test_the_class_narrows_to_graphs_that_keep_fixed_edges(seed):
+    rng = np.random.default_rng(seed)
+    matrix, fixed = np.triu(rng.random((6, 6)) < 0.7, 1), rng.random((6, 6)) < 0.2
+    kept = set(map(tuple, np.argwhere(matrix & fixed)))
+    union = class_union(nx.DiGraph(matrix), lambda other: kept <= set(other.edges))
+    parents = np.where(matrix.T, np.arange(6), -1)
+    parents = -np.sort(-parents)
+    compelled = compelled_edges(parents[None], np.arange(6)[None], fixed)[0]
+    found = {(parents[child, slot], child) for child, slot in np.argwhere(compelled)}
+    assert found == set(map(tuple, np.argwhere(matrix & ~union.T)))
+
+
+@pytest.mark.parametrize(
+    ("options", "decided"),
+    [
+        ({}, set()),
+        ({"knowledge": {"weights": [("a", "b", 30)]}}, set()),
+        ({"knowledge": {"tiers": [["a"], ["b"]]}}, {("a", "b"), ("b", "c")}),
+        ({"knowledge": {"required": [("b", "c")]}}, {("b", "c")}),
+        ({"interventions": {"a": range(1000)}}, {("a", "b"), ("b", "c")}),
+    ],
+)
+def test_a_direction_is_decided_only_by_more_than_the_prior(tmp_path, options, decided):
+    chain = np.random.default_rng(0).normal(size=(2000, 3)).cumsum(axis=1)
+    run = sample(pd.DataFrame(chain, columns=[*"abc"]), store=tmp_path, edge_penalty=3, **options)
+    assert {
+        (a, b) for a, b, sure in bd.consensus_graph(run).edges(data="decided") if sure
+    } == decided
+    cpdag = bd.edge_probabilities(run, kind="cpdag")
+    assert {pair for pair in (("a", "b"), ("b", "c")) if cpdag.loc[pair[::-1]] < 0.2} == decided
+
+
 def test_the_consensus_turns_the_weakest_edge_of_a_cycle(monkeypatch):
     cyclic = np.array([[0, 0.9, 0.4], [0.1, 0, 0.7], [0.6, 0.3, 0]])
+    monkeypatch.setattr(graphs, "compelled_shares", lambda _: cyclic)
     monkeypatch.setattr(graphs, "edge_probabilities", lambda _: named_matrix(cyclic, list("abc")))
     assert set(bd.consensus_graph(None).edges(data="decided")) == {
         ("a", "b", True),

@@ -10,33 +10,22 @@ import socket
 import subprocess
 import sys
 import time
-import warnings
 
-import boto3
 import numpy as np
 import pytest
 import xarray as xr
-from moto.server import ThreadedMotoServer
 from zarr.storage import LocalStore, ObjectStore
 
 import brood_dist as bd
-from brood_dist.chains.collapsed import CollapsedSampler
 from brood_dist.chains.exact import ExactSampler
-from brood_dist.chains.explicit import ExplicitSampler
 from brood_dist.sampling import sample_unjudged
 from brood_dist.store import locks
 from brood_dist.store.location import Location
 from brood_dist.store.writer import RunWriter
-from tests.helpers import assert_same_draws, command, run_python, sample, weak_data
+from tests.helpers import assert_same_draws, command, resume, run_python, sample, weak_data
 
 DATA = weak_data(5, 30, seed=0)
 SHORT = {"chains": 2, "draws": 6, "tune": 16, "thin": 2}
-
-
-def resume(store, **options):
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", bd.BroodWarning)
-        return bd.resume(store, **options)
 
 
 def assert_is_a_prefix(store, expected):
@@ -45,28 +34,6 @@ def assert_is_a_prefix(store, expected):
     if draws:
         assert_same_draws(run, expected.isel(draw=slice(draws)))
     return draws
-
-
-@pytest.fixture
-def small_blocks(monkeypatch):
-    for sampler in (ExactSampler, CollapsedSampler, ExplicitSampler):
-        monkeypatch.setattr(sampler, "block_size", lambda *_: 4)
-
-
-@pytest.fixture
-def bucket(monkeypatch):
-    server = ThreadedMotoServer("127.0.0.1", port=0, verbose=False)
-    server.start()
-    address = "http://{}:{}".format(*server.get_host_and_port())
-    for name in [name for name in os.environ if name.startswith("AWS_")]:
-        monkeypatch.delenv(name)
-    keys = {"ACCESS_KEY_ID": "test", "SECRET_ACCESS_KEY": "test", "REGION": "us-east-1"}
-    for name, value in (keys | {"ENDPOINT_URL": address, "ALLOW_HTTP": "true"}).items():
-        monkeypatch.setenv(f"AWS_{name}", value)
-    name = f"runs-{time.monotonic_ns()}"
-    boto3.client("s3", region_name="us-east-1").create_bucket(Bucket=name)
-    yield f"s3://{name}"
-    server.stop()
 
 
 def fail_from_write(monkeypatch, first, failure):

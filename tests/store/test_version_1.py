@@ -1,6 +1,6 @@
-"""Stores of format version 1 open whole and go on. Never write version_1.zip again.
+"""Stores of format version 1 open whole and go on. Never write their archives again.
 
-It holds a store for each kind of kernel, and beside each an .npz of what was sampled into it.
+Beside each store is an .npz of what was sampled into it, or would have been had it finished.
 """
 
 import shutil
@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import brood_dist as bd
+from tests.helpers import resume
 
 
 @pytest.fixture(params=["collapsed", "paper", "exact_bdeu"])
@@ -37,3 +38,40 @@ def test_it_can_be_extended(store):
     run = bd.resume(store, draws=30)
     assert run.posterior.sizes["draw"] == 30 and np.isfinite(run.sample_stats.lp).all()
     assert_holds_what_was_written(run.isel(draw=slice(10)), store)
+
+
+@pytest.fixture
+def unfinished(tmp_path):
+    shutil.unpack_archive(Path(__file__).with_name("version_1_unfinished.zip"), tmp_path)
+    return tmp_path
+
+
+@pytest.mark.parametrize(
+    "name",
+    "before_warmup after_search in_warmup in_sampling tempered bdeu exact paper_in_warmup".split(),
+)
+def test_an_unfinished_one_resumes_and_keeps_its_draws(unfinished, name):
+    store = unfinished / f"{name}.zarr"
+    before = bd.load(store).load()
+    run, kept = resume(store), before.posterior.sizes["draw"]
+    assert run.posterior.sizes["draw"] == 14 and np.isfinite(run.sample_stats.lp).all()
+    with np.load(store.with_suffix(".npz")) as written:
+        for path, values in written.items() if kept else ():
+            np.testing.assert_array_equal(before[path], values[:, :kept], err_msg=path)
+            np.testing.assert_array_equal(run[path][:, :kept], values[:, :kept], err_msg=path)
+
+
+def test_its_knowledge_still_decides_directions(unfinished):
+    cpdag = bd.edge_probabilities(bd.load(unfinished / "in_sampling.zarr"), kind="cpdag")
+    assert (cpdag.loc["v3", "v4"], cpdag.loc["v4", "v3"], cpdag.loc["v1", "v0"]) == (1, 0, 0)
+
+
+def test_a_copy_of_one_opens(unfinished):
+    assert bd.load(unfinished / "copy.zarr").posterior.sizes["draw"] == 14
+
+
+def test_a_lost_chunk_is_named_and_made_again(store):
+    (store / "posterior/parents/c/0/0/0/0").unlink()
+    with pytest.raises(bd.BroodError, match=r"parents/c/0/0/0/0 .* is missing"):
+        bd.edge_probabilities(bd.load(store))
+    assert (resume(store).posterior["parents"] >= -1).all()

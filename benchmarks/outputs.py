@@ -1,0 +1,46 @@
+"""The cost of a report, and of flushing a store to the disk."""
+
+import time
+from unittest.mock import patch
+
+from benchmarks.common import COMMAND, SCRATCH, STORE, print_figures, simulated_case, timed
+from benchmarks.phases import job_of
+from brood_dist import simulate
+from brood_dist.backends.choose import Placement
+from brood_dist.coordinator.session import start_run
+from brood_dist.store import disk
+
+REPEATS = 5
+
+
+def reports():
+    page = SCRATCH / "report.html"
+    for nodes in (40, 200):
+        case, seconds = simulated_case("er", nodes, 2 * nodes, 101), []
+        timed(COMMAND, "sample", case.path, "-o", STORE, "--overwrite", "--seed", 1)
+        timed(COMMAND, "report", STORE, "-o", page, "--overwrite")
+        for draws in (1000, 10_000):
+            timed(COMMAND, "resume", STORE, "--draws", draws)
+            seconds.append(timed(COMMAND, "report", STORE, "-o", page, "--overwrite").seconds)
+        label = f"The report at p = {nodes}, with 1,000 and 10,000 draws"
+        yield label, "{:.1f} and {:.1f} s".format(*seconds)
+
+
+def flushing():
+    """The fastest of several runs taken in turns, without the time of imports."""
+    job, seconds = job_of(simulate(80, 160, seed=101).data), {disk.flush: [], id: []}
+    for flush in [*seconds] * REPEATS:
+        with patch.object(disk, "flush", flush):
+            began = time.perf_counter()
+            start_run(job, STORE, True, Placement("threads"), False)
+            seconds[flush].append(time.perf_counter() - began)
+    flushed, unflushed = map(min, seconds.values())
+    yield "A run at p = 80, flushed and not", f"{flushed:.2f} and {unflushed:.2f} s"
+
+
+def main():
+    print_figures("Outputs", dict([*flushing(), *reports()]))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,94 @@
+"""Find where each chain can go on from. What is damaged is made again from the job."""
+
+import math
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+from numcodecs import Blosc
+
+from brood_dist.arrays import Arrays
+from brood_dist.errors import BroodWarning, DamageError, listed
+from brood_dist.store import layout
+from brood_dist.store.commits import Commit, committed_part, digest, read_commit
+from brood_dist.store.location import Location
+
+
+class Progress(NamedTuple):
+    tuning: Arrays  # empty before the first window has ended
+    states: list[Arrays]  # each chain's latest, or empty
+    commits: list[Commit | None]  # None for a chain that draws from its beginning
+
+
+def recover(location: Location, chains: int, has_warmup: bool) -> Progress:
+    damaged: list[str] = []
+    commits = [_intact_commit(location, chain, damaged) for chain in range(chains)]
+    try:
+        warmup = location.get_record(layout.WARMUP_KEY) or {}
+    except DamageError:
+        warmup = {}
+        damaged.append(layout.WARMUP_KEY)
+    if has_warmup and not warmup and any(commits):  # chains must share the tuning that made them
+        commits = [None] * chains
+        damaged.append(layout.WARMUP_KEY)
+    location.delete([layout.chain_key(c) for c in range(chains) if damaged and not commits[c]])
+    if damaged:
+        warnings.warn(
+            f"in {location.name}, these files are damaged or missing, and what they held is being "
+            f"computed again: {listed(dict.fromkeys(damaged), 3)}",
+            BroodWarning,
+            stacklevel=1,
+        )
+    states = [
+        (commit and commit.state) or warmup.get(f"chain-{chain}", {})
+        for chain, commit in enumerate(commits)
+    ]
+    return Progress(warmup.get("tuning", {}), states, commits)
+
+
+def _intact_commit(location: Location, chain: int, damaged: list[str]) -> Commit | None:
+    try:
+        commit = read_commit(location, chain)
+        return _verified(location, chain, commit) if commit else None
+    except DamageError as error:
+        damaged.append(error.key)
+        return None
+
+
+def _verified(location: Location, chain: int, commit: Commit) -> Commit:
+    """A commit of format version 1 gains its digests here."""
+    block, names = (commit.block, list(commit.digests)) if commit.block else _listing(location)
+    digests = {}
+    for name in names:
+        found = []
+        for chunk in range(math.ceil(commit.draws / block)):
+            key = layout.chunk_key(name, chain, chunk)
+            content = location.get(key)
+            if content is None and not commit.block and name in layout.MAY_BE_ALL_FILL:
+                content = _restore_unwritten(location, name, key)
+            try:
+                found.append(digest(name, committed_part(name, content, block, chunk, commit)))
+            except ValueError as error:
+                raise DamageError(location.name, key, str(error)) from error
+        digests[name] = np.array(found, np.uint32)
+    return Commit(commit.state, block, digests)
+
+
+def _listing(location: Location) -> tuple[int, list[str]]:
+    root = layout.read_root(location.get(layout.ROOT_KEY) or b"", location.name)
+    if root is None:
+        raise DamageError(location.name, layout.ROOT_KEY, "is not that of a run")
+    return root.block, [path.split("/")[1] for path in root.arrays if root.holds_draws(path)]
+
+
+def _restore_unwritten(location: Location, name: str, key: str) -> bytes:
+    """Format version 1 left out a chunk that held nothing but its fill value."""
+    root, variable = (
+        layout.read_root(location.get(layout.ROOT_KEY) or b"", ""),
+        layout.variable(name),
+    )
+    assert root is not None
+    shape = root.chunk_shape(f"{variable.group}/{name}")
+    content = bytes(Blosc("zstd", 1, 0).encode(np.full(shape, variable.fill, variable.dtype)))
+    location.put({key: content})
+    return content

@@ -1,0 +1,102 @@
+"""A server that fails, and a file system that cannot lock."""
+
+import errno
+import fcntl
+import http.client
+import json
+import os
+import threading
+from datetime import timedelta
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import boto3
+import pytest
+
+import brood_dist as bd
+from brood_dist.store import location, locks
+from brood_dist.store.location import Location
+from brood_dist.store.writer import RunWriter
+from tests.helpers import assert_same_draws, resume, sample, weak_data
+
+DATA, SHORT = weak_data(4, 30, seed=0), {"chains": 2, "draws": 6}
+
+
+@pytest.fixture
+def proxy(bucket, monkeypatch):
+    """`proxy.fault(method, path)` gives a status to answer with, and whether to act first."""
+    target = os.environ["AWS_ENDPOINT_URL"].removeprefix("http://")
+
+    class Handler(BaseHTTPRequestHandler):
+        def forward(self):
+            body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
+            status, is_applied = server.fault(self.command, self.path) or (None, True)
+            headers, content = [("Content-Length", "0")], b""
+            if is_applied:
+                connection = http.client.HTTPConnection(target)
+                connection.request(self.command, self.path, body, dict(self.headers))
+                answer = connection.getresponse()
+                if status is None:
+                    status, headers, content = answer.status, answer.getheaders(), answer.read()
+            self.send_response_only(status)
+            for header in headers:
+                self.send_header(*header)
+            self.end_headers()
+            self.wfile.write(content)
+
+        do_GET = do_PUT = do_POST = do_DELETE = do_HEAD = forward
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.fault = lambda *_: None
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        monkeypatch.setenv("AWS_ENDPOINT_URL", f"http://127.0.0.1:{server.server_port}")
+        yield server
+        server.shutdown()
+
+
+def test_retries_outlast_the_librarys_ten(bucket, proxy, monkeypatch):
+    monkeypatch.setitem(location.RETRIES["backoff"], "max_backoff", timedelta(seconds=0.11))
+    failures = iter([(503, False)] * 25)
+    proxy.fault = lambda method, path: next(failures, None) if "/parents/c/" in path else None
+    assert_same_draws(sample(DATA, store=f"{bucket}/run", **SHORT), sample(DATA, **SHORT))
+
+
+def test_a_heartbeat_that_is_applied_and_answered_with_an_error(bucket, proxy):
+    failures = iter([(500, True), None, None, (500, True)])
+    proxy.fault = lambda method, path: method == "PUT" and "lock" in path and next(failures, None)
+    lease = locks.lock_bucket(Location(f"{bucket}/run").bucket, "run")
+    for _ in range(3):
+        lease._renew()
+    lease.release()
+    assert next(failures, "used up") == "used up" and Location(f"{bucket}/run").keys() == []
+
+
+def test_a_refused_read_is_named(bucket, proxy):
+    run = sample(DATA, store=f"{bucket}/run", **SHORT)
+    proxy.fault = lambda method, path: "/parents/c/" in path and (403, False)
+    with pytest.raises(bd.BroodError, match=r"cannot read posterior/parents/c/0/0/0/0 in s3://"):
+        bd.edge_probabilities(run)
+
+
+def test_an_address_is_taken_as_it_is_written(bucket):
+    names = ["exp#1", "exp#2", "exp?a=1", "exp%41 b"]
+    for seed, name in enumerate(names):
+        sample(DATA, store=f"{bucket}/{name}", **SHORT | {"seed": seed})
+    assert [bd.load(f"{bucket}/{name}").attrs["seed"] for name in names] == [0, 1, 2, 3]
+    listing = boto3.client("s3").list_objects_v2(Bucket=bucket[5:], Delimiter="/")
+    assert {folder["Prefix"] for folder in listing["CommonPrefixes"]} == {f"{n}/" for n in names}
+
+
+def test_without_flock_a_live_writer_blocks_and_a_dead_one_does_not(tmp_path, monkeypatch):
+    def unsupported(*_):
+        raise OSError(errno.ENOSYS, "Function not implemented")
+
+    monkeypatch.setattr(fcntl, "flock", unsupported)
+    monkeypatch.setattr(locks, "LEASE_SECONDS", 2.0)
+    expected = sample(DATA, store=tmp_path, **SHORT).load()
+    holder = RunWriter(Location(tmp_path))
+    with pytest.raises(bd.BroodError, match="another process is writing"):
+        resume(tmp_path)
+    holder.close()
+    for marker in (json.dumps({"host": "elsewhere", "pid": os.getpid()}), "4711\nelsewhere\n"):
+        (tmp_path / locks.LOCK_KEY).write_text(marker)
+        assert_same_draws(resume(tmp_path), expected)

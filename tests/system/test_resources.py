@@ -1,0 +1,35 @@
+import os
+
+import pytest
+
+from brood_dist.system.resources import usable_cpus, usable_memory
+
+V2 = {
+    "self/cgroup": "0::/slurm/job_7/step_0\n",
+    "self/mountinfo": "30 1 0:26 / {top}/v2 rw shared:4 - cgroup2 cgroup2 rw,nsdelegate\n",
+    "v2/slurm/job_7/memory.max": "300000000\n",
+    "v2/slurm/job_7/step_0/memory.max": "max\n",
+    "v2/slurm/cpu.max": "150000 100000\n",
+    "v2/slurm/job_7/cpu.max": "max 100000\n",
+}
+V1_IN_A_CONTAINER = {
+    "self/cgroup": "5:memory:/docker/a1/job\n3:cpu,cpuacct:/docker/a1\n0::/\n",
+    "self/mountinfo": (
+        "31 1 0:27 /docker/a1 {top}/memory rw - cgroup cgroup rw,memory\n"
+        "32 1 0:28 /docker/a1 {top}/cpu rw - cgroup cgroup rw,cpu,cpuacct\n"
+    ),
+    "memory/memory.limit_in_bytes": "9223372036854771712\n",
+    "memory/job/memory.limit_in_bytes": "300000000\n",
+    "cpu/cpu.cfs_quota_us": "200000\n",
+    "cpu/cpu.cfs_period_us": "100000\n",
+}
+
+
+@pytest.mark.parametrize("files", [V2, V1_IN_A_CONTAINER])
+def test_the_tightest_limit_of_any_enclosing_group_counts(tmp_path, monkeypatch, files):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
+    assert usable_cpus(tmp_path / "self") == 64 and usable_memory(tmp_path / "self") > 3e8
+    for name, text in files.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text.format(top=tmp_path))
+    assert (usable_cpus(tmp_path / "self"), usable_memory(tmp_path / "self")) == (2, 3e8)
