@@ -5,13 +5,17 @@ PYTEST := bin/python -m pytest -n auto --maxprocesses 4 --dist loadfile
 BENCHMARKS ?= convergence scale startup hard_data hard_problems user_data cluster kernels search \
 	outputs paper study tutorial
 
-.PHONY: demo test test-cluster test-lowest wheel lint bench
+.PHONY: demo test test-bounds test-cluster test-lowest wheel lint bench
 
 demo: $(VENV)/.product
 	$(BIN)/brood-dist demo
 
 test: $(VENV)/.development
 	$(VENV)/$(PYTEST)
+
+# The kernels again, compiled so that every index is checked.
+test-bounds: $(VENV)/.development
+	NUMBA_BOUNDSCHECK=1 $(VENV)/$(PYTEST) -m bounds
 
 test-cluster: $(VENV)/.development
 	$(BIN)/python -m pytest -m cluster
@@ -34,6 +38,7 @@ lint: $(VENV)/.development
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache --no-logo
 
 bench: $(VENV)/.benchmarks
 	set -e; for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name; done

@@ -6,11 +6,10 @@ import psutil
 
 import brood_dist as bd
 from benchmarks.common import SCRATCH, print_figures, simulated_case, timed_sample, warm_cache
-from benchmarks.phases import job_of, sampled
+from benchmarks.phases import job_of, policy_with, sampled
 from brood_dist.backends import ray_session
 from brood_dist.chains.collapsed import CollapsedSampler
-from brood_dist.warmup import schedule
-from brood_dist.warmup.cores import CoreSizes
+from brood_dist.warmup.policy import CoreSizes
 
 STORE = SCRATCH / "phases.zarr"
 REPEATS = 5
@@ -56,7 +55,7 @@ def read_tables(actor, stage):
 def workers_memory(data, sizes):
     """The tables' size, and the workers' summed resident and proportional memory, in MB."""
     job = job_of(data, chains=8, tune=0, thin=1, draws=200)
-    with patch.object(schedule, "CORE_SIZES", sizes), sampled(job, backend="ray") as run:
+    with sampled(job, policy=policy_with(sizes), backend="ray") as run:
         pool = run.backend
         calls = [slot.actor.__ray_call__.remote(read_tables, pool._stage) for slot in pool._slots]
         pids, sizes = zip(*map(ray_session.result_of, calls), strict=True)

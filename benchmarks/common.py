@@ -11,8 +11,8 @@ from typing import NamedTuple
 import pandas as pd
 
 import brood_dist as bd
-from brood_dist.study.metrics import accuracy
-from brood_dist.study.simulate import simulate
+from brood_dist.validation.metrics import accuracy
+from brood_dist.validation.simulate import simulate
 
 SHARED = Path(os.environ.get("BROOD_DIST_SHARED", Path(__file__).parents[2] / "shared"))
 COMMAND = str(Path(sys.executable).with_name("brood-dist"))

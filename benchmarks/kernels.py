@@ -2,7 +2,6 @@
 
 import re
 import timeit
-from unittest.mock import patch
 
 import networkx as nx
 import numba
@@ -10,7 +9,7 @@ import numpy as np
 
 import brood_dist as bd
 from benchmarks.common import print_figures, print_table
-from benchmarks.phases import job_of, sampled
+from benchmarks.phases import job_of, policy_with, sampled
 from brood_dist.chains import collapsed
 from brood_dist.chains.sampler import Stage
 from brood_dist.chains.state import first_state
@@ -18,8 +17,7 @@ from brood_dist.kernels.collapsed.ladder import stack_replicas
 from brood_dist.kernels.graph import new_graph, padded_parents
 from brood_dist.store.reader import read_run
 from brood_dist.tables.node_table import fill_table, new_builder
-from brood_dist.warmup import schedule
-from brood_dist.warmup.cores import CoreSizes
+from brood_dist.warmup.policy import POLICY, CoreSizes
 from brood_dist.warmup.windows import report_window
 
 BITS = 12
@@ -69,8 +67,11 @@ def round_microseconds(nodes):
         parents = np.flatnonzero(truth[:, node])[: sampler.model.prior.cap]
         graph.times[node], graph.n_parents[node] = (position + 0.5) / nodes, len(parents)
         graph.parents[node, : len(parents)] = parents
-    report = report_window(padded_parents(graph)[None]) | {"search_score": np.array(0.0)}
-    tuning = sampler.retune(sampler.first_tuning(), [report])._replace(thin=3, sweeps=0)
+    report = report_window(POLICY.windows, padded_parents(graph)[None]) | {
+        "search_score": np.array(0.0)
+    }
+    tuning = sampler.retune(sampler.first_tuning(), [report])
+    tuning = tuning._replace(decided=tuning.decided._replace(thin=3, sweeps=0))
     stage, state = Stage(tuning, sampler.build_tables(tuning)), first_state(1, 0)
     state.arrays, work = stack_replicas([graph])._asdict(), sampler.new_workspace(stage)
     return 1e6 * fastest(lambda: sampler.draw(state, stage, work, 40), 1) / (3 * 40 * nodes)
@@ -78,16 +79,13 @@ def round_microseconds(nodes):
 
 def slow_edges_ess_a_second(data, sizes, mix):
     """At the first decile of the uncertain edges, since the least is too noisy to compare."""
-    with (
-        patch.object(schedule, "CORE_SIZES", sizes),
-        patch.object(collapsed, "MIX", mix),
-        sampled(job_of(data, thin=3, tune=512), backend="threads") as run,
-    ):
+    job, policy = job_of(data, thin=3, tune=512), policy_with(sizes, mix=mix)
+    with sampled(job, policy=policy, backend="threads") as run:
         return bd.diagnose(read_run(run.location)).edges.ess.quantile(0.1) / run.seconds
 
 
 def mixes():
-    cores, mix = CoreSizes(), collapsed.MIX
+    cores, mix = CoreSizes(), POLICY.mix
     ways = {"The defaults": (cores, mix)}
     ways |= {f"Cores of {bits}": (CoreSizes(bits, bits), mix) for bits in (4, 8, 12)}
     for change in ({"relocations": 5}, {"parents": 30}, {"reversals": 0}, {"families": 0}):

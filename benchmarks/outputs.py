@@ -6,8 +6,9 @@ from unittest.mock import patch
 from benchmarks.common import COMMAND, SCRATCH, STORE, print_figures, simulated_case, timed
 from benchmarks.phases import job_of
 from brood_dist import simulate
-from brood_dist.backends.choose import Placement
+from brood_dist.coordinator.samplers import sampler_for
 from brood_dist.coordinator.session import start_run
+from brood_dist.options.placement import Destination, Placement
 from brood_dist.store import disk
 
 REPEATS = 5
@@ -17,7 +18,7 @@ def reports():
     page = SCRATCH / "report.html"
     for nodes in (40, 200):
         case, seconds = simulated_case("er", nodes, 2 * nodes, 101), []
-        timed(COMMAND, "sample", case.path, "-o", STORE, "--overwrite", "--seed", 1)
+        timed(COMMAND, "sample", case.path, "-o", STORE, "--overwrite", "--seed", 1, "--thin", 3)
         timed(COMMAND, "report", STORE, "-o", page, "--overwrite")
         for draws in (1000, 10_000):
             timed(COMMAND, "resume", STORE, "--draws", draws)
@@ -32,7 +33,7 @@ def flushing():
     for flush in [*seconds] * REPEATS:
         with patch.object(disk, "flush", flush):
             began = time.perf_counter()
-            start_run(job, STORE, True, Placement("threads"), False)
+            start_run(sampler_for(job), Destination(STORE, True), Placement("threads"))
             seconds[flush].append(time.perf_counter() - began)
     flushed, unflushed = map(min, seconds.values())
     yield "A run at p = 80, flushed and not", f"{flushed:.2f} and {unflushed:.2f} s"

@@ -12,7 +12,7 @@ from benchmarks.common import (
 )
 
 FLAGS = ["--kernel", "paper", "--start", "pc", "--chains", 1, "--no-standardize"]
-SEEDS = range(1, 6)  # one chain's accuracy depends heavily on its seed
+SEEDS = range(1, 11)  # one chain's accuracy depends heavily on its seed
 
 
 def row_for(case, steps, sparsity):

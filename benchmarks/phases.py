@@ -4,15 +4,17 @@ import time
 from contextlib import closing, contextmanager
 from typing import NamedTuple
 
-from brood_dist.backends.choose import Placement
-from brood_dist.chains.choose import sampler_for
+from brood_dist.backends.choose import open_backend
+from brood_dist.chains.collapsed import CollapsedSampler
 from brood_dist.coordinator.driver import Driver
 from brood_dist.coordinator.prepare import prepare_job
 from brood_dist.coordinator.progress import ChainProgress
 from brood_dist.data.table import read_table
-from brood_dist.settings import Settings
+from brood_dist.options.placement import Placement
+from brood_dist.options.settings import Settings
 from brood_dist.store.location import Location
 from brood_dist.store.writer import RunWriter
+from brood_dist.warmup.policy import POLICY
 
 
 class Sampled(NamedTuple):
@@ -28,15 +30,22 @@ def job_of(data, **options):
 
 
 @contextmanager
-def sampled(job, store=None, **placement):
+def sampled(job, store=None, policy=POLICY, **placement):
     """The backend stays open for the length of the context."""
-    sampler, location, chains = sampler_for(job), Location(store), job.settings.chains
-    with closing(RunWriter(location)) as writer, Placement(**placement).open(sampler) as backend:
+    sampler, location, chains = CollapsedSampler(job, policy), Location(store), job.settings.chains
+    with (
+        closing(RunWriter(location)) as writer,
+        open_backend(Placement(**placement), sampler) as backend,
+    ):
         writer.start(job.to_record())
-        driver = Driver(job, sampler, backend, writer, ChainProgress(chains, show=False))
+        driver = Driver(sampler, backend, writer, ChainProgress(chains, show=False))
         driver.warm_up()
         began, own = time.perf_counter(), time.process_time()
         driver.sample()
         seconds, own = time.perf_counter() - began, time.process_time() - own
         blocks = chains * -(-job.settings.draws // writer.existing_block())
         yield Sampled(seconds, own, blocks, backend, location)
+
+
+def policy_with(sizes, **changes):
+    return POLICY._replace(cores=POLICY.cores._replace(sizes=sizes), **changes)

@@ -14,6 +14,7 @@ from benchmarks.phases import job_of
 from brood_dist.kernels.equivalence import compelled_edges
 from brood_dist.kernels.graph import padded_parents
 from brood_dist.tables.candidates import pad_rows
+from brood_dist.warmup.policy import POLICY
 from brood_dist.warmup.search import search_graph
 
 SIZES = [(80, 160, 3), (200, 400, 3), (500, 1000, 1)]  # nodes, rows and networks
@@ -43,7 +44,9 @@ def cpdag(dag):
 
 
 def ours(data):
-    parents = padded_parents(search_graph(job_of(data).model, np.random.default_rng(1))[0])
+    parents = padded_parents(
+        search_graph(POLICY.search, job_of(data).model, np.random.default_rng(1))[0]
+    )
     return cpdag((parents == np.arange(len(parents))[:, None, None]).any(axis=2))
 
 

@@ -10,17 +10,16 @@ from pathlib import Path
 import pandas as pd
 
 from benchmarks.common import SCRATCH, print_table
-from brood_dist.study.figures import study_figure
-from brood_dist.study.grid import Grid
-from brood_dist.study.metrics import accuracy
-from brood_dist.study.runner import run_study
+from brood_dist.paper.study.figures import study_figure
+from brood_dist.paper.study.grid import Grid
+from brood_dist.paper.study.runner import run_study
+from brood_dist.validation.metrics import accuracy
 
 FOLDER = Path(os.environ.get("BROOD_DIST_STUDY", "build/study"))
 GRID = Grid(
     nodes=(20, 80),
     noise=("gaussian",),
     start=("pc", "iterative"),
-    sparsity=("plus-one",),
     seeds=3,
     chains=1,
 )
@@ -65,11 +64,13 @@ def bdgraph_row(cell):
 
 def print_means(table, graph, metric, digits):
     part = table[table.graph == graph].assign(
-        way=lambda rows: rows.method + " (" + rows.start + ")"
+        way=lambda rows: rows.method + " (" + rows.start + ", " + rows.sparsity + ")"
     )
     means = part.pivot_table(metric, "way", ["nodes", "rows"]).map(f"{{:.{digits}f}}".format)
     means.columns = [f"p={nodes} n={rows}" for nodes, rows in means.columns]
-    print_table(f"Mean {metric}, {graph}", means.rename_axis("method (start)").reset_index())
+    print_table(
+        f"Mean {metric}, {graph}", means.rename_axis("method (start, sparsity)").reset_index()
+    )
 
 
 def main():
@@ -85,7 +86,8 @@ def main():
     else:
         print("skipped BDgraph: install Debian's r-cran-bdgraph", file=sys.stderr)
     table.to_csv(FOLDER / "study.csv", index=False, float_format="%.4g")
-    figure = study_figure(table[table.graph == "dag"], "pr_auc", "Directed edges")
+    is_shown = (table.sparsity == "plus-one") | (table.method == "collapsed")
+    figure = study_figure(table[is_shown & (table.graph == "dag")], "pr_auc", "Directed edges")
     figure.savefig(FOLDER / "study.png", dpi=80)
     for graph, metric, digits in (
         ("dag", "pr_auc", 2),

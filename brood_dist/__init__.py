@@ -11,6 +11,7 @@ from brood_dist.version import __version__
 
 if TYPE_CHECKING:
     from brood_dist.diagnostics.verdict import diagnose
+    from brood_dist.paper.bounds import error_bounds, omitted_mass, space_error, start_space
     from brood_dist.report.page import write_report
     from brood_dist.report.plots import plot
     from brood_dist.results.edges import edge_probabilities
@@ -20,9 +21,8 @@ if TYPE_CHECKING:
     from brood_dist.results.inference_data import to_inference_data
     from brood_dist.sampling import resume, sample
     from brood_dist.store.reader import load
-    from brood_dist.study.evaluate import evaluate
-    from brood_dist.study.simulate import simulate
-    from brood_dist.study.spaces import error_bounds, omitted_mass, space_error, start_space
+    from brood_dist.validation.evaluate import evaluate
+    from brood_dist.validation.simulate import simulate
 
 __all__ = [
     "BroodError",
@@ -55,16 +55,16 @@ _HOMES = {
     "consensus_graph": "results.graphs",
     "diagnose": "diagnostics.verdict",
     "edge_probabilities": "results.edges",
-    "error_bounds": "study.spaces",
-    "evaluate": "study.evaluate",
+    "error_bounds": "paper.bounds",
+    "evaluate": "validation.evaluate",
     "load": "store.reader",
-    "omitted_mass": "study.spaces",
+    "omitted_mass": "paper.bounds",
     "plot": "report.plots",
     "resume": "sampling",
     "sample": "sampling",
-    "simulate": "study.simulate",
-    "space_error": "study.spaces",
-    "start_space": "study.spaces",
+    "simulate": "validation.simulate",
+    "space_error": "paper.bounds",
+    "start_space": "paper.bounds",
     "to_inference_data": "results.inference_data",
     "write_graph": "results.exports",
     "write_report": "report.page",

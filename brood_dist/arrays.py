@@ -29,10 +29,16 @@ def read_only(value: T) -> T:
 
 
 def to_arrays(record: Any) -> Arrays:
-    """The fields of a named tuple of arrays and scalars, ready for an .npz file."""
-    return {name: np.asarray(value) for name, value in record._asdict().items()}
+    """The arrays and scalars of a named tuple, and of those within it, ready for an .npz file."""
+    arrays: Arrays = {}
+    for name, value in record._asdict().items():
+        arrays |= to_arrays(value) if hasattr(value, "_fields") else {name: np.asarray(value)}
+    return arrays
 
 
 def from_arrays(kind: type[T], arrays: Arrays) -> T:
-    """The inverse of `to_arrays`."""
-    return kind(**{name: a.item() if a.ndim == 0 else a for name, a in arrays.items()})
+    """The inverse of `to_arrays`. A field that was not stored takes its default."""
+    values = {name: array.item() if array.ndim == 0 else array for name, array in arrays.items()}
+    fields = kind.__annotations__
+    values |= {name: from_arrays(f, arrays) for name, f in fields.items() if hasattr(f, "_fields")}
+    return kind(**{name: values[name] for name in fields if name in values})

@@ -7,11 +7,15 @@ import pandas as pd
 from arviz_stats.base import array_stats
 
 import brood_dist as bd
+from brood_dist.chains.collapsed import CollapsedSampler
 from brood_dist.cli.main import run_command
 from brood_dist.coordinator.prepare import prepare_job
-from brood_dist.data.options import Reading
+from brood_dist.coordinator.session import start_run
 from brood_dist.data.table import read_table
-from brood_dist.settings import Settings
+from brood_dist.options.placement import Destination, Placement
+from brood_dist.options.reading import Reading
+from brood_dist.options.settings import Settings
+from brood_dist.warmup.policy import POLICY, CoreSizes
 
 
 def weak_data(nodes, rows, seed, density=0.5):
@@ -49,6 +53,29 @@ def sample(data, **options):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", bd.BroodWarning)
         return bd.sample(data, **{"seed": 1} | options)
+
+
+def run_of(sampler):
+    return start_run(sampler, Destination(), Placement("threads")).run
+
+
+def with_small_cores(data, size, **options):
+    """A collapsed run in which many parents lie outside the cores."""
+    policy = POLICY._replace(cores=POLICY.cores._replace(sizes=CoreSizes(size, size)))
+    return run_of(CollapsedSampler(job_of(data, kernel="collapsed", seed=1, **options), policy))
+
+
+def afresh(kind):
+    """A sampler that sends short blocks, and keeps nothing from one to the next."""
+
+    class Forgetful(kind):
+        def block_size(self, tuning):
+            return 7
+
+        def draw(self, state, stage, workspace, draws):
+            return super().draw(state, stage, self.new_workspace(stage), draws)
+
+    return Forgetful
 
 
 def resume(store, **options):

@@ -44,8 +44,6 @@ def exact_edge_probabilities(model: Model) -> Floats:
 
 
 class ExactSampler(Sampler):
-    tuning_type = NoTuning
-
     def first_tuning(self) -> NoTuning:
         return NoTuning()
 

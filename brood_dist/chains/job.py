@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from brood_dist.arrays import Arrays, Floats, from_arrays, read_only, to_arrays
+from brood_dist.options.settings import Settings
 from brood_dist.score.bdeu import CategoricalScore
 from brood_dist.score.gaussian import GaussianScore
 from brood_dist.score.local import Score
 from brood_dist.score.model import Model
 from brood_dist.score.prior import Prior, fixed_directions
-from brood_dist.settings import Settings
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """What the coordinator and the backends need from a kernel."""
 
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,10 +22,8 @@ class Stage(NamedTuple):
 class Sampler(ABC):
     """A kernel with its warm-up. It holds no chain's state."""
 
-    tuning_type: ClassVar[type]
-
     def __init__(self, job: Job) -> None:
-        self.model, self.settings = job.model, job.settings
+        self.job, self.model, self.settings = job, job.model, job.settings
 
     @abstractmethod
     def first_tuning(self) -> Any: ...

@@ -6,15 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from brood_dist.cli.options import (
-    chain_flags,
-    data_flags,
-    given,
-    model_flags,
-    paper_flags,
-    placement_flags,
-)
+from brood_dist.cli.options import GroupedCommand, flags, given
 from brood_dist.cli.printing import message, print_summary, print_table
+from brood_dist.options.catalogue import SAMPLE_OPTIONS
+from brood_dist.options.declaration import options_of
+from brood_dist.options.placement import Placement
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -33,33 +29,25 @@ def _conclude(result: Result) -> xr.DataTree:
     return result.run
 
 
-@click.command()
+@click.command(cls=GroupedCommand)
 @click.argument("data")
-@click.option("-o", "--output", "store", required=True, metavar="RUN", help="The store to write.")
-@click.option("--overwrite", is_flag=True, help="Replace a run that is already there.")
-@data_flags
-@chain_flags
-@model_flags
-@paper_flags
-@placement_flags
-def sample(data: str, log_columns: tuple[str, ...], **options: Any) -> None:
+@flags(SAMPLE_OPTIONS)
+def sample(data: str, **options: Any) -> None:
     """Sample network structures for a data file."""
     from brood_dist.sampling import sample_unjudged
 
-    options["log"] = options["log"] or log_columns
     _conclude(sample_unjudged(data, **given(options)))
 
 
 @click.command()
 @click.argument("store", metavar="RUN")
 @click.option("--draws", type=int, help="A new, larger total for each chain.")
-@placement_flags
-def resume(store: str, draws: int | None, progress: bool | None, **placement: Any) -> None:
+@flags(options_of(Placement))
+def resume(store: str, draws: int | None, **placement: Any) -> None:
     """Continue an interrupted run, or extend a finished one."""
-    from brood_dist.backends.choose import Placement
     from brood_dist.coordinator.session import resume_run
 
-    _conclude(resume_run(store, draws, Placement(**given(placement)), progress))
+    _conclude(resume_run(store, draws, Placement(**given(placement))))
 
 
 @click.command()
@@ -67,13 +55,13 @@ def resume(store: str, draws: int | None, progress: bool | None, **placement: An
 @click.option("--rows", default=500, show_default=True, help="Observations to simulate.")
 @click.option("--seed", default=1, show_default=True)
 @click.option("-o", "--output", "store", metavar="RUN", help="Keep the run in this store.")
-@placement_flags
+@flags(options_of(Placement))
 def demo(nodes: int, rows: int, seed: int, **options: Any) -> None:
     """Simulate a network, sample it, and show what was recovered."""
     from brood_dist.results.edges import edge_probabilities
     from brood_dist.sampling import sample_unjudged
-    from brood_dist.study.metrics import accuracy
-    from brood_dist.study.simulate import simulate
+    from brood_dist.validation.metrics import accuracy
+    from brood_dist.validation.simulate import simulate
 
     network = simulate(nodes, rows, seed=seed)
     # The simulated noise has unit scale, which is what the score's prior assumes.

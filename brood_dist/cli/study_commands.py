@@ -7,7 +7,7 @@ import click
 
 from brood_dist.cli.options import given
 from brood_dist.files import require_absent, write_whole
-from brood_dist.settings import SPARSITIES, STARTS
+from brood_dist.options.settings import SPARSITIES, STARTS
 
 _GRAPHS = click.Choice(["er", "sbm", "hsbm"])
 _NOISES = click.Choice(["gaussian", "mixture"])
@@ -31,7 +31,7 @@ _NOISES = click.Choice(["gaussian", "mixture"])
 @click.option("--overwrite", is_flag=True, help="Replace files that are already there.")
 def simulate(output: Path, overwrite: bool, **options: Any) -> None:
     """Simulate data from a random linear network."""
-    from brood_dist.study.simulate import simulate
+    from brood_dist.validation.simulate import simulate
 
     truth = output.parent / f"{output.stem}.truth.csv"
     require_absent(output, overwrite)
@@ -49,7 +49,7 @@ def simulate(output: Path, overwrite: bool, **options: Any) -> None:
 def evaluate(estimate: str, truth: str, plus: bool) -> None:
     """Score a run, or a CSV of probabilities, against a known graph."""
     from brood_dist.data.csv_text import to_csv
-    from brood_dist.study.evaluate import evaluate
+    from brood_dist.validation.evaluate import evaluate
 
     click.echo(to_csv(evaluate(estimate, truth, plus=plus).reset_index()), nl=False)
 
@@ -84,8 +84,8 @@ def study(output: Path, address: str | None, **axes: Any) -> None:
     Repeat an option to give several values. Run the command again to resume.
     """
     from brood_dist.data.csv_text import to_csv
-    from brood_dist.study.grid import Grid
-    from brood_dist.study.runner import run_study
+    from brood_dist.paper.study.grid import Grid
+    from brood_dist.paper.study.runner import run_study
 
     table = run_study(Grid(**given(axes)), output, address, lambda text: click.echo(text, err=True))
     click.echo(to_csv(table), nl=False)

@@ -82,4 +82,7 @@ class _Fields(AttributeTemplate):
 @lower_getattr_generic(_Reference)
 def _get_field(context: Any, builder: Any, reference: _Reference, pointer: Any, name: str) -> Any:
     field = cgutils.gep_inbounds(builder, pointer, 0, reference.target.fields.index(name))
-    return field if isinstance(_field_type(reference, name), _Reference) else builder.load(field)
+    is_tuple = isinstance(
+        reference.target[reference.target.fields.index(name)], types.BaseNamedTuple
+    )
+    return field if is_tuple else builder.load(field)

@@ -6,7 +6,6 @@ from typing import Any
 
 from brood_dist.arrays import Arrays, from_arrays, to_arrays
 from brood_dist.backends.base import Backend
-from brood_dist.chains.job import Job
 from brood_dist.chains.sampler import Sampler, Stage
 from brood_dist.chains.state import ChainState, first_state
 from brood_dist.chains.worker import Task
@@ -21,17 +20,17 @@ _LONGEST_BLOCK = 1000
 class Driver:
     def __init__(
         self,
-        job: Job,
         sampler: Sampler,
         backend: Backend,
         writer: RunWriter,
         progress: ChainProgress,
     ) -> None:
-        self.job, self._sampler, self._backend = job, sampler, backend
+        job = self.job = sampler.job
+        self._sampler, self._backend = sampler, backend
         self._writer, self._progress = writer, progress
         first = sampler.first_tuning()
         tuning, states, _ = writer.recover(job.settings.chains, has_warmup=not first.frozen)
-        self._tuning = from_arrays(sampler.tuning_type, tuning) if tuning else first
+        self._tuning = from_arrays(type(first), tuning) if tuning else first
         self._states = [
             ChainState.from_arrays(state) if state else first_state(job.settings.seed, chain)
             for chain, state in enumerate(states)

@@ -7,7 +7,6 @@ import numpy as np
 
 from brood_dist.arrays import Bools, Floats, Ints, read_only
 from brood_dist.chains.job import Job
-from brood_dist.coordinator.starting_space import starting_preference
 from brood_dist.data.knowledge import read_knowledge
 from brood_dist.data.moments import (
     Moments,
@@ -18,13 +17,15 @@ from brood_dist.data.moments import (
 )
 from brood_dist.data.table import Table
 from brood_dist.errors import InputError
-from brood_dist.memory import memory_budget, shortage
+from brood_dist.options.settings import Settings
+from brood_dist.paper.starts.choose import starting_preference
 from brood_dist.score.bdeu import bdeu_score
+from brood_dist.score.bge import bge_score
 from brood_dist.score.local import Score
 from brood_dist.score.model import Model
 from brood_dist.score.prior import build_prior
-from brood_dist.score.wishart import bge_score, dag_wishart_score
-from brood_dist.settings import Settings
+from brood_dist.score.wishart import dag_wishart_score
+from brood_dist.system.memory import memory_budget, shortage
 
 _SHARED_MATRICES, _MATRICES_PER_CHAIN = 14, 3  # of p by p doubles, at the peak
 _MOST_ROWS_COUNTED_EXACTLY = 1e9  # by the exact kernel's tables, in about 5 seconds

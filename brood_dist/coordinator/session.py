@@ -7,19 +7,20 @@ from typing import NamedTuple
 import xarray as xr
 
 from brood_dist.backends.base import Backend
-from brood_dist.backends.choose import Placement
-from brood_dist.chains.choose import sampler_for
+from brood_dist.backends.choose import open_backend
 from brood_dist.chains.job import Job
 from brood_dist.chains.sampler import Sampler
 from brood_dist.coordinator.driver import Driver
 from brood_dist.coordinator.extension import sample_until_converged
 from brood_dist.coordinator.progress import ChainProgress
+from brood_dist.coordinator.samplers import sampler_for
 from brood_dist.errors import InputError
-from brood_dist.memory import memory_budget, shortage
-from brood_dist.settings import EXPLICIT_KERNELS
+from brood_dist.options.placement import Destination, Placement
+from brood_dist.options.settings import EXPLICIT_KERNELS
 from brood_dist.store.location import Location, StorePath
 from brood_dist.store.reader import read_job, read_run
 from brood_dist.store.writer import RunWriter, require_free
+from brood_dist.system.memory import memory_budget, shortage
 
 
 class Result(NamedTuple):
@@ -27,26 +28,23 @@ class Result(NamedTuple):
     was_interrupted: bool
 
 
-def start_run(
-    job: Job, store: StorePath | None, overwrite: bool, placement: Placement, progress: bool | None
-) -> Result:
-    location, sampler = Location(store), sampler_for(job)
+def start_run(sampler: Sampler, destination: Destination, placement: Placement) -> Result:
+    job, store, overwrite = sampler.job, destination.store, destination.overwrite
+    location = Location(store)
     require_free(location, overwrite)
     if store is None:
         _require_room_for_draws(job)
     with closing(RunWriter(location)) as writer:
         require_free(location, overwrite)  # another writer may have come and gone meanwhile
         # An old run is given up only once the backend has proved to be there.
-        with placement.open(sampler) as backend:
+        with open_backend(placement, sampler) as backend:
             writer.start(job.to_record())
-            is_finished = _drive(job, sampler, backend, writer, progress)
+            is_finished = _drive(sampler, backend, writer, placement.progress)
     run = read_run(location)
     return Result(run.load() if store is None else run, not is_finished)
 
 
-def resume_run(
-    store: StorePath, draws: int | None, placement: Placement, progress: bool | None
-) -> Result:
+def resume_run(store: StorePath, draws: int | None, placement: Placement) -> Result:
     location = Location(store)
     read_job(location)  # so that no lock is left where there is no run
     with closing(RunWriter(location)) as writer:
@@ -54,9 +52,9 @@ def resume_run(
         job = _extended(Job.from_record(record), draws)
         writer.adopt(record)
         sampler = sampler_for(job)
-        with placement.open(sampler) as backend:
+        with open_backend(placement, sampler) as backend:
             writer.commit_job(job.to_record())
-            is_finished = _drive(job, sampler, backend, writer, progress)
+            is_finished = _drive(sampler, backend, writer, placement.progress)
     return Result(read_run(location), not is_finished)
 
 
@@ -80,13 +78,12 @@ def _extended(job: Job, draws: int | None) -> Job:
     return extended
 
 
-def _drive(
-    job: Job, sampler: Sampler, backend: Backend, writer: RunWriter, progress: bool | None
-) -> bool:
+def _drive(sampler: Sampler, backend: Backend, writer: RunWriter, progress: bool | None) -> bool:
     """Return whether the run finished, which it does unless Ctrl-C is pressed."""
+    job = sampler.job
     with suppress(KeyboardInterrupt), ChainProgress(job.settings.chains, progress) as bars:
         began = time.monotonic()
-        driver = Driver(job, sampler, backend, writer, bars)
+        driver = Driver(sampler, backend, writer, bars)
         driver.warm_up()
         if job.settings.until_converged:
             sample_until_converged(driver, writer.location, began)

@@ -12,8 +12,8 @@ from brood_dist.data.cells import as_numbers, decimal_mark, is_number
 from brood_dist.data.csv_text import unguarded
 from brood_dist.data.limits import FEWEST_ROWS
 from brood_dist.data.marks import DASHES
-from brood_dist.data.options import Reading
 from brood_dist.errors import BroodWarning, InputError
+from brood_dist.options.reading import Reading
 
 MOST_LEADING_ROWS = 6  # of titles, comments and the number of rows, above the names
 

@@ -19,9 +19,9 @@ from brood_dist.data.header import find_header, labelled
 from brood_dist.data.kinds import typed_cells, typed_objects
 from brood_dist.data.limits import require_cells_fit
 from brood_dist.data.marks import Marks
-from brood_dist.data.options import Reading
 from brood_dist.data.text_files import read_text
 from brood_dist.errors import InputError, quoted
+from brood_dist.options.reading import Reading
 
 _SAMPLE_ROWS = 200
 _NOT_TEXT = re.compile(rb"[\x00-\x08\x0e-\x1a]")

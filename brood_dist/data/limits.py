@@ -1,7 +1,7 @@
 """The sizes of data that are accepted. Larger ones are refused before they are loaded."""
 
 from brood_dist.errors import InputError
-from brood_dist.memory import memory_budget, shortage
+from brood_dist.system.memory import memory_budget, shortage
 
 MOST_NODES = 5000
 FEWEST_ROWS = 3

@@ -24,8 +24,8 @@ from brood_dist.data.kinds import typed_cells
 from brood_dist.data.limits import FEWEST_ROWS, require_few_nodes
 from brood_dist.data.marks import Marks, warn_of_unread_marks
 from brood_dist.data.moments import Moments, moments_of, standard_units
-from brood_dist.data.options import Reading, as_names
 from brood_dist.errors import BroodWarning, InputError, listed, quoted
+from brood_dist.options.reading import Reading, as_names
 
 
 @dataclass(frozen=True)

@@ -20,8 +20,8 @@ from brood_dist.data.header import Header, Row, find_header, labelled
 from brood_dist.data.kinds import typed_cells
 from brood_dist.data.limits import require_cells_fit
 from brood_dist.data.marks import Marks
-from brood_dist.data.options import Reading
 from brood_dist.errors import BroodWarning, InputError
+from brood_dist.options.reading import Reading
 
 _DELIMITERS = "\t;|, "  # the comma is late, since it may be a decimal mark beside the others
 _MARKS = [

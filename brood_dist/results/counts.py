@@ -80,10 +80,12 @@ def survey(run: xr.DataTree) -> Survey:
     return Survey(total / (chains * draws), lowest, highest, at_cap / (chains * draws), by_chain)
 
 
-def edge_series(run: xr.DataTree, edges: Ints) -> Iterator[Array]:
+def edge_series(
+    run: xr.DataTree, edges: Ints, most_bits: int = _BITS_IN_A_BATCH
+) -> Iterator[Array]:
     """Each edge's 0/1 series as [chain, draw]. A bounded batch is held at a time, as bits."""
     chains, draws, nodes, _ = run["posterior"]["parents"].shape
-    step = max(8, _BITS_IN_A_BATCH // (chains * draws))
+    step = max(8, most_bits // (chains * draws))
     for start in range(0, len(edges), step):
         batch = edges[start : start + step]
         rows = np.full((nodes, nodes), len(batch), np.int32)

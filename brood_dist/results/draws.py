@@ -7,7 +7,7 @@ import xarray as xr
 
 from brood_dist.arrays import Arrays, Ints
 from brood_dist.errors import InputError
-from brood_dist.settings import Settings
+from brood_dist.options.settings import Settings
 
 _CELLS_IN_A_PIECE = 1 << 22
 

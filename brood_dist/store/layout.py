@@ -13,7 +13,7 @@ from zarr.storage import MemoryStore
 
 from brood_dist.arrays import Arrays
 from brood_dist.errors import DamageError, StoreError
-from brood_dist.settings import Settings
+from brood_dist.options.settings import Settings
 from brood_dist.version import __version__
 
 FORMAT_VERSION = 2

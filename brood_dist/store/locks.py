@@ -75,8 +75,8 @@ class _FileMarker:
 
     failures: tuple[type[Exception], ...] = (OSError,)
 
-    def __init__(self, path: Path) -> None:
-        self._path = path
+    def __init__(self, path: Path, seconds: float) -> None:
+        self._path, self._seconds = path, seconds
 
     def read(self) -> tuple[str | None, bytes]:
         try:
@@ -91,7 +91,7 @@ class _FileMarker:
             with claim.open("xb") as file:
                 file.write(content)
         except FileExistsError:
-            time.sleep(LEASE_SECONDS / _BEATS_IN_A_LEASE)
+            time.sleep(self._seconds / _BEATS_IN_A_LEASE)
             if self.read()[0] != version:
                 return None
             claim.write_bytes(content)  # its maker died between two steps
@@ -114,7 +114,8 @@ def _holder(content: bytes) -> dict[str, Any]:
 class Lease:
     """A marker that its holder keeps rewriting, for places where nothing else can lock."""
 
-    def __init__(self, marker: _Marker, name: str) -> None:
+    def __init__(self, marker: _Marker, name: str, seconds: float) -> None:
+        self._seconds = seconds
         self._marker, self._name, self._token = marker, name, secrets.token_hex(8)
         self._guard, self._released = threading.Lock(), threading.Event()
         self._version = self._wait_for_silence()
@@ -123,7 +124,7 @@ class Lease:
 
     def confirm(self) -> None:
         """Raise if the lease has passed to another writer, as after a long pause of this one."""
-        if time.time() - self._renewed > LEASE_SECONDS / 2:
+        if time.time() - self._renewed > self._seconds / 2:
             self._renew()
 
     def release(self) -> None:
@@ -139,7 +140,7 @@ class Lease:
         is_local = holder.get("host") == socket.gethostname()
         is_free = not content or (is_local and not psutil.pid_exists(holder["pid"]))
         for _ in range(0 if is_free else _BEATS_IN_A_LEASE):
-            time.sleep(LEASE_SECONDS / _BEATS_IN_A_LEASE)
+            time.sleep(self._seconds / _BEATS_IN_A_LEASE)
             latest = self._marker.read()[0]
             if latest is None:
                 return None
@@ -163,21 +164,21 @@ class Lease:
             self._version, self._renewed = version, began
 
     def _beat(self) -> None:
-        while not self._released.wait(LEASE_SECONDS / _BEATS_IN_A_LEASE):
+        while not self._released.wait(self._seconds / _BEATS_IN_A_LEASE):
             with suppress(StoreError, *self._marker.failures):  # `confirm` tells the writer
                 self._renew()
 
 
-def lock_folder(folder: Path, name: str) -> FolderLock | Lease:
+def lock_folder(folder: Path, name: str, seconds: float) -> FolderLock | Lease:
     (folder / LOCK_KEY).parent.mkdir(parents=True, exist_ok=True)
     lock = FolderLock(folder / LOCK_KEY)
     try:
         if not lock.acquire():
             raise _refusal(name)
     except NoLockingError:
-        return Lease(_FileMarker(folder / LOCK_KEY), name)
+        return Lease(_FileMarker(folder / LOCK_KEY, seconds), name, seconds)
     return lock
 
 
-def lock_bucket(bucket: Any, name: str) -> Lease:
-    return Lease(_BucketMarker(bucket), name)
+def lock_bucket(bucket: Any, name: str, seconds: float) -> Lease:
+    return Lease(_BucketMarker(bucket), name, seconds)

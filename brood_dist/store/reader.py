@@ -7,8 +7,8 @@ from zarr.core.buffer import default_buffer_prototype
 from zarr.storage import MemoryStore
 
 from brood_dist.errors import DamageError, StoreError
+from brood_dist.options.settings import Settings
 from brood_dist.score.prior import fixed_directions
-from brood_dist.settings import Settings
 from brood_dist.store import layout
 from brood_dist.store.commits import Commit, read_commit
 from brood_dist.store.guard import GuardedStore

@@ -10,11 +10,11 @@ import zarr
 
 from brood_dist.arrays import Array, Arrays
 from brood_dist.errors import StoreError
-from brood_dist.settings import Settings
+from brood_dist.options.settings import Settings
 from brood_dist.store import layout
 from brood_dist.store.commits import Commit
 from brood_dist.store.location import Location
-from brood_dist.store.locks import FolderLock, Lease, lock_bucket, lock_folder
+from brood_dist.store.locks import LEASE_SECONDS, FolderLock, Lease, lock_bucket, lock_folder
 from brood_dist.store.records import Record
 from brood_dist.store.repair import Progress, recover
 
@@ -38,7 +38,7 @@ def require_free(location: Location, overwrite: bool) -> None:
 class RunWriter:
     """The store's only writer, from its creation until `close`."""
 
-    def __init__(self, location: Location) -> None:
+    def __init__(self, location: Location, lease_seconds: float = LEASE_SECONDS) -> None:
         self.location = location
         self._arrays: dict[str, Any] = {}
         self._commits: list[Commit | None] = []
@@ -46,9 +46,9 @@ class RunWriter:
         self._lock: FolderLock | Lease | None = None
         with location.explaining("write to"):
             if location.folder:
-                self._lock = lock_folder(location.folder, location.name)
+                self._lock = lock_folder(location.folder, location.name, lease_seconds)
             elif location.bucket is not None:
-                self._lock = lock_bucket(location.bucket, location.name)
+                self._lock = lock_bucket(location.bucket, location.name, lease_seconds)
 
     def close(self) -> None:
         if self._lock:

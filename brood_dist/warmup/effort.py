@@ -1,7 +1,6 @@
 """How much work goes into a draw, and at which nodes.
 
-A posterior is usually slow at a few nodes only, so those get extra sweeps. Work is counted in
-node-sweeps, which take about 4 microseconds each on a Gaussian score.
+A posterior is usually slow at a few nodes only, so those get extra sweeps.
 """
 
 import math
@@ -10,14 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from brood_dist.arrays import Floats, Ints
-
-# Draws in one autocorrelation time. With 4 chains of 1000 draws, the first leaves room for slow
-# spots that warm-up missed, and the second is about the most that can still pass.
-_COMFORTABLE, _BARE = 4.0, 14.0
-_NEIGHBOURS_SHARE = 0.7
-_LINKED = 0.3
-_LEAST_THIN = 3
-_SWEEPS_PER_UNCERTAIN_EDGE = 6
+from brood_dist.warmup.policy import EffortPolicy
 
 
 class Effort(NamedTuple):
@@ -29,36 +21,30 @@ class Effort(NamedTuple):
         return nodes + self.sweeps * len(self.slow)
 
 
-def ordinary_budget(nodes: int) -> int:
-    """The work in a draw that may be spent as a precaution.
-
-    It grows faster than the nodes, since any one of their rare modes can fail the verdict.
-    """
-    return max(1100, round(nodes ** (4 / 3)))
-
-
-def full_budget(nodes: int) -> int:
-    """The work in a draw that may be spent where less is sure to fail."""
-    return max(3600, 50 * nodes)
-
-
-def plan_effort(slowness: Floats, frequency: Floats, rungs: int) -> Effort:
+def plan_effort(policy: EffortPolicy, slowness: Floats, frequency: Floats, rungs: int) -> Effort:
     """`slowness[node]` is the autocorrelation time of its slowest edge, in sweeps of that node."""
     nodes = len(slowness)
     # A slow node can move only as far as its neighbours let it.
-    linked = frequency + frequency.T > _LINKED
-    slowness = np.maximum(slowness, _NEIGHBOURS_SHARE * (linked * slowness).max(axis=1))
+    linked = frequency + frequency.T > policy.dragging_link
+    slowness = np.maximum(slowness, policy.neighbours_share * (linked * slowness).max(axis=1))
     # The more edges are uncertain, the more rare modes there are that no window has met.
-    uncertain = np.count_nonzero(frequency * (1 - frequency) > 0.05) / nodes
-    least = min(_SWEEPS_PER_UNCERTAIN_EDGE * uncertain, 0.7 * ordinary_budget(nodes) / nodes)
-    slowness = np.maximum(slowness, max(least / rungs, _LEAST_THIN) * _COMFORTABLE)
-    draws = _COMFORTABLE if rungs == 1 else 1.5 * _COMFORTABLE  # a ladder misses fewer modes
+    uncertain = np.count_nonzero(frequency * (1 - frequency) > policy.uncertain) / nodes
+    least = min(
+        policy.sweeps_per_uncertain_edge * uncertain,
+        policy.most_of_a_budget * policy.ordinary_budget(nodes) / nodes,
+    )
+    slowness = np.maximum(slowness, max(least / rungs, policy.least_thin) * policy.comfortable)
+    draws = policy.comfortable if rungs == 1 else policy.comfortable_with_ladder
     while True:
         effort = _cheapest(slowness / draws)
-        budget = ordinary_budget(nodes) if draws < _BARE and rungs == 1 else full_budget(nodes)
+        budget = (
+            policy.ordinary_budget(nodes)
+            if draws < policy.bare and rungs == 1
+            else policy.full_budget(nodes)
+        )
         if effort.thin * effort.round_work(nodes) * rungs <= budget:
             return effort
-        draws *= 1.15
+        draws *= policy.relaxation
 
 
 def _cheapest(needed: Floats) -> Effort:

@@ -11,6 +11,7 @@ from brood_dist.kernels.graph import Graph, new_graph
 from brood_dist.score.model import Model
 from brood_dist.score.prior import Prior, lift_cap
 from brood_dist.tables.node_table import new_builder
+from brood_dist.warmup.policy import SearchPolicy
 from brood_dist.warmup.reinsertion import (
     BEST,
     STAY,
@@ -19,12 +20,6 @@ from brood_dist.warmup.reinsertion import (
     Families,
     climb_nodes,
 )
-
-# The way to a sparse graph leads through dense ones, so the search may exceed the model's cap.
-_LIFTED_CAP = 48
-_MOST_SWEEPS = 200
-_KICKS = 10
-_ATTEMPTS = 4
 
 
 def random_order(prior: Prior, rng: Generator) -> Ints:
@@ -38,10 +33,11 @@ def random_order(prior: Prior, rng: Generator) -> Ints:
 
 
 class OrderSearch:
-    def __init__(self, model: Model, graph: Graph, rng: Generator) -> None:
+    def __init__(self, policy: SearchPolicy, model: Model, graph: Graph, rng: Generator) -> None:
         """Start from the graph's order, and from the best families near its own."""
         nodes, self._cap, self._rng = model.nodes, model.prior.cap, rng
-        self._nodes, lifted = nodes, max(self._cap, min(nodes - 1, _LIFTED_CAP))
+        self._nodes, lifted = nodes, max(self._cap, min(nodes - 1, policy.lifted_cap))
+        self._most_sweeps = policy.most_sweeps
         self._builder = new_builder(Model(model.score, read_only(lift_cap(model.prior, lifted))), 0)
         order, self.graph = graph.times.argsort(), new_graph(nodes, lifted)
         self.graph.times[order] = np.arange(nodes)
@@ -64,7 +60,7 @@ class OrderSearch:
     def climb(self, patience: int = 1) -> None:
         """Sweep over all nodes until `patience` sweeps in a row gain nothing."""
         idle = 0
-        for _ in range(_MOST_SWEEPS):
+        for _ in range(self._most_sweeps):
             before = self.score
             self._reinsert(self._rng.permutation(self._nodes))
             idle = idle + 1 if self.score < before + TOLERANCE else 0
@@ -81,7 +77,7 @@ class OrderSearch:
         )
         self._reinsert(moved, self._rng.integers(self._nodes, size=len(moved)))
         climb.unsettled[moved] = False
-        for _ in range(_MOST_SWEEPS):
+        for _ in range(self._most_sweeps):
             self._reinsert(self._rng.permutation(np.flatnonzero(climb.unsettled)))
             if not climb.unsettled.any():
                 break
@@ -117,33 +113,39 @@ def _iterate(search: OrderSearch, kicks: int, among: Ints | None = None) -> tupl
     return search.finish(), search.score
 
 
-def search_graph(model: Model, rng: Generator) -> tuple[Graph, float]:
+def search_graph(policy: SearchPolicy, model: Model, rng: Generator) -> tuple[Graph, float]:
     """A high-scoring order and DAG from a random start, with its log posterior."""
     times = random_order(model.prior, rng).argsort().astype(float)
     start = Graph(times, model.prior.required, model.prior.n_required)
-    return _iterate(OrderSearch(model, start, rng), _KICKS)
+    return _iterate(OrderSearch(policy, model, start, rng), policy.kicks)
 
 
 def catch_up(
-    model: Model, graph: Graph, target: float, frequency: Floats, rng: Generator
+    policy: SearchPolicy,
+    model: Model,
+    graph: Graph,
+    target: float,
+    frequency: Floats,
+    rng: Generator,
 ) -> tuple[Graph, float]:
     """Search on towards another chain's score: by turns where the chains differ, and afresh."""
     linked = frequency + frequency.T
-    disputed = np.flatnonzero((linked * (1 - linked) > 0.1).any(axis=1))
+    disputed = np.flatnonzero((linked * (1 - linked) > policy.disputed).any(axis=1))
     score = -math.inf
-    for attempt in range(_ATTEMPTS):
+    for attempt in range(policy.attempts):
         if attempt % 2:
-            found = search_graph(model, rng)
+            found = search_graph(policy, model, rng)
         else:
             found = _iterate(
-                OrderSearch(model, graph, rng), 2 * _KICKS, disputed if len(disputed) else None
+                OrderSearch(policy, model, graph, rng),
+                2 * policy.kicks,
+                disputed if len(disputed) else None,
             )
         graph, score = max((graph, score), found, key=lambda result: result[1])
-        if not lags(score, target):
+        if not lags(policy, score, target):
             break
     return graph, score
 
 
-def lags(score: float, best: float) -> bool:
-    """Smaller gaps are closed by sampling, or are a difference between modes that all matter."""
-    return score < best - 15.0
+def lags(policy: SearchPolicy, score: float, best: float) -> bool:
+    return score < best - policy.lag

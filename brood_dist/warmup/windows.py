@@ -5,19 +5,16 @@ from typing import NamedTuple
 import numpy as np
 
 from brood_dist.arrays import Arrays, Floats, Ints
-
-_BATCHES = 8
-_LEAST_VARIANCE = 0.04  # so that an edge too rare to be judged does not count as slow
-_MOST_SHARE = 0.97
+from brood_dist.warmup.policy import WindowPolicy
 
 
-def report_window(parents: Ints) -> Arrays:
+def report_window(policy: WindowPolicy, parents: Ints) -> Arrays:
     """The edges seen, as child * p + parent, and their frequencies in consecutive batches."""
     draws, nodes, slots = parents.shape
     cells = np.flatnonzero(parents >= 0)
     draw, child = np.divmod(cells // slots, nodes)
     edges, column = np.unique(child * nodes + parents.ravel()[cells], return_inverse=True)
-    batches = min(_BATCHES, draws)
+    batches = min(policy.batches, draws)
     batch = np.arange(draws) * batches // draws
     counts = np.bincount(batch[draw] * len(edges) + column, minlength=batches * len(edges))
     frequencies = counts.reshape(batches, len(edges)) / np.bincount(batch)[:, None]
@@ -32,7 +29,7 @@ class Pooled(NamedTuple):
     disagreement: float  # the widest gap between two chains' frequencies of an edge
 
 
-def pool_reports(reports: list[Arrays], nodes: int) -> Pooled:
+def pool_reports(policy: WindowPolicy, reports: list[Arrays], nodes: int) -> Pooled:
     """Batch means of length L keep about τ / (τ + L) of the variance, which gives the time τ."""
     edges = np.unique(np.concatenate([report["edges"] for report in reports]))
     mean, mean_square, highest = np.zeros((3, len(edges)))
@@ -44,8 +41,8 @@ def pool_reports(reports: list[Arrays], nodes: int) -> Pooled:
         mean += chain_mean / len(reports)
         mean_square += (means**2).mean(axis=0) / len(reports)
         highest, lowest = np.maximum(highest, chain_mean), np.minimum(lowest, chain_mean)
-    share = (mean_square - mean**2) / np.maximum(mean * (1 - mean), _LEAST_VARIANCE)
-    share = share.clip(0, _MOST_SHARE)
+    share = (mean_square - mean**2) / np.maximum(mean * (1 - mean), policy.least_variance)
+    share = share.clip(0, policy.most_share)
     edge_slowness = share / (1 - share) / batches
     frequency, slowness = np.zeros((nodes, nodes)), np.zeros(nodes)
     frequency.flat[edges] = mean

@@ -1,8 +1,6 @@
 """Lost workers and hopeless clusters, on real Ray nodes."""
 
 import json
-import ntpath
-import os
 from pathlib import Path
 
 import brood_dist as bd
@@ -64,7 +62,10 @@ def test_a_chain_that_keeps_failing_ends_the_run_with_its_cause(
 ):
     code = f"""
 import ray, brood_dist as bd
-from brood_dist.chains import choose, exact
+from brood_dist.chains import exact
+from brood_dist.coordinator.session import start_run
+from brood_dist.options.placement import Destination, Placement
+from tests.helpers import job_of
 
 class Failing(exact.ExactSampler):
     def draw(self, state, *rest):
@@ -72,10 +73,10 @@ class Failing(exact.ExactSampler):
             raise ZeroDivisionError("the planted cause")
         return super().draw(state, *rest)
 
-choose._SAMPLERS["exact"] = Failing
 ray.init(address="local", num_cpus=1, include_dashboard=False)
 try:
-    bd.sample("{data_file}", store="{tmp_path}/run.zarr", chains=1, draws=2000, seed=1)
+    job = job_of("{data_file}", chains=1, draws=2000, seed=1)
+    start_run(Failing(job), Destination("{tmp_path}/run.zarr"), Placement())
 except bd.BroodError as error:
     print(error)
 """
@@ -110,6 +111,6 @@ except bd.BroodError as error:
     assert "ran out of memory" in output and "installed" not in output
 
 
-def test_the_private_ray_has_its_home_on_windows_too(ray_environment, monkeypatch):
-    monkeypatch.setattr(os, "environ", ray_environment)
-    assert Path(ntpath.expanduser("~"), "ray_bootstrap_config.yaml").exists()
+def test_the_private_ray_has_its_home_on_windows_too(ray_environment):
+    home = run_python("import ntpath; print(ntpath.expanduser('~'))", env=ray_environment).stdout
+    assert Path(home.strip(), "ray_bootstrap_config.yaml").exists()

@@ -27,7 +27,7 @@ def test_draws_are_the_same_on_a_users_ray_which_is_left_running(
     assert_same_draws(expected[0], expected[1])
     code = f"""
 import ray, brood_dist as bd
-from brood_dist.backends.choose import Placement
+from brood_dist.options.placement import Placement
 ray.init(address="local", num_cpus=2, include_dashboard=False)
 assert Placement().uses_ray
 for index, (path, workers) in enumerate({[(str(path), workers) for path, workers in cases]}):

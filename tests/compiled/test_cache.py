@@ -12,7 +12,7 @@ from tests.helpers import run_python, sample
 
 SMALL_KERNEL = """
 import numpy as np
-from brood_dist.warmup.starts import pc
+from brood_dist.paper.starts import pc
 print(pc.__file__, pc.pc_skeleton(np.eye(3), 10, 0.1).sum())
 """
 

@@ -5,8 +5,6 @@ import pytest
 
 import brood_dist as bd
 from brood_dist.chains.exact import exact_edge_probabilities
-from brood_dist.warmup import schedule
-from brood_dist.warmup.cores import CoreSizes
 from tests import naive
 from tests.helpers import (
     assert_close_to,
@@ -15,6 +13,7 @@ from tests.helpers import (
     model_of,
     sample,
     weak_data,
+    with_small_cores,
 )
 
 DATA = weak_data(5, 30, seed=1, density=0.7)
@@ -55,14 +54,17 @@ def enumerated(knowledge):
 @pytest.mark.parametrize(
     "knowledge", [*({kind: KINDS[kind]} for kind in KINDS), KINDS], ids=[*KINDS, "all"]
 )
-def test_every_kernel_matches_enumeration_and_breaks_no_constraint(monkeypatch, knowledge):
-    monkeypatch.setattr(schedule, "CORE_SIZES", CoreSizes(2, 2))
+def test_every_kernel_matches_enumeration_and_breaks_no_constraint(knowledge):
     exact, options = enumerated(knowledge), {"knowledge": knowledge, "max_parents": 3}
     np.testing.assert_allclose(
         exact_edge_probabilities(model_of(DATA, **options)), exact, atol=1e-9
     )
     for kernel, thin in (("exact", 1), ("collapsed", 10), ("balanced", 150), ("paper", 5)):
-        run = sample(DATA, kernel=kernel, thin=thin, draws=1500, save_spaces=True, **options)
+        length = {"thin": thin, "draws": 1500, "save_spaces": True}
+        if kernel == "collapsed":
+            run = with_small_cores(DATA, 2, **length, **options)
+        else:
+            run = sample(DATA, kernel=kernel, **length, **options)
         if kernel != "paper":
             assert_close_to(indicators(run), exact)
         for variable in {"parents", "parents_plus", "space"} & set(run.posterior):

@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import brood_dist as bd
-from brood_dist.data.options import Reading
 from brood_dist.data.table import read_table
+from brood_dist.options.reading import Reading
 from tests.helpers import assert_same_draws, category_data, command, sample, weak_data
 
 NUMBERS, LABELS = (weak_data(3, 240, seed=0) * 10 + 50).round(2), category_data(3, 240, seed=0)

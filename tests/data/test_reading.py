@@ -12,8 +12,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import brood_dist as bd
-from brood_dist.data.options import Reading
 from brood_dist.data.table import read_table
+from brood_dist.options.reading import Reading
 from tests.helpers import assert_same_draws, command, sample, weak_data
 
 CLEAN = (weak_data(3, 12, seed=0) * 10).round(4).set_axis(["größe", "b c", "d"], axis=1)

@@ -7,7 +7,7 @@ import pytest
 
 import brood_dist as bd
 from brood_dist.results import counts
-from brood_dist.study.simulate import simulate
+from brood_dist.validation.simulate import simulate
 from tests.helpers import indicators, sample, weak_data
 
 
@@ -18,8 +18,7 @@ def test_a_converged_run_ends_without_a_warning():
     assert bd.diagnose(run).converged
 
 
-def test_measures_are_those_of_arviz_however_the_edges_are_batched(monkeypatch):
-    monkeypatch.setattr(counts, "_BITS_IN_A_BATCH", 1)
+def test_measures_are_those_of_arviz():
     run = sample(weak_data(7, 20, seed=0), kernel="collapsed", draws=200)
     diagnosis, present = bd.diagnose(run), indicators(run).astype(float)
     by_chain = present.mean(axis=3)
@@ -32,6 +31,30 @@ def test_measures_are_those_of_arviz_however_the_edges_are_batched(monkeypatch):
     assert diagnosis.summaries.ess["n_edges"] == pytest.approx(
         arviz_stats.ess(run.posterior.n_edges.values)
     )
+
+
+def test_series_are_the_same_however_the_edges_are_batched():
+    run = sample(weak_data(7, 20, seed=0), draws=203)
+    series = list(counts.edge_series(run, np.arange(49), most_bits=1))
+    np.testing.assert_array_equal(series, indicators(run).reshape(49, 4, 203))
+
+
+def test_a_verdict_can_fail_on_lp_alone():
+    run = sample(weak_data(5, 30, seed=0))
+    run.sample_stats.lp[0] += run.sample_stats.lp.std()
+    diagnosis = bd.diagnose(run)
+    assert diagnosis.edges.passed.all() and diagnosis.summaries.passed.tolist() == [False, True]
+    assert not diagnosis.converged and "lp has R-hat" in diagnosis.verdict
+
+
+def test_a_verdict_can_fail_on_one_edges_ess_alone():
+    run = sample(weak_data(5, 30, seed=0))
+    run.posterior["parents"].values[:, :, 4] = -1
+    run.posterior["parents"].values[:, np.arange(1000) // 125 % 2 == 0, 4, 0] = 2
+    diagnosis = bd.diagnose(run)
+    (failed,) = diagnosis.edges[~diagnosis.edges.passed].itertuples()
+    assert failed.r_hat < 1.01 and failed.ess < 100 and diagnosis.summaries.passed.all()
+    assert not diagnosis.converged and "v2 -> v4" in diagnosis.verdict
 
 
 def test_chains_stuck_at_0_and_at_1_on_one_edge_fail():

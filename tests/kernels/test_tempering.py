@@ -3,17 +3,23 @@ import pytest
 
 import brood_dist as bd
 from brood_dist.chains.exact import exact_edge_probabilities
-from brood_dist.warmup import schedule
-from brood_dist.warmup.cores import CoreSizes
 from brood_dist.warmup.ladder import respace_ladder
+from brood_dist.warmup.policy import POLICY
 from brood_dist.warmup.search import catch_up, lags, search_graph
-from tests.helpers import assert_close_to, indicators, model_of, reference_case, sample, weak_data
+from tests.helpers import (
+    assert_close_to,
+    indicators,
+    model_of,
+    reference_case,
+    sample,
+    weak_data,
+    with_small_cores,
+)
 
 
-def test_a_tempered_chain_keeps_the_target_and_records_its_swaps(monkeypatch):
-    monkeypatch.setattr(schedule, "CORE_SIZES", CoreSizes(3, 3))
+def test_a_tempered_chain_keeps_the_target_and_records_its_swaps():
     data = weak_data(7, 200, seed=4)
-    run = sample(data, tempering=True, draws=6000, thin=12, tune=800)
+    run = with_small_cores(data, 3, tempering=True, draws=6000, thin=12, tune=800)
     assert_close_to(indicators(run), exact_edge_probabilities(model_of(data)), most=0.04)
     rates = run.sample_stats.swap_rate.mean(["chain", "draw"]).values
     assert (
@@ -47,7 +53,9 @@ def test_an_easy_problem_pays_for_no_tempering():
 
 def test_rungs_gather_where_swaps_are_rejected():
     betas = np.exp(-np.arange(4.0))
-    depths = -np.log(respace_ladder(betas, np.array([0.1, 0.9, 0.9]), round(15 * np.e**3), 20))
+    depths = -np.log(
+        respace_ladder(POLICY.ladder, betas, np.array([0.1, 0.9, 0.9]), round(15 * np.e**3), 20)
+    )
     assert (
         depths[0] == 0
         and depths[1] == pytest.approx(0.55 / 0.9, rel=0.35)
@@ -58,6 +66,8 @@ def test_rungs_gather_where_swaps_are_rejected():
 def test_a_chain_that_lags_searches_on():
     model = model_of(bd.simulate(40, 400, seed=0).data, standardize=False)
     rng = np.random.default_rng(0)
-    graph, best = search_graph(model, rng)
+    graph, best = search_graph(POLICY.search, model, rng)
     worse = graph._replace(times=1 - graph.times, n_parents=0 * graph.n_parents)
-    assert not lags(catch_up(model, worse, best, np.zeros((40, 40)), rng)[1], best)
+    assert not lags(
+        POLICY.search, catch_up(POLICY.search, model, worse, best, np.zeros((40, 40)), rng)[1], best
+    )

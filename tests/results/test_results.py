@@ -91,11 +91,10 @@ def test_a_direction_is_decided_only_by_more_than_the_prior(tmp_path, options, d
     assert {pair for pair in (("a", "b"), ("b", "c")) if cpdag.loc[pair[::-1]] < 0.2} == decided
 
 
-def test_the_consensus_turns_the_weakest_edge_of_a_cycle(monkeypatch):
+def test_the_consensus_turns_the_weakest_edge_of_a_cycle():
     cyclic = np.array([[0, 0.9, 0.4], [0.1, 0, 0.7], [0.6, 0.3, 0]])
-    monkeypatch.setattr(graphs, "compelled_shares", lambda _: cyclic)
-    monkeypatch.setattr(graphs, "edge_probabilities", lambda _: named_matrix(cyclic, list("abc")))
-    assert set(bd.consensus_graph(None).edges(data="decided")) == {
+    graph = graphs.consensus_of(named_matrix(cyclic, list("abc")), cyclic)
+    assert set(graph.edges(data="decided")) == {
         ("a", "b", True),
         ("b", "c", False),
         ("a", "c", False),
@@ -103,18 +102,38 @@ def test_the_consensus_turns_the_weakest_edge_of_a_cycle(monkeypatch):
 
 
 def test_effects_cover_the_truth_at_the_stated_rate():
-    covered = []
-    for seed in range(60):
+    """Each run holds 25 separate networks of 4 variables, so 1,000 intervals are independent."""
+    covered, blocks = [], np.arange(100) // 4
+    names = np.array([f"x{index}" for index in range(100)])
+    is_possible = np.triu(blocks[:, None] == blocks, 1)
+    knowledge = {"required": [tuple(names[edge]) for edge in np.argwhere(is_possible)]}
+    knowledge["forbidden"] = [tuple(names[edge]) for edge in np.argwhere(~is_possible)]
+    for seed in range(40):
         rng = np.random.default_rng(seed)
-        weights = np.triu(rng.uniform(0.3, 0.8, (5, 5)) * rng.choice([-1, 0, 0, 1], (5, 5)), 1)
-        weights[0, 2], weights[2, 4], units = 0.6, 0.7, 10.0 ** rng.integers(-3, 4, 5)
-        total = np.linalg.inv(np.eye(5) - weights)
-        data = rng.standard_normal((500, 5)) @ total * units + 50
-        run = sample(data, chains=1, draws=600, knowledge={"tiers": [[f"x{i}"] for i in range(5)]})
-        for cause, effect in ((0, 4), (2, 4))[seed % 2 :][:1]:
-            low, high = bd.causal_effect(run, f"x{cause}", f"x{effect}").quantile([0.1, 0.9])
-            covered.append(low <= total[cause, effect] * units[effect] / units[cause] <= high)
+        weights = is_possible * rng.uniform(0.3, 0.8, (100, 100)) * rng.choice([-1, 1], (100, 100))
+        total, units = np.linalg.inv(np.eye(100) - weights), 10.0 ** rng.integers(-3, 4, 100)
+        data = rng.standard_normal((500, 100)) @ total * units + 50
+        run = sample(data, chains=1, draws=300, tune=0, thin=1, max_parents=3, knowledge=knowledge)
+        for cause in range(0, 100, 4):
+            draws = bd.causal_effect(run, names[cause], names[cause + 3], seed=cause).data
+            low, high = np.quantile(draws, [0.1, 0.9]) * units[cause] / units[cause + 3]
+            covered.append(low <= total[cause, cause + 3] <= high)
     assert abs(np.mean(covered) - 0.8) < 3 * np.sqrt(0.8 * 0.2 / len(covered))
+
+
+@pytest.mark.parametrize(("score", "ridge", "degrees"), [("bge", 0.5, 4), ("dag-wishart", 1, 8)])
+def test_an_effect_rests_on_the_rows_in_which_its_outcome_was_free(score, ridge, degrees):
+    data, was_set = weak_data(2, 60, seed=0, density=1), np.arange(60) < 25
+    data.loc[was_set, "v1"] = np.linspace(-1, 3, 25)
+    options = {"interventions": {"v1": was_set}, "knowledge": {"required": [("v0", "v1")]}}
+    run = sample(data, score=score, standardize=False, draws=4000, **options)
+    draws, rows = bd.causal_effect(run, "v0", "v1").values, data[~was_set].to_numpy()
+    scale = 34 * np.cov(rows.T) + ridge * np.eye(2)
+    scale += 35 / 36 * np.outer(*[rows.mean(axis=0)] * 2) * (score == "bge")
+    slope = scale[0, 1] / scale[0, 0]
+    spread = np.sqrt((scale[1, 1] - slope * scale[0, 1]) / (35 + degrees - 2) / scale[0, 0])
+    assert abs(draws.mean() - slope) < 4 * spread / np.sqrt(draws.size)
+    assert abs(draws.std() / spread - 1) < 4 / np.sqrt(2 * draws.size)
 
 
 def test_an_effect_has_the_regression_posterior_and_is_zero_without_a_path(capfd, tmp_path):

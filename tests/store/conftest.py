@@ -7,7 +7,7 @@ from moto.server import ThreadedMotoServer
 
 from brood_dist.chains.collapsed import CollapsedSampler
 from brood_dist.chains.exact import ExactSampler
-from brood_dist.chains.explicit import ExplicitSampler
+from brood_dist.paper.sampler import ExplicitSampler
 
 
 @pytest.fixture

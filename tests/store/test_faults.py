@@ -6,14 +6,13 @@ import http.client
 import json
 import os
 import threading
-from datetime import timedelta
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import boto3
 import pytest
 
 import brood_dist as bd
-from brood_dist.store import location, locks
+from brood_dist.store import locks
 from brood_dist.store.location import Location
 from brood_dist.store.writer import RunWriter
 from tests.helpers import assert_same_draws, resume, sample, weak_data
@@ -53,9 +52,8 @@ def proxy(bucket, monkeypatch):
         server.shutdown()
 
 
-def test_retries_outlast_the_librarys_ten(bucket, proxy, monkeypatch):
-    monkeypatch.setitem(location.RETRIES["backoff"], "max_backoff", timedelta(seconds=0.11))
-    failures = iter([(503, False)] * 25)
+def test_retries_outlast_the_librarys_ten(bucket, proxy):
+    failures = iter([(503, False)] * 12)
     proxy.fault = lambda method, path: next(failures, None) if "/parents/c/" in path else None
     assert_same_draws(sample(DATA, store=f"{bucket}/run", **SHORT), sample(DATA, **SHORT))
 
@@ -63,7 +61,7 @@ def test_retries_outlast_the_librarys_ten(bucket, proxy, monkeypatch):
 def test_a_heartbeat_that_is_applied_and_answered_with_an_error(bucket, proxy):
     failures = iter([(500, True), None, None, (500, True)])
     proxy.fault = lambda method, path: method == "PUT" and "lock" in path and next(failures, None)
-    lease = locks.lock_bucket(Location(f"{bucket}/run").bucket, "run")
+    lease = locks.lock_bucket(Location(f"{bucket}/run").bucket, "run", 20)
     for _ in range(3):
         lease._renew()
     lease.release()
@@ -91,12 +89,12 @@ def test_without_flock_a_live_writer_blocks_and_a_dead_one_does_not(tmp_path, mo
         raise OSError(errno.ENOSYS, "Function not implemented")
 
     monkeypatch.setattr(fcntl, "flock", unsupported)
-    monkeypatch.setattr(locks, "LEASE_SECONDS", 2.0)
     expected = sample(DATA, store=tmp_path, **SHORT).load()
-    holder = RunWriter(Location(tmp_path))
+    holder = RunWriter(Location(tmp_path), lease_seconds=2)
     with pytest.raises(bd.BroodError, match="another process is writing"):
-        resume(tmp_path)
+        RunWriter(Location(tmp_path), lease_seconds=2)
     holder.close()
     for marker in (json.dumps({"host": "elsewhere", "pid": os.getpid()}), "4711\nelsewhere\n"):
         (tmp_path / locks.LOCK_KEY).write_text(marker)
+        RunWriter(Location(tmp_path), lease_seconds=2).close()
         assert_same_draws(resume(tmp_path), expected)

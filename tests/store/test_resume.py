@@ -19,7 +19,6 @@ from zarr.storage import LocalStore, ObjectStore
 import brood_dist as bd
 from brood_dist.chains.exact import ExactSampler
 from brood_dist.sampling import sample_unjudged
-from brood_dist.store import locks
 from brood_dist.store.location import Location
 from brood_dist.store.writer import RunWriter
 from tests.helpers import assert_same_draws, command, resume, run_python, sample, weak_data
@@ -142,7 +141,7 @@ FORK_SERVER = """
 import os, sys
 import brood_dist.sampling, brood_dist.chains.collapsed
 from brood_dist.cli.main import run_command
-from brood_dist.chains.choose import sampler_for
+from brood_dist.coordinator.samplers import sampler_for
 from brood_dist.chains.sampler import Stage
 from brood_dist.chains.state import first_state
 from brood_dist.chains.worker import ChainWorker, Task
@@ -239,15 +238,15 @@ def test_a_live_writer_is_readable_keeps_others_out_and_stops_cleanly(data_file,
 
 
 def test_a_lease_keeps_others_out_until_its_holder_falls_silent(bucket, monkeypatch):
-    monkeypatch.setattr(locks, "LEASE_SECONDS", 3.0)
     store = f"{bucket}/run.zarr"
     expected = sample(DATA, store=store, **SHORT).load()
     monkeypatch.setattr(socket, "gethostname", lambda: f"host-{time.monotonic_ns()}")
-    holder = RunWriter(Location(store))
+    holder = RunWriter(Location(store), lease_seconds=3)
     with pytest.raises(bd.BroodError, match="another process is writing"):
-        resume(store)
+        RunWriter(Location(store), lease_seconds=3)
     holder._lock._released.set()  # it stops renewing, as a paused process would
     time.sleep(0.5)
+    RunWriter(Location(store), lease_seconds=3).close()
     assert_same_draws(resume(store), expected)
     with pytest.raises(bd.BroodError, match="another process is writing"):
         holder.commit_job({})

@@ -3,6 +3,10 @@
 A node and its parents are close to linearly dependent, so any of them can stand in for another
 if the rest come along, and together they can stand for the node's noise. Modes of that kind are
 several single-parent moves apart, across deep valleys.
+
+The move is new. It is a Gibbs step, so its ratio is 1: given a *donor* d, each subset of d's family
+has the weight S^β · prior · P(d | the node's parents). As a separate acceptance step, that last
+factor would keep a chain in a rare mode for as long as it takes to find that mode.
 """
 
 from typing import NamedTuple
@@ -15,6 +19,12 @@ from brood_dist.compiled.choice import draw_below, draw_log_weighted
 from brood_dist.compiled.jit import as_index, inline, inner
 from brood_dist.compiled.vector_math import count_bits, log_positive
 from brood_dist.kernels.children import Children
+from brood_dist.kernels.collapsed.context import (
+    ACCEPTED,
+    FAMILY,
+    SCORED,
+    Context,
+)
 from brood_dist.kernels.graph import Graph, holds, parents_of, set_parents
 from brood_dist.tables.node_table import Builder, weigh_subsets
 
@@ -79,21 +89,9 @@ def _list_block(builder: Builder, graph: Graph, node: int, donor: int, block: In
 
 
 @inner
-def move_family(
-    builder: Builder,
-    graph: Graph,
-    children: Children,
-    scratch: Block,
-    node: int,
-    beta: float,
-    tally: Ints,
-    rng: Generator,
-) -> None:
-    """Gibbs over a block, given the donor. `children` must omit the node.
-
-    The donor's chance is inside the weights. As a separate acceptance step it would keep a chain
-    in a rare mode for as long as it takes to find that mode.
-    """
+def move_family(context: Context, graph: Graph, node: int, rng: Generator) -> None:
+    work, beta = context.work, context.beta
+    builder, children, scratch = work.builder, work.children, work.block
     parents, members = parents_of(graph, node), builder.members
     block, weights = scratch.members, scratch.weights
     donor = _choose_donor(parents, children, rng)
@@ -110,11 +108,11 @@ def move_family(
     weigh_subsets(builder, node, members[: n_fixed + n_free], n_fixed, beta, weights[: 1 << n_free])
     _weigh_donor(graph, children, donor, members[: n_fixed + n_free], n_fixed, scratch)
     mask, size = draw_log_weighted(weights[: 1 << n_free], rng), n_fixed
-    tally[0] += 1
+    context.tally[FAMILY, SCORED] += 1
     if mask == held:
         return
     for bit in range(n_free):
         members[size] = block[bit]
         size += mask >> bit & 1
-    tally[1] += 1
+    context.tally[FAMILY, ACCEPTED] += 1
     set_parents(graph, node, members[:size])

@@ -3,7 +3,8 @@
 Two modes can order several neighbours differently, with only poor graphs on the way between.
 The other nodes that touch the group are *stops*, which cut time into gaps. A recursion over gaps
 and subsets of the group weighs every placement. It gives k members in a gap of length L the volume
-L^k where the truth is L^k / k!, and a Metropolis-Hastings step makes up for that.
+L^k where the truth is L^k / k!, so the Metropolis-Hastings ratio is Π k! / Π k'! over the gaps.
+The move is new. Its recursion is Koivisto and Sood's (2004), within each gap.
 """
 
 import math
@@ -17,6 +18,9 @@ from brood_dist.compiled.choice import accepts, draw_log_weighted
 from brood_dist.compiled.jit import as_index, inline, inner
 from brood_dist.compiled.vector_math import NEGLIGIBLE
 from brood_dist.kernels.children import Children
+from brood_dist.kernels.collapsed.context import (
+    Context,
+)
 from brood_dist.kernels.graph import Graph, holds, parents_of
 from brood_dist.kernels.relocation import TableView, look_up, refresh_allowed
 from brood_dist.tables.candidates import BIT_WIDTH, Candidates
@@ -209,16 +213,14 @@ def _current_orderings(times: Floats, group: Ints, placing: Placing) -> float:
 
 
 @inner
-def relocate_group(
-    view: TableView,
-    candidates: Candidates,
-    graph: Graph,
-    children: Children,
-    group: Ints,
-    placing: Placing,
-    rng: Generator,
-) -> None:
-    """Every node's free parents must be summed out. The view's masks are kept up to date."""
+def relocate_group(context: Context, graph: Graph, index: int, rng: Generator) -> None:
+    """It takes a group's index for a node, and keeps the view's masks up to date."""
+    view, candidates, group = (
+        context.lookup,
+        context.plan.tables.candidates,
+        context.plan.groups[index],
+    )
+    children, placing = context.work.children, context.work.placing
     count, times = _list_stops(candidates, graph, children, group, placing), graph.times
     for member in range(len(group)):
         _fill_masks(view, candidates, group, as_index(group[member]), placing.masks[member])

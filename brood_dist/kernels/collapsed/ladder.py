@@ -13,7 +13,8 @@ from numpy.random import Generator
 from brood_dist.arrays import Floats, Ints
 from brood_dist.compiled.jit import entry, inner
 from brood_dist.compiled.references import by_reference
-from brood_dist.kernels.collapsed.rounds import MOVES, Plan, Workspace, run_round
+from brood_dist.kernels.collapsed.context import MOVES, Plan, Workspace
+from brood_dist.kernels.collapsed.rounds import run_round
 from brood_dist.kernels.graph import Graph, Trace, new_trace, record
 
 _UNSTARTED, _WARMING, _COOLING = range(3)

@@ -2,7 +2,8 @@
 
 With few rows, or parents that are nearly collinear, quite different sets explain a node about
 equally well. A jump from mode A to mode B exchanges what the two do not share, and leaves the
-node's other parents alone. The jump from B to A undoes it, so the proposal is symmetric.
+node's other parents alone. The jump from B to A undoes it, so the proposal is symmetric, and the
+ratio is that of S^β · prior. The move is new.
 """
 
 from typing import NamedTuple
@@ -12,8 +13,14 @@ from numpy.random import Generator
 from brood_dist.arrays import Ints
 from brood_dist.compiled.choice import accepts, draw_below
 from brood_dist.compiled.jit import inline, inner
+from brood_dist.kernels.collapsed.context import (
+    ACCEPTED,
+    JUMP,
+    SCORED,
+    Context,
+)
 from brood_dist.kernels.graph import Graph, holds, parents_of, set_parents
-from brood_dist.tables.node_table import Builder, weigh_family
+from brood_dist.tables.node_table import weigh_family
 
 
 class Modes(NamedTuple):
@@ -43,15 +50,8 @@ def _exchange(graph: Graph, node: int, source: Ints, target: Ints, members: Ints
 
 
 @inner
-def jump_between_modes(
-    builder: Builder,
-    modes: Modes,
-    graph: Graph,
-    node: int,
-    beta: float,
-    tally: Ints,
-    rng: Generator,
-) -> None:
+def jump_between_modes(context: Context, graph: Graph, node: int, rng: Generator) -> None:
+    builder, modes, beta = context.work.builder, context.plan.modes, context.beta
     first, count = modes.start[node], modes.start[node + 1] - modes.start[node]
     for _ in range(count - 1):
         a, b = first + draw_below(count, rng), first + draw_below(count, rng)
@@ -59,10 +59,10 @@ def jump_between_modes(
         size = -1 if a == b else _exchange(graph, node, source, target, builder.members)
         if size < 0:
             continue
-        tally[0] += 1
+        context.tally[JUMP, SCORED] += 1
         log_ratio = weigh_family(builder, node, builder.members[:size], beta)
         if accepts(
             log_ratio - weigh_family(builder, node, parents_of(graph, node), beta), 1.0, rng
         ):
-            tally[1] += 1
+            context.tally[JUMP, ACCEPTED] += 1
             set_parents(graph, node, builder.members[:size])

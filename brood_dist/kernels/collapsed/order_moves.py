@@ -2,6 +2,9 @@
 
 A node whose parents all lie in its core uses the shared table. Any other node keeps its outside
 parents, and builds a small table given them, over the leading members of its core.
+
+Relocation is the Gibbs move of Kuipers, Suter and Moffa (2022), so its ratio is 1. Giving nodes
+times, and keeping outside parents as state, is new.
 """
 
 from typing import NamedTuple
@@ -11,10 +14,12 @@ from numpy.random import Generator
 
 from brood_dist.arrays import Floats, Ints
 from brood_dist.compiled.jit import inline, inner
-from brood_dist.kernels.children import Children, list_as_child, unlist_as_child
+from brood_dist.kernels.children import list_as_child, open_span, unlist_as_child
+from brood_dist.kernels.collapsed.context import (
+    Context,
+)
 from brood_dist.kernels.graph import Graph, add_masked_parents, holds, parents_of
-from brood_dist.kernels.relocation import TableView, refresh_allowed
-from brood_dist.tables.candidates import SharedTables
+from brood_dist.kernels.relocation import refresh_allowed, relocate
 from brood_dist.tables.node_table import Builder, build_table, draw_subset
 
 
@@ -73,16 +78,14 @@ def _ensure_own_table(
 
 
 @inline
-def _sum_out_core_parents(
-    builder: Builder,
-    tables: SharedTables,
-    own: OwnTables,
-    rung: int,
-    graph: Graph,
-    view: TableView,
-    node: int,
-) -> None:
+def _sum_out_core_parents(context: Context, graph: Graph, node: int) -> None:
     """Leave only fixed parents in the graph, and point the view at the node's table."""
+    builder, own, view, tables = (
+        context.work.builder,
+        context.work.own,
+        context.lookup,
+        context.plan.tables,
+    )
     core = tables.candidates.members[node, : tables.candidates.size[node]]
     is_own = _count_outside(parents_of(graph, node), core) > builder.prior.n_required[node]
     if is_own:
@@ -90,7 +93,7 @@ def _sum_out_core_parents(
     _keep_outside(graph, node, core)
     if is_own:
         _ensure_own_table(
-            builder, own, rung, tables.betas[rung], node, parents_of(graph, node), core
+            builder, own, context.rung, context.beta, node, parents_of(graph, node), core
         )
     view.is_own[node], view.n_free[node] = is_own, len(core)
     view.start[node] = node << own.n_free if is_own else tables.start[node]
@@ -98,45 +101,34 @@ def _sum_out_core_parents(
 
 
 @inline
-def _draw_core_parents(
-    builder: Builder, core: Ints, graph: Graph, view: TableView, node: int, rng: Generator
-) -> None:
+def _draw_core_parents(context: Context, graph: Graph, node: int, rng: Generator) -> None:
+    builder, view = context.work.builder, context.lookup
     tables = view.own if view.is_own[node] else view.shared
     room = graph.parents.shape[1] - graph.n_parents[node]
     mask = draw_subset(tables[view.start[node] :], view.allowed[node], room, builder.scratch, rng)
-    add_masked_parents(graph, node, core, mask)
+    add_masked_parents(graph, node, context.plan.tables.candidates.members[node], mask)
     view.n_free[node] = 0
 
 
 @inner
-def sum_out_cores(
-    builder: Builder,
-    tables: SharedTables,
-    own: OwnTables,
-    rung: int,
-    graph: Graph,
-    children: Children,
-    view: TableView,
-    active: Ints,
-) -> None:
-    """The other nodes keep their parents, which bound the relocations."""
-    for node in active:
-        unlist_as_child(graph, children, node)
-        _sum_out_core_parents(builder, tables, own, rung, graph, view, node)
-        list_as_child(graph, children, node)
+def sum_out_cores(context: Context, graph: Graph) -> None:
+    """Of the active nodes. The others keep their parents, which bound the relocations."""
+    for node in context.active:
+        unlist_as_child(graph, context.work.children, node)
+        _sum_out_core_parents(context, graph, node)
+        list_as_child(graph, context.work.children, node)
+
+
+@inline
+def relocate_node(context: Context, graph: Graph, node: int, rng: Generator) -> None:
+    work, candidates = context.work, context.plan.tables.candidates
+    span = open_span(graph, work.children, node)
+    relocate(context.lookup, candidates, graph.times, work.gaps, node, span, rng)
 
 
 @inner
-def draw_cores(
-    builder: Builder,
-    tables: SharedTables,
-    graph: Graph,
-    children: Children,
-    view: TableView,
-    active: Ints,
-    rng: Generator,
-) -> None:
-    for node in active:
-        unlist_as_child(graph, children, node)
-        _draw_core_parents(builder, tables.candidates.members[node], graph, view, node, rng)
-        list_as_child(graph, children, node)
+def draw_cores(context: Context, graph: Graph, rng: Generator) -> None:
+    for node in context.active:
+        unlist_as_child(graph, context.work.children, node)
+        _draw_core_parents(context, graph, node, rng)
+        list_as_child(graph, context.work.children, node)

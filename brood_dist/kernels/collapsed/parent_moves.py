@@ -1,4 +1,10 @@
-"""Births, deaths and swaps of single parents, by Metropolis-Hastings over all predecessors."""
+"""Births, deaths and swaps of single parents, by Metropolis-Hastings over all predecessors.
+
+These are the moves of structure MCMC (Madigan and York 1995), within an order. With q(j) the chance
+of proposing j, and k parents that may be removed, the ratio is that of S^β · prior times
+
+    birth of j: 1 / ((k + 1) q(j))      death of j: k q(j)      swap of j for l: q(j) / q(l)
+"""
 
 import math
 from typing import NamedTuple
@@ -9,11 +15,16 @@ from numpy.random import Generator
 from brood_dist.arrays import Bools, Ints
 from brood_dist.compiled.choice import accepts, draw_below
 from brood_dist.compiled.jit import as_index, inline, inner
+from brood_dist.kernels.collapsed.context import (
+    ACCEPTED,
+    BIRTH,
+    DEATH,
+    SCORED,
+    Context,
+)
 from brood_dist.kernels.graph import Graph, add_parent, holds, parents_of, remove_parent
 from brood_dist.score.local import load_family, score_change
 from brood_dist.tables.node_table import Builder
-
-BIRTH, DEATH, SWAP = range(3)
 
 
 class Proposals(NamedTuple):
@@ -66,20 +77,12 @@ def _log_prior_change(builder: Builder, node: int, size: int, removed: int, adde
 
 
 @inner
-def move_parents(
-    builder: Builder,
-    proposals: Proposals,
-    graph: Graph,
-    node: int,
-    beta: float,
-    tries: int,
-    tally: Ints,
-    rng: Generator,
-) -> float:
-    """Return the node's log score afterwards. `tally[kind]` counts (scored, accepted) moves."""
+def move_parents(context: Context, graph: Graph, node: int, rng: Generator) -> None:
+    """It comes last in a sweep, and leaves the node's log score in the workspace."""
+    builder, proposals, beta = context.work.builder, context.plan.proposals, context.beta
     n_required, parents = builder.prior.n_required[node], parents_of(graph, node)
     log_score = load_family(builder.scorer, node, parents)
-    for _ in range(tries):
+    for _ in range(context.plan.mix.parents):
         kind, loose = draw_below(3, rng), len(parents) - n_required
         slot, removed, added = -1, -1, -1
         if kind != DEATH:
@@ -95,13 +98,13 @@ def move_parents(
         if log_ratio == -math.inf:
             continue
         log_ratio += beta * (score_change(builder.scorer, node, parents, slot, added) - log_score)
-        tally[kind, 0] += 1
+        context.tally[kind, SCORED] += 1
         if accepts(log_ratio, proposal_ratio(proposals, node, removed, added, loose), rng):
-            tally[kind, 1] += 1
+            context.tally[kind, ACCEPTED] += 1
             if slot >= 0:
                 remove_parent(graph, node, slot)
             if added >= 0:
                 add_parent(graph, node, added)
             parents = parents_of(graph, node)
             log_score = load_family(builder.scorer, node, parents)
-    return log_score
+    context.work.log_scores[node] = log_score

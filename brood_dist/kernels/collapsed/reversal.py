@@ -4,6 +4,14 @@ The pool of their other parents stays the same: each goes to the tail, the head 
 chances that come from the families that hold the whole pool. The two times are summed out of
 the acceptance ratio and drawn afterwards. No core is involved, so this also turns edges at hubs
 whose neighbours do not fit in one.
+
+It is a new variant of Grzegorczyk and Husmeier's (2008) reversal. With W = S^β · prior of both
+families, A the area open to the two times, k the head's parents that are not required, and Q the
+chance of a sharing, the ratio is
+
+    (W' / W) · (A' / A) · (k / k') · (Q / Q')
+
+The way back starts from the other end, so the node must be drawn uniformly from the active ones.
 """
 
 import math
@@ -12,10 +20,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from brood_dist.arrays import Bools, Floats, Ints
+from brood_dist.arrays import Floats, Ints
 from brood_dist.compiled.choice import draw_below, draw_weighted
 from brood_dist.compiled.jit import as_index, inline, inner
 from brood_dist.kernels.children import Children, list_as_child, unlist_as_child
+from brood_dist.kernels.collapsed.context import (
+    ACCEPTED,
+    REVERSAL,
+    SCORED,
+    Context,
+)
 from brood_dist.kernels.graph import Graph, holds, parents_of, set_parents
 from brood_dist.score.local import load_family, score_change
 from brood_dist.tables.node_table import Builder, weigh_family
@@ -148,25 +162,16 @@ def _share_out(
 
 
 @inner
-def reverse_edge(
-    builder: Builder,
-    graph: Graph,
-    children: Children,
-    sharing: Sharing,
-    active: Ints,
-    is_active: Bools,
-    beta: float,
-    tally: Ints,
-    rng: Generator,
-) -> None:
-    """Try to turn a random edge `tail -> head` between active nodes into `head -> tail`."""
+def reverse_edge(context: Context, graph: Graph, node: int, rng: Generator) -> None:
+    """Try to turn a random edge into the node, if its tail is active too."""
+    builder, children, sharing = context.work.builder, context.work.children, context.work.sharing
     prior, times, cap = builder.prior, graph.times, graph.parents.shape[1]
-    head = active[draw_below(len(active), rng)]
+    head, beta = node, context.beta
     loose = graph.n_parents[head] - prior.n_required[head]
     if loose == 0:
         return
     tail = as_index(graph.parents[head, prior.n_required[head] + draw_below(loose, rng)])
-    if not is_active[tail]:
+    if not context.is_active[tail]:
         return
     tail_span = (
         _latest(times, parents_of(graph, tail), head),
@@ -181,19 +186,21 @@ def reverse_edge(
     size = _pool_parents(graph, tail, head, sharing.pool)
     if size > cap:
         return
-    tally[0] += 1
-    _set_chances(builder, sharing, size, head, tail, beta)
-    n_first, n_second, forward = _share_out(builder, sharing, size, head, tail, rng)
+    context.tally[REVERSAL, SCORED] += 1
+    new_tail, new_head = head, tail
+    _set_chances(builder, sharing, size, new_tail, new_head, beta)
+    n_first, n_second, forward = _share_out(builder, sharing, size, new_tail, new_head, rng)
     if n_second > cap:
         return
     first, second = sharing.families[0, :n_first], sharing.families[1, :n_second]
-    log_ratio = weigh_family(builder, head, first, beta) + weigh_family(builder, tail, second, beta)
+    log_ratio = weigh_family(builder, new_tail, first, beta)
+    log_ratio += weigh_family(builder, new_head, second, beta)
     log_ratio -= weigh_family(builder, head, parents_of(graph, head), beta)
     log_ratio -= weigh_family(builder, tail, parents_of(graph, tail), beta)
     first_span = _latest(times, first, tail), head_span[1]
     second_span = _latest(times, second, head), tail_span[1]
     factor = _area(first_span, second_span) / _area(tail_span, head_span)
-    factor *= loose / (n_second - prior.n_required[tail]) / forward
+    factor *= loose / (n_second - prior.n_required[new_head]) / forward
     # The chance of the way back is at most 1, so most rejections need not compute it.
     threshold = rng.random() / (math.exp(log_ratio) * factor)
     if not threshold < 1.0:
@@ -201,10 +208,10 @@ def reverse_edge(
     _set_chances(builder, sharing, size, tail, head, beta)
     new_times = _draw_times(first_span, second_span, rng)
     if threshold < _chance_of_current(graph, sharing, size, tail, head) and new_times[0] > 0.0:
-        tally[1] += 1
-        times[head], times[tail] = new_times
+        context.tally[REVERSAL, ACCEPTED] += 1
+        times[new_tail], times[new_head] = new_times
         for end in range(2):
-            node, family = (tail, second) if end else (head, first)
+            node, family = (new_head, second) if end else (new_tail, first)
             unlist_as_child(graph, children, node)
             set_parents(graph, node, family)
             list_as_child(graph, children, node)

@@ -1,0 +1,83 @@
+"""What every move is given: `move(context, graph, node, rng)`.
+
+A move leaves the rung's target unchanged. Its file says where it comes from and gives its ratio.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from brood_dist.arrays import Bools, Floats, Ints
+from brood_dist.kernels.children import Children
+from brood_dist.kernels.relocation import Gaps, TableView
+from brood_dist.tables.candidates import SharedTables
+from brood_dist.tables.node_table import Builder
+
+MOVES = ("birth", "death", "swap", "family", "jump", "reversal")  # those that are tallied
+BIRTH, DEATH, SWAP, FAMILY, JUMP, REVERSAL = range(len(MOVES))
+SCORED, ACCEPTED = range(2)
+
+
+class Mix(NamedTuple):
+    """How many tries of each move a sweep gives a node."""
+
+    relocations: int = 1
+    parents: int = 6
+    families: int = 1
+    jumps: int = 1
+    reversals: int = 1
+    rounds_for_a_group: int = 8  # each is relocated about once in that many. 0 is never
+    own_table_bits: int = 6
+
+
+class Focus(NamedTuple):
+    """A round sweeps all nodes once, and then the slow ones `sweeps` times."""
+
+    nodes: Ints  # the slow ones first
+    is_active: Bools  # [all or slow, node]
+    n_slow: int
+    sweeps: int
+
+
+def new_focus(nodes: int, slow: Ints, sweeps: int) -> Focus:
+    is_active = np.array([np.ones(nodes, bool), np.isin(np.arange(nodes), slow)])
+    return Focus(np.argsort(~is_active[1], kind="stable"), is_active, len(slow), sweeps)
+
+
+class Plan(NamedTuple):
+    """All that warm-up tunes. It is shared, and none of it changes the target."""
+
+    tables: SharedTables
+    proposals: Any
+    modes: Any
+    focus: Focus
+    groups: Ints  # [group, member]
+    mix: Mix
+
+
+class Workspace(NamedTuple):
+    """One chain's working arrays. A move's own are described in its file."""
+
+    builder: Builder
+    children: Children
+    in_use: TableView
+    gaps: Gaps
+    own: Any
+    placing: Any
+    sharing: Any
+    block: Any
+    log_scores: Floats  # [node]
+    rung_scores: Floats
+
+
+class Context(NamedTuple):
+    """It holds the plan, the workspace and the tables by reference, so it costs nothing to make."""
+
+    plan: Plan
+    work: Workspace
+    lookup: TableView  # of this rung's tables
+    rung: int
+    beta: float
+    active: Ints  # the nodes of this sweep
+    is_active: Bools
+    tally: Ints  # [move, scored or accepted]

@@ -1,0 +1,1 @@
+"""Every option of `sample`, declared once. Nothing here imports a heavy library."""

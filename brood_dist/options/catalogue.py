@@ -1,0 +1,63 @@
+"""All the options of `sample`, for its docstring and its command."""
+
+import dataclasses
+import inspect
+import textwrap
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
+
+from brood_dist.options.declaration import Group, Option, options_of
+from brood_dist.options.placement import Destination, Placement
+from brood_dist.options.reading import Reading
+from brood_dist.options.settings import STARTS, Graphs, Settings
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_HOLDERS = (Destination, Reading, Graphs, Settings, Placement)
+_BY_NAME = {option.name: option for option in options_of(*_HOLDERS)}
+SAMPLE_OPTIONS = [o for group in Group for o in _BY_NAME.values() if o.group is group]
+
+
+class Request(NamedTuple):
+    destination: Destination
+    reading: Reading
+    graphs: Graphs
+    settings: Settings
+    placement: Placement
+
+
+def request_of(options: dict[str, Any]) -> Request:
+    """Check the options, and hand each to its holder."""
+    start, options = options.get("start", "search"), dict(options)
+    if not (isinstance(start, str) and start in STARTS):
+        options["start"] = "given"
+    holders = [
+        holder(
+            **{f.name: options.pop(f.name) for f in dataclasses.fields(holder) if f.name in options}
+        )
+        for holder in _HOLDERS
+    ]
+    assert not options, f"undeclared options: {options}"
+    return Request(*holders)  # type: ignore[arg-type]
+
+
+def _entry(option: Option, function: Callable[..., Any]) -> str:
+    annotation = function.__annotations__[option.name]
+    kind = getattr(annotation, "__name__", str(annotation)).replace("collections.abc.", "")
+    if option.kind.choices not in ((), (True, False)):
+        kind = "{" + ", ".join(map(repr, option.kind.choices)) + "}"
+    text = textwrap.fill(option.help, 96, initial_indent=" " * 4, subsequent_indent=" " * 4)
+    return f"{option.name} : {kind}, default {option.default!r}\n{text}"
+
+
+def documenting_options(function: F) -> F:
+    """Put the options, group by group, where the docstring says {options}."""
+    groups = [
+        f"**{group.value}**\n\n"
+        + "\n".join(_entry(o, function) for o in SAMPLE_OPTIONS if o.group is group)
+        for group in Group
+    ]
+    function.__doc__ = inspect.cleandoc(function.__doc__ or "").replace(
+        "{options}", "\n\n".join(groups)
+    )
+    return function

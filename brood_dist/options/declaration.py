@@ -1,0 +1,110 @@
+"""An option is a field of a dataclass, with its default, its kind, its group and its help."""
+
+import dataclasses
+import math
+import numbers
+from collections.abc import Callable
+from enum import Enum
+from typing import Any, NamedTuple
+
+from brood_dist.errors import InputError, require_choice
+
+
+class Group(Enum):
+    """In the order in which they are shown."""
+
+    COMMON = "Common"
+    DATA = "Reading the data"
+    MODEL = "The model"
+    CHAINS = "The chains"
+    PLACEMENT = "Where they run"
+    PAPER = "The kernels paper and balanced"
+
+
+class Kind(NamedTuple):
+    """What values an option takes."""
+
+    word: type  # what the command line turns a word into. A tuple is a list of names
+    check: Callable[[str, Any], Any] = lambda name, value: value  # returns the value to keep
+    choices: tuple[Any, ...] = ()
+
+
+def whole(least: int) -> Kind:
+    def check(name: str, value: Any) -> int:
+        if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+            raise InputError(f"{name} must be a whole number of at least {least}; got {value!r}")
+        return int(value)
+
+    return Kind(int, check)
+
+
+def number(above: float = -math.inf) -> Kind:
+    def check(name: str, value: Any) -> float:
+        if isinstance(value, bool) or not (
+            isinstance(value, numbers.Real) and math.isfinite(value)
+        ):
+            raise InputError(f"{name} must be a finite number; got {value!r}")
+        if value <= above:
+            raise InputError(f"{name} must be above {above:g}; got {value!r}")
+        return float(value)
+
+    return Kind(float, check)
+
+
+def choice(*choices: Any) -> Kind:
+    def check(name: str, value: Any) -> Any:
+        require_choice(name, value, choices)
+        return value
+
+    return Kind(bool if True in choices else str, check, choices)
+
+
+SWITCH = choice(True, False)
+TEXT = Kind(str)
+NAMES = Kind(tuple)
+ALL_OR_NAMES = Kind(list)  # on the command line, a switch and a --*-columns
+
+
+class Option(NamedTuple):
+    name: str
+    default: Any
+    kind: Kind
+    group: Group
+    help: str
+    needs: tuple[str, tuple[Any, ...]] | None  # another option, and the values that this one is for
+
+
+def option(
+    default: Any,
+    kind: Kind,
+    group: Group,
+    help: str,
+    needs: tuple[str, tuple[Any, ...]] | None = None,
+) -> Any:
+    return dataclasses.field(default=default, metadata={"option": (kind, group, help, needs)})
+
+
+def options_of(*holders: Any) -> list[Option]:
+    fields = (field for holder in holders for field in dataclasses.fields(holder))
+    return [Option(field.name, field.default, *field.metadata["option"]) for field in fields]
+
+
+@dataclasses.dataclass(frozen=True)
+class Checked:
+    """Values end up as plain Python ones, which JSON can hold."""
+
+    def __post_init__(self) -> None:
+        for declared in options_of(self):
+            value = getattr(self, declared.name)
+            if hasattr(value, "item") and getattr(value, "ndim", 1) == 0:
+                value = value.item()
+            if value is not None or declared.default is not None:
+                object.__setattr__(self, declared.name, declared.kind.check(declared.name, value))
+        for declared in options_of(self):
+            if declared.needs and getattr(self, declared.name) != declared.default:
+                other, values = declared.needs
+                if getattr(self, other) not in values:
+                    named = " or ".join(repr(value) for value in values if value != "auto")
+                    raise InputError(
+                        f"{declared.name} needs {other}={named}, and it is {getattr(self, other)!r}"
+                    )

@@ -1,0 +1,49 @@
+"""Where chains run and where their draws go. None of it changes a draw."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from brood_dist.errors import InputError
+from brood_dist.options.declaration import TEXT, Checked, Group, Kind, choice, option, whole
+
+
+@dataclass(frozen=True)
+class Placement(Checked):
+    backend: str = option(
+        "auto",
+        choice("auto", "threads", "ray"),
+        Group.PLACEMENT,
+        "'auto' is Ray if an address is given, RAY_ADDRESS is set or Ray is running.",
+    )
+    address: str | None = option(None, TEXT, Group.PLACEMENT, "The Ray cluster to join.")
+    workers: int | None = option(
+        None,
+        whole(1),
+        Group.PLACEMENT,
+        "The most threads to use, or the number of Ray actors, each with a whole CPU.",
+    )
+    progress: bool | None = option(
+        None,
+        Kind(bool),
+        Group.PLACEMENT,
+        "Show progress bars. By default they appear in a terminal or a notebook.",
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.address and self.backend == "threads":
+            raise InputError("address names a Ray cluster, so it cannot go with backend 'threads'")
+
+
+@dataclass(frozen=True)
+class Destination(Checked):
+    store: Any = option(
+        None,
+        TEXT,
+        Group.COMMON,
+        "A folder or s3:// address for the Zarr store that receives the draws as they come. In "
+        "Python, without one they stay in memory.",
+    )
+    overwrite: bool = option(
+        False, Kind(bool), Group.COMMON, "Replace a run that is already in the store."
+    )

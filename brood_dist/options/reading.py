@@ -1,0 +1,58 @@
+"""How the data are to be read."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from brood_dist.options.declaration import (
+    ALL_OR_NAMES,
+    NAMES,
+    SWITCH,
+    TEXT,
+    Checked,
+    Group,
+    choice,
+    option,
+    whole,
+)
+
+Names = str | Sequence[str] | None
+
+
+@dataclass(frozen=True)
+class Reading(Checked):
+    columns: Names = option(None, NAMES, Group.COMMON, "The variables to keep.")
+    drop: Names = option(None, NAMES, Group.COMMON, "The variables to leave out.")
+    transpose: bool = option(
+        False, SWITCH, Group.DATA, "The variables are in rows. Other options then name those."
+    )
+    log: bool | Names = option(
+        False, ALL_OR_NAMES, Group.DATA, "Take natural logs of all variables, or of some."
+    )
+    dropna: bool = option(False, SWITCH, Group.DATA, "Leave out rows with missing values.")
+    na_values: Any = option(
+        None, NAMES, Group.DATA, "Further marks of a missing value, such as -999."
+    )
+    covariance_rows: int | None = option(
+        None,
+        whole(1),
+        Group.DATA,
+        "The observations behind a covariance or correlation matrix that is given as the data.",
+    )
+    interventions: Any = option(
+        None,
+        TEXT,
+        Group.DATA,
+        "The rows in which a variable was set from outside, which its own score leaves out: a "
+        "column whose cells name the variables, separated by ';'; a CSV file of variable, "
+        "first_row, last_row, counted from 1; or in Python {variable: row positions or mask}.",
+    )
+    sheet: str | None = option(None, TEXT, Group.DATA, "The sheet of a workbook.")
+    encoding: str | None = option(None, TEXT, Group.DATA, "The encoding of a text file.")
+    decimal: str | None = option(None, choice(".", ","), Group.DATA, "The decimal mark.")
+
+
+def as_names(names: Any) -> list[str]:
+    if names is None:
+        return []
+    return [str(names)] if isinstance(names, str | int) else [str(name) for name in names]

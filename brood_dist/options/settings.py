@@ -1,0 +1,255 @@
+"""The options that decide a run's draws."""
+
+import dataclasses
+import json
+import secrets
+from dataclasses import dataclass
+from typing import Any
+
+from brood_dist.errors import InputError
+from brood_dist.options.declaration import (
+    SWITCH,
+    TEXT,
+    Checked,
+    Group,
+    choice,
+    number,
+    option,
+    whole,
+)
+
+EXPLICIT_KERNELS = ("paper", "balanced")
+STARTS = ("search", "pc", "ges", "iterative", "empty")
+SPARSITIES = ("fixed", "plus-one")
+MOST_EXACT_NODES = 20
+MOST_PARENTS = 40
+
+_BGE = ("score", ("auto", "bge"))
+_WISHART = ("score", ("auto", "dag-wishart"))
+_EXPLICIT = ("kernel", EXPLICIT_KERNELS)
+_UNTIL_CONVERGED = ("until_converged", (True,))
+
+
+@dataclass(frozen=True)
+class Graphs(Checked):
+    """What the user knows of the graph. A run keeps it as arrays, and not among its settings."""
+
+    knowledge: Any = option(
+        None,
+        TEXT,
+        Group.COMMON,
+        "A TOML or Tetrad file, or in Python a mapping. 'forbidden' and 'required': (parent, "
+        "child) pairs. 'tiers': lists of names, the earliest first. 'weights': (parent, child, "
+        "factor on the edge's prior odds).",
+    )
+
+
+@dataclass(frozen=True)
+class Settings(Checked):
+    """None stands for a default that depends on the data."""
+
+    chains: int = option(4, whole(1), Group.COMMON, "Independent chains.")
+    draws: int = option(1000, whole(1), Group.COMMON, "The draws kept from each chain.")
+    tune: int | None = option(
+        None, whole(0), Group.CHAINS, "Rounds of warm-up. By default, as many as it needs."
+    )
+    thin: int | None = option(
+        None, whole(1), Group.CHAINS, "Rounds between draws. By default, chosen in warm-up."
+    )
+    seed: int | None = option(
+        None,
+        whole(0),
+        Group.COMMON,
+        "One seed gives the same draws on every backend. A run records the seed that it used.",
+    )
+    kernel: str = option(
+        "auto",
+        choice("auto", "collapsed", "exact", *EXPLICIT_KERNELS),
+        Group.CHAINS,
+        "'auto' is 'exact' up to 20 variables and 'collapsed' beyond. 'paper' is Algorithm 1 as "
+        "printed, and 'balanced' is that algorithm with rates that give the others' posterior.",
+    )
+    score: str = option(
+        "auto",
+        choice("auto", "bge", "dag-wishart", "bdeu"),
+        Group.MODEL,
+        "'auto' is BGe for numbers, and BDeu for text, booleans and categories.",
+    )
+    prior: str = option(
+        "brood",
+        choice("brood", "uniform", "fair"),
+        Group.MODEL,
+        "The weight of a node's parent set by its size: the paper's, none, or 1 / C(p - 1, k).",
+    )
+    c_star: float = option(
+        1.0, number(0), Group.MODEL, "The paper's c*. Larger values favour sparser graphs."
+    )
+    max_parents: int | None = option(
+        None,
+        whole(1),
+        Group.MODEL,
+        "The paper's K, by default min(p - 1, 16, max(12, round(3 + 0.06 p))). It is part of the "
+        "model: under the 'brood' prior a larger cap makes every edge cheaper.",
+    )
+    edge_penalty: float = option(
+        0.0, number(), Group.MODEL, "Subtracted from the log prior for each edge."
+    )
+    standardize: bool = option(
+        True,
+        SWITCH,
+        Group.MODEL,
+        "Centre the columns and scale them to unit variance, as the score's prior assumes. On by "
+        "default.",
+    )
+    alpha_mu: float = option(
+        1.0, number(0), Group.MODEL, "The BGe prior's weight on the mean.", _BGE
+    )
+    alpha_w: float | None = option(
+        None, number(0), Group.MODEL, "Its degrees of freedom, by default p + alpha_mu + 1.", _BGE
+    )
+    wishart_shape: float = option(
+        10.0,
+        number(2),
+        Group.MODEL,
+        "The DAG-Wishart prior's α_i is this plus the parents.",
+        _WISHART,
+    )
+    wishart_scale: float = option(
+        1.0, number(0), Group.MODEL, "Its U is this times the identity.", _WISHART
+    )
+    equivalent_sample_size: float = option(
+        1.0, number(0), Group.MODEL, "The weight of BDeu's prior.", ("score", ("auto", "bdeu"))
+    )
+    save_spaces: bool = option(
+        False, SWITCH, Group.CHAINS, "Also keep a search space with each draw, as 'space'."
+    )
+    space_move_prob: float = option(
+        0.1,
+        number(),
+        Group.PAPER,
+        "The paper's ℓ: the share of steps that are births or deaths. 0 fixes the space.",
+        _EXPLICIT,
+    )
+    start: str = option(
+        "search",
+        TEXT,
+        Group.PAPER,
+        f"The starting space: {', '.join(STARTS)}, or a graph as a matrix, pairs or a CSV file.",
+        _EXPLICIT,
+    )
+    sparsity: str = option(
+        "fixed",
+        choice(*SPARSITIES),
+        Group.PAPER,
+        "The cap on a space is max_parents, or one more than the start's largest.",
+        _EXPLICIT,
+    )
+    order_score: str = option(
+        "restricted",
+        choice("restricted", "plus-one"),
+        Group.PAPER,
+        "'plus-one' lets each node have one parent outside a fixed space, as BiDAG does.",
+        _EXPLICIT,
+    )
+    memory_limit: float | None = option(
+        None,
+        number(0),
+        Group.PLACEMENT,
+        "In GB. Work that would need more is refused. By default, half of this machine's memory.",
+    )
+    tempering: str | bool = option(
+        "auto",
+        choice("auto", True, False),
+        Group.CHAINS,
+        "Parallel tempering within each collapsed chain. By default, on if the chains disagree in "
+        "warm-up.",
+    )
+    until_converged: bool = option(
+        False,
+        SWITCH,
+        Group.COMMON,
+        "Go on past the draws until the diagnostics pass or a limit is reached. The run's "
+        "attribute 'stopped_by' says which.",
+    )
+    max_draws: int | None = option(
+        None,
+        whole(1),
+        Group.CHAINS,
+        "The limit on draws, by default 20 times draws.",
+        _UNTIL_CONVERGED,
+    )
+    max_seconds: float | None = option(
+        None,
+        number(0),
+        Group.CHAINS,
+        "The limit on time. Warm-up and a first block of draws are always finished.",
+        _UNTIL_CONVERGED,
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.tempering is True and self.kernel not in ("auto", "collapsed"):
+            raise InputError("tempering applies only to the kernel 'collapsed'")
+        if self.until_converged and self.chains == 1:
+            raise InputError(
+                "until_converged needs at least 2 chains: one is never called converged"
+            )
+        if self.kernel in EXPLICIT_KERNELS:
+            self._check_explicit()
+        elif self.save_spaces and self.prior != "brood":
+            raise InputError("save_spaces needs prior='brood': no other prior has a search space")
+
+    def _check_explicit(self) -> None:
+        if not 0 <= self.space_move_prob < 1:
+            raise InputError(
+                f"space_move_prob must be at least 0 and below 1; got {self.space_move_prob}"
+            )
+        if self.space_move_prob > 0 and self.order_score == "plus-one":
+            raise InputError("order_score 'plus-one' needs a fixed space: space_move_prob=0")
+        if self.space_move_prob > 0 and self.prior != "brood":
+            raise InputError(
+                f"the rates of kernel {self.kernel!r} define prior 'brood', and no other"
+            )
+
+    @property
+    def cap(self) -> int:
+        """`max_parents`, once `for_nodes` has filled it in."""
+        assert self.max_parents is not None
+        return self.max_parents
+
+    def for_nodes(self, nodes: int) -> "Settings":
+        """These settings with the defaults filled in for a number of variables."""
+        kernel, alpha_w = self.kernel, self.alpha_w or nodes + self.alpha_mu + 1
+        if kernel == "auto":
+            kernel = (
+                "exact" if nodes <= MOST_EXACT_NODES and self.tempering is not True else "collapsed"
+            )
+        if kernel == "exact" and nodes > MOST_EXACT_NODES:
+            raise InputError(
+                f"kernel 'exact' handles at most {MOST_EXACT_NODES} variables, and the data have "
+                f"{nodes}; use 'collapsed'"
+            )
+        if not alpha_w > nodes + 1:
+            raise InputError(f"alpha_w must exceed the number of variables plus one, {nodes + 1}")
+        cap = min(nodes - 1, self.max_parents or min(16, max(12, round(3 + 0.06 * nodes))))
+        if cap > MOST_PARENTS:
+            raise InputError(f"max_parents can be at most {MOST_PARENTS}; got {cap}")
+        seed = secrets.randbits(32) if self.seed is None else self.seed
+        most = self.max_draws or (20 * self.draws if self.until_converged else None)
+        draws = min(self.draws, most or self.draws)
+        return dataclasses.replace(
+            self,
+            kernel=kernel,
+            alpha_w=alpha_w if self.score == "bge" else None,
+            max_parents=cap,
+            seed=seed,
+            draws=draws,
+            max_draws=most,
+        )
+
+    def to_json(self) -> str:
+        return json.dumps(dataclasses.asdict(self))
+
+    @classmethod
+    def from_json(cls, text: str) -> "Settings":
+        return cls(**json.loads(text))

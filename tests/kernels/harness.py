@@ -1,0 +1,172 @@
+"""Prove a move alone: start from exact draws, apply only that move, and compare with enumeration.
+
+The draws and the answer come from tests/naive.py, which shares no code with the kernels.
+"""
+
+import functools
+import itertools
+import math
+
+import numpy as np
+from scipy.special import logsumexp
+
+from brood_dist.arrays import read_only
+from brood_dist.kernels.collapsed.context import Mix, Plan, new_focus
+from brood_dist.kernels.collapsed.ladder import Replicas, new_records, run_ladder
+from brood_dist.kernels.collapsed.parent_moves import index_proposals
+from brood_dist.kernels.collapsed.rounds import new_workspace
+from brood_dist.tables.candidates import build_shared_tables
+from brood_dist.warmup.modes import index_modes
+from tests import naive
+from tests.helpers import category_data, model_of, weak_data
+
+NODES, CAP, STARTS, ROUNDS = 6, 3, 30_000, 4
+ALONE = Mix(0, 0, 0, 0, 0, 0, own_table_bits=2)
+
+# A new move or score joins by one line.
+MOVES = {
+    "relocation": ALONE._replace(relocations=1),
+    "group": ALONE._replace(rounds_for_a_group=1),
+    "reversal": ALONE._replace(reversals=3),
+    "jump": ALONE._replace(jumps=2),
+    "family": ALONE._replace(families=2),
+    "parents": ALONE._replace(parents=6),
+}
+SCORES = {
+    "bge": (weak_data(NODES, 30, seed=1, density=0.7), naive.bge),
+    "dag-wishart": (weak_data(NODES, 30, seed=2, density=0.7), naive.dag_wishart),
+    "bdeu": (category_data(NODES, 60, seed=1), lambda rows: naive.bdeu(rows, 1, [2, 3] * 3)),
+}
+
+INTERVENTIONS = {"v1": range(8), "v4": range(5, 12)}
+REQUIRED, FORBIDDEN = [(0, 2), (3, 5)], [(1, 0), (4, 3)]
+WEIGHTS = {(1, 2): 4.0, (5, 4): 0.3, (2, 4): 3.0}
+CORES = np.array([[(node + step) % NODES for step in (1, 5, 2)] for node in range(NODES)])
+SETS = np.arange(1 << NODES)
+
+
+def members(mask):
+    return tuple(node for node in range(NODES) if mask >> node & 1)
+
+
+@functools.cache
+def model_for(score):
+    knowledge = {
+        "required": [(f"v{a}", f"v{b}") for a, b in REQUIRED],
+        "forbidden": [(f"v{a}", f"v{b}") for a, b in FORBIDDEN],
+        "weights": [(f"v{a}", f"v{b}", weight) for (a, b), weight in WEIGHTS.items()],
+    }
+    options = {"knowledge": knowledge, "interventions": INTERVENTIONS, "max_parents": CAP}
+    return model_of(SCORES[score][0], score=score, **options)
+
+
+@functools.cache
+def family_weights(score, beta):
+    """[node, set of parents]: log(S^β · prior)."""
+    data, twin = SCORES[score]
+    weights = np.full((NODES, len(SETS)), -math.inf)
+    for node, name in enumerate(data):
+        local = twin(data.drop(index=INTERVENTIONS.get(name, [])))
+        barred = {node, *(a for a, b in FORBIDDEN if b == node)}
+        for mask, parents in enumerate(map(members, SETS)):
+            is_whole = all(a in parents for a, b in REQUIRED if b == node)
+            if is_whole and len(parents) <= CAP and not barred & set(parents):
+                weights[node, mask] = (
+                    beta * local(node, parents)
+                    + naive.brood_weight(NODES - len(barred), CAP, len(parents))
+                    + sum(math.log(WEIGHTS.get((a, node), 1)) for a in parents)
+                )
+    return weights
+
+
+@functools.cache
+def exact_law(score, beta):
+    """The orders, each one's chance and predecessors, and P(family | node, predecessors)."""
+    orders = np.array(list(itertools.permutations(range(NODES))))
+    position = orders.argsort(axis=1)
+    before = (position[:, None, :] < position[:, :, None]) @ (1 << np.arange(NODES))
+    within = np.where(SETS & ~SETS[:, None], -np.inf, family_weights(score, beta)[:, None])
+    totals = logsumexp(within, axis=2)
+    log_orders = totals[np.arange(NODES), before].sum(axis=1)
+    given = np.exp(within - np.where(np.isinf(totals), 0, totals)[..., None])
+    return position, np.exp(log_orders - logsumexp(log_orders)), before, given
+
+
+def exact_draws(score, beta, rng):
+    position, chances, before, given = exact_law(score, beta)
+    order = rng.choice(len(chances), STARTS, p=chances)
+    reached = given[np.arange(NODES), before[order]].cumsum(axis=2)
+    families = (reached < rng.random((STARTS, NODES, 1)) * reached[..., -1:]).sum(axis=2)
+    times = np.take_along_axis(np.sort(rng.random((STARTS, NODES))), position[order], axis=1)
+    return times, families
+
+
+def features(times, families):
+    """[start, feature]: each node's family, each edge, and which of each pair comes first."""
+    edges = families[:, :, None] >> np.arange(NODES) & 1 > 0
+    parts = (families[:, :, None] == SETS, edges, times[:, :, None] < times[:, None])
+    return np.hstack([part.reshape(len(times), -1) for part in parts])
+
+
+def exact_features(score, beta):
+    position, chances, before, given = exact_law(score, beta)
+    families = np.tensordot(chances, given[np.arange(NODES), before], 1)
+    edges = families @ (SETS[:, None] >> np.arange(NODES) & 1)
+    earlier = np.tensordot(chances, position[:, :, None] < position[:, None], 1)
+    return np.concatenate([part.ravel() for part in (families, edges, earlier)])
+
+
+def plan_for(score, beta, mix):
+    """Small cores, uneven proposals and poor modes, so that no ratio is 1 by luck."""
+    model, weights = model_for(score), family_weights(score, beta)
+    is_free = np.take_along_axis(model.prior.optional_parents(), CORES, axis=1)
+    cores = np.take_along_axis(np.where(is_free, CORES, -1), np.argsort(~is_free, stable=True), 1)
+    tables = build_shared_tables(model, cores, [beta])
+    modes = [
+        [node, *members(mask), *[-1] * CAP][: CAP + 1]
+        for node in range(NODES)
+        for mask in np.argsort(-weights[node])[:7]
+    ]
+    plan = Plan(
+        tables._replace(log_sums=tables.log_sums.repeat(STARTS, 0), betas=np.full(STARTS, beta)),
+        index_proposals(CORES[:, :1]),
+        index_modes(np.array(modes), NODES),
+        new_focus(NODES, np.array([1, 2, 4, 5]), 1),
+        np.array([[0, 1, 2, 4], [2, 3, 4, 5]], np.int32),
+        mix,
+    )
+    return read_only(plan)
+
+
+def apply_move(score, beta, mix, times, families, rng):
+    """Every start is a rung of one ladder. At one β, exchanges change no graph."""
+    parents = np.zeros((NODES, len(SETS), CAP), np.int32)
+    for node, mask in itertools.product(range(NODES), SETS):
+        listed = sorted(members(mask), key=lambda parent: (parent, node) not in REQUIRED)[:CAP]
+        parents[node, mask, : len(listed)] = listed
+    sizes = np.bitwise_count(families).astype(np.int32)
+    rest = np.arange(STARTS), np.zeros(STARTS, int), np.zeros(1, int)
+    replicas = Replicas(times.copy(), parents[np.arange(NODES), families], sizes, *rest)
+    plan = plan_for(score, beta, mix)
+    work = new_workspace(model_for(score), plan)
+    run_ladder(plan, work, replicas, ROUNDS, new_records(replicas, 1), rng)
+    is_held = np.arange(CAP) < replicas.n_parents[..., None]
+    return replicas.times, np.where(is_held, 1 << replicas.parents, 0).sum(axis=2)
+
+
+def largest_error(move, score, beta):
+    """In standard errors, of which 5 are passed by chance once in two million values.
+
+    Ends are compared with the exact answer, and with their own starts, which shows a slow drift
+    sooner. A few counts are allowed for rare features, where the normal law does not hold.
+    """
+    rng = np.random.default_rng(0)
+    start = exact_draws(score, beta, rng)
+    end = apply_move(score, beta, MOVES[move], *start, rng)
+    before, after, exact = features(*start), features(*end), exact_features(score, beta)
+    assert (before != after).any(axis=1).mean() > 0.2, "the move hardly moves"
+    assert not after[:, exact == 0].any(), "the move leaves the support"
+    counts, spread = after.sum(axis=0), np.sqrt(STARTS * np.clip(exact * (1 - exact), 0, 1))
+    errors = np.abs(counts - STARTS * exact) / (spread + 1)
+    drifts = np.abs(counts - before.sum(axis=0)) / np.sqrt((before != after).sum(axis=0) + 1)
+    return max(errors.max(), drifts.max())

@@ -1,0 +1,60 @@
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+import brood_dist
+from tests.helpers import run_python
+from tests.kernels.harness import MOVES, SCORES, largest_error
+
+
+@pytest.mark.bounds
+@pytest.mark.parametrize("beta", [1.0, 0.5])
+@pytest.mark.parametrize("score", SCORES)
+@pytest.mark.parametrize("move", MOVES)
+def test_a_move_alone_keeps_the_target(move, score, beta):
+    assert largest_error(move, score, beta) < 5
+
+
+# Each is (file, right, wrong). Moves are tried alone, so one build can hold an error in each.
+FORGOTTEN_BETAS = {
+    "jump": ("collapsed/mode_jumps.py", "context.beta", "1.0"),
+    "family": ("collapsed/family_moves.py", "context.beta", "1.0"),
+    "reversal": ("collapsed/reversal.py", "context.beta", "1.0"),
+    "parents": ("collapsed/parent_moves.py", "context.beta", "1.0"),
+    "relocation": ("collapsed/order_moves.py", "context.beta", "1.0"),
+}
+WRONG_RATIOS = {
+    "reversal": ("collapsed/reversal.py", "(n_second - prior.n_required[new_head])", "n_second"),
+    "jump": ("collapsed/mode_jumps.py", "beta), 1.0, rng", "beta), 1.2, rng"),
+    "family": ("collapsed/family_moves.py", "weights[subset] += log", "weights[subset] += 0 * log"),
+    "parents": (
+        "collapsed/parent_moves.py",
+        "return _chance(proposals, node, removed) / _chance(proposals, node, added)",
+        "return 1.0",
+    ),
+    "relocation": ("relocation.py", "*= gaps.ends[index] - start", "*= gaps.ends[index] > start"),
+    "group": ("collapsed/group_moves.py", "_current_orderings(times, group, placing) /", "1e9 /"),
+}
+
+
+@pytest.mark.parametrize(("errors", "beta"), [(FORGOTTEN_BETAS, 0.5), (WRONG_RATIOS, 1.0)])
+def test_the_harness_catches_planted_errors(tmp_path, monkeypatch, errors, beta):
+    package = Path(brood_dist.__file__).parent
+    for folder in (package, Path(__file__).parents[1]):
+        shutil.copytree(
+            folder, tmp_path / folder.name, ignore=shutil.ignore_patterns("__pycache__")
+        )
+    for file, right, wrong in errors.values():
+        path = tmp_path / "brood_dist/kernels" / file
+        assert path.read_text().count(right) == 1
+        path.write_text(path.read_text().replace(right, wrong))
+    monkeypatch.chdir(tmp_path)
+    code = f"""
+import json
+from tests.kernels.harness import largest_error
+print(json.dumps({{move: largest_error(move, "bge", {beta}) for move in {list(errors)}}}))
+"""
+    found = json.loads(run_python(code).stdout)
+    assert min(found.values()) > 5, found
