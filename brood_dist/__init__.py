@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from brood_dist.results.effects import causal_effect
     from brood_dist.results.exports import write_graph
     from brood_dist.results.graphs import best_graph, consensus_graph
+    from brood_dist.results.imputed import imputed
     from brood_dist.results.inference_data import to_inference_data
     from brood_dist.sampling import resume, sample
     from brood_dist.store.reader import load
@@ -36,6 +37,7 @@ __all__ = [
     "edge_probabilities",
     "error_bounds",
     "evaluate",
+    "imputed",
     "load",
     "omitted_mass",
     "plot",
@@ -57,6 +59,7 @@ _HOMES = {
     "edge_probabilities": "results.edges",
     "error_bounds": "paper.bounds",
     "evaluate": "validation.evaluate",
+    "imputed": "results.imputed",
     "load": "store.reader",
     "omitted_mass": "paper.bounds",
     "plot": "report.plots",

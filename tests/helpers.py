@@ -1,3 +1,4 @@
+import itertools
 import subprocess
 import sys
 import warnings
@@ -35,6 +36,14 @@ def category_data(nodes, rows, seed):
     return data.apply(
         lambda c: pd.qcut(c, 2 + int(c.name[1:]) % 2, labels=False).map("abc".__getitem__)
     )
+
+
+def mixed_data(nodes, rows, seed):
+    """Numbers, and between them text of three, four and two levels."""
+    data = weak_data(nodes, rows, seed, density=0.7)
+    for name, levels in zip(data.columns[1::2], itertools.cycle((3, 4, 2))):
+        data[name] = pd.qcut(data[name], levels, labels=False).map("badc".__getitem__)
+    return data.replace({"v1": {"d": "c"}})
 
 
 def job_of(data, knowledge=None, **options):

@@ -44,6 +44,28 @@ def bge(values, alpha_mu=1.0, alpha_w=None):
     return lambda node, parents: marginal((*parents, node)) - marginal(tuple(parents))
 
 
+def mixed(frame, observed=None):
+    """log S(node, parents), as BGe on blocks of columns that are whitened on `observed`."""
+    blocks = []
+    for name, column in frame.items():
+        seen = (frame if observed is None else observed)[name].dropna().to_numpy()[:, None]
+        values = column.to_numpy()[:, None]
+        if column.dtype.kind != "f":
+            seen, values = (1.0 * (part == np.unique(seen)[:-1]) for part in (seen, values))
+        sizes, vectors = np.linalg.eigh(np.atleast_2d(np.cov(seen.T)))
+        blocks.append((values - seen.mean(axis=0)) @ vectors / np.sqrt(sizes))
+    score, start = bge(np.hstack(blocks)), np.cumsum([0, *(block.shape[1] for block in blocks)])
+
+    def by_chain_rule(node, parents):
+        columns = [
+            c for member in (*parents, node) for c in range(start[member], start[member + 1])
+        ]
+        own = range(len(columns) - blocks[node].shape[1], len(columns))
+        return sum(score(columns[at], columns[:at]) for at in own)
+
+    return by_chain_rule
+
+
 def bdeu(frame, sample_size=1.0, levels=None):
     """log S(node, parents), as the product of each row's predictive probability."""
     rows, levels = [tuple(row) for row in frame.to_numpy()], levels or frame.nunique().tolist()
@@ -63,9 +85,9 @@ def bdeu(frame, sample_size=1.0, levels=None):
     return score
 
 
-def dag_wishart(values, shape=10.0, scale=1.0):
+def dag_wishart(values, shape=10.0, scale=1.0, centre=True):
     """log S(node, parents): given its parents, a centred column has a multivariate t law."""
-    values = np.asarray(values) - np.asarray(values).mean(axis=0)
+    values = np.asarray(values) - centre * np.asarray(values).mean(axis=0)
 
     def score(node, parents):
         design = values[:, list(parents)]
@@ -82,8 +104,17 @@ def brood_weight(permitted, cap, size, c_star=1.0):
     return math.log(sum(terms)) if size <= min(cap, permitted) else -math.inf
 
 
+def weighed_edges(nodes, score):
+    """The log of the total weight, and the edge probabilities, under the uniform prior."""
+    return _over_orders(nodes, lambda node, before: [(score(node, P), P) for P in subsets(before)])
+
+
 def enumerate_edges(nodes, choices):
-    """[parent, child] probabilities, summed over every order.
+    return _over_orders(nodes, choices)[1]
+
+
+def _over_orders(nodes, choices):
+    """The log of the total weight, and [parent, child] probabilities, summed over every order.
 
     `choices(node, predecessors)` lists a node's options as (log weight, nodes to count).
     """
@@ -102,7 +133,8 @@ def enumerate_edges(nodes, choices):
         parts = [local(node, tuple(sorted(order[: order.index(node)]))) for node in range(nodes)]
         log_weights.append(sum(total for total, _ in parts))
         matrices.append(np.array([column for _, column in parts]).T)
-    return np.tensordot(np.exp(log_weights - logsumexp(log_weights)), matrices, 1)
+    total = logsumexp(log_weights)
+    return total, np.tensordot(np.exp(log_weights - total), matrices, 1)
 
 
 def family_edges(nodes, cap, log_weight):

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tests.helpers import weak_data
+from tests.helpers import mixed_data, weak_data
 
 TOP = Path(__file__).parents[1]
 PAGES = sorted((TOP / "docs").glob("*.md"))
@@ -17,7 +17,10 @@ def examples(page):
     return re.findall(r"^```(python|sh)\n(.*?)^```", page.read_text(), re.M | re.S)
 
 
-def write_stand_ins_for_the_sachs_files(folder):
+def write_stand_ins_for_the_tutorials_files(folder):
+    credit = mixed_data(16, 100, seed=0).set_axis([f"A{n + 1}" for n in range(16)], axis=1)
+    credit = credit.mask(np.eye(100, 16, dtype=bool))
+    credit.to_csv(folder / "credit.txt", sep="\t", na_rep="*", index=False)
     names = ["raf", "mek", "plc", "pip2", "pip3", "erk", "akt", "pka", "pkc", "p38", "jnk"]
     data = np.exp(weak_data(11, 7466, seed=0, density=0.2)).set_axis(names, axis=1)
     data.to_csv(folder / "sachs.tsv", sep="\t", index=False)
@@ -28,7 +31,7 @@ def write_stand_ins_for_the_sachs_files(folder):
 @pytest.mark.parametrize("page", [p for p in PAGES if examples(p)], ids=lambda page: page.stem)
 def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    write_stand_ins_for_the_sachs_files(tmp_path)
+    write_stand_ins_for_the_tutorials_files(tmp_path)
     names = {}
     for language, code in examples(page):
         if language == "python":

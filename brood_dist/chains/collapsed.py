@@ -9,7 +9,15 @@ from brood_dist.arrays import Arrays, read_only
 from brood_dist.chains.job import Job
 from brood_dist.chains.sampler import Sampler, Stage
 from brood_dist.chains.state import ChainState
-from brood_dist.kernels.collapsed.context import ACCEPTED, MOVES, SCORED, Plan, Workspace, new_focus
+from brood_dist.kernels.collapsed.context import (
+    ACCEPTED,
+    MOVES,
+    SCORED,
+    Mix,
+    Plan,
+    Workspace,
+    new_focus,
+)
 from brood_dist.kernels.collapsed.ladder import (
     Records,
     Replicas,
@@ -21,7 +29,8 @@ from brood_dist.kernels.collapsed.ladder import (
 from brood_dist.kernels.collapsed.parent_moves import index_proposals
 from brood_dist.kernels.collapsed.rounds import new_workspace
 from brood_dist.kernels.graph import padded_parents
-from brood_dist.tables.candidates import build_shared_tables
+from brood_dist.score.model import Model
+from brood_dist.tables.candidates import SharedTables, build_shared_tables
 from brood_dist.warmup.modes import index_modes, scout_modes
 from brood_dist.warmup.policy import POLICY, Policy
 from brood_dist.warmup.schedule import next_tuning
@@ -30,7 +39,7 @@ from brood_dist.warmup.tuning import Tuning, first_tuning
 from brood_dist.warmup.windows import report_window
 
 
-def _replicas(state: ChainState) -> Replicas:
+def replicas_of(state: ChainState) -> Replicas:
     return Replicas(*(state.arrays[name] for name in Replicas._fields))
 
 
@@ -42,52 +51,65 @@ class CollapsedSampler(Sampler):
     def first_tuning(self) -> Tuning:
         return first_tuning(self.model)
 
-    def build_tables(self, tuning: Tuning) -> Plan | None:
-        if tuning.window == 0:
-            return None
-        nodes, decided, ladder = self.model.nodes, tuning.decided, self.policy.ladder
+    def build_tables(self, tuning: Tuning) -> Any:
+        return self._shared_plan(self.model, tuning) if tuning.window else None
+
+    def _shared_plan(self, model: Model, tuning: Tuning) -> Plan:
+        decided, ladder = tuning.decided, self.policy.ladder
         has_large_cores = (
-            decided.is_tempered and nodes - decided.cores.shape[1] <= ladder.few_outside
+            decided.is_tempered and model.nodes - decided.cores.shape[1] <= ladder.few_outside
         )
+        tables = build_shared_tables(model, decided.cores, decided.betas)
+        return self._plan(tuning, tables, ladder.mix if has_large_cores else self.policy.mix)
+
+    def _plan(self, tuning: Tuning, tables: SharedTables, mix: Mix) -> Plan:
+        nodes, decided = self.model.nodes, tuning.decided
         plan = Plan(
-            build_shared_tables(self.model, decided.cores, decided.betas),
+            tables,
             index_proposals(decided.likely),
             index_modes(tuning.measured.modes, nodes),
             new_focus(nodes, decided.slow, decided.sweeps),
             np.array(decided.groups, np.int32, order="C"),
-            ladder.mix if has_large_cores else self.policy.mix,
+            mix,
         )
         return read_only(plan)
 
-    def new_workspace(self, stage: Stage) -> Workspace | None:
+    def new_workspace(self, stage: Stage) -> Any:
         return stage.tables and new_workspace(self.model, stage.tables)
 
-    def warm_up(self, state: ChainState, stage: Stage, workspace: Workspace) -> Arrays:
-        tuning, policy = stage.tuning, self.policy
-        self._search(state, tuning)
+    def warm_up(self, state: ChainState, stage: Stage, workspace: Any) -> Arrays:
+        tuning, policy, (model, best) = stage.tuning, self.policy, self._search_model(stage)
+        self._search(state, tuning, model, best)
         report = {"search_score": state.arrays["search_score"]}
         if tuning.window == 0:
-            found = padded_parents(graphs_by_rung(_replicas(state))[0])
+            found = padded_parents(graphs_by_rung(replicas_of(state))[0])
             return report | report_window(policy.windows, found[None])
         thin = math.ceil(tuning.rounds / policy.windows.draws)
-        records = self._run(state, stage, workspace, tuning.rounds // thin, thin)
+        records, latent = self._run(state, stage, workspace, tuning.rounds // thin, thin)
         if self.settings.score != "bdeu":  # counting says little about a family of twenty
-            graph = graphs_by_rung(_replicas(state))[0]
-            report |= scout_modes(policy, self.model, graph, tuning.decided.likely, state.rng)
+            graph = graphs_by_rung(replicas_of(state))[0]
+            report |= scout_modes(policy, model, graph, tuning.decided.likely, state.rng)
         report["exchange_rates"] = records.exchange_chances.mean(axis=0) / thin
-        return report | report_window(policy.windows, records.cold.parents)
+        return report | self._measured(latent) | report_window(policy.windows, records.cold.parents)
 
-    def _search(self, state: ChainState, tuning: Tuning) -> None:
+    def _search_model(self, stage: Stage) -> tuple[Model, float]:
+        """What is searched, and the score to catch up with."""
+        return self.model, stage.tuning.measured.best_score
+
+    def _measured(self, latent: Arrays) -> Arrays:
+        return {}
+
+    def _search(self, state: ChainState, tuning: Tuning, model: Model, best: float) -> None:
         """From a random order at first, and then for as long as the chain lags behind the best."""
-        search, (best, frequency, *_) = self.policy.search, tuning.measured
+        search, frequency = self.policy.search, tuning.measured.frequency
         if tuning.window == 0:
-            graph, score = search_graph(search, self.model, state.rng)
+            graph, score = search_graph(search, model, state.rng)
             graphs = [graph]
         elif tuning.window <= search.catch_up_windows and lags(
             search, float(state.arrays["search_score"]), best
         ):
-            graphs = graphs_by_rung(_replicas(state))
-            graphs[0], score = catch_up(search, self.model, graphs[0], best, frequency, state.rng)
+            graphs = graphs_by_rung(replicas_of(state))
+            graphs[0], score = catch_up(search, model, graphs[0], best, frequency, state.rng)
         else:
             return
         state.arrays |= stack_replicas(graphs)._asdict() | {"search_score": np.array(score)}
@@ -97,15 +119,19 @@ class CollapsedSampler(Sampler):
 
     def draw(self, state: ChainState, stage: Stage, workspace: Workspace, draws: int) -> Arrays:
         thin = stage.tuning.decided.thin
-        records = self._run(state, stage, workspace, draws, thin)
+        records, latent = self._run(state, stage, workspace, draws, thin)
         with np.errstate(invalid="ignore"):
             rates = records.tallies[:, 0, :, ACCEPTED] / records.tallies[:, 0, :, SCORED]
         graphs = self._graph_block(records.cold) | self._space_block(records.cold, state)
-        return graphs | {
-            "acceptance": rates,
-            "swap_rate": records.exchange_chances / thin,
-            "round_trips": records.round_trips,
-        }
+        return (
+            graphs
+            | latent
+            | {
+                "acceptance": rates,
+                "swap_rate": records.exchange_chances / thin,
+                "round_trips": records.round_trips,
+            }
+        )
 
     def statistics(self, tuning: Tuning) -> list[str]:
         return ["acceptance", *(["swap_rate", "round_trips"] if tuning.decided.is_tempered else [])]
@@ -129,14 +155,19 @@ class CollapsedSampler(Sampler):
             "slow_sweeps": decided.sweeps,
         } | ({"betas": decided.betas.tolist()} if decided.is_tempered else {})
 
-    def _run(
-        self, state: ChainState, stage: Stage, workspace: Workspace, draws: int, thin: int
-    ) -> Records:
-        graphs, rungs = graphs_by_rung(_replicas(state)), len(stage.tuning.decided.betas)
+    def _replicas(self, state: ChainState, stage: Stage) -> Replicas:
+        """One for each rung, copied from the nearest if the ladder has changed."""
+        graphs, rungs = graphs_by_rung(replicas_of(state)), len(stage.tuning.decided.betas)
         if len(graphs) != rungs:
             nearest = [graphs[rung * len(graphs) // rungs] for rung in range(rungs)]
             state.arrays |= stack_replicas(nearest)._asdict()
-        replicas = _replicas(state)
+        return replicas_of(state)
+
+    def _run(
+        self, state: ChainState, stage: Stage, workspace: Any, draws: int, thin: int
+    ) -> tuple[Records, Arrays]:
+        """The records, and the draws of anything else in the state."""
+        replicas = self._replicas(state, stage)
         records = new_records(replicas, draws)
         run_ladder(stage.tables, workspace, replicas, thin, records, state.rng)
-        return records
+        return records, {}

@@ -1,16 +1,27 @@
 """Everything that decides a run's draws: names, settings and the model."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from brood_dist.arrays import Arrays, Floats, from_arrays, read_only, to_arrays
+from brood_dist.data import treatment
 from brood_dist.options.settings import Settings
 from brood_dist.score.bdeu import CategoricalScore
 from brood_dist.score.gaussian import GaussianScore
-from brood_dist.score.local import Score
+from brood_dist.score.holes import CategoricalHoles, GaussianHoles, Holes
+from brood_dist.score.mixed import MixedScore
 from brood_dist.score.model import Model
 from brood_dist.score.prior import Prior, fixed_directions
+
+_PARTS: dict[Any, str] = {
+    GaussianScore: "gaussian",
+    CategoricalScore: "categorical",
+    MixedScore: "mixed",
+    GaussianHoles: "gaussian holes",
+    CategoricalHoles: "categorical holes",
+}
 
 
 @dataclass(frozen=True)
@@ -20,50 +31,55 @@ class Job:
     model: Model
     units: Floats  # [node]: what one unit of the scored values is in the data
     start: Floats | None = None  # [child, parent]: how much each edge belongs in the starting space
-
-    @property
-    def is_gaussian(self) -> bool:
-        return isinstance(self.model.score, GaussianScore)
+    treatments: tuple[treatment.Treatment, ...] = ()  # format version 1 has none, and no coding
+    coding: Arrays = field(default_factory=dict)
+    holes: Holes | None = None
+    first_cells: Floats = field(default_factory=lambda: np.zeros(0))  # which the score is of
 
     def constants(self) -> Arrays:
         """What results need besides the draws."""
         score, prior = self.model
         fixed = fixed_directions(prior.log_edge, prior.required, score.group)
-        directions = {"fixed_direction": fixed} if fixed.any() else {}
-        if not isinstance(score, GaussianScore):
-            return directions
-        return directions | {
-            "scale_matrix": score.matrices,
-            "shape": score.power,
-            "score_group": score.group,
-            "unit": self.units,
+        found: Arrays = ({"fixed_direction": fixed} if fixed.any() else {}) | {
+            "score_group": score.group
         }
+        if isinstance(score, CategoricalScore):
+            found |= {"codes": score.codes, "code_counts": score.counts}
+        else:
+            found |= {"scale_matrix": score.matrices, "shape": score.power, "unit": self.units}
+        holes = to_arrays(self.holes) if self.holes else {}
+        found |= self.coding | {f"holes_{name}": array for name, array in holes.items()}
+        return {name: array for name, array in found.items() if array.size}
 
     def with_draws(self, draws: int) -> "Job":
         return replace(self, settings=replace(self.settings, draws=draws))
 
     def to_record(self) -> dict[str, Arrays]:
+        parts = [self.model.score, *([self.holes] if self.holes else [])]
         return {
             "run": {"names": np.array(self.names), "settings": np.array(self.settings.to_json())},
-            "gaussian" if self.is_gaussian else "categorical": to_arrays(self.model.score),
-            "data": {"units": self.units},
+            "data": {
+                "units": self.units,
+                "treatments": np.array(treatment.to_json(self.treatments)),
+                "first_cells": self.first_cells,
+            },
+            "coding": self.coding,
             "prior": to_arrays(self.model.prior),
             "start": {} if self.start is None else {"preference": self.start},
-        }
+        } | {_PARTS[type(part)]: to_arrays(part) for part in parts}
 
     @classmethod
     def from_record(cls, record: dict[str, Arrays]) -> "Job":
-        score: Score
-        if "gaussian" in record:
-            score = from_arrays(GaussianScore, record["gaussian"])
-        else:
-            score = from_arrays(CategoricalScore, record["categorical"])
-        model = read_only(Model(score, from_arrays(Prior, record["prior"])))
-        settings = Settings.from_json(record["run"]["settings"].item())
+        score, *holes = (from_arrays(kind, record[n]) for kind, n in _PARTS.items() if n in record)
+        data = record["data"]
         return cls(
             tuple(record["run"]["names"].tolist()),
-            settings,
-            model,
-            record["data"]["units"],
+            Settings.from_json(record["run"]["settings"].item()),
+            read_only(Model(score, from_arrays(Prior, record["prior"]))),
+            data["units"],
             record.get("start", {}).get("preference"),
+            treatment.from_json(str(data.get("treatments", "[]"))),
+            record.get("coding", {}),
+            holes[0] if holes else None,
+            data.get("first_cells", np.zeros(0)),
         )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from typing import TYPE_CHECKING
 
 import click
@@ -30,12 +31,17 @@ def print_table(table: pd.DataFrame, index: bool) -> None:
 
 
 def print_summary(run: xr.DataTree, diagnosis: Diagnosis) -> None:
+    from brood_dist.diagnostics.statistics import column_statistics
+
     sizes = run["posterior"].sizes
     chains = "1 chain" if sizes["chain"] == 1 else f"{sizes['chain']} chains"
     click.echo(
         f"{sizes['node']} variables, {chains} of {sizes['draw']} draws, "
-        f"kernel {run.attrs['kernel']}, seed {run.attrs['seed']}\n"
+        f"kernel {run.attrs['kernel']}, seed {run.attrs['seed']}"
     )
+    for way, names in column_statistics(run).items():
+        click.echo(textwrap.fill(printable(f"{way}: {names}"), 100, subsequent_indent="  "))
+    click.echo()
     print_table(diagnosis.summaries, index=True)
     if len(diagnosis.edges):
         click.echo("\nThe least settled edges:")

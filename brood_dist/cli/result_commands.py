@@ -89,7 +89,8 @@ def effect(store: str, cause: str, outcome: str) -> None:
     from brood_dist.results.effects import causal_effect
     from brood_dist.store.reader import load
 
-    draws = pd.Series(causal_effect(load(store), cause, outcome).data.ravel())
+    effects = causal_effect(load(store), cause, outcome)
+    draws = pd.Series(effects.data.ravel())
     row = {
         "cause": cause,
         "effect": outcome,
@@ -98,4 +99,15 @@ def effect(store: str, cause: str, outcome: str) -> None:
         "sd": draws.std(),
     }
     quantiles = {f"q{100 * share:g}": draws.quantile(share) for share in (0.025, 0.5, 0.975)}
-    click.echo(to_csv(pd.DataFrame([row | quantiles])).encode(), nl=False)
+    click.echo(to_csv(pd.DataFrame([row | quantiles | effects.attrs])).encode(), nl=False)
+
+
+@click.command()
+@click.argument("store", metavar="RUN")
+def imputed(store: str) -> None:
+    """Print the posterior of each missing cell, as CSV. Rows are counted from 0."""
+    from brood_dist.data.csv_text import to_csv
+    from brood_dist.results.imputed import imputed
+    from brood_dist.store.reader import load
+
+    click.echo(to_csv(imputed(load(store)), "%.10g").encode(), nl=False)

@@ -10,6 +10,7 @@ from brood_dist.chains.sampler import Sampler, Stage
 from brood_dist.chains.state import ChainState, first_state
 from brood_dist.chains.worker import Task
 from brood_dist.coordinator.progress import ChainProgress
+from brood_dist.data.treatment import to_json
 from brood_dist.store.layout import Contents
 from brood_dist.store.writer import RunWriter
 
@@ -94,7 +95,12 @@ class Driver:
         self._writer.lay_out(
             self.job.settings,
             Contents(
-                sampler.variables(tuning), labels, self._block, attributes, self.job.constants()
+                sampler.variables(tuning),
+                labels,
+                self._block,
+                attributes,
+                self.job.constants(),
+                {"columns": to_json(self.job.treatments)},
             ),
         )
 

@@ -2,6 +2,7 @@
 
 from brood_dist.chains.collapsed import CollapsedSampler
 from brood_dist.chains.exact import ExactSampler
+from brood_dist.chains.incomplete import IncompleteSampler
 from brood_dist.chains.job import Job
 from brood_dist.chains.sampler import Sampler
 from brood_dist.paper.sampler import ExplicitSampler
@@ -15,4 +16,4 @@ _SAMPLERS: dict[str, type[Sampler]] = {
 
 
 def sampler_for(job: Job) -> Sampler:
-    return _SAMPLERS[job.settings.kernel](job)
+    return IncompleteSampler(job) if job.holes else _SAMPLERS[job.settings.kernel](job)

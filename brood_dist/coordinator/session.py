@@ -63,6 +63,7 @@ def _require_room_for_draws(job: Job) -> None:
     has_spaces = settings.save_spaces or settings.kernel in EXPLICIT_KERNELS
     draws = settings.chains * (settings.max_draws or settings.draws)
     needed = draws * len(job.names) * 2 * (settings.cap + 2) * (3 if has_spaces else 1)
+    needed += draws * 8 * len(job.first_cells)
     if needed > budget:
         raise InputError(f"{shortage('the draws', needed, budget)}; name a store for them")
 

@@ -15,6 +15,10 @@ _OTHER_KINDS = ("date", "datetime", "datetime64", "time", "timedelta", "boolean"
 _NESTED = (list, tuple, set, dict, np.ndarray)
 
 
+def is_numeric(column: pd.Series) -> bool:
+    return column.dtype.kind in "fiu"
+
+
 def is_nested(column: pd.Series) -> bool:
     if column.dtype.kind != "O" or pd.api.types.infer_dtype(column) != "mixed":
         return False

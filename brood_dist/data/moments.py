@@ -31,6 +31,9 @@ class Units(NamedTuple):
     size: Floats
     shift: Floats
 
+    def scored(self, values: Floats) -> Floats:
+        return (values - self.origin) / self.size - self.shift
+
 
 def own_units(nodes: int) -> Units:
     return Units(np.zeros(nodes), np.ones(nodes), np.zeros(nodes))
@@ -39,6 +42,9 @@ def own_units(nodes: int) -> Units:
 def standard_units(values: Floats) -> Units:
     """Zero mean and unit variance. Moving into [0, 1] first keeps huge offsets and units exact."""
     lowest = values.min(axis=0)
+    if np.isnan(lowest).any():  # from each column's observed cells
+        parts = [standard_units(column[~np.isnan(column), None]) for column in values.T]
+        return Units(*np.concatenate(parts, axis=1))
     rough = Units(lowest, values.max(axis=0) - lowest, np.zeros(len(lowest)))
     means = sum(piece.sum(axis=0) for piece in _pieces(values, rough, None)) / len(values)
     squares = sum(((piece - means) ** 2).sum(axis=0) for piece in _pieces(values, rough, None))
@@ -52,7 +58,7 @@ def _pieces(values: Floats, units: Units, used: Bools | None) -> Iterator[Floats
         # One layout, so that a frame and a file with the same numbers round alike.
         piece = np.ascontiguousarray(values[start : start + step])
         piece = piece if used is None else piece[used[start : start + step]]
-        yield (piece - units.origin) / units.size - units.shift
+        yield units.scored(piece)
 
 
 def moments_of(values: Floats, units: Units, used: Bools | None = None) -> Moments:
@@ -79,7 +85,7 @@ def warn_of_collinearity(moments: Moments, names: Sequence[str]) -> None:
             np.sort([*order[:rank][np.abs(w) > 1e-5], node])
             for node, w in zip(order[rank:], weights.T, strict=True)
         ]
-    if sets := [f"({quoted(labels[group])})" for group in groups]:
+    if sets := list(dict.fromkeys(f"({quoted(dict.fromkeys(labels[g]))})" for g in groups)):
         warnings.warn(
             f"these columns are exactly collinear: {listed(sets, 3)}. They can stand in for "
             "each other, so their edges say little; consider dropping one of each set",

@@ -1,14 +1,14 @@
 """A checked table of observations."""
 
-import warnings
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from brood_dist.arrays import Array, Bools, Floats
+from brood_dist.arrays import Array, Bools, Floats, Ints
 from brood_dist.data import columns
 from brood_dist.data.covariance import (
     Covariance,
@@ -16,7 +16,9 @@ from brood_dist.data.covariance import (
     positive_definite,
     rows_behind,
 )
+from brood_dist.data.design import design_for, design_matrix
 from brood_dist.data.files import as_frame
+from brood_dist.data.gaps import used_rows
 from brood_dist.data.graphs import require_known
 from brood_dist.data.header import without_level_counts
 from brood_dist.data.interventions import split_interventions
@@ -24,24 +26,40 @@ from brood_dist.data.kinds import typed_cells
 from brood_dist.data.limits import FEWEST_ROWS, require_few_nodes
 from brood_dist.data.marks import Marks, warn_of_unread_marks
 from brood_dist.data.moments import Moments, moments_of, standard_units
-from brood_dist.errors import BroodWarning, InputError, listed, quoted
+from brood_dist.data.treatment import Treatment
+from brood_dist.data.unusable import refuse_columns, require_variables
+from brood_dist.errors import InputError, quoted
 from brood_dist.options.reading import Reading, as_names
 
 
 @dataclass(frozen=True)
 class Table:
     names: tuple[str, ...]
-    values: Array  # [row, node]: numbers, or the codes of categories
-    is_categorical: bool
+    values: Array  # [row, node], as `columns.treated` gives them
+    score: str
+    treatments: Sequence[Treatment]
+    row_numbers: Ints  # each row's position in the data
     intervened: dict[int, Bools]  # for some nodes, the rows in which they were set from outside
     summary: Moments | None = None  # stands for the rows, if a covariance matrix was given
+
+    @property
+    def is_categorical(self) -> bool:
+        return self.score == "bdeu"
+
+    @property
+    def has_holes(self) -> bool:
+        return any(treatment.missing for treatment in self.treatments)
 
     @property
     def rows(self) -> int:
         return self.summary.rows if self.summary else len(self.values)
 
     def correlation(self) -> Floats:
-        return (self.summary or moments_of(self.values, standard_units(self.values))).correlation()
+        """Of the columns that a Gaussian score sees."""
+        if self.summary:
+            return self.summary.correlation()
+        values = design_matrix(design_for(self.values, self.treatments), self.values)
+        return moments_of(values, standard_units(values)).correlation()
 
 
 def read_table(
@@ -67,32 +85,37 @@ def read_table(
     frame, masks = split_interventions(frame, reading.interventions)
     require_known(list(masks), every_name, "interventions")
     frame = marks.without_codes(_chosen_columns(frame, reading))
-    columns.require_variables(frame, as_names(reading.columns))
+    require_known(as_names(reading.categorical), every_name, "categorical")
+    return _from_rows(frame, masks, reading, score, marks)
+
+
+def _from_rows(
+    frame: pd.DataFrame, masks: dict[str, Bools], reading: Reading, score: str, marks: Marks
+) -> Table:
+    names, declared = tuple(frame.columns), as_names(reading.categorical)
+    require_variables(frame, as_names(reading.columns), declared)
+    chosen = columns.choose_score(frame, score, declared)
     warn_of_unread_marks(frame)
-    complete = _complete_rows(frame, reading.dropna, marks)
-    frame, names = frame if complete.all() else frame[complete], tuple(frame.columns)
-    if len(frame) < FEWEST_ROWS:
+    used = used_rows(frame, "drop" if reading.dropna else reading.missing, masks, marks)
+    if used.sum() < FEWEST_ROWS:
         raise InputError(
-            f"there are {len(frame)} complete rows, and at least {FEWEST_ROWS} are needed"
+            f"there are {used.sum()} complete rows, and at least {FEWEST_ROWS} are needed"
         )
-    is_categorical = columns.is_categorical(frame, score)
-    logged = list(names) if reading.log is True else as_names(reading.log or None)
-    require_known(logged, names, "log")
-    if is_categorical and logged:
-        raise InputError("log applies to numbers, and the data are categories")
-    values = (
-        columns.category_codes(frame) if is_categorical else columns.number_values(frame, logged)
-    )
-    columns.refuse(frame.columns[values.min(axis=0) == values.max(axis=0)], "are constant")
-    if score == "auto" and not is_categorical:
-        columns.hint_at_categories(values, names)
-    intervened = {node: masks[name][complete] for node, name in enumerate(names) if name in masks}
-    return Table(names, values, is_categorical, intervened)
+    if not used.all():
+        frame = frame[used]
+        refuse_columns({name: "are constant" for name in names if frame[name].nunique() < 2})
+    values, treatments = columns.treated(frame, chosen, reading)
+    if chosen != "bdeu":
+        columns.warn_of_levels(values, names, treatments, hints=score == "auto")
+    intervened = {node: masks[name][used] for node, name in enumerate(names) if name in masks}
+    return Table(names, values, chosen, treatments, np.flatnonzero(used), intervened)
 
 
 def _from_covariance(covariance: Covariance, reading: Reading, score: str) -> Table:
     needs_rows = {
         "log": reading.log,
+        "ranks": reading.ranks,
+        "categorical": reading.categorical,
         "interventions": reading.interventions is not None,
         "score 'bdeu'": score == "bdeu",
     }
@@ -104,7 +127,9 @@ def _from_covariance(covariance: Covariance, reading: Reading, score: str) -> Ta
     )
     matrix = positive_definite(covariance.matrix.loc[names, names].to_numpy())
     summary = Moments(rows, np.zeros(len(names)), (rows - 1) * matrix)
-    return Table(tuple(names), np.zeros((0, len(names))), False, {}, summary)
+    none, treatments = np.zeros((0, len(names))), [Treatment()] * len(names)
+    score = "bge" if score == "auto" else score
+    return Table(tuple(names), none, score, treatments, np.zeros(0, int), {}, summary)
 
 
 def _transposed(frame: pd.DataFrame, marks: Marks) -> pd.DataFrame:
@@ -143,27 +168,3 @@ def _chosen_columns(frame: pd.DataFrame, reading: Reading) -> pd.DataFrame:
         raise InputError(f"at least 2 variables are needed, and the data have {len(names)}")
     require_few_nodes(len(names))
     return frame if names == list(frame.columns) else frame[names]
-
-
-def _complete_rows(frame: pd.DataFrame, dropna: bool, marks: Marks) -> Bools:
-    missing = frame.isna().to_numpy()
-    complete: Bools = np.asarray(~missing.any(axis=1))
-    if complete.all():
-        return complete
-    counts = listed(
-        f"{name!r} ({count})"
-        for name, count in zip(frame, missing.sum(axis=0), strict=True)
-        if count
-    )
-    rows = f"{(~complete).sum()} of {len(frame)} rows"
-    if not dropna or complete.sum() < FEWEST_ROWS:
-        advice = f"dropna would leave out {rows}"
-        if complete.sum() < FEWEST_ROWS:
-            advice = "too few rows are complete, so leave columns out with drop"
-        raise InputError(f"these columns have missing values: {counts}; {advice}.{marks.remark()}")
-    warnings.warn(
-        f"left out {rows}, for missing values in {counts}.{marks.remark()}",
-        BroodWarning,
-        stacklevel=1,
-    )
-    return complete

@@ -1,8 +1,24 @@
-"""How the kernel behaved, in words and figures."""
+"""How the columns were treated and the kernel behaved, in words and figures."""
 
 import xarray as xr
 
 from brood_dist.errors import listed
+from brood_dist.results.draws import node_names, treatments_of
+
+
+def column_statistics(run: xr.DataTree) -> dict[str, str]:
+    """The names under each treatment."""
+    columns, found = dict(zip(node_names(run), treatments_of(run), strict=True)), {}
+    for way in dict.fromkeys(map(str, columns.values())):
+        names = [
+            n + f" ({len(t.levels)} levels)" * bool(t.levels)
+            for n, t in columns.items()
+            if str(t) == way
+        ]
+        found[f"As {way}"] = "all columns" if len(names) == len(columns) else ", ".join(names)
+    if holed := [f"{name} ({t.missing})" for name, t in columns.items() if t.missing]:
+        found["Missing cells, sampled"] = ", ".join(holed)
+    return found
 
 
 def kernel_statistics(run: xr.DataTree) -> dict[str, str]:
@@ -21,6 +37,8 @@ def kernel_statistics(run: xr.DataTree) -> dict[str, str]:
         found["tempering"] = f"{len(swaps) + 1} rungs, down to β = {run.attrs['betas'][-1]:.3g}"
         found["swap rates"] = f"{swaps.min():.2f} to {swaps.max():.2f}"
         found["round trips by chain"] = listed(stats.round_trips.sum("draw").data, 8)
+    if "exchange_rate" in stats:
+        found["exchanges with the ladder"] = f"{stats.exchange_rate.data.mean():.1%}"
     for move in ("births", "deaths") if "births_proposed" in stats else ():
         accepted, proposed = (
             int(stats[f"{move}_{count}"].sum()) for count in ("accepted", "proposed")

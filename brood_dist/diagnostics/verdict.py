@@ -132,7 +132,7 @@ def _advice(run: xr.DataTree, is_stuck: bool) -> str:
     kernel = run_settings(run).kernel
     if kernel == "exact":
         return "Try more draws."
-    if run["posterior"].sizes["node"] <= MOST_EXACT_NODES:
+    if run["posterior"].sizes["node"] <= MOST_EXACT_NODES and "imputed" not in run["posterior"]:
         return "Try kernel='exact', which handles data of this size and cannot get stuck."
     if kernel != "collapsed":
         return "Try kernel='collapsed', which mixes far faster, or a larger tune and thin."

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from brood_dist.arrays import Floats, Ints
-from brood_dist.compiled.jit import inline, inner, view
+from brood_dist.compiled.jit import entry, inline, inner, view
+from brood_dist.compiled.references import by_reference
 from brood_dist.tables.node_table import Builder, weigh_family
 
 
@@ -91,6 +92,14 @@ def record(builder: Builder, graph: Graph, trace: Trace, draw: int) -> None:
         trace.times[draw, node] = graph.times[node]
         write_sorted(parents, trace.parents[draw, node])
     trace.lp[draw] = lp
+
+
+@entry
+def weigh_graph(builder: Builder, graph: Graph) -> float:
+    tools, total = by_reference(builder), 0.0
+    for node in range(len(graph.times)):
+        total += weigh_family(tools, node, parents_of(graph, node), 1.0)
+    return total
 
 
 def padded_parents(graph: Graph) -> Ints:

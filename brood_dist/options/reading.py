@@ -29,7 +29,25 @@ class Reading(Checked):
     log: bool | Names = option(
         False, ALL_OR_NAMES, Group.DATA, "Take natural logs of all variables, or of some."
     )
-    dropna: bool = option(False, SWITCH, Group.DATA, "Leave out rows with missing values.")
+    categorical: Names = option(
+        None, NAMES, Group.COMMON, "Columns of numbers that are codes for categories."
+    )
+    ranks: bool | Names = option(
+        False,
+        ALL_OR_NAMES,
+        Group.DATA,
+        "Replace all numbers, or some, by normal scores. That suits skewed data and outliers.",
+    )
+    missing: str = option(
+        "model",
+        choice("model", "drop", "refuse"),
+        Group.DATA,
+        "'model' samples missing cells along with the graph, assuming that they are missing at "
+        "random. 'drop' leaves their rows out.",
+    )
+    dropna: bool = option(
+        False, SWITCH, Group.DATA, "The same as missing='drop'.", ("missing", ("model", "drop"))
+    )
     na_values: Any = option(
         None, NAMES, Group.DATA, "Further marks of a missing value, such as -999."
     )

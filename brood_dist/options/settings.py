@@ -24,7 +24,7 @@ SPARSITIES = ("fixed", "plus-one")
 MOST_EXACT_NODES = 20
 MOST_PARENTS = 40
 
-_BGE = ("score", ("auto", "bge"))
+_BGE = ("score", ("auto", "bge", "mixed"))
 _WISHART = ("score", ("auto", "dag-wishart"))
 _EXPLICIT = ("kernel", EXPLICIT_KERNELS)
 _UNTIL_CONVERGED = ("until_converged", (True,))
@@ -71,9 +71,10 @@ class Settings(Checked):
     )
     score: str = option(
         "auto",
-        choice("auto", "bge", "dag-wishart", "bdeu"),
+        choice("auto", "bge", "dag-wishart", "bdeu", "mixed"),
         Group.MODEL,
-        "'auto' is BGe for numbers, and BDeu for text, booleans and categories.",
+        "'auto' is BGe for numbers, BDeu for text, booleans and categories, and 'mixed' for the "
+        "two side by side.",
     )
     prior: str = option(
         "brood",
@@ -240,7 +241,7 @@ class Settings(Checked):
         return dataclasses.replace(
             self,
             kernel=kernel,
-            alpha_w=alpha_w if self.score == "bge" else None,
+            alpha_w=alpha_w if self.score in ("bge", "mixed") else None,
             max_parents=cap,
             seed=seed,
             draws=draws,

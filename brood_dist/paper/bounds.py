@@ -13,6 +13,7 @@ from brood_dist.coordinator.prepare import prepare_job
 from brood_dist.data.graphs import read_graph
 from brood_dist.data.table import read_table
 from brood_dist.errors import InputError, require_choice
+from brood_dist.options.reading import Reading
 from brood_dist.options.settings import EXPLICIT_KERNELS, Settings
 from brood_dist.paper.starts.fit import best_members
 from brood_dist.results.draws import edges_of, node_names, pieces, require_draws, run_settings
@@ -82,7 +83,7 @@ def start_space(
     settings = Settings(
         kernel="paper", start=method, max_parents=max_parents, standardize=standardize, seed=seed
     )
-    job = prepare_job(read_table(data), settings)
+    job = prepare_job(read_table(data, Reading(missing="refuse")), settings)
     assert job.start is not None
     members = best_members(job.model, job.start, job.settings.cap)
     space = (members == np.arange(job.model.nodes)[:, None, None]).any(axis=2)
@@ -105,7 +106,7 @@ def space_error(data: Any, space: Any, *, standardize: bool = True) -> SpaceErro
     SpaceError
         `.epsilon`, `.c`, `.total_variation`, and the theorem's `.lower` and `.upper` bounds on it.
     """
-    table = read_table(data)
+    table = read_table(data, Reading(missing="refuse"))
     nodes = len(table.names)
     if nodes > _MOST_ENUMERATED_NODES:
         raise InputError(

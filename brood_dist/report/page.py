@@ -14,7 +14,7 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from brood_dist.diagnostics.measures import UNCERTAIN, probable_edge_table
-from brood_dist.diagnostics.statistics import kernel_statistics
+from brood_dist.diagnostics.statistics import column_statistics, kernel_statistics
 from brood_dist.diagnostics.verdict import judge
 from brood_dist.files import require_absent, write_whole
 from brood_dist.report.plots import PLOTS, as_bytes
@@ -59,6 +59,7 @@ def _findings(run: xr.DataTree) -> dict[str, Any]:
         },
         "graph": _drawing(lambda: PLOTS["graph"](run, found)),
         "heat_map": _drawing(lambda: PLOTS["heatmap"](run, found)),
+        "columns": column_statistics(run),
         "statistics": kernel_statistics(run),
     }
 

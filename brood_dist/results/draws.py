@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from brood_dist.arrays import Arrays, Ints
+from brood_dist.data.treatment import CATEGORY, NUMBER, Treatment, from_json
 from brood_dist.errors import InputError
 from brood_dist.options.settings import Settings
 
@@ -31,15 +32,24 @@ def run_settings(run: xr.DataTree) -> Settings:
     return Settings.from_json(run.attrs["settings"])
 
 
-def constants_of(run: xr.DataTree) -> Arrays:
+def treatments_of(run: xr.DataTree) -> tuple[Treatment, ...]:
+    """A run begun in format version 1 shows only whether its columns were categories."""
+    plain = Treatment(CATEGORY if run_settings(run).score == "bdeu" else NUMBER)
+    return from_json(run.attrs.get("columns", "[]")) or (plain,) * run["posterior"].sizes["node"]
+
+
+def constants_of(run: xr.DataTree, prefix: str = "") -> Arrays:
     held = run["constant_data"].to_dataset() if "constant_data" in run.children else {}
-    return {str(name): array.values for name, array in held.items()}
+    return {str(name): array.values for name, array in held.items() if str(name).startswith(prefix)}
 
 
-def pieces(run: xr.DataTree, chain: int, variable: str = "parents") -> Iterator[Ints]:
+def pieces(
+    run: xr.DataTree, chain: int, variable: str = "parents", most: int = _CELLS_IN_A_PIECE
+) -> Iterator[Ints]:
     """One chain's values, some draws at a time. Every variable is cut at the same draws."""
     _, draws, nodes, slots = run["posterior"]["parents"].shape
-    values, step = run["posterior"][variable].variable, max(1, _CELLS_IN_A_PIECE // (nodes * slots))
+    width = max(nodes * slots, run["posterior"].sizes.get("cell", 0))
+    values, step = run["posterior"][variable].variable, max(1, most // width)
     for start in range(0, draws, step):
         yield values[chain, start : start + step].values
 

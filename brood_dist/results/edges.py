@@ -51,7 +51,7 @@ def compelled_shares(run: xr.DataTree) -> Floats:
     """[parent, child]: the draws that hold the edge, and have no equivalent that turns it."""
     from brood_dist.kernels.equivalence import compelled_edges
 
-    fixed = constants_of(run).get("fixed_direction")
+    fixed = constants_of(run, "fixed_direction").get("fixed_direction")
 
     def count(parents: Ints, position: Ints) -> Ints:
         compelled = compelled_edges(parents, position, fixed)

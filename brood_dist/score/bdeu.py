@@ -67,11 +67,22 @@ def _memo() -> Array:
 
 
 def bdeu_score(
-    codes: Array, used: Sequence[Bools | None], group: Ints, sample_size: float
+    codes: Array,
+    used: Sequence[Bools | None],
+    group: Ints,
+    sample_size: float,
+    apart: Bools | None = None,
 ) -> CategoricalScore:
-    """`codes` is [row, node], and `used[group]` selects that group's rows."""
+    """`codes` is [row, node], and `used[group]` selects that group's rows.
+
+    Rows that are `apart` are merged with no other, and come last, in their own order.
+    """
+    apart = np.zeros(len(codes), bool) if apart is None else apart
     rows = np.ascontiguousarray(codes, np.uint8).view(f"V{codes.shape[1]}").ravel()
-    _, first, which = np.unique(rows, return_index=True, return_inverse=True)
+    which = np.zeros(len(codes), np.int64)
+    _, first, which[~apart] = np.unique(rows[~apart], return_index=True, return_inverse=True)
+    which[apart] = len(first) + np.arange(apart.sum())
+    first = np.concatenate([np.flatnonzero(~apart)[first], np.flatnonzero(apart)])
     counts = np.array(
         [np.bincount(which if kept is None else which[kept], minlength=len(first)) for kept in used]
     )

@@ -11,11 +11,16 @@ from brood_dist.score.gaussian import GaussianScore
 from brood_dist.score.regression import regression_terms, stacked
 
 
+def bge_ridge(nodes: int, alpha_mu: float, alpha_w: float) -> float:
+    """The prior's t."""
+    return alpha_mu * (alpha_w - nodes - 1) / (alpha_mu + 1)
+
+
 def bge_score(
     moments: Sequence[Moments], group: Ints, alpha_mu: float, alpha_w: float
 ) -> GaussianScore:
     nodes = len(group)
-    scale = alpha_mu * (alpha_w - nodes - 1) / (alpha_mu + 1)
+    scale = bge_ridge(nodes, alpha_mu, alpha_w)
     shapes = (alpha_w - nodes + np.arange(nodes + 1) + 1) / 2
     terms = []
     for rows, means, scatter in moments:

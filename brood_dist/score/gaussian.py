@@ -46,9 +46,12 @@ class GaussianScore(NamedTuple):
 
     def affinity(self) -> Floats:
         """Absolute correlations: a first guess at which nodes are neighbours."""
-        matrix = self.matrices[0]
-        scale = np.sqrt(np.diag(matrix))
-        return np.asarray(np.abs(matrix) / scale / scale[:, None])
+        return absolute_correlations(self.matrices[0])
+
+
+def absolute_correlations(matrix: Floats) -> Floats:
+    scale = np.sqrt(np.diag(matrix))
+    return np.asarray(np.abs(matrix) / scale / scale[:, None])
 
 
 @inline

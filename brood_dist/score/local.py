@@ -12,14 +12,15 @@ from numba.extending import overload
 
 from brood_dist.arrays import Floats, Ints
 from brood_dist.compiled.jit import INLINE_OPTIONS, INNER_OPTIONS
-from brood_dist.score import bdeu, gaussian
+from brood_dist.score import bdeu, gaussian, mixed
 
-Score = gaussian.GaussianScore | bdeu.CategoricalScore
-Scorer = gaussian.GaussianScorer | bdeu.CategoricalScorer
+Score = gaussian.GaussianScore | bdeu.CategoricalScore | mixed.MixedScore
+Scorer = gaussian.GaussianScorer | bdeu.CategoricalScorer | mixed.MixedScorer
 
 _FAMILIES: dict[type, ModuleType] = {
     gaussian.GaussianScorer: gaussian,
     bdeu.CategoricalScorer: bdeu,
+    mixed.MixedScorer: mixed,
 }
 
 F = TypeVar("F", bound=Callable[..., Any])

@@ -48,6 +48,7 @@ _VARIABLES = {
         Variable("sample_stats", (), "int32", -2),
     ),
     "position": Variable("posterior", ("node",), "int16", -2),
+    "imputed": Variable("posterior", ("cell",), "float32", np.nan),
     "n_edges": Variable("posterior", (), "int32", -2),
     "swap_rate": Variable("sample_stats", ("rung",), "float32", np.nan),
     "acceptance": Variable("sample_stats", ("move",), "float32", np.nan),
@@ -57,7 +58,9 @@ _CONSTANT_DIMS = {
     "shape": ("group", "n_parents"),
     "score_group": ("node",),
     "unit": ("node",),
-    "fixed_direction": ("row", "column"),
+    "fixed_direction": ("parent", "child"),
+    "cell_row": ("cell",),
+    "cell_node": ("cell",),
 }
 _STATISTIC = Variable("sample_stats", (), "float64", np.nan)
 
@@ -100,6 +103,7 @@ class Contents(NamedTuple):
     block: int
     tuned: Mapping[str, Any]  # further attributes
     constants: Arrays
+    of_the_root: Mapping[str, Any] = {}  # attributes that are too long to repeat in each group
 
 
 def skeleton(settings: Settings, contents: Contents, identity: str) -> dict[str, bytes]:
@@ -115,7 +119,9 @@ def skeleton(settings: Settings, contents: Contents, identity: str) -> dict[str,
     keys: dict[str, Any] = {}
     variables, block, described = contents.variables, contents.block, attributes(settings)
     described.update(contents.tuned)
-    root = zarr.open_group(MemoryStore(keys), mode="w", attributes=described)
+    root = zarr.open_group(
+        MemoryStore(keys), mode="w", attributes=described | dict(contents.of_the_root)
+    )
     labels = {"chain": range(settings.chains), "draw": range(settings.draws), **contents.labels}
     for group_name in ("posterior", "sample_stats"):
         group = root.create_group(group_name, attributes=described)
@@ -148,7 +154,8 @@ def skeleton(settings: Settings, contents: Contents, identity: str) -> dict[str,
                 name,
                 data=values,
                 chunks=values.shape,
-                dimension_names=_CONSTANT_DIMS[name],
+                dimension_names=_CONSTANT_DIMS.get(name)
+                or [f"{name}_{n}" for n in range(values.ndim)],
                 **constant,
             )
     return _consolidated({key: keys[key].to_bytes() for key in sorted(keys)})

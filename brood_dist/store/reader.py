@@ -80,7 +80,7 @@ def _with_fixed_directions(run: xr.DataTree, job: Record) -> xr.DataTree:
     score, prior = job.get("gaussian") or job["categorical"], job["prior"]
     fixed = fixed_directions(prior["log_edge"], prior["required"], score["group"])
     if fixed.any():
-        run["constant_data/fixed_direction"] = xr.DataArray(fixed, dims=("row", "column"))
+        run["constant_data/fixed_direction"] = xr.DataArray(fixed, dims=("parent", "child"))
     return run
 
 

@@ -63,3 +63,9 @@ def build_shared_tables(
             table = log_sums[rung, start[node] : start[node + 1]]
             fill_table(builder, node, family, n_required, float(beta), table)
     return read_only(SharedTables(candidates, start, log_sums, np.array(betas, float)))
+
+
+def unbuilt_tables(members: Ints) -> SharedTables:
+    """For a score that keeps changing, so that every node builds a table of its own."""
+    start = np.zeros(len(members) + 1, np.int64)
+    return read_only(SharedTables(index_candidates(members), start, np.zeros((1, 0)), np.ones(1)))

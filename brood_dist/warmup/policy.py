@@ -113,6 +113,16 @@ class LadderPolicy(NamedTuple):
     mix: Mix = Mix(relocations=3, parents=4, families=0, jumps=0, reversals=0)
 
 
+class MissingPolicy(NamedTuple):
+    table_bits: int = 6  # of the tables that are built again after each completion
+    counted_table_bits: int = 3  # for BDeu, whose families must then be counted again
+    work_per_cell: float = 0.01
+    work_per_cell_and_node: float = 0.0001
+    most_rounds_between: int = 4  # two completions
+    completions: int = 8  # from each chain and window, to find a typical one
+    cells_in_a_block: int = 1 << 22
+
+
 class Policy(NamedTuple):
     mix: Mix = Mix()
     search: SearchPolicy = SearchPolicy()
@@ -122,6 +132,7 @@ class Policy(NamedTuple):
     groups: GroupPolicy = GroupPolicy()
     effort: EffortPolicy = EffortPolicy()
     ladder: LadderPolicy = LadderPolicy()
+    missing: MissingPolicy = MissingPolicy()
 
 
 POLICY = Policy()

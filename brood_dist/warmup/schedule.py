@@ -61,9 +61,11 @@ def _measure(
     slowness[slice(None) if is_new_ladder else np.setdiff1d(groups, last.decided.groups)] = 0
     modes = pool_modes(policy.modes, [known._asdict(), *(r for r in reports if "modes" in r)])
     best = max(float(report["search_score"]) for report in reports)
-    return Measured(
-        best, frequency, slowness, modes["modes"], modes["shortfalls"], contested
-    ), groups
+    completions = np.concatenate(
+        [report.get("completions", np.zeros((0, 0))) for report in reports]
+    )
+    kept = modes["modes"], modes["shortfalls"], contested, completions
+    return Measured(best, frequency, slowness, *kept), groups
 
 
 def _next_ladder(

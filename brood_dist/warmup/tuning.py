@@ -19,6 +19,7 @@ class Measured(NamedTuple):
     modes: Ints  # [mode]: a node, then a locally best set of its parents
     shortfalls: Floats  # [mode]: nats below the node's best
     contested: Ints  # the edges that stuck, as child * p + parent
+    completions: Floats = np.zeros((0, 0))  # [completion, missing cell], from the last window
 
 
 class Decided(NamedTuple):

@@ -5,10 +5,11 @@ import re
 import shutil
 import sys
 
+import numpy as np
 import pytest
 
 import brood_dist as bd
-from tests.helpers import assert_same_draws, run_python, sample, weak_data
+from tests.helpers import assert_same_draws, mixed_data, run_python, sample, weak_data
 
 OPTIONS = {"draws": 40, "seed": 3, "chains": 5, "save_spaces": True}
 
@@ -22,14 +23,16 @@ def wide_file(tmp_path):
 def test_draws_are_the_same_on_a_users_ray_which_is_left_running(
     wide_file, data_file, tmp_path, ray_environment
 ):
-    cases = [(wide_file, None), (wide_file, 1), (wide_file, 3), (data_file, 2)]
+    holed = tmp_path / "holed.csv"
+    mixed_data(6, 60, seed=0).mask(np.eye(60, 6, dtype=bool)).to_csv(holed, index=False)
+    cases = [(holed, None), (wide_file, None), (wide_file, 1), (wide_file, 3), (data_file, 2)]
     expected = [sample(path, workers=workers, **OPTIONS) for path, workers in cases]
-    assert_same_draws(expected[0], expected[1])
+    assert_same_draws(expected[1], expected[2])
     code = f"""
 import ray, brood_dist as bd
-from brood_dist.options.placement import Placement
 ray.init(address="local", num_cpus=2, include_dashboard=False)
-assert Placement().uses_ray
+from brood_dist.backends import choose
+assert choose._uses_ray(choose.Placement())
 for index, (path, workers) in enumerate({[(str(path), workers) for path, workers in cases]}):
     bd.sample(path, workers=workers, store=f"{tmp_path}/{{index}}.zarr", **{OPTIONS})
 assert ray.get(ray.remote(lambda: 7).remote()) == 7

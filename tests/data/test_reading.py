@@ -1,4 +1,5 @@
 import gzip
+import shlex
 import tempfile
 import warnings
 import zipfile
@@ -111,7 +112,7 @@ def test_missing_rows_are_dropped_only_on_request():
     holed = CLEAN.convert_dtypes()
     holed.iloc[[1, 5], 2] = pd.NA
     with pytest.raises(bd.BroodError, match=r"'d' \(2\); dropna would leave out 2 of 12 rows"):
-        read_table(holed)
+        read_table(holed, Reading(missing="refuse"))
     with pytest.warns(bd.BroodWarning, match="left out 2 of 12"):
         assert_is_clean(read_table(holed, Reading(dropna=True)), CLEAN.drop(index=[1, 5]))
 
@@ -125,7 +126,7 @@ def test_missing_rows_are_dropped_only_on_request():
         (["01/02/2024", "02/02/2024"] * 6, "dates or times: 'e'"),
         ([np.inf, *CLEAN.d[1:]], r"infinite values: 'e' \(1\)"),
         ([*CLEAN.d[:11], "<0.5"], "'e' holds numbers, but also text: '<0.5' in row 12"),
-        (["x", "y"] * 6, r"mix numbers .* and text or categories \('e'\); keep one kind"),
+        ([np.nan] * 12, "nothing observed: 'e'"),
         ([3.5] * 12, "constant: 'e'"),
     ],
 )
@@ -257,3 +258,17 @@ def test_broken_files_and_single_columns_are_explained(tmp_path):
     for source in broken:
         with pytest.raises(bd.BroodError, match=r"cannot read|2-D array"):
             read_table(source)
+
+
+def test_the_drop_that_a_refusal_gives_works(capfd, tmp_path):
+    extra = {
+        "-id": range(60),
+        "it's, when": ["2024-01-02", "2024-01-03"] * 30,
+        "notes": [f"remark {number % 45}" for number in range(60)],
+    }
+    weak_data(3, 60, seed=0).assign(**extra).to_csv(tmp_path / "d.csv", index=False)
+    call = ["sample", tmp_path / "d.csv", "-o", tmp_path / "run"]
+    message = command(capfd, *call)[2]
+    assert all(words in message for words in ("identifiers", "dates or times", "free text"))
+    flag = message[message.index("--drop") : message.index(". Numbers")]
+    assert command(capfd, *call, *shlex.split(flag))[0] == 0

@@ -18,7 +18,7 @@ from brood_dist.kernels.collapsed.rounds import new_workspace
 from brood_dist.tables.candidates import build_shared_tables
 from brood_dist.warmup.modes import index_modes
 from tests import naive
-from tests.helpers import category_data, model_of, weak_data
+from tests.helpers import category_data, mixed_data, model_of, weak_data
 
 NODES, CAP, STARTS, ROUNDS = 6, 3, 30_000, 4
 ALONE = Mix(0, 0, 0, 0, 0, 0, own_table_bits=2)
@@ -29,13 +29,14 @@ MOVES = {
     "group": ALONE._replace(rounds_for_a_group=1),
     "reversal": ALONE._replace(reversals=3),
     "jump": ALONE._replace(jumps=2),
-    "family": ALONE._replace(families=2),
+    "family": ALONE._replace(families=6),
     "parents": ALONE._replace(parents=6),
 }
 SCORES = {
     "bge": (weak_data(NODES, 30, seed=1, density=0.7), naive.bge),
     "dag-wishart": (weak_data(NODES, 30, seed=2, density=0.7), naive.dag_wishart),
     "bdeu": (category_data(NODES, 60, seed=1), lambda rows: naive.bdeu(rows, 1, [2, 3] * 3)),
+    "mixed": (MIXED := mixed_data(NODES, 40, seed=1), lambda rows: naive.mixed(rows, MIXED)),
 }
 
 INTERVENTIONS = {"v1": range(8), "v4": range(5, 12)}

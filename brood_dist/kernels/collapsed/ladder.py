@@ -61,6 +61,16 @@ def new_records(replicas: Replicas, draws: int) -> Records:
     )
 
 
+def one_draw(records: Records, draw: int) -> Records:
+    """A view in which to record that draw, perhaps not for the first time. It counts no trips."""
+    cold, place = records.cold, slice(draw, draw + 1)
+    cold.parents[draw] = -1
+    trace = Trace(cold.times[place], cold.parents[place], cold.lp[place])
+    return Records(
+        trace, records.tallies[place], records.exchange_chances[place], np.zeros(1, np.int64)
+    )
+
+
 @inner
 def _exchange(
     replicas: Replicas, betas: Floats, log_scores: Floats, chances: Floats, rng: Generator

@@ -88,6 +88,7 @@ def _sum_out_core_parents(context: Context, graph: Graph, node: int) -> None:
     )
     core = tables.candidates.members[node, : tables.candidates.size[node]]
     is_own = _count_outside(parents_of(graph, node), core) > builder.prior.n_required[node]
+    is_own |= tables.log_sums.shape[1] == 0
     if is_own:
         core = core[: own.n_free]
     _keep_outside(graph, node, core)

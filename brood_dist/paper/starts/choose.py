@@ -11,6 +11,7 @@ from brood_dist.data.table import Table
 from brood_dist.errors import InputError
 from brood_dist.options.settings import STARTS, Settings
 from brood_dist.paper.starts.fit import starting_cap
+from brood_dist.score.gaussian import GaussianScore
 from brood_dist.score.model import Model, within_space
 
 
@@ -26,7 +27,7 @@ def starting_preference(
         return np.zeros((nodes, nodes))
     if settings.start == "given":
         return _given_space(table, model, given, settings.cap - (settings.sparsity == "plus-one"))
-    if table.is_categorical:
+    if not isinstance(model.score, GaussianScore):
         raise InputError(
             f"start {settings.start!r} is for numbers; use 'search', 'empty' or a graph"
         )

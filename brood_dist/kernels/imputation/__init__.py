@@ -1,0 +1,1 @@
+"""Gibbs steps for missing cells, given the graph."""
