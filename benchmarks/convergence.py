@@ -20,7 +20,6 @@ def main():
     cases = shared_cases("sachs.tsv", "er200_n400.csv")
     rows = [timed_sample(case, "--no-standardize", "--backend", "ray")[0] for case in cases]
     print_runs("The same on a Ray of its own", rows)
-    print_runs("Standardised", [timed_sample(case)[0] for case in shared_cases("er200_n400.csv")])
 
 
 if __name__ == "__main__":

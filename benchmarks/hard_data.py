@@ -21,7 +21,9 @@ def against_exact():
         for case in shared_cases(file):
             exact = pd.read_csv(SHARED / f"reference/exact_{name}.csv", index_col=0).to_numpy()
             for seed in range(1, 6):
-                row, run = timed_sample(case, log, "--kernel", "collapsed", seed=seed)
+                row, run = timed_sample(
+                    case, log, "--kernel", "collapsed", "--standardize", seed=seed
+                )
                 yield row | {"error": np.abs(bd.edge_probabilities(run).to_numpy() - exact).max()}
 
 

@@ -47,7 +47,7 @@ def packed_instructions(arguments):
 
 def tables():
     model, out = job_of(bd.simulate(80, 160, seed=101).data).model, np.empty(1 << BITS)
-    arguments = new_builder(model, BITS), 0, np.arange(1, BITS + 1, dtype=np.int32), 0, 1.0, out
+    arguments = new_builder(model, BITS), 0, np.arange(1, BITS + 1, dtype=np.int32), 0, out
     values = np.random.default_rng(0).uniform(1, 100, len(out))
     entry = fastest(lambda: fill_table(*arguments), 200) / len(out)
     log = fastest(lambda: np.log(values, out=out), 2000) / len(out)

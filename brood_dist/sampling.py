@@ -1,5 +1,6 @@
 """The functions that start and continue a run."""
 
+import time
 import warnings
 from typing import Any
 
@@ -9,7 +10,7 @@ from brood_dist.coordinator.prepare import prepare_job
 from brood_dist.coordinator.samplers import sampler_for
 from brood_dist.coordinator.session import Result, resume_run, start_run
 from brood_dist.data.table import read_table
-from brood_dist.diagnostics.cautions import unfinished
+from brood_dist.diagnostics.cautions import out_of_time, unfinished
 from brood_dist.diagnostics.verdict import diagnose, warn_about
 from brood_dist.errors import ConvergenceWarning
 from brood_dist.options.catalogue import documenting_options, request_of
@@ -34,7 +35,7 @@ def sample(
     c_star: float = 1.0,
     max_parents: int | None = None,
     edge_penalty: float = 0.0,
-    standardize: bool = True,
+    standardize: str | bool = "auto",
     alpha_mu: float = 1.0,
     alpha_w: float | None = None,
     wishart_shape: float = 10.0,
@@ -121,6 +122,8 @@ def resume(
 def _judged(result: Result) -> xr.DataTree:
     if result.was_interrupted:
         warnings.warn(f"Interrupted. {unfinished(result.run)}", ConvergenceWarning, stacklevel=3)
+    elif result.is_empty:
+        warnings.warn(out_of_time(result.run), ConvergenceWarning, stacklevel=3)
     else:
         warn_about(diagnose(result.run), stacklevel=3)
     return result.run
@@ -128,8 +131,9 @@ def _judged(result: Result) -> xr.DataTree:
 
 def sample_unjudged(data: Any, **options: Any) -> Result:
     """`sample` without the closing diagnosis."""
+    began = time.monotonic()
     destination, reading, graphs, settings, placement = request_of(options)
     table = read_table(data, reading, settings.score, settings.memory_limit)
     job = prepare_job(table, settings, options.get("start"), graphs.knowledge)
     del table  # the rows may be large, and the job has what it needs of them
-    return start_run(sampler_for(job), destination, placement)
+    return start_run(sampler_for(job), destination, placement, began)

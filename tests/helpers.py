@@ -70,7 +70,9 @@ def run_of(sampler):
 
 def with_small_cores(data, size, **options):
     """A collapsed run in which many parents lie outside the cores."""
-    policy = POLICY._replace(cores=POLICY.cores._replace(sizes=CoreSizes(size, size)))
+    policy = POLICY._replace(
+        cores=POLICY.cores._replace(sizes=CoreSizes(size, size), roomy_sizes=CoreSizes(size, size))
+    )
     return run_of(CollapsedSampler(job_of(data, kernel="collapsed", seed=1, **options), policy))
 
 
@@ -128,9 +130,12 @@ def reference_case(shared, name):
     if name == "er20_n40":
         data, options = pd.read_csv(shared / "data/er20_n40.csv"), {"standardize": False}
     elif name == "wine_red":
-        data, options = pd.read_csv(shared / "data/wine_red.tsv", sep="\t"), {}
+        data, options = pd.read_csv(shared / "data/wine_red.tsv", sep="\t"), {"standardize": True}
     else:
-        data, options = np.log(pd.read_csv(shared / "data/sachs.tsv", sep="\t")), {}
+        data, options = (
+            np.log(pd.read_csv(shared / "data/sachs.tsv", sep="\t")),
+            {"standardize": True},
+        )
         data = data[:853] if name == "sachs_baseline" else data
     return (
         data,

@@ -12,15 +12,21 @@ from collections import Counter, deque
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
+from brood_dist.arrays import Floats, Ints, read_only
 from brood_dist.backends import ray_session
+from brood_dist.backends.base import OutOfTimeError
 from brood_dist.chains.sampler import Sampler, Stage
+from brood_dist.chains.state import first_state
 from brood_dist.chains.worker import ChainWorker, Outcome, Task
 from brood_dist.compiled.events import compile_in_turns
 from brood_dist.errors import BroodError, BroodWarning
+from brood_dist.score.model import Model
+from brood_dist.tables.candidates import fill_here, fill_tables
 
 PATIENCE_VARIABLE = "BROOD_DIST_WAIT_SECONDS"
 
@@ -28,6 +34,15 @@ _PATIENCE = 600.0  # long enough for a cloud to bring up a node
 _NOTICE_SECONDS = 30.0
 _ACTORS_PER_CPU = 4  # each is a process of about 200 MB, so further chains share
 _MOST_FAILURES = 4
+_ENTRIES_WORTH_SENDING = 1 << 21
+_ENTRIES_IN_A_TASK = 1 << 23
+
+
+class _Tables(NamedTuple):
+    chain: int  # below 0, and only a key
+    model: Model | None
+    members: Ints
+    sizes: dict[int, int]
 
 
 class ChainActor(ChainWorker):
@@ -37,6 +52,13 @@ class ChainActor(ChainWorker):
         threadpool_limits(1)  # for the libraries that are loaded already
         compile_in_turns()
 
+    def fill(self, sampler: Sampler, task: _Tables) -> Any:
+        tables = {node: np.empty(size) for node, size in task.sizes.items()}
+        fill_tables(read_only(task.model or sampler.model), task.members, tables.items())
+        return Outcome(
+            task.chain, first_state(0, 0), {str(n): table for n, table in tables.items()}
+        )
+
     def answer(self) -> None:
         """Returns once the actor is running."""
 
@@ -45,7 +67,7 @@ class ChainActor(ChainWorker):
 class _Slot:
     actor: Any
     call: Any  # what it is doing, or None when it is idle
-    task: Task | None = None  # None while the call only checks that it is alive
+    task: Task | _Tables | None = None  # None while the call only checks that it is alive
     last_chain: int | None = None
 
 
@@ -70,24 +92,41 @@ class ActorPool:
         else:
             count = min(chains, _ACTORS_PER_CPU * cpus)
             self._cpus = math.floor(100 / math.ceil(count / cpus)) / 100
-        self._sampler = ray_session.share(sampler)
+        self._shared, self._sampler = sampler, ray_session.share(sampler)
         self._slots = [_Slot(*self._new_actor()) for _ in range(count)]
-        self._queue: deque[Task] = deque()
+        self._queue: deque[Task | _Tables] = deque()
         self._outcomes: deque[Outcome] = deque()
         self._failures: Counter[int] = Counter()  # in a row, for each chain
         self._failed_starts = 0
 
-    def publish(self, stage: Stage) -> None:
+    def publish(self, sampler: Sampler, stage: Stage) -> None:
+        if sampler is not self._shared:
+            self._shared, self._sampler = sampler, ray_session.share(sampler)
         self._stage = ray_session.share(stage)
+
+    def fill(self, model: Model, members: Ints, tables: dict[int, Floats]) -> None:
+        entries = sum(map(len, tables.values()))
+        if entries * model.score.entry_cost < _ENTRIES_WORTH_SENDING:
+            return fill_here(model, members, tables)
+        count = min(len(tables), max(2 * len(self._slots), entries // _ENTRIES_IN_A_TASK))
+        own = None if model is self._shared.model else model  # the workers have the sampler's
+        for part in range(count):
+            sizes = {node: len(tables[node]) for node in list(tables)[part::count]}
+            self._queue.append(_Tables(-1 - part, own, members, sizes))
+        for _ in range(count):
+            for node, table in self.collect().block.items():
+                tables[int(node)][:] = table
 
     def submit(self, task: Task) -> None:
         self._queue.append(task)
         self._dispatch()
 
-    def collect(self) -> Outcome:
+    def collect(self, deadline: float = math.inf) -> Outcome:
         patience = float(os.environ.get(PATIENCE_VARIABLE, _PATIENCE))
         last_active, has_warned = time.monotonic(), False
         while not self._outcomes:
+            if time.monotonic() >= deadline:
+                raise OutOfTimeError
             self._dispatch()
             if any(slot.task for slot in self._slots):
                 last_active = time.monotonic()
@@ -126,7 +165,10 @@ class ActorPool:
             slot = min(idle, key=lambda s: (s.last_chain != task.chain, s.last_chain is not None))
             idle = [other for other in idle if other is not slot]
             slot.task, slot.last_chain = task, task.chain
-            slot.call = slot.actor.run.remote(self._sampler, self._stage, task)
+            if isinstance(task, _Tables):
+                slot.call = slot.actor.fill.remote(self._sampler, task)
+            else:
+                slot.call = slot.actor.run.remote(self._sampler, self._stage, task)
 
     def _settle(self, slot: _Slot, result: Any) -> None:
         task, slot.task, slot.call = slot.task, None, None
@@ -140,13 +182,14 @@ class ActorPool:
         else:
             self._failed_starts = 0
 
-    def _replace(self, slot: _Slot, task: Task | None, error: Exception) -> None:
+    def _replace(self, slot: _Slot, task: Task | _Tables | None, error: Exception) -> None:
         cause = _cause(error)
         if task:
             self._failures[task.chain] += 1
             if self._failures[task.chain] == _MOST_FAILURES:
+                what = "a table" if isinstance(task, _Tables) else f"chain {task.chain}"
                 raise BroodError(
-                    f"chain {task.chain} failed {_MOST_FAILURES} times in a row. {cause}"
+                    f"{what} failed {_MOST_FAILURES} times in a row. {cause}"
                 ) from error
             self._queue.appendleft(task)
         else:

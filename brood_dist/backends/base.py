@@ -1,17 +1,27 @@
 """What the coordinator needs from a backend."""
 
+import math
 from typing import Protocol
 
-from brood_dist.chains.sampler import Stage
+from brood_dist.arrays import Floats, Ints
+from brood_dist.chains.sampler import Sampler, Stage
 from brood_dist.chains.worker import Outcome, Task
+from brood_dist.score.model import Model
+
+
+class OutOfTimeError(Exception):
+    """The run has reached `max_seconds`."""
 
 
 class Backend(Protocol):
-    def publish(self, stage: Stage) -> None:
+    def publish(self, sampler: Sampler, stage: Stage) -> None:
         """Share the tables that later tasks use. No task is under way when this is called."""
 
     def submit(self, task: Task) -> None:
         """Queue a task. A chain has at most one."""
 
-    def collect(self) -> Outcome:
-        """Wait for any task to finish."""
+    def collect(self, deadline: float = math.inf) -> Outcome:
+        """Wait for any task to finish. Past the deadline, raise OutOfTimeError."""
+
+    def fill(self, model: Model, members: Ints, tables: dict[int, Floats]) -> None:
+        """Build these nodes' tables. No task is under way when this is called."""

@@ -1,16 +1,19 @@
 """Chains on threads of this process. The kernels release the GIL."""
 
+import math
 import queue
 import threading
+import time
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
+from brood_dist.backends.base import OutOfTimeError
 from brood_dist.chains.sampler import Sampler, Stage
 from brood_dist.chains.worker import ChainWorker, Outcome, Task
 from brood_dist.system.resources import usable_cpus
-
-_POLL_SECONDS = 0.1
+from brood_dist.system.threads import POLL_SECONDS
+from brood_dist.tables.candidates import fill_here
 
 
 class ThreadBackend:
@@ -24,17 +27,21 @@ class ThreadBackend:
         for thread in self._threads:
             thread.start()
 
-    def publish(self, stage: Stage) -> None:
-        self._stage = stage
+    fill = staticmethod(fill_here)
+
+    def publish(self, sampler: Sampler, stage: Stage) -> None:
+        self._sampler, self._stage = sampler, stage
 
     def submit(self, task: Task) -> None:
         self._tasks.put(task)
 
-    def collect(self) -> Outcome:
+    def collect(self, deadline: float = math.inf) -> Outcome:
         outcome = None
         while outcome is None:
-            with suppress(queue.Empty):  # on Windows, Ctrl-C does not end a wait without a limit
-                outcome = self._outcomes.get(timeout=_POLL_SECONDS)
+            if time.monotonic() >= deadline:
+                raise OutOfTimeError
+            with suppress(queue.Empty):
+                outcome = self._outcomes.get(timeout=POLL_SECONDS)
         if isinstance(outcome, Exception):
             raise outcome
         return outcome

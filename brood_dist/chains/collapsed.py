@@ -1,13 +1,15 @@
 """The collapsed kernel as a chain."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from brood_dist.arrays import Arrays, read_only
+from brood_dist.chains.exact import ExactSampler
 from brood_dist.chains.job import Job
-from brood_dist.chains.sampler import Sampler, Stage
+from brood_dist.chains.sampler import Outlook, Sampler, Stage
 from brood_dist.chains.state import ChainState
 from brood_dist.kernels.collapsed.context import (
     ACCEPTED,
@@ -30,7 +32,7 @@ from brood_dist.kernels.collapsed.parent_moves import index_proposals
 from brood_dist.kernels.collapsed.rounds import new_workspace
 from brood_dist.kernels.graph import padded_parents
 from brood_dist.score.model import Model
-from brood_dist.tables.candidates import SharedTables, build_shared_tables
+from brood_dist.tables.candidates import Filler, SharedTables, build_shared_tables, outside_parents
 from brood_dist.warmup.modes import index_modes, scout_modes
 from brood_dist.warmup.policy import POLICY, Policy
 from brood_dist.warmup.schedule import next_tuning
@@ -47,25 +49,33 @@ class CollapsedSampler(Sampler):
     def __init__(self, job: Job, policy: Policy = POLICY) -> None:
         super().__init__(job)
         self.policy = policy
+        is_counted = job.settings.score == "bdeu"
+        self._mix = policy.counted_mix if is_counted else policy.mix
+        self._searching = policy.counted_search if is_counted else policy.search
 
     def first_tuning(self) -> Tuning:
         return first_tuning(self.model)
 
-    def build_tables(self, tuning: Tuning) -> Any:
-        return self._shared_plan(self.model, tuning) if tuning.window else None
+    def restored_tuning(self, arrays: Arrays) -> Tuning:
+        tuning = super().restored_tuning(arrays)
+        if "watched" in arrays or not tuning.decided.is_tempered:
+            return tuning
+        every = np.arange(self.model.nodes)  # format version 1 heated them all
+        return tuning._replace(decided=tuning.decided._replace(slow=every, sweeps=0))
 
-    def _shared_plan(self, model: Model, tuning: Tuning) -> Plan:
-        decided, ladder = tuning.decided, self.policy.ladder
-        has_large_cores = (
-            decided.is_tempered and model.nodes - decided.cores.shape[1] <= ladder.few_outside
+    def build_tables(self, tuning: Tuning, fill: Filler | None = None) -> Any:
+        if tuning.window == 0:
+            return None
+        return self._plan(
+            tuning, build_shared_tables(self.model, tuning.decided.cores, fill), self._mix
         )
-        tables = build_shared_tables(model, decided.cores, decided.betas)
-        return self._plan(tuning, tables, ladder.mix if has_large_cores else self.policy.mix)
 
     def _plan(self, tuning: Tuning, tables: SharedTables, mix: Mix) -> Plan:
         nodes, decided = self.model.nodes, tuning.decided
         plan = Plan(
             tables,
+            outside_parents(self.model, decided.cores),
+            np.array(decided.betas if len(tables.log_sums) else [1.0]),
             index_proposals(decided.likely),
             index_modes(tuning.measured.modes, nodes),
             new_focus(nodes, decided.slow, decided.sweeps),
@@ -86,10 +96,13 @@ class CollapsedSampler(Sampler):
             return report | report_window(policy.windows, found[None])
         thin = math.ceil(tuning.rounds / policy.windows.draws)
         records, latent = self._run(state, stage, workspace, tuning.rounds // thin, thin)
-        if self.settings.score != "bdeu":  # counting says little about a family of twenty
+        if self._mix.jumps:
             graph = graphs_by_rung(replicas_of(state))[0]
             report |= scout_modes(policy, model, graph, tuning.decided.likely, state.rng)
-        report["exchange_rates"] = records.exchange_chances.mean(axis=0) / thin
+        report["trips"] = records.round_trips.sum()
+        report["exchange_rates"] = records.exchange_chances.mean(axis=0) / (
+            thin * (1 + tuning.decided.sweeps)
+        )
         return report | self._measured(latent) | report_window(policy.windows, records.cold.parents)
 
     def _search_model(self, stage: Stage) -> tuple[Model, float]:
@@ -101,7 +114,7 @@ class CollapsedSampler(Sampler):
 
     def _search(self, state: ChainState, tuning: Tuning, model: Model, best: float) -> None:
         """From a random order at first, and then for as long as the chain lags behind the best."""
-        search, frequency = self.policy.search, tuning.measured.frequency
+        search, frequency = self._searching, tuning.measured.frequency
         if tuning.window == 0:
             graph, score = search_graph(search, model, state.rng)
             graphs = [graph]
@@ -117,6 +130,15 @@ class CollapsedSampler(Sampler):
     def retune(self, tuning: Tuning, reports: list[Arrays]) -> Tuning:
         return next_tuning(self.policy, self.model, self.settings, tuning, reports)
 
+    def successor(self, tuning: Tuning) -> Sampler | None:
+        if not (self.job.may_turn_exact and tuning.decided.is_tempered):
+            return None
+        return ExactSampler(replace(self.job, settings=replace(self.settings, kernel="exact")))
+
+    def outlook(self, tuning: Tuning) -> Outlook:
+        work = tuning.decided.round_work()
+        return Outlook(tuning.phase, tuning.rounds * work, tuning.decided.thin * work)
+
     def draw(self, state: ChainState, stage: Stage, workspace: Workspace, draws: int) -> Arrays:
         thin = stage.tuning.decided.thin
         records, latent = self._run(state, stage, workspace, draws, thin)
@@ -128,7 +150,7 @@ class CollapsedSampler(Sampler):
             | latent
             | {
                 "acceptance": rates,
-                "swap_rate": records.exchange_chances / thin,
+                "swap_rate": records.exchange_chances / (thin * (1 + stage.tuning.decided.sweeps)),
                 "round_trips": records.round_trips,
             }
         )

@@ -5,14 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from brood_dist.arrays import Arrays, Floats, Ints, read_only
-from brood_dist.chains.sampler import Sampler, Stage
+from brood_dist.chains.sampler import Outlook, Sampler, Stage
 from brood_dist.chains.state import ChainState
 from brood_dist.kernels.exact import draw_exactly, sum_forward
 from brood_dist.kernels.exact_edges import sum_edges
 from brood_dist.kernels.graph import new_graph, new_trace
 from brood_dist.score.model import Model
-from brood_dist.tables.candidates import SharedTables, build_shared_tables, pad_rows
+from brood_dist.tables.candidates import Filler, SharedTables, build_shared_tables, pad_rows
 from brood_dist.tables.node_table import Builder, new_builder
+from brood_dist.tables.subset_sums import new_sum_scratch
 
 
 class NoTuning(NamedTuple):
@@ -26,10 +27,12 @@ class ExactTables(NamedTuple):
     forward: Floats
 
 
-def build_exact_tables(model: Model) -> ExactTables:
+def build_exact_tables(model: Model, fill: Filler | None = None) -> ExactTables:
     nodes, free = model.nodes, model.prior.optional_parents()
     required = np.isfinite(model.prior.log_edge) & ~free
-    shared = build_shared_tables(model, pad_rows([np.flatnonzero(row) for row in free], nodes))
+    shared = build_shared_tables(
+        model, pad_rows([np.flatnonzero(row) for row in free], nodes), fill
+    )
     sets = read_only(np.array([free, required]) @ (1 << np.arange(nodes)))
     forward = np.empty(1 << nodes)
     sum_forward(shared, sets, forward, np.empty(nodes))
@@ -47,11 +50,12 @@ class ExactSampler(Sampler):
     def first_tuning(self) -> NoTuning:
         return NoTuning()
 
-    def build_tables(self, tuning: NoTuning) -> ExactTables:
-        return build_exact_tables(self.model)
+    def build_tables(self, tuning: NoTuning, fill: Filler | None = None) -> ExactTables:
+        return build_exact_tables(self.model, fill)
 
     def new_workspace(self, stage: Stage) -> Builder:
-        return new_builder(self.model, min(self.model.prior.cap, self.model.nodes - 1))
+        terms = new_sum_scratch(min(self.model.prior.cap, self.model.nodes - 1))
+        return new_builder(self.model, 0)._replace(scratch=terms)
 
     def draw(self, state: ChainState, stage: Stage, workspace: Builder, draws: int) -> Arrays:
         nodes, cap = self.model.nodes, self.model.prior.cap
@@ -60,6 +64,9 @@ class ExactSampler(Sampler):
         graph, terms = new_graph(nodes, cap), np.empty(nodes)
         draw_exactly(workspace, shared, sets, forward, graph, trace, terms, state.rng)
         return self._graph_block(trace) | self._space_block(trace, state)
+
+    def outlook(self, tuning: NoTuning) -> Outlook:
+        return Outlook("summing over all orders", 0, 0)
 
     def statistics(self, tuning: NoTuning) -> list[str]:
         return []

@@ -30,7 +30,7 @@ from brood_dist.kernels.collapsed.rounds import new_workspace
 from brood_dist.kernels.graph import Graph, weigh_graph
 from brood_dist.kernels.imputation.completion import Completion, completion_of, typical_model
 from brood_dist.score.model import Model
-from brood_dist.tables.candidates import unbuilt_tables
+from brood_dist.tables.candidates import Filler, build_shared_tables, unbuilt_tables
 from brood_dist.warmup.policy import POLICY, Policy
 from brood_dist.warmup.tuning import Tuning
 
@@ -53,14 +53,18 @@ class IncompleteSampler(CollapsedSampler):
         assert job.holes is not None
         self._holes, self._cells = job.holes, len(job.holes.cell_node)
 
-    def build_tables(self, tuning: Tuning) -> Plans | None:
+    def build_tables(self, tuning: Tuning, fill: Filler | None = None) -> Plans | None:
         if tuning.window == 0:
             return None
         typical, decided, missing = self._typical(tuning), tuning.decided, self.policy.missing
         bits = missing.counted_table_bits if self.settings.score == "bdeu" else missing.table_bits
-        mix = self.policy.mix._replace(own_table_bits=bits)
+        mix = self._mix._replace(own_table_bits=bits)
         live = self._plan(tuning, unbuilt_tables(decided.cores), mix)
-        ladder = self._shared_plan(typical, tuning) if decided.is_tempered else None
+        ladder = None
+        if decided.is_tempered:
+            ladder = self._plan(
+                tuning, build_shared_tables(typical, decided.cores, fill), self._mix
+            )
         return read_only(Plans(typical, live, ladder))
 
     def _typical(self, tuning: Tuning) -> Model:

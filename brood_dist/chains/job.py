@@ -35,6 +35,7 @@ class Job:
     coding: Arrays = field(default_factory=dict)
     holes: Holes | None = None
     first_cells: Floats = field(default_factory=lambda: np.zeros(0))  # which the score is of
+    may_turn_exact: bool = False  # if the chains stick
 
     def constants(self) -> Arrays:
         """What results need besides the draws."""
@@ -62,6 +63,7 @@ class Job:
                 "units": self.units,
                 "treatments": np.array(treatment.to_json(self.treatments)),
                 "first_cells": self.first_cells,
+                "may_turn_exact": np.array(self.may_turn_exact),
             },
             "coding": self.coding,
             "prior": to_arrays(self.model.prior),
@@ -71,15 +73,18 @@ class Job:
     @classmethod
     def from_record(cls, record: dict[str, Arrays]) -> "Job":
         score, *holes = (from_arrays(kind, record[n]) for kind, n in _PARTS.items() if n in record)
-        data = record["data"]
+        data, is_bare = record["data"], "bits" not in record.get("categorical", ["bits"])
         return cls(
             tuple(record["run"]["names"].tolist()),
             Settings.from_json(record["run"]["settings"].item()),
-            read_only(Model(score, from_arrays(Prior, record["prior"]))),
+            read_only(
+                Model(score.with_bits() if is_bare else score, from_arrays(Prior, record["prior"]))
+            ),
             data["units"],
             record.get("start", {}).get("preference"),
             treatment.from_json(str(data.get("treatments", "[]"))),
             record.get("coding", {}),
             holes[0] if holes else None,
             data.get("first_cells", np.zeros(0)),
+            bool(data.get("may_turn_exact")),
         )

@@ -5,11 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from brood_dist.arrays import Arrays
+from brood_dist.arrays import Arrays, from_arrays
 from brood_dist.chains.job import Job
 from brood_dist.chains.state import ChainState
 from brood_dist.kernels.graph import Trace
 from brood_dist.kernels.spaces import extra_count_chances, widen_to_spaces
+from brood_dist.tables.candidates import Filler
 
 
 class Stage(NamedTuple):
@@ -17,6 +18,14 @@ class Stage(NamedTuple):
 
     tuning: Any  # a named tuple of arrays and scalars, with at least `window` and `frozen`
     tables: Any
+
+
+class Outlook(NamedTuple):
+    """For the progress bars. Work is in any one unit, and 0 if it is not known."""
+
+    reason: str  # for this window
+    window_work: int
+    draw_work: int
 
 
 class Sampler(ABC):
@@ -28,8 +37,11 @@ class Sampler(ABC):
     @abstractmethod
     def first_tuning(self) -> Any: ...
 
+    def restored_tuning(self, arrays: Arrays) -> Any:
+        return from_arrays(type(self.first_tuning()), arrays)
+
     @abstractmethod
-    def build_tables(self, tuning: Any) -> Any:
+    def build_tables(self, tuning: Any, fill: Filler | None = None) -> Any:
         """The read-only tables for a tuning."""
 
     @abstractmethod
@@ -55,6 +67,13 @@ class Sampler(ABC):
     @abstractmethod
     def block_size(self, tuning: Any) -> int:
         """Draws that take very roughly a second."""
+
+    def successor(self, tuning: Any) -> "Sampler | None":
+        """A sampler that should take the run over from its beginning, given what warm-up found."""
+        return None
+
+    def outlook(self, tuning: Any) -> Outlook:
+        return Outlook("preparing the chains", 0, 0)
 
     def tuned_attributes(self, tuning: Any) -> dict[str, Any]:
         return {}

@@ -23,14 +23,14 @@ class ChainWorker:
     """Runs tasks, and keeps a workspace between those of one stage."""
 
     def __init__(self) -> None:
-        self._window: int | None = None
+        self._window: tuple[str, int] | None = None
         self._workspace: Any = None
 
     def run(self, sampler: Sampler, stage: Stage, task: Task) -> Outcome:
         read_only((sampler.model, stage.tables))
-        if self._window != stage.tuning.window:
+        if self._window != (window := (sampler.settings.kernel, stage.tuning.window)):
             self._workspace = None  # so that two are never held at once
-            self._window, self._workspace = stage.tuning.window, sampler.new_workspace(stage)
+            self._window, self._workspace = window, sampler.new_workspace(stage)
         state = task.state.copy()
         if not stage.tuning.frozen:
             return Outcome(task.chain, state, sampler.warm_up(state, stage, self._workspace))

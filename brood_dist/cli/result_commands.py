@@ -45,10 +45,12 @@ def edges(store: str, matrix: bool, plus: bool, min_probability: float, kind: st
     if matrix:
         text = matrix_to_csv(edge_probabilities(run, kind=kind))
     elif kind == "directed":
-        from brood_dist.diagnostics.measures import probable_edge_table
+        from brood_dist.diagnostics.links import marked_edges
         from brood_dist.results.counts import survey
 
-        text = to_csv(probable_edge_table(run, survey(run), min_probability))
+        table = marked_edges(run, survey(run), min_probability).drop(columns="passed")
+        table = table.sort_values("probability", ascending=False, kind="stable")
+        text = to_csv(table[table.probability >= min_probability])
     else:
         text = to_csv(edge_list(run, kind, min_probability))
     click.echo(text.encode(), nl=False)

@@ -19,13 +19,17 @@ if TYPE_CHECKING:
 
 
 def _conclude(result: Result) -> xr.DataTree:
-    from brood_dist.diagnostics.cautions import unfinished
+    from brood_dist.diagnostics.cautions import out_of_time, unfinished
     from brood_dist.diagnostics.verdict import diagnose
 
     if result.was_interrupted:
         message("warning", unfinished(result.run))
         raise click.Abort
-    print_summary(result.run, diagnose(result.run))
+    if result.is_empty:
+        click.echo("Not converged.")
+        message("warning", out_of_time(result.run))
+    else:
+        print_summary(result.run, diagnose(result.run))
     return result.run
 
 

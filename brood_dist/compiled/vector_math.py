@@ -20,6 +20,7 @@ _ROOT_HALF_BITS = np.uint64(0x3FE6A09E667F3BCD)
 _ROOT_HALF_TO_ONE = np.uint64(0x3FF0000000000000 - 0x3FE6A09E667F3BCD)
 _FRACTION_BITS = np.uint64((1 << 52) - 1)
 _EXPONENT_SHIFT = np.uint64(52)
+_HALF_LOG_TAU = math.log(math.tau) / 2
 _ZERO_EXPONENT = -1e18
 
 
@@ -37,6 +38,21 @@ def log_positive(value: float) -> float:
     middle = (2 / 9 + z * (2 / 11)) + z2 * (2 / 13 + z * (2 / 15))
     series = low + z4 * (middle + z4 * (2 / 17 + z * (2 / 19)))
     return float((biased - (_TWO_52 + 1023.0)) * LN2 + ratio * series)
+
+
+@inline
+def log_gamma(value: float) -> float:
+    """For a positive value: Stirling's series, 8 steps further on."""
+    steps = (value * (value + 1.0)) * ((value + 2.0) * (value + 3.0))
+    steps *= ((value + 4.0) * (value + 5.0)) * ((value + 6.0) * (value + 7.0))
+    far = value + 8.0
+    z = 1.0 / (far * far)
+    series = 1 / 12 + z * (
+        -1 / 360 + z * (1 / 1260 + z * (-1 / 1680 + z * (1 / 1188 - z * (691 / 360360))))
+    )
+    return (
+        (far - 0.5) * log_positive(far) - far + _HALF_LOG_TAU + series / far - log_positive(steps)
+    )
 
 
 @inline

@@ -1,21 +1,24 @@
 """Take a job through warm-up and sampling, from wherever its store has got to."""
 
+import functools
 import math
 import time
 from typing import Any
 
-from brood_dist.arrays import Arrays, from_arrays, to_arrays
-from brood_dist.backends.base import Backend
+from brood_dist.arrays import Arrays, Floats, Ints, to_arrays
+from brood_dist.backends.base import Backend, OutOfTimeError
 from brood_dist.chains.sampler import Sampler, Stage
 from brood_dist.chains.state import ChainState, first_state
 from brood_dist.chains.worker import Task
 from brood_dist.coordinator.progress import ChainProgress
 from brood_dist.data.treatment import to_json
+from brood_dist.score.model import Model
 from brood_dist.store.layout import Contents
 from brood_dist.store.writer import RunWriter
 
 _FEW_CHAINS = 12
 _LONGEST_BLOCK = 1000
+_ENTRIES_IN_A_BATCH = 1 << 26
 
 
 class Driver:
@@ -26,55 +29,98 @@ class Driver:
         writer: RunWriter,
         progress: ChainProgress,
     ) -> None:
-        job = self.job = sampler.job
-        self._sampler, self._backend = sampler, backend
-        self._writer, self._progress = writer, progress
+        self._backend, self._writer, self._progress = backend, writer, progress
+        self._take_up(sampler)
+
+    def _take_up(self, sampler: Sampler) -> None:
+        self._sampler, self.job = sampler, sampler.job
         first = sampler.first_tuning()
-        tuning, states, _ = writer.recover(job.settings.chains, has_warmup=not first.frozen)
-        self._tuning = from_arrays(type(first), tuning) if tuning else first
+        tuning, states, _ = self._writer.recover(
+            self.job.settings.chains, has_warmup=not first.frozen
+        )
+        self._tuning = sampler.restored_tuning(tuning) if tuning else first
         self._states = [
-            ChainState.from_arrays(state) if state else first_state(job.settings.seed, chain)
+            ChainState.from_arrays(state) if state else first_state(self.job.settings.seed, chain)
             for chain, state in enumerate(states)
         ]
 
-    def warm_up(self) -> None:
-        """Run windows until the tuning is frozen, and share the final tables."""
+    def warm_up(self, deadline: float = math.inf) -> None:
+        """Run windows until the tuning is frozen, and share the final tables.
+
+        At the deadline it gives up the window that is under way, and raises OutOfTimeError.
+        """
+        pace, draws = None, self.job.settings.draws  # seconds for a unit of work
         while True:
-            self._backend.publish(Stage(self._tuning, self._sampler.build_tables(self._tuning)))
+            reason, window_work, draw_work = self._sampler.outlook(self._tuning)
+            self._progress.warming_up(
+                reason, draws, pace and pace * (window_work + draws * draw_work)
+            )
+            tables = self._sampler.build_tables(
+                self._tuning, functools.partial(self._fill, deadline)
+            )
+            self._backend.publish(self._sampler, Stage(self._tuning, tables))
             if self._tuning.frozen:
                 return
-            self._tuning = self._sampler.retune(self._tuning, self._run_window())
-            states = [state.to_arrays() for state in self._states]
-            self._writer.commit_warmup(to_arrays(self._tuning), states)
+            began = time.monotonic()
+            self._tuning = self._sampler.retune(self._tuning, self._run_window(deadline))
+            pace = (time.monotonic() - began) / window_work if window_work else None
+            if successor := self._sampler.successor(self._tuning):
+                self._writer.hand_over(successor.job.to_record())
+                self._take_up(successor)
+            else:
+                states = [state.to_arrays() for state in self._states]
+                self._writer.commit_warmup(to_arrays(self._tuning), states)
 
-    def _run_window(self) -> list[Arrays]:
-        phase = f"warm-up, window {self._tuning.window + 1}"
+    def _fill(
+        self, deadline: float, model: Model, members: Ints, tables: dict[int, Floats]
+    ) -> None:
+        """With a deadline, large tables are built in batches, so that it can be kept."""
+        work = sum(map(len, tables.values())) * model.score.entry_cost
+        batches = (
+            1 if deadline == math.inf else min(len(tables), math.ceil(work / _ENTRIES_IN_A_BATCH))
+        )
+        for batch in range(batches):
+            if batch and time.monotonic() >= deadline:
+                raise OutOfTimeError
+            self._backend.fill(model, members, dict(list(tables.items())[batch::batches]))
+
+    def _run_window(self, deadline: float) -> list[Arrays]:
         for chain, state in enumerate(self._states):
-            self._progress.update(chain, phase, 0, self.job.settings.draws)
             self._backend.submit(Task(chain, state, 0))
         reports = {}
         for _ in self._states:
-            chain, self._states[chain], reports[chain] = self._backend.collect()
+            chain, self._states[chain], reports[chain] = self._backend.collect(deadline)
         return [reports[chain] for chain in sorted(reports)]
 
-    def sample(self, deadline: float = math.inf) -> None:
+    def sample(self, deadline: float = math.inf) -> int:
         """Bring every chain to the job's number of draws. Chains do not wait for each other.
 
-        Past the deadline, that number falls to what the furthest chain has been asked for.
+        Past the deadline they go only as far as the furthest has been asked to. Return how far.
         """
         self._block = self._writer.existing_block() or self._new_block_size()
-        self._furthest = max(state.draws for state in self._states)
-        running = sum(self._submit(chain, state) for chain, state in enumerate(self._states))
+        self._goal, self._furthest = (
+            self.job.settings.draws,
+            max(state.draws for state in self._states),
+        )
+        began, before = time.monotonic(), sum(state.draws for state in self._states)
+        running = sum(self._submit(chain, state, None) for chain, state in enumerate(self._states))
         self._lay_out({})
         while running:
             chain, state, draws = self._backend.collect()
-            if time.monotonic() >= deadline and self._furthest < self.job.settings.draws:
-                self.set_draws(self._furthest)
-            # The next block is computed while this one is written.
-            running += self._submit(chain, state) - 1
-            self._writer.commit_block(chain, state.draws, draws, state.to_arrays())
             self._states[chain] = state
+            if time.monotonic() >= deadline:
+                self._goal = min(self._goal, self._furthest)
+            done = sum(state.draws for state in self._states)
+            left = (
+                (time.monotonic() - began)
+                * (self._goal * len(self._states) - done)
+                / (done - before)
+            )
+            # The next block is computed while this one is written.
+            running += self._submit(chain, state, max(0.0, left)) - 1
+            self._writer.commit_block(chain, state.draws, draws, state.to_arrays())
         self._writer.commit_root()
+        return self._goal
 
     def _new_block_size(self) -> int:
         """Many chains send longer blocks, since a block costs the coordinator a fixed time."""
@@ -104,10 +150,9 @@ class Driver:
             ),
         )
 
-    def _submit(self, chain: int, state: ChainState) -> bool:
-        total = self.job.settings.draws
-        draws = min(self._block - state.draws % self._block, total - state.draws)
-        self._progress.update(chain, "sampling" if draws > 0 else "done", state.draws, total)
+    def _submit(self, chain: int, state: ChainState, seconds_left: float | None) -> bool:
+        draws = min(self._block - state.draws % self._block, self._goal - state.draws)
+        self._progress.sampling(chain, state.draws, self._goal, seconds_left)
         if draws > 0:
             self._furthest = max(self._furthest, state.draws + draws)
             self._backend.submit(Task(chain, state, draws))

@@ -11,13 +11,13 @@ from brood_dist.store.reader import read_run
 _GROWTH = 1.5
 
 
-def sample_until_converged(driver: Driver, location: Location, began: float) -> None:
+def sample_until_converged(driver: Driver, location: Location, deadline: float) -> None:
     """The clock decides only how many draws are made, never what they are."""
-    settings = driver.job.settings
-    deadline, most = began + (settings.max_seconds or math.inf), settings.max_draws or 0
+    most = driver.job.settings.max_draws or 0
     while True:
-        driver.sample(deadline)
-        draws = driver.job.settings.draws
+        draws = driver.sample(deadline)
+        if draws < driver.job.settings.draws:
+            driver.set_draws(draws)
         if diagnose(read_run(location)).converged:
             return driver.conclude("converged")
         if time.monotonic() >= deadline:

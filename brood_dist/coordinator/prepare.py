@@ -12,7 +12,7 @@ from brood_dist.data.knowledge import read_knowledge
 from brood_dist.data.table import Table
 from brood_dist.data.treatment import CATEGORY
 from brood_dist.errors import InputError
-from brood_dist.options.settings import Settings
+from brood_dist.options.settings import MOST_EXACT_NODES, Settings
 from brood_dist.paper.starts.choose import starting_preference
 from brood_dist.score.model import Model
 from brood_dist.score.prior import build_prior
@@ -20,9 +20,11 @@ from brood_dist.system.memory import memory_budget, shortage
 
 _SHARED_MATRICES, _MATRICES_PER_CHAIN = 14, 3  # of p by p doubles, at the peak
 _MOST_EXACT_WORK = 1e9  # about 5 seconds
+_MOST_EXACT_WORK_IF_STUCK = 5e9
 
 
 def prepare_job(table: Table, settings: Settings, start: Any = None, knowledge: Any = None) -> Job:
+    is_free = settings.kernel == settings.tempering == "auto" and not table.has_holes
     settings, (used, _) = _settled(table, settings), row_groups(table)
     nodes = len(table.names) if table.is_categorical else _widths(table).sum()
     needed = (
@@ -32,6 +34,14 @@ def prepare_job(table: Table, settings: Settings, start: Any = None, knowledge: 
         raise InputError(
             shortage(f"{settings.chains} chains on {len(table.names):,} variables", needed, budget)
         )
+    exact_bytes = 4 * (len(table.names) + 2) * 2.0 ** min(len(table.names), MOST_EXACT_NODES)
+    if settings.kernel == "exact" and exact_bytes > budget:
+        raise InputError(
+            f"{shortage('the exact tables', exact_bytes, budget)}; use kernel 'collapsed'"
+        )
+    # On Ray the tables are held twice while they are shared.
+    may_turn_exact = is_free and len(table.names) <= MOST_EXACT_NODES and 2 * exact_bytes <= budget
+    may_turn_exact = may_turn_exact and _exact_work(table) <= _MOST_EXACT_WORK_IF_STUCK
     known = read_knowledge(knowledge, table.names, settings.cap)
     log_edge = known.log_weight - settings.edge_penalty
     prior = build_prior(settings.prior, log_edge, known.required, settings.cap, settings.c_star)
@@ -48,6 +58,7 @@ def prepare_job(table: Table, settings: Settings, start: Any = None, knowledge: 
         coding,
         holes,
         first_cells,
+        may_turn_exact,
     )
 
 

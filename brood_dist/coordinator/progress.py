@@ -1,25 +1,34 @@
 """A progress bar for each chain, in a terminal or a notebook."""
 
+import logging
 import sys
+import time
+from datetime import timedelta
 from typing import Any, Self
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
+_LONG_WARMUP_SECONDS = 30.0
+
 
 class ChainProgress:
-    """With `show=None` it is shown where someone is watching, and quiet when piped."""
+    """With `show=None` it is shown where someone is watching, and all but quiet when piped."""
 
-    def __init__(self, chains: int, show: bool | None) -> None:
+    def __init__(
+        self, chains: int, show: bool | None, patience: float = _LONG_WARMUP_SECONDS
+    ) -> None:
         self._console = Console(stderr=True)
         self._in_notebook = self._console.is_jupyter
         self._show = (self._in_notebook or sys.stderr.isatty()) if show is None else show
+        self._explain_from = time.monotonic() + patience if show is None else None
+        self._explained: set[str] = set()
         self._bars = Progress(
             TextColumn("{task.description}"),
-            BarColumn(),
+            BarColumn(20),
             MofNCompleteColumn(),
-            TextColumn("{task.fields[phase]}"),
             TimeElapsedColumn(),
+            TextColumn("{task.fields[phase]}"),
             console=self._console,
             redirect_stdout=False,
         )
@@ -41,7 +50,25 @@ class ChainProgress:
         if self._bars.live.is_started:
             self._bars.stop()
 
-    def update(self, chain: int, phase: str, draws: int, total: int) -> None:
+    def warming_up(self, reason: str, total: int, seconds_left: float | None) -> None:
+        """The time left is the least that the run can take, since warm-up may go on."""
+        left = "" if seconds_left is None else f", at least {_clock(seconds_left)} left"
+        for chain in range(len(self._tasks)):
+            self._update(chain, reason if chain else f"warm-up{left}", 0, total)
+        is_long = self._explain_from is not None and time.monotonic() >= self._explain_from
+        if is_long and not self._show and reason not in self._explained:
+            self._explained.add(reason)
+            logging.getLogger("brood_dist").warning("Warm-up goes on: %s%s.", reason, left)
+
+    def sampling(self, chain: int, draws: int, total: int, seconds_left: float | None) -> None:
+        left = "" if seconds_left is None else f", {_clock(seconds_left)} left"
+        self._update(chain, f"sampling{left}" if draws < total else "done", draws, total)
+
+    def _update(self, chain: int, phase: str, draws: int, total: int) -> None:
         self._bars.update(self._tasks[chain], completed=draws, total=total, phase=phase)
         if self._output is not None:
             self._output.update(self._bars)
+
+
+def _clock(seconds: float) -> str:
+    return str(timedelta(seconds=round(seconds)))

@@ -15,6 +15,7 @@ from brood_dist.data.moments import (
     standard_units,
     warn_of_collinearity,
 )
+from brood_dist.data.noise_floor import unit_shrinkage
 from brood_dist.data.table import Table
 from brood_dist.options.settings import Settings
 from brood_dist.score.bdeu import bdeu_score
@@ -80,12 +81,14 @@ def _gaussian(
     start, observed = design.column_start, design_matrix(design, table.values)
     values = observed if filled is None else design_matrix(design, filled)
     units = _units(table, settings, design, observed)
-    if table.summary:
+    moments = _moments(table, values, units, used)
+    if settings.standardize == "auto":
+        shrinkage = _shrinkage(moments, observed, units, used, group.repeat(np.diff(start)))
+        shrinkage[_is_whitened(design)] = 1.0
+        units = Units(units.origin, units.size * shrinkage, units.shift / shrinkage)
         moments = [
-            table.summary._replace(scatter=table.summary.scatter / units.size / units.size[:, None])
+            Moments(n, m / shrinkage, s / shrinkage / shrinkage[:, None]) for n, m, s in moments
         ]
-    else:
-        moments = [moments_of(values, units, rows) for rows in used]
     by_column = group.repeat(np.diff(start))
     if settings.score == "dag-wishart":
         ridge, mean_weight = settings.wishart_scale, 0.0
@@ -119,8 +122,31 @@ def _units(table: Table, settings: Settings, design: Design, observed: Floats) -
         return own
     if table.summary:
         return own._replace(size=np.sqrt(np.diag(table.summary.scatter) / (table.rows - 1)))
-    is_whitened = (np.diff(design.level_start) > 0).repeat(np.diff(design.column_start))
-    return Units(*np.where(is_whitened, own, standard_units(observed)))
+    return Units(*np.where(_is_whitened(design), own, standard_units(observed)))
+
+
+def _is_whitened(design: Design) -> Bools:
+    return (np.diff(design.level_start) > 0).repeat(np.diff(design.column_start))
+
+
+def _moments(table: Table, values: Floats, units: Units, used: list[Bools | None]) -> list[Moments]:
+    if table.summary:
+        return [
+            table.summary._replace(scatter=table.summary.scatter / units.size / units.size[:, None])
+        ]
+    return [moments_of(values, units, rows) for rows in used]
+
+
+def _shrinkage(
+    moments: list[Moments], observed: Floats, units: Units, used: list[Bools | None], group: Ints
+) -> Floats:
+    """Each column's, from the complete rows among those that it is scored on."""
+    shrinkage, complete = np.ones(len(group)), ~np.isnan(observed.sum(axis=1))
+    for index, (whole, rows) in enumerate(zip(moments, used, strict=True)):
+        kept = complete if rows is None else complete & rows
+        seen = whole if complete.all() else moments_of(observed, units, kept)
+        shrinkage[group == index] = unit_shrinkage(seen, whole.rows)[group == index]
+    return shrinkage
 
 
 def _means(moments: list[Moments], mean_weight: float) -> Arrays:

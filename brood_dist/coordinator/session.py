@@ -1,12 +1,13 @@
 """One sitting of a run: take the store and the backend, and drive the chains."""
 
+import math
 import time
 from contextlib import closing, suppress
 from typing import NamedTuple
 
 import xarray as xr
 
-from brood_dist.backends.base import Backend
+from brood_dist.backends.base import Backend, OutOfTimeError
 from brood_dist.backends.choose import open_backend
 from brood_dist.chains.job import Job
 from brood_dist.chains.sampler import Sampler
@@ -27,8 +28,14 @@ class Result(NamedTuple):
     run: xr.DataTree
     was_interrupted: bool
 
+    @property
+    def is_empty(self) -> bool:
+        return bool(self.run["posterior"].sizes["draw"] == 0)
 
-def start_run(sampler: Sampler, destination: Destination, placement: Placement) -> Result:
+
+def start_run(
+    sampler: Sampler, destination: Destination, placement: Placement, began: float | None = None
+) -> Result:
     job, store, overwrite = sampler.job, destination.store, destination.overwrite
     location = Location(store)
     require_free(location, overwrite)
@@ -39,8 +46,12 @@ def start_run(sampler: Sampler, destination: Destination, placement: Placement) 
         # An old run is given up only once the backend has proved to be there.
         with open_backend(placement, sampler) as backend:
             writer.start(job.to_record())
-            is_finished = _drive(sampler, backend, writer, placement.progress)
+            is_finished = _drive(
+                sampler, backend, writer, placement.progress, began or time.monotonic()
+            )
     run = read_run(location)
+    if is_finished and run["posterior"].sizes["draw"] == 0:
+        run.attrs["stopped_by"] = "max_seconds"
     return Result(run.load() if store is None else run, not is_finished)
 
 
@@ -54,7 +65,7 @@ def resume_run(store: StorePath, draws: int | None, placement: Placement) -> Res
         sampler = sampler_for(job)
         with open_backend(placement, sampler) as backend:
             writer.commit_job(job.to_record())
-            is_finished = _drive(sampler, backend, writer, placement.progress)
+            is_finished = _drive(sampler, backend, writer, placement.progress, None)
     return Result(read_run(location), not is_finished)
 
 
@@ -79,16 +90,27 @@ def _extended(job: Job, draws: int | None) -> Job:
     return extended
 
 
-def _drive(sampler: Sampler, backend: Backend, writer: RunWriter, progress: bool | None) -> bool:
-    """Return whether the run finished, which it does unless Ctrl-C is pressed."""
-    job = sampler.job
-    with suppress(KeyboardInterrupt), ChainProgress(job.settings.chains, progress) as bars:
-        began = time.monotonic()
+def _drive(
+    sampler: Sampler,
+    backend: Backend,
+    writer: RunWriter,
+    progress: bool | None,
+    began: float | None,
+) -> bool:
+    """Return whether the sitting ended by itself, and not by Ctrl-C.
+
+    A resumed run, which has no `began`, keeps a limit on time only to bound its extensions.
+    """
+    settings = sampler.settings
+    deadline = (began or time.monotonic()) + (settings.max_seconds or math.inf)
+    first_deadline = deadline if began else math.inf
+    with suppress(KeyboardInterrupt), ChainProgress(settings.chains, progress) as bars:
         driver = Driver(sampler, backend, writer, bars)
-        driver.warm_up()
-        if job.settings.until_converged:
-            sample_until_converged(driver, writer.location, began)
-        else:
-            driver.sample()
+        with suppress(OutOfTimeError):
+            driver.warm_up(first_deadline)
+            if settings.until_converged:
+                sample_until_converged(driver, writer.location, deadline)
+            elif driver.sample(first_deadline) < settings.draws:
+                driver.conclude("max_seconds")
         return True
     return False

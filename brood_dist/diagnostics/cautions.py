@@ -25,6 +25,11 @@ def unfinished(run: xr.DataTree) -> str:
     return f"The run has {draws} of its {wanted} draws. If it has a store, resume continues it."
 
 
+def out_of_time(run: xr.DataTree) -> str:
+    limit = run_settings(run).max_seconds
+    return f"The run ended at its limit max_seconds={limit:g}, in warm-up. {unfinished(run)}"
+
+
 def _frozen_spaces(run: xr.DataTree) -> Iterator[str]:
     stats = run["sample_stats"].to_dataset()
     if "births_proposed" not in stats:

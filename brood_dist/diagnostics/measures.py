@@ -1,6 +1,7 @@
 """R-hat, ESS and MCSE from ArviZ, for the summaries and the uncertain edges."""
 
 import warnings
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from brood_dist.results.counts import Survey, edge_series
 from brood_dist.results.draws import node_names
 
 UNCERTAIN = 0.05
+EDGE_RHAT, EDGE_ESS = 1.05, 100
 FEWEST_DRAWS = 4  # ArviZ computes nothing from fewer
 
 
@@ -64,7 +66,7 @@ def edge_table(run: xr.DataTree, found: Survey, edges: Ints) -> pd.DataFrame:
     measures = np.array([measure(series, "split", "mean") for series in edge_series(run, edges)])
     rhat, ess, mcse = measures.reshape(len(edges), 3).T
     parent, child = np.divmod(edges, len(names))
-    return pd.DataFrame(
+    table = pd.DataFrame(
         {
             "parent": names[parent],
             "child": names[child],
@@ -76,6 +78,11 @@ def edge_table(run: xr.DataTree, found: Survey, edges: Ints) -> pd.DataFrame:
             "highest": found.highest.flat[edges],
         }
     )
+    return table.assign(passed=passes(rhat, ess) | ~is_uncertain(table))
+
+
+def passes(rhat: Any, ess: Any) -> Any:
+    return (rhat <= EDGE_RHAT) & (ess >= EDGE_ESS)
 
 
 def is_uncertain(found: Survey | pd.DataFrame) -> Array:
@@ -84,14 +91,3 @@ def is_uncertain(found: Survey | pd.DataFrame) -> Array:
 
 def uncertain_edges(found: Survey) -> Ints:
     return np.flatnonzero(is_uncertain(found))
-
-
-def probable_edge_table(
-    run: xr.DataTree, found: Survey, least: float, also_uncertain: bool = False
-) -> pd.DataFrame:
-    """Every edge that was drawn and has at least this probability, most probable first."""
-    edges = np.flatnonzero((found.mean >= least) & (found.mean > 0))
-    table = edge_table(
-        run, found, np.union1d(edges, uncertain_edges(found)) if also_uncertain else edges
-    )
-    return table.sort_values("probability", ascending=False, kind="stable", ignore_index=True)

@@ -8,13 +8,13 @@ import xarray as xr
 
 from brood_dist.diagnostics import measures
 from brood_dist.diagnostics.cautions import cautions
+from brood_dist.diagnostics.links import marked_edges, what_is_settled
 from brood_dist.errors import BroodWarning, ConvergenceWarning, listed
 from brood_dist.options.settings import MOST_EXACT_NODES
 from brood_dist.results.counts import Survey, survey
 from brood_dist.results.draws import run_settings
 
 SUMMARY_RHAT, SUMMARY_ESS = 1.01, 400
-EDGE_RHAT, EDGE_ESS = 1.05, 100
 
 _STUCK_GAP = 0.5
 
@@ -34,7 +34,8 @@ class Diagnosis:
         Rank R-hat, bulk ESS and MCSE of `lp` and `n_edges`.
     edges : pandas.DataFrame
         Split R-hat, ESS and MCSE of every uncertain edge, worst first. `lowest` and `highest`
-        are the extremes of the chains' frequencies.
+        are the extremes of the chains' frequencies. `status` says whether the link is "settled",
+        has only its "direction in doubt", or is "unsettled".
     """
 
     converged: bool
@@ -55,21 +56,22 @@ def diagnose(run: xr.DataTree) -> Diagnosis:
     chain and below 0.95 in some chain. With tempering, every chain must have made a round trip.
     """
     found = survey(run)
-    return judge(run, found, measures.edge_table(run, found, measures.uncertain_edges(found)))
+    return judge(run, found, marked_edges(run, found))
 
 
 def judge(run: xr.DataTree, found: Survey, edges: pd.DataFrame) -> Diagnosis:
-    """`edges` has the measures of at least the uncertain edges."""
+    """`edges` is from `marked_edges`."""
     summaries = measures.summary_table(run)
     steady = (summaries.r_hat <= SUMMARY_RHAT) | (summaries.sd == 0)
     summaries["passed"] = steady & (summaries.ess >= SUMMARY_ESS)
     edges = edges[measures.is_uncertain(edges)].copy()
-    edges["passed"] = (edges.r_hat <= EDGE_RHAT) & (edges.ess >= EDGE_ESS)
     edges = edges.sort_values(["passed", "ess"], kind="stable", ignore_index=True)
     chains = run["posterior"].sizes["chain"]
     converged = bool(chains > 1 and summaries.passed.all() and edges.passed.all())
     converged &= not _uncrossed_ladders(run)
-    verdict = _success(run, summaries, edges) if converged else _failure(run, summaries, edges)
+    verdict = (
+        _success(run, summaries, edges) if converged else _failure(run, found, summaries, edges)
+    )
     if (limit := run.attrs.get("stopped_by", "converged")) != "converged":
         verdict += f" The run ended at its limit {limit}={getattr(run_settings(run), limit):g}."
     return Diagnosis(converged, verdict, tuple(cautions(run, found)), summaries, edges)
@@ -99,7 +101,7 @@ def _success(run: xr.DataTree, summaries: pd.DataFrame, edges: pd.DataFrame) -> 
     )
 
 
-def _failure(run: xr.DataTree, summaries: pd.DataFrame, edges: pd.DataFrame) -> str:
+def _failure(run: xr.DataTree, found: Survey, summaries: pd.DataFrame, edges: pd.DataFrame) -> str:
     sizes = run["posterior"].sizes
     if sizes["chain"] == 1:
         return "Not converged: one chain cannot show convergence. Run at least 2, and better 4."
@@ -119,6 +121,7 @@ def _failure(run: xr.DataTree, summaries: pd.DataFrame, edges: pd.DataFrame) -> 
             for e in failed.itertuples()
         )
         parts.append(f"{len(failed)} of {len(edges)} uncertain edges fail: {listed(worst, 3)}.")
+        parts.append(what_is_settled(run, found, edges))
     if uncrossed := _uncrossed_ladders(run):
         parts.append(
             f"Tempering made no round trip in {uncrossed} of {sizes['chain']} chains, so they may "

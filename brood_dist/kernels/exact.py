@@ -34,7 +34,7 @@ def log_weight_after(tables: SharedTables, sets: Ints, node: int, before: int) -
     """log Z_node(before). Row 0 of `sets` holds each node's candidates, row 1 its required."""
     if sets[1, node] & ~before:
         return -math.inf
-    return float(tables.log_sums[0, tables.start[node] + allowed_mask(sets[0], node, before)])
+    return float(tables.log_sums[tables.start[node] + allowed_mask(sets[0], node, before)])
 
 
 @inner
@@ -71,7 +71,7 @@ def _draw_parents(
     graph.n_parents[node] = 0
     for slot in range(prior.n_required[node]):
         add_parent(graph, node, prior.required[node, slot])
-    table, room = tables.log_sums[0, tables.start[node] :], graph.parents.shape[1]
+    table, room = tables.log_sums[tables.start[node] :], graph.parents.shape[1]
     mask = draw_subset(table, allowed, room - prior.n_required[node], builder.scratch, rng)
     add_masked_parents(graph, node, tables.candidates.members[node], mask)
 

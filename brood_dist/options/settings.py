@@ -21,7 +21,7 @@ from brood_dist.options.declaration import (
 EXPLICIT_KERNELS = ("paper", "balanced")
 STARTS = ("search", "pc", "ges", "iterative", "empty")
 SPARSITIES = ("fixed", "plus-one")
-MOST_EXACT_NODES = 20
+QUICK_EXACT_NODES, MOST_EXACT_NODES = 20, 25
 MOST_PARENTS = 40
 
 _BGE = ("score", ("auto", "bge", "mixed"))
@@ -66,7 +66,8 @@ class Settings(Checked):
         "auto",
         choice("auto", "collapsed", "exact", *EXPLICIT_KERNELS),
         Group.CHAINS,
-        "'auto' is 'exact' up to 20 variables and 'collapsed' beyond. 'paper' is Algorithm 1 as "
+        "'auto' is 'exact' up to 20 variables, or 25 if chains stick, and 'collapsed' beyond. "
+        "'paper' is Algorithm 1 as "
         "printed, and 'balanced' is that algorithm with rates that give the others' posterior.",
     )
     score: str = option(
@@ -95,12 +96,12 @@ class Settings(Checked):
     edge_penalty: float = option(
         0.0, number(), Group.MODEL, "Subtracted from the log prior for each edge."
     )
-    standardize: bool = option(
-        True,
-        SWITCH,
+    standardize: str | bool = option(
+        "auto",
+        choice("auto", True, False),
         Group.MODEL,
-        "Centre the columns and scale them to unit variance, as the score's prior assumes. On by "
-        "default.",
+        "Centre the columns and scale them to unit variance, as the score's prior assumes. By "
+        "default, a column that is almost a function of others is also given a finer unit.",
     )
     alpha_mu: float = option(
         1.0, number(0), Group.MODEL, "The BGe prior's weight on the mean.", _BGE
@@ -162,7 +163,7 @@ class Settings(Checked):
         "auto",
         choice("auto", True, False),
         Group.CHAINS,
-        "Parallel tempering within each collapsed chain. By default, on if the chains disagree in "
+        "Parallel tempering within each collapsed chain. By default, on where edges stick in "
         "warm-up.",
     )
     until_converged: bool = option(
@@ -182,9 +183,8 @@ class Settings(Checked):
     max_seconds: float | None = option(
         None,
         number(0),
-        Group.CHAINS,
-        "The limit on time. Warm-up and a first block of draws are always finished.",
-        _UNTIL_CONVERGED,
+        Group.COMMON,
+        "Stop after about this long, even in warm-up. If there is a store, resume continues it.",
     )
 
     def __post_init__(self) -> None:
@@ -223,7 +223,9 @@ class Settings(Checked):
         kernel, alpha_w = self.kernel, self.alpha_w or nodes + self.alpha_mu + 1
         if kernel == "auto":
             kernel = (
-                "exact" if nodes <= MOST_EXACT_NODES and self.tempering is not True else "collapsed"
+                "exact"
+                if nodes <= QUICK_EXACT_NODES and self.tempering is not True
+                else "collapsed"
             )
         if kernel == "exact" and nodes > MOST_EXACT_NODES:
             raise InputError(

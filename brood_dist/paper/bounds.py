@@ -134,7 +134,7 @@ def _log_order_weights(model: Model, permitted: Bools) -> Floats:
     rows = [np.flatnonzero(row) for row in permitted & model.prior.optional_parents()]
     tables = build_shared_tables(model, pad_rows(rows, nodes))
     masks = [(sets[:, None] >> row & 1) @ (1 << np.arange(len(row))) for row in rows]
-    log_weight_after = tables.log_sums[0, tables.start[:-1, None] + np.array(masks)]
+    log_weight_after = tables.log_sums[tables.start[:-1, None] + np.array(masks)]
     placed, log_weights = np.zeros(1, int), np.zeros(1)
     for _ in range(nodes):
         prefix, node = np.nonzero((placed[:, None] >> np.arange(nodes) & 1) == 0)

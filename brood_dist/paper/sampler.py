@@ -24,6 +24,7 @@ from brood_dist.paper.algorithm.steps import (
 )
 from brood_dist.paper.starts.fit import best_members, require_table_memory, starting_cap
 from brood_dist.score.model import within_space
+from brood_dist.tables.candidates import Filler
 from brood_dist.warmup.policy import POLICY
 from brood_dist.warmup.search import random_order, search_graph
 from brood_dist.warmup.windows import pool_reports, report_window
@@ -78,7 +79,7 @@ class ExplicitSampler(Sampler):
     def first_tuning(self) -> StartingSpace:
         return self._first
 
-    def build_tables(self, tuning: StartingSpace) -> StartTables | None:
+    def build_tables(self, tuning: StartingSpace, fill: Filler | None = None) -> StartTables | None:
         if tuning.window == _SEARCH:
             return None
         return build_start_tables(within_space(self.model, self.settings.prior), tuning.members)

@@ -1,6 +1,7 @@
 """Draw the consensus graph."""
 
 import math
+from typing import Any
 
 import networkx as nx
 import numpy as np
@@ -12,11 +13,19 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 from brood_dist.arrays import Floats
+from brood_dist.diagnostics.links import DIRECTION_IN_DOUBT, UNSETTLED
 
 _MOST_ON_A_CIRCLE = 16
 _MOST_FOR_STRESS_LAYOUT = 400
 _CELLS_PER_NODE = 2.2
-_DECIDED, _UNDECIDED = "#1f4e79", "#c2571a"
+_STYLES: dict[str, dict[str, Any]] = {
+    "direction decided": {"color": "#1f4e79", "linestyle": "-"},
+    "direction undecided": {"color": "#c2571a", "linestyle": "--"},
+    "chains differ on the direction": {"color": "#8e3fa8", "linestyle": "-."},
+    "chains differ on the link": {"color": "#777777", "linestyle": ":"},
+}
+_DECIDED, _UNDECIDED, *_DOUBTS = _STYLES
+_DOUBTED = dict(zip((DIRECTION_IN_DOUBT, UNSETTLED), _DOUBTS, strict=True))
 
 
 def _places(graph: nx.Graph) -> Floats:
@@ -87,13 +96,15 @@ def draw_network(graph: nx.DiGraph) -> Figure:
         for node, label in labels.items()
     }
     bend = 0 if len(linked) <= _MOST_ON_A_CIRCLE else 0.12
+    used = {_DECIDED, _UNDECIDED}
     for tail, head, edge in linked.edges(data=True):
+        kind = _DOUBTED.get(edge["status"]) or (_DECIDED if edge["decided"] else _UNDECIDED)
+        used.add(kind)
         arrow = FancyArrowPatch(
             _border(boxes[tail], boxes[head]),
             _border(boxes[head], boxes[tail]),
-            arrowstyle="-|>" if edge["decided"] else "-",
-            linestyle="-" if edge["decided"] else "--",
-            color=_DECIDED if edge["decided"] else _UNDECIDED,
+            arrowstyle="-|>" if kind == _DECIDED else "-",
+            **_STYLES[kind],
             linewidth=1.2 * edge["link_probability"] ** 2,
             connectionstyle=f"arc3,rad={bend}",
             shrinkA=0,
@@ -102,9 +113,6 @@ def draw_network(graph: nx.DiGraph) -> Figure:
             gid=f"edge-{number[tail]}-{number[head]}",
         )
         axes.add_artist(arrow)
-    key = [
-        Line2D([], [], color=_DECIDED, marker=">", label="direction decided"),
-        Line2D([], [], color=_UNDECIDED, linestyle="--", label="direction undecided"),
-    ]
+    key = [Line2D([], [], label=kind, **style) for kind, style in _STYLES.items() if kind in used]
     figure.legend(handles=key, loc="lower center", ncols=2, frameon=False)
     return figure

@@ -13,11 +13,12 @@ import xarray as xr
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
-from brood_dist.diagnostics.measures import UNCERTAIN, probable_edge_table
+from brood_dist.diagnostics.links import marked_edges
+from brood_dist.diagnostics.measures import UNCERTAIN
 from brood_dist.diagnostics.statistics import column_statistics, kernel_statistics
 from brood_dist.diagnostics.verdict import judge
 from brood_dist.files import require_absent, write_whole
-from brood_dist.report.plots import PLOTS, as_bytes
+from brood_dist.report.plots import PLOTS, as_bytes, draw_consensus
 from brood_dist.results.counts import survey
 from brood_dist.results.draws import require_draws, run_settings
 
@@ -44,20 +45,19 @@ def _drawing(draw: Callable[[], Figure]) -> Markup:
 
 def _findings(run: xr.DataTree) -> dict[str, Any]:
     found, sizes = survey(run), run["posterior"].sizes
-    edges = probable_edge_table(run, found, UNCERTAIN, also_uncertain=True)
+    edges = marked_edges(run, found, UNCERTAIN)
+    edges = edges.sort_values("probability", ascending=False, kind="stable")
     diagnosis = judge(run, found, edges)
-    failed = diagnosis.edges[~diagnosis.edges.passed]
     kinds = ["trace", "rank", "ess"] if sizes["draw"] >= _FEWEST_PLOTTED_DRAWS else []
     return {
         "diagnosis": diagnosis,
         "edges": edges.to_dict("records"),
-        "failed": set(zip(failed.parent, failed.child, strict=True)),
         "pictures": {
             kind: _picture(PLOTS[kind](run, found))
             for kind in [*kinds, "chains"]
             if sizes["chain"] > 1 or kind in ("trace", "ess")
         },
-        "graph": _drawing(lambda: PLOTS["graph"](run, found)),
+        "graph": _drawing(lambda: draw_consensus(run, found, edges)),
         "heat_map": _drawing(lambda: PLOTS["heatmap"](run, found)),
         "columns": column_statistics(run),
         "statistics": kernel_statistics(run),

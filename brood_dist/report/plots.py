@@ -5,10 +5,12 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
+from brood_dist.diagnostics.links import SETTLED, link_statuses, marked_edges
 from brood_dist.errors import require_choice
 from brood_dist.report.mixing import draw_ess, draw_ranks, draw_traces
 from brood_dist.report.network import draw_network
@@ -58,10 +60,12 @@ def _heat_map(run: xr.DataTree, found: Survey) -> Figure:
     return figure
 
 
-def _graph(run: xr.DataTree, found: Survey) -> Figure:
-    return draw_network(
-        consensus_of(named_matrix(found.mean, node_names(run)), compelled_shares(run))
-    )
+def draw_consensus(run: xr.DataTree, found: Survey, edges: pd.DataFrame) -> Figure:
+    graph = consensus_of(named_matrix(found.mean, node_names(run)), compelled_shares(run))
+    statuses = link_statuses(edges)
+    for tail, head, edge in graph.edges(data=True):
+        edge["status"] = statuses.get(frozenset((tail, head)), SETTLED)
+    return draw_network(graph)
 
 
 PLOTS: dict[str, Callable[[xr.DataTree, Survey], Figure]] = {
@@ -70,7 +74,7 @@ PLOTS: dict[str, Callable[[xr.DataTree, Survey], Figure]] = {
     "ess": lambda run, _: draw_ess(run),
     "chains": _chain_against_chain,
     "heatmap": _heat_map,
-    "graph": _graph,
+    "graph": lambda run, found: draw_consensus(run, found, marked_edges(run, found)),
 }
 
 

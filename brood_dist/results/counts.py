@@ -81,7 +81,7 @@ def survey(run: xr.DataTree) -> Survey:
 
 
 def edge_series(
-    run: xr.DataTree, edges: Ints, most_bits: int = _BITS_IN_A_BATCH
+    run: xr.DataTree, edges: Ints, either_way: bool = False, most_bits: int = _BITS_IN_A_BATCH
 ) -> Iterator[Array]:
     """Each edge's 0/1 series as [chain, draw]. A bounded batch is held at a time, as bits."""
     chains, draws, nodes, _ = run["posterior"]["parents"].shape
@@ -90,6 +90,8 @@ def edge_series(
         batch = edges[start : start + step]
         rows = np.full((nodes, nodes), len(batch), np.int32)
         rows.flat[batch] = np.arange(len(batch))
+        if either_way:
+            rows = np.minimum(rows, rows.T)
         bits = np.zeros((chains, draws // 8 + 1, len(batch) + 1), np.uint8)
         for chain in range(chains):
             done = 0

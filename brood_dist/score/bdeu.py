@@ -1,7 +1,6 @@
 """The BDeu score for categories, by counting. `score.local` documents the four operations.
 
-Rows are sorted into cells by one parent after another, so the work never depends on the number of
-possible cells. Scores are remembered by a 128-bit hash of the family.
+Scores are remembered by a 128-bit hash of the family.
 """
 
 import functools
@@ -13,10 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from brood_dist.arrays import Array, Bools, Floats, Ints
-from brood_dist.compiled.jit import inline, inner
+from brood_dist.compiled.jit import as_index, inner
+from brood_dist.compiled.vector_math import log_gamma, log_positive
+from brood_dist.score.counting import Counter, are_bits_quicker, bit_sets, new_counter, tally_family
 
 _MEMO_ENTRIES = 1 << 21
-_SMALL_COUNTS = 24
 
 
 class CategoricalScore(NamedTuple):
@@ -26,16 +26,32 @@ class CategoricalScore(NamedTuple):
     group: Ints  # [node]
     keys: Array  # [as child or as parent, node, 2]: random bits that depend on the data
     sample_size: float
+    bits: Array = np.zeros((2, 0, 0), np.uint64)  # `bit_sets` of all nodes, if they are quicker
+    first_set: Ints = np.zeros(0, np.int64)  # [node + 1]
+
+    def with_bits(self) -> "CategoricalScore":
+        bits = np.zeros((2, 0, 0), np.uint64)
+        if are_bits_quicker(self.rows, self.codes.shape[1]):
+            bits = np.concatenate([self.bits_of(node) for node in range(len(self.levels))], axis=1)
+        return self._replace(bits=bits, first_set=np.cumsum([0, *self.levels]))
+
+    def bits_of(self, node: int) -> Array:
+        return bit_sets(self.codes[node], self.counts[[0, self.group[node]]], self.levels[node])
 
     def scorer(self, most_parents: int, most_free: int) -> "CategoricalScorer":
-        depth, rows = min(most_parents + most_free, len(self.levels)) + 1, self.codes.shape[1]
-        split_by, n_cells, family = np.zeros((3, depth + 1), np.int64)
-        split_by[:], n_cells[0] = -1, 1
-        cells = np.zeros((depth + 1, rows), np.uint32)
-        tally = np.zeros(rows * self.levels.max(), np.int64)
+        depth = min(most_parents + most_free, len(self.levels)) + 1
+        counter = new_counter(self.codes, self.bits, self.levels.max(), depth)
+        # As fine as the largest possible sum allows.
+        grain = 2.0 ** (math.ceil(math.log2((self.rows + self.sample_size) * 1000)) - 62)
+        counts = np.zeros((2, len(counter.tally) + 1))
         return CategoricalScorer(
-            self, _memo(), family, split_by, n_cells, cells, tally, np.zeros((2, _SMALL_COUNTS))
+            self, _memo(), np.zeros(depth + 1, np.int64), counter, counts, grain
         )
+
+    @property
+    def entry_cost(self) -> float:
+        """Of a table's entry, against that of a Gaussian score."""
+        return 10 + self.codes.shape[1] / 12
 
     @property
     def rows(self) -> int:
@@ -53,11 +69,9 @@ class CategoricalScorer(NamedTuple):
     data: CategoricalScore
     memo: Array
     family: Ints
-    split_by: Ints  # [depth]: the parents of the last family counted, whose cells can be reused
-    n_cells: Ints  # [depth]
-    cells: Array  # [depth, distinct row]
-    tally: Ints
-    log_rising: Floats  # [of a cell or of a level in it, small count]
+    counter: Counter
+    counts: Floats  # [of the cells or of their levels]: those above 1
+    grain: float
 
 
 @functools.cache
@@ -94,62 +108,41 @@ def bdeu_score(
     keys = rng.integers(2**64, size=(2, len(group), 2), dtype=np.uint64)
     return CategoricalScore(
         distinct, distinct.max(axis=1).astype(np.int64) + 1, counts, group, keys, sample_size
-    )
+    ).with_bits()
 
 
 @inner
-def _split_cells(scorer: CategoricalScorer, depth: int, parent: int) -> None:
-    """Cells are numbered by their first row, so the order of the parents makes no difference."""
-    codes = scorer.data.codes[parent]
-    levels = np.uint32(scorer.data.levels[parent])
-    numbers = scorer.tally
-    coarse, fine, count = scorer.cells[depth], scorer.cells[depth + 1], 0
-    for cell in range(scorer.n_cells[depth] * levels):
-        numbers[cell] = -1
-    for row in range(len(codes)):
-        key = np.uint64(coarse[row] * levels + codes[row])
-        if numbers[key] < 0:
-            numbers[key], count = count, count + 1
-        fine[row] = numbers[key]
-    scorer.split_by[depth] = parent
-    scorer.split_by[depth + 1] = -1
-    scorer.n_cells[depth + 1] = count
-
-
-@inline
-def _log_rising(small: Floats, prior: float, count: int) -> float:
-    return float(
-        small[count] if count < len(small) else math.lgamma(prior + count) - math.lgamma(prior)
-    )
+def _sum_log_rising(counts: Floats, size: int, ones: int, prior: float, grain: float) -> int:
+    """In whole grains, so that the order of the counts, and of the parents, makes no difference."""
+    base, total, fineness = log_gamma(prior), 0, 1.0 / grain
+    for index in range(size):
+        total += int((log_gamma(prior + counts[index]) - base) * fineness)
+    return total + ones * int(log_positive(prior) * fineness)
 
 
 @inner
 def _count_family(scorer: CategoricalScorer, node: int, size: int) -> float:
-    data, tally, per_cell = scorer.data, scorer.tally, 1.0
+    data, tally, per_cell = scorer.data, scorer.counter.tally, 1.0
     for depth in range(size):
         per_cell *= data.levels[scorer.family[depth]]
-        if scorer.split_by[depth] != scorer.family[depth]:
-            _split_cells(scorer, depth, scorer.family[depth])
-    levels = data.levels[node]
-    cells = scorer.cells[size]
-    codes = data.codes[node]
-    counts = data.counts[data.group[node]]
-    for entry in range(scorer.n_cells[size] * levels):
-        tally[entry] = 0
-    for row in range(len(codes)):
-        tally[np.uint64(cells[row] * levels + codes[row])] += counts[row]
-    per_cell, small = data.sample_size / per_cell, scorer.log_rising
-    for count in range(1, _SMALL_COUNTS):
-        small[0, count] = small[0, count - 1] + math.log(per_cell + (count - 1))
-        small[1, count] = small[1, count - 1] + math.log(per_cell / levels + (count - 1))
-    log_score = 0.0
-    for cell in range(scorer.n_cells[size]):
+    per_cell, levels = data.sample_size / per_cell, data.levels[node]
+    of_cells, of_levels = scorer.counts[0], scorer.counts[1]
+    n_cells = n_levels = lone_cells = lone_levels = as_index(0)
+    for cell in range(tally_family(data, scorer.counter, node, scorer.family[:size])):
         in_cell = 0
-        for level in range(levels):
-            in_cell += tally[cell * levels + level]
-            log_score += _log_rising(small[1], per_cell / levels, tally[cell * levels + level])
-        log_score -= _log_rising(small[0], per_cell, in_cell)
-    return log_score
+        for count in tally[cell * levels : (cell + 1) * levels]:
+            of_levels[n_levels] = count
+            in_cell, n_levels, lone_levels = (
+                in_cell + count,
+                n_levels + (count > 1),
+                lone_levels + (count == 1),
+            )
+        of_cells[n_cells] = in_cell
+        n_cells, lone_cells = n_cells + (in_cell > 1), lone_cells + (in_cell == 1)
+    total = _sum_log_rising(of_levels, n_levels, lone_levels, per_cell / levels, scorer.grain)
+    return scorer.grain * (
+        total - _sum_log_rising(of_cells, n_cells, lone_cells, per_cell, scorer.grain)
+    )
 
 
 @inner

@@ -44,6 +44,11 @@ class GaussianScore(NamedTuple):
         """Roughly, since the prior counts as a few."""
         return int(2 * self.power[:, 0].max())
 
+    @property
+    def entry_cost(self) -> float:
+        """Of a table's entry. It is the unit for the other scores."""
+        return 1.0
+
     def affinity(self) -> Floats:
         """Absolute correlations: a first guess at which nodes are neighbours."""
         return absolute_correlations(self.matrices[0])

@@ -45,6 +45,11 @@ class MixedScore(NamedTuple):
         """Roughly, since the prior counts as a few."""
         return int(2 * self.power[:, 1].max())
 
+    @property
+    def entry_cost(self) -> float:
+        """Of a table's entry, against that of a Gaussian score."""
+        return float(2 + np.mean(np.diff(self.start) ** 3) / 20)
+
     def affinity(self) -> Floats:
         """A first guess at which nodes are neighbours. Within a block, columns are uncorrelated."""
         squares = absolute_correlations(self.matrices[0]) ** 2

@@ -77,6 +77,12 @@ class RunWriter:
         self._identity = secrets.token_hex(16)
         self.commit_job(job)
 
+    def hand_over(self, job: Record) -> None:
+        """Give the run to another kernel, before it has any draws."""
+        with self._writing():
+            self.location.delete([layout.WARMUP_KEY])
+        self.commit_job(job)
+
     def adopt(self, job: Record) -> None:
         """Go on with the run that is here."""
         self._identity = str(job["format"].get("identity", ""))

@@ -1,15 +1,19 @@
 """Each node's candidate parents, and the shared tables over them."""
 
-from collections.abc import Sequence
+import functools
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from brood_dist.arrays import Floats, Ints, read_only
+from brood_dist.arrays import Bools, Floats, Ints, read_only
 from brood_dist.score.model import Model
-from brood_dist.tables.node_table import fill_table, new_builder
+from brood_dist.system.threads import share_out
+from brood_dist.tables.node_table import TILE_BITS, fill_table, new_builder
 
 BIT_WIDTH = 5  # a watcher is stored as child << BIT_WIDTH | bit
+
+Filler = Callable[[Model, Ints, dict[int, Floats]], None]  # fills these nodes' tables, somewhere
 
 
 class Candidates(NamedTuple):
@@ -41,31 +45,42 @@ def pad_rows(rows: Sequence[Ints], width: int) -> Ints:
 
 
 class SharedTables(NamedTuple):
-    """Every node's table, given its required parents, at each inverse temperature."""
+    """Every node's table, given its required parents."""
 
     candidates: Candidates
     start: Ints  # [node + 1]: where a node's table begins
-    log_sums: Floats  # [rung, entry]
-    betas: Floats  # [rung]
+    log_sums: Floats
 
 
-def build_shared_tables(
-    model: Model, members: Ints, betas: Sequence[float] | Floats = (1.0,)
-) -> SharedTables:
-    candidates, prior = index_candidates(members), model.prior
+def build_shared_tables(model: Model, members: Ints, fill: Filler | None = None) -> SharedTables:
+    candidates = index_candidates(members)
     start = np.concatenate([[0], np.cumsum(1 << candidates.size.astype(np.int64))])
-    log_sums = np.empty((len(betas), start[-1]))
-    builder = new_builder(model, int(candidates.size.max()))
-    for node, n_required in enumerate(prior.n_required.tolist()):
-        free = candidates.members[node, : candidates.size[node]]
-        family = np.concatenate([prior.required[node, :n_required], free])
-        for rung, beta in enumerate(betas):
-            table = log_sums[rung, start[node] : start[node + 1]]
-            fill_table(builder, node, family, n_required, float(beta), table)
-    return read_only(SharedTables(candidates, start, log_sums, np.array(betas, float)))
+    log_sums = np.empty(start[-1])
+    (fill or fill_here)(model, candidates.members, dict(enumerate(np.split(log_sums, start[1:-1]))))
+    return read_only(SharedTables(candidates, start, log_sums))
+
+
+def fill_tables(model: Model, members: Ints, tables: Iterable[tuple[int, Floats]]) -> None:
+    prior, builder = model.prior, new_builder(model, min(members.shape[1], TILE_BITS))
+    builder = builder._replace(members=np.zeros(prior.cap + 2 + members.shape[1], np.int32))
+    for node, table in tables:
+        family = np.concatenate([prior.required[node], members[node]])
+        fill_table(builder, node, family[family >= 0], int(prior.n_required[node]), table)
+
+
+def fill_here(model: Model, members: Ints, tables: dict[int, Floats]) -> None:
+    """On all of this machine's cores."""
+    share_out(functools.partial(fill_tables, model, members), list(tables.items()))
 
 
 def unbuilt_tables(members: Ints) -> SharedTables:
     """For a score that keeps changing, so that every node builds a table of its own."""
     start = np.zeros(len(members) + 1, np.int64)
-    return read_only(SharedTables(index_candidates(members), start, np.zeros((1, 0)), np.ones(1)))
+    return read_only(SharedTables(index_candidates(members), start, np.zeros(0)))
+
+
+def outside_parents(model: Model, members: Ints) -> Bools:
+    """[child, parent]: neither a candidate nor required."""
+    outside, (node, bit) = model.prior.optional_parents(), np.nonzero(members >= 0)
+    outside[node, members[node, bit]] = False
+    return outside

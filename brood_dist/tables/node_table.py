@@ -4,6 +4,7 @@ A table has fixed parents, which every family holds, and free ones, each with a 
 is the log of the sum of S^β · prior over the families whose free parents lie within the mask.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,9 @@ from brood_dist.compiled.vector_math import NEGLIGIBLE, count_bits, exp_nonposit
 from brood_dist.score.local import Scorer, load_family, score_subsets
 from brood_dist.score.model import Model
 from brood_dist.score.prior import Prior, log_family_prior
-from brood_dist.tables.subset_sums import new_sum_scratch, sum_over_subsets
+from brood_dist.tables.subset_sums import new_sum_scratch, new_tile, sum_over_rows, sum_over_subsets
+
+TILE_BITS = 11
 
 
 class Builder(NamedTuple):
@@ -26,6 +29,7 @@ class Builder(NamedTuple):
     prior: Prior
     scratch: Floats
     members: Ints  # room for the fixed parents, then the free ones
+    tile: Floats
 
 
 def new_builder(model: Model, most_free: int) -> Builder:
@@ -34,7 +38,8 @@ def new_builder(model: Model, most_free: int) -> Builder:
         model.score.scorer(most_parents, most_free),
         model.prior,
         new_sum_scratch(most_free),
-        np.zeros(most_parents + most_free, np.int32),
+        np.zeros(most_parents + most_free + 1, np.int32),
+        new_tile(),
     )
 
 
@@ -73,12 +78,34 @@ def build_table(
     sum_over_subsets(out, builder.scratch)
 
 
-@entry
-def fill_table(
-    builder: Builder, node: int, members: Ints, n_fixed: int, beta: float, out: Floats
+@inner
+def _fill_rows(
+    builder: Builder, node: int, members: Ints, n_fixed: int, low: int, out: Floats
 ) -> None:
-    """`build_table` for callers in Python."""
-    build_table(by_reference(builder), node, members, n_fixed, beta, out)
+    """Sum over the lowest bits, once for each subset of the higher ones."""
+    family = builder.members
+    for high in range(len(out) >> low):
+        row, size = out[high << low : (high + 1) << low], n_fixed + count_bits(high)
+        if size >= builder.prior.log_size.shape[1] - 1:  # past the cap
+            for mask in range(len(row)):
+                row[mask] = -math.inf
+            continue
+        size = 0
+        for slot in range(len(members)):
+            family[size] = members[slot]
+            size += slot < n_fixed or (slot >= n_fixed + low and high >> (slot - n_fixed - low) & 1)
+        for bit in range(low):
+            family[size + bit] = members[n_fixed + bit]
+        build_table(builder, node, family[: size + low], size, 1.0, row)
+
+
+@entry
+def fill_table(builder: Builder, node: int, members: Ints, n_fixed: int, out: Floats) -> None:
+    """`build_table` for callers in Python. It works in tiles that stay in the cache."""
+    low = min(len(members) - n_fixed, TILE_BITS)
+    _fill_rows(by_reference(builder), node, members, n_fixed, low, out)
+    if len(out) >> low > 1:
+        sum_over_rows(out, 1 << low, builder.tile)
 
 
 @inner

@@ -5,16 +5,7 @@ from scipy import sparse
 
 from brood_dist.arrays import Floats, Ints
 from brood_dist.score.model import Model
-from brood_dist.warmup.policy import CorePolicy, CoreSizes, Policy
-
-
-def core_sizes(policy: Policy, rungs: int, nodes: int) -> CoreSizes:
-    """Chains that need tempering have dense graphs, and the way between modes is denser yet."""
-    sizes, ladder = policy.cores.sizes, policy.ladder
-    if rungs == 1 or sizes.least == sizes.most:
-        return sizes
-    size = min(ladder.most_core, (ladder.entries // (rungs * nodes)).bit_length() - 1)
-    return CoreSizes(size, size)
+from brood_dist.warmup.policy import CorePolicy
 
 
 def rank_candidates(policy: CorePolicy, model: Model, frequency: Floats) -> Floats:
@@ -32,21 +23,25 @@ def rank_candidates(policy: CorePolicy, model: Model, frequency: Floats) -> Floa
 
 
 def choose_cores(
-    policy: CorePolicy, model: Model, frequency: Floats, contested: Ints, sizes: CoreSizes
+    policy: CorePolicy, model: Model, frequency: Floats, roomy: Ints
 ) -> tuple[Ints, Ints]:
     """Return the cores, padded with -1, and the likely parents, from pooled edge frequencies."""
-    rank = rank_candidates(policy, model, frequency)
-    # A node that a group moves needs the parents of all its modes, more than its children.
-    children = np.unique(contested // model.nodes)
-    rank[children] += policy.contested * frequency[children]
-    rank.flat[contested] += policy.contested * (1 - frequency.flat[contested])
+    rank, is_roomy = (
+        rank_candidates(policy, model, frequency),
+        np.isin(np.arange(model.nodes), roomy)[:, None],
+    )
+    affordable = (
+        int(policy.roomy_entries / model.score.entry_cost / max(1, len(roomy))).bit_length() - 1
+    )
+    larger = np.clip(affordable, policy.sizes.least, policy.roomy_sizes)
+    least, most = np.where(is_roomy, larger, policy.sizes).T[:, :, None]
+    worth_a_bit = np.where(is_roomy, policy.roomy_worth_a_bit, policy.worth_a_bit)
     length = min(policy.likely, model.nodes - 1)
     likely: Ints = np.argpartition(-rank, length - 1, axis=1)[:, :length]
     likely = _reorder(likely, np.take_along_axis(rank, likely, axis=1))
-    cores = likely[:, : sizes.most]
-    core_rank = np.take_along_axis(rank, cores, axis=1)
-    wanted = (core_rank > policy.worth_a_bit) | (np.arange(cores.shape[1]) < sizes.least)
-    wanted &= np.isfinite(core_rank)
+    cores = likely[:, : most.max()]
+    core_rank, place = np.take_along_axis(rank, cores, axis=1), np.arange(cores.shape[1])
+    wanted = ((core_rank > worth_a_bit) | (place < least)) & (place < most) & np.isfinite(core_rank)
     # Conditional tables cover the leading members only, so put first those that come and go.
     held = np.take_along_axis(frequency, cores, axis=1)
     priority = np.where(

@@ -17,32 +17,34 @@ class Effort(NamedTuple):
     slow: Ints
     sweeps: int  # extra ones over the slow nodes, in each round
 
-    def round_work(self, nodes: int) -> int:
-        return nodes + self.sweeps * len(self.slow)
+    def round_work(self, nodes: int, rungs: int) -> int:
+        return min(rungs, 2) * (nodes - len(self.slow)) + (1 + self.sweeps) * rungs * len(self.slow)
 
 
-def plan_effort(policy: EffortPolicy, slowness: Floats, frequency: Floats, rungs: int) -> Effort:
+def plan_effort(
+    policy: EffortPolicy, slowness: Floats, frequency: Floats, rows: int, heated: Ints, rungs: int
+) -> Effort:
     """`slowness[node]` is the autocorrelation time of its slowest edge, in sweeps of that node."""
     nodes = len(slowness)
     # A slow node can move only as far as its neighbours let it.
     linked = frequency + frequency.T > policy.dragging_link
     slowness = np.maximum(slowness, policy.neighbours_share * (linked * slowness).max(axis=1))
-    # The more edges are uncertain, the more rare modes there are that no window has met.
+    # With few rows, the more edges are uncertain, the more rare modes no window has met.
     uncertain = np.count_nonzero(frequency * (1 - frequency) > policy.uncertain) / nodes
-    least = min(
-        policy.sweeps_per_uncertain_edge * uncertain,
-        policy.most_of_a_budget * policy.ordinary_budget(nodes) / nodes,
+    caution = min(1, policy.few_rows * nodes / rows)
+    ordinary = policy.ordinary_budget(nodes) * max(caution, policy.least_caution)
+    precaution = min(
+        policy.sweeps_per_uncertain_edge * uncertain * caution,
+        policy.precautions_share * ordinary / nodes,
     )
-    slowness = np.maximum(slowness, max(least / rungs, policy.least_thin) * policy.comfortable)
     draws = policy.comfortable if rungs == 1 else policy.comfortable_with_ladder
     while True:
-        effort = _cheapest(slowness / draws)
-        budget = (
-            policy.ordinary_budget(nodes)
-            if draws < policy.bare and rungs == 1
-            else policy.full_budget(nodes)
+        needed, least = slowness / draws, max(policy.least_thin, precaution)
+        effort = (
+            _around(heated, needed, least) if rungs > 1 else _cheapest(np.maximum(needed, least))
         )
-        if effort.thin * effort.round_work(nodes) * rungs <= budget:
+        budget = ordinary if draws < policy.bare and rungs == 1 else policy.full_budget(nodes)
+        if effort.thin * effort.round_work(nodes, rungs) <= budget or needed.max() <= 1:
             return effort
         draws *= policy.relaxation
 
@@ -54,3 +56,10 @@ def _cheapest(needed: Floats) -> Effort:
     sweeps = np.maximum(np.ceil(needed.max() / thins) - 1, 0)
     n_slow = int(np.argmin(thins * (nodes + sweeps * np.arange(len(thins)))))
     return Effort(math.ceil(thins[n_slow]), np.sort(by_need[:n_slow]), int(sweeps[n_slow]))
+
+
+def _around(heated: Ints, needed: Floats, least: float) -> Effort:
+    """With a ladder, the slow nodes are the heated ones."""
+    others, steps = np.delete(needed, heated), max(1.0, needed[heated].max())
+    thin = math.ceil(max(least, others.max()) if len(others) else steps)
+    return Effort(thin, heated, math.ceil(steps / thin) - 1)

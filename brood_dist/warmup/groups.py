@@ -32,8 +32,3 @@ def _grow(node: int, size: int, slowness: Floats, links: Bools) -> tuple[int, ..
         appeal[group] = -1
         group.append(int(appeal.argmax()))
     return tuple(sorted(group))
-
-
-def add_contested(policy: GroupPolicy, contested: Ints, edges: Ints, slowness: Floats) -> Ints:
-    """The edges on which modes differ. A group can cross between modes only within its cores."""
-    return np.union1d(contested, edges[slowness > policy.stuck / 2])

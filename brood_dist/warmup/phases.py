@@ -1,67 +1,62 @@
 """Which window comes next, and how long it is. No condition rests on a clock."""
 
 import math
-from enum import Enum, auto
-
-import numpy as np
+from enum import Enum
 
 from brood_dist.warmup.policy import Policy
 from brood_dist.warmup.tuning import Tuning
-from brood_dist.warmup.windows import Pooled
 
 
 class Phase(Enum):
-    """The order search, window 0, comes before them all."""
+    """Each says why it runs. The order search, window 0, comes before them all."""
 
-    PLANNED = auto()  # one of the windows that every run has
-    TRYING_LADDER = auto()  # nothing is known yet of the chains with their new ladder
-    TRYING_GROUPS = auto()  # or with their new groups
-    LENGTHENING = auto()  # the last window was too short to measure the slowest node
-    SCOUTING = auto()  # the posterior is slow enough to have rare modes
-    FROZEN = auto()
+    PLANNED = "measuring the chains"
+    TRYING_LADDER = "some edges stick, so they are being tempered"
+    LENGTHENING = "some edges move slowly, and take long to measure"
+    SCOUTING = "rare modes are likely, and are being sought"
+    FROZEN = "building the last tables"
 
 
-def next_phase(
-    policy: Policy, tune: int | None, last: Tuning, now: Tuning, pooled: Pooled
-) -> Phase:
-    windows = policy.windows
+def next_phase(policy: Policy, tune: int | None, last: Tuning, now: Tuning) -> Phase:
+    windows, measured = policy.windows, now.measured
     if last.window < len(windows.ends):
         return Phase.PLANNED
     if tune is not None:
         return Phase.FROZEN
-    if now.decided.is_tempered and not last.decided.is_tempered:
+    if now.decided.is_tempered and measured.watched[now.decided.heated].min() == 0:
         return Phase.TRYING_LADDER
-    if _affordable_rounds(policy, now) < _planned_rounds(policy, now) // 2:
+    if _affordable_rounds(policy, now) < _short_rounds(policy, now):
         return Phase.FROZEN
-    if np.setdiff1d(now.decided.groups, last.decided.groups).size:
-        return Phase.TRYING_GROUPS
-    if pooled.slowness.max() >= windows.measurable:
+    is_uncrossed = now.decided.is_tempered and measured.trips < policy.ladder.trips
+    if is_uncrossed or (measured.slowness >= windows.measurable * measured.watched).any():
         return Phase.LENGTHENING
-    if now.rounds_done < windows.thorough_rounds * (now.decided.thin - windows.easy_thin):
+    is_easy = now.decided.thin <= windows.easy_thin and len(now.decided.roomy) == 0
+    if not is_easy and now.rounds_done < windows.thorough_rounds * now.decided.thin:
         return Phase.SCOUTING
     return Phase.FROZEN
 
 
 def rounds_in(phase: Phase, policy: Policy, tune: int | None, last: Tuning, now: Tuning) -> int:
-    planned = _planned_rounds(policy, now) if tune is None else tune
-    affordable = _affordable_rounds(policy, now)
+    planned = policy.windows.planned_rounds + len(now.decided.cores) if tune is None else tune
+    affordable, short = _affordable_rounds(policy, now), _short_rounds(policy, now)
     match phase:
         case Phase.PLANNED:
             end = math.ceil(planned * policy.windows.ends[last.window])
             return min(max(1, end - now.rounds_done), planned - now.rounds_done)
-        case Phase.TRYING_LADDER | Phase.TRYING_GROUPS:
-            return planned // 2
+        case Phase.TRYING_LADDER:
+            return short
         case Phase.LENGTHENING:
             twice = 2 * last.rounds * last.decided.round_work() // now.decided.round_work()
-            return min(max(planned // 2, twice), affordable)
+            return min(max(short, twice), affordable)
         case Phase.SCOUTING:
-            return min(planned, affordable)
+            return min(max(short, now.rounds_done // 2), affordable)
         case Phase.FROZEN:
             return 0
 
 
-def _planned_rounds(policy: Policy, tuning: Tuning) -> int:
-    return policy.windows.planned_rounds + len(tuning.decided.cores)
+def _short_rounds(policy: Policy, tuning: Tuning) -> int:
+    windows = policy.windows
+    return max(windows.least_rounds, windows.planned_rounds // (2 + 2 * tuning.decided.sweeps))
 
 
 def _affordable_rounds(policy: Policy, tuning: Tuning) -> int:

@@ -13,6 +13,8 @@ class SearchPolicy(NamedTuple):
     lifted_cap: int = 48  # the way to a sparse graph leads through dense ones
     most_sweeps: int = 200
     kicks: int = 10
+    local_kicks: float = 0.0  # for each node, aimed at it and its neighbours
+    most_local_kicks: int = 600
     lag: float = 15.0  # nats. Smaller gaps are closed by sampling, or are modes that all matter
     catch_up_windows: int = 3
     attempts: int = 4  # to catch up, in each of those
@@ -28,10 +30,12 @@ class WindowPolicy(NamedTuple):
     least_variance: float = 0.04  # so that an edge too rare to be judged does not count as slow
     most_share: float = 0.97  # of the variance that batch means keep: it bounds a measured time
     memory: float = 0.25  # the weight of earlier windows in the pooled frequencies
-    slowness_memory: float = 0.85  # higher, since a window often misses an earlier slow spot
-    measurable: float = 0.3  # the longest time that a window can measure, as a share of it
-    easy_thin: int = 4  # a posterior that needs more rounds for a draw also has rare modes
-    thorough_rounds: int = 400  # spent looking for them, for each round more
+    least_rounds: int = 64  # in a window after the planned ones
+    measurable: float = 0.12  # the longest time that can be measured, as a share of those watched
+    easy_thin: int = (
+        4  # a posterior that needs more rounds for a draw, or large cores, has rare modes
+    )
+    thorough_rounds: int = 350  # spent looking for them, for each round in a draw
     most_draws_of_work: int = 500  # in all of warm-up, in draws of the full budget
 
 
@@ -49,8 +53,12 @@ class CorePolicy(NamedTuple):
     shared_child: float = 0.15
     two_steps: float = 0.1
     shared_parent: float = 0.05
-    contested: float = 2.0
     worth_a_bit: float = 0.12  # the rank that earns a place beyond the least
+    # Modes differ by many edges around a slow node, and the way between them is denser yet.
+    roomy: float = 50.0  # the time at which a node and its neighbours get large cores
+    roomy_sizes: CoreSizes = CoreSizes(10, 19)
+    roomy_worth_a_bit: float = 0.03
+    roomy_entries: int = 8_000_000  # in all their tables, at the cost of Gaussian ones
     rank_in_priority: float = 0.2  # within a core, beside how much a member comes and goes
 
 
@@ -63,7 +71,7 @@ class ModePolicy(NamedTuple):
 
 
 class GroupPolicy(NamedTuple):
-    stuck: float = 120.0  # the time at which a node gets a group. Half of it marks an edge
+    stuck: float = 120.0  # the time at which a node gets a group
     joining_link: float = 0.1  # the frequency of a link along which a group may grow
     most: int = 24
 
@@ -71,19 +79,21 @@ class GroupPolicy(NamedTuple):
 class EffortPolicy(NamedTuple):
     # Draws in one autocorrelation time. With 4 chains of 1000 draws, the first leaves room for
     # slow spots that warm-up missed, and the last is about the most that can still pass.
-    comfortable: float = 4.0
-    comfortable_with_ladder: float = 6.0
-    bare: float = 14.0
+    comfortable: float = 7.0
+    comfortable_with_ladder: float = 5.0  # what a ladder is needed for is hard to measure
+    bare: float = 20.0
     relaxation: float = 1.15  # each step from the first towards the last
     dragging_link: float = 0.3  # the frequency of a link through which a slow node is held back
     neighbours_share: float = 0.7  # of a node's time, given to those neighbours
     least_thin: int = 3
     uncertain: float = 0.05  # the variance at which an edge counts as uncertain
     sweeps_per_uncertain_edge: int = 6
-    most_of_a_budget: float = 0.7
+    few_rows: float = 2.0  # for each node. With more, precautions fall off
+    least_caution: float = 0.4  # of the ordinary budget, however many rows there are
+    precautions_share: float = 0.7  # of the ordinary budget
     least_ordinary_budget: int = 1100
-    least_full_budget: int = 3600
-    full_budget_per_node: int = 50
+    least_full_budget: int = 4500
+    full_budget_per_node: int = 80
     work_in_a_block: int = 200_000
 
     def ordinary_budget(self, nodes: int) -> int:
@@ -99,18 +109,22 @@ class EffortPolicy(NamedTuple):
 
 
 class LadderPolicy(NamedTuple):
-    disagreeing: float = 0.5  # the gap between two chains' frequencies that calls for a ladder
-    ample_rungs: int = 24  # where more can be afforded, a ladder is tried before extra sweeps
-    most_rungs: int = 28
-    thin: int = 4  # that a ladder must be able to afford
-    hottest_rows: int = 15  # the last rung need not count the data as fewer rows than this
-    first_step: float = 1.2  # in log β, over the root of the number of nodes
+    stuck: float = 500.0  # the time at which a node is heated
+    few_nodes: int = 36  # all are heated as soon as one is slow
+    many_stuck: float = 0.15  # and with more, if this share of them would get a group
+    holding_link: float = 0.1  # the frequency of a link by which a neighbour is heated too
+    most_share: float = 0.6  # of the nodes, beyond which all are heated
+    regrowth: float = 1.5  # of the heated nodes, at which the ladder is guessed afresh
+    most_rungs: int = 16
+    patience: float = 4.0  # steps, over the square of the rungs, in which a trip must be made
+    shortening: float = 0.7  # of a ladder that has failed that
+    deepening: float = 1.5  # of one that is crossed, and under which nodes still stick
+    trips: float = 2.0  # that each chain must make in the last window
+    hottest: float = 6.0  # the last rung's β, over the root of the rows
+    least_heat: float = 0.6  # but its β is at most this
+    first_step: float = 1.4  # in log β, over the root of the number of heated nodes
     least_rejection: float = 0.01
     most_rejection: float = 0.55
-    most_core: int = 16
-    entries: int = 40_000_000  # in the tables of all rungs together
-    few_outside: int = 6  # with no more nodes than this outside a core, `mix` is enough
-    mix: Mix = Mix(relocations=3, parents=4, families=0, jumps=0, reversals=0)
 
 
 class MissingPolicy(NamedTuple):
@@ -125,7 +139,10 @@ class MissingPolicy(NamedTuple):
 
 class Policy(NamedTuple):
     mix: Mix = Mix()
+    counted_mix: Mix = Mix(families=0, jumps=0, own_table_bits=4)  # for BDeu
     search: SearchPolicy = SearchPolicy()
+    # Near-deterministic categories give many local optima, and remembered scores make kicks cheap.
+    counted_search: SearchPolicy = SearchPolicy(local_kicks=10.0, lag=4.0, attempts=1)
     windows: WindowPolicy = WindowPolicy()
     cores: CorePolicy = CorePolicy()
     modes: ModePolicy = ModePolicy()

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from brood_dist.arrays import Floats, Ints, read_only
-from brood_dist.kernels.graph import Graph, new_graph
+from brood_dist.kernels.graph import Graph, new_graph, padded_parents
 from brood_dist.score.model import Model
 from brood_dist.score.prior import Prior, lift_cap
 from brood_dist.tables.node_table import new_builder
@@ -67,14 +67,12 @@ class OrderSearch:
             if idle == patience:
                 break
 
-    def kick(self, among: Ints | None) -> None:
+    def kick(self, among: Ints | None, is_scattered: bool) -> None:
         """Displace a few nodes and settle them again. Undo it if the score fell."""
         climb, graph, before = self._climb, self.graph, self.score
         saved_order, saved = climb.order.copy(), copy.deepcopy(graph)
         climb.unsettled[:] = False
-        moved = self._rng.choice(
-            self._nodes if among is None else among, math.ceil(math.log(self._nodes))
-        )
+        moved = self._scattered(among) if is_scattered else self._around(among)
         self._reinsert(moved, self._rng.integers(self._nodes, size=len(moved)))
         climb.unsettled[moved] = False
         for _ in range(self._most_sweeps):
@@ -87,6 +85,18 @@ class OrderSearch:
             for array, old in zip((climb.order, *graph), (saved_order, *saved), strict=True):
                 array[...] = old
             self.refit(np.flatnonzero(differs))
+
+    def _scattered(self, among: Ints | None) -> Ints:
+        return self._rng.choice(
+            self._nodes if among is None else among, math.ceil(math.log(self._nodes))
+        )
+
+    def _around(self, among: Ints | None) -> Ints:
+        """A node and some of its neighbours, which a local optimum holds together."""
+        centre, parents = self._scattered(among)[0], padded_parents(self.graph)
+        near = np.union1d(parents[centre], np.flatnonzero((parents == centre).any(axis=1)))
+        near = self._rng.permutation(near[near >= 0])
+        return np.append(near[: self._rng.integers(len(near) + 1)], centre)
 
     def finish(self) -> Graph:
         """The graph within the model's cap, with times in (0, 1). This ends the search."""
@@ -105,10 +115,13 @@ class OrderSearch:
         climb_nodes(self._builder, self._climb, nodes, positions, 0, self._rng)
 
 
-def _iterate(search: OrderSearch, kicks: int, among: Ints | None = None) -> tuple[Graph, float]:
+def _iterate(
+    policy: SearchPolicy, search: OrderSearch, kicks: int, among: Ints | None = None
+) -> tuple[Graph, float]:
     search.climb(patience=2)
-    for _ in range(kicks):
-        search.kick(among)
+    local = round(policy.local_kicks * len(search.weights if among is None else among))
+    for kick in range(kicks + min(local, policy.most_local_kicks)):
+        search.kick(among, is_scattered=kick < kicks)
     search.climb()
     return search.finish(), search.score
 
@@ -117,7 +130,7 @@ def search_graph(policy: SearchPolicy, model: Model, rng: Generator) -> tuple[Gr
     """A high-scoring order and DAG from a random start, with its log posterior."""
     times = random_order(model.prior, rng).argsort().astype(float)
     start = Graph(times, model.prior.required, model.prior.n_required)
-    return _iterate(OrderSearch(policy, model, start, rng), policy.kicks)
+    return _iterate(policy, OrderSearch(policy, model, start, rng), policy.kicks)
 
 
 def catch_up(
@@ -137,6 +150,7 @@ def catch_up(
             found = search_graph(policy, model, rng)
         else:
             found = _iterate(
+                policy,
                 OrderSearch(policy, model, graph, rng),
                 2 * policy.kicks,
                 disputed if len(disputed) else None,

@@ -7,6 +7,7 @@ import numpy as np
 
 from brood_dist.arrays import Floats, Ints
 from brood_dist.score.model import Model
+from brood_dist.warmup.effort import Effort
 from brood_dist.warmup.groups import no_groups
 
 
@@ -18,8 +19,9 @@ class Measured(NamedTuple):
     slowness: Floats  # [node], in sweeps
     modes: Ints  # [mode]: a node, then a locally best set of its parents
     shortfalls: Floats  # [mode]: nats below the node's best
-    contested: Ints  # the edges that stuck, as child * p + parent
+    watched: Floats = np.zeros(1)  # [node]: the sweeps over which `slowness` was measured
     completions: Floats = np.zeros((0, 0))  # [completion, missing cell], from the last window
+    trips: float = 0.0  # of a chain, in the last window
 
 
 class Decided(NamedTuple):
@@ -32,13 +34,20 @@ class Decided(NamedTuple):
     thin: int
     slow: Ints  # the nodes that get extra sweeps
     sweeps: int
+    roomy: Ints = np.zeros(0, int)  # the nodes with large cores
 
     @property
     def is_tempered(self) -> bool:
         return len(self.betas) > 1
 
+    @property
+    def heated(self) -> Ints:
+        return self.slow if self.is_tempered else self.slow[:0]
+
     def round_work(self) -> int:
-        return len(self.betas) * (len(self.cores) + self.sweeps * len(self.slow))
+        return Effort(self.thin, self.slow, self.sweeps).round_work(
+            len(self.cores), len(self.betas)
+        )
 
 
 class Tuning(NamedTuple):
@@ -49,12 +58,13 @@ class Tuning(NamedTuple):
     work_done: int
     measured: Measured
     decided: Decided
+    phase: str = "searching for a start"  # why this window runs
 
 
 def first_tuning(model: Model) -> Tuning:
     nodes, none = model.nodes, np.zeros(0, int)
     modes, cores = np.zeros((0, model.prior.cap + 1), np.int16), np.zeros((nodes, 0), np.int32)
-    measured = Measured(-math.inf, np.zeros((0, 0)), np.zeros(nodes), modes, np.zeros(0), none)
+    measured = Measured(-math.inf, np.zeros((0, 0)), np.zeros(nodes), modes, np.zeros(0))
     return Tuning(
         0, False, 0, 0, 0, measured, Decided(cores, cores, np.ones(1), no_groups(nodes), 1, none, 0)
     )

@@ -23,24 +23,21 @@ def report_window(policy: WindowPolicy, parents: Ints) -> Arrays:
 
 class Pooled(NamedTuple):
     frequency: Floats  # [child, parent]
-    slowness: Floats  # [node]: that of its slowest edge
-    edges: Ints  # those seen, as child * p + parent
-    edge_slowness: Floats  # their autocorrelation times, as shares of the window
-    disagreement: float  # the widest gap between two chains' frequencies of an edge
+    slowness: (
+        Floats  # [node]: the autocorrelation time of its slowest edge, as a share of the window
+    )
 
 
 def pool_reports(policy: WindowPolicy, reports: list[Arrays], nodes: int) -> Pooled:
     """Batch means of length L keep about τ / (τ + L) of the variance, which gives the time τ."""
     edges = np.unique(np.concatenate([report["edges"] for report in reports]))
-    mean, mean_square, highest = np.zeros((3, len(edges)))
-    lowest, batches = np.ones(len(edges)), len(reports[0]["frequencies"])
+    mean, mean_square = np.zeros((2, len(edges)))
+    batches = len(reports[0]["frequencies"])
     for report in reports:
         means = np.zeros((batches, len(edges)))
         means[:, np.searchsorted(edges, report["edges"])] = report["frequencies"]
-        chain_mean = means.mean(axis=0)
-        mean += chain_mean / len(reports)
+        mean += means.mean(axis=0) / len(reports)
         mean_square += (means**2).mean(axis=0) / len(reports)
-        highest, lowest = np.maximum(highest, chain_mean), np.minimum(lowest, chain_mean)
     share = (mean_square - mean**2) / np.maximum(mean * (1 - mean), policy.least_variance)
     share = share.clip(0, policy.most_share)
     edge_slowness = share / (1 - share) / batches
@@ -48,5 +45,4 @@ def pool_reports(policy: WindowPolicy, reports: list[Arrays], nodes: int) -> Poo
     frequency.flat[edges] = mean
     for end in np.divmod(edges, nodes):
         np.maximum.at(slowness, end, edge_slowness)
-    disagreement = float((highest - lowest).max(initial=0.0))
-    return Pooled(frequency, slowness, edges, edge_slowness, disagreement)
+    return Pooled(frequency, slowness)

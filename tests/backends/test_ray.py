@@ -91,3 +91,25 @@ assert os.environ["HOME"] == before["HOME"] and "RAY_AUTH_TOKEN" not in os.envir
     assert elsewhere == set()
     assert not list(home.glob("*ray*"))
     assert_same_draws(sample(data_file, **OPTIONS), bd.load(tmp_path / "1.zarr"))
+
+
+def test_workers_build_large_tables_and_take_over_an_exact_run(tmp_path, ray_environment):
+    weak_data(21, 30, seed=0, density=0.1).to_csv(tmp_path / "data.csv", index=False)
+    code = f"""
+from brood_dist.backends.actor_pool import ActorPool
+from brood_dist.chains.collapsed import CollapsedSampler
+from brood_dist.coordinator.session import start_run
+from brood_dist.options.placement import Destination, Placement
+from brood_dist.warmup.policy import POLICY
+from tests.helpers import job_of
+
+settle, sent = ActorPool._settle, []
+ActorPool._settle = lambda pool, slot, result: (sent.append(slot.task), settle(pool, slot, result))
+eager = POLICY._replace(cores=POLICY.cores._replace(roomy=0.0))
+sampler = CollapsedSampler(job_of("{tmp_path}/data.csv", seed=1, draws=20), eager)
+start_run(sampler, Destination("{tmp_path}/run"), Placement("ray", workers=2))
+assert any(task and task.chain < 0 for task in sent)
+"""
+    run_python(code, env=ray_environment)
+    expected = sample(tmp_path / "data.csv", kernel="exact", draws=20)
+    assert_same_draws(bd.load(tmp_path / "run"), expected)

@@ -15,23 +15,27 @@ from brood_dist.kernels.collapsed.context import Mix, Plan, new_focus
 from brood_dist.kernels.collapsed.ladder import Replicas, new_records, run_ladder
 from brood_dist.kernels.collapsed.parent_moves import index_proposals
 from brood_dist.kernels.collapsed.rounds import new_workspace
-from brood_dist.tables.candidates import build_shared_tables
+from brood_dist.tables.candidates import build_shared_tables, outside_parents
 from brood_dist.warmup.modes import index_modes
 from tests import naive
 from tests.helpers import category_data, mixed_data, model_of, weak_data
 
 NODES, CAP, STARTS, ROUNDS = 6, 3, 30_000, 4
-ALONE = Mix(0, 0, 0, 0, 0, 0, own_table_bits=2)
+HEATED, TOLL = [1, 2, 4, 5], 1.0
+ALONE = Mix(
+    0, 0, 0, 0, 0, 0, 2, hot_relocations=0, hot_parents=0, full_hot_sweeps=STARTS // 2, toll=TOLL
+)
 
 # A new move or score joins by one line.
 MOVES = {
-    "relocation": ALONE._replace(relocations=1),
+    "relocation": ALONE._replace(relocations=1, hot_relocations=1),
     "group": ALONE._replace(rounds_for_a_group=1),
     "reversal": ALONE._replace(reversals=3),
     "jump": ALONE._replace(jumps=2),
     "family": ALONE._replace(families=6),
-    "parents": ALONE._replace(parents=6),
+    "parents": ALONE._replace(parents=6, hot_parents=6),
 }
+HOT_MOVES = ("relocation", "group", "parents")  # the others are made at β = 1 alone
 SCORES = {
     "bge": (weak_data(NODES, 30, seed=1, density=0.7), naive.bge),
     "dag-wishart": (weak_data(NODES, 30, seed=2, density=0.7), naive.dag_wishart),
@@ -62,8 +66,8 @@ def model_for(score):
 
 
 @functools.cache
-def family_weights(score, beta):
-    """[node, set of parents]: log(S^β · prior)."""
+def family_weights(score):
+    """[node, set of parents]: log(S · prior)."""
     data, twin = SCORES[score]
     weights = np.full((NODES, len(SETS)), -math.inf)
     for node, name in enumerate(data):
@@ -73,7 +77,7 @@ def family_weights(score, beta):
             is_whole = all(a in parents for a, b in REQUIRED if b == node)
             if is_whole and len(parents) <= CAP and not barred & set(parents):
                 weights[node, mask] = (
-                    beta * local(node, parents)
+                    local(node, parents)
                     + naive.brood_weight(NODES - len(barred), CAP, len(parents))
                     + sum(math.log(WEIGHTS.get((a, node), 1)) for a in parents)
                 )
@@ -86,7 +90,16 @@ def exact_law(score, beta):
     orders = np.array(list(itertools.permutations(range(NODES))))
     position = orders.argsort(axis=1)
     before = (position[:, None, :] < position[:, :, None]) @ (1 << np.arange(NODES))
-    within = np.where(SETS & ~SETS[:, None], -np.inf, family_weights(score, beta)[:, None])
+    within = np.where(SETS & ~SETS[:, None], -np.inf, family_weights(score)[:, None])
+    for node in HEATED:
+        held = {*CORES[node], *(a for a, b in REQUIRED if b == node)}
+        outside = np.array([len(set(members(mask)) - held) for mask in SETS])
+        core_sums = np.nan_to_num(logsumexp(within[node][:, outside == 0], axis=1), neginf=0)
+        within[node] = np.where(
+            outside,
+            beta * within[node] - TOLL * (1 - beta) * outside,
+            within[node] + (beta - 1) * core_sums[:, None],
+        )
     totals = logsumexp(within, axis=2)
     log_orders = totals[np.arange(NODES), before].sum(axis=1)
     given = np.exp(within - np.where(np.isinf(totals), 0, totals)[..., None])
@@ -119,20 +132,21 @@ def exact_features(score, beta):
 
 def plan_for(score, beta, mix):
     """Small cores, uneven proposals and poor modes, so that no ratio is 1 by luck."""
-    model, weights = model_for(score), family_weights(score, beta)
+    model, weights = model_for(score), family_weights(score)
     is_free = np.take_along_axis(model.prior.optional_parents(), CORES, axis=1)
     cores = np.take_along_axis(np.where(is_free, CORES, -1), np.argsort(~is_free, stable=True), 1)
-    tables = build_shared_tables(model, cores, [beta])
     modes = [
         [node, *members(mask), *[-1] * CAP][: CAP + 1]
         for node in range(NODES)
         for mask in np.argsort(-weights[node])[:7]
     ]
     plan = Plan(
-        tables._replace(log_sums=tables.log_sums.repeat(STARTS, 0), betas=np.full(STARTS, beta)),
+        build_shared_tables(model, cores),
+        outside_parents(model, cores),
+        np.full(STARTS, beta),
         index_proposals(CORES[:, :1]),
         index_modes(np.array(modes), NODES),
-        new_focus(NODES, np.array([1, 2, 4, 5]), 1),
+        new_focus(NODES, np.array(HEATED), 1),
         np.array([[0, 1, 2, 4], [2, 3, 4, 5]], np.int32),
         mix,
     )

@@ -6,28 +6,26 @@ import pytest
 
 import brood_dist
 from tests.helpers import run_python
-from tests.kernels.harness import MOVES, SCORES, largest_error
+from tests.kernels.harness import HOT_MOVES, MOVES, SCORES, largest_error
 
 
 @pytest.mark.bounds
-@pytest.mark.parametrize("beta", [1.0, 0.5])
 @pytest.mark.parametrize("score", SCORES)
-@pytest.mark.parametrize("move", MOVES)
+@pytest.mark.parametrize(
+    ("move", "beta"), [*((m, 1.0) for m in MOVES), *((m, 0.5) for m in HOT_MOVES)]
+)
 def test_a_move_alone_keeps_the_target(move, score, beta):
     assert largest_error(move, score, beta) < 5
 
 
 # Each is (file, right, wrong). Moves are tried alone, so one build can hold an error in each.
 FORGOTTEN_BETAS = {
-    "jump": ("collapsed/mode_jumps.py", "context.beta", "1.0"),
-    "family": ("collapsed/family_moves.py", "context.beta", "1.0"),
-    "reversal": ("collapsed/reversal.py", "context.beta", "1.0"),
-    "parents": ("collapsed/parent_moves.py", "context.beta", "1.0"),
-    "relocation": ("collapsed/order_moves.py", "context.beta", "1.0"),
+    "parents": ("collapsed/parent_moves.py", "beta_at(context, node)", "1.0"),
+    "relocation": ("collapsed/order_moves.py", "table[subset] *= beta", "table[subset] *= 1.0"),
 }
 WRONG_RATIOS = {
     "reversal": ("collapsed/reversal.py", "(n_second - prior.n_required[new_head])", "n_second"),
-    "jump": ("collapsed/mode_jumps.py", "beta), 1.0, rng", "beta), 1.2, rng"),
+    "jump": ("collapsed/mode_jumps.py", "1.0), 1.0, rng", "1.0), 1.2, rng"),
     "family": ("collapsed/family_moves.py", "weights[subset] += log", "weights[subset] += 0 * log"),
     "parents": (
         "collapsed/parent_moves.py",

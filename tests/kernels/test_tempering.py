@@ -2,15 +2,18 @@ import numpy as np
 import pytest
 
 import brood_dist as bd
+from brood_dist.chains.collapsed import CollapsedSampler
 from brood_dist.chains.exact import exact_edge_probabilities
 from brood_dist.warmup.ladder import respace_ladder
-from brood_dist.warmup.policy import POLICY
+from brood_dist.warmup.policy import POLICY, CoreSizes
 from brood_dist.warmup.search import catch_up, lags, search_graph
 from tests.helpers import (
     assert_close_to,
     indicators,
+    job_of,
     model_of,
     reference_case,
+    run_of,
     sample,
     weak_data,
     with_small_cores,
@@ -51,16 +54,26 @@ def test_an_easy_problem_pays_for_no_tempering():
     )
 
 
-def test_rungs_gather_where_swaps_are_rejected():
-    betas = np.exp(-np.arange(4.0))
-    depths = -np.log(
-        respace_ladder(POLICY.ladder, betas, np.array([0.1, 0.9, 0.9]), round(15 * np.e**3), 20)
-    )
-    assert (
-        depths[0] == 0
-        and depths[1] == pytest.approx(0.55 / 0.9, rel=0.35)
-        and depths[-1] == pytest.approx(3, abs=0.01)
-    )
+def test_rungs_gather_where_swaps_are_rejected_and_follow_the_need():
+    def depths(trips, is_stuck):
+        betas, rates = np.exp(-np.arange(4.0)), np.array([0.1, 0.9, 0.9])
+        return -np.log(respace_ladder(POLICY.ladder, betas, rates, 1000, trips, is_stuck))
+
+    assert depths(9, False) == pytest.approx([0, 0.55 / 0.9, 3], rel=0.35)
+    assert depths(0, True)[-1] < 3 < depths(9, True)[-1]
+
+
+def test_a_ladder_on_some_nodes_keeps_the_target():
+    class Partly(CollapsedSampler):
+        def retune(self, tuning, reports):
+            tuning = super().retune(tuning._replace(decided=self.first_tuning().decided), reports)
+            ladder = {"betas": np.array([1, 0.6, 0.3]), "slow": np.array([0, 2, 3, 6]), "sweeps": 2}
+            return tuning._replace(decided=tuning.decided._replace(**ladder))
+
+    job = job_of(weak_data(7, 60, seed=4), kernel="collapsed", seed=1, tune=200, thin=5, draws=4000)
+    run = run_of(Partly(job, POLICY._replace(cores=POLICY.cores._replace(sizes=CoreSizes(3, 3)))))
+    assert_close_to(indicators(run), exact_edge_probabilities(job.model), most=0.04)
+    assert run.sample_stats.round_trips.sum() > 100
 
 
 def test_a_chain_that_lags_searches_on():

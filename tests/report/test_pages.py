@@ -71,6 +71,9 @@ def test_the_report_shows_names_as_typed_and_sorts_and_searches(page, capfd, tmp
     assert "$x_1$" not in page.locator("#graph .faded text").all_text_contents()
     page.locator("#graph svg").click(position={"x": 2, "y": 2})
     assert page.locator("#graph .faded").count() == 0
+    page.fill("#find", "$x_1$")
+    assert page.locator("#graph .faded").count() > 0
+    assert page.locator("section").nth(1).get_attribute("id") == "graph"
     page.get_by_role("button", name="ESS").click()
     sizes = [float(text) for text in column(page, 6)]
     assert sizes == sorted(sizes) and sizes[0] < sizes[-1]

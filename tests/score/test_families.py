@@ -71,7 +71,7 @@ def test_bdeu_matches_the_reference_scores(shared):
             0,
         )
         parents, table = data.columns.get_indexer(row.parents.split()).astype(np.int32), np.zeros(1)
-        fill_table(builder, data.columns.get_loc(row.child), parents, len(parents), 1.0, table)
+        fill_table(builder, data.columns.get_loc(row.child), parents, len(parents), table)
         assert table[0] == pytest.approx(row.log_score, abs=1e-6, rel=0)
 
 
@@ -81,9 +81,7 @@ def test_bdeu_tables_match_naive_sums(seed, nodes, n_fixed):
     data = category_data(6, 80, seed)
     members = np.array(nodes[1:], np.int32)
     table = np.zeros(1 << (5 - n_fixed))
-    fill_table(
-        new_builder(model_of(data, prior="uniform"), 5), nodes[0], members, n_fixed, 1.0, table
-    )
+    fill_table(new_builder(model_of(data, prior="uniform"), 5), nodes[0], members, n_fixed, table)
     scores = [
         naive.bdeu(data)(nodes[0], [*members[:n_fixed], *P])
         for P in naive.subsets(members[n_fixed:])
@@ -135,3 +133,17 @@ def test_three_ways_to_give_interventions_agree_and_orient_an_edge(tmp_path):
     np.testing.assert_allclose(
         run.sample_stats.lp, sample(tmp_path / "data.csv", interventions="target").sample_stats.lp
     )
+
+
+@pytest.mark.bounds
+@pytest.mark.parametrize(("rows", "levels"), [(70, 2), (700, 5), (5000, 2)])
+def test_bits_and_rows_count_alike(rows, levels):
+    """Few cells are counted as bits, many by rows, and rows that mostly repeat by rows alone."""
+    data = pd.DataFrame(np.random.default_rng(0).integers(levels, size=(rows, 7)))
+    model = model_of(data, score="bdeu", prior="uniform", interventions={"0": range(0, rows, 3)})
+    assert (model.score.bits.size > 0) == (rows < 5000)
+    twin, table = naive.bdeu(data.drop(index=range(0, rows, 3)), levels=[levels] * 7), np.zeros(1)
+    for size in range(7):
+        parents = np.arange(size, 0, -1, dtype=np.int32)
+        fill_table(new_builder(model, 0), 0, parents, size, table)
+        assert table[0] == pytest.approx(twin(0, parents), rel=1e-11)

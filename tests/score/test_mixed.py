@@ -47,7 +47,7 @@ def test_the_four_operations_match_the_definition(nodes, size):
         for slot in range(size):
             expected = twin(node, [*np.delete(parents, slot), *extra])
             assert local.score_change(scorer, node, parents, slot, other) == pytest.approx(expected)
-    fill_table(new_builder(model, 5), node, members, size, 1.0, table)
+    fill_table(new_builder(model, 5), node, members, size, table)
     scores = [twin(node, [*parents, *P]) for P in naive.subsets(members[size:])]
     np.testing.assert_allclose(table[[0, -1]], [scores[0], np.logaddexp.reduce(scores)])
 

@@ -1,9 +1,7 @@
 import numpy as np
 
-from brood_dist.warmup.cores import choose_cores
 from brood_dist.warmup.groups import add_groups, no_groups
-from brood_dist.warmup.policy import POLICY, CoreSizes
-from tests.helpers import model_of, weak_data
+from brood_dist.warmup.policy import POLICY
 
 PATH = np.eye(20, k=-1)  # [child, parent]
 
@@ -17,9 +15,3 @@ def test_stuck_neighbours_share_a_group_that_outlasts_their_sticking():
 
 def test_nodes_that_move_get_no_group():
     assert len(add_groups(POLICY.groups, no_groups(20), np.full(20, 5.0), PATH)) == 0
-
-
-def test_a_core_holds_the_parents_of_a_mode_that_is_no_longer_seen():
-    model, contested = model_of(weak_data(20, 50, seed=0, density=0.1)), 5 * 20 + np.array([15, 18])
-    cores, _ = choose_cores(POLICY.cores, model, PATH, contested, CoreSizes(3, 3))
-    assert set(cores[5]) == {4, 15, 18}

@@ -28,10 +28,18 @@ class Mix(NamedTuple):
     reversals: int = 1
     rounds_for_a_group: int = 8  # each is relocated about once in that many. 0 is never
     own_table_bits: int = 6
+    hot_relocations: int = 3  # a hot rung makes these two moves alone
+    hot_parents: int = 3
+    full_hot_sweeps: int = 1  # the hot rungs that sweep all nodes, in an average round
+    toll: float = 8.0  # κ in heat.py
 
 
 class Focus(NamedTuple):
-    """A round sweeps all nodes once, and then the slow ones `sweeps` times."""
+    """A round sweeps all nodes once, and then the slow ones `sweeps` times.
+
+    A ladder heats the slow nodes. Its hot rungs sweep the others now and then, or a graph could be
+    held on a hot rung by a part of it that never moves.
+    """
 
     nodes: Ints  # the slow ones first
     is_active: Bools  # [all or slow, node]
@@ -48,6 +56,8 @@ class Plan(NamedTuple):
     """All that warm-up tunes. It is shared, and none of it changes the target."""
 
     tables: SharedTables
+    is_outside: Bools  # [child, parent]: neither in the core nor required
+    betas: Floats  # [rung]
     proposals: Any
     modes: Any
     focus: Focus
@@ -66,8 +76,7 @@ class Workspace(NamedTuple):
     placing: Any
     sharing: Any
     block: Any
-    log_scores: Floats  # [node]
-    rung_scores: Floats
+    energies: Floats  # [rung]
 
 
 class Context(NamedTuple):

@@ -5,7 +5,7 @@ if the rest come along, and together they can stand for the node's noise. Modes 
 several single-parent moves apart, across deep valleys.
 
 The move is new. It is a Gibbs step, so its ratio is 1: given a *donor* d, each subset of d's family
-has the weight S^β · prior · P(d | the node's parents). As a separate acceptance step, that last
+has the weight S · prior · P(d | the node's parents). As a separate acceptance step, that last
 factor would keep a chain in a rare mode for as long as it takes to find that mode.
 """
 
@@ -90,7 +90,7 @@ def _list_block(builder: Builder, graph: Graph, node: int, donor: int, block: In
 
 @inner
 def move_family(context: Context, graph: Graph, node: int, rng: Generator) -> None:
-    work, beta = context.work, context.beta
+    work = context.work
     builder, children, scratch = work.builder, work.children, work.block
     parents, members = parents_of(graph, node), builder.members
     block, weights = scratch.members, scratch.weights
@@ -105,7 +105,7 @@ def move_family(context: Context, graph: Graph, node: int, rng: Generator) -> No
     for bit in range(n_free):
         members[n_fixed + bit] = block[bit]
         held |= int(holds(parents, block[bit])) << bit
-    weigh_subsets(builder, node, members[: n_fixed + n_free], n_fixed, beta, weights[: 1 << n_free])
+    weigh_subsets(builder, node, members[: n_fixed + n_free], n_fixed, 1.0, weights[: 1 << n_free])
     _weigh_donor(graph, children, donor, members[: n_fixed + n_free], n_fixed, scratch)
     mask, size = draw_log_weighted(weights[: 1 << n_free], rng), n_fixed
     context.tally[FAMILY, SCORED] += 1

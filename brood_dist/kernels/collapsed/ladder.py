@@ -1,6 +1,6 @@
-"""Non-reversible parallel tempering of the likelihood (Syed et al. 2022).
+"""Non-reversible parallel tempering (Syed et al. 2022).
 
-Rung r targets S^β_r · prior, and rung 0 is the posterior. Neighbouring rungs offer to exchange
+heat.py gives each rung's target, and rung 0 is the posterior. Neighbouring rungs offer to exchange
 their graphs, even and odd pairs in turn. A chain without tempering is a ladder of one rung.
 """
 
@@ -11,10 +11,11 @@ import numpy as np
 from numpy.random import Generator
 
 from brood_dist.arrays import Floats, Ints
+from brood_dist.compiled.choice import draw_below
 from brood_dist.compiled.jit import entry, inner
 from brood_dist.compiled.references import by_reference
 from brood_dist.kernels.collapsed.context import MOVES, Plan, Workspace
-from brood_dist.kernels.collapsed.rounds import run_round
+from brood_dist.kernels.collapsed.rounds import sweep
 from brood_dist.kernels.graph import Graph, Trace, new_trace, record
 
 _UNSTARTED, _WARMING, _COOLING = range(3)
@@ -34,7 +35,7 @@ class Replicas(NamedTuple):
 class Records(NamedTuple):
     cold: Trace
     tallies: Ints  # [draw, rung 0 or the others, move, scored or accepted]
-    exchange_chances: Floats  # [draw, pair of rungs]: summed over the rounds since the last draw
+    exchange_chances: Floats  # [draw, pair of rungs]: summed over the sweeps since the last draw
     round_trips: Ints  # [draw]
 
 
@@ -73,11 +74,11 @@ def one_draw(records: Records, draw: int) -> Records:
 
 @inner
 def _exchange(
-    replicas: Replicas, betas: Floats, log_scores: Floats, chances: Floats, rng: Generator
+    replicas: Replicas, betas: Floats, energies: Floats, chances: Floats, rng: Generator
 ) -> None:
     on_rung = replicas.on_rung
     for rung in range(len(betas) - 1):
-        log_ratio = (betas[rung] - betas[rung + 1]) * (log_scores[rung + 1] - log_scores[rung])
+        log_ratio = (betas[rung] - betas[rung + 1]) * (energies[rung + 1] - energies[rung])
         chance = math.exp(min(log_ratio, 0.0))
         chances[rung] += chance
         if rung % 2 == replicas.parity[0] and rng.random() < chance:
@@ -105,20 +106,21 @@ def _run_draw(
     draw: int,
     rng: Generator,
 ) -> None:
-    rungs = len(replicas.on_rung)
-    for step in range(thin):
-        for rung in range(rungs):
+    steps = 1 + plan.focus.sweeps
+    for step in range(thin * steps):
+        for rung in range(len(replicas.on_rung)):
             index = replicas.on_rung[rung]
             graph = by_reference(
                 Graph(replicas.times[index], replicas.parents[index], replicas.n_parents[index])
             )
-            tally = records.tallies[draw, min(rung, 1)]
-            work.rung_scores[rung] = run_round(plan, work, rung, graph, tally, rng)
-            if step == thin - 1 and rung == 0:
+            is_full = step % steps == 0 and (
+                plan.betas[rung] == 1.0
+                or draw_below(len(plan.betas) - 1, rng) < plan.mix.full_hot_sweeps
+            )
+            sweep(plan, work, rung, graph, is_full, records.tallies[draw, min(rung, 1)], rng)
+            if step == thin * steps - 1 and rung == 0:
                 record(work.builder, graph, records.cold, draw)
-        _exchange(
-            replicas, plan.tables.betas, work.rung_scores, records.exchange_chances[draw], rng
-        )
+        _exchange(replicas, plan.betas, work.energies, records.exchange_chances[draw], rng)
         records.round_trips[draw] += _ends_round_trip(replicas)
 
 

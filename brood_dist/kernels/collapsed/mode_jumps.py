@@ -3,7 +3,7 @@
 With few rows, or parents that are nearly collinear, quite different sets explain a node about
 equally well. A jump from mode A to mode B exchanges what the two do not share, and leaves the
 node's other parents alone. The jump from B to A undoes it, so the proposal is symmetric, and the
-ratio is that of S^β · prior. The move is new.
+ratio is that of S · prior. The move is new.
 """
 
 from typing import NamedTuple
@@ -51,7 +51,7 @@ def _exchange(graph: Graph, node: int, source: Ints, target: Ints, members: Ints
 
 @inner
 def jump_between_modes(context: Context, graph: Graph, node: int, rng: Generator) -> None:
-    builder, modes, beta = context.work.builder, context.plan.modes, context.beta
+    builder, modes = context.work.builder, context.plan.modes
     first, count = modes.start[node], modes.start[node + 1] - modes.start[node]
     for _ in range(count - 1):
         a, b = first + draw_below(count, rng), first + draw_below(count, rng)
@@ -60,9 +60,7 @@ def jump_between_modes(context: Context, graph: Graph, node: int, rng: Generator
         if size < 0:
             continue
         context.tally[JUMP, SCORED] += 1
-        log_ratio = weigh_family(builder, node, builder.members[:size], beta)
-        if accepts(
-            log_ratio - weigh_family(builder, node, parents_of(graph, node), beta), 1.0, rng
-        ):
+        log_ratio = weigh_family(builder, node, builder.members[:size], 1.0)
+        if accepts(log_ratio - weigh_family(builder, node, parents_of(graph, node), 1.0), 1.0, rng):
             context.tally[JUMP, ACCEPTED] += 1
             set_parents(graph, node, builder.members[:size])

@@ -18,9 +18,11 @@ from brood_dist.kernels.children import list_as_child, open_span, unlist_as_chil
 from brood_dist.kernels.collapsed.context import (
     Context,
 )
+from brood_dist.kernels.collapsed.heat import beta_at, count_outside
 from brood_dist.kernels.graph import Graph, add_masked_parents, holds, parents_of
 from brood_dist.kernels.relocation import refresh_allowed, relocate
-from brood_dist.tables.node_table import Builder, build_table, draw_subset
+from brood_dist.tables.node_table import Builder, draw_subset, weigh_subsets
+from brood_dist.tables.subset_sums import sum_over_subsets
 
 
 class OwnTables(NamedTuple):
@@ -39,14 +41,6 @@ def new_own_tables(rungs: int, nodes: int, cap: int, n_free: int) -> OwnTables:
         np.full((rungs, nodes), -1, np.int32),
         n_free,
     )
-
-
-@inline
-def _count_outside(parents: Ints, core: Ints) -> int:
-    count = 0
-    for slot in range(len(parents)):
-        count += not holds(core, parents[slot])
-    return count
 
 
 @inline
@@ -74,7 +68,10 @@ def _ensure_own_table(
         builder.members[len(fixed) + bit] = core[bit]
     start = node << own.n_free
     table = own.log_sums[rung, start : start + (1 << len(core))]
-    build_table(builder, node, builder.members[: len(fixed) + len(core)], len(fixed), beta, table)
+    weigh_subsets(builder, node, builder.members[: len(fixed) + len(core)], len(fixed), 1.0, table)
+    for subset in range(len(table)):
+        table[subset] *= beta
+    sum_over_subsets(table, builder.scratch)
 
 
 @inline
@@ -87,16 +84,16 @@ def _sum_out_core_parents(context: Context, graph: Graph, node: int) -> None:
         context.plan.tables,
     )
     core = tables.candidates.members[node, : tables.candidates.size[node]]
-    is_own = _count_outside(parents_of(graph, node), core) > builder.prior.n_required[node]
-    is_own |= tables.log_sums.shape[1] == 0
+    is_own = len(tables.log_sums) == 0 or count_outside(context, node, parents_of(graph, node)) > 0
     if is_own:
         core = core[: own.n_free]
     _keep_outside(graph, node, core)
     if is_own:
         _ensure_own_table(
-            builder, own, context.rung, context.beta, node, parents_of(graph, node), core
+            builder, own, context.rung, beta_at(context, node), node, parents_of(graph, node), core
         )
     view.is_own[node], view.n_free[node] = is_own, len(core)
+    view.power[node] = beta_at(context, node)
     view.start[node] = node << own.n_free if is_own else tables.start[node]
     refresh_allowed(view, tables.candidates, graph.times, node)
 

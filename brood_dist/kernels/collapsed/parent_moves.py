@@ -1,7 +1,7 @@
 """Births, deaths and swaps of single parents, by Metropolis-Hastings over all predecessors.
 
 These are the moves of structure MCMC (Madigan and York 1995), within an order. With q(j) the chance
-of proposing j, and k parents that may be removed, the ratio is that of S^β · prior times
+of proposing j, and k parents that may be removed, the ratio is that of the weights times
 
     birth of j: 1 / ((k + 1) q(j))      death of j: k q(j)      swap of j for l: q(j) / q(l)
 """
@@ -22,8 +22,10 @@ from brood_dist.kernels.collapsed.context import (
     SCORED,
     Context,
 )
+from brood_dist.kernels.collapsed.heat import beta_at, count_outside, heated, log_core_sum
 from brood_dist.kernels.graph import Graph, add_parent, holds, parents_of, remove_parent
 from brood_dist.score.local import load_family, score_change
+from brood_dist.score.prior import log_family_prior
 from brood_dist.tables.node_table import Builder
 
 
@@ -78,11 +80,17 @@ def _log_prior_change(builder: Builder, node: int, size: int, removed: int, adde
 
 @inner
 def move_parents(context: Context, graph: Graph, node: int, rng: Generator) -> None:
-    """It comes last in a sweep, and leaves the node's log score in the workspace."""
-    builder, proposals, beta = context.work.builder, context.plan.proposals, context.beta
+    builder, proposals, is_outside = (
+        context.work.builder,
+        context.plan.proposals,
+        context.plan.is_outside,
+    )
+    mix = context.plan.mix
     n_required, parents = builder.prior.n_required[node], parents_of(graph, node)
     log_score = load_family(builder.scorer, node, parents)
-    for _ in range(context.plan.mix.parents):
+    is_heated = beta_at(context, node) != 1.0
+    log_sum = log_core_sum(context, graph, node) if is_heated else 0.0
+    for _ in range(mix.parents if context.beta == 1.0 else mix.hot_parents):
         kind, loose = draw_below(3, rng), len(parents) - n_required
         slot, removed, added = -1, -1, -1
         if kind != DEATH:
@@ -97,7 +105,14 @@ def move_parents(context: Context, graph: Graph, node: int, rng: Generator) -> N
         log_ratio = _log_prior_change(builder, node, len(parents), removed, added)
         if log_ratio == -math.inf:
             continue
-        log_ratio += beta * (score_change(builder.scorer, node, parents, slot, added) - log_score)
+        log_ratio += score_change(builder.scorer, node, parents, slot, added) - log_score
+        if is_heated:
+            weight = log_score + log_family_prior(builder.prior, node, parents)
+            outside = count_outside(context, node, parents)
+            change = int(added >= 0 and is_outside[node, added])
+            change -= int(slot >= 0 and is_outside[node, removed])
+            log_ratio = heated(context, weight + log_ratio, outside + change, log_sum)
+            log_ratio -= heated(context, weight, outside, log_sum)
         context.tally[kind, SCORED] += 1
         if accepts(log_ratio, proposal_ratio(proposals, node, removed, added, loose), rng):
             context.tally[kind, ACCEPTED] += 1
@@ -107,4 +122,3 @@ def move_parents(context: Context, graph: Graph, node: int, rng: Generator) -> N
                 add_parent(graph, node, added)
             parents = parents_of(graph, node)
             log_score = load_family(builder.scorer, node, parents)
-    context.work.log_scores[node] = log_score

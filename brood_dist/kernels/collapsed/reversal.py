@@ -5,7 +5,7 @@ chances that come from the families that hold the whole pool. The two times are 
 the acceptance ratio and drawn afterwards. No core is involved, so this also turns edges at hubs
 whose neighbours do not fit in one.
 
-It is a new variant of Grzegorczyk and Husmeier's (2008) reversal. With W = S^β · prior of both
+It is a new variant of Grzegorczyk and Husmeier's (2008) reversal. With W = S · prior of both
 families, A the area open to the two times, k the head's parents that are not required, and Q the
 chance of a sharing, the ratio is
 
@@ -97,14 +97,14 @@ def _draw_times(tail: Span, head: Span, rng: Generator) -> Span:
 
 @inner
 def _weigh_drops(
-    builder: Builder, node: int, family: Ints, count: int, beta: float, chances: Floats, other: int
+    builder: Builder, node: int, family: Ints, count: int, chances: Floats, other: int
 ) -> None:
     """Add this node's part to the log weights of the first `count` members' three fates."""
     prior, whole = builder.prior, load_family(builder.scorer, node, family)
     edge_cost = prior.log_size[node, 1] - prior.log_size[node, 0]
     for slot in range(count):
         kept = edge_cost + prior.log_edge[node, family[slot]]
-        dropped = beta * (score_change(builder.scorer, node, family, slot, -1) - whole)
+        dropped = score_change(builder.scorer, node, family, slot, -1) - whole
         if holds(prior.required[node], family[slot]):
             dropped = -math.inf
         for fate in range(3):
@@ -112,16 +112,14 @@ def _weigh_drops(
 
 
 @inner
-def _set_chances(
-    builder: Builder, sharing: Sharing, size: int, tail: int, head: int, beta: float
-) -> None:
+def _set_chances(builder: Builder, sharing: Sharing, size: int, tail: int, head: int) -> None:
     pool, chances = sharing.pool, sharing.chances
     for slot in range(size):
         chances[slot, 0] = chances[slot, 1] = chances[slot, 2] = 0.0
     pool[size] = tail
     for end in range(2):
         node, other = (head, _TAIL_ONLY) if end else (tail, _HEAD_ONLY)
-        _weigh_drops(builder, node, pool[: size + end], size, beta, chances, other)
+        _weigh_drops(builder, node, pool[: size + end], size, chances, other)
     for slot in range(size):
         peak, total = max(chances[slot, 0], max(chances[slot, 1], chances[slot, 2])), 0.0
         for fate in range(3):
@@ -166,7 +164,7 @@ def reverse_edge(context: Context, graph: Graph, node: int, rng: Generator) -> N
     """Try to turn a random edge into the node, if its tail is active too."""
     builder, children, sharing = context.work.builder, context.work.children, context.work.sharing
     prior, times, cap = builder.prior, graph.times, graph.parents.shape[1]
-    head, beta = node, context.beta
+    head = node
     loose = graph.n_parents[head] - prior.n_required[head]
     if loose == 0:
         return
@@ -188,15 +186,15 @@ def reverse_edge(context: Context, graph: Graph, node: int, rng: Generator) -> N
         return
     context.tally[REVERSAL, SCORED] += 1
     new_tail, new_head = head, tail
-    _set_chances(builder, sharing, size, new_tail, new_head, beta)
+    _set_chances(builder, sharing, size, new_tail, new_head)
     n_first, n_second, forward = _share_out(builder, sharing, size, new_tail, new_head, rng)
     if n_second > cap:
         return
     first, second = sharing.families[0, :n_first], sharing.families[1, :n_second]
-    log_ratio = weigh_family(builder, new_tail, first, beta)
-    log_ratio += weigh_family(builder, new_head, second, beta)
-    log_ratio -= weigh_family(builder, head, parents_of(graph, head), beta)
-    log_ratio -= weigh_family(builder, tail, parents_of(graph, tail), beta)
+    log_ratio = weigh_family(builder, new_tail, first, 1.0)
+    log_ratio += weigh_family(builder, new_head, second, 1.0)
+    log_ratio -= weigh_family(builder, head, parents_of(graph, head), 1.0)
+    log_ratio -= weigh_family(builder, tail, parents_of(graph, tail), 1.0)
     first_span = _latest(times, first, tail), head_span[1]
     second_span = _latest(times, second, head), tail_span[1]
     factor = _area(first_span, second_span) / _area(tail_span, head_span)
@@ -205,7 +203,7 @@ def reverse_edge(context: Context, graph: Graph, node: int, rng: Generator) -> N
     threshold = rng.random() / (math.exp(log_ratio) * factor)
     if not threshold < 1.0:
         return
-    _set_chances(builder, sharing, size, tail, head, beta)
+    _set_chances(builder, sharing, size, tail, head)
     new_times = _draw_times(first_span, second_span, rng)
     if threshold < _chance_of_current(graph, sharing, size, tail, head) and new_times[0] > 0.0:
         context.tally[REVERSAL, ACCEPTED] += 1

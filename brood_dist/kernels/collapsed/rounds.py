@@ -1,16 +1,17 @@
-"""A round of the collapsed kernel."""
+"""A sweep of the collapsed kernel."""
 
 import numpy as np
 from numpy.random import Generator
 
 from brood_dist.arrays import Ints
 from brood_dist.compiled.choice import draw_below
-from brood_dist.compiled.jit import inline, inner
+from brood_dist.compiled.jit import inner
 from brood_dist.compiled.references import by_reference
 from brood_dist.kernels.children import list_as_child, list_children, new_children, unlist_as_child
 from brood_dist.kernels.collapsed.context import Context, Plan, Workspace
 from brood_dist.kernels.collapsed.family_moves import MOST_BLOCK_BITS, move_family, new_block
 from brood_dist.kernels.collapsed.group_moves import new_placing, relocate_group
+from brood_dist.kernels.collapsed.heat import energy
 from brood_dist.kernels.collapsed.mode_jumps import jump_between_modes
 from brood_dist.kernels.collapsed.order_moves import (
     draw_cores,
@@ -24,80 +25,84 @@ from brood_dist.kernels.graph import Graph
 from brood_dist.kernels.relocation import TableView, new_gaps, new_view
 from brood_dist.score.model import Model
 from brood_dist.tables.node_table import new_builder
+from brood_dist.tables.subset_sums import new_sum_scratch
 
 
 def new_workspace(model: Model, plan: Plan) -> Workspace:
     tables, nodes, cap = plan.tables, model.nodes, model.prior.cap
     most_free = int(tables.candidates.size.max())
-    own = new_own_tables(len(tables.betas), nodes, cap, min(most_free, plan.mix.own_table_bits))
+    own = new_own_tables(len(plan.betas), nodes, cap, min(most_free, plan.mix.own_table_bits))
+    builder = new_builder(model, max(own.n_free, MOST_BLOCK_BITS))
     return Workspace(
-        builder=new_builder(model, max(most_free, MOST_BLOCK_BITS)),
+        builder=builder._replace(scratch=new_sum_scratch(max(most_free, MOST_BLOCK_BITS))),
         children=new_children(nodes),
-        in_use=new_view(tables.log_sums[0], own.log_sums[0], nodes),
+        in_use=new_view(tables.log_sums, own.log_sums[0], nodes),
         gaps=new_gaps(nodes),
         own=own,
         placing=new_placing(nodes),
         sharing=new_sharing(cap),
         block=new_block(),
-        log_scores=np.zeros(nodes),
-        rung_scores=np.zeros(len(tables.betas)),
+        energies=np.zeros(len(plan.betas)),
     )
 
 
 @inner
-def _move_order(context: Context, graph: Graph, groups: int, rng: Generator) -> None:
-    """These moves find the core parents summed out."""
-    mix = context.plan.mix
+def _move_order(
+    context: Context, graph: Graph, relocations: int, groups: int, rng: Generator
+) -> None:
+    """Relocations find the core parents summed out."""
     sum_out_cores(context, graph)
-    for _ in range(mix.relocations):
+    for _ in range(relocations):
         for node in context.active:
             relocate_node(context, graph, node, rng)
     for group in range(groups):
-        if draw_below(mix.rounds_for_a_group, rng) == 0:
+        if draw_below(context.plan.mix.rounds_for_a_group, rng) == 0:
             relocate_group(context, graph, group, rng)
     draw_cores(context, graph, rng)
 
 
-@inline
-def _move_family(context: Context, graph: Graph, node: int, rng: Generator) -> None:
-    """These moves change one node's parents, and find it taken off their lists of children."""
-    unlist_as_child(graph, context.work.children, node)
-    for _ in range(context.plan.mix.jumps):
-        jump_between_modes(context, graph, node, rng)
-    for _ in range(context.plan.mix.families):
-        move_family(context, graph, node, rng)
-    move_parents(context, graph, node, rng)
-    list_as_child(graph, context.work.children, node)
-
-
 @inner
-def _sweep(context: Context, graph: Graph, is_first: bool, rng: Generator) -> None:
-    mix, active = context.plan.mix, context.active
-    groups = len(context.plan.groups) if is_first and mix.rounds_for_a_group else 0
-    if mix.relocations or groups:
-        _move_order(context, graph, groups, rng)
-    for _ in range(mix.reversals * len(active)):
+def _apply_moves(context: Context, graph: Graph, is_full: bool, rng: Generator) -> None:
+    mix, active, children, is_cold = (
+        context.plan.mix,
+        context.active,
+        context.work.children,
+        context.beta == 1.0,
+    )
+    relocations = mix.relocations if is_cold else mix.hot_relocations
+    groups = len(context.plan.groups) if is_full and mix.rounds_for_a_group else 0
+    if relocations or groups:
+        _move_order(context, graph, relocations, groups, rng)
+    for _ in range(mix.reversals * len(active) * is_cold):
         reverse_edge(context, graph, active[draw_below(len(active), rng)], rng)
     for node in active:
-        _move_family(context, graph, node, rng)
+        unlist_as_child(graph, children, node)  # these moves change its parents alone
+        for _ in range(mix.jumps * is_cold):
+            jump_between_modes(context, graph, node, rng)
+        for _ in range(mix.families * is_cold):
+            move_family(context, graph, node, rng)
+        move_parents(context, graph, node, rng)
+        list_as_child(graph, children, node)
 
 
 @inner
-def run_round(
-    plan: Plan, work: Workspace, rung: int, graph: Graph, tally: Ints, rng: Generator
-) -> float:
-    """Return the graph's log score afterwards."""
-    tables, focus, last, own = plan.tables, plan.focus, work.in_use, work.own.log_sums[rung]
-    view = by_reference(
-        TableView(tables.log_sums[rung], own, last.is_own, last.start, last.n_free, last.allowed)
+def sweep(
+    plan: Plan, work: Workspace, rung: int, graph: Graph, is_full: bool, tally: Ints, rng: Generator
+) -> None:
+    """Over all nodes or over the slow ones. It leaves the graph's energy in the workspace."""
+    focus, last, own, beta = plan.focus, work.in_use, work.own.log_sums[rung], plan.betas[rung]
+    view = TableView(
+        plan.tables.log_sums, last.power, own, last.is_own, last.start, last.n_free, last.allowed
     )
-    list_children(graph, work.children)
-    for sweep in range(1 + focus.sweeps):
-        active = focus.nodes[: focus.n_slow if sweep else len(focus.nodes)]
-        is_active = focus.is_active[min(sweep, 1)]
-        context = Context(plan, work, view, rung, tables.betas[rung], active, is_active, tally)
-        _sweep(by_reference(context), graph, sweep == 0, rng)
-    total = 0.0
-    for log_score in work.log_scores:
-        total += log_score
-    return total
+    active, is_active = (
+        focus.nodes[: len(focus.nodes) if is_full else focus.n_slow],
+        focus.is_active[1 - is_full],
+    )
+    context = by_reference(
+        Context(plan, work, by_reference(view), rung, beta, active, is_active, tally)
+    )
+    if is_full or len(plan.betas) > 1:  # otherwise the lists are still those of this graph
+        list_children(graph, work.children)
+    _apply_moves(context, graph, is_full, rng)
+    if len(plan.betas) > 1:
+        work.energies[rung] = energy(context, graph)

@@ -9,7 +9,7 @@ from numpy.random import Generator
 
 from brood_dist.arrays import Array, Floats, read_only
 from brood_dist.kernels.graph import Graph
-from brood_dist.kernels.imputation.categorical import new_counter, redraw_levels
+from brood_dist.kernels.imputation.categorical import new_blanket, redraw_levels
 from brood_dist.kernels.imputation.gaussian import (
     complete,
     new_completed,
@@ -60,25 +60,32 @@ class _OfCategories(Completion):
     def __init__(self, model: Model, holes: CategoricalHoles) -> None:
         score: Any = model.score
         self._score, self._holes = score, holes
-        self._counter, self._keys = new_counter(score, holes), score.keys.copy()
-        codes, keys = (read_only(array.view()) for array in (self._counter.codes, self._keys))
-        self.model = model._replace(score=score._replace(codes=codes, keys=keys))
+        self._blanket, self._keys = new_blanket(score, holes), score.keys.copy()
+        self._bits = score.bits.copy()
+        own = {"codes": self._blanket.codes, "keys": self._keys, "bits": self._bits}
+        self.model = model._replace(
+            score=score._replace(**{n: read_only(a.view()) for n, a in own.items()})
+        )
 
     def load(self, cells: Floats) -> None:
-        self._counter.codes[self._holes.cell_node, self._holes.cell_row] = cells
-        self._rekey()
+        self._blanket.codes[self._holes.cell_node, self._holes.cell_row] = cells
+        self._follow()
 
     def redraw(self, graph: Graph, cells: Floats, rng: Generator) -> None:
-        redraw_levels(self._score, self._holes, graph, cells, self._counter, rng)
-        self._rekey()
+        redraw_levels(self._score, self._holes, graph, cells, self._blanket, rng)
+        self._follow()
 
     def forget(self, scorer: Any) -> None:
-        scorer.split_by[:] = -1
+        scorer.counter.split_by[:] = -1
 
-    def _rekey(self) -> None:
-        """Scores are remembered by these keys, so a changed column needs new ones."""
-        for node in np.flatnonzero(np.diff(self._counter.first)):
-            content = self._score.keys[:, node].tobytes() + self._counter.codes[node].tobytes()
+    def _follow(self) -> None:
+        """Scores are remembered by these keys, so a changed column needs new ones, and new bits."""
+        score: Any = self.model.score
+        first = score.first_set
+        for node in np.flatnonzero(np.diff(self._blanket.first)):
+            if self._bits.size:
+                self._bits[:, first[node] : first[node + 1]] = score.bits_of(node)
+            content = self._score.keys[:, node].tobytes() + self._blanket.codes[node].tobytes()
             self._keys[:, node] = np.frombuffer(
                 hashlib.sha256(content).digest(), np.uint64
             ).reshape(2, 2)

@@ -1,0 +1,73 @@
+"""Runs that are slow, stuck or cut short."""
+
+import io
+
+import pandas as pd
+import pytest
+
+import brood_dist as bd
+from brood_dist.chains.collapsed import CollapsedSampler
+from brood_dist.coordinator.progress import ChainProgress
+from brood_dist.warmup.policy import POLICY
+from tests.helpers import assert_same_draws, command, job_of, resume, run_of, sample, weak_data
+
+
+def test_a_limit_on_time_ends_warm_up_and_the_store_resumes(capfd, data_file, tmp_path):
+    flags = ["--kernel", "collapsed", "--seed", 1, "--draws", 30, "--max-seconds", 1e-6]
+    status, output, messages = command(capfd, "sample", data_file, "-o", tmp_path / "run", *flags)
+    assert (status, output) == (
+        0,
+        "Not converged.\n",
+    ) and "max_seconds=1e-06, in warm-up" in messages
+    assert_same_draws(resume(tmp_path / "run"), sample(data_file, kernel="collapsed", draws=30))
+
+
+def test_a_limit_on_time_ends_sampling_and_the_store_resumes(data_file, tmp_path):
+    with pytest.warns(bd.BroodWarning, match="has 1000 of its 3000 draws"):
+        run = bd.sample(data_file, draws=3000, max_seconds=1e-6, store=tmp_path / "run", seed=1)
+    assert run.attrs["stopped_by"] == "max_seconds"
+    assert_same_draws(resume(tmp_path / "run"), sample(data_file, draws=3000))
+
+
+def test_chains_that_stick_give_way_to_the_exact_kernel_where_it_fits():
+    data, options = weak_data(21, 30, seed=0, density=0.1), {"draws": 20, "seed": 1}
+    eager = POLICY._replace(cores=POLICY.cores._replace(roomy=0.0))
+    run = run_of(CollapsedSampler(job_of(data, **options), eager))
+    assert run.attrs["kernel"] == "exact"
+    assert_same_draws(run, sample(data, kernel="exact", **options))
+    cramped = job_of(data, memory_limit=0.2, tune=100, **options)
+    assert "betas" in run_of(CollapsedSampler(cramped, eager)).attrs
+    with pytest.raises(bd.BroodError, match="the exact tables would need"):
+        bd.sample(data, kernel="exact", memory_limit=0.1)
+
+
+def test_a_run_that_has_not_converged_says_what_is_settled():
+    run = sample(weak_data(6, 30, seed=0))
+    parents = run.posterior["parents"].values
+    parents[...] = -1
+    parents[:, :, 1, 0] = 0
+    parents[:2, :, 3, 0], parents[2:, :, 2, 0] = 2, 3
+    parents[:3, :, 5, 0] = 4
+    diagnosis = bd.diagnose(run)
+    assert "agree on 1, doubt only the direction of 1, and leave 1 unsettled" in diagnosis.verdict
+    assert dict(zip(diagnosis.edges.child, diagnosis.edges.status, strict=True)) == {
+        "v2": "direction in doubt",
+        "v3": "direction in doubt",
+        "v5": "unsettled",
+    }
+    legend = [text.get_text() for text in bd.plot(run, "graph").legends[0].texts]
+    assert {"chains differ on the direction", "chains differ on the link"} < set(legend)
+
+
+def test_edges_marks_each_link(capfd, data_file, tmp_path):
+    for draws, expected in ((1000, False), (12, True)):
+        sample(data_file, store=tmp_path / "run", draws=draws, overwrite=True)
+        edges = pd.read_csv(io.StringIO(command(capfd, "edges", tmp_path / "run")[1]))
+        assert (edges.status == "unsettled").any() == expected
+
+
+def test_a_long_warm_up_says_why_once(caplog):
+    progress = ChainProgress(2, None, patience=0)
+    for _ in range(2):
+        progress.warming_up("some edges stick", 1000, 75)
+    assert caplog.messages == ["Warm-up goes on: some edges stick, at least 0:01:15 left."]
