@@ -31,6 +31,7 @@ def sample(
     kernel: str = "auto",
     score: str = "auto",
     prior: str = "brood",
+    prior_over: str = "orders",
     knowledge: Any = None,
     c_star: float = 1.0,
     max_parents: int | None = None,

@@ -161,3 +161,33 @@ def space_edges(nodes, score, cap, c_star, count_space=False, permitted=None):
         ]
 
     return enumerate_edges(nodes, choices)
+
+
+@functools.cache
+def all_dags(nodes):
+    """[DAG, node]: its parents as a mask. Each comes from some order, and is listed once."""
+    ordered = np.array(list(itertools.product(*(range(1 << node) for node in range(nodes)))))
+    codes = set()
+    for order in map(np.array, itertools.permutations(range(nodes))):
+        renamed = (np.arange(1 << nodes)[:, None] >> np.arange(nodes) & 1) @ (1 << order)
+        codes.add((renamed[ordered] << nodes * order).sum(axis=1).tobytes())
+    codes = np.unique(np.frombuffer(b"".join(codes), int))
+    return (codes[:, None] >> nodes * np.arange(nodes) & (1 << nodes) - 1).astype(np.uint8)
+
+
+def weighed_dag_edges(nodes, log_weight):
+    """The log of the total weight, and [parent, child] probabilities. Each DAG counts once."""
+    bits = np.arange(1 << nodes)[:, None] >> np.arange(nodes) & 1
+    weights = np.array(
+        [
+            [-np.inf if row[n] else log_weight(n, tuple(np.flatnonzero(row))) for row in bits]
+            for n in range(nodes)
+        ]
+    )
+    log_weights = weights[np.arange(nodes), all_dags(nodes)].sum(axis=1)
+    total = logsumexp(log_weights)
+    return total, np.tensordot(np.exp(log_weights - total), bits[all_dags(nodes)], 1).T
+
+
+def dag_edges(nodes, log_weight):
+    return weighed_dag_edges(nodes, log_weight)[1]

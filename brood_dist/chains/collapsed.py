@@ -170,12 +170,20 @@ class CollapsedSampler(Sampler):
 
     def tuned_attributes(self, tuning: Tuning) -> dict[str, Any]:
         decided = tuning.decided
-        return {
-            "tune": tuning.rounds_done,
-            "thin": decided.thin,
-            "slow_nodes": len(decided.slow),
-            "slow_sweeps": decided.sweeps,
-        } | ({"betas": decided.betas.tolist()} if decided.is_tempered else {})
+        return (
+            {
+                "tune": tuning.rounds_done,
+                "thin": decided.thin,
+                "slow_nodes": len(decided.slow),
+                "slow_sweeps": decided.sweeps,
+            }
+            | ({"betas": decided.betas.tolist()} if decided.is_tempered else {})
+            | (
+                {"ladder": "given up"}
+                if tuning.measured.has_refused_ladder and not decided.is_tempered
+                else {}
+            )
+        )
 
     def _replicas(self, state: ChainState, stage: Stage) -> Replicas:
         """One for each rung, copied from the nearest if the ladder has changed."""

@@ -7,6 +7,7 @@ import numpy as np
 from brood_dist.arrays import Arrays, Floats, Ints, read_only
 from brood_dist.chains.sampler import Outlook, Sampler, Stage
 from brood_dist.chains.state import ChainState
+from brood_dist.kernels.dags.exact import draw_dags, new_layering, sum_onward
 from brood_dist.kernels.exact import draw_exactly, sum_forward
 from brood_dist.kernels.exact_edges import sum_edges
 from brood_dist.kernels.graph import new_graph, new_trace
@@ -24,19 +25,24 @@ class NoTuning(NamedTuple):
 class ExactTables(NamedTuple):
     shared: SharedTables
     sets: Ints  # [0] each node's candidates and [1] its required parents, as sets of nodes
-    forward: Floats
+    sums: Floats  # of the recursion over orders, or over layers
 
 
-def build_exact_tables(model: Model, fill: Filler | None = None) -> ExactTables:
+def build_exact_tables(
+    model: Model, fill: Filler | None = None, is_over_dags: bool = False
+) -> ExactTables:
     nodes, free = model.nodes, model.prior.optional_parents()
     required = np.isfinite(model.prior.log_edge) & ~free
     shared = build_shared_tables(
         model, pad_rows([np.flatnonzero(row) for row in free], nodes), fill
     )
     sets = read_only(np.array([free, required]) @ (1 << np.arange(nodes)))
-    forward = np.empty(1 << nodes)
-    sum_forward(shared, sets, forward, np.empty(nodes))
-    return read_only(ExactTables(shared, sets, forward))
+    sums = np.empty(3**nodes if is_over_dags else 1 << nodes)
+    if is_over_dags:
+        sum_onward(shared, sets, sums, new_layering(nodes))
+    else:
+        sum_forward(shared, sets, sums, np.empty(nodes))
+    return read_only(ExactTables(shared, sets, sums))
 
 
 def exact_edge_probabilities(model: Model) -> Floats:
@@ -51,7 +57,7 @@ class ExactSampler(Sampler):
         return NoTuning()
 
     def build_tables(self, tuning: NoTuning, fill: Filler | None = None) -> ExactTables:
-        return build_exact_tables(self.model, fill)
+        return build_exact_tables(self.model, fill, self.settings.prior_over == "dags")
 
     def new_workspace(self, stage: Stage) -> Builder:
         terms = new_sum_scratch(min(self.model.prior.cap, self.model.nodes - 1))
@@ -60,13 +66,15 @@ class ExactSampler(Sampler):
     def draw(self, state: ChainState, stage: Stage, workspace: Builder, draws: int) -> Arrays:
         nodes, cap = self.model.nodes, self.model.prior.cap
         trace = new_trace(draws, nodes, cap)
-        shared, sets, forward = stage.tables
-        graph, terms = new_graph(nodes, cap), np.empty(nodes)
-        draw_exactly(workspace, shared, sets, forward, graph, trace, terms, state.rng)
+        graph, (shared, sets, sums) = new_graph(nodes, cap), stage.tables
+        if self.settings.prior_over == "dags":
+            draw_dags(workspace, shared, sets, sums, graph, trace, new_layering(nodes), state.rng)
+        else:
+            draw_exactly(workspace, shared, sets, sums, graph, trace, np.empty(nodes), state.rng)
         return self._graph_block(trace) | self._space_block(trace, state)
 
     def outlook(self, tuning: NoTuning) -> Outlook:
-        return Outlook("summing over all orders", 0, 0)
+        return Outlook("summing over all graphs", 0, 0)
 
     def statistics(self, tuning: NoTuning) -> list[str]:
         return []

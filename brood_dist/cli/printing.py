@@ -32,12 +32,14 @@ def print_table(table: pd.DataFrame, index: bool) -> None:
 
 def print_summary(run: xr.DataTree, diagnosis: Diagnosis) -> None:
     from brood_dist.diagnostics.statistics import column_statistics
+    from brood_dist.results.draws import run_settings
 
     sizes = run["posterior"].sizes
     chains = "1 chain" if sizes["chain"] == 1 else f"{sizes['chain']} chains"
     click.echo(
         f"{sizes['node']} variables, {chains} of {sizes['draw']} draws, "
-        f"kernel {run.attrs['kernel']}, seed {run.attrs['seed']}"
+        f"kernel {run.attrs['kernel']}, prior over {run_settings(run).prior_over}, "
+        f"seed {run.attrs['seed']}"
     )
     for way, names in column_statistics(run).items():
         click.echo(textwrap.fill(printable(f"{way}: {names}"), 100, subsequent_indent="  "))

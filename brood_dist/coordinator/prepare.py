@@ -12,7 +12,7 @@ from brood_dist.data.knowledge import read_knowledge
 from brood_dist.data.table import Table
 from brood_dist.data.treatment import CATEGORY
 from brood_dist.errors import InputError
-from brood_dist.options.settings import MOST_EXACT_NODES, Settings
+from brood_dist.options.settings import Settings
 from brood_dist.paper.starts.choose import starting_preference
 from brood_dist.score.model import Model
 from brood_dist.score.prior import build_prior
@@ -34,13 +34,17 @@ def prepare_job(table: Table, settings: Settings, start: Any = None, knowledge: 
         raise InputError(
             shortage(f"{settings.chains} chains on {len(table.names):,} variables", needed, budget)
         )
-    exact_bytes = 4 * (len(table.names) + 2) * 2.0 ** min(len(table.names), MOST_EXACT_NODES)
+    exact_bytes = (
+        4 * (len(table.names) + 2) * 2.0 ** min(len(table.names), settings.most_exact_nodes)
+    )
     if settings.kernel == "exact" and exact_bytes > budget:
         raise InputError(
             f"{shortage('the exact tables', exact_bytes, budget)}; use kernel 'collapsed'"
         )
     # On Ray the tables are held twice while they are shared.
-    may_turn_exact = is_free and len(table.names) <= MOST_EXACT_NODES and 2 * exact_bytes <= budget
+    may_turn_exact = (
+        is_free and len(table.names) <= settings.most_exact_nodes and 2 * exact_bytes <= budget
+    )
     may_turn_exact = may_turn_exact and _exact_work(table) <= _MOST_EXACT_WORK_IF_STUCK
     known = read_knowledge(knowledge, table.names, settings.cap)
     log_edge = known.log_weight - settings.edge_penalty

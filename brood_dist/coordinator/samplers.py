@@ -2,8 +2,8 @@
 
 from brood_dist.chains.collapsed import CollapsedSampler
 from brood_dist.chains.exact import ExactSampler
-from brood_dist.chains.incomplete import IncompleteSampler
 from brood_dist.chains.job import Job
+from brood_dist.chains.paired import PairedSampler
 from brood_dist.chains.sampler import Sampler
 from brood_dist.paper.sampler import ExplicitSampler
 
@@ -16,4 +16,6 @@ _SAMPLERS: dict[str, type[Sampler]] = {
 
 
 def sampler_for(job: Job) -> Sampler:
-    return IncompleteSampler(job) if job.holes else _SAMPLERS[job.settings.kernel](job)
+    kernel = job.settings.kernel
+    is_paired = kernel == "collapsed" and (job.holes or job.settings.prior_over == "dags")
+    return PairedSampler(job) if is_paired else _SAMPLERS[kernel](job)

@@ -16,6 +16,11 @@ _FEW_SPACE_MOVES = 0.01
 def cautions(run: xr.DataTree, found: Survey) -> Iterator[str]:
     if run["posterior"].sizes["draw"] < run_settings(run).draws:
         yield unfinished(run)
+    if "ladder" in run.attrs:
+        yield (
+            "Some edges stuck in warm-up, and tempering could not help this target, so the chains "
+            "may all have missed a mode. Compare with another seed."
+        )
     yield from _frozen_spaces(run)
     yield from _pressure_on_cap(run, found)
 

@@ -10,7 +10,6 @@ from brood_dist.diagnostics import measures
 from brood_dist.diagnostics.cautions import cautions
 from brood_dist.diagnostics.links import marked_edges, what_is_settled
 from brood_dist.errors import BroodWarning, ConvergenceWarning, listed
-from brood_dist.options.settings import MOST_EXACT_NODES
 from brood_dist.results.counts import Survey, survey
 from brood_dist.results.draws import run_settings
 
@@ -135,7 +134,10 @@ def _advice(run: xr.DataTree, is_stuck: bool) -> str:
     kernel = run_settings(run).kernel
     if kernel == "exact":
         return "Try more draws."
-    if run["posterior"].sizes["node"] <= MOST_EXACT_NODES and "imputed" not in run["posterior"]:
+    if (
+        run["posterior"].sizes["node"] <= run_settings(run).most_exact_nodes
+        and "imputed" not in run["posterior"]
+    ):
         return "Try kernel='exact', which handles data of this size and cannot get stuck."
     if kernel != "collapsed":
         return "Try kernel='collapsed', which mixes far faster, or a larger tune and thin."

@@ -64,15 +64,21 @@ def sum_forward(tables: SharedTables, sets: Ints, forward: Floats, terms: Floats
 
 
 @inner
-def _draw_parents(
-    builder: Builder, tables: SharedTables, graph: Graph, node: int, allowed: int, rng: Generator
+def draw_parents(
+    builder: Builder,
+    tables: SharedTables,
+    graph: Graph,
+    node: int,
+    allowed: int,
+    forced: int,
+    rng: Generator,
 ) -> None:
     prior = builder.prior
     graph.n_parents[node] = 0
     for slot in range(prior.n_required[node]):
         add_parent(graph, node, prior.required[node, slot])
     table, room = tables.log_sums[tables.start[node] :], graph.parents.shape[1]
-    mask = draw_subset(table, allowed, room - prior.n_required[node], builder.scratch, rng)
+    mask = draw_subset(table, allowed, room - prior.n_required[node], builder.scratch, rng, forced)
     add_masked_parents(graph, node, tables.candidates.members[node], mask)
 
 
@@ -93,7 +99,7 @@ def _draw_graph(
         node = draw_log_weighted(terms, rng)
         remaining ^= 1 << node
         graph.times[node] = position
-        _draw_parents(builder, tables, graph, node, allowed_mask(sets[0], node, remaining), rng)
+        draw_parents(builder, tables, graph, node, allowed_mask(sets[0], node, remaining), 0, rng)
 
 
 @entry

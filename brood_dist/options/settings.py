@@ -21,7 +21,8 @@ from brood_dist.options.declaration import (
 EXPLICIT_KERNELS = ("paper", "balanced")
 STARTS = ("search", "pc", "ges", "iterative", "empty")
 SPARSITIES = ("fixed", "plus-one")
-QUICK_EXACT_NODES, MOST_EXACT_NODES = 20, 25
+# The variables up to which the exact kernel is the default, and up to which it can run.
+_EXACT_NODES = {"orders": (20, 25), "dags": (12, 14)}
 MOST_PARENTS = 40
 
 _BGE = ("score", ("auto", "bge", "mixed"))
@@ -82,6 +83,14 @@ class Settings(Checked):
         choice("brood", "uniform", "fair"),
         Group.MODEL,
         "The weight of a node's parent set by its size: the paper's, none, or 1 / C(p - 1, k).",
+    )
+    prior_over: str = option(
+        "orders",
+        choice("orders", "dags"),
+        Group.MODEL,
+        "'orders' counts a DAG once for each order that it fits, as the paper does. 'dags' counts "
+        "it once, which treats equivalent DAGs alike.",
+        ("kernel", ("auto", "collapsed", "exact")),
     )
     c_star: float = option(
         1.0, number(0), Group.MODEL, "The paper's c*. Larger values favour sparser graphs."
@@ -218,19 +227,23 @@ class Settings(Checked):
         assert self.max_parents is not None
         return self.max_parents
 
+    @property
+    def most_exact_nodes(self) -> int:
+        return _EXACT_NODES[self.prior_over][1]
+
     def for_nodes(self, nodes: int) -> "Settings":
         """These settings with the defaults filled in for a number of variables."""
         kernel, alpha_w = self.kernel, self.alpha_w or nodes + self.alpha_mu + 1
         if kernel == "auto":
             kernel = (
                 "exact"
-                if nodes <= QUICK_EXACT_NODES and self.tempering is not True
+                if nodes <= _EXACT_NODES[self.prior_over][0] and self.tempering is not True
                 else "collapsed"
             )
-        if kernel == "exact" and nodes > MOST_EXACT_NODES:
+        if kernel == "exact" and nodes > self.most_exact_nodes:
             raise InputError(
-                f"kernel 'exact' handles at most {MOST_EXACT_NODES} variables, and the data have "
-                f"{nodes}; use 'collapsed'"
+                f"kernel 'exact' handles at most {self.most_exact_nodes} variables, and the data "
+                f"have {nodes}; use 'collapsed'"
             )
         if not alpha_w > nodes + 1:
             raise InputError(f"alpha_w must exceed the number of variables plus one, {nodes + 1}")

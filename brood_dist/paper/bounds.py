@@ -162,9 +162,12 @@ def omitted_mass(run: xr.DataTree, space: Any) -> Estimate:
 
     require_draws(run)
     settings = run_settings(run)
-    if settings.prior != "uniform" or settings.kernel in EXPLICIT_KERNELS:
+    if (settings.prior, settings.prior_over) != (
+        "uniform",
+        "orders",
+    ) or settings.kernel in EXPLICIT_KERNELS:
         raise InputError(
-            "omitted_mass needs a run of the exact or collapsed kernel with prior='uniform'"
+            "omitted_mass needs the exact or collapsed kernel, with prior='uniform' over orders"
         )
     outside = read_graph(space, node_names(run), "space").ravel() == 0
     omitted = []

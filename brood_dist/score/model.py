@@ -17,6 +17,11 @@ class Model(NamedTuple):
     def nodes(self) -> int:
         return len(self.prior.log_size)
 
+    @property
+    def free(self) -> int:
+        """The nodes whose place in the order is sampled. They are the first ones."""
+        return self.nodes
+
 
 def within_space(model: Model, prior_kind: str) -> Model:
     """The model given a search space: "brood" then weighs all families alike.

@@ -109,16 +109,23 @@ def fill_table(builder: Builder, node: int, members: Ints, n_fixed: int, out: Fl
 
 
 @inner
-def draw_subset(table: Floats, allowed_mask: int, room: int, terms: Floats, rng: Generator) -> int:
+def draw_subset(
+    table: Floats, allowed_mask: int, room: int, terms: Floats, rng: Generator, forced: int = 0
+) -> int:
     """Draw at most `room` free parents within a mask, in proportion to their family's weight.
 
     Bits are decided in turn. The weight of the families that hold every bit taken so far is a
     signed sum of entries (inclusion and exclusion), so the sums alone suffice. Terms too small
-    to matter are dropped, and a parent that is certain therefore adds none.
+    to matter are dropped, and a parent that is certain therefore adds none. A `forced` bit
+    is taken before any other.
     """
     dropped, signs, without = terms[0], terms[1], terms[2]
     dropped[0], signs[0], n_terms = 0.0, 1.0, 1
     log_total, mass, taken, undecided = table[allowed_mask], 1.0, 0, allowed_mask
+    if forced:
+        dropped[1], signs[1], n_terms = forced, -1.0, 2
+        mass = -math.expm1(table[allowed_mask ^ forced] - log_total)
+        taken, undecided, room = forced, undecided ^ forced, room - 1
     while undecided and room > 0:
         bit = undecided & -undecided
         undecided ^= bit

@@ -59,6 +59,9 @@ class CorePolicy(NamedTuple):
     roomy_sizes: CoreSizes = CoreSizes(10, 19)
     roomy_worth_a_bit: float = 0.03
     roomy_entries: int = 8_000_000  # in all their tables, at the cost of Gaussian ones
+    # Where nodes stick even under a ladder.
+    largest_sizes: CoreSizes = CoreSizes(21, 21)
+    largest_entries: int = 70_000_000
     rank_in_priority: float = 0.2  # within a core, beside how much a member comes and goes
 
 
@@ -110,12 +113,14 @@ class EffortPolicy(NamedTuple):
 
 class LadderPolicy(NamedTuple):
     stuck: float = 500.0  # the time at which a node is heated
+    counted_stuck: float = 50.0  # for BDeu, whose slow spots hide rare modes and are cheap to heat
     few_nodes: int = 36  # all are heated as soon as one is slow
     many_stuck: float = 0.15  # and with more, if this share of them would get a group
     holding_link: float = 0.1  # the frequency of a link by which a neighbour is heated too
     most_share: float = 0.6  # of the nodes, beyond which all are heated
     regrowth: float = 1.5  # of the heated nodes, at which the ladder is guessed afresh
     most_rungs: int = 16
+    least_offers: float = 0.01  # the share that a live graph must accept, or the ladder is given up
     patience: float = 4.0  # steps, over the square of the rungs, in which a trip must be made
     shortening: float = 0.7  # of a ladder that has failed that
     deepening: float = 1.5  # of one that is crossed, and under which nodes still stick

@@ -1,5 +1,7 @@
 """One step of the collapsed kernel's warm-up: measure, decide, and choose the next window."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from brood_dist.arrays import Arrays, Floats, Ints
@@ -21,18 +23,26 @@ def next_tuning(
 ) -> Tuning:
     pooled = pool_reports(policy.windows, reports, model.nodes)
     measured = _measure(policy, last, pooled, reports)
+    if measured.has_refused_ladder and settings.tempering == "auto":
+        settings = replace(settings, tempering=False)
+        last = last._replace(decided=last.decided._replace(betas=np.ones(1)))
     slow = np.flatnonzero(measured.slowness > policy.cores.roomy)
     groups, stuck = _remedies(policy, settings, last.decided, measured)
     heated = with_neighbours(policy.ladder, last.decided.heated, stuck, measured.frequency)
     betas = _next_ladder(policy, model, last, measured, heated, reports)
     # What was measured of a node before its latest remedy says nothing of it afterwards.
-    unchanged = last.decided.heated if betas[-1] >= last.decided.betas[-1] - 1e-9 else []
+    unchanged = last.decided.heated if betas[-1] >= last.decided.betas[-1] - 1e-9 else heated[:0]
     newly = np.union1d(np.setdiff1d(groups, last.decided.groups), np.setdiff1d(heated, unchanged))
     measured.slowness[newly] = measured.watched[newly] = 0
     roomy = with_neighbours(
         policy.ladder, np.union1d(last.decided.roomy, heated), slow, measured.frequency
     )
-    cores, likely = choose_cores(policy.cores, model, measured.frequency, roomy)
+    sizing = policy.cores
+    if measured.has_defied_ladder and len(heated) == model.free:
+        sizing = sizing._replace(
+            roomy_sizes=sizing.largest_sizes, roomy_entries=sizing.largest_entries
+        )
+    cores, likely = choose_cores(sizing, model, measured.frequency, roomy)
     effort = plan_effort(
         policy.effort, measured.slowness, measured.frequency, model.score.rows, heated, len(betas)
     )
@@ -62,12 +72,24 @@ def _measure(policy: Policy, last: Tuning, pooled: Pooled, reports: list[Arrays]
     )
     modes = pool_modes(policy.modes, [known._asdict(), *(r for r in reports if "modes" in r)])
     trips = sum(float(report.get("trips", 0)) for report in reports) / len(reports)
+    offers = sum(float(report.get("offers", 1)) for report in reports) / len(reports)
+    is_judged = decided.is_tempered and rounds > 0
+    defied = np.minimum(slowness, watched)[decided.heated].max(initial=0)
     best = max(float(report["search_score"]) for report in reports)
     completions = np.concatenate(
         [report.get("completions", np.zeros((0, 0))) for report in reports]
     )
     return Measured(
-        best, frequency, slowness, modes["modes"], modes["shortfalls"], watched, completions, trips
+        best,
+        frequency,
+        slowness,
+        modes["modes"],
+        modes["shortfalls"],
+        watched,
+        completions,
+        trips,
+        known.has_refused_ladder or (is_judged and offers < policy.ladder.least_offers),
+        known.has_defied_ladder or bool(defied > policy.ladder.stuck),
     )
 
 
@@ -85,8 +107,12 @@ def _remedies(
         return decided.groups[:0], np.arange(nodes)
     if len(decided.heated) == nodes:
         return decided.groups, decided.heated
+    is_counted = settings.score == "bdeu"
     groups = add_groups(policy.groups, decided.groups, slowness, measured.frequency)
-    stuck = np.flatnonzero((slowness > ladder.stuck) & bool(settings.tempering))
+    stuck = np.flatnonzero(
+        (slowness > (ladder.counted_stuck if is_counted else ladder.stuck))
+        & bool(settings.tempering)
+    )
     return groups, np.setdiff1d(stuck, np.setdiff1d(groups, decided.groups))
 
 

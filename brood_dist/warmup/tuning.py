@@ -22,6 +22,8 @@ class Measured(NamedTuple):
     watched: Floats = np.zeros(1)  # [node]: the sweeps over which `slowness` was measured
     completions: Floats = np.zeros((0, 0))  # [completion, missing cell], from the last window
     trips: float = 0.0  # of a chain, in the last window
+    has_refused_ladder: bool = False  # the live graph seldom took what a ladder offered
+    has_defied_ladder: bool = False  # nodes still stuck under one
 
 
 class Decided(NamedTuple):

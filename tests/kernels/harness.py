@@ -8,13 +8,15 @@ import itertools
 import math
 
 import numpy as np
-from scipy.special import logsumexp
+from scipy.special import logsumexp, softmax
 
 from brood_dist.arrays import read_only
 from brood_dist.kernels.collapsed.context import Mix, Plan, new_focus
 from brood_dist.kernels.collapsed.ladder import Replicas, new_records, run_ladder
 from brood_dist.kernels.collapsed.parent_moves import index_proposals
 from brood_dist.kernels.collapsed.rounds import new_workspace
+from brood_dist.kernels.dags.redraws import new_redrawing
+from brood_dist.kernels.dags.rounds import run_dags
 from brood_dist.tables.candidates import build_shared_tables, outside_parents
 from brood_dist.warmup.modes import index_modes
 from tests import naive
@@ -36,6 +38,7 @@ MOVES = {
     "parents": ALONE._replace(parents=6, hot_parents=6),
 }
 HOT_MOVES = ("relocation", "group", "parents")  # the others are made at β = 1 alone
+DAG_MOVES = {"redraw": MOVES["relocation"], **{m: MOVES[m] for m in ("jump", "family", "parents")}}
 SCORES = {
     "bge": (weak_data(NODES, 30, seed=1, density=0.7), naive.bge),
     "dag-wishart": (weak_data(NODES, 30, seed=2, density=0.7), naive.dag_wishart),
@@ -144,7 +147,7 @@ def plan_for(score, beta, mix):
         build_shared_tables(model, cores),
         outside_parents(model, cores),
         np.full(STARTS, beta),
-        index_proposals(CORES[:, :1]),
+        index_proposals(CORES),
         index_modes(np.array(modes), NODES),
         new_focus(NODES, np.array(HEATED), 1),
         np.array([[0, 1, 2, 4], [2, 3, 4, 5]], np.int32),
@@ -153,7 +156,7 @@ def plan_for(score, beta, mix):
     return read_only(plan)
 
 
-def apply_move(score, beta, mix, times, families, rng):
+def apply_move(score, beta, mix, times, families, rng, run=run_ladder):
     """Every start is a rung of one ladder. At one β, exchanges change no graph."""
     parents = np.zeros((NODES, len(SETS), CAP), np.int32)
     for node, mask in itertools.product(range(NODES), SETS):
@@ -164,7 +167,9 @@ def apply_move(score, beta, mix, times, families, rng):
     replicas = Replicas(times.copy(), parents[np.arange(NODES), families], sizes, *rest)
     plan = plan_for(score, beta, mix)
     work = new_workspace(model_for(score), plan)
-    run_ladder(plan, work, replicas, ROUNDS, new_records(replicas, 1), rng)
+    if run is run_dags:
+        work = work._replace(redrawing=new_redrawing(NODES, CAP))
+    run(plan, work, replicas, ROUNDS, new_records(replicas, 1), rng)
     is_held = np.arange(CAP) < replicas.n_parents[..., None]
     return replicas.times, np.where(is_held, 1 << replicas.parents, 0).sum(axis=2)
 
@@ -178,7 +183,31 @@ def largest_error(move, score, beta):
     rng = np.random.default_rng(0)
     start = exact_draws(score, beta, rng)
     end = apply_move(score, beta, MOVES[move], *start, rng)
-    before, after, exact = features(*start), features(*end), exact_features(score, beta)
+    return _largest_error(features(*start), features(*end), exact_features(score, beta))
+
+
+@functools.cache
+def dag_law(score):
+    """The DAGs that can occur, and each one's chance."""
+    log_weights = family_weights(score)[np.arange(NODES), naive.all_dags(NODES)].sum(axis=1)
+    is_possible = np.isfinite(log_weights)
+    return naive.all_dags(NODES)[is_possible].astype(int), softmax(log_weights[is_possible])
+
+
+def largest_dag_error(move, score):
+    """As `largest_error`, for the prior over DAGs. Times mean nothing there."""
+    rng, (dags, chances), times = (
+        np.random.default_rng(0),
+        dag_law(score),
+        np.zeros((STARTS, NODES)),
+    )
+    start = dags[rng.choice(len(dags), STARTS, p=chances)]
+    end = apply_move(score, 1.0, DAG_MOVES[move], times, start, rng, run_dags)[1]
+    exact = np.einsum("d,df->f", chances, features(0 * dags, dags))
+    return _largest_error(features(times, start), features(times, end), exact)
+
+
+def _largest_error(before, after, exact):
     assert (before != after).any(axis=1).mean() > 0.2, "the move hardly moves"
     assert not after[:, exact == 0].any(), "the move leaves the support"
     counts, spread = after.sum(axis=0), np.sqrt(STARTS * np.clip(exact * (1 - exact), 0, 1))

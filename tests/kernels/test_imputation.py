@@ -10,7 +10,7 @@ from arviz_stats.base import array_stats
 from scipy.special import logsumexp
 
 import brood_dist as bd
-from brood_dist.chains.incomplete import IncompleteSampler
+from brood_dist.chains.paired import PairedSampler
 from tests import naive
 from tests.helpers import (
     afresh,
@@ -102,7 +102,7 @@ def test_neither_blocks_nor_a_resume_change_the_draws(tmp_path, maker, tempering
     options = {"chains": 2, "tune": 30, "thin": 3, "tempering": tempering}
     whole = sample(data, draws=20, **options)
     assert_same_draws(
-        whole, run_of(afresh(IncompleteSampler)(job_of(data, seed=1, draws=20, **options)))
+        whole, run_of(afresh(PairedSampler)(job_of(data, seed=1, draws=20, **options)))
     )
     sample(data, draws=9, store=tmp_path, **options)
     assert_same_draws(whole, resume(tmp_path, draws=20))

@@ -28,6 +28,7 @@ class Mix(NamedTuple):
     reversals: int = 1
     rounds_for_a_group: int = 8  # each is relocated about once in that many. 0 is never
     own_table_bits: int = 6
+    companions: int = 4  # over DAGs, a relocation redraws a node with up to this many neighbours
     hot_relocations: int = 3  # a hot rung makes these two moves alone
     hot_parents: int = 3
     full_hot_sweeps: int = 1  # the hot rungs that sweep all nodes, in an average round
@@ -77,6 +78,7 @@ class Workspace(NamedTuple):
     sharing: Any
     block: Any
     energies: Floats  # [rung]
+    redrawing: Any = None  # over DAGs
 
 
 class Context(NamedTuple):

@@ -75,7 +75,7 @@ def _ensure_own_table(
 
 
 @inline
-def _sum_out_core_parents(context: Context, graph: Graph, node: int) -> None:
+def sum_out_core_parents(context: Context, graph: Graph, node: int) -> None:
     """Leave only fixed parents in the graph, and point the view at the node's table."""
     builder, own, view, tables = (
         context.work.builder,
@@ -99,7 +99,7 @@ def _sum_out_core_parents(context: Context, graph: Graph, node: int) -> None:
 
 
 @inline
-def _draw_core_parents(context: Context, graph: Graph, node: int, rng: Generator) -> None:
+def draw_core_parents(context: Context, graph: Graph, node: int, rng: Generator) -> None:
     builder, view = context.work.builder, context.lookup
     tables = view.own if view.is_own[node] else view.shared
     room = graph.parents.shape[1] - graph.n_parents[node]
@@ -113,7 +113,7 @@ def sum_out_cores(context: Context, graph: Graph) -> None:
     """Of the active nodes. The others keep their parents, which bound the relocations."""
     for node in context.active:
         unlist_as_child(graph, context.work.children, node)
-        _sum_out_core_parents(context, graph, node)
+        sum_out_core_parents(context, graph, node)
         list_as_child(graph, context.work.children, node)
 
 
@@ -128,5 +128,5 @@ def relocate_node(context: Context, graph: Graph, node: int, rng: Generator) -> 
 def draw_cores(context: Context, graph: Graph, rng: Generator) -> None:
     for node in context.active:
         unlist_as_child(graph, context.work.children, node)
-        _draw_core_parents(context, graph, node, rng)
+        draw_core_parents(context, graph, node, rng)
         list_as_child(graph, context.work.children, node)

@@ -5,7 +5,7 @@ from numpy.random import Generator
 
 from brood_dist.arrays import Ints
 from brood_dist.compiled.choice import draw_below
-from brood_dist.compiled.jit import inner
+from brood_dist.compiled.jit import inline, inner
 from brood_dist.compiled.references import by_reference
 from brood_dist.kernels.children import list_as_child, list_children, new_children, unlist_as_child
 from brood_dist.kernels.collapsed.context import Context, Plan, Workspace
@@ -61,6 +61,17 @@ def _move_order(
     draw_cores(context, graph, rng)
 
 
+@inline
+def move_one_family(context: Context, graph: Graph, node: int, rng: Generator) -> None:
+    """These moves change the node's parents alone, and find it off their lists of children."""
+    mix, is_cold = context.plan.mix, context.beta == 1.0
+    for _ in range(mix.jumps * is_cold):
+        jump_between_modes(context, graph, node, rng)
+    for _ in range(mix.families * is_cold):
+        move_family(context, graph, node, rng)
+    move_parents(context, graph, node, rng)
+
+
 @inner
 def _apply_moves(context: Context, graph: Graph, is_full: bool, rng: Generator) -> None:
     mix, active, children, is_cold = (
@@ -76,12 +87,8 @@ def _apply_moves(context: Context, graph: Graph, is_full: bool, rng: Generator) 
     for _ in range(mix.reversals * len(active) * is_cold):
         reverse_edge(context, graph, active[draw_below(len(active), rng)], rng)
     for node in active:
-        unlist_as_child(graph, children, node)  # these moves change its parents alone
-        for _ in range(mix.jumps * is_cold):
-            jump_between_modes(context, graph, node, rng)
-        for _ in range(mix.families * is_cold):
-            move_family(context, graph, node, rng)
-        move_parents(context, graph, node, rng)
+        unlist_as_child(graph, children, node)
+        move_one_family(context, graph, node, rng)
         list_as_child(graph, children, node)
 
 

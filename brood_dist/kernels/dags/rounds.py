@@ -1,0 +1,86 @@
+"""Rounds of moves on DAGs. They share the collapsed kernel's plan, tables and family moves."""
+
+import numpy as np
+from numpy.random import Generator
+
+from brood_dist.compiled.jit import entry, inner
+from brood_dist.compiled.references import by_reference
+from brood_dist.kernels.children import list_as_child, list_children, unlist_as_child
+from brood_dist.kernels.collapsed.context import Context, Plan, Workspace
+from brood_dist.kernels.collapsed.ladder import Records, Replicas
+from brood_dist.kernels.collapsed.rounds import move_one_family
+from brood_dist.kernels.dags.redraws import mark_descendants, redraw_families
+from brood_dist.kernels.graph import Graph, record
+from brood_dist.kernels.relocation import TableView
+
+
+@inner
+def _sweep(context: Context, graph: Graph, rng: Generator) -> None:
+    work = context.work.redrawing
+    for node in context.active:
+        for _ in range(context.plan.mix.relocations):
+            redraw_families(context, graph, node, rng)
+        unlist_as_child(graph, context.work.children, node)
+        work.group[0] = node
+        mark_descendants(context, work.group[:1])
+        # Those moves take parents from earlier times, and here any node but a descendant will do.
+        for other in range(len(graph.times)):
+            graph.times[other] = work.above[other]
+        move_one_family(context, graph, node, rng)
+        list_as_child(graph, context.work.children, node)
+
+
+@inner
+def _set_times(work: Workspace, graph: Graph) -> None:
+    """To those of some order that fits."""
+    waiting, queue, size = work.redrawing.above, work.redrawing.stack, 0
+    for node in range(len(waiting) - 1, -1, -1):
+        waiting[node], queue[size] = graph.n_parents[node], node
+        size += waiting[node] == 0
+    for place in range(len(waiting)):
+        node = queue[place]
+        graph.times[node] = (place + 0.5) / len(waiting)
+        for slot in range(work.children.size[node]):
+            child = queue[size] = np.int64(work.children.members[node, slot])
+            waiting[child] -= 1
+            size += waiting[child] == 0
+
+
+@inner
+def _run_draw(
+    plan: Plan,
+    work: Workspace,
+    index: int,
+    graph: Graph,
+    thin: int,
+    records: Records,
+    draw: int,
+    rng: Generator,
+) -> None:
+    focus, last, own = plan.focus, work.in_use, work.own.log_sums[index]
+    view = TableView(
+        plan.tables.log_sums, last.power, own, last.is_own, last.start, last.n_free, last.allowed
+    )
+    lookup, tally = by_reference(view), records.tallies[draw, 0]
+    for step in range(thin * (1 + focus.sweeps)):
+        is_full = step % (1 + focus.sweeps) == 0
+        if is_full:  # the lists' order affects the draws, and must not depend on how they are split
+            list_children(graph, work.children)
+        active = focus.nodes[: len(focus.nodes) if is_full else focus.n_slow]
+        context = Context(plan, work, lookup, index, 1.0, active, focus.is_active[0], tally)
+        _sweep(by_reference(context), graph, rng)
+    _set_times(work, graph)
+    if index == 0:
+        record(work.builder, graph, records.cold, draw)
+
+
+@entry
+def run_dags(
+    plan: Plan, work: Workspace, replicas: Replicas, thin: int, records: Records, rng: Generator
+) -> None:
+    """As `run_ladder`, but the replicas never meet. A chain has one."""
+    shared, own, out = by_reference(plan), by_reference(work), by_reference(records)
+    for index in range(len(replicas.on_rung)):
+        graph = Graph(replicas.times[index], replicas.parents[index], replicas.n_parents[index])
+        for draw in range(len(records.round_trips)):
+            _run_draw(shared, own, index, by_reference(graph), thin, out, draw, rng)
