@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := bin/python -m pytest -n auto --maxprocesses 4 --dist loadfile
-BENCHMARKS ?= real_data real_exact dags convergence scale startup hard_data hard_problems user_data cluster kernels search \
+BENCHMARKS ?= real_data real_exact dags answers convergence scale startup hard_data hard_problems user_data cluster kernels search \
 	outputs real_tables paper study tutorial
 
 .PHONY: demo test test-bounds test-cluster test-lowest wheel lint bench

@@ -12,6 +12,7 @@ from brood_dist.version import __version__
 if TYPE_CHECKING:
     from brood_dist.diagnostics.verdict import diagnose
     from brood_dist.paper.bounds import error_bounds, omitted_mass, space_error, start_space
+    from brood_dist.prediction.predict import log_predictive, predict
     from brood_dist.report.page import write_report
     from brood_dist.report.plots import plot
     from brood_dist.results.edges import edge_probabilities
@@ -39,8 +40,10 @@ __all__ = [
     "evaluate",
     "imputed",
     "load",
+    "log_predictive",
     "omitted_mass",
     "plot",
+    "predict",
     "resume",
     "sample",
     "simulate",
@@ -61,8 +64,10 @@ _HOMES = {
     "evaluate": "validation.evaluate",
     "imputed": "results.imputed",
     "load": "store.reader",
+    "log_predictive": "prediction.predict",
     "omitted_mass": "paper.bounds",
     "plot": "report.plots",
+    "predict": "prediction.predict",
     "resume": "sampling",
     "sample": "sampling",
     "simulate": "validation.simulate",

@@ -63,6 +63,8 @@ def sample(
     na_values: Any = None,
     covariance_rows: int | None = None,
     interventions: Any = None,
+    lags: int = 0,
+    series: str | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,

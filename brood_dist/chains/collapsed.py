@@ -78,7 +78,7 @@ class CollapsedSampler(Sampler):
             np.array(decided.betas if len(tables.log_sums) else [1.0]),
             index_proposals(decided.likely),
             index_modes(tuning.measured.modes, nodes),
-            new_focus(nodes, decided.slow, decided.sweeps),
+            new_focus(nodes, self.model.free, decided.slow, decided.sweeps),
             np.array(decided.groups, np.int32, order="C"),
             mix,
         )

@@ -33,6 +33,7 @@ def build_exact_tables(
 ) -> ExactTables:
     nodes, free = model.nodes, model.prior.optional_parents()
     required = np.isfinite(model.prior.log_edge) & ~free
+    required[: model.free, model.free :] |= not is_over_dags  # which here only puts them first
     shared = build_shared_tables(
         model, pad_rows([np.flatnonzero(row) for row in free], nodes), fill
     )

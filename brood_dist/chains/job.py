@@ -7,6 +7,7 @@ import numpy as np
 
 from brood_dist.arrays import Arrays, Floats, from_arrays, read_only, to_arrays
 from brood_dist.data import treatment
+from brood_dist.data.new_rows import Source
 from brood_dist.options.settings import Settings
 from brood_dist.score.bdeu import CategoricalScore
 from brood_dist.score.gaussian import GaussianScore
@@ -36,6 +37,7 @@ class Job:
     holes: Holes | None = None
     first_cells: Floats = field(default_factory=lambda: np.zeros(0))  # which the score is of
     may_turn_exact: bool = False  # if the chains stick
+    source: Source = field(default_factory=Source)
 
     def constants(self) -> Arrays:
         """What results need besides the draws."""
@@ -64,6 +66,7 @@ class Job:
                 "treatments": np.array(treatment.to_json(self.treatments)),
                 "first_cells": self.first_cells,
                 "may_turn_exact": np.array(self.may_turn_exact),
+                "source": np.array(self.source.to_json()),
             },
             "coding": self.coding,
             "prior": to_arrays(self.model.prior),
@@ -87,4 +90,5 @@ class Job:
             holes[0] if holes else None,
             data.get("first_cells", np.zeros(0)),
             bool(data.get("may_turn_exact")),
+            Source.from_json(str(data.get("source", "{}"))),
         )

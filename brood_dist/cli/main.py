@@ -8,7 +8,13 @@ from collections.abc import Sequence
 
 import click
 
-from brood_dist.cli import report_commands, result_commands, run_commands, study_commands
+from brood_dist.cli import (
+    prediction_commands,
+    report_commands,
+    result_commands,
+    run_commands,
+    study_commands,
+)
 from brood_dist.cli.printing import message
 from brood_dist.errors import BroodError
 from brood_dist.version import __version__
@@ -22,7 +28,13 @@ def commands() -> None:
     """Learn the structure of a Bayesian network from data, and how sure that is."""
 
 
-for _module in (run_commands, result_commands, report_commands, study_commands):
+for _module in (
+    run_commands,
+    result_commands,
+    prediction_commands,
+    report_commands,
+    study_commands,
+):
     for _command in vars(_module).values():
         if isinstance(_command, click.Command):
             commands.add_command(_command)

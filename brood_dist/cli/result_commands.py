@@ -46,11 +46,14 @@ def edges(store: str, matrix: bool, plus: bool, min_probability: float, kind: st
         text = matrix_to_csv(edge_probabilities(run, kind=kind))
     elif kind == "directed":
         from brood_dist.diagnostics.links import marked_edges
+        from brood_dist.results.coefficients import edge_coefficients, with_coefficients
         from brood_dist.results.counts import survey
 
         table = marked_edges(run, survey(run), min_probability).drop(columns="passed")
         table = table.sort_values("probability", ascending=False, kind="stable")
-        text = to_csv(table[table.probability >= min_probability])
+        text = to_csv(
+            with_coefficients(table[table.probability >= min_probability], edge_coefficients(run))
+        )
     else:
         text = to_csv(edge_list(run, kind, min_probability))
     click.echo(text.encode(), nl=False)
@@ -59,7 +62,11 @@ def edges(store: str, matrix: bool, plus: bool, min_probability: float, kind: st
 @click.command()
 @click.argument("store", metavar="RUN")
 @click.option(
-    "-o", "--output", required=True, metavar="FILE", help="A .graphml, .dot or .csv file."
+    "-o",
+    "--output",
+    required=True,
+    metavar="FILE",
+    help="A .graphml, .dot or .csv file; or with fitted parameters, .bif or .json.",
 )
 @click.option("--best", is_flag=True, help="The best DAG sampled, and not the consensus graph.")
 @click.option(
@@ -74,7 +81,10 @@ def export(store: str, output: str, best: bool, threshold: float, overwrite: boo
 
     run = load(store)
     write_graph(
-        best_graph(run) if best else consensus_graph(run, threshold), output, overwrite=overwrite
+        best_graph(run) if best else consensus_graph(run, threshold),
+        output,
+        overwrite=overwrite,
+        run=run,
     )
     click.echo(f"Wrote {output}.", err=True)
 

@@ -146,7 +146,7 @@ class Driver:
                 self._block,
                 attributes,
                 self.job.constants(),
-                {"columns": to_json(self.job.treatments)},
+                {"columns": to_json(self.job.treatments), "source": self.job.source.to_json()},
             ),
         )
 

@@ -12,7 +12,7 @@ from brood_dist.data.knowledge import read_knowledge
 from brood_dist.data.table import Table
 from brood_dist.data.treatment import CATEGORY
 from brood_dist.errors import InputError
-from brood_dist.options.settings import Settings
+from brood_dist.options.settings import EXPLICIT_KERNELS, Settings
 from brood_dist.paper.starts.choose import starting_preference
 from brood_dist.score.model import Model
 from brood_dist.score.prior import build_prior
@@ -48,7 +48,12 @@ def prepare_job(table: Table, settings: Settings, start: Any = None, knowledge: 
     may_turn_exact = may_turn_exact and _exact_work(table) <= _MOST_EXACT_WORK_IF_STUCK
     known = read_knowledge(knowledge, table.names, settings.cap)
     log_edge = known.log_weight - settings.edge_penalty
+    free = len(table.names) // (1 + table.source.lags)
+    if known.required[free:].any():
+        raise InputError("an edge into the past is required, and with lags there are none")
+    log_edge[free:] = -np.inf
     prior = build_prior(settings.prior, log_edge, known.required, settings.cap, settings.c_star)
+    prior = prior._replace(n_given=len(table.names) - free)
     score, units, coding, holes, first_cells = scoring_of(table, settings)
     model = read_only(Model(score, prior))
     preference = starting_preference(table, model, settings, start)
@@ -63,6 +68,7 @@ def prepare_job(table: Table, settings: Settings, start: Any = None, knowledge: 
         holes,
         first_cells,
         may_turn_exact,
+        table.source,
     )
 
 
@@ -76,6 +82,8 @@ def _settled(table: Table, settings: Settings) -> Settings:
         raise InputError(
             f"kernel {kernel!r} cannot sample missing values; use 'collapsed', or missing='drop'"
         )
+    if table.source.lags and kernel in EXPLICIT_KERNELS:
+        raise InputError(f"kernel {kernel!r} has no lags; use 'collapsed' or 'exact'")
     if kernel == "auto" and (table.has_holes or _exact_work(table) > _MOST_EXACT_WORK):
         kernel = "collapsed"
     return dataclasses.replace(settings, score=table.score, kernel=kernel).for_nodes(

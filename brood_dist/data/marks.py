@@ -38,6 +38,7 @@ class Marks:
         if isinstance(given, dict) or not isinstance(given, Iterable):
             raise InputError(f"na_values must be a value or a list of values; got {na_values!r}")
         texts = [str(value).strip() for value in given]
+        self.given = texts
         self.certain = ALWAYS.union(texts)
         self._numbers = pd.to_numeric(pd.Series(texts, dtype=object), errors="coerce").dropna()
         self.met: set[str] = set()

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -23,11 +23,13 @@ from brood_dist.data.graphs import require_known
 from brood_dist.data.header import without_level_counts
 from brood_dist.data.interventions import split_interventions
 from brood_dist.data.kinds import typed_cells
+from brood_dist.data.lags import Timing, earlier_rows, lagged, with_lagged
 from brood_dist.data.limits import FEWEST_ROWS, require_few_nodes
 from brood_dist.data.marks import Marks, warn_of_unread_marks
 from brood_dist.data.moments import Moments, moments_of, standard_units
+from brood_dist.data.new_rows import Source
 from brood_dist.data.treatment import Treatment
-from brood_dist.data.unusable import refuse_columns, require_variables
+from brood_dist.data.unusable import is_dates, refuse_columns, require_variables
 from brood_dist.errors import InputError, quoted
 from brood_dist.options.reading import Reading, as_names
 
@@ -41,6 +43,7 @@ class Table:
     row_numbers: Ints  # each row's position in the data
     intervened: dict[int, Bools]  # for some nodes, the rows in which they were set from outside
     summary: Moments | None = None  # stands for the rows, if a covariance matrix was given
+    source: Source = Source()  # noqa: RUF009
 
     @property
     def is_categorical(self) -> bool:
@@ -84,18 +87,69 @@ def read_table(
     every_name = list(frame.columns)
     frame, masks = split_interventions(frame, reading.interventions)
     require_known(list(masks), every_name, "interventions")
-    frame = marks.without_codes(_chosen_columns(frame, reading))
     require_known(as_names(reading.categorical), every_name, "categorical")
-    return _from_rows(frame, masks, reading, score, marks)
+    timing = _timing(frame, reading)
+    variables = marks.without_codes(_chosen_columns(frame, reading, timing[1:]))
+    require_variables(variables, as_names(reading.columns), as_names(reading.categorical))
+    warn_of_unread_marks(variables)
+    if timing.lags:
+        table = _from_series(variables, earlier_rows(frame, timing), masks, reading, score, marks)
+    else:
+        table = _from_rows(variables, masks, reading, score, marks)
+    left_out = [name for name in every_name if name not in variables]
+    return replace(
+        table, source=Source(marks.given, reading.encoding, reading.decimal, left_out, *timing)
+    )
+
+
+def _timing(frame: pd.DataFrame, reading: Reading) -> Timing:
+    if not reading.lags:
+        return Timing(0, None, None)
+    require_known(as_names(reading.series), frame.columns, "series")
+    unused = {reading.series, *as_names(reading.drop)}
+    clocks = [name for name, column in frame.items() if name not in unused and is_dates(column)]
+    if len(clocks) > 1:
+        raise InputError(
+            f"these columns could each give the order: {quoted(clocks)}; drop all but one"
+        )
+    return Timing(reading.lags, reading.series, clocks[0] if clocks else None)
+
+
+def _from_series(
+    variables: pd.DataFrame,
+    earlier: Ints,
+    masks: dict[str, Bools],
+    reading: Reading,
+    score: str,
+    marks: Marks,
+) -> Table:
+    """A missing cell would be in several rows at once, so those are left out and not completed."""
+    require_few_nodes(variables.shape[1] * (1 + reading.lags))
+    has_past = earlier[-1] >= 0
+    if has_past.sum() < FEWEST_ROWS:
+        raise InputError(
+            f"only {has_past.sum()} rows have {reading.lags} steps before them; use fewer lags"
+        )
+    frame = lagged(variables, earlier)[has_past]
+    refuse_columns(
+        {name: "are constant once lagged" for name in variables if frame[name].nunique() < 2}
+    )
+    named: dict[str, Any] = {
+        option: with_lagged(as_names(names), reading.lags)
+        for option in ("categorical", "log", "ranks")
+        if (names := getattr(reading, option)) and names is not True
+    }
+    reading = replace(reading, missing=reading.missing.replace("model", "drop"), **named)
+    return _from_rows(
+        frame, {name: rows[has_past] for name, rows in masks.items()}, reading, score, marks
+    )
 
 
 def _from_rows(
     frame: pd.DataFrame, masks: dict[str, Bools], reading: Reading, score: str, marks: Marks
 ) -> Table:
     names, declared = tuple(frame.columns), as_names(reading.categorical)
-    require_variables(frame, as_names(reading.columns), declared)
     chosen = columns.choose_score(frame, score, declared)
-    warn_of_unread_marks(frame)
     used = used_rows(frame, "drop" if reading.dropna else reading.missing, masks, marks)
     if used.sum() < FEWEST_ROWS:
         raise InputError(
@@ -115,6 +169,7 @@ def _from_covariance(covariance: Covariance, reading: Reading, score: str) -> Ta
     needs_rows = {
         "log": reading.log,
         "ranks": reading.ranks,
+        "lags": reading.lags,
         "categorical": reading.categorical,
         "interventions": reading.interventions is not None,
         "score 'bdeu'": score == "bdeu",
@@ -152,19 +207,21 @@ def _transposed(frame: pd.DataFrame, marks: Marks) -> pd.DataFrame:
     return typed_cells(frame.T, ".", marks) if True in kinds else frame.T
 
 
-def _chosen_columns(frame: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+def _chosen_columns(
+    frame: pd.DataFrame, reading: Reading, spent: Sequence[Any] = ()
+) -> pd.DataFrame:
     wanted, dropped = as_names(reading.columns), set(as_names(reading.drop))
     require_known(wanted, frame.columns, "columns")
     require_known(list(dropped), frame.columns, "drop")
     names = [
         name
         for name in dict.fromkeys(frame.columns if reading.columns is None else wanted)
-        if name not in dropped
+        if name not in dropped and name not in spent
     ]
     counts = Counter(frame.columns)
     if repeated := [name for name in names if counts[name] > 1]:
         raise InputError(f"more than one column is named {quoted(repeated)}")
-    if len(names) < 2:
+    if len(names) * (1 + reading.lags) < 2:
         raise InputError(f"at least 2 variables are needed, and the data have {len(names)}")
     require_few_nodes(len(names))
     return frame if names == list(frame.columns) else frame[names]

@@ -51,7 +51,7 @@ def refuse_columns(problems: Mapping[str, str]) -> None:
         )
 
 
-def _is_dates(column: pd.Series) -> bool:
+def is_dates(column: pd.Series) -> bool:
     if column.dtype.kind != "O":
         return column.dtype.kind in "mM"
     first = column.dropna().head(50)
@@ -98,7 +98,7 @@ def _problem(name: str, column: pd.Series, is_chosen: bool, is_declared: bool) -
         return "have nothing observed"
     if column.dtype.kind == "c":
         return "hold complex numbers"
-    if not is_declared and _is_dates(seen):
+    if not is_declared and is_dates(seen):
         return "hold dates or times"
     if not is_declared:
         _require_no_stray_text(name, column)

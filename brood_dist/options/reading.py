@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from brood_dist.errors import InputError
 from brood_dist.options.declaration import (
     ALL_OR_NAMES,
     NAMES,
@@ -65,9 +66,24 @@ class Reading(Checked):
         "column whose cells name the variables, separated by ';'; a CSV file of variable, "
         "first_row, last_row, counted from 1; or in Python {variable: row positions or mask}.",
     )
+    lags: int = option(
+        0,
+        whole(0),
+        Group.DATA,
+        "Treat rows as consecutive times, and learn edges from this many past steps too. A column "
+        "of dates, if there is one, gives their order.",
+    )
+    series: str | None = option(
+        None, TEXT, Group.DATA, "With lags, the column that separates subjects."
+    )
     sheet: str | None = option(None, TEXT, Group.DATA, "The sheet of a workbook.")
     encoding: str | None = option(None, TEXT, Group.DATA, "The encoding of a text file.")
     decimal: str | None = option(None, choice(".", ","), Group.DATA, "The decimal mark.")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.series is not None and not self.lags:
+            raise InputError("series separates the subjects of a time series, so it needs lags")
 
 
 def as_names(names: Any) -> list[str]:

@@ -24,6 +24,14 @@ _STYLES: dict[str, dict[str, Any]] = {
     "chains differ on the direction": {"color": "#8e3fa8", "linestyle": "-."},
     "chains differ on the link": {"color": "#777777", "linestyle": ":"},
 }
+_SIGN_STYLE: dict[str, Any] = {
+    "ha": "center",
+    "va": "center",
+    "fontsize": 9,
+    "fontweight": "bold",
+    "zorder": 2,
+    "bbox": {"boxstyle": "square,pad=0", "facecolor": "white", "edgecolor": "none"},
+}
 _DECIDED, _UNDECIDED, *_DOUBTS = _STYLES
 _DOUBTED = dict(zip((DIRECTION_IN_DOUBT, UNSETTLED), _DOUBTS, strict=True))
 
@@ -58,6 +66,10 @@ def _border(box: BboxBase, other: BboxBase) -> tuple[float, float]:
     way = other.get_points().mean(axis=0) - centre
     x, y = centre + way / np.abs(2 * way / box.size).max()
     return x, y
+
+
+def _sign(edge: dict[str, Any]) -> str:
+    return "+" if edge["coefficient_low"] > 0 else "−" if edge["coefficient_high"] < 0 else "±"
 
 
 def draw_network(graph: nx.DiGraph) -> Figure:
@@ -96,13 +108,17 @@ def draw_network(graph: nx.DiGraph) -> Figure:
         for node, label in labels.items()
     }
     bend = 0 if len(linked) <= _MOST_ON_A_CIRCLE else 0.12
+    inches = np.ptp(axes.transData.transform([(0, 0), (1, 1)]), axis=0)
     used = {_DECIDED, _UNDECIDED}
     for tail, head, edge in linked.edges(data=True):
         kind = _DOUBTED.get(edge["status"]) or (_DECIDED if edge["decided"] else _UNDECIDED)
         used.add(kind)
+        start, end = np.array(
+            [_border(boxes[tail], boxes[head]), _border(boxes[head], boxes[tail])]
+        )
         arrow = FancyArrowPatch(
-            _border(boxes[tail], boxes[head]),
-            _border(boxes[head], boxes[tail]),
+            start,
+            end,
             arrowstyle="-|>" if kind == _DECIDED else "-",
             **_STYLES[kind],
             linewidth=1.2 * edge["link_probability"] ** 2,
@@ -113,6 +129,14 @@ def draw_network(graph: nx.DiGraph) -> Figure:
             gid=f"edge-{number[tail]}-{number[head]}",
         )
         axes.add_artist(arrow)
+        if "coefficient" in edge:  # on the middle of the arc, which is bent in inches
+            way = (end - start) * inches
+            middle = (start + end) / 2 + bend / 2 * np.array([way[1], -way[0]]) / inches
+            sign: dict[str, Any] = {
+                "gid": f"sign-{number[tail]}-{number[head]}",
+                "color": _STYLES[kind]["color"],
+            }
+            axes.text(middle[0], middle[1], _sign(edge), **_SIGN_STYLE, **sign)
     key = [Line2D([], [], label=kind, **style) for kind, style in _STYLES.items() if kind in used]
     figure.legend(handles=key, loc="lower center", ncols=2, frameon=False)
     return figure

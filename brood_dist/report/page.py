@@ -19,6 +19,7 @@ from brood_dist.diagnostics.statistics import column_statistics, kernel_statisti
 from brood_dist.diagnostics.verdict import judge
 from brood_dist.files import require_absent, write_whole
 from brood_dist.report.plots import PLOTS, as_bytes, draw_consensus
+from brood_dist.results.coefficients import edge_coefficients, with_coefficients
 from brood_dist.results.counts import survey
 from brood_dist.results.draws import require_draws, run_settings
 
@@ -47,17 +48,19 @@ def _findings(run: xr.DataTree) -> dict[str, Any]:
     found, sizes = survey(run), run["posterior"].sizes
     edges = marked_edges(run, found, UNCERTAIN)
     edges = edges.sort_values("probability", ascending=False, kind="stable")
+    coefficients = edge_coefficients(run)
     diagnosis = judge(run, found, edges)
     kinds = ["trace", "rank", "ess"] if sizes["draw"] >= _FEWEST_PLOTTED_DRAWS else []
     return {
         "diagnosis": diagnosis,
-        "edges": edges.to_dict("records"),
+        "edges": with_coefficients(edges, coefficients).to_dict("records"),
+        "has_coefficients": len(coefficients) > 0,
         "pictures": {
             kind: _picture(PLOTS[kind](run, found))
             for kind in [*kinds, "chains"]
             if sizes["chain"] > 1 or kind in ("trace", "ess")
         },
-        "graph": _drawing(lambda: draw_consensus(run, found, edges)),
+        "graph": _drawing(lambda: draw_consensus(run, found, edges, coefficients)),
         "heat_map": _drawing(lambda: PLOTS["heatmap"](run, found)),
         "columns": column_statistics(run),
         "statistics": kernel_statistics(run),

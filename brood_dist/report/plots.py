@@ -14,10 +14,11 @@ from brood_dist.diagnostics.links import SETTLED, link_statuses, marked_edges
 from brood_dist.errors import require_choice
 from brood_dist.report.mixing import draw_ess, draw_ranks, draw_traces
 from brood_dist.report.network import draw_network
+from brood_dist.results.coefficients import edge_coefficients
 from brood_dist.results.counts import Survey, survey
 from brood_dist.results.draws import node_names, require_draws
 from brood_dist.results.edges import compelled_shares, named_matrix
-from brood_dist.results.graphs import consensus_of
+from brood_dist.results.graphs import consensus_of, weighted
 
 _MOST_LABELLED_NODES = 250
 
@@ -60,12 +61,14 @@ def _heat_map(run: xr.DataTree, found: Survey) -> Figure:
     return figure
 
 
-def draw_consensus(run: xr.DataTree, found: Survey, edges: pd.DataFrame) -> Figure:
+def draw_consensus(
+    run: xr.DataTree, found: Survey, edges: pd.DataFrame, coefficients: pd.DataFrame
+) -> Figure:
     graph = consensus_of(named_matrix(found.mean, node_names(run)), compelled_shares(run))
     statuses = link_statuses(edges)
     for tail, head, edge in graph.edges(data=True):
         edge["status"] = statuses.get(frozenset((tail, head)), SETTLED)
-    return draw_network(graph)
+    return draw_network(weighted(graph, coefficients))
 
 
 PLOTS: dict[str, Callable[[xr.DataTree, Survey], Figure]] = {
@@ -74,7 +77,9 @@ PLOTS: dict[str, Callable[[xr.DataTree, Survey], Figure]] = {
     "ess": lambda run, _: draw_ess(run),
     "chains": _chain_against_chain,
     "heatmap": _heat_map,
-    "graph": lambda run, found: draw_consensus(run, found, marked_edges(run, found)),
+    "graph": lambda run, found: draw_consensus(
+        run, found, marked_edges(run, found), edge_coefficients(run)
+    ),
 }
 
 

@@ -1,11 +1,14 @@
 """Read a run's graphs a piece at a time, so that memory does not grow with the draws."""
 
+import json
+import math
 from collections.abc import Iterator
 
 import numpy as np
 import xarray as xr
 
 from brood_dist.arrays import Arrays, Ints
+from brood_dist.data.new_rows import Source
 from brood_dist.data.treatment import CATEGORY, NUMBER, Treatment, from_json
 from brood_dist.errors import InputError
 from brood_dist.options.settings import Settings
@@ -36,6 +39,21 @@ def treatments_of(run: xr.DataTree) -> tuple[Treatment, ...]:
     """A run begun in format version 1 shows only whether its columns were categories."""
     plain = Treatment(CATEGORY if run_settings(run).score == "bdeu" else NUMBER)
     return from_json(run.attrs.get("columns", "[]")) or (plain,) * run["posterior"].sizes["node"]
+
+
+def source_of(run: xr.DataTree, wanted: str) -> Source:
+    if not json.loads(run.attrs.get("columns", "[]")):
+        raise InputError(
+            f"this run was begun in format version 1, which did not keep the means and levels that "
+            f"{wanted} need; sample its data again"
+        )
+    return Source.from_json(run.attrs["source"])
+
+
+def spread_out(run: xr.DataTree, most: int) -> xr.DataTree:
+    """About this many of the run's draws at most, from all of every chain."""
+    sizes = run["posterior"].sizes
+    return run.isel(draw=slice(None, None, math.ceil(sizes["chain"] * sizes["draw"] / most)))
 
 
 def constants_of(run: xr.DataTree, prefix: str = "") -> Arrays:

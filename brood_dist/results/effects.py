@@ -10,7 +10,7 @@ from brood_dist.data.treatment import CATEGORY
 from brood_dist.errors import InputError
 from brood_dist.results.coding import Coding
 from brood_dist.results.draws import node_names, require_draws, run_settings
-from brood_dist.results.regressions import Batch, batches, draw_slopes
+from brood_dist.results.regressions import Batch, batches, draw_regressions
 
 
 def causal_effect(run: xr.DataTree, cause: str, effect: str, *, seed: int = 0) -> xr.DataArray:
@@ -73,7 +73,9 @@ def _effects(coding: Coding, batch: Batch, source: int, target: int, rng: Genera
     is_source, is_target = (np.arange(draws * nodes) % nodes == end for end in (source, target))
     on_path = _reached(tails, heads, is_source)[tails] & _reached(heads, tails, is_target)[heads]
     regressed, row = np.unique(heads[on_path], return_inverse=True)
-    weights = draw_slopes(coding, batch, *np.divmod(regressed, nodes), rng)[row, slot[on_path]]
+    weights = draw_regressions(coding, batch, *np.divmod(regressed, nodes), rng).slopes[
+        row, slot[on_path]
+    ]
     total, arriving = np.zeros(draws * nodes), is_source.astype(float)
     while arriving.any():  # paths one edge longer each time
         arriving = np.bincount(heads[on_path], weights * arriving[tails[on_path]], draws * nodes)

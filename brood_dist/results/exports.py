@@ -3,14 +3,19 @@
 import io
 import os
 import re
+import warnings
 from pathlib import Path
 
 import networkx as nx
 import pandas as pd
+import xarray as xr
 
 from brood_dist.data.csv_text import to_csv
-from brood_dist.errors import InputError, quoted, require_choice
+from brood_dist.errors import BroodWarning, InputError, quoted, require_choice
 from brood_dist.files import require_absent, write_whole
+from brood_dist.results.coefficients import COLUMNS
+from brood_dist.results.draws import require_draws
+from brood_dist.results.fitted import as_bif, as_linear_gaussian
 
 _NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
 
@@ -33,7 +38,9 @@ def _as_dot(graph: nx.DiGraph) -> str:
         # Graphviz would read entities in a label.
         lines.append(f"  {_dot_string(node)} [label={_dot_string(node.replace('&', '&amp;'))}];")
     for tail, head, edge in graph.edges(data=True):
-        marks = [f'{key}="{value:.4f}"' for key, value in edge.items() if isinstance(value, float)]
+        numbers = {key: value for key, value in edge.items() if isinstance(value, float)}
+        marks = [f'{k}="{v:.5g}"' if k in COLUMNS else f'{k}="{v:.4f}"' for k, v in numbers.items()]
+        marks += [f'label="{edge["coefficient"]:+.2g}"'] if "coefficient" in edge else []
         marks += [] if edge.get("decided", True) else ["style=dashed", "dir=none"]
         lines.append(
             f"  {_dot_string(str(tail))} -> {_dot_string(str(head))} [{', '.join(marks)}];"
@@ -50,12 +57,38 @@ _WRITERS = {".graphml": _as_graphml, ".dot": _as_dot, ".gv": _as_dot, ".csv": _a
 
 
 def write_graph(
-    graph: nx.DiGraph, path: str | os.PathLike[str], *, overwrite: bool = False
+    graph: nx.DiGraph,
+    path: str | os.PathLike[str],
+    *,
+    overwrite: bool = False,
+    run: xr.DataTree | None = None,
 ) -> None:
-    """Write a graph from `consensus_graph` or `best_graph` as .graphml, .dot, .gv or .csv."""
+    """Write a graph from `consensus_graph` or `best_graph` as .graphml, .dot, .gv or .csv.
+
+    Given the `run`, it can also be written with fitted parameters: as .bif for categories, or as
+    pgmpy's .json for numbers. Names that BIF cannot hold are changed, and listed in .names.csv.
+    """
     if not isinstance(graph, nx.DiGraph):
         raise InputError("expected a graph: what consensus_graph or best_graph returns")
-    target = Path(path)
-    require_choice("the file's ending", target.suffix.lower(), _WRITERS)
+    target, ending = Path(path), Path(path).suffix.lower()
+    require_choice("the file's ending", ending, [*_WRITERS, ".bif", ".json"])
     require_absent(target, overwrite)
-    write_whole(target, _WRITERS[target.suffix.lower()](graph))
+    if ending in _WRITERS:
+        return write_whole(target, _WRITERS[ending](graph))
+    if run is None:
+        raise InputError(f"a {ending} file holds fitted parameters, so it needs the run: run=run")
+    require_draws(run)
+    if ending == ".json":
+        return write_whole(target, as_linear_gaussian(graph, run))
+    (text, renamed), beside = as_bif(graph, run), target.with_suffix(".names.csv")
+    if renamed or beside.exists():  # an old list must not be left beside a new file
+        require_absent(beside, overwrite)
+        columns = ["variable", "level", "bif_variable", "bif_level"]
+        write_whole(beside, to_csv(pd.DataFrame(renamed, columns=columns)))
+    write_whole(target, text)
+    if renamed:
+        warnings.warn(
+            f"BIF cannot hold some names; {beside} says what they became",
+            BroodWarning,
+            stacklevel=2,
+        )

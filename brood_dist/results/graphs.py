@@ -7,6 +7,7 @@ import xarray as xr
 
 from brood_dist.arrays import Floats
 from brood_dist.errors import InputError
+from brood_dist.results.coefficients import edge_coefficients
 from brood_dist.results.edges import compelled_shares, edge_probabilities
 
 DECIDED_SHARE = 0.8
@@ -23,10 +24,19 @@ def consensus_graph(run: xr.DataTree, threshold: float = 0.5) -> nx.DiGraph:
     networkx.DiGraph
         Edges have `probability`, `link_probability`, and `decided`: whether the direction is
         compelled, given the knowledge and interventions, in 80% of the draws that hold the link.
+        One between numbers has its `coefficient`, from `coefficient_low` to `coefficient_high`.
     """
     if not 0 <= threshold < 1:
         raise InputError(f"threshold must be at least 0 and below 1; got {threshold!r}")
-    return consensus_of(edge_probabilities(run), compelled_shares(run), threshold)
+    graph = consensus_of(edge_probabilities(run), compelled_shares(run), threshold)
+    return weighted(graph, edge_coefficients(run))
+
+
+def weighted(graph: nx.DiGraph, coefficients: pd.DataFrame) -> nx.DiGraph:
+    for (parent, child), values in coefficients.to_dict("index").items():
+        if graph.has_edge(parent, child):
+            graph.edges[parent, child].update(values)
+    return graph
 
 
 def consensus_of(
@@ -54,7 +64,7 @@ def consensus_of(
 
 
 def best_graph(run: xr.DataTree) -> nx.DiGraph:
-    """The sampled DAG with the highest `lp`. Each edge has its posterior `probability`."""
+    """The sampled DAG with the highest `lp`. Edges have a `probability`, and coefficients."""
     probabilities, lp = edge_probabilities(run), run["sample_stats"]["lp"].data
     parents = run["posterior"]["parents"].variable[np.unravel_index(lp.argmax(), lp.shape)].data
     names, graph = list(probabilities.columns), nx.DiGraph(lp=float(lp.max()))
@@ -64,4 +74,4 @@ def best_graph(run: xr.DataTree) -> nx.DiGraph:
         graph.add_edge(
             names[parent], names[child], probability=float(probabilities.iloc[parent, child])
         )
-    return graph
+    return weighted(graph, edge_coefficients(run))

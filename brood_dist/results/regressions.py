@@ -20,13 +20,13 @@ class Batch(NamedTuple):
 
     parents: Ints  # [draw, column, slot]
     matrices: Floats  # [1 or draw, group, column, column]
-    means: Floats | None  # [1 or draw, group, column]. A run of format version 1 has none
+    means: Floats  # [1 or draw, group, column]. Format version 1 has none, and gets zeros
 
 
 def batches(run: xr.DataTree, coding: Coding, chain: int) -> Iterator[Batch]:
     constants = coding.constants
     if "imputed" not in run["posterior"]:
-        means = constants["mean"][None] if "mean" in constants else None
+        means = constants.get("mean", np.zeros(constants["scale_matrix"].shape[:2]))[None]
         for piece in pieces(
             run, chain, most=_ENTRIES_IN_A_BATCH // int(np.diff(coding.start).max())
         ):
@@ -53,18 +53,33 @@ def batches(run: xr.DataTree, coding: Coding, chain: int) -> Iterator[Batch]:
             )
 
 
-def draw_slopes(coding: Coding, batch: Batch, draws: Ints, columns: Ints, rng: Generator) -> Floats:
-    """[family, slot]: from the normal-inverse-gamma posterior of these columns in these draws."""
+class Regressions(NamedTuple):
+    slopes: Floats  # [family, slot]
+    spreads: Floats  # [family]: of the noise
+    intercepts: Floats
+
+
+def draw_regressions(
+    coding: Coding, batch: Batch, draws: Ints, columns: Ints, rng: Generator
+) -> Regressions:
+    """From the normal-inverse-gamma posterior of these columns in these draws."""
     families = np.column_stack([columns, batch.parents[draws, columns]])
     groups = coding.constants["score_group"].repeat(np.diff(coding.start))[columns]
     slopes = np.zeros((len(families), families.shape[1] - 1))
+    spreads = np.zeros(len(families))
     sizes = (families[:, 1:] >= 0).sum(axis=1)
     for size in np.unique(sizes):
         chosen = sizes == size
         members, group = np.roll(families[chosen, : size + 1], -1, axis=1), groups[chosen]
         place = (draws[chosen] % len(batch.matrices))[:, None, None], group[:, None, None]
         factor = np.linalg.cholesky(batch.matrices[*place, members[:, :, None], members[:, None]])
-        spread = factor[:, -1, -1] / np.sqrt(2 * rng.gamma(coding.constants["shape"][group, size]))
+        spread = spreads[chosen] = factor[:, -1, -1] / np.sqrt(
+            2 * rng.gamma(coding.constants["shape"][group, size])
+        )
         whitened = factor[:, -1, :-1] + spread[:, None] * rng.standard_normal((len(members), size))
         slopes[chosen, :size] = np.linalg.solve(factor[:, :-1, :-1].mT, whitened[..., None])[..., 0]
-    return slopes
+    means = batch.means[(draws % len(batch.means))[:, None], groups[:, None], families]
+    weights = coding.constants.get("mean_weight", np.full(batch.means.shape[1], np.inf))[groups]
+    # From a generator of their own, so that the slopes are the same with them and without.
+    shifts = spreads * rng.spawn(1)[0].standard_normal(len(families)) / np.sqrt(weights)
+    return Regressions(slopes, spreads, means[:, 0] - (slopes * means[:, 1:]).sum(axis=1) + shifts)

@@ -20,7 +20,7 @@ class Model(NamedTuple):
     @property
     def free(self) -> int:
         """The nodes whose place in the order is sampled. They are the first ones."""
-        return self.nodes
+        return self.nodes - self.prior.n_given
 
 
 def within_space(model: Model, prior_kind: str) -> Model:

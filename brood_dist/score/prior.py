@@ -14,6 +14,7 @@ class Prior(NamedTuple):
     log_edge: Floats  # [child, parent]: minus infinity where the edge is not permitted
     required: Ints  # [node, slot]: parents that every graph has
     n_required: Ints  # [node]
+    n_given: int = 0  # the last nodes, which have no parents and come first in every order
 
     @property
     def cap(self) -> int:

@@ -21,7 +21,7 @@ def scout_modes(policy: Policy, model: Model, graph: Graph, likely: Ints, rng: G
     for restart in range(policy.modes.restarts):
         if restart:
             _scramble(policy.modes, model, graph, likely, search.graph, rng)
-            search.refit(np.arange(model.nodes))
+            search.refit(np.arange(model.free))
         found.append(-np.sort(-padded_parents(search.graph), axis=1)[:, :cap])
         weights.append(np.where(search.graph.n_parents <= cap, search.weights, -np.inf))
     with np.errstate(invalid="ignore"):

@@ -37,7 +37,7 @@ def next_phase(policy: Policy, tune: int | None, last: Tuning, now: Tuning) -> P
 
 
 def rounds_in(phase: Phase, policy: Policy, tune: int | None, last: Tuning, now: Tuning) -> int:
-    planned = policy.windows.planned_rounds + len(now.decided.cores) if tune is None else tune
+    planned = policy.windows.planned_rounds + len(now.measured.slowness) if tune is None else tune
     affordable, short = _affordable_rounds(policy, now), _short_rounds(policy, now)
     match phase:
         case Phase.PLANNED:
@@ -60,5 +60,7 @@ def _short_rounds(policy: Policy, tuning: Tuning) -> int:
 
 
 def _affordable_rounds(policy: Policy, tuning: Tuning) -> int:
-    most = policy.windows.most_draws_of_work * policy.effort.full_budget(len(tuning.decided.cores))
+    most = policy.windows.most_draws_of_work * policy.effort.full_budget(
+        len(tuning.measured.slowness)
+    )
     return (most - tuning.work_done) // tuning.decided.round_work()

@@ -167,7 +167,9 @@ def _find_position(
     for step in range(-1, 2, 2):
         _copy_family(climb.current, climb.trial, node)
         position, gain = origin + step, 0.0
-        while 0 <= position < nodes and (wanted < 0 or (wanted - position) * step >= 0):
+        while builder.prior.n_given <= position < nodes and (
+            wanted < 0 or (wanted - position) * step >= 0
+        ):
             times[node] = position + 0.5 * step
             gain += _pass_node(builder, climb, node, climb.order[position])
             if gain == -math.inf:

@@ -22,20 +22,22 @@ def next_tuning(
     policy: Policy, model: Model, settings: Settings, last: Tuning, reports: list[Arrays]
 ) -> Tuning:
     pooled = pool_reports(policy.windows, reports, model.nodes)
-    measured = _measure(policy, last, pooled, reports)
+    measured = _measure(
+        policy, last, pooled._replace(slowness=pooled.slowness[: model.free]), reports
+    )
     if measured.has_refused_ladder and settings.tempering == "auto":
         settings = replace(settings, tempering=False)
         last = last._replace(decided=last.decided._replace(betas=np.ones(1)))
     slow = np.flatnonzero(measured.slowness > policy.cores.roomy)
     groups, stuck = _remedies(policy, settings, last.decided, measured)
-    heated = with_neighbours(policy.ladder, last.decided.heated, stuck, measured.frequency)
+    heated = with_neighbours(policy.ladder, last.decided.heated, stuck, measured.links)
     betas = _next_ladder(policy, model, last, measured, heated, reports)
     # What was measured of a node before its latest remedy says nothing of it afterwards.
     unchanged = last.decided.heated if betas[-1] >= last.decided.betas[-1] - 1e-9 else heated[:0]
     newly = np.union1d(np.setdiff1d(groups, last.decided.groups), np.setdiff1d(heated, unchanged))
     measured.slowness[newly] = measured.watched[newly] = 0
     roomy = with_neighbours(
-        policy.ladder, np.union1d(last.decided.roomy, heated), slow, measured.frequency
+        policy.ladder, np.union1d(last.decided.roomy, heated), slow, measured.links
     )
     sizing = policy.cores
     if measured.has_defied_ladder and len(heated) == model.free:
@@ -44,9 +46,9 @@ def next_tuning(
         )
     cores, likely = choose_cores(sizing, model, measured.frequency, roomy)
     effort = plan_effort(
-        policy.effort, measured.slowness, measured.frequency, model.score.rows, heated, len(betas)
+        policy.effort, measured.slowness, measured.links, model.score.rows, heated, len(betas)
     )
-    decided = Decided(cores, likely, betas, groups, *effort, roomy)
+    decided = Decided(cores, likely, betas, groups, *effort, roomy, model.prior.n_given)
     work_done = last.work_done + last.rounds * last.decided.round_work()
     now = Tuning(
         last.window + 1, False, 0, last.rounds_done + last.rounds, work_done, measured, decided
@@ -64,7 +66,9 @@ def _measure(policy: Policy, last: Tuning, pooled: Pooled, reports: list[Arrays]
     if last.window > 0:
         frequency = (1 - windows.memory) * frequency + windows.memory * known.frequency
     rounds = last.rounds if last.window > windows.settling else 0
-    sweeps = rounds * (1.0 + decided.sweeps * np.isin(np.arange(len(frequency)), decided.slow))
+    sweeps = rounds * (
+        1.0 + decided.sweeps * np.isin(np.arange(len(pooled.slowness)), decided.slow)
+    )
     # A mean over the windows, each by its length, since a rare mode shows in a few of them only.
     watched = known.watched + sweeps
     slowness = (known.slowness * known.watched + pooled.slowness * sweeps**2) / np.maximum(
@@ -108,7 +112,7 @@ def _remedies(
     if len(decided.heated) == nodes:
         return decided.groups, decided.heated
     is_counted = settings.score == "bdeu"
-    groups = add_groups(policy.groups, decided.groups, slowness, measured.frequency)
+    groups = add_groups(policy.groups, decided.groups, slowness, measured.links)
     stuck = np.flatnonzero(
         (slowness > (ladder.counted_stuck if is_counted else ladder.stuck))
         & bool(settings.tempering)

@@ -25,6 +25,7 @@ from brood_dist.warmup.reinsertion import (
 def random_order(prior: Prior, rng: Generator) -> Ints:
     """A random order in which required parents precede their children."""
     times = rng.random(len(prior.required))
+    times[len(times) - prior.n_given :] = -1.0
     children, slots = np.nonzero(prior.required >= 0)
     parents = prior.required[children, slots]
     while (late := times[parents] >= times[children]).any():
@@ -36,7 +37,8 @@ class OrderSearch:
     def __init__(self, policy: SearchPolicy, model: Model, graph: Graph, rng: Generator) -> None:
         """Start from the graph's order, and from the best families near its own."""
         nodes, self._cap, self._rng = model.nodes, model.prior.cap, rng
-        self._nodes, lifted = nodes, max(self._cap, min(nodes - 1, policy.lifted_cap))
+        self._given = model.prior.n_given
+        self._nodes, lifted = model.free, max(self._cap, min(nodes - 1, policy.lifted_cap))
         self._most_sweeps = policy.most_sweeps
         self._builder = new_builder(Model(model.score, read_only(lift_cap(model.prior, lifted))), 0)
         order, self.graph = graph.times.argsort(), new_graph(nodes, lifted)
@@ -51,7 +53,7 @@ class OrderSearch:
             order, current, trial, changed, unsettled, np.zeros(lifted + 1, np.int32)
         )
         self.weights = current.weights
-        self.refit(np.arange(nodes))
+        self.refit(np.arange(self._nodes))
 
     @property
     def score(self) -> float:
@@ -71,13 +73,14 @@ class OrderSearch:
         """Displace a few nodes and settle them again. Undo it if the score fell."""
         climb, graph, before = self._climb, self.graph, self.score
         saved_order, saved = climb.order.copy(), copy.deepcopy(graph)
-        climb.unsettled[:] = False
+        unsettled = climb.unsettled[: self._nodes]
+        unsettled[:] = False
         moved = self._scattered(among) if is_scattered else self._around(among)
-        self._reinsert(moved, self._rng.integers(self._nodes, size=len(moved)))
-        climb.unsettled[moved] = False
+        self._reinsert(moved, self._given + self._rng.integers(self._nodes, size=len(moved)))
+        unsettled[moved] = False
         for _ in range(self._most_sweeps):
-            self._reinsert(self._rng.permutation(np.flatnonzero(climb.unsettled)))
-            if not climb.unsettled.any():
+            self._reinsert(self._rng.permutation(np.flatnonzero(unsettled)))
+            if not unsettled.any():
                 break
         if self.score < before - TOLERANCE:
             differs = (graph.parents != saved.parents).any(axis=1)
@@ -95,14 +98,15 @@ class OrderSearch:
         """A node and some of its neighbours, which a local optimum holds together."""
         centre, parents = self._scattered(among)[0], padded_parents(self.graph)
         near = np.union1d(parents[centre], np.flatnonzero((parents == centre).any(axis=1)))
-        near = self._rng.permutation(near[near >= 0])
+        near = self._rng.permutation(near[(near >= 0) & (near < self._nodes)])
         return np.append(near[: self._rng.integers(len(near) + 1)], centre)
 
     def finish(self) -> Graph:
-        """The graph within the model's cap, with times in (0, 1). This ends the search."""
+        """The graph within the model's cap, with times in (0, 1) or -1. This ends the search."""
         self.refit(np.arange(self._nodes), self._cap)
         graph = self.graph
-        times = np.sort(self._rng.random(self._nodes))[graph.times.astype(int)]
+        times = np.append(np.full(self._given, -1.0), np.sort(self._rng.random(self._nodes)))
+        times = times[graph.times.astype(int)]
         return Graph(times, graph.parents[:, : self._cap].copy(), graph.n_parents.copy())
 
     def refit(self, nodes: Ints, cap: int | None = None) -> None:
@@ -143,7 +147,7 @@ def catch_up(
 ) -> tuple[Graph, float]:
     """Search on towards another chain's score: by turns where the chains differ, and afresh."""
     linked = frequency + frequency.T
-    disputed = np.flatnonzero((linked * (1 - linked) > policy.disputed).any(axis=1))
+    disputed = np.flatnonzero((linked * (1 - linked) > policy.disputed)[: model.free].any(axis=1))
     score = -math.inf
     for attempt in range(policy.attempts):
         if attempt % 2:

@@ -25,6 +25,11 @@ class Measured(NamedTuple):
     has_refused_ladder: bool = False  # the live graph seldom took what a ladder offered
     has_defied_ladder: bool = False  # nodes still stuck under one
 
+    @property
+    def links(self) -> Floats:
+        """The frequencies among the nodes that move."""
+        return self.frequency[: len(self.slowness), : len(self.slowness)]
+
 
 class Decided(NamedTuple):
     """How the next window, or sampling, is to run."""
@@ -37,6 +42,7 @@ class Decided(NamedTuple):
     slow: Ints  # the nodes that get extra sweeps
     sweeps: int
     roomy: Ints = np.zeros(0, int)  # the nodes with large cores
+    given: int = 0  # the last nodes, which never move
 
     @property
     def is_tempered(self) -> bool:
@@ -48,7 +54,7 @@ class Decided(NamedTuple):
 
     def round_work(self) -> int:
         return Effort(self.thin, self.slow, self.sweeps).round_work(
-            len(self.cores), len(self.betas)
+            len(self.cores) - self.given, len(self.betas)
         )
 
 
@@ -66,7 +72,13 @@ class Tuning(NamedTuple):
 def first_tuning(model: Model) -> Tuning:
     nodes, none = model.nodes, np.zeros(0, int)
     modes, cores = np.zeros((0, model.prior.cap + 1), np.int16), np.zeros((nodes, 0), np.int32)
-    measured = Measured(-math.inf, np.zeros((0, 0)), np.zeros(nodes), modes, np.zeros(0))
+    measured = Measured(-math.inf, np.zeros((0, 0)), np.zeros(model.free), modes, np.zeros(0))
     return Tuning(
-        0, False, 0, 0, 0, measured, Decided(cores, cores, np.ones(1), no_groups(nodes), 1, none, 0)
+        0,
+        False,
+        0,
+        0,
+        0,
+        measured,
+        Decided(cores, cores, np.ones(1), no_groups(model.free), 1, none, 0),
     )

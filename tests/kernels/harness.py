@@ -149,7 +149,7 @@ def plan_for(score, beta, mix):
         np.full(STARTS, beta),
         index_proposals(CORES),
         index_modes(np.array(modes), NODES),
-        new_focus(NODES, np.array(HEATED), 1),
+        new_focus(NODES, NODES, np.array(HEATED), 1),
         np.array([[0, 1, 2, 4], [2, 3, 4, 5]], np.int32),
         mix,
     )

@@ -48,9 +48,9 @@ class Focus(NamedTuple):
     sweeps: int
 
 
-def new_focus(nodes: int, slow: Ints, sweeps: int) -> Focus:
-    is_active = np.array([np.ones(nodes, bool), np.isin(np.arange(nodes), slow)])
-    return Focus(np.argsort(~is_active[1], kind="stable"), is_active, len(slow), sweeps)
+def new_focus(nodes: int, free: int, slow: Ints, sweeps: int) -> Focus:
+    is_active = np.array([np.arange(nodes) < free, np.isin(np.arange(nodes), slow)])
+    return Focus(np.argsort(~is_active[1, :free], kind="stable"), is_active, len(slow), sweeps)
 
 
 class Plan(NamedTuple):

@@ -65,7 +65,7 @@ def new_placing(nodes: int) -> Placing:
 
 @inner
 def _add_stop(stops: Ints, count: int, times: Floats, group: Ints, node: int) -> int:
-    if holds(group, node) or holds(stops[:count], node):
+    if times[node] < 0.0 or holds(group, node) or holds(stops[:count], node):  # the past, or met
         return count
     place = count
     while place and times[stops[place - 1]] > times[node]:

@@ -54,8 +54,8 @@ for (const button of document.querySelectorAll(".zoom")) {
   if (drawing.closest("#graph") && svg.width.baseVal.value > 1.5 * drawing.clientWidth) button.click();
 }
 
-// A node's id is node-N, and an edge's is edge-N-M.
-const parts = [...document.querySelectorAll('#graph [id^="node-"], #graph [id^="edge-"]')];
+// A node's id is node-N, and an edge's is edge-N-M and its sign's sign-N-M.
+const parts = [...document.querySelectorAll('#graph [id^="node-"], #graph [id^="edge-"], #graph [id^="sign-"]')];
 const ends = (part) => part.id.split("-").slice(1);
 const nodes = new Map(parts.filter((part) => ends(part).length === 1).map((n) => [n.textContent.trim(), n]));
 document.querySelector("#names")?.append(...[...nodes.keys()].map((name) => new Option(name)));

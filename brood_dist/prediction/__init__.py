@@ -1,0 +1,1 @@
+"""Predictions and predictive densities for new rows."""
