@@ -8,9 +8,11 @@ from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
+from brood_dist.arrays import Floats, Ints
 from brood_dist.backends.base import OutOfTimeError
 from brood_dist.chains.sampler import Sampler, Stage
 from brood_dist.chains.worker import ChainWorker, Outcome, Task
+from brood_dist.score.model import Model
 from brood_dist.system.resources import usable_cpus
 from brood_dist.system.threads import POLL_SECONDS
 from brood_dist.tables.candidates import fill_here
@@ -18,7 +20,8 @@ from brood_dist.tables.candidates import fill_here
 
 class ThreadBackend:
     def __init__(self, sampler: Sampler, threads: int) -> None:
-        self._sampler, self._closed = sampler, False
+        self._sampler, self._closed, self._most_threads = sampler, False, threads
+        threads = min(threads, sampler.settings.chains)
         self._workers: dict[int, ChainWorker] = defaultdict(ChainWorker)
         self._tasks: queue.SimpleQueue[Task | None] = queue.SimpleQueue()
         self._outcomes: queue.SimpleQueue[Outcome | Exception] = queue.SimpleQueue()
@@ -27,7 +30,8 @@ class ThreadBackend:
         for thread in self._threads:
             thread.start()
 
-    fill = staticmethod(fill_here)
+    def fill(self, model: Model, members: Ints, tables: dict[int, Floats]) -> None:
+        fill_here(model, members, tables, self._most_threads)
 
     def publish(self, sampler: Sampler, stage: Stage) -> None:
         self._sampler, self._stage = sampler, stage
@@ -61,7 +65,7 @@ class ThreadBackend:
 
 @contextmanager
 def thread_backend(sampler: Sampler, workers: int | None) -> Iterator[ThreadBackend]:
-    backend = ThreadBackend(sampler, min(workers or usable_cpus(), sampler.settings.chains))
+    backend = ThreadBackend(sampler, workers or usable_cpus())
     try:
         yield backend
     finally:

@@ -28,6 +28,7 @@ class Source(NamedTuple):
     lags: int = 0
     series: str | None = None
     clock: str | None = None
+    has_means: bool = True  # which a covariance matrix lacks
 
     def to_json(self) -> str:
         return json.dumps(self._asdict())

@@ -184,7 +184,16 @@ def _from_covariance(covariance: Covariance, reading: Reading, score: str) -> Ta
     summary = Moments(rows, np.zeros(len(names)), (rows - 1) * matrix)
     none, treatments = np.zeros((0, len(names))), [Treatment()] * len(names)
     score = "bge" if score == "auto" else score
-    return Table(tuple(names), none, score, treatments, np.zeros(0, int), {}, summary)
+    return Table(
+        tuple(names),
+        none,
+        score,
+        treatments,
+        np.zeros(0, int),
+        {},
+        summary,
+        Source(has_means=False),
+    )
 
 
 def _transposed(frame: pd.DataFrame, marks: Marks) -> pd.DataFrame:

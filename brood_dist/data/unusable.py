@@ -107,8 +107,8 @@ def _problem(name: str, column: pd.Series, is_chosen: bool, is_declared: bool) -
     if is_numeric(column) and not is_declared:
         return "are constant" if seen.min() == seen.max() else None
     levels = seen.nunique()
-    is_ordered = getattr(column.dtype, "ordered", False)
-    if levels > max(_FREE_TEXT_LEVELS, len(seen) / 2) and not (is_declared or is_ordered):
+    is_declared |= isinstance(column.dtype, pd.CategoricalDtype)
+    if levels > max(_FREE_TEXT_LEVELS, len(seen) / 2) and not is_declared:
         return "look like free text"
     if levels > MOST_LEVELS:
         return f"have more than {MOST_LEVELS} levels"

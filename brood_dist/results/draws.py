@@ -47,7 +47,12 @@ def source_of(run: xr.DataTree, wanted: str) -> Source:
             f"this run was begun in format version 1, which did not keep the means and levels that "
             f"{wanted} need; sample its data again"
         )
-    return Source.from_json(run.attrs["source"])
+    source = Source.from_json(run.attrs["source"])
+    if not source.has_means:
+        raise InputError(
+            f"this run is of a covariance matrix, which lacks the means that {wanted} need"
+        )
+    return source
 
 
 def spread_out(run: xr.DataTree, most: int) -> xr.DataTree:

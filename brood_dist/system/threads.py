@@ -13,7 +13,9 @@ T = TypeVar("T")
 POLL_SECONDS = 0.1  # on Windows, Ctrl-C does not end a wait without a limit
 
 
-def share_out(work: Callable[[Iterator[T]], None], items: Sequence[T]) -> None:
+def share_out(
+    work: Callable[[Iterator[T]], None], items: Sequence[T], most: int | None = None
+) -> None:
     """Call `work` on each core, with the items that that core gets to."""
     waiting: queue.SimpleQueue[T] = queue.SimpleQueue()
     errors: list[BaseException] = []
@@ -31,7 +33,7 @@ def share_out(work: Callable[[Iterator[T]], None], items: Sequence[T]) -> None:
         except Exception as error:
             errors.append(error)
 
-    threads = [threading.Thread(target=serve, daemon=True) for _ in items[: usable_cpus()]]
+    threads = [threading.Thread(target=serve, daemon=True) for _ in items[: most or usable_cpus()]]
     try:
         for thread in threads:
             thread.start()

@@ -68,9 +68,11 @@ def fill_tables(model: Model, members: Ints, tables: Iterable[tuple[int, Floats]
         fill_table(builder, node, family[family >= 0], int(prior.n_required[node]), table)
 
 
-def fill_here(model: Model, members: Ints, tables: dict[int, Floats]) -> None:
-    """On all of this machine's cores."""
-    share_out(functools.partial(fill_tables, model, members), list(tables.items()))
+def fill_here(
+    model: Model, members: Ints, tables: dict[int, Floats], threads: int | None = None
+) -> None:
+    """By default on all of this machine's cores."""
+    share_out(functools.partial(fill_tables, model, members), list(tables.items()), threads)
 
 
 def unbuilt_tables(members: Ints) -> SharedTables:

@@ -23,10 +23,11 @@ def next_phase(policy: Policy, tune: int | None, last: Tuning, now: Tuning) -> P
         return Phase.PLANNED
     if tune is not None:
         return Phase.FROZEN
+    is_spent = _affordable_rounds(policy, now) < _short_rounds(policy, now)
+    if is_spent and now.decided.is_tempered == last.decided.is_tempered:
+        return Phase.FROZEN
     if now.decided.is_tempered and measured.watched[now.decided.heated].min() == 0:
         return Phase.TRYING_LADDER
-    if _affordable_rounds(policy, now) < _short_rounds(policy, now):
-        return Phase.FROZEN
     is_uncrossed = now.decided.is_tempered and measured.trips < policy.ladder.trips
     if is_uncrossed or (measured.slowness >= windows.measurable * measured.watched).any():
         return Phase.LENGTHENING
@@ -38,7 +39,8 @@ def next_phase(policy: Policy, tune: int | None, last: Tuning, now: Tuning) -> P
 
 def rounds_in(phase: Phase, policy: Policy, tune: int | None, last: Tuning, now: Tuning) -> int:
     planned = policy.windows.planned_rounds + len(now.measured.slowness) if tune is None else tune
-    affordable, short = _affordable_rounds(policy, now), _short_rounds(policy, now)
+    short = _short_rounds(policy, now)
+    affordable = max(short, _affordable_rounds(policy, now))
     match phase:
         case Phase.PLANNED:
             end = math.ceil(planned * policy.windows.ends[last.window])

@@ -79,3 +79,8 @@ def test_what_no_data_could_give_is_refused_and_rounding_is_mended():
         ).all()
     with pytest.raises(bd.BroodError, match="log needs the rows"):
         bd.sample(triple(0.5), covariance_rows=500, log=True)
+
+
+def test_a_matrix_has_no_means_to_predict_from():
+    with pytest.raises(bd.BroodError, match="lacks the means"):
+        bd.predict(sample(DATA.cov(), covariance_rows=80, draws=5), DATA, "a")

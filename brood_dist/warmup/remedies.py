@@ -1,0 +1,56 @@
+"""What is done for nodes that stick: a group, or a place in a ladder."""
+
+import numpy as np
+
+from brood_dist.arrays import Arrays, Floats, Ints
+from brood_dist.options.settings import Settings
+from brood_dist.score.model import Model
+from brood_dist.warmup.groups import add_groups
+from brood_dist.warmup.ladder import first_ladder, respace_ladder
+from brood_dist.warmup.policy import Policy
+from brood_dist.warmup.tuning import Decided, Measured, Tuning
+
+
+def groups_and_stuck(
+    policy: Policy, settings: Settings, decided: Decided, measured: Measured
+) -> tuple[Ints, Ints]:
+    """The groups, and the nodes to heat. A group costs far less, so it is tried first.
+
+    But a small or dense posterior that is slow anywhere may have whole modes that no chain has met.
+    """
+    ladder, slowness, nodes = policy.ladder, measured.slowness, len(measured.slowness)
+    is_small = nodes <= ladder.few_nodes and slowness.max() > policy.cores.roomy
+    is_dense = (slowness > policy.groups.stuck).mean() > ladder.many_stuck
+    if settings.tempering is True or (settings.tempering and (is_small or is_dense)):
+        return decided.groups[:0], np.arange(nodes)
+    if len(decided.heated) == nodes:
+        return decided.groups, decided.heated
+    is_counted = settings.score == "bdeu"
+    groups = add_groups(policy.groups, decided.groups, slowness, measured.links)
+    stuck = np.flatnonzero(
+        (slowness > (ladder.counted_stuck if is_counted else ladder.stuck))
+        & bool(settings.tempering)
+    )
+    return groups, np.setdiff1d(stuck, np.setdiff1d(groups, decided.groups))
+
+
+def next_ladder(
+    policy: Policy,
+    model: Model,
+    last: Tuning,
+    measured: Measured,
+    heated: Ints,
+    reports: list[Arrays],
+) -> Floats:
+    ladder, decided = policy.ladder, last.decided
+    if len(heated) > ladder.regrowth * len(decided.heated):
+        return first_ladder(ladder, model.score.rows, len(heated))
+    if not decided.is_tempered:
+        return decided.betas
+    rates = np.mean([report["exchange_rates"] for report in reports], axis=0)
+    is_stuck = bool(
+        np.minimum(measured.slowness, measured.watched)[decided.heated].max() > ladder.stuck
+    )
+    return respace_ladder(
+        ladder, decided.betas, rates, last.rounds * (1 + decided.sweeps), measured.trips, is_stuck
+    )

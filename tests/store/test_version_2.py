@@ -1,0 +1,26 @@
+"""Stores of format version 2 open whole and go on. Never write version_2.zip again."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import brood_dist as bd
+from tests.helpers import resume
+
+
+@pytest.mark.parametrize(
+    "name", ["tempered", "mixed_holes", "bdeu_holes_dags", "exact_lags", "paper"]
+)
+def test_it_opens_whole_predicts_and_can_be_extended(tmp_path, name):
+    shutil.unpack_archive(Path(__file__).with_name("version_2.zip"), tmp_path)
+    store = tmp_path / f"{name}.zarr"
+    opened, extended = bd.load(store).load(), resume(store, draws=15)
+    assert extended.posterior.sizes["draw"] == 15 and np.isfinite(extended.sample_stats.lp).all()
+    with np.load(store.with_suffix(".npz")) as written:
+        for path, values in written.items():
+            np.testing.assert_array_equal(opened[path], values, err_msg=path)
+            np.testing.assert_array_equal(extended[path][:, :10], values, err_msg=path)
+    assert bd.predict(opened, pd.DataFrame({"v1": [np.nan]}), "v0").notna().all(axis=None)
