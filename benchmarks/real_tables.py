@@ -1,6 +1,8 @@
 """Tables with text columns and missing cells: real ones as they are, and simulated ones."""
 
+import sys
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -75,13 +77,14 @@ def simulated_holes():
 
 def main():
     warnings.simplefilter("ignore", bd.BroodWarning)
-    print_figures("Simulated", dict([*simulated_mixed(), *simulated_holes()]))
-    rows = []
+    wanted, rows = sys.argv[1:], []
+    if not wanted or "simulated" in wanted:
+        print_figures("Simulated", dict([*simulated_mixed(), *simulated_holes()]))
     for file, flags in [*FILES.items(), *LONG]:
-        for case in shared_cases(file):
+        for case in shared_cases(file) if Path(file).stem in (wanted or [Path(file).stem]) else ():
             case = case._replace(name=" ".join([case.name, *flags[:1]]), truth=None)
             if file in FILES:
-                timed_sample(case, *flags, "--draws", 4, "--tune", 4)  # compiles
+                timed_sample(case, *flags, "--draws", 4, "--tune", 4, "--thin", 1)  # compiles
             rows.append(timed_sample(case, *flags)[0])
     print_runs("Real tables", rows)
 

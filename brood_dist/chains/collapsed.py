@@ -34,7 +34,7 @@ from brood_dist.kernels.graph import padded_parents
 from brood_dist.score.model import Model
 from brood_dist.tables.candidates import Filler, SharedTables, build_shared_tables, outside_parents
 from brood_dist.warmup.modes import index_modes, scout_modes
-from brood_dist.warmup.policy import POLICY, Policy
+from brood_dist.warmup.policy import COUNTED_POLICY, POLICY, Policy
 from brood_dist.warmup.schedule import next_tuning
 from brood_dist.warmup.search import catch_up, lags, search_graph
 from brood_dist.warmup.tuning import Tuning, first_tuning
@@ -46,12 +46,9 @@ def replicas_of(state: ChainState) -> Replicas:
 
 
 class CollapsedSampler(Sampler):
-    def __init__(self, job: Job, policy: Policy = POLICY) -> None:
+    def __init__(self, job: Job, policy: Policy | None = None) -> None:
         super().__init__(job)
-        self.policy = policy
-        is_counted = job.settings.score == "bdeu"
-        self._mix = policy.counted_mix if is_counted else policy.mix
-        self._searching = policy.counted_search if is_counted else policy.search
+        self.policy = policy or (COUNTED_POLICY if job.settings.score == "bdeu" else POLICY)
 
     def first_tuning(self) -> Tuning:
         return first_tuning(self.model)
@@ -67,7 +64,7 @@ class CollapsedSampler(Sampler):
         if tuning.window == 0:
             return None
         return self._plan(
-            tuning, build_shared_tables(self.model, tuning.decided.cores, fill), self._mix
+            tuning, build_shared_tables(self.model, tuning.decided.cores, fill), self.policy.mix
         )
 
     def _plan(self, tuning: Tuning, tables: SharedTables, mix: Mix) -> Plan:
@@ -96,7 +93,7 @@ class CollapsedSampler(Sampler):
             return report | report_window(policy.windows, found[None])
         thin = math.ceil(tuning.rounds / policy.windows.draws)
         records, latent = self._run(state, stage, workspace, tuning.rounds // thin, thin)
-        if self._mix.jumps:
+        if self.policy.mix.jumps:
             graph = graphs_by_rung(replicas_of(state))[0]
             report |= scout_modes(policy, model, graph, tuning.decided.likely, state.rng)
         report["trips"] = records.round_trips.sum()
@@ -114,7 +111,7 @@ class CollapsedSampler(Sampler):
 
     def _search(self, state: ChainState, tuning: Tuning, model: Model, best: float) -> None:
         """From a random order at first, and then for as long as the chain lags behind the best."""
-        search, frequency = self._searching, tuning.measured.frequency
+        search, frequency = self.policy.search, tuning.measured.frequency
         if tuning.window == 0:
             graph, score = search_graph(search, model, state.rng)
             graphs = [graph]

@@ -34,7 +34,7 @@ from brood_dist.kernels.graph import Graph, weigh_graph
 from brood_dist.kernels.imputation.completion import Completion, completion_of, typical_model
 from brood_dist.score.model import Model
 from brood_dist.tables.candidates import Filler, build_shared_tables, unbuilt_tables
-from brood_dist.warmup.policy import POLICY, Policy
+from brood_dist.warmup.policy import Policy
 from brood_dist.warmup.tuning import Tuning
 
 _LIVE = [f"live_{name}" for name in Replicas._fields]
@@ -53,7 +53,7 @@ class Workspaces(NamedTuple):
 
 
 class PairedSampler(CollapsedSampler):
-    def __init__(self, job: Job, policy: Policy = POLICY) -> None:
+    def __init__(self, job: Job, policy: Policy | None = None) -> None:
         super().__init__(job, policy)
         self._holes, self._cells = job.holes, len(job.first_cells)
         self._is_over_dags = job.settings.prior_over == "dags"
@@ -67,11 +67,12 @@ class PairedSampler(CollapsedSampler):
         shared = None
         if decided.is_tempered or not self._holes:
             shared = self._plan(
-                tuning, build_shared_tables(typical, decided.cores, fill), self._mix
+                tuning, build_shared_tables(typical, decided.cores, fill), self.policy.mix
             )
-        bits = missing.counted_table_bits if self.settings.score == "bdeu" else missing.table_bits
         own = self._plan(
-            tuning, unbuilt_tables(decided.cores), self._mix._replace(own_table_bits=bits)
+            tuning,
+            unbuilt_tables(decided.cores),
+            self.policy.mix._replace(own_table_bits=missing.table_bits),
         )
         live = shared._replace(betas=own.betas) if shared and not self._holes else own
         return read_only(Plans(typical, live, shared if decided.is_tempered else None))

@@ -49,9 +49,10 @@ class Driver:
 
         At the deadline it gives up the window that is under way, and raises OutOfTimeError.
         """
-        pace, draws = None, self.job.settings.draws  # seconds for a unit of work
+        paces: list[float] = []  # seconds for a unit of work. The first may include compiling
         while True:
             reason, window_work, draw_work = self._sampler.outlook(self._tuning)
+            pace, draws = min(paces[1:], default=None), self.job.settings.draws
             self._progress.warming_up(
                 reason, draws, pace and pace * (window_work + draws * draw_work)
             )
@@ -63,7 +64,7 @@ class Driver:
                 return
             began = time.monotonic()
             self._tuning = self._sampler.retune(self._tuning, self._run_window(deadline))
-            pace = (time.monotonic() - began) / window_work if window_work else None
+            paces += [(time.monotonic() - began) / window_work] if window_work else []
             if successor := self._sampler.successor(self._tuning):
                 self._writer.hand_over(successor.job.to_record())
                 self._take_up(successor)

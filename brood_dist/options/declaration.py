@@ -106,5 +106,6 @@ class Checked:
                 if getattr(self, other) not in values:
                     named = " or ".join(repr(value) for value in values if value != "auto")
                     raise InputError(
-                        f"{declared.name} needs {other}={named}, and it is {getattr(self, other)!r}"
+                        f"{declared.name} applies only with {other}={named}, "
+                        f"and that is {getattr(self, other)!r}"
                     )

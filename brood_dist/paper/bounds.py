@@ -69,7 +69,7 @@ def start_space(
     method: str = "pc",
     *,
     max_parents: int | None = None,
-    standardize: bool = True,
+    standardize: str | bool = "auto",
     seed: int | None = None,
 ) -> pd.DataFrame:
     """The space that `sample` starts from with `start="pc"`, `"ges"` or `"iterative"`.
@@ -90,7 +90,7 @@ def start_space(
     return named_matrix(space.astype(int), list(job.names))
 
 
-def space_error(data: Any, space: Any, *, standardize: bool = True) -> SpaceError:
+def space_error(data: Any, space: Any, *, standardize: str | bool = "auto") -> SpaceError:
     """The exact error of a search space, by enumerating the orders of at most 10 variables.
 
     The full posterior has the BGe score, the uniform prior and no cap. It counts a DAG once for

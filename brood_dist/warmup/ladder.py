@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy.interpolate import PchipInterpolator
 
 from brood_dist.arrays import Floats, Ints
 from brood_dist.warmup.policy import LadderPolicy
@@ -49,4 +50,4 @@ def respace_ladder(
     if trips < 1 and steps > policy.patience * len(betas) ** 2:
         reach *= policy.shortening
     rungs = max(2, min(policy.most_rungs, 1 + math.ceil(reach / policy.most_rejection)))
-    return np.exp(-np.interp(np.linspace(0, reach, rungs), barrier, depths))
+    return np.exp(-PchipInterpolator(barrier, depths)(np.linspace(0, reach, rungs)))

@@ -113,7 +113,7 @@ class EffortPolicy(NamedTuple):
 
 class LadderPolicy(NamedTuple):
     stuck: float = 500.0  # the time at which a node is heated
-    counted_stuck: float = 50.0  # for BDeu, whose slow spots hide rare modes and are cheap to heat
+    least_watched: float = 1500.0  # sweeps before that, since one rare event can mislead
     few_nodes: int = 36  # all are heated as soon as one is slow
     many_stuck: float = 0.15  # and with more, if this share of them would get a group
     holding_link: float = 0.1  # the frequency of a link by which a neighbour is heated too
@@ -134,7 +134,6 @@ class LadderPolicy(NamedTuple):
 
 class MissingPolicy(NamedTuple):
     table_bits: int = 6  # of the tables that are built again after each completion
-    counted_table_bits: int = 3  # for BDeu, whose families must then be counted again
     work_per_cell: float = 0.01
     work_per_cell_and_node: float = 0.0001
     most_rounds_between: int = 4  # two completions
@@ -144,10 +143,7 @@ class MissingPolicy(NamedTuple):
 
 class Policy(NamedTuple):
     mix: Mix = Mix()
-    counted_mix: Mix = Mix(families=0, jumps=0, own_table_bits=4)  # for BDeu
     search: SearchPolicy = SearchPolicy()
-    # Near-deterministic categories give many local optima, and remembered scores make kicks cheap.
-    counted_search: SearchPolicy = SearchPolicy(local_kicks=10.0, lag=4.0, attempts=1)
     windows: WindowPolicy = WindowPolicy()
     cores: CorePolicy = CorePolicy()
     modes: ModePolicy = ModePolicy()
@@ -158,3 +154,12 @@ class Policy(NamedTuple):
 
 
 POLICY = Policy()
+
+# BDeu. Nearly deterministic categories give many local optima and rare modes, and no collinear
+# families. Scores that are remembered are cheap, and those that must be counted are dear.
+COUNTED_POLICY = Policy(
+    mix=Mix(families=0, jumps=0, own_table_bits=4),
+    search=SearchPolicy(local_kicks=10.0, lag=4.0, attempts=1),
+    effort=EffortPolicy(least_thin=6),
+    missing=MissingPolicy(table_bits=3),
+)

@@ -25,13 +25,10 @@ def groups_and_stuck(
         return decided.groups[:0], np.arange(nodes)
     if len(decided.heated) == nodes:
         return decided.groups, decided.heated
-    is_counted = settings.score == "bdeu"
     groups = add_groups(policy.groups, decided.groups, slowness, measured.links)
-    stuck = np.flatnonzero(
-        (slowness > (ladder.counted_stuck if is_counted else ladder.stuck))
-        & bool(settings.tempering)
-    )
-    return groups, np.setdiff1d(stuck, np.setdiff1d(groups, decided.groups))
+    stuck = np.flatnonzero((slowness > ladder.stuck) & (measured.watched > ladder.least_watched))
+    untried = np.setdiff1d(groups, decided.groups) if settings.tempering else stuck
+    return groups, np.setdiff1d(stuck, untried)
 
 
 def next_ladder(

@@ -22,7 +22,7 @@ def next_tuning(
 ) -> Tuning:
     measured = measure(policy, last, reports)
     work_done = last.work_done + last.rounds * last.decided.round_work()
-    if measured.has_refused_ladder and settings.tempering == "auto":
+    if settings.tempering == "auto" and measured.has_refused_ladder:
         settings = replace(settings, tempering=False)
         last = last._replace(decided=last.decided._replace(betas=np.ones(1)))
     decided = _decide(policy, model, settings, last, measured, reports)

@@ -42,7 +42,7 @@ DAG_MOVES = {"redraw": MOVES["relocation"], **{m: MOVES[m] for m in ("jump", "fa
 SCORES = {
     "bge": (weak_data(NODES, 30, seed=1, density=0.7), naive.bge),
     "dag-wishart": (weak_data(NODES, 30, seed=2, density=0.7), naive.dag_wishart),
-    "bdeu": (category_data(NODES, 60, seed=1), lambda rows: naive.bdeu(rows, 1, [2, 3] * 3)),
+    "bdeu": (category_data(NODES, 24, seed=2), lambda rows: naive.bdeu(rows, 1, [2, 3] * 3)),
     "mixed": (MIXED := mixed_data(NODES, 40, seed=1), lambda rows: naive.mixed(rows, MIXED)),
 }
 

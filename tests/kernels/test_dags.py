@@ -107,7 +107,7 @@ def test_neither_blocks_nor_a_resume_change_the_draws(capfd, tmp_path, tempering
 
 
 @pytest.mark.parametrize(
-    ("kernel", "words"), [("paper", "prior_over needs kernel"), ("exact", "at most 14")]
+    ("kernel", "words"), [("paper", "prior_over applies only with kernel"), ("exact", "at most 14")]
 )
 def test_what_cannot_sample_it_says_so(kernel, words):
     with pytest.raises(bd.BroodError, match=words):

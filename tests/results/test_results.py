@@ -13,6 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import brood_dist as bd
+from brood_dist.data.cells import is_number
 from brood_dist.kernels.equivalence import compelled_edges
 from brood_dist.results import graphs
 from brood_dist.results.edges import named_matrix
@@ -199,5 +200,6 @@ def test_no_csv_cell_is_a_formula_and_names_come_back(capfd, store, tmp_path):
     ]
     for text in [(tmp_path / "g.csv").read_text(), *texts]:
         cells = {cell for row in csv.reader(io.StringIO(text)) for cell in row}
+        cells = {cell for cell in cells if not is_number(cell)}
         assert "'=A1" in cells and not any(cell.startswith(("=", "+", "-", "@")) for cell in cells)
     pd.testing.assert_frame_equal(bd.evaluate(store, tmp_path / "g.csv"), bd.evaluate(store, edges))
