@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
 
 from brood_dist.arrays import Floats, Ints
 from brood_dist.warmup.policy import LadderPolicy
@@ -50,4 +49,5 @@ def respace_ladder(
     if trips < 1 and steps > policy.patience * len(betas) ** 2:
         reach *= policy.shortening
     rungs = max(2, min(policy.most_rungs, 1 + math.ceil(reach / policy.most_rejection)))
-    return np.exp(-PchipInterpolator(barrier, depths)(np.linspace(0, reach, rungs)))
+    # Rejections gather fastest near β = 1, where the tails beyond the cores are first damped.
+    return np.exp(-np.interp(np.linspace(0, reach, rungs), barrier, np.sqrt(depths)) ** 2)

@@ -59,7 +59,7 @@ def test_rungs_gather_where_swaps_are_rejected_and_follow_the_need():
         betas, rates = np.exp(-np.arange(4.0)), np.array([0.1, 0.9, 0.9])
         return -np.log(respace_ladder(POLICY.ladder, betas, rates, 1000, trips, is_stuck))
 
-    assert depths(9, False) == pytest.approx([0, 0.55 / 0.9, 3], rel=0.35)
+    assert depths(9, False) == pytest.approx([0, (0.55 / 0.9) ** 2, 3])
     assert depths(0, True)[-1] < 3 < depths(9, True)[-1]
 
 
