@@ -50,4 +50,4 @@ def respace_ladder(
         reach *= policy.shortening
     rungs = max(2, min(policy.most_rungs, 1 + math.ceil(reach / policy.most_rejection)))
     # Rejections gather fastest near β = 1, where the tails beyond the cores are first damped.
-    return np.exp(-np.interp(np.linspace(0, reach, rungs), barrier, np.sqrt(depths)) ** 2)
+    return np.exp(-(np.interp(np.linspace(0, reach, rungs), barrier, np.sqrt(depths)) ** 2))
