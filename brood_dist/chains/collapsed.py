@@ -33,7 +33,8 @@ from brood_dist.kernels.collapsed.rounds import new_workspace
 from brood_dist.kernels.graph import padded_parents
 from brood_dist.score.model import Model
 from brood_dist.tables.candidates import Filler, SharedTables, build_shared_tables, outside_parents
-from brood_dist.warmup.modes import index_modes, scout_modes
+from brood_dist.warmup.jumps import index_jumps, jumps_among
+from brood_dist.warmup.modes import scout_modes
 from brood_dist.warmup.policy import COUNTED_POLICY, POLICY, Policy
 from brood_dist.warmup.schedule import next_tuning
 from brood_dist.warmup.search import catch_up, lags, search_graph
@@ -55,6 +56,9 @@ class CollapsedSampler(Sampler):
 
     def restored_tuning(self, arrays: Arrays) -> Tuning:
         tuning = super().restored_tuning(arrays)
+        if "modes" in arrays:
+            jumps = jumps_among(arrays["modes"], arrays["shortfalls"], self.model.nodes)
+            tuning = tuning._replace(measured=tuning.measured._replace(**jumps))
         if "watched" in arrays or not tuning.decided.is_tempered:
             return tuning
         every = np.arange(self.model.nodes)  # format version 1 heated them all
@@ -74,9 +78,8 @@ class CollapsedSampler(Sampler):
             outside_parents(self.model, decided.cores),
             np.array(decided.betas if len(tables.log_sums) else [1.0]),
             index_proposals(decided.likely),
-            index_modes(tuning.measured.modes, nodes),
+            index_jumps(tuning.measured.jumps, nodes),
             new_focus(nodes, self.model.free, decided.slow, decided.sweeps),
-            np.array(decided.groups, np.int32, order="C"),
             mix,
         )
         return read_only(plan)
@@ -93,9 +96,9 @@ class CollapsedSampler(Sampler):
             return report | report_window(policy.windows, found[None])
         thin = math.ceil(tuning.rounds / policy.windows.draws)
         records, latent = self._run(state, stage, workspace, tuning.rounds // thin, thin)
-        if self.policy.mix.jumps:
-            graph = graphs_by_rung(replicas_of(state))[0]
-            report |= scout_modes(policy, model, graph, tuning.decided.likely, state.rng)
+        report |= scout_modes(
+            policy, model, graphs_by_rung(replicas_of(state))[0], tuning, state.rng
+        )
         report["trips"] = records.round_trips.sum()
         report["exchange_rates"] = records.exchange_chances.mean(axis=0) / (
             thin * (1 + tuning.decided.sweeps)

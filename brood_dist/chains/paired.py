@@ -195,9 +195,7 @@ class PairedSampler(CollapsedSampler):
         self, state: ChainState, workspace: Any, live: Replicas, records: Records, draw: int
     ) -> float:
         """Return the chance of the exchange. Over DAGs, the live graph first draws an order."""
-        held, offered = (
-            Graph(*(part[r.on_rung[0]] for part in r[:3])) for r in (live, replicas_of(state))
-        )
+        held, offered = graphs_by_rung(live)[0], graphs_by_rung(replicas_of(state))[0]
         log_ratio = 0.0
         for sign, work in ((1, workspace.live), (-1, workspace.ladder)) if self._holes else ():
             log_ratio += sign * (

@@ -1,6 +1,7 @@
 """The `brood-dist` command."""
 
 import gc
+import os
 import signal
 import sys
 import warnings
@@ -65,6 +66,8 @@ def run_command(arguments: Sequence[str] | None = None) -> int:
 def main() -> None:
     # A scheduler's SIGTERM ends a run as cleanly as Ctrl-C does.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # OpenBLAS's idle threads otherwise spin for a tenth of a second, on the chains' cores.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "16")
     # The libraries make a million lasting objects as they load, and none is worth collecting.
     gc.set_threshold(200_000)
     status = run_command()

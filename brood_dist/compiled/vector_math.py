@@ -98,3 +98,9 @@ def count_bits(mask: int) -> int:
     mask = mask - ((mask >> 1) & 0x55555555)
     mask = (mask & 0x33333333) + ((mask >> 2) & 0x33333333)
     return ((((mask + (mask >> 4)) & 0x0F0F0F0F) * 0x01010101) >> 24) & 0xFF
+
+
+@inline
+def highest_bit(mask: int) -> int:
+    """Of a positive mask, as a mask."""
+    return 1 << int(np.float64(mask).view(np.int64) >> 52) - 1023

@@ -15,7 +15,7 @@ class Children(NamedTuple):
 
 
 def new_children(nodes: int) -> Children:
-    return Children(np.zeros((nodes, nodes), np.int16), np.zeros(nodes, np.int32))
+    return Children(np.zeros((nodes, nodes), np.int32), np.zeros(nodes, np.int32))
 
 
 @inline
@@ -53,3 +53,21 @@ def open_span(graph: Graph, children: Children, node: int) -> tuple[float, float
     for slot in range(children.size[node]):
         upper = min(upper, graph.times[children.members[node, slot]])
     return lower, upper
+
+
+@inner
+def sort_nodes(graph: Graph, children: Children, order: Ints, waiting: Ints) -> bool:
+    """Into an order that fits, unless there is a cycle. `order` needs one spare place."""
+    nodes, size = len(graph.times), 0
+    for node in range(nodes - 1, -1, -1):
+        waiting[node], order[size] = graph.n_parents[node], node
+        size += waiting[node] == 0
+    for place in range(nodes):
+        if place == size:
+            return False
+        node = order[place]
+        for slot in range(children.size[node]):
+            child = order[size] = np.int64(children.members[node, slot])
+            waiting[child] -= 1
+            size += waiting[child] == 0
+    return True

@@ -12,6 +12,7 @@ from numpy.random import Generator
 
 from brood_dist.arrays import Bools, Floats, Ints
 from brood_dist.compiled.choice import draw_weighted
+from brood_dist.compiled.instructions import prefetch
 from brood_dist.compiled.jit import inline, inner
 from brood_dist.compiled.vector_math import exp_nonpositive
 from brood_dist.tables.candidates import BIT_WIDTH, Candidates
@@ -102,7 +103,12 @@ def _move_to_start(
         view.allowed[child] |= int(is_event) << bit
         gaps.weights[count], gaps.found[count] = times[child], event
         count += is_event
+        prefetch(view.shared, view.start[child] + (view.allowed[child] ^ int(is_event) << bit))
+        prefetch(view.shared, view.start[child] + view.allowed[child])
     _sort_events(gaps, count)
+    for index in range(count):  # large tables miss the cache, so ask for every entry at once
+        mask ^= int(gaps.events[index] >> BIT_WIDTH == node) << (gaps.events[index] & _BIT_MASK)
+        prefetch(view.shared, view.start[node] + mask)
     gaps.ends[count] = upper
     return count
 

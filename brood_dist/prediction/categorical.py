@@ -64,10 +64,8 @@ class CategoricalLaws:
                         for n in self._involved(graph, is_known, target)
                     ]
                     log_joint = _summed_out(factors, target, self._tables.levels, len(part))
-                    total[part] = np.logaddexp(
-                        total[part], log_joint + math.log(count / self._draws.total())
-                    )
-        return total
+                    total[part] = np.logaddexp(total[part], log_joint + math.log(count))
+        return total - math.log(self._draws.total())
 
     def _involved(self, graph: Graph, is_known: Bools, target: int | None) -> set[int]:
         """Any other unknown node sums to 1, and the known past has no chance of its own."""

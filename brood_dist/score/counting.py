@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from brood_dist.arrays import Array, Ints
-from brood_dist.compiled.bits import count_word
+from brood_dist.compiled.instructions import count_word
 from brood_dist.compiled.jit import as_index, inline, inner
 
 _WORDS_FOR_A_ROW = 6  # that can be counted in the time that one row takes

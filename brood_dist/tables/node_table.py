@@ -13,7 +13,7 @@ from numpy.random import Generator
 from brood_dist.arrays import Floats, Ints
 from brood_dist.compiled.jit import entry, inner
 from brood_dist.compiled.references import by_reference
-from brood_dist.compiled.vector_math import NEGLIGIBLE, count_bits, exp_nonpositive
+from brood_dist.compiled.vector_math import NEGLIGIBLE, count_bits, exp_nonpositive, highest_bit
 from brood_dist.score.local import Scorer, load_family, score_subsets
 from brood_dist.score.model import Model
 from brood_dist.score.prior import Prior, log_family_prior
@@ -127,7 +127,7 @@ def draw_subset(
         mass = -math.expm1(table[allowed_mask ^ forced] - log_total)
         taken, undecided, room = forced, undecided ^ forced, room - 1
     while undecided and room > 0:
-        bit = undecided & -undecided
+        bit = highest_bit(undecided)  # so that lookups soon fall in the table's cached start
         undecided ^= bit
         mass_without = 0.0
         for term in range(n_terms):

@@ -22,7 +22,13 @@ class Effort(NamedTuple):
 
 
 def plan_effort(
-    policy: EffortPolicy, slowness: Floats, frequency: Floats, rows: int, heated: Ints, rungs: int
+    policy: EffortPolicy,
+    slowness: Floats,
+    frequency: Floats,
+    rows: int,
+    heated: Ints,
+    rungs: int,
+    has_stuck: bool,
 ) -> Effort:
     """`slowness[node]` is the autocorrelation time of its slowest edge, in sweeps of that node."""
     nodes = len(slowness)
@@ -31,19 +37,25 @@ def plan_effort(
     slowness = np.maximum(slowness, policy.neighbours_share * (linked * slowness).max(axis=1))
     # With few rows, the more edges are uncertain, the more rare modes no window has met.
     uncertain = np.count_nonzero(frequency * (1 - frequency) > policy.uncertain) / nodes
-    caution = min(1, policy.few_rows * nodes / rows)
+    caution = min(1, nodes / rows) ** 2
     ordinary = policy.ordinary_budget(nodes) * max(caution, policy.least_caution)
     precaution = min(
         policy.sweeps_per_uncertain_edge * uncertain * caution,
         policy.precautions_share * ordinary / nodes,
     )
-    draws = policy.comfortable if rungs == 1 else policy.comfortable_with_ladder
+    if has_stuck and len(heated) < nodes:
+        wary = min(policy.wary_thin * nodes, policy.most_wary_work)
+        precaution, ordinary = (
+            max(precaution, wary / nodes),
+            ordinary + wary / policy.precautions_share,
+        )
+    draws, ordinary = policy.comfortable, ordinary * (policy.ladder_budget if rungs > 1 else 1)
     while True:
         needed, least = slowness / draws, max(policy.least_thin, precaution)
         effort = (
             _around(heated, needed, least) if rungs > 1 else _cheapest(np.maximum(needed, least))
         )
-        budget = ordinary if draws < policy.bare and rungs == 1 else policy.full_budget(nodes)
+        budget = ordinary if draws < policy.bare else policy.full_budget(nodes)
         if effort.thin * effort.round_work(nodes, rungs) <= budget or needed.max() <= 1:
             return effort
         draws *= policy.relaxation

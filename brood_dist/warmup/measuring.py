@@ -3,7 +3,7 @@
 import numpy as np
 
 from brood_dist.arrays import Arrays
-from brood_dist.warmup.modes import pool_modes
+from brood_dist.warmup.jumps import pool_jumps
 from brood_dist.warmup.policy import Policy
 from brood_dist.warmup.tuning import Measured, Tuning
 from brood_dist.warmup.windows import pool_reports
@@ -21,7 +21,11 @@ def measure(policy: Policy, last: Tuning, reports: list[Arrays]) -> Measured:
     # A mean over the windows, each by its length, since a rare mode shows in a few of them only.
     watched = known.watched + sweeps
     slowness = (known.slowness * known.watched + shares * sweeps**2) / np.maximum(watched, 1)
-    modes = pool_modes(policy.modes, [known._asdict(), *(r for r in reports if "modes" in r)])
+    jumps = (
+        pool_jumps(policy.jumps, known._asdict(), reports, slowness)
+        if last.window
+        else known._asdict()
+    )
     trips = sum(float(report.get("trips", 0)) for report in reports) / len(reports)
     offers = sum(float(report.get("offers", 1)) for report in reports) / len(reports)
     is_judged = decided.is_tempered and rounds > 0
@@ -34,8 +38,8 @@ def measure(policy: Policy, last: Tuning, reports: list[Arrays]) -> Measured:
         best,
         frequency,
         slowness,
-        modes["modes"],
-        modes["shortfalls"],
+        jumps["jumps"],
+        jumps["gaps"],
         watched,
         completions,
         trips,

@@ -1,38 +1,62 @@
-"""Find each node's locally best parent sets, for the kernel to jump between."""
+"""Find local optima near a chain's graph, for the kernel to jump between."""
 
 import numpy as np
 from numpy.random import Generator
 
-from brood_dist.arrays import Arrays, Floats, Ints
-from brood_dist.kernels.collapsed.mode_jumps import Modes
+from brood_dist.arrays import Arrays, Ints
 from brood_dist.kernels.graph import Graph, padded_parents
 from brood_dist.score.model import Model
-from brood_dist.warmup.policy import ModePolicy, Policy
-from brood_dist.warmup.search import OrderSearch
+from brood_dist.warmup.jumps import jumps_between
+from brood_dist.warmup.pairs import scout_pairs
+from brood_dist.warmup.policy import JumpPolicy, Policy
+from brood_dist.warmup.reinsertion import TOLERANCE
+from brood_dist.warmup.search import Difference, OrderSearch
+from brood_dist.warmup.tuning import Tuning
 
 
-def scout_modes(policy: Policy, model: Model, graph: Graph, likely: Ints, rng: Generator) -> Arrays:
-    """Shrink and regrow random supersets of each family, within the graph's order.
+def scout_modes(
+    policy: Policy, model: Model, graph: Graph, tuning: Tuning, rng: Generator
+) -> Arrays:
+    """Report the optimum nearest to the graph, and jumps to others.
 
-    Starting from many parents finds sets whose members only help together.
+    Nodes are displaced with their neighbours: the slow ones, and in the planned windows any.
     """
-    search, cap = OrderSearch(policy.search, model, graph, rng), model.prior.cap
-    found, weights = [], []
-    for restart in range(policy.modes.restarts):
-        if restart:
-            _scramble(policy.modes, model, graph, likely, search.graph, rng)
-            search.refit(np.arange(model.free))
-        found.append(-np.sort(-padded_parents(search.graph), axis=1)[:, :cap])
-        weights.append(np.where(search.graph.n_parents <= cap, search.weights, -np.inf))
-    with np.errstate(invalid="ignore"):
-        shortfalls = np.max(weights, axis=0) - weights
-    attempt, node = np.nonzero(shortfalls < policy.modes.within_nats)
-    modes = np.column_stack([node, np.array(found)[attempt, node]])
-    return _best_modes(policy.modes, modes, shortfalls[attempt, node])
+    jumps, free = policy.jumps, np.arange(model.free)
+    # A weak edge in a jump would seldom be as the jump needs it, so these optima have none.
+    tolled = model._replace(prior=model.prior._replace(log_edge=model.prior.log_edge - jumps.toll))
+    search = OrderSearch(policy.search._replace(lifted_cap=0), tolled, graph, rng)
+    nearest, is_planned = search.snapshot(), tuning.window <= len(policy.windows.ends)
+    found = [
+        search.difference_from(nearest),
+        *_regrow(policy, model, graph, tuning.decided.likely, rng),
+    ]
+    found += scout_pairs(jumps, model, nearest.graph, rng) if is_planned else []
+    is_slow = (tuning.measured.slowness > jumps.slow) | (tuning.decided.pardons > 0)
+    for among in (free[is_slow], free if is_planned else free[:0]):
+        enough = search.reinsertions + jumps.reinsertions * min(len(among), jumps.most_nodes)
+        while search.reinsertions < enough:
+            found.append(search.kick(among, is_scattered=False))
+    report = jumps_between(found, model.nodes, jumps.within_nats + jumps.nats_a_node * model.free)
+    return report | {"optimum": padded_parents(nearest.graph), "weights": nearest.weights}
+
+
+def _regrow(
+    policy: Policy, model: Model, graph: Graph, likely: Ints, rng: Generator
+) -> list[Difference]:
+    """Shrink and regrow random supersets of each family, within the graph's order."""
+    search = OrderSearch(policy.search._replace(lifted_cap=0), model, graph, rng)
+    nearest, found = search.snapshot(), []
+    for _ in range(policy.jumps.restarts):
+        _scramble(policy.jumps, model, graph, likely, search.graph, rng)
+        search.refit(np.arange(model.free))
+        nodes, parents, gains = search.difference_from(nearest)
+        for row in np.argwhere((gains > -policy.jumps.within_nats) & (np.abs(gains) > TOLERANCE)):
+            found.append(Difference(nodes[row], parents[row], gains[row]))
+    return found
 
 
 def _scramble(
-    policy: ModePolicy, model: Model, graph: Graph, likely: Ints, trial: Graph, rng: Generator
+    policy: JumpPolicy, model: Model, graph: Graph, likely: Ints, trial: Graph, rng: Generator
 ) -> None:
     """Give the trial most of the graph's parents, and some likely and some random predecessors."""
     prior, order, rows = model.prior, np.argsort(graph.times), np.arange(model.nodes)[:, None]
@@ -51,26 +75,3 @@ def _scramble(
     width = min(trial.parents.shape[1], packed.shape[1])
     trial.parents[:, :width] = packed[:, :width]
     trial.n_parents[:] = (packed[:, :width] >= 0).sum(axis=1)
-
-
-def _best_modes(policy: ModePolicy, modes: Ints, shortfalls: Floats) -> Arrays:
-    """Each node's best distinct modes. A row of `modes` is a node and its parents."""
-    by_shortfall = np.argsort(shortfalls, kind="stable")
-    rows = np.ascontiguousarray(modes[by_shortfall], np.int16)
-    _, distinct = np.unique(rows.view(f"V{rows.shape[1] * rows.itemsize}"), return_index=True)
-    distinct = distinct[np.lexsort((distinct, rows[distinct, 0]))]
-    node = rows[distinct, 0]
-    best = distinct[np.arange(len(node)) - np.searchsorted(node, node) < policy.most]
-    return {"modes": rows[best], "shortfalls": shortfalls[by_shortfall[best]]}
-
-
-def pool_modes(policy: ModePolicy, reports: list[Arrays]) -> Arrays:
-    modes, shortfalls = ([report[name] for report in reports] for name in ("modes", "shortfalls"))
-    return _best_modes(policy, np.concatenate(modes), np.concatenate(shortfalls))
-
-
-def index_modes(modes: Ints, nodes: int) -> Modes:
-    families = np.array(modes[:, 1:], np.int32, order="C")
-    return Modes(
-        families, (families >= 0).sum(axis=1), np.searchsorted(modes[:, 0], np.arange(nodes + 1))
-    )

@@ -48,10 +48,13 @@ def rounds_in(phase: Phase, policy: Policy, tune: int | None, last: Tuning, now:
         case Phase.TRYING_LADDER:
             return short
         case Phase.LENGTHENING:
+            if now.measured.watched.min() == 0:
+                return short
             twice = 2 * last.rounds * last.decided.round_work() // now.decided.round_work()
             return min(max(short, twice), affordable)
         case Phase.SCOUTING:
-            return min(max(short, now.rounds_done // 2), affordable)
+            wanted = policy.windows.thorough_rounds * now.decided.thin - now.rounds_done
+            return min(max(short, min(wanted, now.rounds_done)), affordable)
         case Phase.FROZEN:
             return 0
 

@@ -13,9 +13,8 @@ class SearchPolicy(NamedTuple):
     lifted_cap: int = 48  # the way to a sparse graph leads through dense ones
     most_sweeps: int = 200
     kicks: int = 10
-    local_kicks: float = 0.0  # for each node, aimed at it and its neighbours
-    most_local_kicks: int = 600
-    lag: float = 15.0  # nats. Smaller gaps are closed by sampling, or are modes that all matter
+    crowded: float = 0.25  # the share of nodes at the cap at which it is not lifted
+    lag: float = 15.0  # nats. Smaller gaps are closed by jumps, or are modes that all matter
     catch_up_windows: int = 3
     attempts: int = 4  # to catch up, in each of those
     disputed: float = 0.1  # the variance among chains of a link at which attempts are aimed
@@ -35,7 +34,7 @@ class WindowPolicy(NamedTuple):
     easy_thin: int = (
         4  # a posterior that needs more rounds for a draw, or large cores, has rare modes
     )
-    thorough_rounds: int = 350  # spent looking for them, for each round in a draw
+    thorough_rounds: int = 200  # spent looking for them, for each round in a draw
     most_draws_of_work: int = 500  # in all of warm-up, in draws of the full budget
 
 
@@ -65,36 +64,41 @@ class CorePolicy(NamedTuple):
     rank_in_priority: float = 0.2  # within a core, beside how much a member comes and goes
 
 
-class ModePolicy(NamedTuple):
-    restarts: int = 16
+class JumpPolicy(NamedTuple):
+    toll: float = 2.0  # nats for each edge
+    restarts: int = 16  # of every family, in each window
     extra_parents: int = 14
     kept_parents: float = 0.8
+    pair_share: float = 0.25  # of the nodes, at which every pair of parents is tried in a window
+    pair_entries: float = 1.5e8  # but no more than these, at the cost of Gaussian ones
+    pair_nats: float = 4.5
+    reinsertions: int = 5  # spent on kicks in a window, for each node that they are aimed at
+    most_nodes: int = 250  # that count towards it
+    slow: float = 30.0  # the time at which they are aimed at a node
+    compared_chains: int = 6
+    witnessed: float = 5.0  # the time that halves a gap, if chains have stood on both sides
     within_nats: float = 7.0
+    nats_a_node: float = 0.2  # beyond those, which a graph may make up for by fitting more orders
     most: int = 16  # for each node
-
-
-class GroupPolicy(NamedTuple):
-    stuck: float = 120.0  # the time at which a node gets a group
-    joining_link: float = 0.1  # the frequency of a link along which a group may grow
-    most: int = 24
 
 
 class EffortPolicy(NamedTuple):
     # Draws in one autocorrelation time. With 4 chains of 1000 draws, the first leaves room for
     # slow spots that warm-up missed, and the last is about the most that can still pass.
     comfortable: float = 7.0
-    comfortable_with_ladder: float = 5.0  # what a ladder is needed for is hard to measure
-    bare: float = 20.0
+    bare: float = 16.0
     relaxation: float = 1.15  # each step from the first towards the last
     dragging_link: float = 0.3  # the frequency of a link through which a slow node is held back
     neighbours_share: float = 0.7  # of a node's time, given to those neighbours
-    least_thin: int = 3
+    least_thin: int = 2
     uncertain: float = 0.05  # the variance at which an edge counts as uncertain
     sweeps_per_uncertain_edge: int = 6
-    few_rows: float = 2.0  # for each node. With more, precautions fall off
-    least_caution: float = 0.4  # of the ordinary budget, however many rows there are
+    least_caution: float = 0.55  # of the ordinary budget, however many rows there are
     precautions_share: float = 0.7  # of the ordinary budget
     least_ordinary_budget: int = 1100
+    wary_thin: int = 24  # once a node has stuck twice, since others will
+    most_wary_work: int = 6000
+    ladder_budget: float = 3.2  # in ordinary ones
     least_full_budget: int = 4500
     full_budget_per_node: int = 80
     work_in_a_block: int = 200_000
@@ -112,10 +116,13 @@ class EffortPolicy(NamedTuple):
 
 
 class LadderPolicy(NamedTuple):
-    stuck: float = 500.0  # the time at which a node is heated
-    least_watched: float = 1500.0  # sweeps before that, since one rare event can mislead
+    most_pardons: int = 2  # times that a stuck node is measured afresh instead, with new jumps
+    stuck: float = 500.0  # the time at which a node needs a remedy
+    hopeless: float = 8000.0  # and at which it is heated, where most nodes are not
+    least_watched: float = 6000.0  # sweeps before that, since one rare event can mislead
     few_nodes: int = 36  # all are heated as soon as one is slow
-    many_stuck: float = 0.15  # and with more, if this share of them would get a group
+    many_stuck: float = 0.15  # and with more, if this share of them are sticky
+    sticky: float = 120.0
     holding_link: float = 0.1  # the frequency of a link by which a neighbour is heated too
     most_share: float = 0.6  # of the nodes, beyond which all are heated
     regrowth: float = 1.5  # of the heated nodes, at which the ladder is guessed afresh
@@ -146,8 +153,7 @@ class Policy(NamedTuple):
     search: SearchPolicy = SearchPolicy()
     windows: WindowPolicy = WindowPolicy()
     cores: CorePolicy = CorePolicy()
-    modes: ModePolicy = ModePolicy()
-    groups: GroupPolicy = GroupPolicy()
+    jumps: JumpPolicy = JumpPolicy()
     effort: EffortPolicy = EffortPolicy()
     ladder: LadderPolicy = LadderPolicy()
     missing: MissingPolicy = MissingPolicy()
@@ -158,8 +164,9 @@ POLICY = Policy()
 # BDeu. Nearly deterministic categories give many local optima and rare modes, and no collinear
 # families. Scores that are remembered are cheap, and those that must be counted are dear.
 COUNTED_POLICY = Policy(
-    mix=Mix(families=0, jumps=0, own_table_bits=4),
-    search=SearchPolicy(local_kicks=10.0, lag=4.0, attempts=1),
+    mix=Mix(families=0, own_table_bits=4),
+    search=SearchPolicy(kicks=20, attempts=1, lag=60.0),
+    jumps=JumpPolicy(restarts=2, extra_parents=2, reinsertions=12),
     effort=EffortPolicy(least_thin=6),
     missing=MissingPolicy(table_bits=3),
 )

@@ -11,7 +11,7 @@ from numpy.random import Generator
 
 from brood_dist.arrays import Bools, Floats, Ints
 from brood_dist.compiled.choice import draw_below
-from brood_dist.compiled.jit import entry, inline, inner
+from brood_dist.compiled.jit import as_index, entry, inline, inner
 from brood_dist.compiled.references import by_reference
 from brood_dist.kernels.graph import (
     Graph,
@@ -27,6 +27,8 @@ from brood_dist.tables.node_table import Builder, weigh_family
 
 BEST, STAY = -1, -2
 TOLERANCE = 1e-3  # nats. Equivalent graphs tie, up to rounding
+
+_SINKING, _UPWARDS = 0.5, 0.7  # the chances of `_sink`, and of each of its steps to a parent
 
 
 class Families(NamedTuple):
@@ -200,8 +202,37 @@ def _unsettle_family(climb: Climb, node: int) -> None:
 
 
 @inner
+def _sink(climb: Climb, node: int, given: int, rng: Generator) -> None:
+    """Send the node or a random ancestor to the end of the order, with all its descendants.
+
+    The graph still fits, and the node can now reach parents that were too deep to move to it.
+    """
+    graph, order, is_sunk, top = climb.current.graph, climb.order, climb.changed, node
+    while graph.n_parents[top] and rng.random() < _UPWARDS:
+        parent = graph.parents[top, draw_below(graph.n_parents[top], rng)]
+        top = as_index(parent) if graph.times[parent] >= given else top
+    first = place = int(graph.times[top])
+    for position in range(len(order)):
+        other = order[position]
+        is_sunk[other] = other == top
+        for parent in parents_of(graph, other):
+            is_sunk[other] |= is_sunk[parent]
+    for turn in range(2):
+        for other in order[first:]:
+            graph.times[other] = place if is_sunk[other] == turn else graph.times[other]
+            place += is_sunk[other] == turn
+    for other in range(len(order)):
+        order[int(graph.times[other])] = other
+
+
+@inner
 def _reinsert(builder: Builder, climb: Climb, node: int, wanted: int, rng: Generator) -> None:
     current, order = climb.current, climb.order
+    if wanted == BEST and rng.random() < _SINKING:
+        _sink(climb, node, builder.prior.n_given, rng)
+        if _strongest_predecessor(current, node) >= 0:
+            _grow_shrink(builder, current, node)
+            _unsettle_family(climb, node)
     origin = int(current.graph.times[node])
     target, gain = _find_position(builder, climb, node, wanted, rng)
     step, matters = 1 if target > origin else -1, abs(gain) > TOLERANCE

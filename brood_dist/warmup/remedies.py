@@ -1,34 +1,31 @@
-"""What is done for nodes that stick: a group, or a place in a ladder."""
+"""What is done for nodes that stick: new jumps, or a place in a ladder."""
 
 import numpy as np
 
-from brood_dist.arrays import Arrays, Floats, Ints
+from brood_dist.arrays import Arrays, Bools, Floats, Ints
 from brood_dist.options.settings import Settings
 from brood_dist.score.model import Model
-from brood_dist.warmup.groups import add_groups
 from brood_dist.warmup.ladder import first_ladder, respace_ladder
 from brood_dist.warmup.policy import Policy
 from brood_dist.warmup.tuning import Decided, Measured, Tuning
 
 
-def groups_and_stuck(
+def pardoned_and_stuck(
     policy: Policy, settings: Settings, decided: Decided, measured: Measured
-) -> tuple[Ints, Ints]:
-    """The groups, and the nodes to heat. A group costs far less, so it is tried first.
+) -> tuple[Bools, Ints]:
+    """The slow nodes that are left to new jumps, which cost far less, and those to heat.
 
     But a small or dense posterior that is slow anywhere may have whole modes that no chain has met.
     """
     ladder, slowness, nodes = policy.ladder, measured.slowness, len(measured.slowness)
     is_small = nodes <= ladder.few_nodes and slowness.max() > policy.cores.roomy
-    is_dense = (slowness > policy.groups.stuck).mean() > ladder.many_stuck
+    is_dense = (slowness > ladder.sticky).mean() > ladder.many_stuck
     if settings.tempering is True or (settings.tempering and (is_small or is_dense)):
-        return decided.groups[:0], np.arange(nodes)
-    if len(decided.heated) == nodes:
-        return decided.groups, decided.heated
-    groups = add_groups(policy.groups, decided.groups, slowness, measured.links)
-    stuck = np.flatnonzero((slowness > ladder.stuck) & (measured.watched > ladder.least_watched))
-    untried = np.setdiff1d(groups, decided.groups) if settings.tempering else stuck
-    return groups, np.setdiff1d(stuck, untried)
+        return np.zeros(nodes, bool), np.arange(nodes)
+    is_pardoned = (slowness > ladder.stuck) & (decided.pardons < ladder.most_pardons)
+    is_pardoned[decided.heated] = False
+    is_stuck = (slowness > ladder.hopeless) & (measured.watched > ladder.least_watched)
+    return is_pardoned, np.flatnonzero(is_stuck & ~is_pardoned & bool(settings.tempering))
 
 
 def next_ladder(

@@ -13,7 +13,7 @@ from brood_dist.warmup.ladder import with_neighbours
 from brood_dist.warmup.measuring import measure
 from brood_dist.warmup.phases import next_phase, rounds_in
 from brood_dist.warmup.policy import Policy
-from brood_dist.warmup.remedies import groups_and_stuck, next_ladder
+from brood_dist.warmup.remedies import next_ladder, pardoned_and_stuck
 from brood_dist.warmup.tuning import Decided, Measured, Tuning
 
 
@@ -45,13 +45,13 @@ def _decide(
 ) -> Decided:
     """It also clears what was measured of a node before its latest remedy."""
     before, links = last.decided, measured.links
-    groups, stuck = groups_and_stuck(policy, settings, before, measured)
+    is_pardoned, stuck = pardoned_and_stuck(policy, settings, before, measured)
     heated = with_neighbours(policy.ladder, before.heated, stuck, links)
     betas = next_ladder(policy, model, last, measured, heated, reports)
     slow = np.flatnonzero(measured.slowness > policy.cores.roomy)
     roomy = with_neighbours(policy.ladder, np.union1d(before.roomy, heated), slow, links)
     unchanged = before.heated if betas[-1] >= before.betas[-1] - 1e-9 else heated[:0]
-    remedied = np.union1d(np.setdiff1d(groups, before.groups), np.setdiff1d(heated, unchanged))
+    remedied = np.union1d(np.flatnonzero(is_pardoned), np.setdiff1d(heated, unchanged))
     measured.slowness[remedied] = measured.watched[remedied] = 0
     sizing = policy.cores
     if measured.has_defied_ladder and len(heated) == model.free:
@@ -59,7 +59,9 @@ def _decide(
             roomy_sizes=sizing.largest_sizes, roomy_entries=sizing.largest_entries
         )
     cores, likely = choose_cores(sizing, model, measured.frequency, roomy)
+    pardons = before.pardons + is_pardoned
+    has_stuck = bool(pardons.max() >= policy.ladder.most_pardons)
     effort = plan_effort(
-        policy.effort, measured.slowness, links, model.score.rows, heated, len(betas)
+        policy.effort, measured.slowness, links, model.score.rows, heated, len(betas), has_stuck
     )
-    return Decided(cores, likely, betas, groups, *effort, roomy, model.prior.n_given)
+    return Decided(cores, likely, betas, *effort, roomy, pardons, model.prior.n_given)

@@ -1,7 +1,7 @@
 """The order search that starts a chain: iterated hill climbing from a random order."""
 
-import copy
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -33,13 +33,26 @@ def random_order(prior: Prior, rng: Generator) -> Ints:
     return np.argsort(times)
 
 
+class Snapshot(NamedTuple):
+    graph: Graph
+    weights: Floats  # [node]
+
+
+class Difference(NamedTuple):
+    """Some nodes' families in two graphs."""
+
+    nodes: Ints
+    parents: Ints  # [node, graph, slot], padded with -1
+    gains: Floats  # [node]: the nats by which its family in the second graph is the better
+
+
 class OrderSearch:
     def __init__(self, policy: SearchPolicy, model: Model, graph: Graph, rng: Generator) -> None:
         """Start from the graph's order, and from the best families near its own."""
         nodes, self._cap, self._rng = model.nodes, model.prior.cap, rng
         self._given = model.prior.n_given
         self._nodes, lifted = model.free, max(self._cap, min(nodes - 1, policy.lifted_cap))
-        self._most_sweeps = policy.most_sweeps
+        self._most_sweeps, self.reinsertions = policy.most_sweeps, 0
         self._builder = new_builder(Model(model.score, read_only(lift_cap(model.prior, lifted))), 0)
         order, self.graph = graph.times.argsort(), new_graph(nodes, lifted)
         self.graph.times[order] = np.arange(nodes)
@@ -69,11 +82,9 @@ class OrderSearch:
             if idle == patience:
                 break
 
-    def kick(self, among: Ints | None, is_scattered: bool) -> None:
-        """Displace a few nodes and settle them again. Undo it if the score fell."""
-        climb, graph, before = self._climb, self.graph, self.score
-        saved_order, saved = climb.order.copy(), copy.deepcopy(graph)
-        unsettled = climb.unsettled[: self._nodes]
+    def kick(self, among: Ints | None, is_scattered: bool) -> Difference:
+        """Displace a few nodes and settle them again. Return what changed, and undo it if worse."""
+        before, unsettled = self.snapshot(), self._climb.unsettled[: self._nodes]
         unsettled[:] = False
         moved = self._scattered(among) if is_scattered else self._around(among)
         self._reinsert(moved, self._given + self._rng.integers(self._nodes, size=len(moved)))
@@ -82,12 +93,24 @@ class OrderSearch:
             self._reinsert(self._rng.permutation(np.flatnonzero(unsettled)))
             if not unsettled.any():
                 break
-        if self.score < before - TOLERANCE:
-            differs = (graph.parents != saved.parents).any(axis=1)
-            differs |= graph.n_parents != saved.n_parents
-            for array, old in zip((climb.order, *graph), (saved_order, *saved), strict=True):
-                array[...] = old
-            self.refit(np.flatnonzero(differs))
+        found = self.difference_from(before)
+        if found.gains.sum() < -TOLERANCE:
+            self.restore(before, found.nodes)
+        return found
+
+    def snapshot(self) -> Snapshot:
+        return Snapshot(Graph._make(part.copy() for part in self.graph), self.weights.copy())
+
+    def difference_from(self, before: Snapshot) -> Difference:
+        parents = np.stack([padded_parents(before.graph), padded_parents(self.graph)], axis=1)
+        nodes = np.flatnonzero((parents[:, 0] != parents[:, 1]).any(axis=1))
+        return Difference(nodes, parents[nodes], (self.weights - before.weights)[nodes])
+
+    def restore(self, before: Snapshot, changed: Ints) -> None:
+        for array, old in zip(self.graph, before.graph, strict=True):
+            array[...] = old
+        self._climb.order[:] = self.graph.times.argsort()
+        self.refit(changed)
 
     def _scattered(self, among: Ints | None) -> Ints:
         return self._rng.choice(
@@ -116,25 +139,34 @@ class OrderSearch:
 
     def _reinsert(self, nodes: Ints, wanted: Ints | None = None) -> None:
         positions = np.full(len(nodes), BEST) if wanted is None else wanted
+        self.reinsertions += len(nodes)
         climb_nodes(self._builder, self._climb, nodes, positions, 0, self._rng)
 
 
 def _iterate(
-    policy: SearchPolicy, search: OrderSearch, kicks: int, among: Ints | None = None
+    policy: SearchPolicy, model: Model, graph: Graph, kicks: int, among: Ints | None, rng: Generator
 ) -> tuple[Graph, float]:
+    """Where the best graphs need more parents than the cap allows, lifting it only misleads."""
+    search = OrderSearch(policy, model, graph, rng)
     search.climb(patience=2)
-    local = round(policy.local_kicks * len(search.weights if among is None else among))
-    for kick in range(kicks + min(local, policy.most_local_kicks)):
-        search.kick(among, is_scattered=kick < kicks)
+    if _is_crowded(policy, model, search.graph):
+        search = OrderSearch(policy._replace(lifted_cap=0), model, search.finish(), rng)
+        search.climb(patience=2)
+    for _ in range(kicks):
+        search.kick(among, is_scattered=True)
     search.climb()
     return search.finish(), search.score
+
+
+def _is_crowded(policy: SearchPolicy, model: Model, graph: Graph) -> bool:
+    return bool((graph.n_parents >= model.prior.cap).mean() > policy.crowded)
 
 
 def search_graph(policy: SearchPolicy, model: Model, rng: Generator) -> tuple[Graph, float]:
     """A high-scoring order and DAG from a random start, with its log posterior."""
     times = random_order(model.prior, rng).argsort().astype(float)
     start = Graph(times, model.prior.required, model.prior.n_required)
-    return _iterate(policy, OrderSearch(policy, model, start, rng), policy.kicks)
+    return _iterate(policy, model, start, policy.kicks, None, rng)
 
 
 def catch_up(
@@ -146,6 +178,8 @@ def catch_up(
     rng: Generator,
 ) -> tuple[Graph, float]:
     """Search on towards another chain's score: by turns where the chains differ, and afresh."""
+    if _is_crowded(policy, model, graph):
+        policy = policy._replace(lifted_cap=0)
     linked = frequency + frequency.T
     disputed = np.flatnonzero((linked * (1 - linked) > policy.disputed)[: model.free].any(axis=1))
     score = -math.inf
@@ -153,12 +187,8 @@ def catch_up(
         if attempt % 2:
             found = search_graph(policy, model, rng)
         else:
-            found = _iterate(
-                policy,
-                OrderSearch(policy, model, graph, rng),
-                2 * policy.kicks,
-                disputed if len(disputed) else None,
-            )
+            among = disputed if len(disputed) else None
+            found = _iterate(policy, model, graph, 2 * policy.kicks, among, rng)
         graph, score = max((graph, score), found, key=lambda result: result[1])
         if not lags(policy, score, target):
             break

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from brood_dist.arrays import Floats, Ints
+from brood_dist.kernels.collapsed.mode_jumps import MOST_EDGES
 from brood_dist.score.model import Model
 from brood_dist.warmup.effort import Effort
-from brood_dist.warmup.groups import no_groups
 
 
 class Measured(NamedTuple):
@@ -17,8 +17,8 @@ class Measured(NamedTuple):
     best_score: float  # that any chain's search has reached
     frequency: Floats  # [child, parent]
     slowness: Floats  # [node], in sweeps
-    modes: Ints  # [mode]: a node, then a locally best set of its parents
-    shortfalls: Floats  # [mode]: nats below the node's best
+    jumps: Ints = np.zeros((0, MOST_EDGES), np.int32)  # [jump, edge]: see jumps.py
+    gaps: Floats = np.zeros(0)  # [jump]: the nats between its sides
     watched: Floats = np.zeros(1)  # [node]: the sweeps over which `slowness` was measured
     completions: Floats = np.zeros((0, 0))  # [completion, missing cell], from the last window
     trips: float = 0.0  # of a chain, in the last window
@@ -37,11 +37,11 @@ class Decided(NamedTuple):
     cores: Ints
     likely: Ints
     betas: Floats
-    groups: Ints
     thin: int
     slow: Ints  # the nodes that get extra sweeps
     sweeps: int
     roomy: Ints = np.zeros(0, int)  # the nodes with large cores
+    pardons: Ints = np.zeros(1, int)  # [node]: how often it stuck and was left to new jumps
     given: int = 0  # the last nodes, which never move
 
     @property
@@ -71,8 +71,8 @@ class Tuning(NamedTuple):
 
 def first_tuning(model: Model) -> Tuning:
     nodes, none = model.nodes, np.zeros(0, int)
-    modes, cores = np.zeros((0, model.prior.cap + 1), np.int16), np.zeros((nodes, 0), np.int32)
-    measured = Measured(-math.inf, np.zeros((0, 0)), np.zeros(model.free), modes, np.zeros(0))
+    cores = np.zeros((nodes, 0), np.int32)
+    measured = Measured(-math.inf, np.zeros((0, 0)), np.zeros(model.free))
     return Tuning(
         0,
         False,
@@ -80,5 +80,5 @@ def first_tuning(model: Model) -> Tuning:
         0,
         0,
         measured,
-        Decided(cores, cores, np.ones(1), no_groups(model.free), 1, none, 0),
+        Decided(cores, cores, np.ones(1), 1, none, 0),
     )

@@ -18,26 +18,27 @@ from brood_dist.kernels.collapsed.rounds import new_workspace
 from brood_dist.kernels.dags.redraws import new_redrawing
 from brood_dist.kernels.dags.rounds import run_dags
 from brood_dist.tables.candidates import build_shared_tables, outside_parents
-from brood_dist.warmup.modes import index_modes
+from brood_dist.warmup.jumps import index_jumps, jumps_between
+from brood_dist.warmup.search import Difference
 from tests import naive
 from tests.helpers import category_data, mixed_data, model_of, weak_data
 
 NODES, CAP, STARTS, ROUNDS = 6, 3, 30_000, 4
 HEATED, TOLL = [1, 2, 4, 5], 1.0
-ALONE = Mix(
-    0, 0, 0, 0, 0, 0, 2, hot_relocations=0, hot_parents=0, full_hot_sweeps=STARTS // 2, toll=TOLL
+ALONE = Mix(*[0] * len(Mix._fields))._replace(
+    most_stretches=99, own_table_bits=2, companions=4, full_hot_sweeps=STARTS // 2, toll=TOLL
 )
 
 # A new move or score joins by one line.
 MOVES = {
     "relocation": ALONE._replace(relocations=1, hot_relocations=1),
-    "group": ALONE._replace(rounds_for_a_group=1),
     "reversal": ALONE._replace(reversals=3),
-    "jump": ALONE._replace(jumps=2),
+    "jump": ALONE._replace(jumps=4),
+    "stretch": ALONE._replace(stretches=2.0, slow_stretches=2.0),
     "family": ALONE._replace(families=6),
     "parents": ALONE._replace(parents=6, hot_parents=6),
 }
-HOT_MOVES = ("relocation", "group", "parents")  # the others are made at β = 1 alone
+HOT_MOVES = ("relocation", "parents")  # the others are made at β = 1 alone
 DAG_MOVES = {"redraw": MOVES["relocation"], **{m: MOVES[m] for m in ("jump", "family", "parents")}}
 SCORES = {
     "bge": (weak_data(NODES, 30, seed=1, density=0.7), naive.bge),
@@ -133,24 +134,29 @@ def exact_features(score, beta):
     return np.concatenate([part.ravel() for part in (families, edges, earlier)])
 
 
+@functools.cache
+def jumps_for(score):
+    """Between exact draws, so that they turn edges and change several families."""
+    families = exact_draws(score, 1.0, np.random.default_rng(1))[1][:120]
+    parents = np.where(families[..., None] >> np.arange(NODES) & 1, np.arange(NODES), -1)
+    pairs = parents.reshape(-1, 2, NODES, NODES).swapaxes(1, 2)
+    found = [Difference(np.arange(NODES), pair, np.zeros(NODES)) for pair in pairs]
+    jumps = jumps_between(found, NODES, 1)["jumps"]
+    return index_jumps(jumps[(jumps >= 0).sum(axis=1) <= 5], NODES)
+
+
 def plan_for(score, beta, mix):
-    """Small cores, uneven proposals and poor modes, so that no ratio is 1 by luck."""
-    model, weights = model_for(score), family_weights(score)
+    """Small cores, uneven proposals and poor jumps, so that no ratio is 1 by luck."""
+    model = model_for(score)
     is_free = np.take_along_axis(model.prior.optional_parents(), CORES, axis=1)
     cores = np.take_along_axis(np.where(is_free, CORES, -1), np.argsort(~is_free, stable=True), 1)
-    modes = [
-        [node, *members(mask), *[-1] * CAP][: CAP + 1]
-        for node in range(NODES)
-        for mask in np.argsort(-weights[node])[:7]
-    ]
     plan = Plan(
         build_shared_tables(model, cores),
         outside_parents(model, cores),
         np.full(STARTS, beta),
         index_proposals(CORES),
-        index_modes(np.array(modes), NODES),
+        jumps_for(score),
         new_focus(NODES, NODES, np.array(HEATED), 1),
-        np.array([[0, 1, 2, 4], [2, 3, 4, 5]], np.int32),
         mix,
     )
     return read_only(plan)

@@ -25,7 +25,7 @@ FORGOTTEN_BETAS = {
 }
 WRONG_RATIOS = {
     "reversal": ("collapsed/reversal.py", "(n_second - prior.n_required[new_head])", "n_second"),
-    "jump": ("collapsed/mode_jumps.py", "1.0), 1.0, rng", "1.0), 1.2, rng"),
+    "jump": ("collapsed/mode_jumps.py", "count), 1.0, rng", "count), 1.2, rng"),
     "family": ("collapsed/family_moves.py", "weights[subset] += log", "weights[subset] += 0 * log"),
     "parents": (
         "collapsed/parent_moves.py",
@@ -33,7 +33,7 @@ WRONG_RATIOS = {
         "return 1.0",
     ),
     "relocation": ("relocation.py", "*= gaps.ends[index] - start", "*= gaps.ends[index] > start"),
-    "group": ("collapsed/group_moves.py", "_current_orderings(times, group, placing) /", "1e9 /"),
+    "stretch": ("collapsed/stretching.py", "+ log_positive(work.rates[node])", ""),
 }
 
 

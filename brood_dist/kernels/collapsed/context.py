@@ -24,9 +24,11 @@ class Mix(NamedTuple):
     relocations: int = 1
     parents: int = 6
     families: int = 1
-    jumps: int = 1
+    jumps: int = 4
+    stretches: float = 0.25  # jumps that move the times too
+    slow_stretches: float = 0.75  # in a sweep over the slow nodes
+    most_stretches: int = 32  # in a whole sweep
     reversals: int = 1
-    rounds_for_a_group: int = 8  # each is relocated about once in that many. 0 is never
     own_table_bits: int = 6
     companions: int = 4  # over DAGs, a relocation redraws a node with up to this many neighbours
     hot_relocations: int = 3  # a hot rung makes these two moves alone
@@ -60,9 +62,8 @@ class Plan(NamedTuple):
     is_outside: Bools  # [child, parent]: neither in the core nor required
     betas: Floats  # [rung]
     proposals: Any
-    modes: Any
+    jumps: Any
     focus: Focus
-    groups: Ints  # [group, member]
     mix: Mix
 
 
@@ -74,9 +75,9 @@ class Workspace(NamedTuple):
     in_use: TableView
     gaps: Gaps
     own: Any
-    placing: Any
     sharing: Any
     block: Any
+    leap: Any
     energies: Floats  # [rung]
     redrawing: Any = None  # over DAGs
 

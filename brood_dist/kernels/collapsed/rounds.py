@@ -10,9 +10,8 @@ from brood_dist.compiled.references import by_reference
 from brood_dist.kernels.children import list_as_child, list_children, new_children, unlist_as_child
 from brood_dist.kernels.collapsed.context import Context, Plan, Workspace
 from brood_dist.kernels.collapsed.family_moves import MOST_BLOCK_BITS, move_family, new_block
-from brood_dist.kernels.collapsed.group_moves import new_placing, relocate_group
 from brood_dist.kernels.collapsed.heat import energy
-from brood_dist.kernels.collapsed.mode_jumps import jump_between_modes
+from brood_dist.kernels.collapsed.mode_jumps import jump_and_stretch, jump_in_place, new_leap
 from brood_dist.kernels.collapsed.order_moves import (
     draw_cores,
     new_own_tables,
@@ -39,25 +38,20 @@ def new_workspace(model: Model, plan: Plan) -> Workspace:
         in_use=new_view(tables.log_sums, own.log_sums[0], nodes),
         gaps=new_gaps(nodes),
         own=own,
-        placing=new_placing(nodes),
         sharing=new_sharing(cap),
         block=new_block(),
+        leap=new_leap(nodes, cap),
         energies=np.zeros(len(plan.betas)),
     )
 
 
 @inner
-def _move_order(
-    context: Context, graph: Graph, relocations: int, groups: int, rng: Generator
-) -> None:
+def _move_order(context: Context, graph: Graph, relocations: int, rng: Generator) -> None:
     """Relocations find the core parents summed out."""
     sum_out_cores(context, graph)
     for _ in range(relocations):
         for node in context.active:
             relocate_node(context, graph, node, rng)
-    for group in range(groups):
-        if draw_below(context.plan.mix.rounds_for_a_group, rng) == 0:
-            relocate_group(context, graph, group, rng)
     draw_cores(context, graph, rng)
 
 
@@ -65,15 +59,13 @@ def _move_order(
 def move_one_family(context: Context, graph: Graph, node: int, rng: Generator) -> None:
     """These moves change the node's parents alone, and find it off their lists of children."""
     mix, is_cold = context.plan.mix, context.beta == 1.0
-    for _ in range(mix.jumps * is_cold):
-        jump_between_modes(context, graph, node, rng)
     for _ in range(mix.families * is_cold):
         move_family(context, graph, node, rng)
     move_parents(context, graph, node, rng)
 
 
 @inner
-def _apply_moves(context: Context, graph: Graph, is_full: bool, rng: Generator) -> None:
+def _apply_moves(context: Context, graph: Graph, rng: Generator) -> None:
     mix, active, children, is_cold = (
         context.plan.mix,
         context.active,
@@ -81,12 +73,15 @@ def _apply_moves(context: Context, graph: Graph, is_full: bool, rng: Generator) 
         context.beta == 1.0,
     )
     relocations = mix.relocations if is_cold else mix.hot_relocations
-    groups = len(context.plan.groups) if is_full and mix.rounds_for_a_group else 0
-    if relocations or groups:
-        _move_order(context, graph, relocations, groups, rng)
+    if relocations:
+        _move_order(context, graph, relocations, rng)
+    if is_cold:
+        jump_and_stretch(context, graph, rng)
     for _ in range(mix.reversals * len(active) * is_cold):
         reverse_edge(context, graph, active[draw_below(len(active), rng)], rng)
     for node in active:
+        if is_cold:
+            jump_in_place(context, graph, node, rng)
         unlist_as_child(graph, children, node)
         move_one_family(context, graph, node, rng)
         list_as_child(graph, children, node)
@@ -110,6 +105,6 @@ def sweep(
     )
     if is_full or len(plan.betas) > 1:  # otherwise the lists are still those of this graph
         list_children(graph, work.children)
-    _apply_moves(context, graph, is_full, rng)
+    _apply_moves(context, graph, rng)
     if len(plan.betas) > 1:
         work.energies[rung] = energy(context, graph)

@@ -1,14 +1,14 @@
 """Rounds of moves on DAGs. They share the collapsed kernel's plan, tables and family moves."""
 
-import numpy as np
 from numpy.random import Generator
 
 from brood_dist.compiled.jit import entry, inner
 from brood_dist.compiled.references import by_reference
-from brood_dist.kernels.children import list_as_child, list_children, unlist_as_child
+from brood_dist.kernels.children import list_as_child, list_children, sort_nodes, unlist_as_child
 from brood_dist.kernels.collapsed.context import Context, Plan, Workspace
 from brood_dist.kernels.collapsed.ladder import Records, Replicas
 from brood_dist.kernels.collapsed.rounds import move_one_family
+from brood_dist.kernels.dags.jumps import jump_between_dags
 from brood_dist.kernels.dags.redraws import mark_descendants, redraw_families
 from brood_dist.kernels.graph import Graph, record
 from brood_dist.kernels.relocation import TableView
@@ -20,6 +20,7 @@ def _sweep(context: Context, graph: Graph, rng: Generator) -> None:
     for node in context.active:
         for _ in range(context.plan.mix.relocations):
             redraw_families(context, graph, node, rng)
+        jump_between_dags(context, graph, node, rng)
         unlist_as_child(graph, context.work.children, node)
         work.group[0] = node
         mark_descendants(context, work.group[:1])
@@ -33,17 +34,10 @@ def _sweep(context: Context, graph: Graph, rng: Generator) -> None:
 @inner
 def _set_times(work: Workspace, graph: Graph) -> None:
     """To those of some order that fits."""
-    waiting, queue, size = work.redrawing.above, work.redrawing.stack, 0
-    for node in range(len(waiting) - 1, -1, -1):
-        waiting[node], queue[size] = graph.n_parents[node], node
-        size += waiting[node] == 0
-    for place in range(len(waiting)):
-        node = queue[place]
-        graph.times[node] = (place + 0.5) / len(waiting)
-        for slot in range(work.children.size[node]):
-            child = queue[size] = np.int64(work.children.members[node, slot])
-            waiting[child] -= 1
-            size += waiting[child] == 0
+    stretch, nodes = work.leap.stretch, len(graph.times)
+    sort_nodes(graph, work.children, stretch.order, stretch.waiting)
+    for place in range(nodes):
+        graph.times[stretch.order[place]] = (place + 0.5) / nodes
 
 
 @inner

@@ -1,0 +1,110 @@
+"""Carry the times of all nodes along when the graph changes.
+
+With s = -log(1 - time), uniform times have the density exp(-Σ s). Each node *waits* for some s
+after its last parent. That wait is nearly exponential, with a *rate* that counts the nodes it holds
+up, and for a forest exactly so. A new graph gets waits scaled by rate / rate', which multiplies a
+move's ratio by exp(Σ s - Σ s') · Π rate / rate'. Backwards, time and the edges are reversed first.
+The map is new.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from brood_dist.arrays import Floats, Ints
+from brood_dist.compiled.jit import inline, inner
+from brood_dist.compiled.vector_math import log_positive
+from brood_dist.kernels.children import Children, open_span, sort_nodes
+from brood_dist.kernels.graph import Graph
+
+
+class Stretch(NamedTuple):
+    order: Ints
+    waiting: Ints
+    rates: Floats
+    waits: Floats  # times their rates, which the map keeps
+    logs: Floats  # s
+
+
+def new_stretch(nodes: int) -> Stretch:
+    return Stretch(*np.zeros((2, nodes + 1), np.int64), *np.zeros((3, nodes)))
+
+
+@inline
+def _latest(before: Children, logs: Floats, node: int) -> float:
+    latest = 0.0
+    for slot in range(before.size[node]):
+        latest = max(latest, logs[before.members[node, slot]])
+    return latest
+
+
+@inline
+def _set_rates(before: Children, order: Ints, rates: Floats, lateness: Floats) -> None:
+    """Those before a node share its rate: at first evenly, then by how late they should come."""
+    lateness[:] = 1.0
+    for is_last in range(2):
+        rates[:] = 1.0
+        for node in order[::-1]:
+            members, total = before.members[node, : before.size[node]], 0.0
+            for member in members:
+                total += lateness[member]
+            for member in members:
+                rates[member] += rates[node] / total * lateness[member]
+        for node in order[: 0 if is_last else len(order)]:
+            lateness[node] = _latest(before, lateness, node) + 1.0 / rates[node]
+
+
+@inner
+def walk_times(
+    graph: Graph, children: Children, work: Stretch, is_backwards: bool, is_new: bool
+) -> float:
+    """Find the waits from the graph's times, or for a new graph the logs from the waits.
+
+    Return the log density of the waits, or NaN if the graph has a cycle.
+    """
+    if not sort_nodes(graph, children, work.order, work.waiting):
+        return math.nan
+    before = Children(
+        children.members if is_backwards else graph.parents,
+        children.size if is_backwards else graph.n_parents,
+    )
+    logs, order, total = work.logs, work.order[:-1][:: -1 if is_backwards else 1], 0.0
+    _set_rates(before, order, work.rates, logs)
+    for node in order:
+        start, time = _latest(before, logs, node), graph.times[node]
+        if time < 0.0:  # the past
+            logs[node], work.rates[node] = 0.0, 1.0
+        elif is_new:
+            logs[node] = start + work.waits[node] / work.rates[node]
+        else:
+            logs[node] = -log_positive(time if is_backwards else 1.0 - time)
+            work.waits[node] = (logs[node] - start) * work.rates[node]
+    for node in range(len(logs)):
+        total -= logs[node] + log_positive(work.rates[node])
+    return total
+
+
+@inner
+def take_times(graph: Graph, work: Stretch, is_backwards: bool) -> bool:
+    """Those of the last walk, unless rounding has left an edge no room."""
+    times, parents = work.logs, Children(graph.parents, graph.n_parents)
+    for node in work.order[:-1]:
+        times[node] = math.exp(-times[node]) if is_backwards else -math.expm1(-times[node])
+        if graph.times[node] < 0.0:
+            times[node] = graph.times[node]
+        elif not _latest(parents, times, node) < times[node] < 1.0:
+            return False
+    for node in range(len(times)):
+        graph.times[node] = times[node]
+    return True
+
+
+@inner
+def shake_times(graph: Graph, children: Children, nodes: Ints, rng: Generator) -> None:
+    """Redraw each node's time given the graph, which is a Gibbs step."""
+    for node in nodes:
+        lower, upper = open_span(graph, children, node)
+        time = lower + rng.random() * (upper - lower)
+        graph.times[node] = time if lower < time < upper else graph.times[node]
