@@ -49,7 +49,7 @@ def scout_pairs(policy: JumpPolicy, model: Model, graph: Graph, rng: Generator) 
         both = (
             gains[np.ix_(others, others)] + log_edge + log_edge[:, None] + log_size[2] - log_size[0]
         )
-        least = np.maximum(one + policy.toll, -policy.pair_nats)
+        least = np.maximum(one + policy.pair_margin, -policy.pair_nats)
         pairs = np.argwhere(np.triu((both > least) & (both > least[:, None]), 1))
         for pair in pairs[np.argsort(-both[tuple(pairs.T)])[: policy.most]]:
             families = parents[[node, node]]

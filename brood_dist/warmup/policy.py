@@ -71,7 +71,8 @@ class JumpPolicy(NamedTuple):
     kept_parents: float = 0.8
     pair_share: float = 0.25  # of the nodes, at which every pair of parents is tried in a window
     pair_entries: float = 1.5e8  # but no more than these, at the cost of Gaussian ones
-    pair_nats: float = 4.5
+    pair_nats: float = 4.5  # that a pair may lose
+    pair_margin: float = 0.5  # by which it must beat each of its members
     reinsertions: int = 5  # spent on kicks in a window, for each node that they are aimed at
     most_nodes: int = 250  # that count towards it
     slow: float = 30.0  # the time at which they are aimed at a node

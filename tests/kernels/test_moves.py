@@ -33,6 +33,7 @@ WRONG_RATIOS = {
         "return 1.0",
     ),
     "relocation": ("relocation.py", "*= gaps.ends[index] - start", "*= gaps.ends[index] > start"),
+    "reflection": ("collapsed/order_moves.py", "lower + (upper -", "lower + 0.9 * (upper -"),
     "stretch": ("collapsed/stretching.py", "+ log_positive(work.rates[node])", ""),
 }
 

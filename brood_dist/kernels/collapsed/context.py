@@ -22,6 +22,7 @@ class Mix(NamedTuple):
     """How many tries of each move a sweep gives a node."""
 
     relocations: int = 1
+    reflections: int = 8
     parents: int = 6
     families: int = 1
     jumps: int = 4

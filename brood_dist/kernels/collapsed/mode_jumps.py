@@ -16,13 +16,7 @@ from brood_dist.compiled.choice import accepts, draw_below
 from brood_dist.compiled.jit import inline, inner
 from brood_dist.kernels.children import list_as_child, unlist_as_child
 from brood_dist.kernels.collapsed.context import ACCEPTED, JUMP, SCORED, Context
-from brood_dist.kernels.collapsed.stretching import (
-    Stretch,
-    new_stretch,
-    shake_times,
-    take_times,
-    walk_times,
-)
+from brood_dist.kernels.collapsed.stretching import Stretch, new_stretch, take_times, walk_times
 from brood_dist.kernels.graph import Graph, holds, parents_of
 from brood_dist.tables.node_table import weigh_family
 
@@ -139,8 +133,6 @@ def jump_and_stretch(context: Context, graph: Graph, rng: Generator) -> None:
     active, before, is_backwards = context.active, math.nan, rng.random() < 0.5
     is_full = len(active) == len(context.plan.focus.nodes)
     tries = math.ceil(len(active) * (mix.stretches if is_full else mix.slow_stretches))
-    if tries and not is_full:  # or the other nodes' times would give each try the same result
-        shake_times(graph, children, context.plan.focus.nodes, rng)
     for _ in range(min(tries, mix.most_stretches)):
         count = choose_jump(context, graph, active[draw_below(len(active), rng)], rng)
         if count == 0:

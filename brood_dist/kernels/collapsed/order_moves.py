@@ -130,3 +130,15 @@ def draw_cores(context: Context, graph: Graph, rng: Generator) -> None:
         unlist_as_child(graph, context.work.children, node)
         draw_core_parents(context, graph, node, rng)
         list_as_child(graph, context.work.children, node)
+
+
+@inner
+def reflect_times(context: Context, graph: Graph) -> None:
+    """Mirror each node's time within what the graph leaves open, which keeps volumes.
+
+    This is over-relaxation (Adler 1981). A deep chain of nodes only diffuses under Gibbs steps.
+    """
+    for node in context.plan.focus.nodes:
+        lower, upper = open_span(graph, context.work.children, node)
+        time = lower + (upper - graph.times[node])
+        graph.times[node] = time if lower < time < upper else graph.times[node]

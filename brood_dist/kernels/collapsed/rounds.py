@@ -1,5 +1,7 @@
 """A sweep of the collapsed kernel."""
 
+import math
+
 import numpy as np
 from numpy.random import Generator
 
@@ -15,6 +17,7 @@ from brood_dist.kernels.collapsed.mode_jumps import jump_and_stretch, jump_in_pl
 from brood_dist.kernels.collapsed.order_moves import (
     draw_cores,
     new_own_tables,
+    reflect_times,
     relocate_node,
     sum_out_cores,
 )
@@ -76,6 +79,8 @@ def _apply_moves(context: Context, graph: Graph, rng: Generator) -> None:
     if relocations:
         _move_order(context, graph, relocations, rng)
     if is_cold:
+        for _ in range(math.ceil(mix.reflections * len(active) / len(context.plan.focus.nodes))):
+            reflect_times(context, graph)
         jump_and_stretch(context, graph, rng)
     for _ in range(mix.reversals * len(active) * is_cold):
         reverse_edge(context, graph, active[draw_below(len(active), rng)], rng)

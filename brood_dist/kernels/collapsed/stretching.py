@@ -11,12 +11,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.random import Generator
 
 from brood_dist.arrays import Floats, Ints
 from brood_dist.compiled.jit import inline, inner
 from brood_dist.compiled.vector_math import log_positive
-from brood_dist.kernels.children import Children, open_span, sort_nodes
+from brood_dist.kernels.children import Children, sort_nodes
 from brood_dist.kernels.graph import Graph
 
 
@@ -99,12 +98,3 @@ def take_times(graph: Graph, work: Stretch, is_backwards: bool) -> bool:
     for node in range(len(times)):
         graph.times[node] = times[node]
     return True
-
-
-@inner
-def shake_times(graph: Graph, children: Children, nodes: Ints, rng: Generator) -> None:
-    """Redraw each node's time given the graph, which is a Gibbs step."""
-    for node in nodes:
-        lower, upper = open_span(graph, children, node)
-        time = lower + rng.random() * (upper - lower)
-        graph.times[node] = time if lower < time < upper else graph.times[node]
