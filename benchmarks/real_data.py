@@ -30,6 +30,7 @@ COMPARED = [
     *("real/isoprenoid.csv", "real/stocks60.csv", "networks/hailfinder.csv"),
     *("networks/win95pts.csv", "er80_n160.csv", "er200_n400.csv"),
 ]
+UNSTANDARDIZED = ["er80_n40.csv", "er80_n160.csv", "er80_n800.csv", "er200_n400.csv"]
 BEYOND_THE_RELEASE = ["networks/andes.csv", "real/residential.txt"]
 
 
@@ -62,22 +63,25 @@ def false_share(run, truth):
     return (linked & (truth.to_numpy() + truth.to_numpy().T == 0)).sum() / linked.sum()
 
 
-def line_for(case, seeds, release):
-    truth, case, rows = case.truth, case._replace(truth=None), []
+def line_for(case, seeds, release, *flags):
+    truth, case, rows, answers = case.truth, case._replace(truth=None), [], []
     brief = ["--draws", 4, "--tune", 4, "--thin", 1]  # compiles
     timed_sample(case, *brief)
     if release:
         release(case, *brief)
     for seed in range(1, seeds + 1):
-        row, run = timed_sample(case, seed=seed)
+        row, run = timed_sample(case, *flags, seed=seed)
+        answers.append(bd.edge_probabilities(run).to_numpy())
         row["lp_ess"] = bd.diagnose(run).summaries.ess["lp"]
         row["false"] = 100 * false_share(run, truth) if case.name.startswith("er") else np.nan
-        row["old"], row["old_converged"] = release(case, "--seed", seed) if release else (np.nan, 0)
+        row["old"], row["old_converged"] = (
+            release(case, *flags, "--seed", seed) if release else (np.nan, 0)
+        )
         rows.append(row)
-        print(row, file=sys.stderr)
+        print(row, file=sys.stderr, flush=True)
     runs = pd.DataFrame(rows)
     return {
-        "data": case.name,
+        "data": " ".join([case.name, *flags]),
         "converged": f"{runs.converged.sum()} of {len(runs)}",
         "seconds": spread(runs.seconds, 1),
         "CPU seconds": spread(runs.cpu_seconds, 1),
@@ -85,6 +89,7 @@ def line_for(case, seeds, release):
         + f", {runs.old_converged.sum()} converged" * bool(release),
         "ratio": spread(runs.old / runs.cpu_seconds, 1),
         "least ESS of lp": f"{runs.lp_ess.min():.0f}",
+        "seeds differ by": f"{np.ptp(answers, axis=0).max():.2f}",
         "% of links false": spread(runs["false"], 1),
         "peak MB": f"{runs.megabytes.max():.0f}",
     }
@@ -102,8 +107,12 @@ def main():
         *shared_cases(*BEYOND_THE_RELEASE),
     ]
     lines = [
-        line_for(case, given.seeds, against)
-        for cases, against in ((compared, release), (beyond, None))
+        line_for(case, given.seeds, against, *flags)
+        for cases, against, *flags in (
+            (compared, release),
+            (shared_cases(*UNSTANDARDIZED), release, "--no-standardize"),
+            (beyond, None),
+        )
         for case in cases
         if case.name in (given.names or [case.name])
     ]

@@ -168,6 +168,6 @@ COUNTED_POLICY = Policy(
     mix=Mix(families=0, own_table_bits=4),
     search=SearchPolicy(kicks=20, attempts=1, lag=60.0),
     jumps=JumpPolicy(restarts=2, extra_parents=2, reinsertions=12),
-    effort=EffortPolicy(least_thin=6),
+    effort=EffortPolicy(least_thin=4),
     missing=MissingPolicy(table_bits=3),
 )
