@@ -21,7 +21,9 @@ from tests.helpers import model_of, weak_data
 )
 def test_what_leads_to_each_phase(course, decided, slowness, phase):
     last = first_tuning(model_of(weak_data(6, 20, seed=0)))._replace(**{"window": 4} | course)
-    now = last._replace(rounds_done=300, decided=last.decided._replace(**decided))
+    now = last._replace(
+        rounds_done=POLICY.windows.thorough_rounds - 1, decided=last.decided._replace(**decided)
+    )
     measured = last.measured._replace(
         slowness=np.full(6, 500 * slowness), watched=np.full(6, 500 * ("betas" not in decided))
     )
