@@ -49,9 +49,13 @@ def plan_effort(
             max(precaution, wary / nodes),
             ordinary + wary / policy.precautions_share,
         )
-    draws, ordinary = policy.comfortable, ordinary * (policy.ladder_budget if rungs > 1 else 1)
+    draws, least = policy.comfortable, max(policy.least_thin, precaution)
+    if rungs > 1:
+        draws, ordinary = policy.comfortable_with_ladder, ordinary * policy.ladder_budget
+    else:
+        least = max(least, policy.least_work / nodes)
     while True:
-        needed, least = slowness / draws, max(policy.least_thin, precaution)
+        needed = slowness / draws
         effort = (
             _around(heated, needed, least) if rungs > 1 else _cheapest(np.maximum(needed, least))
         )

@@ -87,11 +87,13 @@ class EffortPolicy(NamedTuple):
     # Draws in one autocorrelation time. With 4 chains of 1000 draws, the first leaves room for
     # slow spots that warm-up missed, and the last is about the most that can still pass.
     comfortable: float = 7.0
+    comfortable_with_ladder: float = 5.0  # what a ladder is needed for is hard to measure
     bare: float = 16.0
     relaxation: float = 1.15  # each step from the first towards the last
     dragging_link: float = 0.3  # the frequency of a link through which a slow node is held back
     neighbours_share: float = 0.7  # of a node's time, given to those neighbours
     least_thin: int = 2
+    least_work: int = 90  # in a draw, since sweeps over a few nodes cost next to nothing
     uncertain: float = 0.05  # the variance at which an edge counts as uncertain
     sweeps_per_uncertain_edge: int = 6
     least_caution: float = 0.55  # of the ordinary budget, however many rows there are
