@@ -97,7 +97,7 @@ class EffortPolicy(NamedTuple):
     uncertain: float = 0.05  # the variance at which an edge counts as uncertain
     sweeps_per_uncertain_edge: int = 6
     least_caution: float = 0.55  # of the ordinary budget, however many rows there are
-    precautions_share: float = 0.7  # of the ordinary budget
+    precautions_share: float = 0.55  # of the ordinary budget
     least_ordinary_budget: int = 1100
     wary_thin: int = 24  # once a node has stuck twice, since others will
     most_wary_work: int = 6000
