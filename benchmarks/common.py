@@ -14,7 +14,8 @@ import brood_dist as bd
 from brood_dist.validation.metrics import accuracy
 from brood_dist.validation.simulate import simulate
 
-SHARED = Path(os.environ.get("BROOD_DIST_SHARED", Path(__file__).parents[2] / "shared"))
+TOP = Path(__file__).parents[1]
+SHARED = Path(os.environ.get("BROOD_DIST_SHARED", TOP.parent / "shared"))
 COMMAND = str(Path(sys.executable).with_name("brood-dist"))
 
 _SCRATCH = tempfile.TemporaryDirectory(prefix="brood-dist-bench-")
@@ -62,6 +63,14 @@ def simulated_case(graph, nodes, rows, seed):
     path = SCRATCH / f"{name}_{seed}.csv"
     network.data.to_csv(path, index=False)
     return Case(f"{name}, fresh", path, network.truth)
+
+
+def checked_out(commit):
+    """A folder that holds the project as it was."""
+    folder, archive = SCRATCH / commit, subprocess.check_output(["git", "archive", commit], cwd=TOP)
+    folder.mkdir()
+    subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+    return folder
 
 
 def timed(*arguments, env=None):

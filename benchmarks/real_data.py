@@ -5,9 +5,7 @@ python -m benchmarks.real_data [--seeds 3] [--alone] [NAME ...]
 
 import argparse
 import os
-import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -18,6 +16,7 @@ from benchmarks.common import (
     SCRATCH,
     STORE,
     Case,
+    checked_out,
     print_table,
     shared_cases,
     spread,
@@ -45,10 +44,7 @@ def bfi25():
 
 
 def release_sampler():
-    folder = SCRATCH / RELEASE
-    archive = subprocess.check_output(["git", "archive", RELEASE], cwd=Path(__file__).parents[1])
-    folder.mkdir()
-    subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+    folder = checked_out(RELEASE)
 
     def sample(case, *flags):
         call = [sys.executable, "-P", "-m", "brood_dist", "sample", case.path, "-o", STORE]
