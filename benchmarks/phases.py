@@ -9,7 +9,7 @@ from brood_dist.chains.collapsed import CollapsedSampler
 from brood_dist.coordinator.driver import Driver
 from brood_dist.coordinator.prepare import prepare_job
 from brood_dist.coordinator.progress import ChainProgress
-from brood_dist.data.table import read_table
+from brood_dist.data.table.read import read_table
 from brood_dist.options.placement import Placement
 from brood_dist.options.settings import Settings
 from brood_dist.store.location import Location

@@ -50,3 +50,9 @@ def require_choice(option: str, value: object, choices: Iterable[object]) -> Non
     valid = list(choices)
     if not any(type(value) is type(choice) and value == choice for choice in valid):
         raise InputError(f"{option} must be one of {', '.join(map(repr, valid))}; got {value!r}")
+
+
+def require_known(given: Iterable[str], names: Iterable[str], what: str) -> None:
+    known = set(names)
+    if unknown := [name for name in dict.fromkeys(given) if name not in known]:
+        raise InputError(f"{what} names variables that the data do not have: {quoted(unknown)}")

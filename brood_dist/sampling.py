@@ -9,7 +9,7 @@ import xarray as xr
 from brood_dist.coordinator.prepare import prepare_job
 from brood_dist.coordinator.samplers import sampler_for
 from brood_dist.coordinator.session import Result, resume_run, start_run
-from brood_dist.data.table import read_table
+from brood_dist.data.table.read import read_table
 from brood_dist.diagnostics.cautions import out_of_time, unfinished
 from brood_dist.diagnostics.verdict import diagnose, warn_about
 from brood_dist.errors import ConvergenceWarning

@@ -12,7 +12,7 @@ from brood_dist.chains.collapsed import CollapsedSampler
 from brood_dist.cli.main import run_command
 from brood_dist.coordinator.prepare import prepare_job
 from brood_dist.coordinator.session import start_run
-from brood_dist.data.table import read_table
+from brood_dist.data.table.read import read_table
 from brood_dist.options.placement import Destination, Placement
 from brood_dist.options.reading import Reading
 from brood_dist.options.settings import Settings

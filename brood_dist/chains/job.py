@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from brood_dist.arrays import Arrays, Floats, from_arrays, read_only, to_arrays
-from brood_dist.data import treatment
-from brood_dist.data.new_rows import Source
+from brood_dist.data.table import treatment
+from brood_dist.data.table.new_rows import Source
 from brood_dist.options.settings import Settings
 from brood_dist.score.bdeu import CategoricalScore
 from brood_dist.score.gaussian import GaussianScore

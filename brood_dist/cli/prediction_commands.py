@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 
 def _print(table: pd.DataFrame) -> None:
-    from brood_dist.data.csv_text import to_csv
+    from brood_dist.data.files.csv_text import to_csv
 
     numbered = table.rename_axis("row").reset_index(allow_duplicates=True)
     click.echo(to_csv(numbered, "%.10g").encode(), nl=False)

@@ -36,7 +36,7 @@ def summary(store: str) -> None:
 )
 def edges(store: str, matrix: bool, plus: bool, min_probability: float, kind: str) -> None:
     """Print edge probabilities as CSV, most probable first."""
-    from brood_dist.data.csv_text import matrix_to_csv, to_csv
+    from brood_dist.data.files.csv_text import matrix_to_csv, to_csv
     from brood_dist.results.draws import plus_draws
     from brood_dist.results.edges import edge_list, edge_probabilities
     from brood_dist.store.reader import load
@@ -97,7 +97,7 @@ def effect(store: str, cause: str, outcome: str) -> None:
     """Print the total effect of one variable on another, as CSV."""
     import pandas as pd
 
-    from brood_dist.data.csv_text import to_csv
+    from brood_dist.data.files.csv_text import to_csv
     from brood_dist.results.effects import causal_effect
     from brood_dist.store.reader import load
 
@@ -118,7 +118,7 @@ def effect(store: str, cause: str, outcome: str) -> None:
 @click.argument("store", metavar="RUN")
 def imputed(store: str) -> None:
     """Print the posterior of each missing cell, as CSV. Rows are counted from 0."""
-    from brood_dist.data.csv_text import to_csv
+    from brood_dist.data.files.csv_text import to_csv
     from brood_dist.results.imputed import imputed
     from brood_dist.store.reader import load
 

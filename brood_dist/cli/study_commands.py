@@ -48,7 +48,7 @@ def simulate(output: Path, overwrite: bool, **options: Any) -> None:
 @click.option("--plus", is_flag=True, help="Use the run's BROOD+ draws.")
 def evaluate(estimate: str, truth: str, plus: bool) -> None:
     """Score a run, or a CSV of probabilities, against a known graph."""
-    from brood_dist.data.csv_text import to_csv
+    from brood_dist.data.files.csv_text import to_csv
     from brood_dist.validation.evaluate import evaluate
 
     click.echo(to_csv(evaluate(estimate, truth, plus=plus).reset_index()), nl=False)
@@ -83,9 +83,9 @@ def study(output: Path, address: str | None, **axes: Any) -> None:
 
     Repeat an option to give several values. Run the command again to resume.
     """
-    from brood_dist.data.csv_text import to_csv
-    from brood_dist.paper.study.grid import Grid
-    from brood_dist.paper.study.runner import run_study
+    from brood_dist.data.files.csv_text import to_csv
+    from brood_dist.study.grid import Grid
+    from brood_dist.study.runner import run_study
 
     table = run_study(Grid(**given(axes)), output, address, lambda text: click.echo(text, err=True))
     click.echo(to_csv(table), nl=False)

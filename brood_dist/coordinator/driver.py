@@ -11,7 +11,7 @@ from brood_dist.chains.sampler import Sampler, Stage
 from brood_dist.chains.state import ChainState, first_state
 from brood_dist.chains.worker import Task
 from brood_dist.coordinator.progress import ChainProgress
-from brood_dist.data.treatment import to_json
+from brood_dist.data.table.treatment import to_json
 from brood_dist.score.model import Model
 from brood_dist.store.layout import Contents
 from brood_dist.store.writer import RunWriter

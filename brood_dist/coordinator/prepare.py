@@ -8,9 +8,9 @@ import numpy as np
 from brood_dist.arrays import Ints, read_only
 from brood_dist.chains.job import Job
 from brood_dist.coordinator.scoring import row_groups, scoring_of
-from brood_dist.data.knowledge import read_knowledge
-from brood_dist.data.table import Table
-from brood_dist.data.treatment import CATEGORY
+from brood_dist.data.knowledge.constraints import read_knowledge
+from brood_dist.data.table.read import Table
+from brood_dist.data.table.treatment import CATEGORY
 from brood_dist.errors import InputError
 from brood_dist.options.settings import EXPLICIT_KERNELS, Settings
 from brood_dist.paper.starts.choose import starting_preference

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from brood_dist.arrays import Arrays, Bools, Floats, Ints
-from brood_dist.data.columns import MISSING_CODE
-from brood_dist.data.design import Design, design_for, design_matrix
-from brood_dist.data.moments import (
+from brood_dist.data.table.columns import MISSING_CODE
+from brood_dist.data.table.design import Design, design_for, design_matrix
+from brood_dist.data.table.moments import (
     Moments,
     Units,
     moments_of,
@@ -15,8 +15,8 @@ from brood_dist.data.moments import (
     standard_units,
     warn_of_collinearity,
 )
-from brood_dist.data.noise_floor import unit_shrinkage
-from brood_dist.data.table import Table
+from brood_dist.data.table.noise_floor import unit_shrinkage
+from brood_dist.data.table.read import Table
 from brood_dist.options.settings import Settings
 from brood_dist.score.bdeu import bdeu_score
 from brood_dist.score.bge import bge_ridge, bge_score

@@ -1,1 +1,1 @@
-"""From a file, frame or array to a checked table."""
+"""What users give: files, tables, and knowledge of the graph."""

@@ -1,4 +1,1 @@
-"""The paper's own machinery: Algorithm 1, its starts, its bounds and its study.
-
-The default kernels use none of it.
-"""
+"""Algorithm 1 of the paper, its starts and its bounds. The default kernels use none of it."""

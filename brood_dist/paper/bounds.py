@@ -10,8 +10,8 @@ import xarray as xr
 from brood_dist.arrays import Bools, Floats
 from brood_dist.chains.job import Job
 from brood_dist.coordinator.prepare import prepare_job
-from brood_dist.data.graphs import read_graph
-from brood_dist.data.table import read_table
+from brood_dist.data.knowledge.graphs import read_graph
+from brood_dist.data.table.read import read_table
 from brood_dist.errors import InputError, require_choice
 from brood_dist.options.reading import Reading
 from brood_dist.options.settings import EXPLICIT_KERNELS, Settings

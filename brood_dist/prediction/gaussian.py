@@ -12,7 +12,7 @@ import xarray as xr
 from scipy.special import logsumexp, softmax
 
 from brood_dist.arrays import Bools, Floats, Ints
-from brood_dist.data.design import design_matrix
+from brood_dist.data.table.design import design_matrix
 from brood_dist.prediction.patterns import by_pattern
 from brood_dist.results.coding import Coding
 from brood_dist.results.draws import spread_out

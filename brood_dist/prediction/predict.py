@@ -6,10 +6,9 @@ import pandas as pd
 import xarray as xr
 
 from brood_dist.arrays import Floats
-from brood_dist.data.graphs import require_known
-from brood_dist.data.new_rows import read_new_rows
-from brood_dist.data.treatment import CATEGORY
-from brood_dist.errors import InputError
+from brood_dist.data.table.new_rows import read_new_rows
+from brood_dist.data.table.treatment import CATEGORY
+from brood_dist.errors import InputError, require_known
 from brood_dist.prediction.categorical import CategoricalLaws
 from brood_dist.prediction.gaussian import GaussianLaws
 from brood_dist.results.draws import (

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from brood_dist.arrays import Floats, Ints, from_arrays
-from brood_dist.data.design import Design
+from brood_dist.data.table.design import Design
 from brood_dist.results.draws import constants_of, treatments_of
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from brood_dist.data.treatment import CATEGORY
+from brood_dist.data.table.treatment import CATEGORY
 from brood_dist.results.coding import Coding
 from brood_dist.results.draws import node_names, run_settings, spread_out
 from brood_dist.results.regressions import batches, draw_regressions

@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 
 from brood_dist.arrays import Arrays, Ints
-from brood_dist.data.new_rows import Source
-from brood_dist.data.treatment import CATEGORY, NUMBER, Treatment, from_json
+from brood_dist.data.table.new_rows import Source
+from brood_dist.data.table.treatment import CATEGORY, NUMBER, Treatment, from_json
 from brood_dist.errors import InputError
 from brood_dist.options.settings import Settings
 

@@ -5,9 +5,8 @@ import xarray as xr
 from numpy.random import Generator
 
 from brood_dist.arrays import Bools, Floats, Ints
-from brood_dist.data.graphs import require_known
-from brood_dist.data.treatment import CATEGORY
-from brood_dist.errors import InputError
+from brood_dist.data.table.treatment import CATEGORY
+from brood_dist.errors import InputError, require_known
 from brood_dist.results.coding import Coding
 from brood_dist.results.draws import node_names, require_draws, run_settings
 from brood_dist.results.regressions import Batch, batches, draw_regressions

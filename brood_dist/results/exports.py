@@ -10,7 +10,7 @@ import networkx as nx
 import pandas as pd
 import xarray as xr
 
-from brood_dist.data.csv_text import to_csv
+from brood_dist.data.files.csv_text import to_csv
 from brood_dist.errors import BroodWarning, InputError, quoted, require_choice
 from brood_dist.files import require_absent, write_whole
 from brood_dist.results.coefficients import COLUMNS

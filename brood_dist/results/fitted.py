@@ -12,9 +12,8 @@ import numpy as np
 import xarray as xr
 
 from brood_dist.arrays import Floats
-from brood_dist.data.graphs import require_known
-from brood_dist.data.treatment import CATEGORY
-from brood_dist.errors import InputError
+from brood_dist.data.table.treatment import CATEGORY
+from brood_dist.errors import InputError, require_known
 from brood_dist.results.coding import Coding
 from brood_dist.results.count_tables import CountTables
 from brood_dist.results.draws import node_names, run_settings, source_of, spread_out, treatments_of

@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from brood_dist.arrays import Bools, Floats, Ints
-from brood_dist.data.treatment import CATEGORY
+from brood_dist.data.table.treatment import CATEGORY
 from brood_dist.errors import InputError
 from brood_dist.results.coding import Coding
 from brood_dist.results.draws import constants_of, node_names, pieces, require_draws, treatments_of

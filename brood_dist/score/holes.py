@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from brood_dist.arrays import Array, Bools, Floats, Ints
-from brood_dist.data.design import Design
+from brood_dist.data.table.design import Design
 
 
 class GaussianHoles(NamedTuple):

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from brood_dist.arrays import Ints
-from brood_dist.data.moments import Moments
+from brood_dist.data.table.moments import Moments
 from brood_dist.score.gaussian import GaussianScore
 from brood_dist.score.regression import regression_terms, stacked
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from brood_dist.data.graphs import graph_frame, graph_names, is_edge_list, read_graph
+from brood_dist.data.knowledge.graphs import graph_frame, graph_names, is_edge_list, read_graph
 from brood_dist.errors import InputError
 from brood_dist.results.edges import edge_probabilities
 from brood_dist.store.reader import load

@@ -4,7 +4,7 @@ import pytest
 from scipy.stats import norm
 
 import brood_dist as bd
-from brood_dist.data.table import read_table
+from brood_dist.data.table.read import read_table
 from brood_dist.options.reading import Reading
 from tests import naive
 from tests.helpers import assert_close_to, assert_same_draws, indicators, resume, sample

@@ -13,7 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import brood_dist as bd
-from brood_dist.data.table import read_table
+from brood_dist.data.table.read import read_table
 from brood_dist.options.reading import Reading
 from tests.helpers import assert_same_draws, command, sample, weak_data
 

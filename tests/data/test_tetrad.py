@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import brood_dist as bd
-from brood_dist.data.knowledge import read_knowledge
+from brood_dist.data.knowledge.constraints import read_knowledge
 
 NAMES = ["a", "b", "g1", "g2", "z"]
 FILE = """/knowledge

@@ -13,7 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import brood_dist as bd
-from brood_dist.data.cells import is_number
+from brood_dist.data.files.cells import is_number
 from brood_dist.kernels.equivalence import compelled_edges
 from brood_dist.results import graphs
 from brood_dist.results.edges import named_matrix

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from brood_dist.arrays import Floats
-from brood_dist.data.graphs import read_graph
-from brood_dist.data.table import Table
+from brood_dist.data.knowledge.graphs import read_graph
+from brood_dist.data.table.read import Table
 from brood_dist.errors import InputError
 from brood_dist.options.settings import STARTS, Settings
 from brood_dist.paper.starts.fit import starting_cap

@@ -1,7 +1,7 @@
 """Read a graph that a user gives: a matrix or a list of edges, in Python or in a CSV file."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from brood_dist.arrays import Floats
-from brood_dist.data import tetrad
-from brood_dist.data.csv_text import unguarded
-from brood_dist.data.text_files import read_text_cells, read_whole_text
-from brood_dist.errors import InputError, quoted
+from brood_dist.data.files.csv_text import unguarded
+from brood_dist.data.files.text_files import read_text_cells, read_whole_text
+from brood_dist.data.knowledge import tetrad
+from brood_dist.errors import InputError, quoted, require_known
 
 _EDGE_COLUMNS = ["parent", "child"]
 _OTHER_ENDS = [("from", "to"), ("source", "target"), ("cause", "effect"), ("parent", "child")]
@@ -64,12 +64,6 @@ def is_edge_list(frame: pd.DataFrame) -> bool:
 def graph_names(frame: pd.DataFrame) -> list[str]:
     names = frame[_EDGE_COLUMNS].to_numpy().flat if is_edge_list(frame) else frame.columns
     return list(dict.fromkeys(names))
-
-
-def require_known(given: Sequence[str], names: Iterable[str], what: str) -> None:
-    known = set(names)
-    if unknown := [name for name in dict.fromkeys(given) if name not in known]:
-        raise InputError(f"{what} names variables that the data do not have: {quoted(unknown)}")
 
 
 def read_graph(source: Any, names: Sequence[str], what: str) -> Floats:

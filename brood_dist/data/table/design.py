@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from brood_dist.arrays import Floats, Ints
-from brood_dist.data.treatment import CATEGORY, RANKS, Treatment
+from brood_dist.data.table.treatment import CATEGORY, RANKS, Treatment
 
 _MOST_KNOTS = 1024
 

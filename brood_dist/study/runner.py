@@ -8,8 +8,8 @@ import pandas as pd
 from brood_dist.backends.ray_session import map_on_ray
 from brood_dist.errors import BroodError, listed
 from brood_dist.files import write_whole
-from brood_dist.paper.study.figures import save_figures
-from brood_dist.paper.study.grid import Cell, Grid, run_cell
+from brood_dist.study.figures import save_figures
+from brood_dist.study.grid import Cell, Grid, run_cell
 
 
 def run_study(

@@ -14,12 +14,12 @@ from typing import IO, NamedTuple
 
 import pandas as pd
 
-from brood_dist.data.cells import decimal_mark, is_number
-from brood_dist.data.covariance import MOST_LEADING_ROWS, Covariance, covariance_in_rows
-from brood_dist.data.header import Header, Row, find_header, labelled
-from brood_dist.data.kinds import typed_cells
-from brood_dist.data.limits import require_cells_fit
-from brood_dist.data.marks import Marks
+from brood_dist.data.files.cells import decimal_mark, is_number
+from brood_dist.data.files.covariance import MOST_LEADING_ROWS, Covariance, covariance_in_rows
+from brood_dist.data.files.header import Header, Row, find_header, labelled
+from brood_dist.data.files.kinds import typed_cells
+from brood_dist.data.files.limits import require_cells_fit
+from brood_dist.data.files.marks import Marks
 from brood_dist.errors import BroodWarning, InputError
 from brood_dist.options.reading import Reading
 

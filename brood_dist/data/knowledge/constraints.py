@@ -13,10 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from brood_dist.arrays import Bools, Floats
-from brood_dist.data import tetrad
-from brood_dist.data.graphs import require_known
-from brood_dist.data.text_files import read_whole_text
-from brood_dist.errors import InputError, listed, require_choice
+from brood_dist.data.files.text_files import read_whole_text
+from brood_dist.data.knowledge import tetrad
+from brood_dist.errors import InputError, listed, require_choice, require_known
 from brood_dist.options.reading import as_names
 
 _KINDS = ("forbidden", "required", "tiers", "weights")

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from brood_dist.arrays import Floats, Ints
-from brood_dist.data.moments import Moments
+from brood_dist.data.table.moments import Moments
 
 _LEAST_ROWS_OF_NOISE = 10.0  # n times the residual variance, which is then 20 times the prior's t
 _NEARLY_EXACT = 0.1  # with fewer than 100 rows, a larger residual share is still left alone

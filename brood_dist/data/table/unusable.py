@@ -9,8 +9,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from brood_dist.data.cells import as_numbers
-from brood_dist.data.kinds import is_nested, is_numeric, stripped
+from brood_dist.data.files.cells import as_numbers
+from brood_dist.data.files.kinds import is_nested, is_numeric, stripped
 from brood_dist.errors import InputError, quoted
 
 MOST_LEVELS = 100

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from brood_dist.data.cells import is_number
-from brood_dist.data.csv_text import unguarded
-from brood_dist.data.marks import ALWAYS
+from brood_dist.data.files.cells import is_number
+from brood_dist.data.files.csv_text import unguarded
+from brood_dist.data.files.marks import ALWAYS
 from brood_dist.errors import BroodWarning, InputError, listed
 
 Row = list[str]

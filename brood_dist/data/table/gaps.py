@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from brood_dist.arrays import Bools
-from brood_dist.data.limits import FEWEST_ROWS
-from brood_dist.data.marks import Marks
+from brood_dist.data.files.limits import FEWEST_ROWS
+from brood_dist.data.files.marks import Marks
 from brood_dist.errors import BroodWarning, InputError, listed, quoted
 
 

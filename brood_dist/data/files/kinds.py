@@ -6,8 +6,8 @@ import numbers
 import numpy as np
 import pandas as pd
 
-from brood_dist.data.cells import as_numbers, is_number
-from brood_dist.data.marks import DASHES, Marks
+from brood_dist.data.files.cells import as_numbers, is_number
+from brood_dist.data.files.marks import DASHES, Marks
 
 MOST_CODES = 10  # more distinct whole numbers than this are taken for counts
 

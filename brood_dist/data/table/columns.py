@@ -8,11 +8,10 @@ import numpy as np
 import pandas as pd
 
 from brood_dist.arrays import Array, Floats
-from brood_dist.data.graphs import require_known
-from brood_dist.data.kinds import MOST_CODES, is_numeric
-from brood_dist.data.treatment import CATEGORY, NUMBER, ORDERED, RANKS, Treatment
-from brood_dist.data.unusable import MOST_LEVELS, refuse_columns
-from brood_dist.errors import BroodWarning, InputError, listed, quoted
+from brood_dist.data.files.kinds import MOST_CODES, is_numeric
+from brood_dist.data.table.treatment import CATEGORY, NUMBER, ORDERED, RANKS, Treatment
+from brood_dist.data.table.unusable import MOST_LEVELS, refuse_columns
+from brood_dist.errors import BroodWarning, InputError, listed, quoted, require_known
 from brood_dist.options.reading import Reading, as_names
 
 MISSING_CODE = 255

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from brood_dist.arrays import Bools
-from brood_dist.data.kinds import stripped
-from brood_dist.data.text_files import read_text_cells
+from brood_dist.data.files.kinds import stripped
+from brood_dist.data.files.text_files import read_text_cells
 from brood_dist.errors import InputError
 
 _FILE_COLUMNS = ["variable", "first_row", "last_row"]

@@ -9,28 +9,27 @@ import numpy as np
 import pandas as pd
 
 from brood_dist.arrays import Array, Bools, Floats, Ints
-from brood_dist.data import columns
-from brood_dist.data.covariance import (
+from brood_dist.data.files.covariance import (
     Covariance,
     covariance_in_frame,
     positive_definite,
     rows_behind,
 )
-from brood_dist.data.design import design_for, design_matrix
-from brood_dist.data.files import as_frame
-from brood_dist.data.gaps import used_rows
-from brood_dist.data.graphs import require_known
-from brood_dist.data.header import without_level_counts
-from brood_dist.data.interventions import split_interventions
-from brood_dist.data.kinds import typed_cells
-from brood_dist.data.lags import Timing, earlier_rows, lagged, with_lagged
-from brood_dist.data.limits import FEWEST_ROWS, require_few_nodes
-from brood_dist.data.marks import Marks, warn_of_unread_marks
-from brood_dist.data.moments import Moments, moments_of, standard_units
-from brood_dist.data.new_rows import Source
-from brood_dist.data.treatment import Treatment
-from brood_dist.data.unusable import is_dates, refuse_columns, require_variables
-from brood_dist.errors import InputError, quoted
+from brood_dist.data.files.frames import as_frame
+from brood_dist.data.files.header import without_level_counts
+from brood_dist.data.files.kinds import typed_cells
+from brood_dist.data.files.limits import FEWEST_ROWS, require_few_nodes
+from brood_dist.data.files.marks import Marks, warn_of_unread_marks
+from brood_dist.data.table import columns
+from brood_dist.data.table.design import design_for, design_matrix
+from brood_dist.data.table.gaps import used_rows
+from brood_dist.data.table.interventions import split_interventions
+from brood_dist.data.table.lags import Timing, earlier_rows, lagged, with_lagged
+from brood_dist.data.table.moments import Moments, moments_of, standard_units
+from brood_dist.data.table.new_rows import Source
+from brood_dist.data.table.treatment import Treatment
+from brood_dist.data.table.unusable import is_dates, refuse_columns, require_variables
+from brood_dist.errors import InputError, quoted, require_known
 from brood_dist.options.reading import Reading, as_names
 
 

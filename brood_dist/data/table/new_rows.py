@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from brood_dist.arrays import Floats
-from brood_dist.data.columns import label
-from brood_dist.data.files import as_frame
-from brood_dist.data.kinds import is_numeric
-from brood_dist.data.lags import Timing, earlier_rows, lagged
-from brood_dist.data.marks import Marks
-from brood_dist.data.treatment import Treatment
+from brood_dist.data.files.frames import as_frame
+from brood_dist.data.files.kinds import is_numeric
+from brood_dist.data.files.marks import Marks
+from brood_dist.data.table.columns import label
+from brood_dist.data.table.lags import Timing, earlier_rows, lagged
+from brood_dist.data.table.treatment import Treatment
 from brood_dist.errors import InputError, quoted
 from brood_dist.options.reading import Reading
 

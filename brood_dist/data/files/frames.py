@@ -13,13 +13,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from brood_dist.data.cells import decimal_mark
-from brood_dist.data.covariance import Covariance, covariance_in_rows
-from brood_dist.data.header import find_header, labelled
-from brood_dist.data.kinds import typed_cells, typed_objects
-from brood_dist.data.limits import require_cells_fit
-from brood_dist.data.marks import Marks
-from brood_dist.data.text_files import read_text
+from brood_dist.data.files.cells import decimal_mark
+from brood_dist.data.files.covariance import Covariance, covariance_in_rows
+from brood_dist.data.files.header import find_header, labelled
+from brood_dist.data.files.kinds import typed_cells, typed_objects
+from brood_dist.data.files.limits import require_cells_fit
+from brood_dist.data.files.marks import Marks
+from brood_dist.data.files.text_files import read_text
 from brood_dist.errors import InputError, quoted
 from brood_dist.options.reading import Reading
 

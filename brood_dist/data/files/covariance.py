@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from brood_dist.arrays import Floats
-from brood_dist.data.cells import as_numbers, decimal_mark, is_number
-from brood_dist.data.csv_text import unguarded
-from brood_dist.data.limits import FEWEST_ROWS
-from brood_dist.data.marks import DASHES
+from brood_dist.data.files.cells import as_numbers, decimal_mark, is_number
+from brood_dist.data.files.csv_text import unguarded
+from brood_dist.data.files.limits import FEWEST_ROWS
+from brood_dist.data.files.marks import DASHES
 from brood_dist.errors import BroodWarning, InputError
 from brood_dist.options.reading import Reading
 

@@ -1,0 +1,1 @@
+"""From a file, an array or any frame to typed cells."""

@@ -1,0 +1,1 @@
+"""Knowledge and graphs that a user gives."""

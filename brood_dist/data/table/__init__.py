@@ -1,0 +1,1 @@
+"""From typed cells to the variables and rows that a run uses."""
