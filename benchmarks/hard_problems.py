@@ -10,7 +10,7 @@ import pandas as pd
 import brood_dist as bd
 from benchmarks.common import print_table, spread
 from benchmarks.phases import job_of
-from brood_dist.chains.exact import exact_edge_probabilities
+from tests.exact_edges import exact_edge_probabilities
 
 KINDS = ("dense", "collinear", "hidden factors")
 SHAPES = [

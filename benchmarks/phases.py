@@ -10,6 +10,7 @@ from brood_dist.coordinator.driver import Driver
 from brood_dist.coordinator.prepare import prepare_job
 from brood_dist.coordinator.progress import ChainProgress
 from brood_dist.data.table.read import read_table
+from brood_dist.families.family import design_of
 from brood_dist.options.placement import Placement
 from brood_dist.options.settings import Settings
 from brood_dist.store.location import Location
@@ -26,7 +27,9 @@ class Sampled(NamedTuple):
 
 
 def job_of(data, **options):
-    return prepare_job(read_table(data), Settings(**{"seed": 1, "standardize": False} | options))
+    return prepare_job(
+        design_of(read_table(data)), Settings(**{"seed": 1, "standardize": False} | options)
+    )
 
 
 @contextmanager

@@ -9,7 +9,7 @@ import brood_dist as bd
 from benchmarks.common import print_table, shared_cases
 from benchmarks.phases import job_of
 from benchmarks.real_data import bfi25
-from brood_dist.chains.exact import exact_edge_probabilities
+from tests.exact_edges import exact_edge_probabilities
 
 
 def line_for(case, columns):

@@ -16,13 +16,7 @@ from brood_dist.study.runner import run_study
 from brood_dist.validation.metrics import accuracy
 
 FOLDER = Path(os.environ.get("BROOD_DIST_STUDY", "build/study"))
-GRID = Grid(
-    nodes=(20, 80),
-    noise=("gaussian",),
-    start=("pc", "iterative"),
-    seeds=3,
-    chains=1,
-)
+GRID = Grid(nodes=(20, 80), noise=("gaussian",), start=("pc", "iterative"), seeds=3, chains=1)
 BDGRAPH_ITERATIONS = 5000  # its default; the paper's 25,000 or more take minutes at p = 80
 
 

@@ -10,73 +10,47 @@ from brood_dist.errors import BroodError, BroodWarning, ConvergenceWarning
 from brood_dist.version import __version__
 
 if TYPE_CHECKING:
-    from brood_dist.diagnostics.verdict import diagnose
-    from brood_dist.paper.bounds import error_bounds, omitted_mass, space_error, start_space
-    from brood_dist.prediction.predict import log_predictive, predict
-    from brood_dist.report.page import write_report
-    from brood_dist.report.plots import plot
-    from brood_dist.results.edges import edge_probabilities
-    from brood_dist.results.effects import causal_effect
-    from brood_dist.results.exports import write_graph
-    from brood_dist.results.graphs import best_graph, consensus_graph
-    from brood_dist.results.imputed import imputed
-    from brood_dist.results.inference_data import to_inference_data
-    from brood_dist.sampling import resume, sample
-    from brood_dist.store.reader import load
-    from brood_dist.validation.evaluate import evaluate
-    from brood_dist.validation.simulate import simulate
+    from brood_dist.diagnostics.verdict import diagnose as diagnose
+    from brood_dist.paper.bounds import error_bounds as error_bounds
+    from brood_dist.paper.bounds import omitted_mass as omitted_mass
+    from brood_dist.paper.bounds import space_error as space_error
+    from brood_dist.paper.bounds import start_space as start_space
+    from brood_dist.report.page import write_report as write_report
+    from brood_dist.report.plots import plot as plot
+    from brood_dist.results.edges import edge_probabilities as edge_probabilities
+    from brood_dist.results.effects import causal_effect as causal_effect
+    from brood_dist.results.exports import write_graph as write_graph
+    from brood_dist.results.graphs import best_graph as best_graph
+    from brood_dist.results.graphs import consensus_graph as consensus_graph
+    from brood_dist.results.imputed import imputed as imputed
+    from brood_dist.results.inference_data import to_inference_data as to_inference_data
+    from brood_dist.results.prediction import log_predictive as log_predictive
+    from brood_dist.results.prediction import predict as predict
+    from brood_dist.sampling import resume as resume
+    from brood_dist.sampling import sample as sample
+    from brood_dist.store.reader import load as load
+    from brood_dist.validation.evaluate import evaluate as evaluate
+    from brood_dist.validation.simulate import simulate as simulate
 
-__all__ = [
-    "BroodError",
-    "BroodWarning",
-    "ConvergenceWarning",
-    "__version__",
-    "best_graph",
-    "causal_effect",
-    "consensus_graph",
-    "diagnose",
-    "edge_probabilities",
-    "error_bounds",
-    "evaluate",
-    "imputed",
-    "load",
-    "log_predictive",
-    "omitted_mass",
-    "plot",
-    "predict",
-    "resume",
-    "sample",
-    "simulate",
-    "space_error",
-    "start_space",
-    "to_inference_data",
-    "write_graph",
-    "write_report",
-]
-
-_HOMES = {
-    "best_graph": "results.graphs",
-    "causal_effect": "results.effects",
-    "consensus_graph": "results.graphs",
-    "diagnose": "diagnostics.verdict",
-    "edge_probabilities": "results.edges",
-    "error_bounds": "paper.bounds",
-    "evaluate": "validation.evaluate",
-    "imputed": "results.imputed",
-    "load": "store.reader",
-    "log_predictive": "prediction.predict",
-    "omitted_mass": "paper.bounds",
-    "plot": "report.plots",
-    "predict": "prediction.predict",
-    "resume": "sampling",
-    "sample": "sampling",
-    "simulate": "validation.simulate",
-    "space_error": "paper.bounds",
-    "start_space": "paper.bounds",
-    "to_inference_data": "results.inference_data",
-    "write_graph": "results.exports",
-    "write_report": "report.page",
+_NAMES = {
+    "diagnostics.verdict": "diagnose",
+    "paper.bounds": "error_bounds omitted_mass space_error start_space",
+    "report.page": "write_report",
+    "report.plots": "plot",
+    "results.edges": "edge_probabilities",
+    "results.effects": "causal_effect",
+    "results.exports": "write_graph",
+    "results.graphs": "best_graph consensus_graph",
+    "results.imputed": "imputed",
+    "results.inference_data": "to_inference_data",
+    "results.prediction": "log_predictive predict",
+    "sampling": "resume sample",
+    "store.reader": "load",
+    "validation.evaluate": "evaluate",
+    "validation.simulate": "simulate",
 }
+_HOMES = {name: home for home, names in _NAMES.items() for name in names.split()}
+__all__ = ["BroodError", "BroodWarning", "ConvergenceWarning", "__version__", *_HOMES]
 
 
 def __getattr__(name: str) -> Any:

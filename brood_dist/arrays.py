@@ -37,8 +37,9 @@ def to_arrays(record: Any) -> Arrays:
 
 
 def from_arrays(kind: type[T], arrays: Arrays) -> T:
-    """The inverse of `to_arrays`. A field that was not stored takes its default."""
+    """The inverse of `to_arrays`. Every field must be there, even one that has a default."""
     values = {name: array.item() if array.ndim == 0 else array for name, array in arrays.items()}
-    fields = kind.__annotations__
-    values |= {name: from_arrays(f, arrays) for name, f in fields.items() if hasattr(f, "_fields")}
-    return kind(**{name: values[name] for name in fields if name in values})
+    fields = kind.__annotations__.items()
+    return kind(
+        *(from_arrays(f, arrays) if hasattr(f, "_fields") else values[n] for n, f in fields)
+    )

@@ -1,6 +1,7 @@
 """Errors and warnings that are meant for users."""
 
-from collections.abc import Iterable
+import warnings
+from collections.abc import Collection, Iterable
 
 
 class BroodError(Exception):
@@ -35,6 +36,10 @@ class ConvergenceWarning(BroodWarning):
     """The chains have not converged."""
 
 
+def warn(message: str) -> None:
+    warnings.warn(message, BroodWarning, stacklevel=2)
+
+
 def listed(items: Iterable[object], most: int = 6) -> str:
     """Join items for a one-line message, counting those that do not fit."""
     texts = [str(item) for item in items]
@@ -56,3 +61,8 @@ def require_known(given: Iterable[str], names: Iterable[str], what: str) -> None
     known = set(names)
     if unknown := [name for name in dict.fromkeys(given) if name not in known]:
         raise InputError(f"{what} names variables that the data do not have: {quoted(unknown)}")
+
+
+def refuse(names: Collection[str], problem: str, advice: str) -> None:
+    if len(names):
+        raise InputError(f"these columns {problem}: {quoted(names)}; {advice}")

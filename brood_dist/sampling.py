@@ -13,6 +13,7 @@ from brood_dist.data.table.read import read_table
 from brood_dist.diagnostics.cautions import out_of_time, unfinished
 from brood_dist.diagnostics.verdict import diagnose, warn_about
 from brood_dist.errors import ConvergenceWarning
+from brood_dist.families.family import design_of
 from brood_dist.options.catalogue import documenting_options, request_of
 from brood_dist.options.placement import Placement
 from brood_dist.options.reading import Names
@@ -136,7 +137,7 @@ def sample_unjudged(data: Any, **options: Any) -> Result:
     """`sample` without the closing diagnosis."""
     began = time.monotonic()
     destination, reading, graphs, settings, placement = request_of(options)
-    table = read_table(data, reading, settings.score, settings.memory_limit)
-    job = prepare_job(table, settings, options.get("start"), graphs.knowledge)
-    del table  # the rows may be large, and the job has what it needs of them
+    design = design_of(read_table(data, reading, settings.memory_limit), settings.score)
+    job = prepare_job(design, settings, options.get("start"), graphs.knowledge)
+    del design  # the rows may be large, and the job has what it needs of them
     return start_run(sampler_for(job), destination, placement, began)

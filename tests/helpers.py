@@ -13,6 +13,7 @@ from brood_dist.cli.main import run_command
 from brood_dist.coordinator.prepare import prepare_job
 from brood_dist.coordinator.session import start_run
 from brood_dist.data.table.read import read_table
+from brood_dist.families.family import design_of
 from brood_dist.options.placement import Destination, Placement
 from brood_dist.options.reading import Reading
 from brood_dist.options.settings import Settings
@@ -46,11 +47,14 @@ def mixed_data(nodes, rows, seed):
     return data.replace({"v1": {"d": "c"}})
 
 
+def design_for(data, reading=None, score="auto"):
+    return design_of(read_table(data, reading), score)
+
+
 def job_of(data, knowledge=None, **options):
     reading = Reading(**{name: options.pop(name) for name in vars(Reading()) if name in options})
     settings = Settings(**options)
-    table = read_table(data, reading, settings.score)
-    return prepare_job(table, settings, knowledge=knowledge)
+    return prepare_job(design_for(data, reading, settings.score), settings, knowledge=knowledge)
 
 
 def model_of(data, **options):

@@ -7,7 +7,6 @@ any actor can run it: the chain of a lost actor goes on at the next idle one.
 import math
 import os
 import time
-import warnings
 from collections import Counter, deque
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -24,7 +23,7 @@ from brood_dist.chains.sampler import Sampler, Stage
 from brood_dist.chains.state import first_state
 from brood_dist.chains.worker import ChainWorker, Outcome, Task
 from brood_dist.compiled.events import compile_in_turns
-from brood_dist.errors import BroodError, BroodWarning
+from brood_dist.errors import BroodError, warn
 from brood_dist.score.model import Model
 from brood_dist.tables.candidates import fill_here, fill_tables
 
@@ -136,7 +135,7 @@ class ActorPool:
                     f"{self._no_room(waited)}; add workers, or raise {PATIENCE_VARIABLE}"
                 )
             if waited > _NOTICE_SECONDS and not has_warned:
-                warnings.warn(f"{self._no_room(waited)}; still waiting", BroodWarning, stacklevel=1)
+                warn(f"{self._no_room(waited)}; still waiting")
                 has_warned = True
             busy = {slot.call: slot for slot in self._slots if slot.call is not None}
             for call in ray_session.finished(list(busy), timeout=1.0):

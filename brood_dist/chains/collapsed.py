@@ -11,31 +11,17 @@ from brood_dist.chains.exact import ExactSampler
 from brood_dist.chains.job import Job
 from brood_dist.chains.sampler import Outlook, Sampler, Stage
 from brood_dist.chains.state import ChainState
-from brood_dist.kernels.collapsed.context import (
-    ACCEPTED,
-    MOVES,
-    SCORED,
-    Mix,
-    Plan,
-    Workspace,
-    new_focus,
-)
-from brood_dist.kernels.collapsed.ladder import (
-    Records,
-    Replicas,
-    graphs_by_rung,
-    new_records,
-    run_ladder,
-    stack_replicas,
-)
+from brood_dist.kernels.collapsed import ladder
+from brood_dist.kernels.collapsed.context import ACCEPTED, MOVES, SCORED, Plan, Workspace, new_focus
+from brood_dist.kernels.collapsed.ladder import Records, Replicas, graphs_by_rung
 from brood_dist.kernels.collapsed.parent_moves import index_proposals
 from brood_dist.kernels.collapsed.rounds import new_workspace
 from brood_dist.kernels.graph import padded_parents
 from brood_dist.score.model import Model
 from brood_dist.tables.candidates import Filler, SharedTables, build_shared_tables, outside_parents
-from brood_dist.warmup.jumps import index_jumps, jumps_among
+from brood_dist.warmup.jumps import index_jumps
 from brood_dist.warmup.modes import scout_modes
-from brood_dist.warmup.policy import COUNTED_POLICY, POLICY, Policy
+from brood_dist.warmup.policy import Policy
 from brood_dist.warmup.schedule import next_tuning
 from brood_dist.warmup.search import catch_up, lags, search_graph
 from brood_dist.warmup.tuning import Tuning, first_tuning
@@ -49,38 +35,26 @@ def replicas_of(state: ChainState) -> Replicas:
 class CollapsedSampler(Sampler):
     def __init__(self, job: Job, policy: Policy | None = None) -> None:
         super().__init__(job)
-        self.policy = policy or (COUNTED_POLICY if job.settings.score == "bdeu" else POLICY)
+        self.policy = policy or job.family.policy
 
     def first_tuning(self) -> Tuning:
         return first_tuning(self.model)
 
-    def restored_tuning(self, arrays: Arrays) -> Tuning:
-        tuning = super().restored_tuning(arrays)
-        if "modes" in arrays:
-            jumps = jumps_among(arrays["modes"], arrays["shortfalls"], self.model.nodes)
-            tuning = tuning._replace(measured=tuning.measured._replace(**jumps))
-        if "watched" in arrays or not tuning.decided.is_tempered:
-            return tuning
-        every = np.arange(self.model.nodes)  # format version 1 heated them all
-        return tuning._replace(decided=tuning.decided._replace(slow=every, sweeps=0))
-
     def build_tables(self, tuning: Tuning, fill: Filler | None = None) -> Any:
         if tuning.window == 0:
             return None
-        return self._plan(
-            tuning, build_shared_tables(self.model, tuning.decided.cores, fill), self.policy.mix
-        )
+        return self._plan(tuning, build_shared_tables(self.model, tuning.decided.cores, fill))
 
-    def _plan(self, tuning: Tuning, tables: SharedTables, mix: Mix) -> Plan:
+    def _plan(self, tuning: Tuning, tables: SharedTables) -> Plan:
         nodes, decided = self.model.nodes, tuning.decided
         plan = Plan(
             tables,
             outside_parents(self.model, decided.cores),
-            np.array(decided.betas if len(tables.log_sums) else [1.0]),
+            np.array(decided.betas),
             index_proposals(decided.likely),
             index_jumps(tuning.measured.jumps, nodes),
             new_focus(nodes, self.model.free, decided.slow, decided.sweeps),
-            mix,
+            self.policy.mix,
         )
         return read_only(plan)
 
@@ -125,7 +99,7 @@ class CollapsedSampler(Sampler):
             graphs[0], score = catch_up(search, model, graphs[0], best, frequency, state.rng)
         else:
             return
-        state.arrays |= stack_replicas(graphs)._asdict() | {"search_score": np.array(score)}
+        state.arrays |= ladder.stack_replicas(graphs)._asdict() | {"search_score": np.array(score)}
 
     def retune(self, tuning: Tuning, reports: list[Arrays]) -> Tuning:
         return next_tuning(self.policy, self.model, self.settings, tuning, reports)
@@ -145,15 +119,9 @@ class CollapsedSampler(Sampler):
         with np.errstate(invalid="ignore"):
             rates = records.tallies[:, 0, :, ACCEPTED] / records.tallies[:, 0, :, SCORED]
         graphs = self._graph_block(records.cold) | self._space_block(records.cold, state)
-        return (
-            graphs
-            | latent
-            | {
-                "acceptance": rates,
-                "swap_rate": records.exchange_chances / (thin * (1 + stage.tuning.decided.sweeps)),
-                "round_trips": records.round_trips,
-            }
-        )
+        swaps = records.exchange_chances / (thin * (1 + stage.tuning.decided.sweeps))
+        kept = {"acceptance": rates, "swap_rate": swaps, "round_trips": records.round_trips}
+        return graphs | latent | kept
 
     def statistics(self, tuning: Tuning) -> list[str]:
         return ["acceptance", *(["swap_rate", "round_trips"] if tuning.decided.is_tempered else [])]
@@ -170,27 +138,18 @@ class CollapsedSampler(Sampler):
 
     def tuned_attributes(self, tuning: Tuning) -> dict[str, Any]:
         decided = tuning.decided
-        return (
-            {
-                "tune": tuning.rounds_done,
-                "thin": decided.thin,
-                "slow_nodes": len(decided.slow),
-                "slow_sweeps": decided.sweeps,
-            }
-            | ({"betas": decided.betas.tolist()} if decided.is_tempered else {})
-            | (
-                {"ladder": "given up"}
-                if tuning.measured.has_refused_ladder and not decided.is_tempered
-                else {}
-            )
-        )
+        chosen: dict[str, Any] = {"tune": tuning.rounds_done, "thin": decided.thin}
+        chosen |= {"slow_nodes": len(decided.slow), "slow_sweeps": decided.sweeps}
+        if decided.is_tempered:
+            return chosen | {"betas": decided.betas.tolist()}
+        return chosen | ({"ladder": "given up"} if tuning.measured.has_refused_ladder else {})
 
     def _replicas(self, state: ChainState, stage: Stage) -> Replicas:
         """One for each rung, copied from the nearest if the ladder has changed."""
         graphs, rungs = graphs_by_rung(replicas_of(state)), len(stage.tuning.decided.betas)
         if len(graphs) != rungs:
             nearest = [graphs[rung * len(graphs) // rungs] for rung in range(rungs)]
-            state.arrays |= stack_replicas(nearest)._asdict()
+            state.arrays |= ladder.stack_replicas(nearest)._asdict()
         return replicas_of(state)
 
     def _run(
@@ -198,6 +157,6 @@ class CollapsedSampler(Sampler):
     ) -> tuple[Records, Arrays]:
         """The records, and the draws of anything else in the state."""
         replicas = self._replicas(state, stage)
-        records = new_records(replicas, draws)
-        run_ladder(stage.tables, workspace, replicas, thin, records, state.rng)
+        records = ladder.new_records(replicas, draws)
+        ladder.run_ladder(stage.tables, workspace, replicas, thin, records, state.rng)
         return records, {}

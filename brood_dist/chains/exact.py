@@ -9,7 +9,6 @@ from brood_dist.chains.sampler import Outlook, Sampler, Stage
 from brood_dist.chains.state import ChainState
 from brood_dist.kernels.dags.exact import draw_dags, new_layering, sum_onward
 from brood_dist.kernels.exact import draw_exactly, sum_forward
-from brood_dist.kernels.exact_edges import sum_edges
 from brood_dist.kernels.graph import new_graph, new_trace
 from brood_dist.score.model import Model
 from brood_dist.tables.candidates import Filler, SharedTables, build_shared_tables, pad_rows
@@ -44,13 +43,6 @@ def build_exact_tables(
     else:
         sum_forward(shared, sets, sums, np.empty(nodes))
     return read_only(ExactTables(shared, sets, sums))
-
-
-def exact_edge_probabilities(model: Model) -> Floats:
-    """[parent, child]: the answer that every sampler is measured against."""
-    probabilities = np.zeros((model.nodes, model.nodes))
-    sum_edges(*build_exact_tables(model), np.zeros(1 << model.nodes), probabilities)
-    return probabilities
 
 
 class ExactSampler(Sampler):

@@ -1,28 +1,17 @@
 """Everything that decides a run's draws: names, settings and the model."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from brood_dist.arrays import Arrays, Floats, from_arrays, read_only, to_arrays
 from brood_dist.data.table import treatment
-from brood_dist.data.table.new_rows import Source
+from brood_dist.data.table.table import Source
+from brood_dist.families.family import Family, family_of
 from brood_dist.options.settings import Settings
-from brood_dist.score.bdeu import CategoricalScore
-from brood_dist.score.gaussian import GaussianScore
-from brood_dist.score.holes import CategoricalHoles, GaussianHoles, Holes
-from brood_dist.score.mixed import MixedScore
 from brood_dist.score.model import Model
 from brood_dist.score.prior import Prior, fixed_directions
-
-_PARTS: dict[Any, str] = {
-    GaussianScore: "gaussian",
-    CategoricalScore: "categorical",
-    MixedScore: "mixed",
-    GaussianHoles: "gaussian holes",
-    CategoricalHoles: "categorical holes",
-}
 
 
 @dataclass(frozen=True)
@@ -30,26 +19,25 @@ class Job:
     names: tuple[str, ...]
     settings: Settings
     model: Model
-    units: Floats  # [node]: what one unit of the scored values is in the data
-    start: Floats | None = None  # [child, parent]: how much each edge belongs in the starting space
-    treatments: tuple[treatment.Treatment, ...] = ()  # format version 1 has none, and no coding
-    coding: Arrays = field(default_factory=dict)
-    holes: Holes | None = None
-    first_cells: Floats = field(default_factory=lambda: np.zeros(0))  # which the score is of
-    may_turn_exact: bool = False  # if the chains stick
-    source: Source = field(default_factory=Source)
+    units: Floats  # this and the next three are as in `Scoring`
+    coding: Arrays
+    holes: Any
+    first_cells: Floats
+    treatments: tuple[treatment.Treatment, ...]  # format version 1 has none, and no coding
+    source: Source
+    start: Floats | None  # [child, parent]: how much each edge belongs in the starting space
+    may_turn_exact: bool  # if the chains stick
+
+    @property
+    def family(self) -> Family:
+        return family_of(self.settings.score)
 
     def constants(self) -> Arrays:
         """What results need besides the draws."""
         score, prior = self.model
         fixed = fixed_directions(prior.log_edge, prior.required, score.group)
-        found: Arrays = ({"fixed_direction": fixed} if fixed.any() else {}) | {
-            "score_group": score.group
-        }
-        if isinstance(score, CategoricalScore):
-            found |= {"codes": score.codes, "code_counts": score.counts}
-        else:
-            found |= {"scale_matrix": score.matrices, "shape": score.power, "unit": self.units}
+        found: Arrays = {"fixed_direction": fixed} if fixed.any() else {}
+        found |= {"score_group": score.group} | self.family.constants(score, self.units)
         holes = to_arrays(self.holes) if self.holes else {}
         found |= self.coding | {f"holes_{name}": array for name, array in holes.items()}
         return {name: array for name, array in found.items() if array.size}
@@ -58,7 +46,7 @@ class Job:
         return replace(self, settings=replace(self.settings, draws=draws))
 
     def to_record(self) -> dict[str, Arrays]:
-        parts = [self.model.score, *([self.holes] if self.holes else [])]
+        named = {part.kind: name for name, part in self.family.parts.items()}
         return {
             "run": {"names": np.array(self.names), "settings": np.array(self.settings.to_json())},
             "data": {
@@ -71,24 +59,23 @@ class Job:
             "coding": self.coding,
             "prior": to_arrays(self.model.prior),
             "start": {} if self.start is None else {"preference": self.start},
-        } | {_PARTS[type(part)]: to_arrays(part) for part in parts}
+        } | {named[type(part)]: to_arrays(part) for part in (self.model.score, self.holes) if part}
 
     @classmethod
     def from_record(cls, record: dict[str, Arrays]) -> "Job":
-        score, *holes = (from_arrays(kind, record[n]) for kind, n in _PARTS.items() if n in record)
-        data, is_bare = record["data"], "bits" not in record.get("categorical", ["bits"])
+        settings, data = Settings.from_json(record["run"]["settings"].item()), record["data"]
+        parts = family_of(settings.score).parts
+        found: list[Any] = [from_arrays(p.kind, record[n]) for n, p in parts.items() if n in record]
         return cls(
             tuple(record["run"]["names"].tolist()),
-            Settings.from_json(record["run"]["settings"].item()),
-            read_only(
-                Model(score.with_bits() if is_bare else score, from_arrays(Prior, record["prior"]))
-            ),
+            settings,
+            read_only(Model(found[0], from_arrays(Prior, record["prior"]))),
             data["units"],
-            record.get("start", {}).get("preference"),
-            treatment.from_json(str(data.get("treatments", "[]"))),
             record.get("coding", {}),
-            holes[0] if holes else None,
-            data.get("first_cells", np.zeros(0)),
-            bool(data.get("may_turn_exact")),
-            Source.from_json(str(data.get("source", "{}"))),
+            found[1] if len(found) > 1 else None,
+            data["first_cells"],
+            treatment.from_json(data["treatments"].item()),
+            Source.from_json(data["source"].item()),
+            record["start"]["preference"] if "start" in record else None,
+            bool(data["may_turn_exact"]),
         )

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from brood_dist.arrays import Arrays, from_arrays
+from brood_dist.arrays import Arrays
 from brood_dist.chains.job import Job
 from brood_dist.chains.state import ChainState
 from brood_dist.kernels.graph import Trace
@@ -36,9 +36,6 @@ class Sampler(ABC):
 
     @abstractmethod
     def first_tuning(self) -> Any: ...
-
-    def restored_tuning(self, arrays: Arrays) -> Any:
-        return from_arrays(type(self.first_tuning()), arrays)
 
     @abstractmethod
     def build_tables(self, tuning: Any, fill: Filler | None = None) -> Any:
@@ -84,11 +81,8 @@ class Sampler(ABC):
 
     def variables(self, tuning: Any) -> list[str]:
         spaces = ["space"] if self.settings.save_spaces else []
-        return list(
-            dict.fromkeys(
-                ["parents", "position", "n_edges", "lp", *spaces, *self.statistics(tuning)]
-            )
-        )
+        names = ["parents", "position", "n_edges", "lp", *spaces, *self.statistics(tuning)]
+        return list(dict.fromkeys(names))
 
     def _graph_block(self, trace: Trace) -> Arrays:
         order = trace.times.argsort(axis=1)

@@ -1,6 +1,7 @@
 """The `brood-dist` command."""
 
 import gc
+import importlib
 import os
 import signal
 import sys
@@ -9,13 +10,6 @@ from collections.abc import Sequence
 
 import click
 
-from brood_dist.cli import (
-    prediction_commands,
-    report_commands,
-    result_commands,
-    run_commands,
-    study_commands,
-)
 from brood_dist.cli.printing import message
 from brood_dist.errors import BroodError
 from brood_dist.version import __version__
@@ -29,14 +23,8 @@ def commands() -> None:
     """Learn the structure of a Bayesian network from data, and how sure that is."""
 
 
-for _module in (
-    run_commands,
-    result_commands,
-    prediction_commands,
-    report_commands,
-    study_commands,
-):
-    for _command in vars(_module).values():
+for _topic in ("run", "result", "prediction", "report", "study"):
+    for _command in vars(importlib.import_module(f"brood_dist.cli.{_topic}_commands")).values():
         if isinstance(_command, click.Command):
             commands.add_command(_command)
 

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING
 
 import click
 
+import brood_dist as bd
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -23,10 +25,7 @@ def _print(table: pd.DataFrame) -> None:
 @click.argument("target")
 def predict(store: str, rows: str, target: str) -> None:
     """Predict one variable for each row of a file, as CSV."""
-    from brood_dist.prediction.predict import predict
-    from brood_dist.store.reader import load
-
-    _print(predict(load(store), rows, target))
+    _print(bd.predict(bd.load(store), rows, target))
 
 
 @click.command("log-predictive")
@@ -34,7 +33,4 @@ def predict(store: str, rows: str, target: str) -> None:
 @click.argument("rows")
 def log_predictive(store: str, rows: str) -> None:
     """Print the log density of each held-out row of a file, as CSV."""
-    from brood_dist.prediction.predict import log_predictive
-    from brood_dist.store.reader import load
-
-    _print(log_predictive(load(store), rows).to_frame())
+    _print(bd.log_predictive(bd.load(store), rows).to_frame())

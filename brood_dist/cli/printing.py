@@ -32,7 +32,7 @@ def print_table(table: pd.DataFrame, index: bool) -> None:
 
 def print_summary(run: xr.DataTree, diagnosis: Diagnosis) -> None:
     from brood_dist.diagnostics.statistics import column_statistics
-    from brood_dist.results.draws import run_settings
+    from brood_dist.draws import run_settings
 
     sizes = run["posterior"].sizes
     chains = "1 chain" if sizes["chain"] == 1 else f"{sizes['chain']} chains"

@@ -5,6 +5,8 @@ from pathlib import Path
 
 import click
 
+import brood_dist as bd
+
 
 def _draw_without_a_screen() -> None:
     import matplotlib
@@ -19,10 +21,8 @@ def _draw_without_a_screen() -> None:
 def report(store: str, output: Path, overwrite: bool) -> None:
     """Write the verdict, plots and edges as one page that works offline."""
     _draw_without_a_screen()
-    from brood_dist.report.page import write_report
-    from brood_dist.store.reader import load
 
-    write_report(load(store), output, title=Path(store).name, overwrite=overwrite)
+    bd.write_report(bd.load(store), output, title=Path(store).name, overwrite=overwrite)
     click.echo(f"Wrote {output}.", err=True)
 
 

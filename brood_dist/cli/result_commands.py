@@ -2,6 +2,7 @@
 
 import click
 
+import brood_dist as bd
 from brood_dist.cli.printing import print_summary
 
 
@@ -9,11 +10,8 @@ from brood_dist.cli.printing import print_summary
 @click.argument("store", metavar="RUN")
 def summary(store: str) -> None:
     """Say whether a run has converged."""
-    from brood_dist.diagnostics.verdict import diagnose
-    from brood_dist.store.reader import load
-
-    run = load(store)
-    print_summary(run, diagnose(run))
+    run = bd.load(store)
+    print_summary(run, bd.diagnose(run))
 
 
 @click.command()
@@ -37,13 +35,12 @@ def summary(store: str) -> None:
 def edges(store: str, matrix: bool, plus: bool, min_probability: float, kind: str) -> None:
     """Print edge probabilities as CSV, most probable first."""
     from brood_dist.data.files.csv_text import matrix_to_csv, to_csv
-    from brood_dist.results.draws import plus_draws
-    from brood_dist.results.edges import edge_list, edge_probabilities
-    from brood_dist.store.reader import load
+    from brood_dist.draws import plus_draws
+    from brood_dist.results.edges import edge_list
 
-    run = plus_draws(load(store)) if plus else load(store)
+    run = plus_draws(bd.load(store)) if plus else bd.load(store)
     if matrix:
-        text = matrix_to_csv(edge_probabilities(run, kind=kind))
+        text = matrix_to_csv(bd.edge_probabilities(run, kind=kind))
     elif kind == "directed":
         from brood_dist.diagnostics.links import marked_edges
         from brood_dist.results.coefficients import edge_coefficients, with_coefficients
@@ -75,17 +72,9 @@ def edges(store: str, matrix: bool, plus: bool, min_probability: float, kind: st
 @click.option("--overwrite", is_flag=True, help="Replace a file that is already there.")
 def export(store: str, output: str, best: bool, threshold: float, overwrite: bool) -> None:
     """Write an acyclic graph for another tool."""
-    from brood_dist.results.exports import write_graph
-    from brood_dist.results.graphs import best_graph, consensus_graph
-    from brood_dist.store.reader import load
-
-    run = load(store)
-    write_graph(
-        best_graph(run) if best else consensus_graph(run, threshold),
-        output,
-        overwrite=overwrite,
-        run=run,
-    )
+    run = bd.load(store)
+    graph = bd.best_graph(run) if best else bd.consensus_graph(run, threshold)
+    bd.write_graph(graph, output, overwrite=overwrite, run=run)
     click.echo(f"Wrote {output}.", err=True)
 
 
@@ -98,18 +87,11 @@ def effect(store: str, cause: str, outcome: str) -> None:
     import pandas as pd
 
     from brood_dist.data.files.csv_text import to_csv
-    from brood_dist.results.effects import causal_effect
-    from brood_dist.store.reader import load
 
-    effects = causal_effect(load(store), cause, outcome)
+    effects = bd.causal_effect(bd.load(store), cause, outcome)
     draws = pd.Series(effects.data.ravel())
-    row = {
-        "cause": cause,
-        "effect": outcome,
-        "path_probability": (draws != 0).mean(),
-        "mean": draws.mean(),
-        "sd": draws.std(),
-    }
+    row = {"cause": cause, "effect": outcome, "path_probability": (draws != 0).mean()}
+    row |= {"mean": draws.mean(), "sd": draws.std()}
     quantiles = {f"q{100 * share:g}": draws.quantile(share) for share in (0.025, 0.5, 0.975)}
     click.echo(to_csv(pd.DataFrame([row | quantiles | effects.attrs])).encode(), nl=False)
 
@@ -119,7 +101,5 @@ def effect(store: str, cause: str, outcome: str) -> None:
 def imputed(store: str) -> None:
     """Print the posterior of each missing cell, as CSV. Rows are counted from 0."""
     from brood_dist.data.files.csv_text import to_csv
-    from brood_dist.results.imputed import imputed
-    from brood_dist.store.reader import load
 
-    click.echo(to_csv(imputed(load(store)), "%.10g").encode(), nl=False)
+    click.echo(to_csv(bd.imputed(bd.load(store)), "%.10g").encode(), nl=False)

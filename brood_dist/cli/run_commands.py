@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+import brood_dist as bd
 from brood_dist.cli.options import GroupedCommand, flags, given
 from brood_dist.cli.printing import message, print_summary, print_table
 from brood_dist.options.catalogue import SAMPLE_OPTIONS
@@ -20,7 +21,6 @@ if TYPE_CHECKING:
 
 def _conclude(result: Result) -> xr.DataTree:
     from brood_dist.diagnostics.cautions import out_of_time, unfinished
-    from brood_dist.diagnostics.verdict import diagnose
 
     if result.was_interrupted:
         message("warning", unfinished(result.run))
@@ -29,7 +29,7 @@ def _conclude(result: Result) -> xr.DataTree:
         click.echo("Not converged.")
         message("warning", out_of_time(result.run))
     else:
-        print_summary(result.run, diagnose(result.run))
+        print_summary(result.run, bd.diagnose(result.run))
     return result.run
 
 
@@ -62,15 +62,13 @@ def resume(store: str, draws: int | None, **placement: Any) -> None:
 @flags(options_of(Placement))
 def demo(nodes: int, rows: int, seed: int, **options: Any) -> None:
     """Simulate a network, sample it, and show what was recovered."""
-    from brood_dist.results.edges import edge_probabilities
     from brood_dist.sampling import sample_unjudged
     from brood_dist.validation.metrics import accuracy
-    from brood_dist.validation.simulate import simulate
 
-    network = simulate(nodes, rows, seed=seed)
+    network = bd.simulate(nodes, rows, seed=seed)
     # The simulated noise has unit scale, which is what the score's prior assumes.
     run = _conclude(sample_unjudged(network.data, seed=seed, standardize=False, **given(options)))
-    probability, truth = edge_probabilities(run).to_numpy(), network.truth.to_numpy() > 0
+    probability, truth = bd.edge_probabilities(run).to_numpy(), network.truth.to_numpy() > 0
     linked = probability + probability.T > 0.5
     click.echo(
         f"\nOf {truth.sum()} true edges, {(linked & truth).sum()} were recovered with probability "

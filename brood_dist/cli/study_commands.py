@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+import brood_dist as bd
 from brood_dist.cli.options import given
 from brood_dist.files import require_absent, write_whole
 from brood_dist.options.settings import SPARSITIES, STARTS
@@ -31,12 +32,10 @@ _NOISES = click.Choice(["gaussian", "mixture"])
 @click.option("--overwrite", is_flag=True, help="Replace files that are already there.")
 def simulate(output: Path, overwrite: bool, **options: Any) -> None:
     """Simulate data from a random linear network."""
-    from brood_dist.validation.simulate import simulate
-
     truth = output.parent / f"{output.stem}.truth.csv"
     require_absent(output, overwrite)
     require_absent(truth, overwrite)
-    network = simulate(**options)
+    network = bd.simulate(**options)
     write_whole(output, network.data.to_csv(index=False))
     write_whole(truth, network.truth.to_csv(index=False))
     click.echo(f"Wrote {output} and {truth}.", err=True)
@@ -49,9 +48,8 @@ def simulate(output: Path, overwrite: bool, **options: Any) -> None:
 def evaluate(estimate: str, truth: str, plus: bool) -> None:
     """Score a run, or a CSV of probabilities, against a known graph."""
     from brood_dist.data.files.csv_text import to_csv
-    from brood_dist.validation.evaluate import evaluate
 
-    click.echo(to_csv(evaluate(estimate, truth, plus=plus).reset_index()), nl=False)
+    click.echo(to_csv(bd.evaluate(estimate, truth, plus=plus).reset_index()), nl=False)
 
 
 @click.command()

@@ -4,17 +4,19 @@ import functools
 import hashlib
 import os
 import re
+import sys
 import tempfile
-import warnings
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import platformdirs
-from numba.core.caching import FunctionCache
+from numba.core import config
+from numba.core.caching import FunctionCache, NullCache
 from numba.core.runtime.nrt import rtsys
 
-from brood_dist.errors import BroodWarning
+from brood_dist.errors import warn
 
 CACHE_VARIABLE = "BROOD_DIST_CACHE_DIR"
 
@@ -22,30 +24,43 @@ _PACKAGE = Path(__file__).parents[1]
 _OWN_IMPORT = re.compile(r"^from brood_dist\.([\w.]+) import (.*)", re.MULTILINE)
 
 
-class KernelCache(FunctionCache):
-    """A cache only saves time, so nothing that goes wrong with it ends a run."""
+class KernelCache(NullCache):
+    """A cache only saves time, so nothing that goes wrong with it ends a run.
+
+    Each signature has a folder of its own, so processes that compile side by side share no index.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+
+    def _for(self, signature: Any) -> Any:
+        settings: Any = config
+        users_folder = settings.CACHE_DIR
+        settings.CACHE_DIR = str(_folder(self._function, signature))
+        try:
+            return FunctionCache(self._function)
+        finally:
+            settings.CACHE_DIR = users_folder
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            if not hasattr(self, "_load_overload"):
-                return super().load_overload(signature, context)
+            if not hasattr(cache := self._for(signature), "_load_overload"):
+                return cache.load_overload(signature, context)
             # Loading needs numba's runtime, and not the 0.3 s of set-up that compiling needs.
             rtsys.initialize(context)
-            return self._load_overload(signature, context)
+            return cache._load_overload(signature, context)
         except Exception:  # a damaged pickle can raise anything
-            with suppress(OSError):
-                self.flush()  # or a damaged index would fail the save too
+            with suppress(OSError, RuntimeError):
+                self._for(signature).flush()  # or a damaged index would fail the save too
             return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         try:
-            super().save_overload(signature, compiled)
+            self._for(signature).save_overload(signature, compiled)
         except Exception as error:
-            warnings.warn(
+            warn(
                 f"cannot keep compiled code in {cache_root()} ({type(error).__name__}), so the "
-                f"next run compiles again; {CACHE_VARIABLE} names another folder",
-                BroodWarning,
-                stacklevel=1,
+                f"next run compiles again; {CACHE_VARIABLE} names another folder"
             )
 
 
@@ -62,14 +77,21 @@ def cache_root() -> Path:
     return root
 
 
-def cache_folder(source: Path) -> Path:
-    """The folder for one module's kernels.
+def _folder(kernel: Callable[..., Any], signature: Any) -> Path:
+    """numba notices a change to a kernel's own file, but not to the functions that it calls.
 
-    numba notices a change to a kernel's own file but not to the functions it calls, so the name
-    depends on every module that the file imports.
+    Those are in the modules that it imports, or in that of a scorer among its arguments.
     """
-    checked = "-checked" if os.environ.get("NUMBA_BOUNDSCHECK") == "1" else ""
-    return cache_root() / f"{source.stem}-{_fingerprint(source)[:16]}{checked}"
+    homes = [sys.modules[owner.__module__] for owner in (kernel, *_named_tuples(signature))]
+    sources = [_fingerprint(Path(str(home.__file__))) for home in homes]
+    content = repr([signature, sources, os.environ.get("NUMBA_BOUNDSCHECK")])
+    return cache_root() / f"{kernel.__name__}-{hashlib.sha256(content.encode()).hexdigest()[:16]}"
+
+
+def _named_tuples(types: Any) -> Iterator[type]:
+    for member in types:
+        if hasattr(member, "instance_class"):
+            yield from (member.instance_class, *_named_tuples(member))
 
 
 @functools.cache

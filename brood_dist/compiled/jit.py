@@ -1,14 +1,13 @@
 """The ways in which a function is compiled."""
 
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.extending import register_jitable
 
-from brood_dist.compiled.cache import KernelCache, cache_folder
+from brood_dist.compiled.cache import KernelCache
 from brood_dist.compiled.pipelines import EntryCompiler, InlineCompiler, InnerCompiler
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -28,16 +27,9 @@ INLINE_OPTIONS: Any = {**_COMMON, "pipeline_class": InlineCompiler}
 
 def entry(function: F) -> F:
     """A kernel that Python calls. It releases the GIL and is cached on disk."""
-    config: Any = numba.config
-    users_folder = config.CACHE_DIR
-    config.CACHE_DIR = str(cache_folder(Path(function.__code__.co_filename)))
-    try:
-        options: Any = {**_COMMON, "pipeline_class": EntryCompiler}
-        kernel: Any = numba.njit(cache=True, nogil=True, **options)(function)
-        kernel._cache = KernelCache(function)
-        return cast(F, kernel)
-    finally:
-        config.CACHE_DIR = users_folder
+    kernel: Any = numba.njit(nogil=True, pipeline_class=EntryCompiler, **_COMMON)(function)
+    kernel._cache = KernelCache(function)
+    return cast(F, kernel)
 
 
 def inner(function: F) -> F:

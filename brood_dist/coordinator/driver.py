@@ -5,7 +5,7 @@ import math
 import time
 from typing import Any
 
-from brood_dist.arrays import Arrays, Floats, Ints, to_arrays
+from brood_dist.arrays import Arrays, Floats, Ints, from_arrays, to_arrays
 from brood_dist.backends.base import Backend, OutOfTimeError
 from brood_dist.chains.sampler import Sampler, Stage
 from brood_dist.chains.state import ChainState, first_state
@@ -23,11 +23,7 @@ _ENTRIES_IN_A_BATCH = 1 << 26
 
 class Driver:
     def __init__(
-        self,
-        sampler: Sampler,
-        backend: Backend,
-        writer: RunWriter,
-        progress: ChainProgress,
+        self, sampler: Sampler, backend: Backend, writer: RunWriter, progress: ChainProgress
     ) -> None:
         self._backend, self._writer, self._progress = backend, writer, progress
         self._take_up(sampler)
@@ -38,7 +34,7 @@ class Driver:
         tuning, states, _ = self._writer.recover(
             self.job.settings.chains, has_warmup=not first.frozen
         )
-        self._tuning = sampler.restored_tuning(tuning) if tuning else first
+        self._tuning = from_arrays(type(first), tuning) if tuning else first
         self._states = [
             ChainState.from_arrays(state) if state else first_state(self.job.settings.seed, chain)
             for chain, state in enumerate(states)
@@ -99,10 +95,8 @@ class Driver:
         Past the deadline they go only as far as the furthest has been asked to. Return how far.
         """
         self._block = self._writer.existing_block() or self._new_block_size()
-        self._goal, self._furthest = (
-            self.job.settings.draws,
-            max(state.draws for state in self._states),
-        )
+        self._goal = self.job.settings.draws
+        self._furthest = max(state.draws for state in self._states)
         began, before = time.monotonic(), sum(state.draws for state in self._states)
         running = sum(self._submit(chain, state, None) for chain, state in enumerate(self._states))
         self._lay_out({})
@@ -112,11 +106,8 @@ class Driver:
             if time.monotonic() >= deadline:
                 self._goal = min(self._goal, self._furthest)
             done = sum(state.draws for state in self._states)
-            left = (
-                (time.monotonic() - began)
-                * (self._goal * len(self._states) - done)
-                / (done - before)
-            )
+            pace = (time.monotonic() - began) / (done - before)
+            left = pace * (self._goal * len(self._states) - done)
             # The next block is computed while this one is written.
             running += self._submit(chain, state, max(0.0, left)) - 1
             self._writer.commit_block(chain, state.draws, draws, state.to_arrays())
@@ -139,17 +130,9 @@ class Driver:
         sampler, tuning = self._sampler, self._tuning
         labels = {"node": self.job.names, **sampler.labels(tuning)}
         attributes = sampler.tuned_attributes(tuning) | attributes
-        self._writer.lay_out(
-            self.job.settings,
-            Contents(
-                sampler.variables(tuning),
-                labels,
-                self._block,
-                attributes,
-                self.job.constants(),
-                {"columns": to_json(self.job.treatments), "source": self.job.source.to_json()},
-            ),
-        )
+        read = {"columns": to_json(self.job.treatments), "source": self.job.source.to_json()}
+        described = labels, self._block, attributes, self.job.constants(), read
+        self._writer.lay_out(self.job.settings, Contents(sampler.variables(tuning), *described))
 
     def _submit(self, chain: int, state: ChainState, seconds_left: float | None) -> bool:
         draws = min(self._block - state.draws % self._block, self._goal - state.draws)

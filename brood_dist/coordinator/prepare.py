@@ -1,21 +1,20 @@
-"""From a table and settings to a job."""
+"""From a design and settings to a job."""
 
-import dataclasses
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from brood_dist.arrays import Ints, read_only
+from brood_dist.arrays import read_only
 from brood_dist.chains.job import Job
-from brood_dist.coordinator.scoring import row_groups, scoring_of
 from brood_dist.data.knowledge.constraints import read_knowledge
-from brood_dist.data.table.read import Table
-from brood_dist.data.table.treatment import CATEGORY
 from brood_dist.errors import InputError
+from brood_dist.families.design import Design
+from brood_dist.families.family import family_of
 from brood_dist.options.settings import EXPLICIT_KERNELS, Settings
 from brood_dist.paper.starts.choose import starting_preference
 from brood_dist.score.model import Model
-from brood_dist.score.prior import build_prior
+from brood_dist.score.prior import Prior, build_prior
 from brood_dist.system.memory import memory_budget, shortage
 
 _SHARED_MATRICES, _MATRICES_PER_CHAIN = 14, 3  # of p by p doubles, at the peak
@@ -23,81 +22,65 @@ _MOST_EXACT_WORK = 1e9  # about 5 seconds
 _MOST_EXACT_WORK_IF_STUCK = 5e9
 
 
-def prepare_job(table: Table, settings: Settings, start: Any = None, knowledge: Any = None) -> Job:
-    is_free = settings.kernel == settings.tempering == "auto" and not table.has_holes
-    settings, (used, _) = _settled(table, settings), row_groups(table)
-    nodes = len(table.names) if table.is_categorical else _widths(table).sum()
-    needed = (
-        8 * nodes**2 * (_SHARED_MATRICES + 2 * len(used) + _MATRICES_PER_CHAIN * settings.chains)
+def prepare_job(
+    design: Design, settings: Settings, start: Any = None, knowledge: Any = None
+) -> Job:
+    is_free = settings.kernel == settings.tempering == "auto" and not design.has_holes
+    settings, nodes = _settled(design, settings), len(design.names)
+    squares = (
+        _SHARED_MATRICES + 2 * len(design.weights.counts) + _MATRICES_PER_CHAIN * settings.chains
     )
-    if needed > (budget := memory_budget(settings.memory_limit)):
+    needed, budget = 8 * design.width() ** 2 * squares, memory_budget(settings.memory_limit)
+    if needed > budget:
         raise InputError(
-            shortage(f"{settings.chains} chains on {len(table.names):,} variables", needed, budget)
+            shortage(f"{settings.chains} chains on {nodes:,} variables", needed, budget)
         )
-    exact_bytes = (
-        4 * (len(table.names) + 2) * 2.0 ** min(len(table.names), settings.most_exact_nodes)
-    )
+    exact_bytes = 4 * (nodes + 2) * 2.0 ** min(nodes, settings.most_exact_nodes)
     if settings.kernel == "exact" and exact_bytes > budget:
         raise InputError(
             f"{shortage('the exact tables', exact_bytes, budget)}; use kernel 'collapsed'"
         )
     # On Ray the tables are held twice while they are shared.
-    may_turn_exact = (
-        is_free and len(table.names) <= settings.most_exact_nodes and 2 * exact_bytes <= budget
-    )
-    may_turn_exact = may_turn_exact and _exact_work(table) <= _MOST_EXACT_WORK_IF_STUCK
-    known = read_knowledge(knowledge, table.names, settings.cap)
+    fits_exactly = nodes <= settings.most_exact_nodes and 2 * exact_bytes <= budget
+    may_turn_exact = is_free and fits_exactly and _exact_work(design) <= _MOST_EXACT_WORK_IF_STUCK
+    prior = _prior(design, settings, knowledge)
+    score, units, coding, holes, first_cells = design.scoring(settings)
+    if design.has_holes:
+        coding |= {"cell_row": design.row_numbers[design.absent[0]], "cell_node": design.absent[1]}
+    model = read_only(Model(score, prior))
+    preference = starting_preference(design, model, settings, start)
+    of_the_data = units, coding, holes, first_cells, design.treatments, design.source
+    return Job(design.names, settings, model, *of_the_data, preference, may_turn_exact)
+
+
+def _prior(design: Design, settings: Settings, knowledge: Any) -> Prior:
+    known = read_knowledge(knowledge, design.names, settings.cap)
     log_edge = known.log_weight - settings.edge_penalty
-    free = len(table.names) // (1 + table.source.lags)
+    free = len(design.names) // (1 + design.source.lags)
     if known.required[free:].any():
         raise InputError("an edge into the past is required, and with lags there are none")
     log_edge[free:] = -np.inf
     prior = build_prior(settings.prior, log_edge, known.required, settings.cap, settings.c_star)
-    prior = prior._replace(n_given=len(table.names) - free)
-    score, units, coding, holes, first_cells = scoring_of(table, settings)
-    model = read_only(Model(score, prior))
-    preference = starting_preference(table, model, settings, start)
-    return Job(
-        table.names,
-        settings,
-        model,
-        units,
-        preference,
-        tuple(table.treatments),
-        coding,
-        holes,
-        first_cells,
-        may_turn_exact,
-        table.source,
-    )
+    return prior._replace(n_given=len(design.names) - free)
 
 
-def _widths(table: Table) -> Ints:
-    return np.array([len(t.levels) - 1 if t.kind == CATEGORY else 1 for t in table.treatments])
-
-
-def _settled(table: Table, settings: Settings) -> Settings:
-    kernel = settings.kernel
-    if table.has_holes and kernel not in ("auto", "collapsed"):
+def _settled(design: Design, settings: Settings) -> Settings:
+    kernel, score = settings.kernel, design.score
+    if design.has_holes and family_of(score).completion is None:
+        raise InputError(f"score {score!r} cannot sample missing values; use missing='drop'")
+    if design.has_holes and kernel not in ("auto", "collapsed"):
         raise InputError(
             f"kernel {kernel!r} cannot sample missing values; use 'collapsed', or missing='drop'"
         )
-    if table.source.lags and kernel in EXPLICIT_KERNELS:
+    if design.source.lags and kernel in EXPLICIT_KERNELS:
         raise InputError(f"kernel {kernel!r} has no lags; use 'collapsed' or 'exact'")
-    if kernel == "auto" and (table.has_holes or _exact_work(table) > _MOST_EXACT_WORK):
+    if kernel == "auto" and (design.has_holes or _exact_work(design) > _MOST_EXACT_WORK):
         kernel = "collapsed"
-    return dataclasses.replace(settings, score=table.score, kernel=kernel).for_nodes(
-        len(table.names)
+    return design.settled(
+        replace(settings, score=score, kernel=kernel).for_nodes(len(design.names))
     )
 
 
-def _exact_work(table: Table) -> float:
+def _exact_work(design: Design) -> float:
     """Of the exact kernel's tables, in rows counted."""
-    rows, nodes = table.values.shape
-    if table.is_categorical:
-        each = min(rows, np.prod(table.values.max(axis=0) + 1.0))
-    else:  # a block is eliminated, with those before it, in one of 2^place subsets
-        places = np.arange(min(nodes, 64))
-        widths = _widths(table)[places]
-        each = (widths * widths.cumsum() ** 2 / 2.0 ** (places + 3)).sum()
-    return float(nodes * 2.0 ** (min(nodes, 64) - 1) * each)
+    return len(design.names) * 2.0 ** (min(len(design.names), 64) - 1) * design.entry_work()

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
+from brood_dist.draws import node_names, parent_cap, run_settings
 from brood_dist.errors import listed
 from brood_dist.results.counts import Survey
-from brood_dist.results.draws import node_names, parent_cap, run_settings
 
 _PRESSING = 0.05
 _FEW_SPACE_MOVES = 0.01

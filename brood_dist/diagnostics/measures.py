@@ -9,8 +9,8 @@ import xarray as xr
 from arviz_stats.base.array import array_stats
 
 from brood_dist.arrays import Array, Floats, Ints
+from brood_dist.draws import node_names
 from brood_dist.results.counts import Survey, edge_series
-from brood_dist.results.draws import node_names
 
 UNCERTAIN = 0.05
 EDGE_RHAT, EDGE_ESS = 1.05, 100
@@ -66,18 +66,9 @@ def edge_table(run: xr.DataTree, found: Survey, edges: Ints) -> pd.DataFrame:
     measures = np.array([measure(series, "split", "mean") for series in edge_series(run, edges)])
     rhat, ess, mcse = measures.reshape(len(edges), 3).T
     parent, child = np.divmod(edges, len(names))
-    table = pd.DataFrame(
-        {
-            "parent": names[parent],
-            "child": names[child],
-            "probability": found.mean.flat[edges],
-            "mcse": mcse,
-            "r_hat": rhat,
-            "ess": ess,
-            "lowest": found.lowest.flat[edges],
-            "highest": found.highest.flat[edges],
-        }
-    )
+    table = pd.DataFrame({"parent": names[parent], "child": names[child]})
+    table = table.assign(probability=found.mean.flat[edges], mcse=mcse, r_hat=rhat, ess=ess)
+    table = table.assign(lowest=found.lowest.flat[edges], highest=found.highest.flat[edges])
     return table.assign(passed=passes(rhat, ess) | ~is_uncertain(table))
 
 

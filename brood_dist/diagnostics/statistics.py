@@ -2,19 +2,17 @@
 
 import xarray as xr
 
+from brood_dist.draws import node_names
 from brood_dist.errors import listed
-from brood_dist.results.draws import node_names, treatments_of
+from brood_dist.families.family import fitted_of
 
 
 def column_statistics(run: xr.DataTree) -> dict[str, str]:
     """The names under each treatment."""
-    columns, found = dict(zip(node_names(run), treatments_of(run), strict=True)), {}
+    columns, found = dict(zip(node_names(run), fitted_of(run).treatments, strict=True)), {}
     for way in dict.fromkeys(map(str, columns.values())):
-        names = [
-            n + f" ({len(t.levels)} levels)" * bool(t.levels)
-            for n, t in columns.items()
-            if str(t) == way
-        ]
+        levels = {name: len(t.levels) for name, t in columns.items() if str(t) == way}
+        names = [f"{name} ({count} levels)" if count else name for name, count in levels.items()]
         found[f"As {way}"] = "all columns" if len(names) == len(columns) else ", ".join(names)
     if holed := [f"{name} ({t.missing})" for name, t in columns.items() if t.missing]:
         found["Missing cells, sampled"] = ", ".join(holed)

@@ -9,9 +9,9 @@ import xarray as xr
 from brood_dist.diagnostics import measures
 from brood_dist.diagnostics.cautions import cautions
 from brood_dist.diagnostics.links import marked_edges, what_is_settled
+from brood_dist.draws import run_settings
 from brood_dist.errors import BroodWarning, ConvergenceWarning, listed
 from brood_dist.results.counts import Survey, survey
-from brood_dist.results.draws import run_settings
 
 SUMMARY_RHAT, SUMMARY_ESS = 1.01, 400
 

@@ -1,17 +1,28 @@
-"""Each node's children, and the times that the graph leaves open to it."""
+"""Each node's children and descendants, and the times that the graph leaves open to it."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from brood_dist.arrays import Ints
-from brood_dist.compiled.jit import inline, inner
-from brood_dist.kernels.graph import Graph
+from brood_dist.arrays import Floats, Ints
+from brood_dist.compiled.jit import entry, inline, inner
+from brood_dist.kernels.graph import Graph, parents_of
 
 
 class Children(NamedTuple):
     members: Ints  # [node, slot]
     size: Ints  # [node]
+
+
+class Walk(NamedTuple):
+    """Working arrays for a walk over the graph. Each function says what it leaves in them."""
+
+    nodes: Ints  # with one spare place
+    marks: Ints  # [node]
+
+
+def new_walk(nodes: int) -> Walk:
+    return Walk(np.zeros(nodes + 1, np.int64), np.zeros(nodes, np.int64))
 
 
 def new_children(nodes: int) -> Children:
@@ -45,20 +56,56 @@ def list_children(graph: Graph, children: Children) -> None:
 
 
 @inline
-def open_span(graph: Graph, children: Children, node: int) -> tuple[float, float]:
-    """The times between the node's last parent and its first child."""
-    lower, upper = 0.0, 1.0
-    for slot in range(graph.n_parents[node]):
-        lower = max(lower, graph.times[graph.parents[node, slot]])
+def latest(times: Floats, nodes: Ints, ignored: int) -> float:
+    time = 0.0
+    for slot in range(len(nodes)):
+        time = max(time, 0.0 if nodes[slot] == ignored else times[nodes[slot]])
+    return time
+
+
+@inline
+def open_span(graph: Graph, children: Children, node: int, ignored: int) -> tuple[float, float]:
+    """The times between the node's last parent and its first child. -1 ignores none."""
+    upper = 1.0
     for slot in range(children.size[node]):
-        upper = min(upper, graph.times[children.members[node, slot]])
-    return lower, upper
+        child = children.members[node, slot]
+        upper = min(upper, 1.0 if child == ignored else graph.times[child])
+    return latest(graph.times, parents_of(graph, node), ignored), upper
 
 
 @inner
-def sort_nodes(graph: Graph, children: Children, order: Ints, waiting: Ints) -> bool:
-    """Into an order that fits, unless there is a cycle. `order` needs one spare place."""
-    nodes, size = len(graph.times), 0
+def mark_descendants(children: Children, group: Ints, walk: Walk) -> None:
+    """Mark each node with a bit for each member of the group that it descends from, or is.
+
+    No member may be listed as a descendant of another.
+    """
+    stack, above = walk.nodes, walk.marks
+    for node in range(len(above)):
+        above[node] = 0
+    for member in range(len(group)):
+        bit, size = 1 << member, 1
+        stack[0], above[group[member]] = group[member], bit
+        while size:
+            size -= 1
+            node = stack[size]
+            for slot in range(children.size[node]):
+                child = np.uint16(children.members[node, slot])
+                stack[size] = child
+                size += above[child] & bit == 0
+                above[child] |= bit
+
+
+@entry
+def mark_below(graph: Graph, children: Children, top: Ints, walk: Walk) -> None:
+    """`mark_descendants` for callers in Python. It lists the children first."""
+    list_children(graph, children)
+    mark_descendants(children, top, walk)
+
+
+@inner
+def sort_nodes(graph: Graph, children: Children, walk: Walk) -> bool:
+    """Leave the walk's nodes in an order that fits, unless there is a cycle."""
+    order, waiting, nodes, size = walk.nodes, walk.marks, len(graph.times), 0
     for node in range(nodes - 1, -1, -1):
         waiting[node], order[size] = graph.n_parents[node], node
         size += waiting[node] == 0

@@ -88,7 +88,7 @@ def record(builder: Builder, graph: Graph, trace: Trace, draw: int) -> None:
     lp = 0.0
     for node in range(len(graph.times)):
         parents = parents_of(graph, node)
-        lp += weigh_family(builder, node, parents, 1.0)
+        lp += weigh_family(builder, node, parents)
         trace.times[draw, node] = graph.times[node]
         write_sorted(parents, trace.parents[draw, node])
     trace.lp[draw] = lp
@@ -98,7 +98,7 @@ def record(builder: Builder, graph: Graph, trace: Trace, draw: int) -> None:
 def weigh_graph(builder: Builder, graph: Graph) -> float:
     tools, total = by_reference(builder), 0.0
     for node in range(len(graph.times)):
-        total += weigh_family(tools, node, parents_of(graph, node), 1.0)
+        total += weigh_family(tools, node, parents_of(graph, node))
     return total
 
 

@@ -17,6 +17,7 @@ from brood_dist.options.declaration import (
     option,
     whole,
 )
+from brood_dist.options.families import FAMILY_OF
 
 EXPLICIT_KERNELS = ("paper", "balanced")
 STARTS = ("search", "pc", "ges", "iterative", "empty")
@@ -73,7 +74,7 @@ class Settings(Checked):
     )
     score: str = option(
         "auto",
-        choice("auto", "bge", "dag-wishart", "bdeu", "mixed"),
+        choice("auto", *FAMILY_OF),
         Group.MODEL,
         "'auto' is BGe for numbers, BDeu for text, booleans and categories, and 'mixed' for the "
         "two side by side.",
@@ -233,7 +234,7 @@ class Settings(Checked):
 
     def for_nodes(self, nodes: int) -> "Settings":
         """These settings with the defaults filled in for a number of variables."""
-        kernel, alpha_w = self.kernel, self.alpha_w or nodes + self.alpha_mu + 1
+        kernel = self.kernel
         if kernel == "auto":
             kernel = (
                 "exact"
@@ -245,8 +246,6 @@ class Settings(Checked):
                 f"kernel 'exact' handles at most {self.most_exact_nodes} variables, and the data "
                 f"have {nodes}; use 'collapsed'"
             )
-        if not alpha_w > nodes + 1:
-            raise InputError(f"alpha_w must exceed the number of variables plus one, {nodes + 1}")
         cap = min(nodes - 1, self.max_parents or min(16, max(12, round(3 + 0.06 * nodes))))
         if cap > MOST_PARENTS:
             raise InputError(f"max_parents can be at most {MOST_PARENTS}; got {cap}")
@@ -254,13 +253,7 @@ class Settings(Checked):
         most = self.max_draws or (20 * self.draws if self.until_converged else None)
         draws = min(self.draws, most or self.draws)
         return dataclasses.replace(
-            self,
-            kernel=kernel,
-            alpha_w=alpha_w if self.score in ("bge", "mixed") else None,
-            max_parents=cap,
-            seed=seed,
-            draws=draws,
-            max_draws=most,
+            self, kernel=kernel, max_parents=cap, seed=seed, draws=draws, max_draws=most
         )
 
     def to_json(self) -> str:

@@ -8,15 +8,15 @@ import pandas as pd
 import xarray as xr
 
 from brood_dist.arrays import Bools, Floats
-from brood_dist.chains.job import Job
 from brood_dist.coordinator.prepare import prepare_job
 from brood_dist.data.knowledge.graphs import read_graph
 from brood_dist.data.table.read import read_table
+from brood_dist.draws import edges_of, node_names, pieces, require_draws, run_settings
 from brood_dist.errors import InputError, require_choice
+from brood_dist.families.family import design_of
 from brood_dist.options.reading import Reading
 from brood_dist.options.settings import EXPLICIT_KERNELS, Settings
 from brood_dist.paper.starts.fit import best_members
-from brood_dist.results.draws import edges_of, node_names, pieces, require_draws, run_settings
 from brood_dist.results.edges import named_matrix
 from brood_dist.score.model import Model
 from brood_dist.tables.candidates import build_shared_tables, pad_rows
@@ -83,7 +83,7 @@ def start_space(
     settings = Settings(
         kernel="paper", start=method, max_parents=max_parents, standardize=standardize, seed=seed
     )
-    job = prepare_job(read_table(data, Reading(missing="refuse")), settings)
+    job = prepare_job(design_of(read_table(data, Reading(missing="refuse"))), settings)
     assert job.start is not None
     members = best_members(job.model, job.start, job.settings.cap)
     space = (members == np.arange(job.model.nodes)[:, None, None]).any(axis=2)
@@ -106,17 +106,16 @@ def space_error(data: Any, space: Any, *, standardize: str | bool = "auto") -> S
     SpaceError
         `.epsilon`, `.c`, `.total_variation`, and the theorem's `.lower` and `.upper` bounds on it.
     """
-    table = read_table(data, Reading(missing="refuse"))
-    nodes = len(table.names)
+    design = design_of(read_table(data, Reading(missing="refuse")))
+    nodes = len(design.names)
     if nodes > _MOST_ENUMERATED_NODES:
         raise InputError(
             f"space_error handles at most {_MOST_ENUMERATED_NODES} variables, and the data have "
             f"{nodes}; omitted_mass estimates epsilon at any size"
         )
-    job: Job = prepare_job(
-        table, Settings(prior="uniform", max_parents=nodes - 1, standardize=standardize)
-    )
-    inside = read_graph(space, table.names, "space").T != 0
+    settings = Settings(prior="uniform", max_parents=nodes - 1, standardize=standardize)
+    job = prepare_job(design, settings)
+    inside = read_graph(space, design.names, "space").T != 0
     full, restricted = (_log_order_weights(job.model, edges) for edges in (inside | True, inside))
     log_full, log_restricted = np.logaddexp.reduce(full), np.logaddexp.reduce(restricted)
     epsilon = max(0.0, -math.expm1(log_restricted - log_full))
@@ -162,10 +161,8 @@ def omitted_mass(run: xr.DataTree, space: Any) -> Estimate:
 
     require_draws(run)
     settings = run_settings(run)
-    if (settings.prior, settings.prior_over) != (
-        "uniform",
-        "orders",
-    ) or settings.kernel in EXPLICIT_KERNELS:
+    is_uniform = settings.prior == "uniform" and settings.prior_over == "orders"
+    if not is_uniform or settings.kernel in EXPLICIT_KERNELS:
         raise InputError(
             "omitted_mass needs the exact or collapsed kernel, with prior='uniform' over orders"
         )

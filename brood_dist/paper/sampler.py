@@ -11,17 +11,9 @@ from brood_dist.chains.job import Job
 from brood_dist.chains.sampler import Sampler, Stage
 from brood_dist.chains.state import ChainState
 from brood_dist.kernels.graph import padded_parents
+from brood_dist.paper.algorithm import steps
 from brood_dist.paper.algorithm.rates import rate_law
 from brood_dist.paper.algorithm.space import History, StartTables, build_start_tables, new_history
-from brood_dist.paper.algorithm.steps import (
-    TALLIES,
-    Options,
-    StepRecords,
-    StepWork,
-    new_step_records,
-    new_step_work,
-    run_steps,
-)
 from brood_dist.paper.starts.fit import best_members, require_table_memory, starting_cap
 from brood_dist.score.model import within_space
 from brood_dist.tables.candidates import Filler
@@ -41,7 +33,7 @@ class StartingSpace(NamedTuple):
 
 @dataclass
 class Cache:
-    work: StepWork
+    work: steps.StepWork
     history: History | None = None  # what the tables in `work` were last brought to
 
 
@@ -56,12 +48,8 @@ class ExplicitSampler(Sampler):
         settings, length = job.settings, paper_length(job.model.nodes)
         self._tune = length // 10 if settings.tune is None else settings.tune
         self._thin = settings.thin or math.ceil(length / 1000)
-        nothing = np.zeros((job.model.nodes, 0), np.int32)
-        self._first = (
-            StartingSpace(_SEARCH, False, nothing)
-            if job.start is None
-            else self._start_at(job.start)
-        )
+        unknown = StartingSpace(_SEARCH, False, np.zeros((job.model.nodes, 0), np.int32))
+        self._first = unknown if job.start is None else self._start_at(job.start)
 
     def _start_at(self, preference: Floats) -> StartingSpace:
         settings, nodes = self.settings, self.model.nodes
@@ -86,7 +74,7 @@ class ExplicitSampler(Sampler):
 
     def new_workspace(self, stage: Stage) -> Cache | None:
         law = rate_law(self.settings.kernel, self.settings.c_star)
-        return stage.tables and Cache(new_step_work(stage.tables, law, self._options(stage)))
+        return stage.tables and Cache(steps.new_step_work(stage.tables, law, self._options(stage)))
 
     def warm_up(self, state: ChainState, stage: Stage, workspace: Cache) -> Arrays:
         if stage.tuning.window == _SEARCH:
@@ -117,11 +105,11 @@ class ExplicitSampler(Sampler):
             "space": records.spaces,
             "space_size": size,
             "log_waiting_time": records.log_waiting_times,
-            **dict(zip(TALLIES, records.tallies.T, strict=True)),
+            **dict(zip(steps.TALLIES, records.tallies.T, strict=True)),
         }
 
     def statistics(self, tuning: StartingSpace) -> list[str]:
-        return ["parents_plus", "space", "space_size", "log_waiting_time", *TALLIES]
+        return ["parents_plus", "space", "space_size", "log_waiting_time", *steps.TALLIES]
 
     def labels(self, tuning: StartingSpace) -> dict[str, list[Any]]:
         return {"slot": list(range(self.model.prior.cap + 1))}
@@ -132,24 +120,24 @@ class ExplicitSampler(Sampler):
     def tuned_attributes(self, tuning: StartingSpace) -> dict[str, Any]:
         return {"tune": self._tune, "thin": self._thin, "space_cap": tuning.members.shape[1]}
 
-    def _options(self, stage: Stage) -> Options:
+    def _options(self, stage: Stage) -> steps.Options:
         is_plus_one = self.settings.order_score == "plus-one"
-        return Options(self.settings.space_move_prob, stage.tuning.members.shape[1], is_plus_one)
+        return steps.Options(
+            self.settings.space_move_prob, stage.tuning.members.shape[1], is_plus_one
+        )
 
     def _run(
         self, state: ChainState, stage: Stage, cache: Cache, draws: int, thin: int
-    ) -> StepRecords:
+    ) -> steps.StepRecords:
         nodes = self.model.nodes
         history = History(*(state.arrays[name] for name in History._fields))
         outdated = np.full(nodes, cache.history is None)
         for wanted, held in zip(history, cache.history or history, strict=True):
             outdated |= (wanted != held).reshape(nodes, -1).any(axis=1)
-        records, order = (
-            new_step_records(draws, nodes, self.model.prior.cap + 1),
-            state.arrays["order"],
-        )
+        records = steps.new_step_records(draws, nodes, self.model.prior.cap + 1)
+        order = state.arrays["order"]
         options = self._options(stage)
-        run_steps(
+        steps.run_steps(
             stage.tables, options, cache.work, order, history, outdated, thin, records, state.rng
         )
         cache.history = history

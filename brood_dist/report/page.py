@@ -17,11 +17,12 @@ from brood_dist.diagnostics.links import marked_edges
 from brood_dist.diagnostics.measures import UNCERTAIN
 from brood_dist.diagnostics.statistics import column_statistics, kernel_statistics
 from brood_dist.diagnostics.verdict import judge
+from brood_dist.draws import require_draws, run_settings
+from brood_dist.families.family import fitted_of
 from brood_dist.files import require_absent, write_whole
 from brood_dist.report.plots import PLOTS, as_bytes, draw_consensus
 from brood_dist.results.coefficients import edge_coefficients, with_coefficients
 from brood_dist.results.counts import survey
-from brood_dist.results.draws import require_draws, run_settings
 
 _FEWEST_PLOTTED_DRAWS = 50
 
@@ -73,6 +74,7 @@ def render_page(run: xr.DataTree, name: str, live_version: str | None = None) ->
     tuned = {key: run.attrs[key] for key in ("tune", "thin") if key in run.attrs}
     return _TEMPLATES.get_template("page.html").render(
         name=name,
+        caveat=fitted_of(run).caveat,
         sizes=sizes,
         settings=settings | tuned,
         version=run.attrs["inference_library_version"],

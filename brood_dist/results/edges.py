@@ -7,15 +7,9 @@ import pandas as pd
 import xarray as xr
 
 from brood_dist.arrays import Array, Floats, Ints
+from brood_dist.draws import constants_of, node_names, pieces, plus_draws, require_draws
 from brood_dist.errors import require_choice
 from brood_dist.results.counts import count_edges, survey
-from brood_dist.results.draws import (
-    constants_of,
-    node_names,
-    pieces,
-    plus_draws,
-    require_draws,
-)
 
 
 def named_matrix(matrix: Array, names: list[str]) -> pd.DataFrame:

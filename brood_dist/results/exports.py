@@ -11,11 +11,11 @@ import pandas as pd
 import xarray as xr
 
 from brood_dist.data.files.csv_text import to_csv
-from brood_dist.errors import BroodWarning, InputError, quoted, require_choice
+from brood_dist.draws import node_names, require_draws, source_of
+from brood_dist.errors import BroodWarning, InputError, quoted, require_choice, require_known
+from brood_dist.families.family import fitted_of
 from brood_dist.files import require_absent, write_whole
 from brood_dist.results.coefficients import COLUMNS
-from brood_dist.results.draws import require_draws
-from brood_dist.results.fitted import as_bif, as_linear_gaussian
 
 _NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
 
@@ -56,6 +56,16 @@ def _as_csv(graph: nx.DiGraph) -> str:
 _WRITERS = {".graphml": _as_graphml, ".dot": _as_dot, ".gv": _as_dot, ".csv": _as_csv}
 
 
+def _families(graph: nx.DiGraph, run: xr.DataTree) -> list[tuple[int, ...]]:
+    source_of(run, "fitted parameters")
+    names = node_names(run)
+    require_known(list(graph), names, "the graph")
+    if not nx.is_directed_acyclic_graph(graph):
+        raise InputError("the graph has a cycle, so it has no fitted parameters")
+    index = {name: node for node, name in enumerate(names)}
+    return [tuple(sorted(index[p] for p in graph.pred.get(name, ()))) for name in names]
+
+
 def write_graph(
     graph: nx.DiGraph,
     path: str | os.PathLike[str],
@@ -78,17 +88,13 @@ def write_graph(
     if run is None:
         raise InputError(f"a {ending} file holds fitted parameters, so it needs the run: run=run")
     require_draws(run)
-    if ending == ".json":
-        return write_whole(target, as_linear_gaussian(graph, run))
-    (text, renamed), beside = as_bif(graph, run), target.with_suffix(".names.csv")
-    if renamed or beside.exists():  # an old list must not be left beside a new file
+    text, renamed = fitted_of(run).export(ending, _families(graph, run), list(graph.edges))
+    beside = target.with_suffix(".names.csv")
+    if renamed or (ending == ".bif" and beside.exists()):  # no old list stays beside a new file
         require_absent(beside, overwrite)
         columns = ["variable", "level", "bif_variable", "bif_level"]
         write_whole(beside, to_csv(pd.DataFrame(renamed, columns=columns)))
     write_whole(target, text)
     if renamed:
-        warnings.warn(
-            f"BIF cannot hold some names; {beside} says what they became",
-            BroodWarning,
-            stacklevel=2,
-        )
+        message = f"BIF cannot hold some names; {beside} says what they became"
+        warnings.warn(message, BroodWarning, stacklevel=2)

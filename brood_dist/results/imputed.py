@@ -6,9 +6,10 @@ import xarray as xr
 
 from brood_dist.arrays import Bools, Floats, Ints
 from brood_dist.data.table.treatment import CATEGORY
+from brood_dist.draws import constants_of, node_names, pieces, require_draws
 from brood_dist.errors import InputError
-from brood_dist.results.coding import Coding
-from brood_dist.results.draws import constants_of, node_names, pieces, require_draws, treatments_of
+from brood_dist.families.family import fitted_of
+from brood_dist.families.fitted import Fitted
 
 
 def imputed(run: xr.DataTree) -> pd.DataFrame:
@@ -26,44 +27,36 @@ def imputed(run: xr.DataTree) -> pd.DataFrame:
         raise InputError(
             "the run has no missing cells: its data were complete, or rows were dropped"
         )
-    constants, treatments = constants_of(run), treatments_of(run)
-    node, levels = (
-        constants["cell_node"],
-        [t.levels if t.kind == CATEGORY else () for t in treatments],
-    )
+    constants, fitted = constants_of(run, "cell_"), fitted_of(run)
+    node = constants["cell_node"]
+    levels = [t.levels if t.kind == CATEGORY else () for t in fitted.treatments]
     n_levels = np.array(list(map(len, levels)))[node]
     first = np.cumsum([0, *np.maximum(n_levels, 1)])
-    mean, sd, probability = _summaries(run, node, n_levels > 0, first)
+    mean, sd, probability = _summaries(fitted, node, n_levels > 0, first)
     cell = np.arange(len(node)).repeat(np.diff(first))
     is_level = n_levels[cell] > 0
-    return pd.DataFrame(
-        {
-            "row": constants["cell_row"][cell],
-            "column": np.array(node_names(run), object)[node[cell]],
-            "mean": np.where(is_level, np.nan, mean[cell]),
-            "sd": np.where(is_level, np.nan, sd[cell]),
-            "level": pd.Series(
-                [level for own in node for level in levels[own] or [None]], dtype=object
-            ),
-            "probability": np.where(is_level, probability, np.nan),
-        }
+    names = np.array(node_names(run), object)
+    return pd.DataFrame({"row": constants["cell_row"][cell], "column": names[node[cell]]}).assign(
+        mean=np.where(is_level, np.nan, mean[cell]),
+        sd=np.where(is_level, np.nan, sd[cell]),
+        level=pd.Series([level for own in node for level in levels[own] or [None]], dtype=object),
+        probability=np.where(is_level, probability, np.nan),
     )
 
 
 def _summaries(
-    run: xr.DataTree, node: Ints, is_category: Bools, first: Ints
+    fitted: Fitted, node: Ints, is_category: Bools, first: Ints
 ) -> tuple[Floats, Floats, Floats]:
-    coding = None if is_category.all() else Coding(run)
     numbers = {own: np.flatnonzero(node == own) for own in np.unique(node[~is_category]).tolist()}
-    chains, draws, cells = run["posterior"]["imputed"].shape
+    chains, draws, cells = fitted.run["posterior"]["imputed"].shape
     sums, counts, centre = np.zeros((2, cells)), np.zeros(first[-1]), None
     for chain in range(chains):
-        for piece in pieces(run, chain, "imputed"):
+        for piece in pieces(fitted.run, chain, "imputed"):
             values = piece.astype(float)
             drawn = first[:-1][is_category] + values[:, is_category].astype(int)
             counts += np.bincount(drawn.ravel(), minlength=first[-1])
-            for own, members in numbers.items() if coding else ():
-                values[:, members] = coding.cells_in_data_units(own, values[:, members])  # type: ignore[union-attr]
+            for own, members in numbers.items():
+                values[:, members] = fitted.cells_in_data_units(own, values[:, members])
             centre = values[0].copy() if centre is None else centre  # keeps huge offsets exact
             sums += [(values - centre).sum(axis=0), ((values - centre) ** 2).sum(axis=0)]
     shift, square = sums / (chains * draws)

@@ -1,1 +1,1 @@
-"""Local scores and structure priors: the posterior to be sampled."""
+"""The posterior to be sampled: what any score offers, and the structure priors."""

@@ -36,11 +36,8 @@ class Commit(NamedTuple):
         return Commit(state, self.block, digests)
 
     def to_record(self) -> Record:
-        return {
-            "state": self.state,
-            "chunk": {"draws": np.array(self.block)},
-            "crc32": self.digests,
-        }
+        chunk = {"draws": np.array(self.block)}
+        return {"state": self.state, "chunk": chunk, "crc32": self.digests}
 
 
 def read_commit(location: Location, chain: int) -> Commit | None:

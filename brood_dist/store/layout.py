@@ -50,6 +50,9 @@ _VARIABLES = {
     "position": Variable("posterior", ("node",), "int16", -2),
     "imputed": Variable("posterior", ("cell",), "float32", np.nan),
     "n_edges": Variable("posterior", (), "int32", -2),
+    **dict.fromkeys(
+        ("lp", "log_waiting_time", "exchange_rate"), Variable("sample_stats", (), "float64", np.nan)
+    ),
     "swap_rate": Variable("sample_stats", ("rung",), "float32", np.nan),
     "acceptance": Variable("sample_stats", ("move",), "float32", np.nan),
 }
@@ -62,11 +65,10 @@ _CONSTANT_DIMS = {
     "cell_row": ("cell",),
     "cell_node": ("cell",),
 }
-_STATISTIC = Variable("sample_stats", (), "float64", np.nan)
 
 
 def variable(name: str) -> Variable:
-    return _VARIABLES.get(name, _STATISTIC)
+    return _VARIABLES[name]
 
 
 def chunk_key(name: str, chain: int, chunk: int) -> str:
@@ -150,13 +152,9 @@ def skeleton(settings: Settings, contents: Contents, identity: str) -> dict[str,
     if contents.constants:
         group = root.create_group("constant_data")
         for name, values in contents.constants.items():
+            axes = _CONSTANT_DIMS.get(name) or [f"{name}_{n}" for n in range(values.ndim)]
             group.create_array(
-                name,
-                data=values,
-                chunks=values.shape,
-                dimension_names=_CONSTANT_DIMS.get(name)
-                or [f"{name}_{n}" for n in range(values.ndim)],
-                **constant,
+                name, data=values, chunks=values.shape, dimension_names=axes, **constant
             )
     return _consolidated({key: keys[key].to_bytes() for key in sorted(keys)})
 

@@ -8,12 +8,13 @@ from zarr.storage import MemoryStore
 
 from brood_dist.errors import DamageError, StoreError
 from brood_dist.options.settings import Settings
-from brood_dist.score.prior import fixed_directions
 from brood_dist.store import layout
 from brood_dist.store.commits import Commit, read_commit
 from brood_dist.store.guard import GuardedStore
 from brood_dist.store.location import Location, StorePath
+from brood_dist.store.migrations import run_from_1, upgraded_job
 from brood_dist.store.records import Record
+from brood_dist.store.schema import checked_job
 
 _LOST_JOB = "The run cannot be resumed, but load still reads any draws that it has"
 _LOST_COPY = "This is a copy without checkpoints, so it can only be copied or sampled again"
@@ -46,7 +47,7 @@ def read_job(location: Location) -> Record:
     if job is None:
         raise StoreError(f"there is no brood-dist run at {location.name}")
     layout.require_known_format(int(job["format"]["version"]), location.name)
-    return job
+    return checked_job(upgraded_job(job), location.name)
 
 
 def read_run(location: Location) -> xr.DataTree:
@@ -62,7 +63,7 @@ def read_run(location: Location) -> xr.DataTree:
     except (ValueError, TypeError, KeyError, RuntimeError) as error:  # version 1 has no checksums
         raise DamageError(location.name, "zarr.json or a coordinate", "is damaged") from error
     run = run.isel(draw=slice(min(commit.draws for commit in commits)))
-    return run if root.version > 1 else _with_fixed_directions(run, read_job(location))
+    return run if root.version > 1 else run_from_1(run, read_job(location))
 
 
 def _commit_of(location: Location, root: layout.Root, chain: int) -> Commit:
@@ -74,14 +75,6 @@ def _commit_of(location: Location, root: layout.Root, chain: int) -> Commit:
     if commit and commit.draws < root.draws:
         raise DamageError(location.name, layout.chain_key(chain), "is out of date")
     return commit or Commit({}, 0, {})
-
-
-def _with_fixed_directions(run: xr.DataTree, job: Record) -> xr.DataTree:
-    score, prior = job.get("gaussian") or job["categorical"], job["prior"]
-    fixed = fixed_directions(prior["log_edge"], prior["required"], score["group"])
-    if fixed.any():
-        run["constant_data/fixed_direction"] = xr.DataArray(fixed, dims=("parent", "child"))
-    return run
 
 
 def _run_without_arrays(location: Location) -> xr.DataTree:

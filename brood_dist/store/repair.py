@@ -1,17 +1,18 @@
 """Find where each chain can go on from. What is damaged is made again from the job."""
 
 import math
-import warnings
 from typing import NamedTuple
 
 import numpy as np
 from numcodecs import Blosc
 
 from brood_dist.arrays import Arrays
-from brood_dist.errors import BroodWarning, DamageError, listed
+from brood_dist.errors import DamageError, listed, warn
 from brood_dist.store import layout
 from brood_dist.store.commits import Commit, committed_part, digest, read_commit
 from brood_dist.store.location import Location
+from brood_dist.store.migrations import upgraded_tuning
+from brood_dist.store.schema import checked_chains
 
 
 class Progress(NamedTuple):
@@ -28,16 +29,20 @@ def recover(location: Location, chains: int, has_warmup: bool) -> Progress:
     except DamageError:
         warmup = {}
         damaged.append(layout.WARMUP_KEY)
+    if warmup:
+        warmup = checked_chains(
+            warmup | {"tuning": upgraded_tuning(warmup["tuning"])}, location.name
+        )
+    for commit in commits:
+        checked_chains({"state": commit.state} if commit and commit.state else {}, location.name)
     if has_warmup and not warmup and any(commits):  # chains must share the tuning that made them
         commits = [None] * chains
         damaged.append(layout.WARMUP_KEY)
     location.delete([layout.chain_key(c) for c in range(chains) if damaged and not commits[c]])
     if damaged:
-        warnings.warn(
+        warn(
             f"in {location.name}, these files are damaged or missing, and what they held is being "
-            f"computed again: {listed(dict.fromkeys(damaged), 3)}",
-            BroodWarning,
-            stacklevel=1,
+            f"computed again: {listed(dict.fromkeys(damaged), 3)}"
         )
     states = [
         (commit and commit.state) or warmup.get(f"chain-{chain}", {})
@@ -83,10 +88,8 @@ def _listing(location: Location) -> tuple[int, list[str]]:
 
 def _restore_unwritten(location: Location, name: str, key: str) -> bytes:
     """Format version 1 left out a chunk that held nothing but its fill value."""
-    root, variable = (
-        layout.read_root(location.get(layout.ROOT_KEY) or b"", ""),
-        layout.variable(name),
-    )
+    root = layout.read_root(location.get(layout.ROOT_KEY) or b"", "")
+    variable = layout.variable(name)
     assert root is not None
     shape = root.chunk_shape(f"{variable.group}/{name}")
     content = bytes(Blosc("zstd", 1, 0).encode(np.full(shape, variable.fill, variable.dtype)))

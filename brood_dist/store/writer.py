@@ -17,6 +17,7 @@ from brood_dist.store.location import Location
 from brood_dist.store.locks import LEASE_SECONDS, FolderLock, Lease, lock_bucket, lock_folder
 from brood_dist.store.records import Record
 from brood_dist.store.repair import Progress, recover
+from brood_dist.store.schema import checked_chains, checked_job
 
 _ADVICE = "what was committed is safe, and resume continues from it"
 _EVERY_CHUNK: Any = {"write_empty_chunks": True}  # so that a missing one is always damage
@@ -65,14 +66,8 @@ class RunWriter:
         """Replace whatever run is here. At every step the store holds a run that can be resumed."""
         with self._writing():
             keys = self.location.keys()
-            for prefix in (
-                layout.ROOT_KEY,
-                "checkpoint/chain-",
-                layout.WARMUP_KEY,
-                "posterior/",
-                "sample_stats/",
-                "constant_data/",
-            ):
+            groups = "posterior/", "sample_stats/", "constant_data/"
+            for prefix in (layout.ROOT_KEY, "checkpoint/chain-", layout.WARMUP_KEY, *groups):
                 self.location.delete([key for key in keys if key.startswith(prefix)])
         self._identity = secrets.token_hex(16)
         self.commit_job(job)
@@ -85,7 +80,7 @@ class RunWriter:
 
     def adopt(self, job: Record) -> None:
         """Go on with the run that is here."""
-        self._identity = str(job["format"].get("identity", ""))
+        self._identity = str(job["format"]["identity"])
 
     def recover(self, chains: int, has_warmup: bool) -> Progress:
         with self._writing():
@@ -94,17 +89,16 @@ class RunWriter:
         return progress
 
     def commit_job(self, job: Record) -> None:
-        described = {
-            "version": np.array(layout.FORMAT_VERSION),
-            "identity": np.array(self._identity),
-        }
+        marks = {"version": np.array(layout.FORMAT_VERSION), "identity": np.array(self._identity)}
         with self._writing():
-            self.location.put_record(layout.JOB_KEY, job | {"format": described})
+            record = checked_job(job | {"format": marks}, self.location.name)
+            self.location.put_record(layout.JOB_KEY, record)
 
     def commit_warmup(self, tuning: Arrays, states: Sequence[Arrays]) -> None:
         chains = {f"chain-{chain}": state for chain, state in enumerate(states)}
+        record = checked_chains({"tuning": tuning, **chains}, self.location.name)
         with self._writing():
-            self.location.put_record(layout.WARMUP_KEY, {"tuning": tuning, **chains})
+            self.location.put_record(layout.WARMUP_KEY, record)
 
     def existing_block(self) -> int | None:
         """The draws in a chunk, if the arrays exist. They must keep it."""
@@ -131,14 +125,13 @@ class RunWriter:
             self.location.put({layout.ROOT_KEY: layout.sealed(self._root, self._identity, draws)})
 
     def commit_block(self, chain: int, end: int, block: Arrays, state: Arrays) -> None:
+        checked_chains({"state": state}, self.location.name)
         last = self._commits[chain] or Commit({}, self._block, {})
         commit = last.extended(state, {name: block[name] for name in self._arrays})
         with self._writing():
+            arrays = self._arrays.items()
             self.location.complete(
-                [
-                    _write_draws(array, chain, last.draws, block[name])
-                    for name, array in self._arrays.items()
-                ]
+                [_write_draws(a, chain, last.draws, block[n]) for n, a in arrays]
             )
         with self._writing():
             self.location.put_record(layout.chain_key(chain), commit.to_record())

@@ -16,6 +16,7 @@ from brood_dist.validation.simulate import Simulation, simulate
 _MOST_NODES_WITH_FIXED_SPARSITY = 140
 _MOST_NODES_WITH_FOUR_CHAINS = 80
 
+_PLAIN = {"standardize": False, "backend": "threads", "workers": 1, "progress": False}
 _METHODS: dict[str, dict[str, Any]] = {
     "brood": {"kernel": "paper"},
     "balanced": {"kernel": "balanced"},
@@ -91,16 +92,7 @@ def run_cell(cell: Cell) -> list[dict[str, Any]]:
     if cell.method != "collapsed":
         options |= {"start": cell.start, "sparsity": cell.sparsity}
     began = time.process_time()
-    run, _ = sample_unjudged(
-        network.data,
-        chains=cell.chains,
-        seed=cell.seed,
-        standardize=False,
-        backend="threads",
-        workers=1,
-        progress=False,
-        **options,
-    )
+    run, _ = sample_unjudged(network.data, chains=cell.chains, seed=cell.seed, **_PLAIN, **options)
     shared = cell._asdict() | {"cpu_seconds": time.process_time() - began}
     shared["converged"] = diagnose(run).converged
     outputs = {cell.method: False} | (

@@ -44,10 +44,10 @@ def new_builder(model: Model, most_free: int) -> Builder:
 
 
 @inner
-def weigh_family(builder: Builder, node: int, parents: Ints, beta: float) -> float:
-    """log(S^β · prior). It leaves the family loaded."""
+def weigh_family(builder: Builder, node: int, parents: Ints) -> float:
+    """log(S · prior). It leaves the family loaded."""
     log_score = load_family(builder.scorer, node, parents)
-    return beta * log_score + log_family_prior(builder.prior, node, parents)
+    return log_score + log_family_prior(builder.prior, node, parents)
 
 
 @inner

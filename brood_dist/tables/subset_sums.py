@@ -89,11 +89,8 @@ def sum_over_rows(log_values: Floats, length: int, tile: Floats) -> None:
                 _add_run(mantissas, exponents, start, run)
             run *= 2
         for row in range(rows):
-            target, sums, powers = (
-                log_values[row * length + first :],
-                mantissas[row * width :],
-                exponents[row * width :],
-            )
+            target, sums = log_values[row * length + first :], mantissas[row * width :]
+            powers = exponents[row * width :]
             for lane in range(width):
                 log_sum = log_positive(sums[lane]) + powers[lane] * LN2
                 target[lane] = log_sum if sums[lane] > 0.0 else -math.inf

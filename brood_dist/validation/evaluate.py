@@ -34,11 +34,8 @@ def evaluate(estimate: Any, truth: Any, *, plus: bool = False) -> pd.DataFrame:
         estimate = edge_probabilities(estimate, plus=plus)
     elif plus:
         raise InputError("plus needs a run, and the estimate is a table")
-    frames = [
-        graph_frame(*given)
-        for given in ((estimate, "the estimate"), (truth, "the truth"))
-        if not isinstance(given[0], np.ndarray)
-    ]
+    both = (estimate, "the estimate"), (truth, "the truth")
+    frames = [graph_frame(*given) for given in both if not isinstance(given[0], np.ndarray)]
     # A list of edges leaves out the variables that have none, so only a matrix names them all.
     names = next((graph_names(frame) for frame in frames if not is_edge_list(frame)), None)
     if names is None and any(isinstance(given, np.ndarray) for given in (estimate, truth)):

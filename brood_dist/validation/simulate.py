@@ -102,8 +102,5 @@ def simulate(
     for node in np.argsort(position):
         values[node] += weights[edges[:, node], node] @ values[edges[:, node]]
     names = [f"x{index}" for index in range(nodes)]
-    return Simulation(
-        pd.DataFrame(values.T, columns=names),
-        pd.DataFrame(edges.astype(int), index=names, columns=names),
-        pd.DataFrame(weights, index=names, columns=names),
-    )
+    matrices = (pd.DataFrame(matrix, names, names) for matrix in (edges.astype(int), weights))
+    return Simulation(pd.DataFrame(values.T, columns=names), *matrices)

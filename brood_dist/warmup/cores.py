@@ -26,10 +26,8 @@ def choose_cores(
     policy: CorePolicy, model: Model, frequency: Floats, roomy: Ints
 ) -> tuple[Ints, Ints]:
     """Return the cores, padded with -1, and the likely parents, from pooled edge frequencies."""
-    rank, is_roomy = (
-        rank_candidates(policy, model, frequency),
-        np.isin(np.arange(model.nodes), roomy)[:, None],
-    )
+    rank = rank_candidates(policy, model, frequency)
+    is_roomy = np.isin(np.arange(model.nodes), roomy)[:, None]
     affordable = (
         int(policy.roomy_entries / model.score.entry_cost / max(1, len(roomy))).bit_length() - 1
     )

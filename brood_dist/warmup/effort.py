@@ -35,25 +35,11 @@ def plan_effort(
     # A slow node can move only as far as its neighbours let it.
     linked = frequency + frequency.T > policy.dragging_link
     slowness = np.maximum(slowness, policy.neighbours_share * (linked * slowness).max(axis=1))
-    # With few rows, the more edges are uncertain, the more rare modes no window has met.
-    uncertain = np.count_nonzero(frequency * (1 - frequency) > policy.uncertain) / nodes
-    caution = min(1, nodes / rows) ** 2
-    ordinary = policy.ordinary_budget(nodes) * max(caution, policy.least_caution)
-    precaution = min(
-        policy.sweeps_per_uncertain_edge * uncertain * caution,
-        policy.precautions_share * ordinary / nodes,
-    )
-    if has_stuck and len(heated) < nodes:
-        wary = min(policy.wary_thin * nodes, policy.most_wary_work)
-        precaution, ordinary = (
-            max(precaution, wary / nodes),
-            ordinary + wary / policy.precautions_share,
-        )
-    draws, least = policy.comfortable, max(policy.least_thin, precaution)
+    least, ordinary = _precautions(policy, frequency, rows, has_stuck and len(heated) < nodes)
     if rungs > 1:
         draws, ordinary = policy.comfortable_with_ladder, ordinary * policy.ladder_budget
     else:
-        least = max(least, policy.least_work / nodes)
+        draws, least = policy.comfortable, max(least, policy.least_work / nodes)
     while True:
         needed = slowness / draws
         effort = (
@@ -63,6 +49,23 @@ def plan_effort(
         if effort.thin * effort.round_work(nodes, rungs) <= budget or needed.max() <= 1:
             return effort
         draws *= policy.relaxation
+
+
+def _precautions(
+    policy: EffortPolicy, frequency: Floats, rows: int, is_wary: bool
+) -> tuple[float, float]:
+    """The sweeps that every node gets between draws, and the work that a draw may ordinarily take.
+
+    With few rows, the more edges are uncertain, the more rare modes no window has met.
+    """
+    nodes = len(frequency)
+    uncertain = np.count_nonzero(frequency * (1 - frequency) > policy.uncertain) / nodes
+    caution = min(1, nodes / rows) ** 2
+    ordinary = policy.ordinary_budget(nodes) * max(caution, policy.least_caution)
+    wanted = policy.sweeps_per_uncertain_edge * uncertain * caution
+    wary = min(policy.wary_thin * nodes, policy.most_wary_work) * is_wary
+    sweeps = max(min(wanted, policy.precautions_share * ordinary / nodes), wary / nodes)
+    return max(policy.least_thin, sweeps), ordinary + wary / policy.precautions_share
 
 
 def _cheapest(needed: Floats) -> Effort:

@@ -20,6 +20,8 @@ _CHILD_SHIFT = 16
 
 def jumps_between(differences: list[Difference], nodes: int, most_loss: float) -> Arrays:
     """Make a jump of each part of a difference. A changed edge joins its ends, if both change."""
+    if not differences:
+        return {"jumps": np.zeros((0, MOST_EDGES), np.int32), "gaps": np.zeros(0)}
     child, parents, gains = map(np.concatenate, zip(*differences, strict=True))
     offset = nodes * np.repeat(np.arange(len(differences)), [len(d.nodes) for d in differences])
     is_unshared = (parents[..., None] != parents[:, ::-1, None]).all(axis=3)
@@ -74,12 +76,3 @@ def index_jumps(jumps: Ints, nodes: int) -> Jumps:
     edges, (listed, node) = np.column_stack([child, rest >> 1, rest & 1]), _by_node(jumps)
     start = np.append(0, (jumps >= 0).sum(axis=1).cumsum())
     return Jumps(edges.astype(np.int32), start, listed, np.searchsorted(node, np.arange(nodes + 1)))
-
-
-def jumps_among(modes: Ints, shortfalls: Floats, nodes: int) -> Arrays:
-    """From what format versions 1 and 2 keep: rows of a node and its parents, the best first."""
-    node, best = modes[:, 0].astype(int), np.searchsorted(modes[:, 0], modes[:, 0])
-    parents = np.stack([modes[best, 1:], modes[:, 1:]], axis=1).astype(np.int32)
-    rows = [slice(0), *np.arange(len(modes))[:, None]]
-    found = [Difference(node[row], parents[row], -shortfalls[row]) for row in rows]
-    return jumps_between(found, nodes, np.inf)

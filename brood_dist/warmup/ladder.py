@@ -22,10 +22,8 @@ def with_neighbours(policy: LadderPolicy, kept: Ints, new: Ints, frequency: Floa
 
 def first_ladder(policy: LadderPolicy, rows: int, heated: int) -> Floats:
     """A guess. The spread of the energy grows as the root of the number of nodes."""
-    depth, step = (
-        -math.log(min(policy.least_heat, policy.hottest / math.sqrt(rows))),
-        policy.first_step / math.sqrt(heated),
-    )
+    depth = -math.log(min(policy.least_heat, policy.hottest / math.sqrt(rows)))
+    step = policy.first_step / math.sqrt(heated)
     rungs = min(policy.most_rungs, 2 + math.ceil(depth / step))
     return np.exp(-np.linspace(0, min(depth, step * (rungs - 1)), rungs))
 

@@ -21,11 +21,8 @@ def measure(policy: Policy, last: Tuning, reports: list[Arrays]) -> Measured:
     # A mean over the windows, each by its length, since a rare mode shows in a few of them only.
     watched = known.watched + sweeps
     slowness = (known.slowness * known.watched + shares * sweeps**2) / np.maximum(watched, 1)
-    jumps = (
-        pool_jumps(policy.jumps, known._asdict(), reports, slowness)
-        if last.window
-        else known._asdict()
-    )
+    jumps = known._asdict()
+    jumps = pool_jumps(policy.jumps, jumps, reports, slowness) if last.window else jumps
     trips = sum(float(report.get("trips", 0)) for report in reports) / len(reports)
     offers = sum(float(report.get("offers", 1)) for report in reports) / len(reports)
     is_judged = decided.is_tempered and rounds > 0
@@ -34,15 +31,7 @@ def measure(policy: Policy, last: Tuning, reports: list[Arrays]) -> Measured:
     completions = np.concatenate(
         [report.get("completions", np.zeros((0, 0))) for report in reports]
     )
-    return Measured(
-        best,
-        frequency,
-        slowness,
-        jumps["jumps"],
-        jumps["gaps"],
-        watched,
-        completions,
-        trips,
-        known.has_refused_ladder or (is_judged and offers < policy.ladder.least_offers),
-        known.has_defied_ladder or bool(defied > policy.ladder.stuck),
-    )
+    has_refused = known.has_refused_ladder or (is_judged and offers < policy.ladder.least_offers)
+    has_defied = known.has_defied_ladder or bool(defied > policy.ladder.stuck)
+    found = best, frequency, slowness, jumps["jumps"], jumps["gaps"], watched, completions
+    return Measured(*found, trips, has_refused, has_defied)

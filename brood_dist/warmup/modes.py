@@ -22,14 +22,11 @@ def scout_modes(
     Nodes are displaced with their neighbours: the slow ones, and in the planned windows any.
     """
     jumps, free = policy.jumps, np.arange(model.free)
+    search = OrderSearch(policy.search._replace(lifted_cap=0), model, graph, rng)
+    found = _regrow(jumps, model, search, graph, tuning.decided.likely, rng)
     # A weak edge in a jump would seldom be as the jump needs it, so these optima have none.
-    tolled = model._replace(prior=model.prior._replace(log_edge=model.prior.log_edge - jumps.toll))
-    search = OrderSearch(policy.search._replace(lifted_cap=0), tolled, graph, rng)
+    search.start_at(graph, jumps.toll)
     nearest, is_planned = search.snapshot(), tuning.window <= len(policy.windows.ends)
-    found = [
-        search.difference_from(nearest),
-        *_regrow(policy, model, graph, tuning.decided.likely, rng),
-    ]
     found += scout_pairs(jumps, model, nearest.graph, rng) if is_planned else []
     is_slow = (tuning.measured.slowness > jumps.slow) | (tuning.decided.pardons > 0)
     for among in (free[is_slow], free if is_planned else free[:0]):
@@ -41,16 +38,20 @@ def scout_modes(
 
 
 def _regrow(
-    policy: Policy, model: Model, graph: Graph, likely: Ints, rng: Generator
+    policy: JumpPolicy,
+    model: Model,
+    search: OrderSearch,
+    graph: Graph,
+    likely: Ints,
+    rng: Generator,
 ) -> list[Difference]:
     """Shrink and regrow random supersets of each family, within the graph's order."""
-    search = OrderSearch(policy.search._replace(lifted_cap=0), model, graph, rng)
     nearest, found = search.snapshot(), []
-    for _ in range(policy.jumps.restarts):
-        _scramble(policy.jumps, model, graph, likely, search.graph, rng)
+    for _ in range(policy.restarts):
+        _scramble(policy, model, graph, likely, search.graph, rng)
         search.refit(np.arange(model.free))
         nodes, parents, gains = search.difference_from(nearest)
-        for row in np.argwhere((gains > -policy.jumps.within_nats) & (np.abs(gains) > TOLERANCE)):
+        for row in np.argwhere((gains > -policy.within_nats) & (np.abs(gains) > TOLERANCE)):
             found.append(Difference(nodes[row], parents[row], gains[row]))
     return found
 

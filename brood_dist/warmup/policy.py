@@ -13,6 +13,8 @@ class SearchPolicy(NamedTuple):
     lifted_cap: int = 48  # the way to a sparse graph leads through dense ones
     most_sweeps: int = 200
     kicks: int = 10
+    sinking: float = 0.5  # the chance that a node's descendants are first sent to the end
+    upwards: float = 0.7  # and of each step to a parent, whose own are sent instead
     crowded: float = 0.25  # the share of nodes at the cap at which it is not lifted
     lag: float = 15.0  # nats. Smaller gaps are closed by jumps, or are modes that all matter
     catch_up_windows: int = 3
@@ -31,9 +33,7 @@ class WindowPolicy(NamedTuple):
     memory: float = 0.25  # the weight of earlier windows in the pooled frequencies
     least_rounds: int = 64  # in a window after the planned ones
     measurable: float = 0.12  # the longest time that can be measured, as a share of those watched
-    easy_thin: int = (
-        4  # a posterior that needs more rounds for a draw, or large cores, has rare modes
-    )
+    easy_thin: int = 4  # a posterior that needs more, or large cores, has rare modes
     thorough_rounds: int = 200  # spent looking for them, for each round in a draw
     most_draws_of_work: int = 500  # in all of warm-up, in draws of the full budget
 
@@ -163,13 +163,3 @@ class Policy(NamedTuple):
 
 
 POLICY = Policy()
-
-# BDeu. Nearly deterministic categories give many local optima and rare modes, and no collinear
-# families. Scores that are remembered are cheap, and those that must be counted are dear.
-COUNTED_POLICY = Policy(
-    mix=Mix(families=0, own_table_bits=4),
-    search=SearchPolicy(kicks=20, attempts=1, lag=60.0),
-    jumps=JumpPolicy(restarts=2, extra_parents=2, reinsertions=12),
-    effort=EffortPolicy(least_thin=4),
-    missing=MissingPolicy(table_bits=3),
-)

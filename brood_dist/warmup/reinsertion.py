@@ -13,6 +13,7 @@ from brood_dist.arrays import Bools, Floats, Ints
 from brood_dist.compiled.choice import draw_below
 from brood_dist.compiled.jit import as_index, entry, inline, inner
 from brood_dist.compiled.references import by_reference
+from brood_dist.kernels.children import Children, Walk, list_children, mark_descendants
 from brood_dist.kernels.graph import (
     Graph,
     add_parent,
@@ -28,8 +29,6 @@ from brood_dist.tables.node_table import Builder, weigh_family
 BEST, STAY = -1, -2
 TOLERANCE = 1e-3  # nats. Equivalent graphs tie, up to rounding
 
-_SINKING, _UPWARDS = 0.5, 0.7  # the chances of `_sink`, and of each of its steps to a parent
-
 
 class Families(NamedTuple):
     graph: Graph  # its times are positions
@@ -44,12 +43,16 @@ class Climb(NamedTuple):
     changed: Bools  # [node]: whether its trial family differs
     unsettled: Bools  # [node]: whether a reinsertion might still help
     best_parents: Ints  # the moving node's parents at its best position, then their number
+    children: Children  # listed only for `_sink`
+    walk: Walk
+    sinking: float  # these two are the policy's
+    upwards: float
 
 
 @inner
 def _weigh(builder: Builder, families: Families, node: int) -> None:
     """Load the node's family and store its weight."""
-    families.weights[node] = weigh_family(builder, node, parents_of(families.graph, node), 1.0)
+    families.weights[node] = weigh_family(builder, node, parents_of(families.graph, node))
 
 
 @inner
@@ -207,16 +210,13 @@ def _sink(climb: Climb, node: int, given: int, rng: Generator) -> None:
 
     The graph still fits, and the node can now reach parents that were too deep to move to it.
     """
-    graph, order, is_sunk, top = climb.current.graph, climb.order, climb.changed, node
-    while graph.n_parents[top] and rng.random() < _UPWARDS:
+    graph, order, is_sunk, top = climb.current.graph, climb.order, climb.walk.marks, node
+    while graph.n_parents[top] and rng.random() < climb.upwards:
         parent = graph.parents[top, draw_below(graph.n_parents[top], rng)]
         top = as_index(parent) if graph.times[parent] >= given else top
     first = place = int(graph.times[top])
-    for position in range(len(order)):
-        other = order[position]
-        is_sunk[other] = other == top
-        for parent in parents_of(graph, other):
-            is_sunk[other] |= is_sunk[parent]
+    list_children(graph, climb.children)
+    mark_descendants(climb.children, order[first : first + 1], climb.walk)
     for turn in range(2):
         for other in order[first:]:
             graph.times[other] = place if is_sunk[other] == turn else graph.times[other]
@@ -228,7 +228,7 @@ def _sink(climb: Climb, node: int, given: int, rng: Generator) -> None:
 @inner
 def _reinsert(builder: Builder, climb: Climb, node: int, wanted: int, rng: Generator) -> None:
     current, order = climb.current, climb.order
-    if wanted == BEST and rng.random() < _SINKING:
+    if wanted == BEST and rng.random() < climb.sinking:
         _sink(climb, node, builder.prior.n_given, rng)
         if _strongest_predecessor(current, node) >= 0:
             _grow_shrink(builder, current, node)

@@ -7,19 +7,13 @@ import numpy as np
 from numpy.random import Generator
 
 from brood_dist.arrays import Floats, Ints, read_only
+from brood_dist.kernels.children import new_children, new_walk
 from brood_dist.kernels.graph import Graph, new_graph, padded_parents
 from brood_dist.score.model import Model
 from brood_dist.score.prior import Prior, lift_cap
 from brood_dist.tables.node_table import new_builder
 from brood_dist.warmup.policy import SearchPolicy
-from brood_dist.warmup.reinsertion import (
-    BEST,
-    STAY,
-    TOLERANCE,
-    Climb,
-    Families,
-    climb_nodes,
-)
+from brood_dist.warmup.reinsertion import BEST, STAY, TOLERANCE, Climb, Families, climb_nodes
 
 
 def random_order(prior: Prior, rng: Generator) -> Ints:
@@ -48,24 +42,29 @@ class Difference(NamedTuple):
 
 class OrderSearch:
     def __init__(self, policy: SearchPolicy, model: Model, graph: Graph, rng: Generator) -> None:
-        """Start from the graph's order, and from the best families near its own."""
         nodes, self._cap, self._rng = model.nodes, model.prior.cap, rng
         self._given = model.prior.n_given
         self._nodes, lifted = model.free, max(self._cap, min(nodes - 1, policy.lifted_cap))
         self._most_sweeps, self.reinsertions = policy.most_sweeps, 0
-        self._builder = new_builder(Model(model.score, read_only(lift_cap(model.prior, lifted))), 0)
-        order, self.graph = graph.times.argsort(), new_graph(nodes, lifted)
-        self.graph.times[order] = np.arange(nodes)
-        self.graph.parents[:, : self._cap], self.graph.n_parents[:] = graph.parents, graph.n_parents
+        self._prior, self.graph = read_only(lift_cap(model.prior, lifted)), new_graph(nodes, lifted)
+        self._builder = new_builder(Model(model.score, self._prior), 0)
         current, trial = (
             Families(own, np.zeros(nodes), np.zeros((nodes, nodes)))
             for own in (self.graph, new_graph(nodes, lifted)._replace(times=self.graph.times))
         )
-        changed, unsettled = np.zeros((2, nodes), bool)
-        self._climb = Climb(
-            order, current, trial, changed, unsettled, np.zeros(lifted + 1, np.int32)
-        )
-        self.weights = current.weights
+        order, (changed, unsettled) = np.arange(nodes), np.zeros((2, nodes), bool)
+        scratch = np.zeros(lifted + 1, np.int32), new_children(nodes), new_walk(nodes)
+        chances, self.weights = (policy.sinking, policy.upwards), current.weights
+        self._climb = Climb(order, current, trial, changed, unsettled, *scratch, *chances)
+        self.start_at(graph)
+
+    def start_at(self, graph: Graph, toll: float = 0.0) -> None:
+        """From its order, and the best families near its own if each edge costs a further toll."""
+        prior = self._prior._replace(log_edge=self._prior.log_edge - toll) if toll else self._prior
+        self._builder = self._builder._replace(prior=read_only(prior))
+        self._climb.order[:] = graph.times.argsort()
+        self.graph.times[self._climb.order] = np.arange(len(graph.times))
+        self.graph.parents[:, : self._cap], self.graph.n_parents[:] = graph.parents, graph.n_parents
         self.refit(np.arange(self._nodes))
 
     @property

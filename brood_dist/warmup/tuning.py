@@ -73,12 +73,4 @@ def first_tuning(model: Model) -> Tuning:
     nodes, none = model.nodes, np.zeros(0, int)
     cores = np.zeros((nodes, 0), np.int32)
     measured = Measured(-math.inf, np.zeros((0, 0)), np.zeros(model.free))
-    return Tuning(
-        0,
-        False,
-        0,
-        0,
-        0,
-        measured,
-        Decided(cores, cores, np.ones(1), 1, none, 0),
-    )
+    return Tuning(0, False, 0, 0, 0, measured, Decided(cores, cores, np.ones(1), 1, none, 0))

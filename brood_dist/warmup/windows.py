@@ -23,9 +23,7 @@ def report_window(policy: WindowPolicy, parents: Ints) -> Arrays:
 
 class Pooled(NamedTuple):
     frequency: Floats  # [child, parent]
-    slowness: (
-        Floats  # [node]: the autocorrelation time of its slowest edge, as a share of the window
-    )
+    slowness: Floats  # [node]: its slowest edge's autocorrelation time, as a share of the window
 
 
 def pool_reports(policy: WindowPolicy, reports: list[Arrays], nodes: int) -> Pooled:

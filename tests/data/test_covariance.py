@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import brood_dist as bd
-from brood_dist.chains.exact import exact_edge_probabilities
+from tests.exact_edges import exact_edge_probabilities
 from tests.helpers import command, job_of, sample, weak_data
 
 DATA = (weak_data(4, 80, seed=1) * [1, 20, 0.1, 3] + 7).set_axis(["a", "NA", "c", "d"], axis=1)

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import brood_dist as bd
-from brood_dist.chains.exact import exact_edge_probabilities
 from tests import naive
+from tests.exact_edges import exact_edge_probabilities
 from tests.helpers import (
     assert_close_to,
     assert_same_draws,

@@ -4,10 +4,9 @@ import pytest
 from scipy.stats import norm
 
 import brood_dist as bd
-from brood_dist.data.table.read import read_table
 from brood_dist.options.reading import Reading
 from tests import naive
-from tests.helpers import assert_close_to, assert_same_draws, indicators, resume, sample
+from tests.helpers import assert_close_to, assert_same_draws, design_for, indicators, resume, sample
 
 
 def autoregression(steps, seed=0):
@@ -49,20 +48,20 @@ def test_no_lag_crosses_between_series_and_dates_give_the_order():
     days = pd.date_range("2024-01-01", periods=14).strftime("%d/%m/%Y")
     frame = pd.DataFrame({"who": [*"xy"] * 14, "day": days.repeat(2), "a": np.arange(28.0) ** 2})
     reading = Reading(lags=2, series="who")
-    expected = np.sqrt(read_table(frame, reading).values)
+    expected = np.sqrt(design_for(frame, reading).values)
     assert expected.tolist() == [[row, row - 2, row - 4] for row in range(4, 28)]
     with pytest.warns(bd.BroodWarning, match="out of order at '13/01/2024'"):
         np.testing.assert_array_equal(
-            np.sqrt(read_table(frame[::-1], reading).values)[::-1], expected
+            np.sqrt(design_for(frame[::-1], reading).values)[::-1], expected
         )
     with pytest.warns(
         bd.BroodWarning, match="gaps, which no lag crosses: 05/01/2024 to 07/01/2024"
     ):
         assert set(expected[:, 0]) - set(
-            np.sqrt(read_table(frame.drop(index=10), reading).values[:, 0])
+            np.sqrt(design_for(frame.drop(index=10), reading).values[:, 0])
         ) == {10, 12, 14}
     with pytest.raises(bd.BroodError, match=r"more than once.*series"):
-        read_table(frame, Reading(lags=1, drop="who"))
+        design_for(frame, Reading(lags=1, drop="who"))
 
 
 def test_a_series_resumes_and_is_predicted_from_its_past(tmp_path):

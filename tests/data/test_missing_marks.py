@@ -9,9 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import brood_dist as bd
-from brood_dist.data.table.read import read_table
 from brood_dist.options.reading import Reading
-from tests.helpers import assert_same_draws, category_data, command, sample, weak_data
+from tests.helpers import assert_same_draws, category_data, command, design_for, sample, weak_data
 
 NUMBERS, LABELS = (weak_data(3, 240, seed=0) * 10 + 50).round(2), category_data(3, 240, seed=0)
 ANYWHERE = ["?", "*", ".", ".a", ".Z", "._", "#NULL!", "#DIV/0!", "#N/A", "NA", "\\N"]
@@ -25,11 +24,11 @@ def both_forms(frame, folder):
 def assert_reads_as_missing(clean, mark, rows, **options):
     marked = clean.astype({"v1": object})
     marked.loc[rows, "v1"] = mark
-    expected = read_table(clean.drop(index=rows)).values
+    expected = design_for(clean.drop(index=rows)).values
     with tempfile.TemporaryDirectory() as folder:
         for source in (*both_forms(marked, folder), marked.astype({"v1": str})):
             with pytest.warns(bd.BroodWarning, match=f"left out {len(rows)} of") as caught:
-                table = read_table(source, Reading(dropna=True, **options))
+                table = design_for(source, Reading(dropna=True, **options))
             np.testing.assert_allclose(table.values, expected)
             assert [f"as missing: {str(mark)!r}" in str(w.message) for w in caught] == [True]
 
@@ -57,14 +56,14 @@ def test_further_marks_can_be_named(clean, mark):
 def test_a_mark_that_could_be_a_level_is_kept(tmp_path, levels):
     frame = LABELS.assign(v1=LABELS.v1.map(dict(zip("abc", levels, strict=True))))
     for source in both_forms(frame, tmp_path):
-        np.testing.assert_array_equal(read_table(source).values, read_table(LABELS).values)
+        np.testing.assert_array_equal(design_for(source).values, design_for(LABELS).values)
 
 
 def test_a_star_among_codes_leaves_them_numbers(tmp_path):
     (tmp_path / "d.csv").write_text("a,b\n1,2\n2,*\n3,3\n1,1\n2,2\n")
     for source in (tmp_path / "d.csv", pd.read_csv(tmp_path / "d.csv")):
         with pytest.warns(bd.BroodWarning, match="left out 1"):
-            assert read_table(source, Reading(dropna=True)).values[:, 1].tolist() == [2, 3, 1, 2]
+            assert design_for(source, Reading(dropna=True)).values[:, 1].tolist() == [2, 3, 1, 2]
 
 
 @pytest.mark.parametrize("code", [-999, 9999, -9, -99.9, -1])
@@ -82,4 +81,4 @@ def test_ordinary_extremes_get_no_warning():
     ranges = {"score": (0, 100), "sign": (-1, 2), "digit": (0, 10), "change": (-9, 10)}
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        read_table(pd.DataFrame({k: rng.integers(*r, 500) for k, r in ranges.items()}), score="bge")
+        design_for(pd.DataFrame({k: rng.integers(*r, 500) for k, r in ranges.items()}), score="bge")

@@ -13,9 +13,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import brood_dist as bd
-from brood_dist.data.table.read import read_table
 from brood_dist.options.reading import Reading
-from tests.helpers import assert_same_draws, command, sample, weak_data
+from tests.helpers import assert_same_draws, command, design_for, sample, weak_data
 
 CLEAN = (weak_data(3, 12, seed=0) * 10).round(4).set_axis(["größe", "b c", "d"], axis=1)
 
@@ -51,7 +50,7 @@ def test_text_files_as_people_save_them(
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         Path(folder, "data").write_bytes(gzip.compress(content) if is_zipped else content)
-        assert_is_clean(read_table(Path(folder, "data")))
+        assert_is_clean(design_for(Path(folder, "data")))
     assert [("Windows-1252" in str(warning.message)) for warning in caught] == [True] * (
         encoding == "cp1252"
     )
@@ -61,13 +60,13 @@ def test_workbooks(tmp_path):
     with pd.ExcelWriter(tmp_path / "one.xlsx") as book:
         CLEAN.to_excel(book, startrow=2, startcol=1)
         book.sheets["Sheet1"]["A1"] = "A title"
-    assert_is_clean(read_table(tmp_path / "one.xlsx"))
+    assert_is_clean(design_for(tmp_path / "one.xlsx"))
     with pd.ExcelWriter(tmp_path / "two.xlsx") as book:
         (CLEAN + 1).to_excel(book, sheet_name="old", index=False)
         CLEAN.astype({"d": str}).to_excel(book, sheet_name="new", index=False)
     with pytest.raises(bd.BroodError, match="'old', 'new'"):
-        read_table(tmp_path / "two.xlsx")
-    assert_is_clean(read_table(tmp_path / "two.xlsx", Reading(sheet="new")))
+        design_for(tmp_path / "two.xlsx")
+    assert_is_clean(design_for(tmp_path / "two.xlsx", Reading(sheet="new")))
 
 
 def test_other_files_and_frames(tmp_path):
@@ -77,10 +76,10 @@ def test_other_files_and_frames(tmp_path):
         tmp_path / "d.parquet", metadata={"pandas": '{"index_columns": ["name"]}'}
     )
     for source in (tmp_path / "d.parquet", polars, polars.lazy(), CLEAN.convert_dtypes()):
-        assert_is_clean(read_table(source))
+        assert_is_clean(design_for(source))
     np.save(tmp_path / "d.npy", CLEAN)
     for source in (tmp_path / "d.npy", CLEAN.to_numpy(), CLEAN.to_numpy().tolist()):
-        assert_is_clean(read_table(source), CLEAN.set_axis(["x0", "x1", "x2"], axis=1))
+        assert_is_clean(design_for(source), CLEAN.set_axis(["x0", "x1", "x2"], axis=1))
 
 
 def test_choosing_transposing_and_logs_from_the_command_line(capfd, tmp_path):
@@ -112,9 +111,9 @@ def test_missing_rows_are_dropped_only_on_request():
     holed = CLEAN.convert_dtypes()
     holed.iloc[[1, 5], 2] = pd.NA
     with pytest.raises(bd.BroodError, match=r"'d' \(2\); dropna would leave out 2 of 12 rows"):
-        read_table(holed, Reading(missing="refuse"))
+        design_for(holed, Reading(missing="refuse"))
     with pytest.warns(bd.BroodWarning, match="left out 2 of 12"):
-        assert_is_clean(read_table(holed, Reading(dropna=True)), CLEAN.drop(index=[1, 5]))
+        assert_is_clean(design_for(holed, Reading(dropna=True)), CLEAN.drop(index=[1, 5]))
 
 
 @pytest.mark.parametrize(
@@ -134,8 +133,8 @@ def test_an_unusable_column_is_named(tmp_path, column, words):
     CLEAN.assign(e=column).to_csv(tmp_path / "d.csv", index=False)
     for source in (CLEAN.assign(e=column), tmp_path / "d.csv"):
         with pytest.raises(bd.BroodError, match=words):
-            read_table(source)
-        assert_is_clean(read_table(source, Reading(drop="e")))
+            design_for(source)
+        assert_is_clean(design_for(source, Reading(drop="e")))
 
 
 @pytest.mark.parametrize(
@@ -153,13 +152,13 @@ def test_an_unusable_column_is_named(tmp_path, column, words):
 def test_an_ambiguous_or_broken_file_is_explained(tmp_path, text, words):
     (tmp_path / "d.csv").write_text(text)
     with pytest.raises(bd.BroodError, match=words):
-        read_table(tmp_path / "d.csv")
+        design_for(tmp_path / "d.csv")
 
 
 def test_a_file_without_a_header_and_small_integers_get_a_word(tmp_path):
     (tmp_path / "d.csv").write_text("3,1\n1,2\n2,2\n" * 5)
     with pytest.warns(bd.BroodWarning) as caught:
-        assert read_table(tmp_path / "d.csv").values.shape == (15, 2)
+        assert design_for(tmp_path / "d.csv").values.shape == (15, 2)
     assert "read as data" in str(caught[0].message) and "score 'bdeu'" in str(caught[1].message)
 
 
@@ -189,13 +188,13 @@ def test_sizes_past_the_limits_are_refused_before_allocating():
 def test_labels_that_look_alike_get_a_warning():
     frame = pd.DataFrame({"a": ["low", "Low ", "high", "low"], "b": ["x", "y", "x", "y"]})
     with pytest.warns(bd.BroodWarning, match="'low' and 'Low ' in 'a'"):
-        assert read_table(frame).values[:, 0].tolist() == [0, 1, 2, 0]
+        assert design_for(frame).values[:, 0].tolist() == [0, 1, 2, 0]
 
 
 def test_negatives_in_brackets_are_named_as_text():
     cells = [f"({number}.5)" if number % 3 else f"{number}.5" for number in range(30)]
     with pytest.raises(bd.BroodError, match=r"also text: '\(1.5\)' in row 2"):
-        read_table(pd.DataFrame({"a": cells, "b": np.arange(30.0) ** 2}))
+        design_for(pd.DataFrame({"a": cells, "b": np.arange(30.0) ** 2}))
 
 
 @pytest.mark.parametrize("labels", [False, True])
@@ -206,14 +205,14 @@ def test_a_row_of_level_counts_is_skipped(tmp_path, labels):
     codes = codes.map("xyz".__getitem__) if labels else codes
     (tmp_path / "d.csv").write_text("p,q,r\n2,3,2\n" + codes.to_csv(index=False, header=False))
     with pytest.warns(bd.BroodWarning, match=r"\(2, 3, 2\) gives each column's number of levels"):
-        table = read_table(tmp_path / "d.csv", score="bdeu")
-    np.testing.assert_array_equal(table.values, read_table(codes, score="bdeu").values)
+        table = design_for(tmp_path / "d.csv", score="bdeu")
+    np.testing.assert_array_equal(table.values, design_for(codes, score="bdeu").values)
 
 
 def test_a_first_row_of_top_answers_is_data():
     answers = np.random.default_rng(0).integers(1, 6, (50, 6))
     answers[0] = 5
-    assert read_table(answers, score="bge").rows == 50
+    assert design_for(answers, score="bge").rows == 50
 
 
 def test_objects_and_booleans_give_the_result_of_numbers(tmp_path):
@@ -222,14 +221,14 @@ def test_objects_and_booleans_give_the_result_of_numbers(tmp_path):
     expected = sample(numbers).posterior["parents"]
     for source in (numbers.astype(object), numbers.astype({"d": bool}), tmp_path / "d.csv"):
         np.testing.assert_array_equal(sample(source).posterior["parents"], expected)
-    assert not read_table(numbers[["d", "e"]].astype(object), score="bge").is_categorical
-    assert read_table(numbers[["d", "e"]].astype(str)).is_categorical
+    assert design_for(numbers[["d", "e"]].astype(object), score="bge").score == "bge"
+    assert design_for(numbers[["d", "e"]].astype(str)).score == "bdeu"
 
 
 def test_a_first_column_named_like_parquets_mark(tmp_path):
     frame = CLEAN.rename(columns={"größe": "PAR1"})
     frame.to_csv(tmp_path / "d.csv", index=False)
-    assert_is_clean(read_table(tmp_path / "d.csv"), frame)
+    assert_is_clean(design_for(tmp_path / "d.csv"), frame)
 
 
 @pytest.mark.parametrize("cell", [[1, 2], {"x": 1, "y": 2}])
@@ -238,8 +237,8 @@ def test_nested_columns_are_named_and_can_be_dropped(tmp_path, cell):
     frame.write_parquet(tmp_path / "d.parquet")
     for source in (frame, tmp_path / "d.parquet", CLEAN.assign(e=[cell] * 12)):
         with pytest.raises(bd.BroodError, match="lists or records: 'e'"):
-            read_table(source)
-        assert_is_clean(read_table(source, Reading(drop="e")))
+            design_for(source)
+        assert_is_clean(design_for(source, Reading(drop="e")))
 
 
 def test_broken_files_and_single_columns_are_explained(tmp_path):
@@ -257,7 +256,7 @@ def test_broken_files_and_single_columns_are_explained(tmp_path):
                     copy.writestr(name, book.read(name)[: -40 if name == spoilt else None])
     for source in broken:
         with pytest.raises(bd.BroodError, match=r"cannot read|2-D array"):
-            read_table(source)
+            design_for(source)
 
 
 def test_the_drop_that_a_refusal_gives_works(capfd, tmp_path):

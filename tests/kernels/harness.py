@@ -175,7 +175,7 @@ def apply_move(score, beta, mix, times, families, rng, run=run_ladder):
     plan = plan_for(score, beta, mix)
     work = new_workspace(model_for(score), plan)
     if run is run_dags:
-        work = work._replace(redrawing=new_redrawing(NODES, CAP))
+        work = work._replace(redrawing=new_redrawing(CAP))
     run(plan, work, replicas, ROUNDS, new_records(replicas, 1), rng)
     is_held = np.arange(CAP) < replicas.n_parents[..., None]
     return replicas.times, np.where(is_held, 1 << replicas.parents, 0).sum(axis=2)

@@ -1,7 +1,7 @@
 import pytest
 
 from brood_dist.chains.collapsed import CollapsedSampler
-from brood_dist.chains.exact import exact_edge_probabilities
+from tests.exact_edges import exact_edge_probabilities
 from tests.helpers import (
     afresh,
     assert_close_to,

@@ -3,8 +3,8 @@ import math
 import numpy as np
 import pytest
 
-from brood_dist.chains.exact import exact_edge_probabilities
 from tests import naive
+from tests.exact_edges import exact_edge_probabilities
 from tests.helpers import assert_close_to, indicators, model_of, reference_case, sample, weak_data
 
 REFERENCES = ["er20_n40", "sachs_baseline", "sachs_pooled", "wine_red"]

@@ -3,10 +3,10 @@ import pytest
 
 import brood_dist as bd
 from brood_dist.chains.collapsed import CollapsedSampler
-from brood_dist.chains.exact import exact_edge_probabilities
 from brood_dist.warmup.ladder import respace_ladder
 from brood_dist.warmup.policy import POLICY, CoreSizes
 from brood_dist.warmup.search import catch_up, lags, search_graph
+from tests.exact_edges import exact_edge_probabilities
 from tests.helpers import (
     assert_close_to,
     indicators,

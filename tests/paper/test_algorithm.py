@@ -6,9 +6,9 @@ import pytest
 from scipy.special import logsumexp
 
 import brood_dist as bd
-from brood_dist.chains.exact import exact_edge_probabilities
 from brood_dist.paper.sampler import ExplicitSampler
 from tests import naive
+from tests.exact_edges import exact_edge_probabilities
 from tests.helpers import (
     afresh,
     assert_close_to,

@@ -5,12 +5,7 @@ from hypothesis import strategies as st
 from scipy.special import logsumexp
 from scipy.stats import chisquare
 
-from brood_dist.tables.node_table import (
-    TILE_BITS,
-    draw_subset,
-    fill_table,
-    new_builder,
-)
+from brood_dist.tables.node_table import TILE_BITS, draw_subset, fill_table, new_builder
 from brood_dist.tables.subset_sums import new_sum_scratch, sum_over_subsets
 from brood_dist.validation.simulate import simulate
 from tests import naive

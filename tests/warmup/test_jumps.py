@@ -2,7 +2,8 @@ import numpy as np
 import pandas as pd
 
 from brood_dist.kernels.graph import new_graph
-from brood_dist.warmup.jumps import index_jumps, jumps_among, jumps_between, pool_jumps
+from brood_dist.store.migrations import upgraded_tuning
+from brood_dist.warmup.jumps import index_jumps, jumps_between, pool_jumps
 from brood_dist.warmup.pairs import scout_pairs
 from brood_dist.warmup.policy import POLICY
 from brood_dist.warmup.search import Difference
@@ -55,9 +56,12 @@ def test_chains_in_different_modes_get_one_jump_between_them():
 
 def test_the_modes_of_an_older_store_become_jumps():
     modes = np.array([[3, 0, -1], [3, 1, 2], [4, 3, -1]], np.int16)
-    found = jumps_among(modes, np.array([0, 2.0, 0]), NODES)
+    cores, losses = np.zeros((NODES, 0)), np.array([0, 2.0, 0])
+    found = upgraded_tuning({"cores": cores, "modes": modes, "shortfalls": losses})
     assert sides(found) == [[[(0, 3)], [(1, 3), (2, 3)]]] and found["gaps"] == [2]
-    assert sides(jumps_among(modes[:0], np.zeros(0), NODES)) == []
+    assert (
+        sides(upgraded_tuning({"cores": cores, "modes": modes[:0], "shortfalls": losses[:0]})) == []
+    )
 
 
 def test_parents_that_help_only_together_are_found():

@@ -1,6 +1,5 @@
 """Recognise a covariance or correlation matrix that is given in the place of rows."""
 
-import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -12,7 +11,7 @@ from brood_dist.data.files.cells import as_numbers, decimal_mark, is_number
 from brood_dist.data.files.csv_text import unguarded
 from brood_dist.data.files.limits import FEWEST_ROWS
 from brood_dist.data.files.marks import DASHES
-from brood_dist.errors import BroodWarning, InputError
+from brood_dist.errors import InputError, warn
 from brood_dist.options.reading import Reading
 
 MOST_LEADING_ROWS = 6  # of titles, comments and the number of rows, above the names
@@ -116,11 +115,7 @@ def rows_behind(covariance: Covariance, reading: Reading) -> int:
             f"the matrix comes from {rows} rows, and at least {FEWEST_ROWS} are needed"
         )
     if stated not in (None, rows):
-        warnings.warn(
-            f"the file says {stated} rows, and covariance_rows={rows} is used instead",
-            BroodWarning,
-            stacklevel=1,
-        )
+        warn(f"the file says {stated} rows, and covariance_rows={rows} is used instead")
     return rows
 
 
@@ -135,11 +130,9 @@ def positive_definite(matrix: Floats) -> Floats:
             f"{sizes[0]:.3g}), so no data have it. Check it for typing errors; correlations that "
             "were each taken from different rows can do this too"
         )
-    warnings.warn(
+    warn(
         f"the matrix is not quite positive definite (eigenvalue {sizes[0]:.2g}), as happens with "
-        "rounding, and was moved to one that is. Nearly exact relations in it are unreliable",
-        BroodWarning,
-        stacklevel=1,
+        "rounding, and was moved to one that is. Nearly exact relations in it are unreliable"
     )
     spread = np.sqrt(np.diag(matrix))
     return np.asarray(

@@ -134,11 +134,8 @@ def _read_sheet(path: Path, reading: Reading, memory_limit: float | None) -> pd.
                 f"{path} is a zip archive, not a workbook; unpack it, or save it as .xlsx"
             )
     with pd.ExcelFile(path, engine="openpyxl") as workbook:
-        filled = [
-            name
-            for name in workbook.sheet_names
-            if pd.read_excel(workbook, name, header=None, nrows=_SAMPLE_ROWS).size
-        ]
+        starts = pd.read_excel(workbook, None, header=None, nrows=_SAMPLE_ROWS)
+        filled = [name for name, start in starts.items() if start.size]
         if reading.sheet not in filled and (reading.sheet is not None or len(filled) != 1):
             raise InputError(
                 f"set sheet to one of those in {path} with data: {quoted(filled) or 'none do'}"

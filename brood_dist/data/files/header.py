@@ -1,7 +1,6 @@
 """Find the header, and the row names, among the first rows of a sheet or a text file."""
 
 import re
-import warnings
 from typing import NamedTuple
 
 import pandas as pd
@@ -9,7 +8,7 @@ import pandas as pd
 from brood_dist.data.files.cells import is_number
 from brood_dist.data.files.csv_text import unguarded
 from brood_dist.data.files.marks import ALWAYS
-from brood_dist.errors import BroodWarning, InputError, listed
+from brood_dist.errors import InputError, listed, warn
 
 Row = list[str]
 
@@ -56,11 +55,7 @@ def _header_at(row: Row, number: int, width: int, later: list[Row], name: str) -
         and filled not in counting
         and row[0]
     ):
-        warnings.warn(
-            f"{name} starts with numbers, which are read as data; columns are named x0, x1, ...",
-            BroodWarning,
-            stacklevel=1,
-        )
+        warn(f"{name} starts with numbers, which are read as data; columns are named x0, x1, ...")
         return Header([f"x{index}" for index in range(width)], number)
     names = [unguarded(cell) for cell in row]
     if len(names) == width - 1 and any(len(other) == width and other[-1] for other in later):
@@ -87,11 +82,8 @@ def labelled(body: pd.DataFrame, header: Header, name: str) -> pd.DataFrame:
                 first.map(lambda n: n if isinstance(n, str) else f"{n:.0f}").tolist()
             )
     if "" in frame.columns:
-        number = next(
-            c
-            for c in range(len(kept))
-            if kept[c] and not names[c] and (c or frame.columns[0] == "")
-        )
+        nameless = (c for c in range(len(kept)) if kept[c] and not names[c])
+        number = next(c for c in nameless if c or frame.columns[0] == "")
         raise InputError(f"column {number + 1} of {name} has values but no name")
     return frame
 
@@ -111,10 +103,8 @@ def without_level_counts(frame: pd.DataFrame) -> pd.DataFrame:
     is_alone = (levels == counts).all() and not (codes == counts).all(axis=1).any()
     if not (is_apart or (is_alone and len(set(counts)) > 1)):
         return frame
-    warnings.warn(
+    warn(
         f"the row under the names ({listed(counts.astype(int))}) gives each column's number of "
-        "levels, and was skipped",
-        BroodWarning,
-        stacklevel=1,
+        "levels, and was skipped"
     )
     return rest

@@ -3,7 +3,6 @@
 import numbers
 import re
 import string
-import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -11,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from brood_dist.arrays import Floats
-from brood_dist.errors import BroodWarning, InputError, listed, quoted
+from brood_dist.errors import InputError, listed, quoted, warn
 
 _SAS_AND_STATA = [".", "._", *(f".{letter}" for letter in string.ascii_letters)]
 _SPREADSHEETS = "#N/A #NA #NV #NULL! #DIV/0! #VALUE! #REF! #NUM! #NAME? #WERT! #ZAHL!".split()
@@ -98,12 +97,10 @@ def warn_of_unread_marks(frame: pd.DataFrame) -> None:
                 found += [f"{label!r} in {name!r}" for label in suspects]
                 marks += suspects
     if found:
-        warnings.warn(
+        warn(
             f"these values are read as data, and may stand for missing ones: {listed(found)}. If "
             f"they do, they can cause false links: set na_values "
-            f"(--na-values={','.join(dict.fromkeys(marks))})",
-            BroodWarning,
-            stacklevel=1,
+            f"(--na-values={','.join(dict.fromkeys(marks))})"
         )
 
 

@@ -20,7 +20,7 @@ from brood_dist.data.files.header import Header, Row, find_header, labelled
 from brood_dist.data.files.kinds import typed_cells
 from brood_dist.data.files.limits import require_cells_fit
 from brood_dist.data.files.marks import Marks
-from brood_dist.errors import BroodWarning, InputError
+from brood_dist.errors import InputError, warn
 from brood_dist.options.reading import Reading
 
 _DELIMITERS = "\t;|, "  # the comma is late, since it may be a decimal mark beside the others
@@ -181,11 +181,7 @@ def read_text(
             ) from error
     frame = read_text(path, dataclasses.replace(reading, encoding="cp1252"), marks, memory_limit)
     # A code page cannot be told from the bytes. It changes names and labels, and never numbers.
-    warnings.warn(
-        f"{path} is not UTF-8, and was read as Windows-1252; if names look wrong, set encoding",
-        BroodWarning,
-        stacklevel=1,
-    )
+    warn(f"{path} is not UTF-8, and was read as Windows-1252; if names look wrong, set encoding")
     return frame
 
 

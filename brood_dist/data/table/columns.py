@@ -1,7 +1,6 @@
-"""Decide how each column is treated, and turn it into numbers or codes."""
+"""Turn columns into numbers or codes. A family decides which each is to be."""
 
 import unicodedata
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,42 +8,29 @@ import pandas as pd
 
 from brood_dist.arrays import Array, Floats
 from brood_dist.data.files.kinds import MOST_CODES, is_numeric
+from brood_dist.data.table.table import Table
 from brood_dist.data.table.treatment import CATEGORY, NUMBER, ORDERED, RANKS, Treatment
-from brood_dist.data.table.unusable import MOST_LEVELS, refuse_columns
-from brood_dist.errors import BroodWarning, InputError, listed, quoted, require_known
-from brood_dist.options.reading import Reading, as_names
+from brood_dist.errors import InputError, listed, quoted, refuse, require_known, warn
+from brood_dist.options.reading import as_names
 
-MISSING_CODE = 255
+Coded = tuple[Array, tuple[str, ...]]  # a column's codes, with -1 for missing, and its levels
 
 _ENOUGH_ROWS_TO_TELL = 10
 _RARE_ROWS = 10
 
 
-def refuse(names: Sequence[str], problem: str, advice: str) -> None:
-    if len(names):
-        raise InputError(f"these columns {problem}: {quoted(names)}; {advice}")
+def number_columns(table: Table) -> list[str]:
+    declared = as_names(table.reading.categorical)
+    return [name for name, c in table.frame.items() if is_numeric(c) and name not in declared]
 
 
-def choose_score(frame: pd.DataFrame, score: str, declared: Sequence[str]) -> str:
-    numeric = [name for name, c in frame.items() if is_numeric(c) and name not in declared]
-    if score == "auto":
-        return "bge" if len(numeric) == frame.shape[1] else "mixed" if numeric else "bdeu"
-    if score == "bdeu":
-        fractional = [name for name in numeric if (frame[name].dropna() % 1 != 0).any()]
-        refuse(fractional, "are not whole numbers", "bin them for score 'bdeu'")
-    elif score != "mixed":
-        labels = [n for n, c in frame.items() if _kind(c, score, n in declared) == CATEGORY]
-        refuse(labels, f"hold text or categories, which score {score!r} cannot use", "use 'mixed'")
-    return score
-
-
-def _kind(column: pd.Series, score: str, is_declared: bool) -> str:
-    if score == "bdeu" or is_declared:
-        return CATEGORY
-    if getattr(column.dtype, "ordered", False):
-        return ORDERED
-    is_switch = score != "mixed" and pd.api.types.infer_dtype(column) == "boolean"
-    return NUMBER if is_numeric(column) or is_switch else CATEGORY
+def column_kinds(table: Table) -> dict[str, str]:
+    """What each column is beside numbers. An ordered category then counts by its rank."""
+    numbers, declared, kinds = set(number_columns(table)), as_names(table.reading.categorical), {}
+    for name, column in table.frame.items():
+        is_ordered = getattr(column.dtype, "ordered", False) and name not in declared
+        kinds[name] = NUMBER if name in numbers else ORDERED if is_ordered else CATEGORY
+    return kinds
 
 
 def label(level: object) -> str:
@@ -53,13 +39,13 @@ def label(level: object) -> str:
     return f"{level:.0f}" if is_whole else str(level)
 
 
-def _coded(column: pd.Series, kind: str, score: str) -> tuple[Array, tuple[str, ...]]:
-    """Codes, with -1 for missing, and the levels. Those of a category are the ones that occur."""
+def coded(column: pd.Series, kind: str, is_sorted: bool = True) -> Coded:
+    """A category's levels are those that occur: sorted, or in the order in which they first do."""
     if kind == ORDERED:
         return column.cat.codes.to_numpy(), tuple(map(label, column.cat.categories))
-    if column.dtype.kind == "O" and (score == "bdeu" or column.dtype != "category"):
+    if column.dtype.kind == "O" and not (is_sorted and column.dtype == "category"):
         column = column.astype(object).map(label, na_action="ignore")
-    codes, levels = pd.factorize(column, sort=score != "bdeu")
+    codes, levels = pd.factorize(column, sort=is_sorted)
     return codes, tuple(map(label, levels))
 
 
@@ -72,36 +58,27 @@ def _chosen_numbers(option: str, given: object, kinds: dict[str, str]) -> set[st
     return set(names)
 
 
-def treated(frame: pd.DataFrame, score: str, reading: Reading) -> tuple[Array, list[Treatment]]:
-    """[row, node]: numbers and codes with NaN for missing, or for BDeu bytes with MISSING_CODE."""
-    declared = as_names(reading.categorical)
-    kinds = {name: _kind(column, score, name in declared) for name, column in frame.items()}
-    ranked = _chosen_numbers("ranks", reading.ranks, kinds)
-    logged = _chosen_numbers("log", reading.log, kinds) - ranked  # a log changes no rank
-    coded = {name: _coded(frame[name], k, score) for name, k in kinds.items() if k != NUMBER}
-    treatments = [
-        Treatment(
-            RANKS if name in ranked else kind,
-            coded[name][1] if name in coded else (),
-            name in logged,
-            int(missing),
-        )
-        for (name, kind), missing in zip(kinds.items(), frame.isna().sum(), strict=True)
-    ]
-    _warn_of_lookalikes({name: levels for name, (_, levels) in coded.items()})
-    if score == "bdeu":
-        refuse_columns(
-            {
-                n: f"have more than {MOST_LEVELS} levels"
-                for n, (_, levels) in coded.items()
-                if len(levels) > MOST_LEVELS
-            }
-        )
-        return np.column_stack([codes.astype(np.uint8) for codes, _ in coded.values()]), treatments
-    numbers = frame.copy(deep=False)
-    for name, (codes, _) in coded.items():
-        numbers[name] = np.where(codes < 0, np.nan, codes)
-    return _number_values(numbers, [name for name in kinds if name in logged]), treatments
+def treatments_for(
+    table: Table, kinds: dict[str, str], codes: dict[str, Coded]
+) -> tuple[Treatment, ...]:
+    ranked = _chosen_numbers("ranks", table.reading.ranks, kinds)
+    logged = _chosen_numbers("log", table.reading.log, kinds) - ranked  # a log changes no rank
+    levels = {name: levels for name, (_, levels) in codes.items()}
+    _warn_of_lookalikes(levels)
+    return tuple(
+        Treatment(RANKS if name in ranked else kind, levels.get(name, ()), name in logged, int(n))
+        for (name, kind), n in zip(kinds.items(), table.frame.isna().sum(), strict=True)
+    )
+
+
+def treated(table: Table, kinds: dict[str, str]) -> tuple[Floats, tuple[Treatment, ...]]:
+    """[row, node]: numbers, after any log, and the codes of levels, with NaN for missing."""
+    codes = {name: coded(table.frame[name], k) for name, k in kinds.items() if k != NUMBER}
+    treatments, numbers = treatments_for(table, kinds, codes), table.frame.copy(deep=False)
+    for name, (column, _) in codes.items():
+        numbers[name] = np.where(column < 0, np.nan, column)
+    logged = [name for name, t in zip(kinds, treatments, strict=True) if t.is_logged]
+    return _number_values(numbers, logged), treatments
 
 
 def _plain(label: object) -> str:
@@ -118,11 +95,7 @@ def _warn_of_lookalikes(levels: dict[str, tuple[str, ...]]) -> None:
             if (other := first.setdefault(_plain(level), level)) != level:
                 pairs.append(f"{other!r} and {level!r} in {name!r}")
     if pairs:
-        warnings.warn(
-            f"these labels look alike, and count as different levels: {listed(pairs, 3)}",
-            BroodWarning,
-            stacklevel=1,
-        )
+        warn(f"these labels look alike, and count as different levels: {listed(pairs, 3)}")
 
 
 def _number_values(frame: pd.DataFrame, logged: Sequence[str]) -> Floats:
@@ -134,11 +107,8 @@ def _number_values(frame: pd.DataFrame, logged: Sequence[str]) -> Floats:
         raise InputError(f"these columns have infinite values: {counts}")
     if logged:
         columns = names.get_indexer(logged)
-        refuse(
-            names[columns][(values[:, columns] <= 0).any(axis=0)],
-            "have values of 0 or less, which have no log",
-            "shift them first",
-        )
+        low = names[columns][(values[:, columns] <= 0).any(axis=0)]
+        refuse(low, "have values of 0 or less, which have no log", "shift them first")
         values = values.copy()
         values[:, columns] = np.log(values[:, columns])
     return np.asarray(values)
@@ -157,7 +127,7 @@ def warn_of_levels(
     values: Floats, names: Sequence[str], treatments: Sequence[Treatment], hints: bool
 ) -> None:
     """Of numbers that may be codes, and of levels too rare for a Gaussian score."""
-    coded, rare = [], []
+    suspects, rare = [], []
     for name, treatment, column in zip(names, treatments, values.T, strict=True):
         counts: dict[str, int] = {}
         if treatment.kind == CATEGORY:
@@ -165,22 +135,18 @@ def warn_of_levels(
             counts = dict(zip(treatment.levels, seen, strict=True))
         elif hints and treatment.kind == NUMBER and (found := _few_whole_numbers(column)):
             if len(found) > 2:  # with two, a number and a category are the same
-                coded.append(name)
+                suspects.append(name)
             else:
                 counts = {label(value): count for value, count in found.items()}
         rare += [f"{level!r} in {name!r} ({n})" for level, n in counts.items() if n < _RARE_ROWS]
-    if coded:
-        warnings.warn(
-            f"these columns hold a few whole numbers, and are treated as numbers: {quoted(coded)}. "
-            "Name any that are codes in categorical, or if all are, use score 'bdeu'. Naming the "
-            "score silences this",
-            BroodWarning,
-            stacklevel=1,
+    if suspects:
+        warn(
+            f"these columns hold a few whole numbers, and are treated as numbers: "
+            f"{quoted(suspects)}. Name any that are codes in categorical, or if all are, use score "
+            "'bdeu'. Naming the score silences this"
         )
     if rare:
-        warnings.warn(
+        warn(
             f"these levels have fewer than {_RARE_ROWS} rows: {listed(rare, 12)}. Rare levels that "
-            "coincide by chance look like strong links; consider merging them",
-            BroodWarning,
-            stacklevel=1,
+            "coincide by chance look like strong links; consider merging them"
         )

@@ -1,14 +1,12 @@
 """Which rows are used when cells are missing, and what the user is told."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 
 from brood_dist.arrays import Bools
 from brood_dist.data.files.limits import FEWEST_ROWS
 from brood_dist.data.files.marks import Marks
-from brood_dist.errors import BroodWarning, InputError, listed, quoted
+from brood_dist.errors import InputError, listed, quoted, warn
 
 
 def used_rows(frame: pd.DataFrame, way: str, set_rows: dict[str, Bools], marks: Marks) -> Bools:
@@ -23,14 +21,13 @@ def used_rows(frame: pd.DataFrame, way: str, set_rows: dict[str, Bools], marks: 
     if way == "model":
         _require_set_values(frame, set_rows)
         empty = np.flatnonzero(absent.all(axis=1)) + 1
-        notice = (
+        if len(empty):
+            remark += f" Nothing is observed in these rows, which are left out: {listed(empty)}."
+        warn(
             f"missing values in {rows} are sampled along with the graph: {absent.sum()} cells, in "
             f"{counts}. That assumes that they are missing at random; missing='drop' leaves those "
             f"rows out instead.{remark}"
-        ) + f" Nothing is observed in these rows, which are left out: {listed(empty)}." * bool(
-            len(empty)
         )
-        warnings.warn(notice, BroodWarning, stacklevel=1)
         return np.asarray(~absent.all(axis=1))
     if way == "refuse" or complete.sum() < FEWEST_ROWS:
         advice = f"dropna would leave out {rows}"
@@ -40,9 +37,7 @@ def used_rows(frame: pd.DataFrame, way: str, set_rows: dict[str, Bools], marks: 
             f"these columns have missing values: {counts}; {advice}, and missing='model' would "
             f"sample the cells.{remark}"
         )
-    warnings.warn(
-        f"left out {rows}, for missing values in {counts}.{remark}", BroodWarning, stacklevel=1
-    )
+    warn(f"left out {rows}, for missing values in {counts}.{remark}")
     return complete
 
 

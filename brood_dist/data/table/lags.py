@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from brood_dist.arrays import Bools, Ints
-from brood_dist.errors import BroodWarning, InputError, listed, quoted
+from brood_dist.errors import InputError, listed, quoted, warn
 
 _GAP = 1.5  # usual steps, which lets months differ in length
 
@@ -49,10 +49,8 @@ def earlier_rows(frame: pd.DataFrame, timing: Timing) -> Ints:
 def _by_clock(column: pd.Series, series: Ints, order: Ints, follows: Bools) -> tuple[Ints, Bools]:
     times, name = _as_times(column, order, follows), repr(column.name)
     if len(late := order[1:][follows & (np.diff(times[order]) < 0)]):
-        message = (
-            f"the rows are out of order at {quoted(column.iloc[late])}, and were sorted by {name}"
-        )
-        warnings.warn(message, BroodWarning, stacklevel=1)
+        at = quoted(column.iloc[late])
+        warn(f"the rows are out of order at {at}, and were sorted by {name}")
     order = np.lexsort((times, series))
     steps = np.diff(times[order])
     if len(repeated := order[1:][follows & (steps == 0)]):
@@ -60,21 +58,14 @@ def _by_clock(column: pd.Series, series: Ints, order: Ints, follows: Bools) -> t
             f"{name} has {quoted(column.iloc[repeated].unique())} more than once; name the column "
             "that separates the subjects as series, or drop this one to use the rows' own order"
         )
-    is_gap = (
-        follows & (steps > _GAP * np.quantile(steps[follows], 0.5, method="lower"))
-        if follows.any()
-        else follows
-    )
+    usual = np.quantile(steps[follows], 0.5, method="lower") if follows.any() else 0
+    is_gap = follows & (steps > _GAP * usual)
     if is_gap.any():
+        dates = column.iloc[order]
         gaps = listed(
-            (
-                f"{column.iloc[order[at]]} to {column.iloc[order[at + 1]]}"
-                for at in np.flatnonzero(is_gap)
-            ),
-            3,
+            (f"{dates.iloc[at]} to {dates.iloc[at + 1]}" for at in np.flatnonzero(is_gap)), 3
         )
-        message = f"{name} has gaps, which no lag crosses: {gaps}. Drop it to count rows as steps"
-        warnings.warn(message, BroodWarning, stacklevel=1)
+        warn(f"{name} has gaps, which no lag crosses: {gaps}. Drop it to count rows as steps")
     return order, follows & ~is_gap
 
 

@@ -1,8 +1,7 @@
 """Read new rows as a run read its data."""
 
-import json
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,29 +12,10 @@ from brood_dist.data.files.kinds import is_numeric
 from brood_dist.data.files.marks import Marks
 from brood_dist.data.table.columns import label
 from brood_dist.data.table.lags import Timing, earlier_rows, lagged
+from brood_dist.data.table.table import Source
 from brood_dist.data.table.treatment import Treatment
 from brood_dist.errors import InputError, quoted
 from brood_dist.options.reading import Reading
-
-
-class Source(NamedTuple):
-    """What a run remembers of how its data were read."""
-
-    na_values: Sequence[str] = ()
-    encoding: str | None = None
-    decimal: str | None = None
-    left_out: Sequence[str] = ()  # columns that the data had, and that new rows may have too
-    lags: int = 0
-    series: str | None = None
-    clock: str | None = None
-    has_means: bool = True  # which a covariance matrix lacks
-
-    def to_json(self) -> str:
-        return json.dumps(self._asdict())
-
-    @classmethod
-    def from_json(cls, text: str) -> "Source":
-        return cls(**json.loads(text))
 
 
 def read_new_rows(
@@ -45,7 +25,7 @@ def read_new_rows(
     treatments: Sequence[Treatment],
     ignored: str | None,
 ) -> tuple[Floats, pd.Index]:
-    """[row, node] as `columns.treated` gives them, with NaN for the unknown, and the index."""
+    """[row, node] as a design's values, with NaN for the unknown, and the index."""
     marks, present = Marks(source.na_values), names[: len(names) // (source.lags + 1)]
     frame = as_frame(rows, Reading(encoding=source.encoding, decimal=source.decimal), marks, None)
     if not isinstance(frame, pd.DataFrame):

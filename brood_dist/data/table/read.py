@@ -1,14 +1,14 @@
-"""A checked table of observations."""
+"""From the data as they were given to a checked table."""
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from brood_dist.arrays import Array, Bools, Floats, Ints
+from brood_dist.arrays import Bools, Ints
 from brood_dist.data.files.covariance import (
     Covariance,
     covariance_in_frame,
@@ -20,61 +20,23 @@ from brood_dist.data.files.header import without_level_counts
 from brood_dist.data.files.kinds import typed_cells
 from brood_dist.data.files.limits import FEWEST_ROWS, require_few_nodes
 from brood_dist.data.files.marks import Marks, warn_of_unread_marks
-from brood_dist.data.table import columns
-from brood_dist.data.table.design import design_for, design_matrix
 from brood_dist.data.table.gaps import used_rows
 from brood_dist.data.table.interventions import split_interventions
 from brood_dist.data.table.lags import Timing, earlier_rows, lagged, with_lagged
-from brood_dist.data.table.moments import Moments, moments_of, standard_units
-from brood_dist.data.table.new_rows import Source
-from brood_dist.data.table.treatment import Treatment
+from brood_dist.data.table.table import Source, Table, weighted_table
 from brood_dist.data.table.unusable import is_dates, refuse_columns, require_variables
 from brood_dist.errors import InputError, quoted, require_known
 from brood_dist.options.reading import Reading, as_names
 
 
-@dataclass(frozen=True)
-class Table:
-    names: tuple[str, ...]
-    values: Array  # [row, node], as `columns.treated` gives them
-    score: str
-    treatments: Sequence[Treatment]
-    row_numbers: Ints  # each row's position in the data
-    intervened: dict[int, Bools]  # for some nodes, the rows in which they were set from outside
-    summary: Moments | None = None  # stands for the rows, if a covariance matrix was given
-    source: Source = Source()  # noqa: RUF009
-
-    @property
-    def is_categorical(self) -> bool:
-        return self.score == "bdeu"
-
-    @property
-    def has_holes(self) -> bool:
-        return any(treatment.missing for treatment in self.treatments)
-
-    @property
-    def rows(self) -> int:
-        return self.summary.rows if self.summary else len(self.values)
-
-    def correlation(self) -> Floats:
-        """Of the columns that a Gaussian score sees."""
-        if self.summary:
-            return self.summary.correlation()
-        values = design_matrix(design_for(self.values, self.treatments), self.values)
-        return moments_of(values, standard_units(values)).correlation()
-
-
 def read_table(
-    data: Any,
-    reading: Reading | None = None,
-    score: str = "auto",
-    memory_limit: float | None = None,
+    data: Any, reading: Reading | None = None, memory_limit: float | None = None
 ) -> Table:
     reading = reading or Reading()
     marks = Marks(reading.na_values)
     frame = as_frame(data, reading, marks, memory_limit)
     if covariance := frame if isinstance(frame, Covariance) else covariance_in_frame(frame):
-        return _from_covariance(covariance, reading, score)
+        return _from_covariance(covariance, reading)
     assert isinstance(frame, pd.DataFrame)
     if reading.covariance_rows is not None:
         raise InputError(
@@ -92,13 +54,12 @@ def read_table(
     require_variables(variables, as_names(reading.columns), as_names(reading.categorical))
     warn_of_unread_marks(variables)
     if timing.lags:
-        table = _from_series(variables, earlier_rows(frame, timing), masks, reading, score, marks)
+        table = _from_series(variables, earlier_rows(frame, timing), masks, reading, marks)
     else:
-        table = _from_rows(variables, masks, reading, score, marks)
+        table = _from_rows(variables, masks, reading, marks)
     left_out = [name for name in every_name if name not in variables]
-    return replace(
-        table, source=Source(marks.given, reading.encoding, reading.decimal, left_out, *timing)
-    )
+    source = Source(marks.given, reading.encoding, reading.decimal, left_out, *timing)
+    return table._replace(source=source)
 
 
 def _timing(frame: pd.DataFrame, reading: Reading) -> Timing:
@@ -115,12 +76,7 @@ def _timing(frame: pd.DataFrame, reading: Reading) -> Timing:
 
 
 def _from_series(
-    variables: pd.DataFrame,
-    earlier: Ints,
-    masks: dict[str, Bools],
-    reading: Reading,
-    score: str,
-    marks: Marks,
+    variables: pd.DataFrame, earlier: Ints, masks: dict[str, Bools], reading: Reading, marks: Marks
 ) -> Table:
     """A missing cell would be in several rows at once, so those are left out and not completed."""
     require_few_nodes(variables.shape[1] * (1 + reading.lags))
@@ -139,60 +95,35 @@ def _from_series(
         if (names := getattr(reading, option)) and names is not True
     }
     reading = replace(reading, missing=reading.missing.replace("model", "drop"), **named)
-    return _from_rows(
-        frame, {name: rows[has_past] for name, rows in masks.items()}, reading, score, marks
-    )
+    return _from_rows(frame, {name: rows[has_past] for name, rows in masks.items()}, reading, marks)
 
 
 def _from_rows(
-    frame: pd.DataFrame, masks: dict[str, Bools], reading: Reading, score: str, marks: Marks
+    frame: pd.DataFrame, masks: dict[str, Bools], reading: Reading, marks: Marks
 ) -> Table:
-    names, declared = tuple(frame.columns), as_names(reading.categorical)
-    chosen = columns.choose_score(frame, score, declared)
     used = used_rows(frame, "drop" if reading.dropna else reading.missing, masks, marks)
     if used.sum() < FEWEST_ROWS:
         raise InputError(
             f"there are {used.sum()} complete rows, and at least {FEWEST_ROWS} are needed"
         )
+    table = weighted_table(frame, used.astype(np.uint8), masks, reading)
     if not used.all():
-        frame = frame[used]
-        refuse_columns({name: "are constant" for name in names if frame[name].nunique() < 2})
-    values, treatments = columns.treated(frame, chosen, reading)
-    if chosen != "bdeu":
-        columns.warn_of_levels(values, names, treatments, hints=score == "auto")
-    intervened = {node: masks[name][used] for node, name in enumerate(names) if name in masks}
-    return Table(names, values, chosen, treatments, np.flatnonzero(used), intervened)
+        refuse_columns({name: "are constant" for name in frame if table.frame[name].nunique() < 2})
+    return table
 
 
-def _from_covariance(covariance: Covariance, reading: Reading, score: str) -> Table:
-    needs_rows = {
-        "log": reading.log,
-        "ranks": reading.ranks,
-        "lags": reading.lags,
-        "categorical": reading.categorical,
-        "interventions": reading.interventions is not None,
-        "score 'bdeu'": score == "bdeu",
-    }
+def _from_covariance(covariance: Covariance, reading: Reading) -> Table:
+    needs_rows = {name: getattr(reading, name) for name in ("log", "ranks", "lags", "categorical")}
+    needs_rows["interventions"] = reading.interventions is not None
     for option in filter(needs_rows.__getitem__, needs_rows):
         raise InputError(f"{option} needs the rows, and the data are a covariance matrix")
-    rows, names = (
-        rows_behind(covariance, reading),
-        list(_chosen_columns(covariance.matrix, reading)),
+    rows = rows_behind(covariance, reading)
+    names = list(_chosen_columns(covariance.matrix, reading))
+    matrix = pd.DataFrame(
+        positive_definite(covariance.matrix.loc[names, names].to_numpy()), names, names
     )
-    matrix = positive_definite(covariance.matrix.loc[names, names].to_numpy())
-    summary = Moments(rows, np.zeros(len(names)), (rows - 1) * matrix)
-    none, treatments = np.zeros((0, len(names))), [Treatment()] * len(names)
-    score = "bge" if score == "auto" else score
-    return Table(
-        tuple(names),
-        none,
-        score,
-        treatments,
-        np.zeros(0, int),
-        {},
-        summary,
-        Source(has_means=False),
-    )
+    table = weighted_table(matrix[:0], np.zeros(0, np.uint8), {}, reading)
+    return table._replace(source=Source(has_means=False), covariance=Covariance(matrix, rows))
 
 
 def _transposed(frame: pd.DataFrame, marks: Marks) -> pd.DataFrame:
@@ -221,11 +152,8 @@ def _chosen_columns(
     wanted, dropped = as_names(reading.columns), set(as_names(reading.drop))
     require_known(wanted, frame.columns, "columns")
     require_known(list(dropped), frame.columns, "drop")
-    names = [
-        name
-        for name in dict.fromkeys(frame.columns if reading.columns is None else wanted)
-        if name not in dropped and name not in spent
-    ]
+    offered = dict.fromkeys(frame.columns if reading.columns is None else wanted)
+    names = [name for name in offered if name not in dropped and name not in spent]
     counts = Counter(frame.columns)
     if repeated := [name for name in names if counts[name] > 1]:
         raise InputError(f"more than one column is named {quoted(repeated)}")

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from brood_dist.arrays import Bools, Floats, Ints
-from brood_dist.kernels.children import Children
+from brood_dist.kernels.children import Children, Walk
 from brood_dist.kernels.relocation import Gaps, TableView
 from brood_dist.tables.candidates import SharedTables
 from brood_dist.tables.node_table import Builder
@@ -73,12 +73,14 @@ class Workspace(NamedTuple):
 
     builder: Builder
     children: Children
+    walk: Walk
     in_use: TableView
     gaps: Gaps
     own: Any
     sharing: Any
     block: Any
     leap: Any
+    stretch: Any
     energies: Floats  # [rung]
     redrawing: Any = None  # over DAGs
 
@@ -93,4 +95,5 @@ class Context(NamedTuple):
     beta: float
     active: Ints  # the nodes of this sweep
     is_active: Bools
+    share: float  # of all the nodes that move
     tally: Ints  # [move, scored or accepted]

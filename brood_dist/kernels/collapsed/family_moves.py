@@ -19,12 +19,7 @@ from brood_dist.compiled.choice import draw_below, draw_log_weighted
 from brood_dist.compiled.jit import as_index, inline, inner
 from brood_dist.compiled.vector_math import count_bits, log_positive
 from brood_dist.kernels.children import Children
-from brood_dist.kernels.collapsed.context import (
-    ACCEPTED,
-    FAMILY,
-    SCORED,
-    Context,
-)
+from brood_dist.kernels.collapsed.context import ACCEPTED, FAMILY, SCORED, Context
 from brood_dist.kernels.graph import Graph, holds, parents_of, set_parents
 from brood_dist.tables.node_table import Builder, weigh_subsets
 

@@ -54,7 +54,7 @@ def energy(context: Context, graph: Graph) -> float:
         parents = parents_of(graph, node)
         outside = count_outside(context, node, parents)
         if outside:
-            total += weigh_family(context.work.builder, node, parents, 1.0)
+            total += weigh_family(context.work.builder, node, parents)
             total += context.plan.mix.toll * outside
         else:
             total += log_core_sum(context, graph, node)

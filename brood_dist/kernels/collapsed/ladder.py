@@ -129,9 +129,7 @@ def run_ladder(
     plan: Plan, work: Workspace, replicas: Replicas, thin: int, records: Records, rng: Generator
 ) -> None:
     """Record a draw after every `thin` rounds on every rung."""
-    shared = by_reference(plan)
-    own = by_reference(work)
-    state = by_reference(replicas)
-    out = by_reference(records)
+    shared, own = by_reference(plan), by_reference(work)
+    state, out = by_reference(replicas), by_reference(records)
     for draw in range(len(records.round_trips)):
         _run_draw(shared, own, state, thin, out, draw, rng)

@@ -12,11 +12,11 @@ import numpy as np
 from numpy.random import Generator
 
 from brood_dist.arrays import Ints
-from brood_dist.compiled.choice import accepts, draw_below
+from brood_dist.compiled.choice import accepts
 from brood_dist.compiled.jit import inline, inner
 from brood_dist.kernels.children import list_as_child, unlist_as_child
 from brood_dist.kernels.collapsed.context import ACCEPTED, JUMP, SCORED, Context
-from brood_dist.kernels.collapsed.stretching import Stretch, new_stretch, take_times, walk_times
+from brood_dist.kernels.collapsed.stretching import take_times, walk_times
 from brood_dist.kernels.graph import Graph, holds, parents_of
 from brood_dist.tables.node_table import weigh_family
 
@@ -36,13 +36,12 @@ class Leap(NamedTuple):
     members: Ints
     families: Ints  # [member, slot]: those that the graph does not hold
     sizes: Ints  # [member]
-    stretch: Stretch
 
 
-def new_leap(nodes: int, cap: int) -> Leap:
+def new_leap(cap: int) -> Leap:
     members, sizes = np.zeros((2, MOST_EDGES), np.int64)
     families = np.zeros((MOST_EDGES, cap + MOST_EDGES), np.int32)
-    return Leap(members, families, sizes, new_stretch(nodes))
+    return Leap(members, families, sizes)
 
 
 @inline
@@ -100,8 +99,8 @@ def gain_of(context: Context, graph: Graph, count: int) -> float:
     leap, builder, gain = context.work.leap, context.work.builder, 0.0
     for member in range(count):
         node, family = leap.members[member], leap.families[member, : leap.sizes[member]]
-        gain += weigh_family(builder, node, family, 1.0)
-        gain -= weigh_family(builder, node, parents_of(graph, node), 1.0)
+        gain += weigh_family(builder, node, family)
+        gain -= weigh_family(builder, node, parents_of(graph, node))
     context.tally[JUMP, SCORED] += 1
     return gain
 
@@ -127,23 +126,18 @@ def jump_in_place(context: Context, graph: Graph, node: int, rng: Generator) -> 
 
 
 @inner
-def jump_and_stretch(context: Context, graph: Graph, rng: Generator) -> None:
-    """Each try takes time in proportion to the whole graph, so a sweep makes a few only."""
-    children, stretch, mix = context.work.children, context.work.leap.stretch, context.plan.mix
-    active, before, is_backwards = context.active, math.nan, rng.random() < 0.5
-    is_full = len(active) == len(context.plan.focus.nodes)
-    tries = math.ceil(len(active) * (mix.stretches if is_full else mix.slow_stretches))
-    for _ in range(min(tries, mix.most_stretches)):
-        count = choose_jump(context, graph, active[draw_below(len(active), rng)], rng)
-        if count == 0:
-            continue
-        if math.isnan(before):
-            before = walk_times(graph, children, stretch, is_backwards, False)
-        gain = gain_of(context, graph, count)
+def jump_and_stretch(context: Context, graph: Graph, node: int, rng: Generator) -> None:
+    """After `begin_stretches`."""
+    count, density = choose_jump(context, graph, node, rng), context.work.stretch.density
+    if count == 0:
+        return
+    if math.isnan(density[0]):
+        density[0] = walk_times(context, graph, False)
+    gain = gain_of(context, graph, count)
+    exchange_families(context, graph, count)
+    after = walk_times(context, graph, True)
+    if accepts(gain + after - density[0], 1.0, rng) and take_times(context, graph):
+        context.tally[JUMP, ACCEPTED] += 1
+        density[0] = after
+    else:
         exchange_families(context, graph, count)
-        after = walk_times(graph, children, stretch, is_backwards, True)
-        if accepts(gain + after - before, 1.0, rng) and take_times(graph, stretch, is_backwards):
-            context.tally[JUMP, ACCEPTED] += 1
-            before = after
-        else:
-            exchange_families(context, graph, count)

@@ -15,9 +15,7 @@ from numpy.random import Generator
 from brood_dist.arrays import Floats, Ints
 from brood_dist.compiled.jit import inline, inner
 from brood_dist.kernels.children import list_as_child, open_span, unlist_as_child
-from brood_dist.kernels.collapsed.context import (
-    Context,
-)
+from brood_dist.kernels.collapsed.context import Context
 from brood_dist.kernels.collapsed.heat import beta_at, count_outside
 from brood_dist.kernels.graph import Graph, add_masked_parents, holds, parents_of
 from brood_dist.kernels.relocation import refresh_allowed, relocate
@@ -77,12 +75,8 @@ def _ensure_own_table(
 @inline
 def sum_out_core_parents(context: Context, graph: Graph, node: int) -> None:
     """Leave only fixed parents in the graph, and point the view at the node's table."""
-    builder, own, view, tables = (
-        context.work.builder,
-        context.work.own,
-        context.lookup,
-        context.plan.tables,
-    )
+    builder, own, view = context.work.builder, context.work.own, context.lookup
+    tables = context.plan.tables
     core = tables.candidates.members[node, : tables.candidates.size[node]]
     is_own = len(tables.log_sums) == 0 or count_outside(context, node, parents_of(graph, node)) > 0
     if is_own:
@@ -120,7 +114,7 @@ def sum_out_cores(context: Context, graph: Graph) -> None:
 @inline
 def relocate_node(context: Context, graph: Graph, node: int, rng: Generator) -> None:
     work, candidates = context.work, context.plan.tables.candidates
-    span = open_span(graph, work.children, node)
+    span = open_span(graph, work.children, node, -1)
     relocate(context.lookup, candidates, graph.times, work.gaps, node, span, rng)
 
 
@@ -132,13 +126,12 @@ def draw_cores(context: Context, graph: Graph, rng: Generator) -> None:
         list_as_child(graph, context.work.children, node)
 
 
-@inner
-def reflect_times(context: Context, graph: Graph) -> None:
-    """Mirror each node's time within what the graph leaves open, which keeps volumes.
+@inline
+def reflect_times(context: Context, graph: Graph, node: int, rng: Generator) -> None:
+    """Mirror the node's time within what the graph leaves open, which keeps volumes.
 
     This is over-relaxation (Adler 1981). A deep chain of nodes only diffuses under Gibbs steps.
     """
-    for node in context.plan.focus.nodes:
-        lower, upper = open_span(graph, context.work.children, node)
-        time = lower + (upper - graph.times[node])
-        graph.times[node] = time if lower < time < upper else graph.times[node]
+    lower, upper = open_span(graph, context.work.children, node, -1)
+    time = lower + (upper - graph.times[node])
+    graph.times[node] = time if lower < time < upper else graph.times[node]

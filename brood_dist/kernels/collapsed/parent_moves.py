@@ -15,13 +15,7 @@ from numpy.random import Generator
 from brood_dist.arrays import Bools, Ints
 from brood_dist.compiled.choice import accepts, draw_below
 from brood_dist.compiled.jit import as_index, inline, inner
-from brood_dist.kernels.collapsed.context import (
-    ACCEPTED,
-    BIRTH,
-    DEATH,
-    SCORED,
-    Context,
-)
+from brood_dist.kernels.collapsed.context import ACCEPTED, BIRTH, DEATH, SCORED, Context
 from brood_dist.kernels.collapsed.heat import beta_at, count_outside, heated, log_core_sum
 from brood_dist.kernels.graph import Graph, add_parent, holds, parents_of, remove_parent
 from brood_dist.score.local import load_family, score_change
@@ -80,11 +74,8 @@ def _log_prior_change(builder: Builder, node: int, size: int, removed: int, adde
 
 @inner
 def move_parents(context: Context, graph: Graph, node: int, rng: Generator) -> None:
-    builder, proposals, is_outside = (
-        context.work.builder,
-        context.plan.proposals,
-        context.plan.is_outside,
-    )
+    builder, proposals = context.work.builder, context.plan.proposals
+    is_outside = context.plan.is_outside
     mix = context.plan.mix
     n_required, parents = builder.prior.n_required[node], parents_of(graph, node)
     log_score = load_family(builder.scorer, node, parents)

@@ -23,13 +23,8 @@ from numpy.random import Generator
 from brood_dist.arrays import Floats, Ints
 from brood_dist.compiled.choice import draw_below, draw_weighted
 from brood_dist.compiled.jit import as_index, inline, inner
-from brood_dist.kernels.children import Children, list_as_child, unlist_as_child
-from brood_dist.kernels.collapsed.context import (
-    ACCEPTED,
-    REVERSAL,
-    SCORED,
-    Context,
-)
+from brood_dist.kernels.children import latest, list_as_child, open_span, unlist_as_child
+from brood_dist.kernels.collapsed.context import ACCEPTED, REVERSAL, SCORED, Context
 from brood_dist.kernels.graph import Graph, holds, parents_of, set_parents
 from brood_dist.score.local import load_family, score_change
 from brood_dist.tables.node_table import Builder, weigh_family
@@ -58,23 +53,6 @@ def _pool_parents(graph: Graph, tail: int, head: int, pool: Ints) -> int:
         pool[size] = parent
         size += parent != tail and not holds(parents_of(graph, tail), parent)
     return as_index(size)
-
-
-@inner
-def _latest(times: Floats, nodes: Ints, ignored: int) -> float:
-    latest = 0.0
-    for node in nodes:
-        latest = max(latest, 0.0 if node == ignored else times[node])
-    return latest
-
-
-@inner
-def _first_child(times: Floats, children: Children, node: int, ignored: int) -> float:
-    first = 1.0
-    for slot in range(children.size[node]):
-        child = children.members[node, slot]
-        first = min(first, 1.0 if child == ignored else times[child])
-    return first
 
 
 @inline
@@ -171,14 +149,8 @@ def reverse_edge(context: Context, graph: Graph, node: int, rng: Generator) -> N
     tail = as_index(graph.parents[head, prior.n_required[head] + draw_below(loose, rng)])
     if not context.is_active[tail]:
         return
-    tail_span = (
-        _latest(times, parents_of(graph, tail), head),
-        _first_child(times, children, tail, head),
-    )
-    head_span = (
-        _latest(times, parents_of(graph, head), tail),
-        _first_child(times, children, head, tail),
-    )
+    tail_span = open_span(graph, children, tail, head)
+    head_span = open_span(graph, children, head, tail)
     if head_span[0] >= tail_span[1] or prior.log_edge[tail, head] == -math.inf:
         return
     size = _pool_parents(graph, tail, head, sharing.pool)
@@ -191,12 +163,12 @@ def reverse_edge(context: Context, graph: Graph, node: int, rng: Generator) -> N
     if n_second > cap:
         return
     first, second = sharing.families[0, :n_first], sharing.families[1, :n_second]
-    log_ratio = weigh_family(builder, new_tail, first, 1.0)
-    log_ratio += weigh_family(builder, new_head, second, 1.0)
-    log_ratio -= weigh_family(builder, head, parents_of(graph, head), 1.0)
-    log_ratio -= weigh_family(builder, tail, parents_of(graph, tail), 1.0)
-    first_span = _latest(times, first, tail), head_span[1]
-    second_span = _latest(times, second, head), tail_span[1]
+    log_ratio = weigh_family(builder, new_tail, first)
+    log_ratio += weigh_family(builder, new_head, second)
+    log_ratio -= weigh_family(builder, head, parents_of(graph, head))
+    log_ratio -= weigh_family(builder, tail, parents_of(graph, tail))
+    first_span = latest(times, first, tail), head_span[1]
+    second_span = latest(times, second, head), tail_span[1]
     factor = _area(first_span, second_span) / _area(tail_span, head_span)
     factor *= loose / (n_second - prior.n_required[new_head]) / forward
     # The chance of the way back is at most 1, so most rejections need not compute it.

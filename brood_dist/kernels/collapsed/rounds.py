@@ -9,20 +9,21 @@ from brood_dist.arrays import Ints
 from brood_dist.compiled.choice import draw_below
 from brood_dist.compiled.jit import inline, inner
 from brood_dist.compiled.references import by_reference
-from brood_dist.kernels.children import list_as_child, list_children, new_children, unlist_as_child
+from brood_dist.kernels.children import (
+    list_as_child,
+    list_children,
+    new_children,
+    new_walk,
+    unlist_as_child,
+)
+from brood_dist.kernels.collapsed import order_moves
 from brood_dist.kernels.collapsed.context import Context, Plan, Workspace
 from brood_dist.kernels.collapsed.family_moves import MOST_BLOCK_BITS, move_family, new_block
 from brood_dist.kernels.collapsed.heat import energy
 from brood_dist.kernels.collapsed.mode_jumps import jump_and_stretch, jump_in_place, new_leap
-from brood_dist.kernels.collapsed.order_moves import (
-    draw_cores,
-    new_own_tables,
-    reflect_times,
-    relocate_node,
-    sum_out_cores,
-)
 from brood_dist.kernels.collapsed.parent_moves import move_parents
 from brood_dist.kernels.collapsed.reversal import new_sharing, reverse_edge
+from brood_dist.kernels.collapsed.stretching import begin_stretches, new_stretch
 from brood_dist.kernels.graph import Graph
 from brood_dist.kernels.relocation import TableView, new_gaps, new_view
 from brood_dist.score.model import Model
@@ -33,17 +34,21 @@ from brood_dist.tables.subset_sums import new_sum_scratch
 def new_workspace(model: Model, plan: Plan) -> Workspace:
     tables, nodes, cap = plan.tables, model.nodes, model.prior.cap
     most_free = int(tables.candidates.size.max())
-    own = new_own_tables(len(plan.betas), nodes, cap, min(most_free, plan.mix.own_table_bits))
+    own = order_moves.new_own_tables(
+        len(plan.betas), nodes, cap, min(most_free, plan.mix.own_table_bits)
+    )
     builder = new_builder(model, max(own.n_free, MOST_BLOCK_BITS))
     return Workspace(
         builder=builder._replace(scratch=new_sum_scratch(max(most_free, MOST_BLOCK_BITS))),
         children=new_children(nodes),
+        walk=new_walk(nodes),
         in_use=new_view(tables.log_sums, own.log_sums[0], nodes),
         gaps=new_gaps(nodes),
         own=own,
         sharing=new_sharing(cap),
         block=new_block(),
-        leap=new_leap(nodes, cap),
+        leap=new_leap(cap),
+        stretch=new_stretch(nodes),
         energies=np.zeros(len(plan.betas)),
     )
 
@@ -51,11 +56,11 @@ def new_workspace(model: Model, plan: Plan) -> Workspace:
 @inner
 def _move_order(context: Context, graph: Graph, relocations: int, rng: Generator) -> None:
     """Relocations find the core parents summed out."""
-    sum_out_cores(context, graph)
+    order_moves.sum_out_cores(context, graph)
     for _ in range(relocations):
         for node in context.active:
-            relocate_node(context, graph, node, rng)
-    draw_cores(context, graph, rng)
+            order_moves.relocate_node(context, graph, node, rng)
+    order_moves.draw_cores(context, graph, rng)
 
 
 @inline
@@ -68,20 +73,27 @@ def move_one_family(context: Context, graph: Graph, node: int, rng: Generator) -
 
 
 @inner
+def _move_times(context: Context, graph: Graph, rng: Generator) -> None:
+    """A stretch takes time in proportion to the whole graph, so a sweep makes a few only."""
+    mix, active = context.plan.mix, context.active
+    for _ in range(math.ceil(mix.reflections * context.share)):
+        for node in context.plan.focus.nodes:
+            order_moves.reflect_times(context, graph, node, rng)
+    begin_stretches(context.work.stretch, rng)
+    tries = math.ceil(len(active) * (mix.stretches if context.share == 1.0 else mix.slow_stretches))
+    for _ in range(min(tries, mix.most_stretches)):
+        jump_and_stretch(context, graph, active[draw_below(len(active), rng)], rng)
+
+
+@inner
 def _apply_moves(context: Context, graph: Graph, rng: Generator) -> None:
-    mix, active, children, is_cold = (
-        context.plan.mix,
-        context.active,
-        context.work.children,
-        context.beta == 1.0,
-    )
+    mix, active, children = context.plan.mix, context.active, context.work.children
+    is_cold = context.beta == 1.0
     relocations = mix.relocations if is_cold else mix.hot_relocations
     if relocations:
         _move_order(context, graph, relocations, rng)
     if is_cold:
-        for _ in range(math.ceil(mix.reflections * len(active) / len(context.plan.focus.nodes))):
-            reflect_times(context, graph)
-        jump_and_stretch(context, graph, rng)
+        _move_times(context, graph, rng)
     for _ in range(mix.reversals * len(active) * is_cold):
         reverse_edge(context, graph, active[draw_below(len(active), rng)], rng)
     for node in active:
@@ -101,13 +113,10 @@ def sweep(
     view = TableView(
         plan.tables.log_sums, last.power, own, last.is_own, last.start, last.n_free, last.allowed
     )
-    active, is_active = (
-        focus.nodes[: len(focus.nodes) if is_full else focus.n_slow],
-        focus.is_active[1 - is_full],
-    )
-    context = by_reference(
-        Context(plan, work, by_reference(view), rung, beta, active, is_active, tally)
-    )
+    active = focus.nodes[: len(focus.nodes) if is_full else focus.n_slow]
+    is_active, share = focus.is_active[1 - is_full], len(active) / len(focus.nodes)
+    lookup = by_reference(view)
+    context = by_reference(Context(plan, work, lookup, rung, beta, active, is_active, share, tally))
     if is_full or len(plan.betas) > 1:  # otherwise the lists are still those of this graph
         list_children(graph, work.children)
     _apply_moves(context, graph, rng)

@@ -11,32 +11,33 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 
-from brood_dist.arrays import Floats, Ints
+from brood_dist.arrays import Bools, Floats, Ints
 from brood_dist.compiled.jit import inline, inner
 from brood_dist.compiled.vector_math import log_positive
-from brood_dist.kernels.children import Children, sort_nodes
-from brood_dist.kernels.graph import Graph
+from brood_dist.kernels.children import Children, latest, sort_nodes
+from brood_dist.kernels.collapsed.context import Context
+from brood_dist.kernels.graph import Graph, parents_of
 
 
 class Stretch(NamedTuple):
-    order: Ints
-    waiting: Ints
     rates: Floats
     waits: Floats  # times their rates, which the map keeps
     logs: Floats  # s
+    density: Floats  # [1]: the log density of the waits, or NaN until they are found
+    is_backwards: Bools  # [1]
 
 
 def new_stretch(nodes: int) -> Stretch:
-    return Stretch(*np.zeros((2, nodes + 1), np.int64), *np.zeros((3, nodes)))
+    rates, waits, logs = np.zeros((3, nodes))
+    return Stretch(rates, waits, logs, np.zeros(1), np.zeros(1, bool))
 
 
 @inline
-def _latest(before: Children, logs: Floats, node: int) -> float:
-    latest = 0.0
-    for slot in range(before.size[node]):
-        latest = max(latest, logs[before.members[node, slot]])
-    return latest
+def begin_stretches(work: Stretch, rng: Generator) -> None:
+    """Those that follow share a direction, and the waits, so no other move may come between."""
+    work.density[0], work.is_backwards[0] = math.nan, rng.random() < 0.5
 
 
 @inline
@@ -52,27 +53,28 @@ def _set_rates(before: Children, order: Ints, rates: Floats, lateness: Floats) -
             for member in members:
                 rates[member] += rates[node] / total * lateness[member]
         for node in order[: 0 if is_last else len(order)]:
-            lateness[node] = _latest(before, lateness, node) + 1.0 / rates[node]
+            members = before.members[node, : before.size[node]]
+            lateness[node] = latest(lateness, members, -1) + 1.0 / rates[node]
 
 
 @inner
-def walk_times(
-    graph: Graph, children: Children, work: Stretch, is_backwards: bool, is_new: bool
-) -> float:
+def walk_times(context: Context, graph: Graph, is_new: bool) -> float:
     """Find the waits from the graph's times, or for a new graph the logs from the waits.
 
     Return the log density of the waits, or NaN if the graph has a cycle.
     """
-    if not sort_nodes(graph, children, work.order, work.waiting):
+    children, walk, work = context.work.children, context.work.walk, context.work.stretch
+    is_backwards = work.is_backwards[0]
+    if not sort_nodes(graph, children, walk):
         return math.nan
     before = Children(
         children.members if is_backwards else graph.parents,
         children.size if is_backwards else graph.n_parents,
     )
-    logs, order, total = work.logs, work.order[:-1][:: -1 if is_backwards else 1], 0.0
+    logs, order, total = work.logs, walk.nodes[:-1][:: -1 if is_backwards else 1], 0.0
     _set_rates(before, order, work.rates, logs)
     for node in order:
-        start, time = _latest(before, logs, node), graph.times[node]
+        start, time = latest(logs, before.members[node, : before.size[node]], -1), graph.times[node]
         if time < 0.0:  # the past
             logs[node], work.rates[node] = 0.0, 1.0
         elif is_new:
@@ -86,14 +88,14 @@ def walk_times(
 
 
 @inner
-def take_times(graph: Graph, work: Stretch, is_backwards: bool) -> bool:
+def take_times(context: Context, graph: Graph) -> bool:
     """Those of the last walk, unless rounding has left an edge no room."""
-    times, parents = work.logs, Children(graph.parents, graph.n_parents)
-    for node in work.order[:-1]:
+    times, is_backwards = context.work.stretch.logs, context.work.stretch.is_backwards[0]
+    for node in context.work.walk.nodes[:-1]:
         times[node] = math.exp(-times[node]) if is_backwards else -math.expm1(-times[node])
         if graph.times[node] < 0.0:
             times[node] = graph.times[node]
-        elif not _latest(parents, times, node) < times[node] < 1.0:
+        elif not latest(times, parents_of(graph, node), -1) < times[node] < 1.0:
             return False
     for node in range(len(times)):
         graph.times[node] = times[node]

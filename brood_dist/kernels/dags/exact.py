@@ -53,10 +53,8 @@ def _weigh_layers(
             weight = _log_difference(weight, log_weight_after(tables, sets, node, placed ^ last))
         if weight > -math.inf:
             for index in range(count):
-                layers[count + index], terms[count + index] = (
-                    layers[index] | 1 << node,
-                    terms[index] + weight,
-                )
+                layers[count + index] = layers[index] | 1 << node
+                terms[count + index] = terms[index] + weight
             count *= 2
     terms[0] = -math.inf
     for index in range(1, count):
@@ -66,11 +64,8 @@ def _weigh_layers(
 
 @entry
 def sum_onward(tables: SharedTables, sets: Ints, onward: Floats, layering: Layering) -> None:
-    shared, work, everything = (
-        by_reference(tables),
-        by_reference(layering),
-        len(layering.ternary) - 1,
-    )
+    shared, work = by_reference(tables), by_reference(layering)
+    everything = len(layering.ternary) - 1
     for placed in range(everything, 0, -1):
         last = placed
         while last:
@@ -124,12 +119,8 @@ def draw_dags(
     layering: Layering,
     rng: Generator,
 ) -> None:
-    tools, shared, drawn, work = (
-        by_reference(builder),
-        by_reference(tables),
-        by_reference(graph),
-        by_reference(layering),
-    )
+    tools, shared, drawn = by_reference(builder), by_reference(tables), by_reference(graph)
+    work = by_reference(layering)
     for draw in range(len(trace.lp)):
         placed, last, depth = as_index(0), as_index(0), 0
         while placed < len(work.ternary) - 1:

@@ -19,7 +19,7 @@ from brood_dist.arrays import Floats, Ints
 from brood_dist.compiled.choice import accepts, draw_below, draw_log_weighted
 from brood_dist.compiled.jit import as_index, inline, inner
 from brood_dist.compiled.vector_math import NEGLIGIBLE
-from brood_dist.kernels.children import list_as_child, unlist_as_child
+from brood_dist.kernels.children import list_as_child, mark_descendants, unlist_as_child
 from brood_dist.kernels.collapsed.context import ACCEPTED, REVERSAL, SCORED, Context
 from brood_dist.kernels.collapsed.order_moves import draw_core_parents, sum_out_core_parents
 from brood_dist.kernels.graph import Graph, holds, parents_of, set_parents
@@ -32,8 +32,6 @@ class Redrawing(NamedTuple):
     """Members are numbered by their slots in the group, and a subset is a mask of those."""
 
     group: Ints
-    above: Ints  # [node]: the members that it descends from, or is
-    stack: Ints
     saved: Ints  # [member, its number of parents and then those]
     needs: Ints  # [member]: the subset that its parents descend from
     allowed: Ints  # [member, subset]: its table's mask when that subset comes first
@@ -41,41 +39,16 @@ class Redrawing(NamedTuple):
     terms: Floats  # [member]
 
 
-def new_redrawing(nodes: int, cap: int) -> Redrawing:
+def new_redrawing(cap: int) -> Redrawing:
     group, needs = np.zeros((2, MOST_MEMBERS), np.int64)
     return Redrawing(
         group,
-        np.zeros(nodes, np.int64),
-        np.zeros(nodes + 1, np.int64),
         np.zeros((MOST_MEMBERS, cap + 1), np.int32),
         needs,
         np.zeros((MOST_MEMBERS, 1 << MOST_MEMBERS), np.int64),
         np.zeros(1 << MOST_MEMBERS),
         np.zeros(MOST_MEMBERS),
     )
-
-
-@inner
-def mark_descendants(context: Context, group: Ints) -> None:
-    """The members must be off their parents' lists of children."""
-    children, above, stack = (
-        context.work.children,
-        context.work.redrawing.above,
-        context.work.redrawing.stack,
-    )
-    for node in range(len(above)):
-        above[node] = 0
-    for member in range(len(group)):
-        bit, size = 1 << member, 1
-        stack[0], above[group[member]] = group[member], bit
-        while size:
-            size -= 1
-            node = stack[size]
-            for slot in range(children.size[node]):
-                child = np.uint16(children.members[node, slot])
-                stack[size] = child
-                size += above[child] & bit == 0
-                above[child] |= bit
 
 
 @inline
@@ -93,16 +66,18 @@ def _gather(context: Context, node: int, rng: Generator) -> int:
 
 
 @inline
-def _note_needs(graph: Graph, work: Redrawing, size: int) -> None:
+def _note_needs(context: Context, graph: Graph, size: int) -> None:
+    work, above = context.work.redrawing, context.work.walk.marks
     for member in range(size):
         work.needs[member] = 0
         for parent in parents_of(graph, work.group[member]):
-            work.needs[member] |= work.above[parent]
+            work.needs[member] |= above[parent]
 
 
 @inner
-def _count_orders(graph: Graph, work: Redrawing, size: int) -> float:
-    _note_needs(graph, work, size)
+def _count_orders(context: Context, graph: Graph, size: int) -> float:
+    work = context.work.redrawing
+    _note_needs(context, graph, size)
     work.forward[0] = 1.0
     for subset in range(1, 1 << size):
         total = 0.0
@@ -121,7 +96,8 @@ def _fill_allowed(context: Context, work: Redrawing, size: int) -> None:
         for subset in range(1 << size):
             allowed[subset] = 0
         for bit in range(context.lookup.n_free[node]):
-            allowed[work.above[context.plan.tables.candidates.members[node, bit]]] |= 1 << bit
+            candidate = context.plan.tables.candidates.members[node, bit]
+            allowed[context.work.walk.marks[candidate]] |= 1 << bit
         for other in range(size):
             for subset in range(1 << size):
                 allowed[subset] |= allowed[subset & ~(1 << other)]
@@ -145,7 +121,7 @@ def _propose(context: Context, graph: Graph, size: int, rng: Generator) -> None:
     work = context.work.redrawing
     for node in work.group[:size]:
         sum_out_core_parents(context, graph, node)
-    _note_needs(graph, work, size)
+    _note_needs(context, graph, size)
     _fill_allowed(context, work, size)
     work.forward[0], subset = 0.0, (1 << size) - 1
     for smaller in range(1, subset):
@@ -164,21 +140,18 @@ def _propose(context: Context, graph: Graph, size: int, rng: Generator) -> None:
 
 @inner
 def redraw_families(context: Context, graph: Graph, node: int, rng: Generator) -> None:
-    work, children, size = (
-        context.work.redrawing,
-        context.work.children,
-        _gather(context, node, rng),
-    )
+    work, children = context.work.redrawing, context.work.children
+    size = _gather(context, node, rng)
     for member in range(size):
         parents = parents_of(graph, work.group[member])
         work.saved[member, 0] = len(parents)
         for slot in range(len(parents)):
             work.saved[member, 1 + slot] = parents[slot]
         unlist_as_child(graph, children, work.group[member])
-    mark_descendants(context, work.group[:size])
-    before = _count_orders(graph, work, size)
+    mark_descendants(children, work.group[:size], context.work.walk)
+    before = _count_orders(context, graph, size)
     _propose(context, graph, size, rng)
-    is_accepted = accepts(0.0, before / _count_orders(graph, work, size), rng)
+    is_accepted = accepts(0.0, before / _count_orders(context, graph, size), rng)
     context.tally[REVERSAL, SCORED] += 1
     context.tally[REVERSAL, ACCEPTED] += is_accepted
     for member in range(size):

@@ -4,29 +4,35 @@ from numpy.random import Generator
 
 from brood_dist.compiled.jit import entry, inner
 from brood_dist.compiled.references import by_reference
-from brood_dist.kernels.children import list_as_child, list_children, sort_nodes, unlist_as_child
+from brood_dist.kernels.children import (
+    list_as_child,
+    list_children,
+    mark_descendants,
+    sort_nodes,
+    unlist_as_child,
+)
 from brood_dist.kernels.collapsed.context import Context, Plan, Workspace
 from brood_dist.kernels.collapsed.ladder import Records, Replicas
 from brood_dist.kernels.collapsed.rounds import move_one_family
 from brood_dist.kernels.dags.jumps import jump_between_dags
-from brood_dist.kernels.dags.redraws import mark_descendants, redraw_families
+from brood_dist.kernels.dags.redraws import redraw_families
 from brood_dist.kernels.graph import Graph, record
 from brood_dist.kernels.relocation import TableView
 
 
 @inner
 def _sweep(context: Context, graph: Graph, rng: Generator) -> None:
-    work = context.work.redrawing
-    for node in context.active:
+    for place, node in enumerate(context.active):
         for _ in range(context.plan.mix.relocations):
             redraw_families(context, graph, node, rng)
         jump_between_dags(context, graph, node, rng)
         unlist_as_child(graph, context.work.children, node)
-        work.group[0] = node
-        mark_descendants(context, work.group[:1])
+        mark_descendants(
+            context.work.children, context.active[place : place + 1], context.work.walk
+        )
         # Those moves take parents from earlier times, and here any node but a descendant will do.
         for other in range(len(graph.times)):
-            graph.times[other] = work.above[other]
+            graph.times[other] = context.work.walk.marks[other]
         move_one_family(context, graph, node, rng)
         list_as_child(graph, context.work.children, node)
 
@@ -34,10 +40,9 @@ def _sweep(context: Context, graph: Graph, rng: Generator) -> None:
 @inner
 def _set_times(work: Workspace, graph: Graph) -> None:
     """To those of some order that fits."""
-    stretch, nodes = work.leap.stretch, len(graph.times)
-    sort_nodes(graph, work.children, stretch.order, stretch.waiting)
-    for place in range(nodes):
-        graph.times[stretch.order[place]] = (place + 0.5) / nodes
+    sort_nodes(graph, work.children, work.walk)
+    for place in range(len(graph.times)):
+        graph.times[work.walk.nodes[place]] = (place + 0.5) / len(graph.times)
 
 
 @inner
@@ -61,7 +66,8 @@ def _run_draw(
         if is_full:  # the lists' order affects the draws, and must not depend on how they are split
             list_children(graph, work.children)
         active = focus.nodes[: len(focus.nodes) if is_full else focus.n_slow]
-        context = Context(plan, work, lookup, index, 1.0, active, focus.is_active[0], tally)
+        share = len(active) / len(focus.nodes)
+        context = Context(plan, work, lookup, index, 1.0, active, focus.is_active[0], share, tally)
         _sweep(by_reference(context), graph, rng)
     _set_times(work, graph)
     if index == 0:

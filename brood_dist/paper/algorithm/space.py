@@ -12,12 +12,7 @@ import numpy as np
 from brood_dist.arrays import Bools, Floats, Ints, read_only
 from brood_dist.compiled.jit import as_index, inline, inner, view
 from brood_dist.kernels.relocation import TableView, new_view, refresh_allowed
-from brood_dist.paper.algorithm.space_tables import (
-    build_block,
-    contract_block,
-    expand_block,
-    fill_block,
-)
+from brood_dist.paper.algorithm import space_tables
 from brood_dist.score.model import Model
 from brood_dist.tables.candidates import BIT_WIDTH, Candidates, index_candidates
 from brood_dist.tables.node_table import Builder, new_builder
@@ -37,7 +32,9 @@ def build_start_tables(model: Model, members: Ints, beta: float = 1.0) -> StartT
     start = np.concatenate([[0], np.cumsum(model.nodes << sizes)])
     blocks, builder = np.zeros(start[-1]), new_builder(model, int(sizes.max()))
     for node, size in enumerate(sizes):
-        fill_block(builder, node, members[node, :size].copy(), beta, blocks[start[node] :])
+        space_tables.fill_block(
+            builder, node, members[node, :size].copy(), beta, blocks[start[node] :]
+        )
     return read_only(StartTables(model, members.copy(), start, blocks))
 
 
@@ -116,9 +113,9 @@ def propose_toggle(builder: Builder, space: Space, node: int, other: int) -> int
         bit = index if members[index] == other else bit
     old, new = block_of(space.tables, node), spare_block(space)
     if bit >= 0:
-        contract_block(builder, node, space.proposed[:size], other, bit, old, new)
+        space_tables.contract_block(builder, node, space.proposed[:size], other, bit, old, new)
         return size
-    expand_block(builder, node, members, other, old, new)
+    space_tables.expand_block(builder, node, members, other, old, new)
     space.proposed[size] = other
     return size + 1
 
@@ -140,7 +137,7 @@ def restore_node(
         space.proposed[size] = member
         size += member >= 0
     if history.is_rebuilt[node]:
-        build_block(builder, node, space.proposed[:size], 1.0, spare_block(space))
+        space_tables.build_block(builder, node, space.proposed[:size], 1.0, spare_block(space))
         _adopt_spare(space, node, size, times)
     else:
         space.tables.is_own[node] = False

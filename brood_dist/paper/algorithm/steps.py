@@ -101,7 +101,7 @@ def _relocate_node(work: StepWork, options: Options, order: Ints, rng: Generator
         order[position] = order[position + (position >= origin)]
         times[order[position]] = (position + 1) / nodes
     times[node] = (origin + 0.5) / nodes
-    span = open_span(work.required, work.children, node)
+    span = open_span(work.required, work.children, node, -1)
     if options.plus_one:
         relocate_plus_one(
             work.builder, space, order, times, node, span, options.beta, work.scratch, rng
@@ -204,31 +204,6 @@ def _resume(
         work.rates.is_stale[node], work.rates.gains_mask[node] = True, -1
 
 
-@inner
-def _run_steps(
-    start: StartTables,
-    options: Options,
-    work: StepWork,
-    order: Ints,
-    history: History,
-    outdated: Bools,
-    thin: int,
-    records: StepRecords,
-    rng: Generator,
-) -> None:
-    _resume(start, work, order, history, outdated)
-    for draw in range(len(records.tallies)):
-        for _ in range(thin):
-            if rng.random() < options.space_move_prob:
-                _move_space(start, work, options.cap, history, records.tallies[draw], rng)
-            else:
-                _relocate_node(work, options, order, rng)
-        for plus_one in (False, True):
-            _draw_graph(work, plus_one, records.plus if plus_one else records.within, draw, rng)
-        _record_space(work, records.spaces[draw])
-        records.log_waiting_times[draw] = -_log_total_rate(work, options.cap)
-
-
 @entry
 def run_steps(
     start: StartTables,
@@ -242,8 +217,16 @@ def run_steps(
     rng: Generator,
 ) -> None:
     """Record a draw after every `thin` steps. `outdated` nodes' tables are restored first."""
-    shared = by_reference(start)
-    own = by_reference(work)
-    past = by_reference(history)
-    out = by_reference(records)
-    _run_steps(shared, options, own, order, past, outdated, thin, out, rng)
+    shared, own = by_reference(start), by_reference(work)
+    past, out = by_reference(history), by_reference(records)
+    _resume(shared, own, order, past, outdated)
+    for draw in range(len(out.tallies)):
+        for _ in range(thin):
+            if rng.random() < options.space_move_prob:
+                _move_space(shared, own, options.cap, past, out.tallies[draw], rng)
+            else:
+                _relocate_node(own, options, order, rng)
+        for plus_one in (False, True):
+            _draw_graph(own, plus_one, out.plus if plus_one else out.within, draw, rng)
+        _record_space(own, out.spaces[draw])
+        out.log_waiting_times[draw] = -_log_total_rate(own, options.cap)

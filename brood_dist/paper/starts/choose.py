@@ -7,31 +7,29 @@ import numpy as np
 
 from brood_dist.arrays import Floats
 from brood_dist.data.knowledge.graphs import read_graph
-from brood_dist.data.table.read import Table
 from brood_dist.errors import InputError
+from brood_dist.families.design import Design
 from brood_dist.options.settings import STARTS, Settings
 from brood_dist.paper.starts.fit import starting_cap
-from brood_dist.score.gaussian import GaussianScore
 from brood_dist.score.model import Model, within_space
 
 
 def starting_preference(
-    table: Table, model: Model, settings: Settings, given: Any
+    design: Design, model: Model, settings: Settings, given: Any
 ) -> Floats | None:
     """[child, parent]: above 0 for the edges of the start. None leaves it to the chains' search."""
-    nodes, rows = model.nodes, table.rows
+    nodes, rows = model.nodes, design.rows
     cap = starting_cap(settings, nodes)
     if settings.start == "search":
         return None
     if settings.start == "empty":
         return np.zeros((nodes, nodes))
     if settings.start == "given":
-        return _given_space(table, model, given, settings.cap - (settings.sparsity == "plus-one"))
-    if not isinstance(model.score, GaussianScore):
+        return _given_space(design, model, given, settings.cap - (settings.sparsity == "plus-one"))
+    if (correlation := design.correlation()) is None:
         raise InputError(
             f"start {settings.start!r} is for numbers; use 'search', 'empty' or a graph"
         )
-    correlation = table.correlation()
     if settings.start == "ges":
         from brood_dist.paper.starts.ges import ges_graph
 
@@ -48,16 +46,16 @@ def starting_preference(
     return expand_iteratively(within_space(model, settings.prior), settings, skeleton, cap, rng)
 
 
-def _given_space(table: Table, model: Model, given: Any, cap: int) -> Floats:
+def _given_space(design: Design, model: Model, given: Any, cap: int) -> Floats:
     if isinstance(given, str) and not os.path.exists(given):  # noqa: PTH110
         raise InputError(
             f"start must be one of {', '.join(STARTS)}, or a graph; there is no file {given!r}"
         )
-    space = (read_graph(given, table.names, "start").T != 0) & model.prior.optional_parents()
+    space = (read_graph(given, design.names, "start").T != 0) & model.prior.optional_parents()
     sizes = space.sum(axis=1) + model.prior.n_required
     if sizes.max() > cap:
         raise InputError(
-            f"start gives {table.names[sizes.argmax()]!r} {sizes.max()} candidate parents, and "
+            f"start gives {design.names[sizes.argmax()]!r} {sizes.max()} candidate parents, and "
             f"max_parents leaves room for {cap}"
         )
     return np.asarray(space, float)

@@ -1,0 +1,67 @@
+"""A checked table of observations. Its rows carry a weight for each group of nodes."""
+
+import json
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from brood_dist.arrays import Bools, Ints
+from brood_dist.data.files.covariance import Covariance
+from brood_dist.options.reading import Reading
+
+
+class Source(NamedTuple):
+    """What a run remembers of how its data were read."""
+
+    na_values: Sequence[str] = ()
+    encoding: str | None = None
+    decimal: str | None = None
+    left_out: Sequence[str] = ()  # columns that the data had, and that new rows may have too
+    lags: int = 0
+    series: str | None = None
+    clock: str | None = None
+    has_means: bool = True  # which a covariance matrix lacks
+
+    def to_json(self) -> str:
+        return json.dumps(self._asdict())
+
+    @classmethod
+    def from_json(cls, text: str) -> "Source":
+        return cls(**json.loads(text))
+
+
+class RowWeights(NamedTuple):
+    """A row of weight w counts as w copies of it. The nodes of a group weigh all rows alike."""
+
+    counts: Ints  # [group, row]. Group 0 has the table's own, and no other group has more
+    group: Ints  # [node]
+
+
+class Table(NamedTuple):
+    frame: pd.DataFrame
+    row_numbers: Ints  # each row's position in the data
+    weights: RowWeights
+    reading: Reading  # where it names a variable, it names its lagged copies too
+    source: Source = Source()
+    covariance: Covariance | None = None  # stands for the rows, of which the frame then has none
+
+
+def weighted_table(
+    frame: pd.DataFrame, counts: Ints, set_rows: Mapping[str, Bools], reading: Reading
+) -> Table:
+    """The table in which each row occurs so often. A variable gives no weight where it was set.
+
+    An incomplete row is repeated instead, since each copy has missing cells of its own.
+    """
+    copies = np.where(frame.isna().any(axis=1), counts, counts > 0).astype(int)
+    rows = np.arange(len(frame)).repeat(copies)
+    own = (counts[rows] // copies[rows]).astype(np.min_scalar_type(counts.max(initial=0)))
+    distinct, group = {own.tobytes(): 0}, np.zeros(frame.shape[1], np.int32)
+    for node, name in enumerate(frame):
+        if name in set_rows:
+            seen = own * ~set_rows[name][rows]
+            group[node] = distinct.setdefault(seen.tobytes(), len(distinct))
+    weights = RowWeights(np.array([np.frombuffer(seen, own.dtype) for seen in distinct]), group)
+    return Table(frame if (copies == 1).all() else frame.iloc[rows], rows, weights, reading)

@@ -1,0 +1,1 @@
+"""Model families. Each owns its design, score, stored record, warm-up policy and fitted model."""

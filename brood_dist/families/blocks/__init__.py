@@ -1,0 +1,1 @@
+"""The linear family on variables that are blocks of columns: the mixed score."""

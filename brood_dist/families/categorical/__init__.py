@@ -1,0 +1,1 @@
+"""Networks of categories, under BDeu."""

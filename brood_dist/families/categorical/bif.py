@@ -1,0 +1,61 @@
+"""One graph with the posterior means of its tables, as a BIF file."""
+
+import itertools
+import math
+import re
+import unicodedata
+from collections.abc import Sequence
+
+import numpy as np
+
+from brood_dist.errors import InputError
+from brood_dist.families.categorical.tables import CountTables
+from brood_dist.families.fitted import Export, Parents
+
+_MOST_TABLE_ENTRIES = 1 << 22
+_BIF_WORDS = "network variable probability property type discrete default table".split()
+
+
+def _bif_words(names: Sequence[str]) -> list[str]:
+    """Names that every reader takes. Those that it would not get a near one that is free."""
+    is_fit = [
+        bool(re.fullmatch(r"[A-Za-z_]\w*", n, re.ASCII)) and n.lower() not in _BIF_WORDS
+        for n in names
+    ]
+    taken, words = {name.lower() for name, fits in zip(names, is_fit, strict=True) if fits}, []
+    for name, fits in zip(names, is_fit, strict=True):
+        plain = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
+        stem = re.sub(r"\W+", "_", plain).strip("_")
+        stem = stem if stem[:1].isalpha() and stem.lower() not in _BIF_WORDS else f"x_{stem}"
+        choices = (f"{stem}_{number}" if number > 1 else stem for number in itertools.count(1))
+        words.append(name if fits else next(word for word in choices if word.lower() not in taken))
+        taken.add(words[-1].lower())
+    return words
+
+
+def as_bif(
+    tables: CountTables, names: Sequence[str], labels: Sequence[Sequence[str]], families: Parents
+) -> Export:
+    words, states = _bif_words(names), [_bif_words(levels) for levels in labels]
+    lines, renamed = ["network brood_dist {", "}"], []
+    for name, word, levels, written in zip(names, words, labels, states, strict=True):
+        kind = f"  type discrete [ {len(levels)} ] {{ {', '.join(written)} }};"
+        lines += [f"variable {word} {{", kind, "}"]
+        renamed += [(name, "", word, "")] * (name != word)
+        renamed += [(name, a, word, b) for a, b in zip(levels, written, strict=True) if a != b]
+    for node, parents in enumerate(families):
+        shape = tables.levels[[*parents, node]].tolist()
+        if math.prod(shape) > _MOST_TABLE_ENTRIES:
+            raise InputError(
+                f"the table of {names[node]!r} would be too large: {math.prod(shape):,} entries"
+            )
+        grids = np.indices(shape, sparse=True)
+        chances = sum(tables.chances(node, parents, grids, c) for c in range(tables.completions))
+        given = f" | {', '.join(words[parent] for parent in parents)}" * bool(parents)
+        lines.append(f"probability ( {words[node]}{given} ) {{")
+        rows = np.reshape(chances / tables.completions, (-1, shape[-1]))
+        for cell, row in zip(itertools.product(*(states[p] for p in parents)), rows, strict=True):
+            start = f"({', '.join(cell)})" if parents else "table"
+            lines.append(f"  {start} {', '.join(f'{chance:.15f}' for chance in row)};")
+        lines.append("}")
+    return Export("\n".join([*lines, ""]), renamed)

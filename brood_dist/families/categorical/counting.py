@@ -1,0 +1,118 @@
+"""Count a family's table of categories.
+
+Rows are sorted into cells by one parent after another, so the work never depends on the number of
+possible cells. While cells are few, each is a set of bits and is counted a word at a time. Beyond
+that, each distinct row carries the number of its cell.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from brood_dist.arrays import Array, Ints
+from brood_dist.compiled.instructions import count_word
+from brood_dist.compiled.jit import as_index, inline, inner
+
+_WORDS_FOR_A_ROW = 6  # that can be counted in the time that one row takes
+
+
+def bit_sets(codes: Array, counts: Ints, levels: int) -> Array:
+    """[any row or the child's own, level, word], for one node. `counts` is [the same, row]."""
+    copies = counts[0]
+    is_level = codes.repeat(copies) == np.arange(levels)[:, None]
+    is_own = np.arange(copies.sum()) < (copies.cumsum() - copies + counts[1]).repeat(copies)
+    sets = np.pad([is_level, is_level & is_own], ((0, 0), (0, 0), (0, -len(is_own) % 256)))
+    return np.packbits(sets, axis=2).view(np.uint64)
+
+
+def are_bits_quicker(rows: int, distinct_rows: int) -> bool:
+    return rows < 16 * distinct_rows
+
+
+class Counter(NamedTuple):
+    split_by: Ints  # [as rows or as bits, depth]: the last parents, whose cells can be reused
+    n_cells: Ints  # [the same]
+    cells: Array  # [depth, distinct row]
+    sets: Array  # [depth, cell * words + word]
+    tally: Ints  # [cell * levels + level]
+
+
+def new_counter(codes: Array, bits: Array, most_levels: int, depth: int) -> Counter:
+    rows, words = codes.shape[1], bits.shape[2]
+    counter = Counter(
+        np.full((2, depth + 1), -1),
+        np.ones((2, depth + 1), np.int64),
+        np.zeros((depth + 1, rows), np.uint32),
+        np.zeros((depth + 1, _WORDS_FOR_A_ROW * rows + words), np.uint64),
+        np.zeros(rows * most_levels, np.int64),
+    )
+    counter.sets[0, :words] = ~np.uint64(0)
+    return counter
+
+
+@inner
+def _split_rows(data: Any, counter: Counter, depth: int, parent: int) -> None:
+    codes, levels, numbers = data.codes[parent], np.uint32(data.levels[parent]), counter.tally
+    coarse, fine, count = counter.cells[depth], counter.cells[depth + 1], 0
+    for cell in range(counter.n_cells[0, depth] * levels):
+        numbers[cell] = -1
+    for row in range(len(codes)):
+        key = np.uint64(coarse[row] * levels + codes[row])
+        if numbers[key] < 0:
+            numbers[key], count = count, count + 1
+        fine[row] = numbers[key]
+    counter.split_by[0, depth], counter.split_by[0, depth + 1] = parent, -1
+    counter.n_cells[0, depth + 1] = count
+
+
+@inner
+def _tally_rows(data: Any, counter: Counter, node: int, parents: Ints) -> int:
+    for depth in range(len(parents)):
+        if counter.split_by[0, depth] != parents[depth]:
+            _split_rows(data, counter, depth, parents[depth])
+    levels, cells, tally = data.levels[node], counter.cells[len(parents)], counter.tally
+    codes, counts = data.codes[node], data.counts[data.group[node]]
+    for entry in range(counter.n_cells[0, len(parents)] * levels):
+        tally[entry] = 0
+    for row in range(len(codes)):
+        tally[np.uint64(cells[row] * levels + codes[row])] += counts[row]
+    return as_index(counter.n_cells[0, len(parents)])
+
+
+@inline
+def _split_sets(data: Any, counter: Counter, depth: int, parent: int) -> None:
+    words, count = data.bits.shape[2], 0
+    for cell in range(counter.n_cells[1, depth]):
+        coarse = counter.sets[depth, cell * words :]
+        for level in range(data.first_set[parent], data.first_set[parent + 1]):
+            fine, has_level = counter.sets[depth + 1, count * words :], data.bits[0, level]
+            held = np.uint64(0)
+            for word in range(words):
+                fine[word] = coarse[word] & has_level[word]
+                held |= coarse[word] & has_level[word]
+            count += held != 0
+    counter.split_by[1, depth], counter.split_by[1, depth + 1] = parent, -1
+    counter.n_cells[1, depth + 1] = count
+
+
+@inner
+def tally_family(data: Any, counter: Counter, node: int, parents: Ints) -> int:
+    """Fill the tally for the cells that occur, in any order, and return their number."""
+    words, levels = data.bits.shape[2], data.levels[node]
+    for depth in range(len(parents)):
+        if counter.split_by[1, depth] != parents[depth]:
+            needed = counter.n_cells[1, depth] * data.levels[parents[depth]] * words
+            if not 0 < needed <= counter.sets.shape[1]:
+                return _tally_rows(data, counter, node, parents)
+            _split_sets(data, counter, depth, parents[depth])
+    cells = as_index(counter.n_cells[1, len(parents)])
+    if not 0 < cells * levels * words <= 2 * counter.sets.shape[1]:
+        return _tally_rows(data, counter, node, parents)
+    for cell in range(cells):
+        in_cell = counter.sets[len(parents), cell * words :]
+        for level in range(levels):
+            has_level, count = data.bits[1, data.first_set[node] + level], 0
+            for word in range(words):
+                count += count_word(in_cell[word] & has_level[word])
+            counter.tally[cell * levels + level] = count
+    return cells

@@ -1,0 +1,184 @@
+"""Gibbs steps for BDeu, with the Dirichlet tables summed out.
+
+A level's weight is the product, over the node and its children, of the row's predictive probability
+given all other rows. Drawing the tables instead would hold a cell still wherever they are sparse.
+Counts are kept in a hash table, by a 64-bit key of the family and its levels.
+"""
+
+import hashlib
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from brood_dist.arrays import Array, Floats, Ints
+from brood_dist.compiled.choice import draw_log_weighted
+from brood_dist.compiled.jit import as_index, entry, inline, inner
+from brood_dist.compiled.references import by_reference
+from brood_dist.families.categorical.score import CategoricalScore
+from brood_dist.families.completion import Completion
+from brood_dist.kernels.children import Children, list_children, new_children
+from brood_dist.kernels.graph import Graph, parents_of
+from brood_dist.score.model import Model
+
+
+class CategoricalHoles(NamedTuple):
+    cell_row: Ints  # [cell]: among the score's distinct rows, where incomplete ones stand alone
+    cell_node: Ints
+
+
+class Blanket(NamedTuple):
+    codes: Array  # [node, distinct row]: the completion
+    level_keys: Array  # [as a parent or as the child, node, level]
+    keys: Array  # [entry]: 0 is free
+    counts: Ints
+    mask: Array  # [1]: the entries in use, less one
+    children: Children
+    log_weights: Floats
+    by_node: Ints  # the cells, node by node
+    first: Ints  # [node + 1]
+
+
+def new_blanket(score: CategoricalScore, holes: CategoricalHoles) -> Blanket:
+    (nodes, rows), levels = score.codes.shape, int(score.levels.max())
+    entries, by_node = 1 << (8 * nodes * rows).bit_length(), holes.cell_node.argsort(kind="stable")
+    return Blanket(
+        score.codes.copy(),
+        np.random.default_rng(0).integers(2**64, size=(2, nodes, levels + 1), dtype=np.uint64),
+        np.zeros(entries, np.uint64),  # untouched pages cost nothing
+        np.zeros(entries, np.int64),
+        np.zeros(1, np.uint64),
+        new_children(nodes),
+        np.zeros(levels),
+        by_node,
+        np.searchsorted(holes.cell_node[by_node], np.arange(nodes + 1)),
+    )
+
+
+@inline
+def _entry(blanket: Blanket, key: np.uint64) -> np.uint64:
+    """The key's entry, or the free one that it would take."""
+    entry = key & blanket.mask[0]
+    while blanket.keys[entry] != key and blanket.keys[entry] != 0:
+        entry = (entry + np.uint64(1)) & blanket.mask[0]
+    return np.uint64(entry)
+
+
+@inline
+def _keys(blanket: Blanket, graph: Graph, node: int, row: int) -> tuple[np.uint64, np.uint64]:
+    """Of the parents' levels, and of those with the node's."""
+    key = blanket.level_keys[1, node, -1]
+    for parent in parents_of(graph, node):
+        key ^= blanket.level_keys[0, parent, blanket.codes[parent, row]]
+    return key, key ^ blanket.level_keys[1, node, blanket.codes[node, row]]
+
+
+@inline
+def _affected(blanket: Blanket, node: int, slot: int) -> int:
+    return node if slot < 0 else as_index(blanket.children.members[node, slot])
+
+
+@inner
+def _count_row(
+    score: CategoricalScore, graph: Graph, blanket: Blanket, node: int, row: int, sign: int
+) -> None:
+    for slot in range(-1, blanket.children.size[node]):
+        other = _affected(blanket, node, slot)
+        for key in _keys(blanket, graph, other, row):
+            entry = _entry(blanket, key)
+            blanket.keys[entry] = key
+            blanket.counts[entry] += sign * score.counts[score.group[other], row]
+
+
+@inner
+def _log_predictive(
+    score: CategoricalScore, graph: Graph, blanket: Blanket, node: int, row: int
+) -> float:
+    total = 0.0
+    for slot in range(-1, blanket.children.size[node]):
+        other, prior = _affected(blanket, node, slot), score.sample_size
+        if score.counts[score.group[other], row]:
+            for parent in parents_of(graph, other):
+                prior /= score.levels[parent]
+            cell, level = _keys(blanket, graph, other, row)
+            seen = blanket.counts[_entry(blanket, level)] + prior / score.levels[other]
+            total += math.log(seen / (blanket.counts[_entry(blanket, cell)] + prior))
+    return total
+
+
+@inner
+def _count_blanket(score: CategoricalScore, graph: Graph, blanket: Blanket, node: int) -> None:
+    rows, needed, size = blanket.codes.shape[1], 0.0, 16
+    for slot in range(-1, blanket.children.size[node]):
+        other = _affected(blanket, node, slot)
+        cells = float(score.levels[other])
+        for parent in parents_of(graph, other):
+            cells *= score.levels[parent]
+        needed += 2 * min(cells, 2.0 * rows)  # a redrawn row may make new entries
+    while size < 2 * needed:
+        size *= 2
+    blanket.mask[0] = size - 1
+    for index in range(size):
+        blanket.keys[index], blanket.counts[index] = 0, 0
+    for row in range(rows):
+        _count_row(score, graph, blanket, node, row, as_index(1))
+
+
+@entry
+def redraw_levels(
+    score: CategoricalScore,
+    holes: CategoricalHoles,
+    graph: Graph,
+    cells: Floats,
+    work: Blanket,
+    rng: Generator,
+) -> None:
+    """`work.codes` must be the completion by these cells, and is afterwards."""
+    data, dag, blanket = by_reference(score), by_reference(graph), by_reference(work)
+    list_children(dag, blanket.children)
+    for node in range(len(dag.times)):
+        if blanket.first[node] < blanket.first[node + 1]:
+            _count_blanket(data, dag, blanket, node)
+        for cell in blanket.by_node[blanket.first[node] : blanket.first[node + 1]]:
+            row, log_weights = holes.cell_row[cell], blanket.log_weights[: data.levels[node]]
+            _count_row(data, dag, blanket, node, row, as_index(-1))
+            for level in range(len(log_weights)):
+                blanket.codes[node, row] = level
+                log_weights[level] = _log_predictive(data, dag, blanket, node, row)
+            cells[cell] = blanket.codes[node, row] = draw_log_weighted(log_weights, rng)
+            _count_row(data, dag, blanket, node, row, as_index(1))
+
+
+class CategoricalCompletion(Completion):
+    def __init__(self, model: Model, holes: CategoricalHoles) -> None:
+        super().__init__(model, holes)
+        score: Any = model.score
+        self._score, self._blanket = score, new_blanket(score, holes)
+        self._keys, self._bits = score.keys.copy(), score.bits.copy()
+        self._share(codes=self._blanket.codes, keys=self._keys, bits=self._bits)
+
+    def load(self, cells: Floats) -> None:
+        self._blanket.codes[self._holes.cell_node, self._holes.cell_row] = cells
+        self._follow()
+
+    def redraw(self, graph: Graph, cells: Floats, rng: Generator) -> None:
+        redraw_levels(self._score, self._holes, graph, cells, self._blanket, rng)
+        self._follow()
+
+    def forget(self, scorer: Any) -> None:
+        scorer.counter.split_by[:] = -1
+
+    def typical(self, completions: Floats) -> Model:
+        self.load(completions[-1])
+        return self.model
+
+    def _follow(self) -> None:
+        """Scores are remembered by these keys, so a changed column needs new ones, and new bits."""
+        score: Any = self.model.score
+        for node in np.flatnonzero(np.diff(self._blanket.first)):
+            if self._bits.size:
+                self._bits[:, slice(*score.first_set[node : node + 2])] = score.bits_of(node)
+            content = self._score.keys[:, node].tobytes() + self._blanket.codes[node].tobytes()
+            digest = hashlib.sha256(content).digest()
+            self._keys[:, node] = np.frombuffer(digest, np.uint64).reshape(2, 2)

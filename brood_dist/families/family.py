@@ -1,0 +1,49 @@
+"""What a family consists of, and how a table or a run finds its own."""
+
+import importlib
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import xarray as xr
+
+from brood_dist.arrays import Arrays, Floats
+from brood_dist.data.table.table import Table
+from brood_dist.draws import run_settings
+from brood_dist.families.completion import Completion
+from brood_dist.families.design import Design
+from brood_dist.families.fitted import Fitted
+from brood_dist.options.families import FAMILY_OF
+from brood_dist.warmup.policy import POLICY, Policy
+
+
+class Part(NamedTuple):
+    """A named tuple in job.npz. Its fields are spelled out, so that a renamed one is noticed."""
+
+    kind: type
+    fields: str
+
+
+class Family(NamedTuple):
+    """`FAMILY` in its folder's family.py."""
+
+    design: type[Design]
+    parts: Mapping[str, Part]  # by their names in the store: its scores, and then its holes
+    coding: str = ""  # the names in `Scoring.coding`
+    constants: Callable[[Any, Floats], Arrays] = lambda score, units: {}  # to show beside those
+    policy: Policy = POLICY
+    completion: type[Completion] | None = None  # without one, missing cells are refused
+    fitted: type[Fitted] = Fitted
+
+
+def family_of(score: str) -> Family:
+    return importlib.import_module(f"{__package__}.{FAMILY_OF[score]}.family").FAMILY
+
+
+def design_of(table: Table, score: str = "auto") -> Design:
+    suited = (name for name in FAMILY_OF if family_of(name).design.suits(table))
+    chosen = next(suited) if score == "auto" else score
+    return family_of(chosen).design(table, chosen, is_named=score != "auto")
+
+
+def fitted_of(run: xr.DataTree) -> Fitted:
+    return family_of(run_settings(run).score).fitted(run)

@@ -1,0 +1,153 @@
+"""From a table to a Gaussian score, with what results need in order to undo its units."""
+
+from dataclasses import replace
+
+import numpy as np
+from pandas.api.types import infer_dtype
+
+from brood_dist.arrays import Arrays, Bools, Floats
+from brood_dist.data.table.columns import column_kinds, number_columns, treated, warn_of_levels
+from brood_dist.data.table.table import Table
+from brood_dist.data.table.treatment import CATEGORY, NUMBER
+from brood_dist.errors import InputError, refuse
+from brood_dist.families.design import Design, Scoring
+from brood_dist.families.linear.columns import columns_for
+from brood_dist.families.linear.conjugate import bge, dag_wishart
+from brood_dist.families.linear.holes import gaussian_holes
+from brood_dist.families.linear.moments import (
+    Moments,
+    Units,
+    moments_of,
+    own_units,
+    standard_units,
+    warn_of_collinearity,
+)
+from brood_dist.families.linear.noise_floor import unit_shrinkage
+from brood_dist.families.linear.score import GaussianScore
+from brood_dist.options.reading import as_names
+from brood_dist.options.settings import Settings
+from brood_dist.score.local import Score
+
+
+class LinearDesign(Design):
+    def __init__(self, table: Table, score: str, is_named: bool) -> None:
+        super().__init__(table, score, is_named)
+        self.values, self.treatments = treated(table, self._kinds(table))
+        warn_of_levels(self.values, self.names, self.treatments, hints=not is_named)
+        self._prior, self._summary = dag_wishart if score == "dag-wishart" else bge, None
+        if table.covariance:
+            self.rows, matrix = table.covariance.rows or 0, table.covariance.matrix.to_numpy()
+            self._summary = Moments(self.rows, np.zeros(len(matrix)), (self.rows - 1) * matrix)
+        levels = [self._levels(node) for node in range(len(self.names))]
+        self._columns = columns_for(self.values, self.weights.counts[0], self.treatments, levels)
+        self._widths = np.diff(self._columns.column_start)
+
+    @staticmethod
+    def suits(table: Table) -> bool:
+        return len(number_columns(table)) == table.frame.shape[1]
+
+    def _kinds(self, table: Table) -> dict[str, str]:
+        kinds, declared = column_kinds(table), as_names(table.reading.categorical)
+        for name, kind in kinds.items():
+            if (
+                kind == CATEGORY
+                and name not in declared
+                and infer_dtype(table.frame[name]) == "boolean"
+            ):
+                kinds[name] = NUMBER
+        labels = [name for name, kind in kinds.items() if kind == CATEGORY]
+        refuse(
+            labels, f"hold text or categories, which score {self.score!r} cannot use", "use 'mixed'"
+        )
+        return kinds
+
+    def _levels(self, node: int) -> Floats:
+        """[level, column of the node's block]. A number has no levels, and one column."""
+        return np.zeros((0, 1))
+
+    def _of_nodes(self, by_column: GaussianScore) -> Score:
+        return by_column
+
+    def settled(self, settings: Settings) -> Settings:
+        nodes = len(self.names)
+        alpha_w = settings.alpha_w or nodes + settings.alpha_mu + 1
+        if not alpha_w > nodes + 1:
+            raise InputError(f"alpha_w must exceed the number of variables plus one, {nodes + 1}")
+        return replace(settings, alpha_w=alpha_w) if self._prior is bge else settings
+
+    def width(self) -> int:
+        return int(self._widths.sum())
+
+    def entry_work(self) -> float:
+        """A block is eliminated, with those before it, in one of 2^place subsets."""
+        widths = self._widths[:64]
+        return float((widths * widths.cumsum() ** 2 / 2.0 ** (np.arange(len(widths)) + 3)).sum())
+
+    def correlation(self) -> Floats | None:
+        if self._summary:
+            return self._summary.correlation()
+        if self._widths.max() > 1:
+            return None
+        values, weights = self._columns.matrix(self.values), self.weights.counts[0]
+        return moments_of(values, standard_units(values, weights), weights).correlation()
+
+    def scoring(self, settings: Settings) -> Scoring:
+        columns, filled = self._columns, self.first_completion()
+        first = self._columns.column_start[:-1]
+        observed = columns.matrix(self.values)
+        completed = columns.matrix(filled) if self.has_holes else observed
+        units, moments = self._in_units(observed, completed, settings.standardize)
+        prior = self._prior(settings, len(self.names), self.width())
+        by_column = prior.score(moments, self.weights.group.repeat(self._widths))
+        warn_of_collinearity(moments[0], np.array(self.names, object).repeat(self._widths).tolist())
+        coding = columns._asdict() | {"shape": by_column.power} | _means(moments, prior.mean_weight)
+        coding["origin"] = units.origin + units.shift * units.size
+        scoring = Scoring(self._of_nodes(by_column), units.size[first], coding)
+        if not self.has_holes:
+            return scoring
+        holes = gaussian_holes(
+            units.scored(observed), columns, self.weights, prior, by_column.power
+        )
+        numbers = (units.scored(completed) - holes.offset)[:, first]
+        cells = np.where(np.diff(columns.level_start), filled, numbers)[self.absent]
+        return scoring._replace(holes=holes, first_cells=cells)
+
+    def _in_units(
+        self, observed: Floats, completed: Floats, standardize: str | bool
+    ) -> tuple[Units, list[Moments]]:
+        """The units, and each group's moments in them. Levels keep the units that they have."""
+        units, counts = own_units(self.width()), self.weights.counts
+        has_levels: Bools = (np.diff(self._columns.level_start) > 0).repeat(self._widths)
+        if self._summary:
+            if standardize:
+                units = units._replace(
+                    size=np.sqrt(np.diag(self._summary.scatter) / (self.rows - 1))
+                )
+            moments = [self._summary.over(units.size)]
+        else:
+            if standardize:
+                units = Units(*np.where(has_levels, units, standard_units(observed, counts[0])))
+            moments = [moments_of(completed, units, weights) for weights in counts]
+        if standardize != "auto":
+            return units, moments
+        finer = np.where(has_levels, 1.0, self._shrinkage(moments, observed, units))
+        units = Units(units.origin, units.size * finer, units.shift / finer)
+        return units, [each.over(finer) for each in moments]
+
+    def _shrinkage(self, moments: list[Moments], observed: Floats, units: Units) -> Floats:
+        """Each column's, from the complete rows among those that it is scored on."""
+        group, complete = self.weights.group.repeat(self._widths), ~np.isnan(observed.sum(axis=1))
+        shrinkage = np.ones(len(group))
+        for index, (whole, weights) in enumerate(zip(moments, self.weights.counts, strict=True)):
+            seen = whole if complete.all() else moments_of(observed, units, weights * complete)
+            shrinkage[group == index] = unit_shrinkage(seen, whole.rows)[group == index]
+        return shrinkage
+
+
+def _means(moments: list[Moments], mean_weight: float) -> Arrays:
+    """Each group's posterior mean of the columns, and the rows that it is worth."""
+    rows, means = np.array([m.rows for m in moments]), np.array([m.means for m in moments])
+    if mean_weight == 0:
+        return {"mean": means, "mean_weight": np.full(len(rows), np.inf)}
+    worth = rows + mean_weight
+    return {"mean": means * (rows / worth)[:, None], "mean_weight": worth}

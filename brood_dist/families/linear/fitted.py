@@ -1,0 +1,97 @@
+"""What a Gaussian run says beyond its graphs."""
+
+import functools
+import json
+
+import numpy as np
+from numpy.random import Generator
+
+from brood_dist.arrays import Floats, Ints
+from brood_dist.data.table.treatment import CATEGORY
+from brood_dist.draws import spread_out
+from brood_dist.errors import InputError
+from brood_dist.families.fitted import EXPORTED_DRAWS, Export, Fitted, Laws, Parents
+from brood_dist.families.linear.coding import Coding
+from brood_dist.families.linear.laws import GaussianLaws
+from brood_dist.families.linear.regressions import Batch, batches, draw_regressions, path_sums
+
+_FAMILIES_IN_ALL_DRAWS, _FEWEST_DRAWS = 120_000, 400
+
+
+class FittedGaussian(Fitted):
+    @functools.cached_property
+    def _coding(self) -> Coding:
+        return Coding(self.run, self.treatments)
+
+    def coefficients(self) -> tuple[Ints, Ints, Floats]:
+        coding, rng, found = self._coding, np.random.default_rng(0), []
+        node_of = np.arange(len(self.names)).repeat(np.diff(coding.start))
+        is_number = np.array([treatment.kind != CATEGORY for treatment in self.treatments])[node_of]
+        run = spread_out(self.run, max(_FEWEST_DRAWS, _FAMILIES_IN_ALL_DRAWS // len(self.names)))
+        for batch in batches(run, coding):
+            draw, column = np.nonzero((batch.parents[:, :, 0] >= 0) & is_number)
+            slopes = draw_regressions(coding, batch, draw, column, rng).slopes
+            parents = batch.parents[draw, column]
+            family, slot = np.nonzero((parents >= 0) & is_number[parents])
+            ends = node_of[parents[family, slot]], node_of[column[family]]
+            found.append((*ends, slopes[family, slot]))
+        parent, child, slope = map(np.concatenate, zip(*found, strict=True))
+        unit = coding.constants["unit"]
+        return parent, child, slope * unit[child] / unit[parent]
+
+    def effects(self, cause: int, outcome: int, rng: Generator) -> tuple[Floats, dict[str, str]]:
+        coding, names = self._coding, self.names
+        if self.treatments[outcome].kind == CATEGORY:
+            raise InputError(f"the outcome must be a number, and {names[outcome]!r} is a category")
+        if (levels := len(coding.columns.levels_of(cause))) > 2:
+            raise InputError(
+                f"the cause must be a number or have two levels, and {names[cause]!r} has {levels}"
+            )
+        source, target = coding.start[[cause, outcome]]
+        sums = [
+            path_sums(coding, batch, source, target, rng) for batch in batches(self.run, coding)
+        ]
+        said = {"contrast": " against ".join(self.treatments[cause].levels[::-1])} if levels else {}
+        return np.concatenate(sums) * (coding.step(cause) / coding.step(outcome)), said
+
+    def laws(self, free: int, rng: Generator) -> Laws:
+        return GaussianLaws(self.run, self._coding, free, rng)
+
+    def cells_in_data_units(self, node: int, cells: Floats) -> Floats:
+        offset = self._coding.constants["holes_offset"][self._coding.start[node]]
+        return self._coding.in_data_units(node, cells + offset)
+
+    def export(self, ending: str, parents: Parents, arcs: list[tuple[str, str]]) -> Export:
+        """The JSON of pgmpy's LinearGaussianBayesianNetwork, in units after `log` or `ranks`."""
+        if ending != ".json" or any(treatment.kind == CATEGORY for treatment in self.treatments):
+            return super().export(ending, parents, arcs)
+        coding, names, families = self._coding, self.names, [list(own) for own in parents]
+        unit, origin, cpds = coding.constants["unit"], coding.constants["origin"], {}
+        sums, count = [np.zeros(len(own) + 2) for own in families], 0
+        for batch in batches(spread_out(self.run, EXPORTED_DRAWS), coding):
+            count += len(batch.matrices)
+            for node, own in enumerate(families):
+                sums[node] += _regression_sums(coding, batch, node, own)
+        for node, own in enumerate(families):
+            variance, intercept, *scored = sums[node] / count
+            slopes, labels = np.array(scored) * unit[node] / unit[own], [names[p] for p in own]
+            intercept = origin[node] + intercept * unit[node] - slopes @ origin[own]
+            terms = zip(["(Intercept)", *labels], [intercept, *slopes], strict=True)
+            cpds[names[node]] = {
+                "coefficients": {name: [float(value)] for name, value in terms},
+                "variance": [variance * unit[node] ** 2],
+                "parents": labels,
+            }
+        return Export(json.dumps({"nodes": names, "arcs": arcs, "cpds": cpds}, indent=1), [])
+
+
+def _regression_sums(coding: Coding, batch: Batch, node: int, parents: list[int]) -> Floats:
+    """The variance, the intercept and the slopes, summed over the batch's completions."""
+    group = coding.constants["score_group"][node]
+    matrices, means = batch.matrices[:, group], batch.means[:, group]
+    crossing = matrices[:, parents, node]
+    slopes = np.linalg.solve(matrices[:, parents][:, :, parents], crossing[..., None])[..., 0]
+    residual = matrices[:, node, node] - (slopes * crossing).sum(axis=1)
+    variance = residual / (2 * coding.constants["shape"][group, len(parents)] - 2)
+    intercept = means[:, node] - (slopes * means[:, parents]).sum(axis=1)
+    return np.asarray(np.column_stack([variance, intercept, slopes]).sum(axis=0))

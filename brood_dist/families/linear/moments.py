@@ -1,0 +1,97 @@
+"""Means and scatter matrices: all that a Gaussian score needs from the rows."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack, solve_triangular
+
+from brood_dist.arrays import Floats, Ints
+from brood_dist.errors import listed, quoted, warn
+
+_CELLS_IN_A_PIECE = 1 << 22
+_EXACT = 1e-12  # the share of a column's variance that rounding may leave unexplained
+
+
+class Moments(NamedTuple):
+    rows: int
+    means: Floats
+    scatter: Floats
+
+    def correlation(self) -> Floats:
+        spread = np.sqrt(np.diag(self.scatter))
+        return np.asarray(self.scatter / spread / spread[:, None])
+
+    def over(self, sizes: Floats) -> "Moments":
+        """Of the columns divided by these."""
+        return Moments(self.rows, self.means / sizes, self.scatter / sizes / sizes[:, None])
+
+
+class Units(NamedTuple):
+    """A scored value is (value - origin) / size - shift."""
+
+    origin: Floats
+    size: Floats
+    shift: Floats
+
+    def scored(self, values: Floats) -> Floats:
+        return (values - self.origin) / self.size - self.shift
+
+
+def own_units(nodes: int) -> Units:
+    return Units(np.zeros(nodes), np.ones(nodes), np.zeros(nodes))
+
+
+def standard_units(values: Floats, weights: Ints) -> Units:
+    """Zero mean and unit variance. Moving into [0, 1] first keeps huge offsets and units exact."""
+    lowest, rows = values.min(axis=0), int(weights.sum())
+    if np.isnan(lowest).any():  # from each column's observed cells
+        seen = zip(values.T, ~np.isnan(values.T), strict=True)
+        return Units(*np.hstack([standard_units(c[kept, None], weights[kept]) for c, kept in seen]))
+    rough = Units(lowest, values.max(axis=0) - lowest, np.zeros(len(lowest)))
+    means = sum((w * piece).sum(axis=0) for piece, w in _pieces(values, rough, weights)) / rows
+    squares = sum((w * (p - means) ** 2).sum(axis=0) for p, w in _pieces(values, rough, weights))
+    spread = np.sqrt(squares / (rows - 1))
+    return Units(lowest, rough.size * spread, means / spread)
+
+
+def _pieces(values: Floats, units: Units, weights: Ints) -> Iterator[tuple[Floats, Floats]]:
+    """Scored rows that have any weight, and that as a column."""
+    step = max(1, _CELLS_IN_A_PIECE // values.shape[1])
+    for start in range(0, len(values), step):
+        # One layout, so that a frame and a file with the same numbers round alike.
+        piece = np.ascontiguousarray(values[start : start + step])
+        own = weights[start : start + step]
+        yield units.scored(piece if own.all() else piece[own > 0]), own[own > 0, None].astype(float)
+
+
+def moments_of(values: Floats, units: Units, weights: Ints) -> Moments:
+    rows, nodes = int(weights.sum()), values.shape[1]
+    means, scatter = np.zeros(nodes), np.zeros((nodes, nodes))
+    with np.errstate(over="ignore", invalid="ignore"):  # the score refuses what has overflowed
+        for piece, own in _pieces(values, units, weights):
+            means += (own * piece).sum(axis=0) / max(rows, 1)
+        for piece, own in _pieces(values, units, weights):
+            piece -= means
+            piece *= np.sqrt(own)
+            scatter += piece.T @ piece
+    return Moments(rows, means, scatter)
+
+
+def warn_of_collinearity(moments: Moments, names: Sequence[str]) -> None:
+    """With no more rows than columns some are always collinear, so only pairs are looked for."""
+    correlation, labels = moments.correlation(), np.array(names, object)
+    if moments.rows <= len(names):
+        groups = list(np.argwhere(np.triu(correlation**2 > 1 - _EXACT, 1)))
+    else:
+        factor, order, rank, _ = lapack.dpstrf(correlation, tol=_EXACT)
+        weights, order = solve_triangular(factor[:rank, :rank], factor[:rank, rank:]), order - 1
+        groups = [
+            np.sort([*order[:rank][np.abs(w) > 1e-5], node])
+            for node, w in zip(order[rank:], weights.T, strict=True)
+        ]
+    if sets := list(dict.fromkeys(f"({quoted(dict.fromkeys(labels[g]))})" for g in groups)):
+        warn(
+            f"these columns are exactly collinear: {listed(sets, 3)}. They can stand in for "
+            "each other, so their edges say little; consider dropping one of each set"
+        )

@@ -1,0 +1,106 @@
+"""The regressions behind a Gaussian run's graphs, at the level of its scored columns."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+from numpy.random import Generator
+
+from brood_dist.arrays import Bools, Floats, Ints, from_arrays, read_only
+from brood_dist.draws import pieces
+from brood_dist.families.linear.coding import Coding
+from brood_dist.families.linear.holes import GaussianHoles
+from brood_dist.families.linear.imputation import complete, new_completed
+
+_ENTRIES_IN_A_BATCH = 1 << 22
+
+
+class Batch(NamedTuple):
+    """Some draws of one chain. With missing cells, each draw has scale matrices of its own."""
+
+    parents: Ints  # [draw, column, slot]
+    matrices: Floats  # [1 or draw, group, column, column]
+    means: Floats  # [1 or draw, group, column]
+
+
+def batches(run: xr.DataTree, coding: Coding) -> Iterator[Batch]:
+    """Chain by chain."""
+    constants, chains = coding.constants, range(run["posterior"].sizes["chain"])
+    if "imputed" not in run["posterior"]:
+        most = _ENTRIES_IN_A_BATCH // int(np.diff(coding.start).max())
+        shared = constants["scale_matrix"][None], constants["mean"][None]
+        for chain in chains:
+            for piece in pieces(run, chain, most=most):
+                yield Batch(coding.column_graphs(piece), *shared)
+        return
+    stored = {n.removeprefix("holes_"): np.array(v) for n, v in constants.items() if "holes_" in n}
+    holes = read_only(from_arrays(GaussianHoles, {"levels": np.zeros((0, 1))} | stored))
+    step, done = max(1, _ENTRIES_IN_A_BATCH // holes.squares.size), new_completed(holes)
+    for chain in chains:
+        for graphs, cells in zip(pieces(run, chain), pieces(run, chain, "imputed"), strict=True):
+            for start in range(0, len(graphs), step):
+                found = []
+                for completion in cells[start : start + step]:
+                    complete(holes, completion.astype(float), done)
+                    found.append((done.matrices.copy(), done.means + holes.offset))
+                parents = coding.column_graphs(graphs[start : start + step])
+                yield Batch(parents, *map(np.array, zip(*found, strict=True)))
+
+
+class Regressions(NamedTuple):
+    slopes: Floats  # [family, slot]
+    spreads: Floats  # [family]: of the noise
+    intercepts: Floats
+
+
+def draw_regressions(
+    coding: Coding, batch: Batch, draws: Ints, columns: Ints, rng: Generator
+) -> Regressions:
+    """From the normal-inverse-gamma posterior of these columns in these draws."""
+    families = np.column_stack([columns, batch.parents[draws, columns]])
+    groups = coding.constants["score_group"].repeat(np.diff(coding.start))[columns]
+    slopes = np.zeros((len(families), families.shape[1] - 1))
+    spreads = np.zeros(len(families))
+    sizes = (families[:, 1:] >= 0).sum(axis=1)
+    for size in np.unique(sizes):
+        chosen = sizes == size
+        members, group = np.roll(families[chosen, : size + 1], -1, axis=1), groups[chosen]
+        place = (draws[chosen] % len(batch.matrices))[:, None, None], group[:, None, None]
+        factor = np.linalg.cholesky(batch.matrices[*place, members[:, :, None], members[:, None]])
+        spread = spreads[chosen] = factor[:, -1, -1] / np.sqrt(
+            2 * rng.gamma(coding.constants["shape"][group, size])
+        )
+        whitened = factor[:, -1, :-1] + spread[:, None] * rng.standard_normal((len(members), size))
+        slopes[chosen, :size] = np.linalg.solve(factor[:, :-1, :-1].mT, whitened[..., None])[..., 0]
+    means = batch.means[(draws % len(batch.means))[:, None], groups[:, None], families]
+    weights = coding.constants["mean_weight"][groups]
+    # From a generator of their own, so that the slopes are the same with them and without.
+    shifts = spreads * rng.spawn(1)[0].standard_normal(len(families)) / np.sqrt(weights)
+    return Regressions(slopes, spreads, means[:, 0] - (slopes * means[:, 1:]).sum(axis=1) + shifts)
+
+
+def _reached(starts: Ints, ends: Ints, origins: Bools) -> Bools:
+    reached = origins.copy()
+    while (new := reached[starts] & ~reached[ends]).any():
+        reached[ends[new]] = True
+    return reached
+
+
+def path_sums(coding: Coding, batch: Batch, source: int, target: int, rng: Generator) -> Floats:
+    """Total effects. Columns of all the draws are numbered draw * p + column, as one graph."""
+    parents = batch.parents
+    draws, nodes, _ = parents.shape
+    draw, child, slot = np.nonzero(parents >= 0)
+    tails, heads = draw * nodes + parents[draw, child, slot], draw * nodes + child
+    is_source, is_target = (np.arange(draws * nodes) % nodes == end for end in (source, target))
+    on_path = _reached(tails, heads, is_source)[tails] & _reached(heads, tails, is_target)[heads]
+    regressed, row = np.unique(heads[on_path], return_inverse=True)
+    weights = draw_regressions(coding, batch, *np.divmod(regressed, nodes), rng).slopes[
+        row, slot[on_path]
+    ]
+    total, arriving = np.zeros(draws * nodes), is_source.astype(float)
+    while arriving.any():  # paths one edge longer each time
+        arriving = np.bincount(heads[on_path], weights * arriving[tails[on_path]], draws * nodes)
+        total += arriving
+    return total[is_target]

@@ -1,1 +1,0 @@
-"""Gibbs steps for missing cells, given the graph."""

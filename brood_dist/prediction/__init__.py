@@ -1,1 +1,0 @@
-"""Predictions and predictive densities for new rows."""

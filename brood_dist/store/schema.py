@@ -1,0 +1,62 @@
+"""The fields of every checkpoint. They are checked as they are written, and as they are read.
+
+A group of arrays is declared as bundles of fields. It has its first bundle, and each other one
+wholly or not at all. To change one is to change the format: see migrations.py.
+"""
+
+from collections.abc import Mapping, Sequence
+
+from brood_dist.errors import StoreError, quoted
+from brood_dist.families.family import family_of
+from brood_dist.options.settings import Settings
+from brood_dist.store.records import Record
+
+Schema = Mapping[str, Sequence[str]]
+
+_JOB = {
+    "format": ["version identity"],
+    "run": ["names settings"],
+    "data": ["units treatments first_cells may_turn_exact source"],
+    "prior": ["log_size log_edge required n_required n_given"],
+    "start": ["", "preference"],
+}
+_TUNING = [
+    "window frozen",
+    """rounds rounds_done work_done phase best_score frequency slowness jumps gaps watched
+    completions trips has_refused_ladder has_defied_ladder cores likely betas thin slow sweeps roomy
+    pardons given""",
+    "members",  # the paper's kernels
+]
+_STATE = [
+    "generators draws",
+    "times parents n_parents on_rung leg parity search_score",
+    "cells clock pending_trips",  # with missing cells, or over DAGs
+    "live_times live_parents live_n_parents live_on_rung live_leg live_parity",  # beside a ladder
+    "order",  # the paper's kernels
+    "base is_rebuilt toggles",
+]
+
+
+def checked_job(job: Record, store: str) -> Record:
+    _check(job, _JOB, store)
+    family = family_of(Settings.from_json(job["run"]["settings"].item()).score)
+    parts = {name: ["", part.fields] for name, part in family.parts.items()}
+    others = {name: [""] for name in job if name not in _JOB}
+    _check(job, others | parts | {"coding": ["", family.coding, "cell_row cell_node"]}, store)
+    return job
+
+
+def checked_chains(record: Record, store: str) -> Record:
+    """Of warm-up, or of one chain's state."""
+    _check(record, {name: _TUNING if name == "tuning" else _STATE for name in record}, store)
+    return record
+
+
+def _check(record: Record, schema: Schema, store: str) -> None:
+    for group, bundles in schema.items():
+        held, (first, *others) = set(record.get(group, {})), (set(b.split()) for b in bundles)
+        if odd := held ^ first.union(*(bundle for bundle in others if bundle & held)):
+            raise StoreError(
+                f"{store} does not fit this brood-dist's format: in {group!r} of a checkpoint, "
+                f"these fields are unknown or missing: {quoted(sorted(odd))}"
+            )

@@ -1,0 +1,73 @@
+"""Write the archive of stopped runs for the format version of the brood_dist on the path.
+
+python -P tests/store/write_fixtures.py tests/store/version_N_stopped.zip
+
+Run it once, when a version is released. Each run has its data beside it, and the draws that it
+would have made. It uses the public interface alone, so that it also runs on earlier releases.
+"""
+
+import json
+import shutil
+import sys
+import tempfile
+import warnings
+from contextlib import suppress
+from pathlib import Path
+from unittest.mock import patch
+
+import numpy as np
+import pandas as pd
+
+import brood_dist as bd
+from brood_dist.chains.collapsed import CollapsedSampler
+from brood_dist.store.writer import RunWriter
+
+SHORT = {"chains": 2, "draws": 12, "tune": 40, "thin": 3, "seed": 1, "kernel": "collapsed"}
+RUNS = {  # which columns are binned, whether cells are missing, and the options
+    "mixed": (["x1"], False, {"interventions": {"x2": list(range(10))}}),
+    "mixed_holes_dags": (["x1"], True, {"prior_over": "dags", "tempering": True}),
+    "holes": ([], True, {"score": "dag-wishart"}),
+    "bdeu_lags": (["x0", "x1", "x2", "x3"], False, {"lags": 1}),
+    "lags_dags": ([], False, {"lags": 1, "prior_over": "dags", "tempering": True}),
+}
+STOPS = {"in_warmup": ("commit_warmup", 3), "in_sampling": ("commit_block", 3)}
+
+
+def table(binned, has_holes):
+    data = bd.simulate(4, 40, degree=1.5, seed=3).data.round(3)
+    for name in binned:
+        data[name] = pd.qcut(data[name], 3, labels=False).map("abc".__getitem__)
+    return data.mask(np.eye(40, 4, dtype=bool) & has_holes)
+
+
+def stopping(method, after):
+    real, calls = getattr(RunWriter, method), iter(range(after))
+
+    def stop(*arguments):
+        next(calls)
+        real(*arguments)
+
+    return patch.object(RunWriter, method, stop)
+
+
+def main(archive):
+    folder = Path(tempfile.mkdtemp())
+    for name, (binned, has_holes, options) in RUNS.items():
+        table(binned, has_holes).to_csv(data := folder / f"{name}.csv", index=False)
+        (folder / f"{name}.json").write_text(json.dumps(options := SHORT | options))
+        whole = bd.sample(data, **options)
+        draws = {f"{g}/{v}": whole[g][v] for g in ("posterior", "sample_stats") for v in whole[g]}
+        np.savez(folder / f"{name}.npz", **draws)
+        for stop, (method, after) in STOPS.items():
+            with stopping(method, after), suppress(StopIteration):
+                bd.sample(data, store=folder / f"{name}.{stop}.zarr", workers=1, **options)
+    shutil.make_archive(archive.removesuffix(".zip"), "zip", folder)
+    shutil.rmtree(folder)
+
+
+if __name__ == "__main__":
+    with (
+        warnings.catch_warnings(action="ignore"),
+        patch.object(CollapsedSampler, "block_size", lambda *_: 5),
+    ):
+        main(sys.argv[1])
