@@ -1,6 +1,7 @@
 import io
 import os
 import pty
+import re
 import subprocess
 
 import nbformat
@@ -45,7 +46,11 @@ def test_a_short_run_ends_with_a_warning(capfd, data_file, tmp_path):
 
 def test_demo_recovers_its_network(capfd):
     status, output, _ = command(capfd, "demo")
-    assert status == 0 and "Converged" in output and "true edges" in output
+    assert status == 0 and "Converged" in output
+    counts = r"Of (\d+) true edges, (\d+) were .* 0.5, (\d+) of them .* False links: (\d+)"
+    true, linked, directed, false = map(int, re.search(counts, output).groups())
+    assert true == bd.simulate(30, 500, seed=1).truth.sum(axis=None)
+    assert linked >= 0.95 * true and directed >= 0.8 * true and false <= 0.1 * true
 
 
 @pytest.mark.parametrize(

@@ -1,9 +1,13 @@
 import inspect
+import re
 
 import brood_dist as bd
 from brood_dist.options.catalogue import SAMPLE_OPTIONS
 from brood_dist.options.declaration import Group
 from tests.helpers import command
+
+FLAG, PARAMETER = r"^  (?:-\w, )?--([\w-]+)", r"^(\w+) :"
+BESIDES = {"help", "log_columns", "ranks_columns"}
 
 
 def test_the_signature_has_the_declared_options_and_defaults():
@@ -16,13 +20,10 @@ def test_the_signature_has_the_declared_options_and_defaults():
 
 def test_help_and_docstring_show_every_option_in_its_group(capfd):
     text = command(capfd, "sample", "--help")[1]
-    for shown, spelled in ((text, "--{}"), (bd.sample.__doc__, "\n{} :")):
-        starts = [shown.index(f"{group.value}{':' if shown is text else '**'}") for group in Group]
+    for shown, heading, entry in ((text, "{}:", FLAG), (bd.sample.__doc__, "**{}**", PARAMETER)):
+        starts = [shown.index(heading.format(group.value)) for group in Group]
         assert starts == sorted(starts)
-        sections = dict(zip(Group, map(slice, starts, [*starts[1:], None]), strict=True))
-        for option in SAMPLE_OPTIONS:
-            name = option.name.replace("_", "-").replace("store", "output")
-            assert (
-                spelled.format(name if shown is text else option.name)
-                in shown[sections[option.group]]
-            )
+        for group, section in zip(Group, map(slice, starts, [*starts[1:], None]), strict=True):
+            found = {name.replace("-", "_") for name in re.findall(entry, shown[section], re.M)}
+            found = {"store" if name == "output" else name for name in found - BESIDES}
+            assert found == {option.name for option in SAMPLE_OPTIONS if option.group is group}

@@ -22,13 +22,17 @@ DATA, SHORT = weak_data(4, 30, seed=0), {"chains": 2, "draws": 6}
 
 @pytest.fixture
 def proxy(bucket, monkeypatch):
-    """`proxy.fault(method, path)` gives a status to answer with, and whether to act first."""
+    """`proxy.fault(method, path)` gives a status to answer with, and whether to act first.
+
+    `proxy.fired` lists the statuses that were so given.
+    """
     target = os.environ["AWS_ENDPOINT_URL"].removeprefix("http://")
 
     class Handler(BaseHTTPRequestHandler):
         def forward(self):
             body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
             status, is_applied = server.fault(self.command, self.path) or (None, True)
+            server.fired += [status] * bool(status)
             headers, content = [("Content-Length", "0")], b""
             if is_applied:
                 connection = http.client.HTTPConnection(target)
@@ -45,7 +49,7 @@ def proxy(bucket, monkeypatch):
         do_GET = do_PUT = do_POST = do_DELETE = do_HEAD = forward
 
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.fault = lambda *_: None
+        server.fault, server.fired = lambda *_: None, []
         threading.Thread(target=server.serve_forever, daemon=True).start()
         monkeypatch.setenv("AWS_ENDPOINT_URL", f"http://127.0.0.1:{server.server_port}")
         yield server
@@ -56,6 +60,7 @@ def test_retries_outlast_the_librarys_ten(bucket, proxy):
     failures = iter([(503, False)] * 12)
     proxy.fault = lambda method, path: next(failures, None) if "/parents/c/" in path else None
     assert_same_draws(sample(DATA, store=f"{bucket}/run", **SHORT), sample(DATA, **SHORT))
+    assert proxy.fired == [503] * 12
 
 
 def test_a_heartbeat_that_is_applied_and_answered_with_an_error(bucket, proxy):
@@ -65,7 +70,7 @@ def test_a_heartbeat_that_is_applied_and_answered_with_an_error(bucket, proxy):
     for _ in range(3):
         lease._renew()
     lease.release()
-    assert next(failures, "used up") == "used up" and Location(f"{bucket}/run").keys() == []
+    assert proxy.fired == [500, 500] and Location(f"{bucket}/run").keys() == []
 
 
 def test_a_refused_read_is_named(bucket, proxy):
@@ -73,6 +78,7 @@ def test_a_refused_read_is_named(bucket, proxy):
     proxy.fault = lambda method, path: "/parents/c/" in path and (403, False)
     with pytest.raises(bd.BroodError, match=r"cannot read posterior/parents/c/0/0/0/0 in s3://"):
         bd.edge_probabilities(run)
+    assert set(proxy.fired) == {403}
 
 
 def test_an_address_is_taken_as_it_is_written(bucket):
@@ -85,12 +91,16 @@ def test_an_address_is_taken_as_it_is_written(bucket):
 
 
 def test_without_flock_a_live_writer_blocks_and_a_dead_one_does_not(tmp_path, monkeypatch):
-    def unsupported(*_):
+    tries = []
+
+    def unsupported(*arguments):
+        tries.append(arguments)
         raise OSError(errno.ENOSYS, "Function not implemented")
 
     monkeypatch.setattr(fcntl, "flock", unsupported)
     expected = sample(DATA, store=tmp_path, **SHORT).load()
     holder = RunWriter(Location(tmp_path), lease_seconds=2)
+    assert len(tries) == 2 and isinstance(holder._lock, locks.Lease)
     with pytest.raises(bd.BroodError, match="another process is writing"):
         RunWriter(Location(tmp_path), lease_seconds=2)
     holder.close()

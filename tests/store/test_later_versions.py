@@ -1,5 +1,6 @@
 """Stores of format versions 2 and 3 open whole and go on. Never write their archives again."""
 
+import json
 import shutil
 from pathlib import Path
 
@@ -8,30 +9,93 @@ import pandas as pd
 import pytest
 
 import brood_dist as bd
-from tests.helpers import resume
+from brood_dist.arrays import from_arrays, to_arrays
+from brood_dist.chains.job import Job
+from brood_dist.store.location import Location
+from brood_dist.store.migrations import upgraded_tuning
+from brood_dist.store.reader import read_job
+from brood_dist.warmup.tuning import Tuning
+from tests import naive
+from tests.helpers import assert_close_to, indicators, resume, sample
+
+STOPPED = ["mixed", "mixed_holes_dags", "holes", "bdeu_lags", "lags_dags"]
+versions = pytest.mark.parametrize("version", [2, 3])
 
 
+def unpacked(folder, archive, name):
+    shutil.unpack_archive(Path(__file__).with_name(f"version_{archive}.zip"), folder)
+    return folder / f"{name}.zarr"
+
+
+def assert_holds(run, written, draws):
+    with np.load(written) as arrays:
+        assert len(arrays) >= 4
+        for path, values in arrays.items():
+            np.testing.assert_array_equal(run[path][:, :draws], values[:, :draws], err_msg=path)
+
+
+def assert_goes_on_with_its_own_model(run, store):
+    """The last draws are DAGs, and their lp is what the old job's arrays give by the definition."""
+    parents, position = run.posterior["parents"].values[:, -1], run.posterior.position.values[:, -1]
+    assert (np.take_along_axis(position[:, None], parents.clip(0), 2) < position[..., None])[
+        parents >= 0
+    ].all()
+    assert np.isfinite(run.sample_stats.lp).all()
+    with np.load(store / "checkpoint/job.npz") as job:
+        if "gaussian/matrices" not in job or "imputed" in run.posterior or "space" in run.posterior:
+            return
+        for graph, lp in zip(parents, run.sample_stats.lp.values[:, -1], strict=True):
+            assert naive.stored_log_weight(job, graph) == pytest.approx(lp)
+
+
+@versions
 @pytest.mark.parametrize(
     "name", ["tempered", "mixed_holes", "bdeu_holes_dags", "exact_lags", "paper"]
 )
-@pytest.mark.parametrize("version", [2, 3])
 def test_it_opens_whole_predicts_and_can_be_extended(tmp_path, version, name):
-    shutil.unpack_archive(Path(__file__).with_name(f"version_{version}.zip"), tmp_path)
-    store = tmp_path / f"{name}.zarr"
+    store = unpacked(tmp_path, version, name)
     opened, extended = bd.load(store).load(), resume(store, draws=15)
-    assert extended.posterior.sizes["draw"] == 15 and np.isfinite(extended.sample_stats.lp).all()
-    with np.load(store.with_suffix(".npz")) as written:
-        for path, values in written.items():
-            np.testing.assert_array_equal(opened[path], values, err_msg=path)
-            np.testing.assert_array_equal(extended[path][:, :10], values, err_msg=path)
+    assert (opened.posterior.sizes["draw"], extended.posterior.sizes["draw"]) == (10, 15)
+    for run in (opened, extended):
+        assert_holds(run, store.with_suffix(".npz"), 10)
+    assert_goes_on_with_its_own_model(extended, store)
     assert bd.predict(opened, pd.DataFrame({"v1": [np.nan]}), "v0").notna().all(axis=None)
 
 
-@pytest.mark.parametrize("version", [2, 3])
+@versions
 @pytest.mark.parametrize("name", ["after_search", "in_warmup", "tempered", "bdeu_holes"])
 def test_one_that_stopped_in_warm_up_resumes(tmp_path, version, name):
-    shutil.unpack_archive(Path(__file__).with_name(f"version_{version}_unfinished.zip"), tmp_path)
-    store = tmp_path / f"{name}.zarr"
+    store = unpacked(tmp_path, f"{version}_unfinished", name)
     assert bd.load(store).posterior.sizes["draw"] == 0
     run = resume(store)
-    assert run.posterior.sizes["draw"] == 10 and np.isfinite(run.sample_stats.lp).all()
+    assert (run.posterior.sizes["draw"], run.attrs["tune"]) == (10, 40)
+    assert ("betas" in run.attrs) == (name == "tempered")
+    assert_goes_on_with_its_own_model(run, store)
+
+
+@versions
+@pytest.mark.parametrize("name", STOPPED)
+@pytest.mark.parametrize("stop", ["in_warmup", "in_sampling"])
+def test_every_stored_field_is_taken_up_and_the_draws_stay(tmp_path, version, name, stop):
+    store = unpacked(tmp_path, f"{version}_stopped", f"{name}.{stop}")
+    location = Location(store)
+    old_job, old_tuning = (location.get_record(f"checkpoint/{n}.npz") for n in ("job", "warmup"))
+    tuning = to_arrays(from_arrays(Tuning, upgraded_tuning(old_tuning["tuning"])))
+    taken_up = Job.from_record(read_job(location)).to_record() | {"tuning": tuning}
+    for group, arrays in (old_job | {"format": {}, "tuning": old_tuning["tuning"]}).items():
+        for field in arrays.keys() - {"modes", "shortfalls", "groups"}:
+            np.testing.assert_array_equal(taken_up[group][field], arrays[field], err_msg=field)
+    kept = bd.load(store).posterior.sizes["draw"]
+    assert kept == {"in_warmup": 0, "in_sampling": 5}[stop]
+    assert_holds(resume(store), tmp_path / f"{name}.npz", kept)
+
+
+@pytest.mark.parametrize("version", [2, pytest.param(3, marks=pytest.mark.thorough)])
+@pytest.mark.parametrize("name", STOPPED)
+def test_its_further_draws_are_from_the_posterior_of_its_data(tmp_path, version, name):
+    run = resume(unpacked(tmp_path, f"{version}_stopped", f"{name}.in_warmup"), draws=1000)
+    options = json.loads((tmp_path / f"{name}.json").read_text()) | {"tempering": False, "seed": 2}
+    afresh = sample(
+        tmp_path / f"{name}.csv", **options | {"draws": 8000, "thin": 1 if "holes" in name else 3}
+    )
+    assert_close_to(indicators(run), indicators(afresh).mean(axis=(2, 3)))

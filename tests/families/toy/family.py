@@ -1,0 +1,72 @@
+"""A family gains the squared correlation of each of its parents, times the rows."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from brood_dist.data.table.columns import column_kinds, treated
+from brood_dist.families.design import Design, Scoring
+from brood_dist.families.family import Family, Part
+
+SHARPNESS = 1.0
+
+
+class ToyScore(NamedTuple):
+    gains: np.ndarray  # [child, parent]
+    group: np.ndarray
+    rows: int
+    entry_cost: float = 1.0
+
+    def affinity(self):
+        return self.gains / self.rows
+
+    def scorer(self, most_parents, most_free):
+        return ToyScorer(self.gains, np.zeros(1))
+
+
+class ToyScorer(NamedTuple):
+    gains: np.ndarray
+    loaded: np.ndarray
+
+
+def load_family(scorer, node, parents):
+    scorer.loaded[0] = 0.0
+    for parent in parents:
+        scorer.loaded[0] += SHARPNESS * scorer.gains[node, parent]
+    return scorer.loaded[0]
+
+
+def score_change(scorer, node, parents, slot, added):
+    lost = scorer.gains[node, parents[slot]] if slot >= 0 else 0.0
+    return scorer.loaded[0] + SHARPNESS * (
+        (scorer.gains[node, added] if added >= 0 else 0.0) - lost
+    )
+
+
+def score_additions(scorer, node, parents, out):
+    for other in range(len(out)):
+        out[other] = scorer.loaded[0] + SHARPNESS * scorer.gains[node, other]
+
+
+def score_subsets(scorer, node, members, n_fixed, out):
+    for mask in range(len(out)):
+        out[mask] = 0.0
+        for slot in range(len(members)):
+            if slot < n_fixed or mask >> (slot - n_fixed) & 1:
+                out[mask] += SHARPNESS * scorer.gains[node, members[slot]]
+
+
+class ToyDesign(Design):
+    def __init__(self, table, score, is_named):
+        super().__init__(table, score, is_named)
+        self.values, self.treatments = treated(table, column_kinds(table))
+
+    def entry_work(self):
+        return 1.0
+
+    def scoring(self, settings):
+        score = ToyScore(self.rows * np.corrcoef(self.values.T) ** 2, self.weights.group, self.rows)
+        return Scoring(score, np.ones(len(self.names)), {})
+
+
+FAMILY = Family(ToyDesign, {"toy": Part(ToyScore, "gains group rows entry_cost")})

@@ -1,0 +1,287 @@
+"""Every pair of options, under every score, gives the truth or is refused.
+
+A new score joins by a line in SCORES, an option by a line in OPTIONS, and a result by a function
+under `@check`. What is refused is listed in REFUSED, and what is still wrong in WRONG.
+"""
+
+import functools
+import itertools
+
+import numpy as np
+import pandas as pd
+import pytest
+from arviz_stats.base import array_stats
+
+import brood_dist as bd
+from tests.helpers import sample
+from tests.world import LEVELS, NODES, SLOPES, World
+
+SCORES = {"bge": "", "dag-wishart": "", "bdeu": "abcde", "mixed": "a"}  # with their categories
+OPTIONS = {
+    "holes": {},
+    "lags": {"lags": 1, "series": "who"},
+    "interventions": {"interventions": "set"},
+    "knowledge": {"knowledge": {"tiers": [["a", "b"], ["c", "e"], ["d"]]}},
+    "log": {"log": ["d"]},
+    "ranks": {"ranks": ["b"]},
+    "dags": {"prior_over": "dags"},
+}
+
+# (the score and the options that a case must have or -lack, the checks or "" for all, the message)
+REFUSED = [
+    ("bdeu log", "", "log applies to numbers, and these are categories: 'd'"),
+    ("bdeu ranks", "", "ranks applies to numbers, and these are categories: 'b'"),
+    ("bdeu", "effect effect_through_the_past", "score 'bdeu' has no causal effects"),
+    ("holes lags", "imputed", "rows were dropped"),
+]
+# The same, with the reason. Each must fail, so a line goes as soon as its fault is mended.
+WRONG = [
+    ("lags", "effect_through_the_past ancestors_through_the_past", "the past is not unrolled"),
+    ("lags", "predict_past_a_hole", "a hole is not filtered"),
+    ("lags knowledge", "knowledge_of_the_past", "knowledge does not cover lagged copies"),
+    ("interventions", "predict_in_a_set_row", "new rows are taken to be observed"),
+    ("mixed interventions", "predict_from_nothing", "set rows count in a level's frequency"),
+    ("mixed holes", "imputed", "missing levels get the weights of a Gaussian"),
+    (
+        "dag-wishart holes -lags",
+        "edges predict log_predictive imputed",
+        "its means are of seen cells",
+    ),
+    ("dag-wishart holes -lags -knowledge", "effect", "its means are of seen cells"),
+    ("ranks holes -lags", "effect", "ranks are among the cells that were seen"),
+]
+
+SUBJECTS, STEPS = 100, 100
+
+
+def error_of(parameters):
+    """4.5 errors of a law's estimate, in units of its spread. Half the rows go into any law."""
+    return 4.5 * np.sqrt(parameters / (SUBJECTS * STEPS / 2))
+
+
+class Case:
+    def __init__(self, name):
+        score, *self.options = name.split()
+        self.world, rng = World(SCORES[score], "lags" in self.options), np.random.default_rng(0)
+        self.hidden = self.world.series(SUBJECTS, STEPS, rng, functools.partial(self._set_to, rng))
+        self.hidden["set"] = self.hidden.step.map(self._set_at)
+        self.data = self._with_holes(rng) if "holes" in self.options else self.hidden
+        self.new_rows = self.world.series(1, 6, rng)
+        self.given = {"score": score, "chains": 2, "draws": 150, "tune": 40, "thin": 2}
+        for option in self.options:
+            self.given |= OPTIONS[option]
+
+    @functools.cached_property
+    def run(self):
+        return sample(self.shown(self.data), **self.given)
+
+    def _set_at(self, step):
+        return {0: "a", 1: "a", 2: "d"}.get(step % 8, "") * ("interventions" in self.options)
+
+    def _set_to(self, rng, step):
+        node = self._set_at(step)
+        if node in self.world.categories:
+            return {node: rng.integers(3 if node == "a" else 2, size=SUBJECTS)}
+        return {node: rng.normal(0.5, 1, SUBJECTS)} if node else {}
+
+    def _with_holes(self, rng):
+        """b is missing at random. Lags drop such rows, so there it is by pure chance."""
+        data = self.hidden.copy()
+        of_b = 0.05 if "lags" in self.options else 0.95 * (data.c > 0.5)
+        for node, chance in {"a": 0.05, "b": of_b, "d": 0.05}.items():
+            data.loc[(rng.random(len(data)) < chance) & (data.set != node), node] = np.nan
+        return data
+
+    def in_data_units(self, node, values):
+        bends = {("d", "log"): np.exp, ("b", "ranks"): lambda b: b + np.sinh(b / 2)}
+        return next(
+            (f for (n, o), f in bends.items() if n == node and o in self.options), lambda v: v
+        )(values)
+
+    def shown(self, rows):
+        """As the user has them."""
+        shown = rows[
+            [*NODES, *{self.given.get(o) for o in ("series", "interventions")} & set(rows)]
+        ].copy()
+        for node in NODES:
+            if node in self.world.categories:
+                shown[node] = rows[node].map(lambda code: LEVELS[int(code)], na_action="ignore")
+            else:
+                shown[node] = self.in_data_units(node, rows[node])
+        return shown
+
+    def unit_of_b(self):
+        """A normal score is one standard deviation."""
+        return self.hidden.b.std() if "ranks" in self.options else 1.0
+
+    def assert_is_the_law(self, found, node, rows, error, was_set=()):
+        """Of a node in the last of these rows: by level, or as `mean` and `sd`."""
+        rows = rows.copy()
+        rows.loc[rows.index[-1], node] = np.nan
+        particles, weights, _ = self.world.given(rows, was_set)
+        error += 4.5 * np.sqrt(weights @ weights)
+        if node in self.world.categories:
+            true = np.bincount(particles[node].astype(int), weights)
+            assert (
+                abs(found[LEVELS[: len(true)]] - true)
+                < error * np.sqrt(true * (1 - true)) + error**2 / 4.5
+            ).all()
+        else:
+            values = self.in_data_units(node, particles[node])
+            mean = weights @ values
+            sd = np.sqrt(weights @ (values - mean) ** 2)
+            assert abs(found["mean"] - mean) < error * sd and abs(found["sd"] - sd) < error * sd
+
+
+CHECKS = {}
+
+
+def check(*needs):
+    """It is made in the cases that have these options."""
+    return lambda function: CHECKS.setdefault(function.__name__, (set(needs), function))[1]
+
+
+@check()
+def edges(case):
+    found = bd.edge_probabilities(case.run)
+    true = {*SLOPES, *((f"{parent}[t-1]", child) for parent, child in case.world.past_slopes)}
+    links = {frozenset(pair) for pair, value in (found + found.T).stack().items() if value > 0.5}
+    assert links == set(map(frozenset, true))
+    is_open = not {"knowledge", "interventions"} & set(case.options)
+    assert all(found.loc[edge] > 0.9 for edge in true - ({("a", "e")} if is_open else set()))
+    assert bd.consensus_graph(case.run).to_undirected().edges["a", "e"]["decided"] != is_open
+
+
+@check()
+def effect(case, lag=0):
+    found = bd.causal_effect(case.run, f"b[t-{lag}]" if lag else "b", "d")
+    true = case.world.effect("b", lag, "d") * case.unit_of_b()
+    # Quantiles, since the rare graph that has no path gives exactly 0.
+    low, middle, high = np.quantile(found, [0.16, 0.5, 0.84])
+    assert abs(middle - true) < 4.5 * (high - low) / 2 < 0.2 * true
+    assert (bd.causal_effect(case.run, "d", "b") != 0).mean() < 0.1
+
+
+@check("lags")
+def effect_through_the_past(case):
+    effect(case, lag=1)
+
+
+@check("lags")
+def ancestors_through_the_past(case):
+    assert bd.edge_probabilities(case.run, kind="ancestor").loc["a[t-1]", "d"] > 0.9
+
+
+@check("lags", "knowledge")
+def knowledge_of_the_past(case):
+    run = sample(case.shown(case.data), **case.given | {"knowledge": {"forbidden": [("c", "d")]}})
+    assert bd.edge_probabilities(run).loc["c[t-1]", "d"] == 0
+
+
+@check()
+def predict(case):
+    rows = case.new_rows.copy()
+    rows.loc[2, "e"] = rows.loc[5, "c"] = np.nan
+    for node in "abd":
+        found = bd.predict(case.run, case.shown(rows), node)
+        for row in (1, 2, 5):
+            case.assert_is_the_law(found.loc[row], node, rows.loc[row - 1 : row], error_of(16))
+
+
+@check()
+def predict_from_nothing(case):
+    rows = case.new_rows[:2].copy()
+    rows.loc[1, NODES] = np.nan
+    case.assert_is_the_law(
+        bd.predict(case.run, case.shown(rows), "a").loc[1], "a", rows, error_of(2)
+    )
+
+
+@check("lags")
+def predict_past_a_hole(case):
+    rows = case.new_rows[:3].copy()
+    rows.loc[0, "b"] = 1 if "b" in case.world.categories else 2.5
+    rows.loc[1:, NODES] = np.nan
+    case.assert_is_the_law(
+        bd.predict(case.run, case.shown(rows), "b").loc[2], "b", rows, error_of(3)
+    )
+
+
+@check("interventions")
+def predict_in_a_set_row(case):
+    rows = case.new_rows[:2].assign(set=["", "d"])
+    rows.loc[1, NODES] = [0, np.nan, np.nan, 1, np.nan]
+    case.assert_is_the_law(
+        bd.predict(case.run, case.shown(rows), "c").loc[1], "c", rows, error_of(4), "d"
+    )
+
+
+@check()
+def log_predictive(case):
+    rows = case.new_rows.copy()
+    rows.loc[5, "c"] = np.nan
+    found = bd.log_predictive(case.run, case.shown(rows))[1:]
+    true = [case.world.given(rows.loc[row - 1 : row])[2] for row in found.index]
+    true += np.log(case.unit_of_b()) - rows.d[1:] * ("log" in case.options)
+    assert abs(found - true).mean() < error_of(16)
+
+
+@check("holes")
+def imputed(case):
+    cells = bd.imputed(case.run)
+    ess = array_stats.ess(case.run.posterior.imputed.values.transpose(2, 0, 1)[:200], method="mean")
+    for node, own in cells.groupby("column"):
+        is_category = node in case.world.categories
+        laws = (
+            own.pivot(index="row", columns="level", values="probability")
+            if is_category
+            else own.set_index("row")
+        )
+        assert list(laws.index) == list(np.flatnonzero(case.data[node].isna()))
+        for row in laws.index[:5]:
+            was_set, error = case.data.set[row], error_of(16) + 4.5 / np.sqrt(np.median(ess))
+            case.assert_is_the_law(laws.loc[row], node, case.data.loc[[row]], error, was_set)
+        hidden = case.hidden[node][laws.index]
+        if is_category:
+            misses = pd.get_dummies(LEVELS[hidden.astype(int)]).to_numpy() - laws.to_numpy()
+        else:
+            scores = (case.in_data_units(node, hidden) - laws["mean"]) / laws.sd
+            misses = np.column_stack([scores, scores**2 - 1])
+        # The estimate of the law doubles the variance at most.
+        assert (
+            abs(misses.mean(axis=0)) < 4.5 * misses.std(axis=0) * np.sqrt(2 / len(misses))
+        ).all()
+
+
+def entries(table, name, result):
+    has = {*name.split(), *(f"-{option}" for option in OPTIONS if option not in name.split())}
+    rows = [(checks.split(), text) for words, checks, text in table if set(words.split()) <= has]
+    return [text for checks, text in rows if result in checks or not checks]
+
+
+def combinations():
+    """A score with one option, and two options under the first score, are in the quick tests."""
+    for score, size in itertools.product(SCORES, range(3)):
+        for options in itertools.combinations(OPTIONS, size):
+            name, is_quick = " ".join([score, *options]), size < 2 or score == next(iter(SCORES))
+            for result in (result for result, (needs, _) in CHECKS.items() if needs <= {*options}):
+                marks = [pytest.mark.thorough] * (not is_quick)
+                for reason in (
+                    [] if entries(REFUSED, name, result) else entries(WRONG, name, result)
+                ):
+                    marks.append(
+                        pytest.mark.xfail(reason=reason, raises=AssertionError, strict=True)
+                    )
+                yield pytest.param(name, result, marks=marks, id=f"{name}: {result}")
+
+
+case_of = functools.lru_cache(2)(Case)
+
+
+@pytest.mark.parametrize(("name", "result"), list(combinations()))
+def test_it_is_true_or_refused(name, result):
+    if messages := entries(REFUSED, name, result):
+        with pytest.raises(bd.BroodError, match="|".join(messages)):
+            CHECKS[result][1](case_of(name))
+    else:
+        CHECKS[result][1](case_of(name))

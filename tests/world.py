@@ -1,0 +1,102 @@
+"""A small network whose every conditional law is known. It shares no code with the product.
+
+    e <- a -> c <- b        with lags, also b[t-1] -> b and c[t-1] -> d
+              c -> d
+
+Only the direction of a - e is left open by the data.
+"""
+
+import numpy as np
+import pandas as pd
+from scipy.special import softmax
+from scipy.stats import norm
+
+NODES = [*"abcde"]
+SLOPES = {("a", "c"): 1.1, ("b", "c"): 1.1, ("c", "d"): 0.6, ("a", "e"): 0.8}  # in noise sds
+PAST_SLOPES = {("b", "b"): 0.6, ("c", "d"): 0.5}
+NOISE = {"a": 1.0, "b": 1.0, "c": 0.7, "d": 0.3, "e": 2.0}
+PARTICLES = 20_000
+
+# A category's levels: their chances with no parents, and the numbers that its children see.
+CHANCES = {node: [0.6, 0.28, 0.12] if node == "a" else [0.5, 0.5] for node in NODES}
+WORTH = {node: np.array([0, 1.2, -1.5] if node == "a" else [-1.0, 1.0]) for node in NODES}
+LEVELS = np.array([*"pqr"], object)
+
+
+class World:
+    """Values are numbers, or the codes of levels. A step is a dict of arrays, one for each node."""
+
+    def __init__(self, categories, has_lags):
+        self.categories, self.past_slopes = set(categories), PAST_SLOPES if has_lags else {}
+
+    def _pull(self, node, now, past):
+        def worth(parent, step):
+            return (
+                WORTH[parent][step[parent].astype(int)]
+                if parent in self.categories
+                else step[parent]
+            )
+
+        pulls = [(SLOPES, now), (self.past_slopes, past)]
+        return sum(
+            s * worth(p, step)
+            for slopes, step in pulls
+            for (p, c), s in slopes.items()
+            if c == node
+        )
+
+    def step(self, past, rng, seen=None, set_to=None):
+        """The next step, and the log weight that the values which were seen give each particle."""
+        size, now, log_weight = len(past["a"]), {}, 0.0
+        for node in NODES:
+            pull, known = self._pull(node, now, past) + np.zeros(size), (seen or {}).get(node)
+            if node in self.categories:
+                chances = softmax(np.log(CHANCES[node]) + pull[:, None] * WORTH[node], axis=1)
+                now[node] = (chances.cumsum(axis=1) < rng.random((size, 1))).sum(axis=1) * 1.0
+                log_weight += 0 if known is None else np.log(chances[:, int(known)])
+            else:
+                now[node] = NOISE[node] * (pull + rng.normal(size=size))
+                log_weight += (
+                    0 if known is None else norm.logpdf(known, NOISE[node] * pull, NOISE[node])
+                )
+            given = np.zeros(size) + (set_to or {}).get(node, np.nan if known is None else known)
+            now[node] = np.where(np.isnan(given), now[node], given)
+        return now, log_weight + np.zeros(size)
+
+    def settled(self, size, rng):
+        now = dict.fromkeys(NODES, np.zeros(size))
+        for _ in range(20 if self.past_slopes else 1):
+            now = self.step(now, rng)[0]
+        return now
+
+    def series(self, subjects, steps, rng, set_to=lambda step: {}):
+        now, frames = self.settled(subjects, rng), []
+        for step in range(steps):
+            now = self.step(now, rng, set_to=set_to(step))[0]
+            frames.append(pd.DataFrame(now).assign(who=range(subjects), step=step))
+        return pd.concat(frames).sort_values("who", kind="stable", ignore_index=True)
+
+    def given(self, rows, was_set=()):
+        """Particles for the last row, their weights, and its log density given the rows before.
+
+        With lags the first row must be whole. `was_set` names variables of the last row.
+        """
+        rng, before, total = np.random.default_rng(0), 0.0, np.zeros(PARTICLES)
+        now = {node: np.full(PARTICLES, rows[node].iloc[0]) for node in NODES}
+        for at in range(1, len(rows)) if self.past_slopes else [len(rows) - 1]:
+            seen = rows[NODES].iloc[at].dropna().to_dict()
+            set_to = {node: seen.pop(node) for node in was_set if at == len(rows) - 1}
+            now, log_weight = self.step(now, rng, seen, set_to)
+            before, total = np.logaddexp.reduce(total), total + log_weight
+        return now, softmax(total), np.logaddexp.reduce(total) - before
+
+    def effect(self, cause, lag, outcome):
+        """Of setting a number one unit higher, that many steps before."""
+        means = []
+        for value in (0.0, 1.0):
+            rng = np.random.default_rng(0)
+            now = self.step(self.settled(100, rng), rng, set_to={cause: value})[0]
+            for _ in range(lag):
+                now = self.step(now, rng)[0]
+            means.append(now[outcome].mean())
+        return means[1] - means[0]
