@@ -1,20 +1,26 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-PYTEST := bin/python -m pytest -n auto --maxprocesses 4 --dist loadfile
+PYTEST := bin/python -m pytest -n auto --maxprocesses 4 --dist worksteal
 BENCHMARKS ?= real_data real_exact dags answers convergence scale startup hard_data hard_problems user_data cluster kernels search \
 	outputs real_tables paper study tutorial
 
-.PHONY: demo test test-bounds test-cluster test-lowest wheel lint bench
+.PHONY: demo test test-all test-bounds test-cluster test-lowest wheel lint bench
 
 demo: $(VENV)/.product
 	$(BIN)/brood-dist demo
 
 test: $(VENV)/.development
-	$(VENV)/$(PYTEST)
+	$(BIN)/python -m tests.precompile
+	$(VENV)/$(PYTEST) -m 'not thorough and not cluster'
 
-# The kernels again, compiled so that every index is checked.
+test-all: test
+	$(VENV)/$(PYTEST) -m 'thorough and not bounds'
+	$(MAKE) test-bounds
+
+# On kernels that are compiled so that every index is checked.
 test-bounds: $(VENV)/.development
+	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m tests.precompile
 	NUMBA_BOUNDSCHECK=1 $(VENV)/$(PYTEST) -m bounds
 
 test-cluster: $(VENV)/.development
@@ -46,14 +52,21 @@ bench: $(VENV)/.benchmarks
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.product: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable .
+$(BIN)/uv: | $(BIN)/pip
+	$(BIN)/pip install --quiet uv
+
+# uv takes seconds where pip takes minutes. It does not read pip's settings, so pip is the fallback.
+install = $(BIN)/uv pip install --quiet --python $(BIN)/python --editable '$(1)' \
+	|| $(BIN)/pip install --quiet --editable '$(1)'
+
+$(VENV)/.product: pyproject.toml | $(BIN)/uv
+	$(call install,.)
 	touch $@
 
-$(VENV)/.development: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable '.[dev]'
+$(VENV)/.development: pyproject.toml | $(BIN)/uv
+	$(call install,.[dev])
 	touch $@
 
-$(VENV)/.benchmarks: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable '.[bench]'
+$(VENV)/.benchmarks: pyproject.toml | $(BIN)/uv
+	$(call install,.[bench])
 	touch $@

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+from threadpoolctl import threadpool_limits
 
 from brood_dist.backends.private_ray import private_ray_variables
 
@@ -20,7 +21,16 @@ settings.load_profile("quick")
 
 SHARED = Path(__file__).parents[2] / "shared"
 os.environ.pop("RAY_ADDRESS", None)
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # the workers fill the cores, and idle threads would spin
+threadpool_limits(1)
 os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if {"bucket", "browser"} & set(item.fixturenames):
+            item.add_marker(pytest.mark.thorough)
 
 
 @pytest.fixture(scope="session")

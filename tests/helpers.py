@@ -5,6 +5,7 @@ import warnings
 
 import numpy as np
 import pandas as pd
+import pytest
 from arviz_stats.base import array_stats
 
 import brood_dist as bd
@@ -17,7 +18,15 @@ from brood_dist.families.family import design_of
 from brood_dist.options.placement import Destination, Placement
 from brood_dist.options.reading import Reading
 from brood_dist.options.settings import Settings
+from brood_dist.sampling import sample_unjudged
 from brood_dist.warmup.policy import POLICY, CoreSizes
+
+
+def quick_for(cases, *quick):
+    """Parameters, of which all but these are left to the thorough tests."""
+    return [
+        pytest.param(case, marks=[pytest.mark.thorough] * (case not in quick)) for case in cases
+    ]
 
 
 def weak_data(nodes, rows, seed, density=0.5):
@@ -62,10 +71,10 @@ def model_of(data, **options):
 
 
 def sample(data, **options):
-    """`bd.sample`, seeded, for runs that may be too short to converge."""
+    """`bd.sample`, seeded, and with no verdict: a run may be too short to converge."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", bd.BroodWarning)
-        return bd.sample(data, **{"seed": 1} | options)
+        return sample_unjudged(data, **{"seed": 1, "workers": 1} | options).run
 
 
 def run_of(sampler):

@@ -184,7 +184,8 @@ def all_dags(nodes):
     for order in map(np.array, itertools.permutations(range(nodes))):
         renamed = (np.arange(1 << nodes)[:, None] >> np.arange(nodes) & 1) @ (1 << order)
         codes.add((renamed[ordered] << nodes * order).sum(axis=1).tobytes())
-    codes = np.unique(np.frombuffer(b"".join(codes), int))
+    codes = np.sort(np.frombuffer(b"".join(codes), int))
+    codes = codes[np.diff(codes, prepend=-1) > 0]
     return (codes[:, None] >> nodes * np.arange(nodes) & (1 << nodes) - 1).astype(np.uint8)
 
 

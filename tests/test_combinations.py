@@ -44,10 +44,9 @@ WRONG = [
     ("mixed holes", "imputed", "missing levels get the weights of a Gaussian"),
     (
         "dag-wishart holes -lags",
-        "edges predict log_predictive imputed",
+        "edges effect predict log_predictive imputed",
         "its means are of seen cells",
     ),
-    ("dag-wishart holes -lags -knowledge", "effect", "its means are of seen cells"),
     ("ranks holes -lags", "effect", "ranks are among the cells that were seen"),
 ]
 
@@ -87,7 +86,10 @@ class Case:
     def _with_holes(self, rng):
         """b is missing at random. Lags drop such rows, so there it is by pure chance."""
         data = self.hidden.copy()
-        of_b = 0.05 if "lags" in self.options else 0.95 * (data.c > 0.5)
+        most = (
+            0.5 if "b" in self.world.categories else 0.95
+        )  # a category needs its rows in each cell
+        of_b = 0.05 if "lags" in self.options else most * (data.c > 0.5)
         for node, chance in {"a": 0.05, "b": of_b, "d": 0.05}.items():
             data.loc[(rng.random(len(data)) < chance) & (data.set != node), node] = np.nan
         return data

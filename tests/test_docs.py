@@ -29,6 +29,7 @@ def write_stand_ins_for_the_tutorials_files(folder):
 
 @pytest.mark.filterwarnings("ignore::brood_dist.BroodWarning")
 @pytest.mark.parametrize("page", [p for p in PAGES if examples(p)], ids=lambda page: page.stem)
+@pytest.mark.thorough
 def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     write_stand_ins_for_the_tutorials_files(tmp_path)

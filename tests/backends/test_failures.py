@@ -3,12 +3,15 @@
 import json
 from pathlib import Path
 
+import pytest
+
 import brood_dist as bd
 from tests.helpers import assert_same_draws, run_python, sample, weak_data
 
 OPTIONS = {"kernel": "collapsed", "draws": 1200, "thin": 40, "tune": 200, "seed": 1}
 
 
+@pytest.mark.thorough
 def test_a_worker_node_is_killed_mid_run(tmp_path, ray_environment):
     weak_data(12, 40, seed=0).to_csv(tmp_path / "data.csv", index=False)
     expected = sample(tmp_path / "data.csv", **OPTIONS)
@@ -57,6 +60,7 @@ cluster.shutdown()
     assert_same_draws(bd.load(tmp_path / "run.zarr"), expected)
 
 
+@pytest.mark.thorough
 def test_a_chain_that_keeps_failing_ends_the_run_with_its_cause(
     data_file, tmp_path, ray_environment
 ):
@@ -85,6 +89,7 @@ except bd.BroodError as error:
     assert_same_draws(bd.load(tmp_path / "run.zarr"), sample(data_file, chains=1))
 
 
+@pytest.mark.thorough
 def test_a_cluster_with_no_cpus_gives_a_message(data_file, ray_environment):
     code = f"""
 import ray, brood_dist as bd
@@ -98,6 +103,7 @@ except bd.BroodError as error:
     assert "Ray has started no worker" in output and "the cluster has 0" in output
 
 
+@pytest.mark.thorough
 def test_a_worker_that_ray_kills_for_memory_is_named_so(data_file, ray_environment):
     code = f"""
 import brood_dist as bd

@@ -20,6 +20,7 @@ def wide_file(tmp_path):
     return tmp_path / "wide.csv"
 
 
+@pytest.mark.thorough
 def test_draws_are_the_same_on_a_users_ray_which_is_left_running(
     wide_file, data_file, tmp_path, ray_environment
 ):
@@ -42,6 +43,7 @@ assert ray.get(ray.remote(lambda: 7).remote()) == 7
         assert_same_draws(run, bd.load(tmp_path / f"{index}.zarr"))
 
 
+@pytest.mark.thorough
 def test_actors_read_the_tables_without_a_copy(ray_environment, data_file):
     code = """
 import sys, ray
@@ -63,6 +65,7 @@ print(ray.get(mapping.remote(ray.put(build_exact_tables(model_of(sys.argv[1]))))
     assert "plasma" in run_python(code, data_file, env=ray_environment).stdout
 
 
+@pytest.mark.thorough
 def test_our_own_ray_stays_on_loopback_and_leaves_nothing_behind(data_file, tmp_path):
     if not shutil.which("strace"):
         pytest.skip("needs strace")

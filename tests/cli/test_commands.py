@@ -92,6 +92,7 @@ def test_a_terminal_shows_a_bar_for_each_chain(data_file, tmp_path):
     assert b"chain 0" in shown and b"chain 1" in shown and b"1000/1000" in shown
 
 
+@pytest.mark.thorough
 def test_a_notebook_shows_a_bar_for_each_chain(data_file):
     cell = nbformat.v4.new_code_cell(
         f"import brood_dist as bd; run = bd.sample({str(data_file)!r}, seed=1)"

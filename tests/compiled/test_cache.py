@@ -44,6 +44,7 @@ def small_kernel(cache):
     return done.stderr
 
 
+@pytest.mark.thorough
 def test_a_damaged_cache_is_a_miss_and_a_failed_save_a_warning(tmp_path):
     small_kernel(tmp_path)
     next(tmp_path.rglob("*.nbi")).write_bytes(b"")
@@ -55,6 +56,7 @@ def test_a_damaged_cache_is_a_miss_and_a_failed_save_a_warning(tmp_path):
 
 
 @pytest.mark.parametrize("pipeline", ["InlineCompiler", "EntryCompiler"])
+@pytest.mark.thorough
 def test_a_pipeline_that_fails_gives_way_to_the_ordinary_one(tmp_path, pipeline):
     code = f"""
 import brood_dist as bd

@@ -21,6 +21,7 @@ from tests.helpers import (
     indicators,
     job_of,
     mixed_data,
+    quick_for,
     resume,
     run_of,
     sample,
@@ -76,7 +77,7 @@ CASES = {
 
 
 @pytest.mark.bounds
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("case", quick_for(CASES, "bge, set", "bdeu"))
 def test_draws_and_cells_match_the_sum_over_completions(case):
     data, cells, twin, set_rows = CASES[case]
     holed, score = with_holes(data, cells), case.partition(",")[0]
@@ -113,9 +114,12 @@ def test_columns_that_are_missing_together_get_no_link(as_text):
     data = pd.DataFrame(np.random.default_rng(0).normal(size=(400, 3)), columns=[*"abc"])
     data = data.map(lambda value: "xy"[value > 0]) if as_text else data
     data.loc[:119, ["a", "b"]] = np.nan
-    assert bd.edge_probabilities(sample(data), kind="skeleton").loc["a", "b"] < 0.2
+    assert (
+        bd.edge_probabilities(sample(data, draws=300, thin=4), kind="skeleton").loc["a", "b"] < 0.2
+    )
 
 
+@pytest.mark.thorough
 def test_an_effect_is_right_where_complete_rows_would_mislead():
     rng = np.random.default_rng(0)
     cause = rng.normal(size=1500)
@@ -136,7 +140,7 @@ def test_one_notice_and_cells_in_the_datas_own_units(capfd, tmp_path):
         tmp_path / "d.csv", na_rep="?", index=False
     )
     for flag in ("--log", "--ranks"):
-        call = ["sample", tmp_path / "d.csv", "-o", tmp_path / flag, flag, "--seed", 1]
+        call = ["sample", tmp_path / "d.csv", "-o", tmp_path / flag, flag, "--seed", 1, "--thin", 2]
         _, output, messages = command(capfd, *call)
         assert messages.count("\n") == 1 and "missing at random" in messages
         assert "left out: 7." in messages and "Missing cells, sampled: a (1), b (1)" in output

@@ -3,6 +3,7 @@
 The draws and the answer come from tests/naive.py, which shares no code with the kernels.
 """
 
+import copy
 import functools
 import itertools
 import math
@@ -25,7 +26,8 @@ from tests.helpers import category_data, mixed_data, model_of, weak_data
 
 NODES, CAP, STARTS, ROUNDS = 6, 3, 30_000, 4
 HEATED, TOLL = [1, 2, 4, 5], 1.0
-ALONE = Mix(*[0] * len(Mix._fields))._replace(
+# Every field keeps its type, so that the kernel is the one that a run compiles.
+ALONE = Mix(*(0 * usual for usual in Mix()))._replace(
     most_stretches=99, own_table_bits=2, companions=4, full_hot_sweeps=STARTS // 2, toll=TOLL
 )
 
@@ -53,6 +55,7 @@ REQUIRED, FORBIDDEN = [(0, 2), (3, 5)], [(1, 0), (4, 3)]
 WEIGHTS = {(1, 2): 4.0, (5, 4): 0.3, (2, 4): 3.0}
 CORES = np.array([[(node + step) % NODES for step in (1, 5, 2)] for node in range(NODES)])
 SETS = np.arange(1 << NODES)
+FEATURES = NODES * (len(SETS) + 2 * NODES)
 
 
 def members(mask):
@@ -111,22 +114,36 @@ def exact_law(score, beta):
     return position, np.exp(log_orders - logsumexp(log_orders)), before, given
 
 
-def exact_draws(score, beta, rng):
+@functools.cache
+def exact_draws(score, beta, seed):
+    """Times and families, and the generator as they leave it."""
+    rng = np.random.default_rng(seed)
     position, chances, before, given = exact_law(score, beta)
     order = rng.choice(len(chances), STARTS, p=chances)
     reached = given[np.arange(NODES), before[order]].cumsum(axis=2)
     families = (reached < rng.random((STARTS, NODES, 1)) * reached[..., -1:]).sum(axis=2)
     times = np.take_along_axis(np.sort(rng.random((STARTS, NODES))), position[order], axis=1)
-    return times, families
+    return times, families, rng
 
 
 def features(times, families):
-    """[start, feature]: each node's family, each edge, and which of each pair comes first."""
+    """[start, place]: the number of each feature that holds, or of none.
+
+    They are each node's family, each edge, and which of each pair comes first.
+    """
     edges = families[:, :, None] >> np.arange(NODES) & 1 > 0
-    parts = (families[:, :, None] == SETS, edges, times[:, :, None] < times[:, None])
-    return np.hstack([part.reshape(len(times), -1) for part in parts])
+    pairs = np.hstack(
+        [part.reshape(len(times), -1) for part in (edges, times[:, :, None] < times[:, None])]
+    )
+    numbered = np.where(pairs, NODES * len(SETS) + np.arange(pairs.shape[1]), FEATURES)
+    return np.hstack([np.arange(NODES) * len(SETS) + families, numbered]).astype(np.int16)
 
 
+def tally(numbers, weights=None):
+    return np.bincount(numbers.ravel(), weights, FEATURES + 1)[:FEATURES]
+
+
+@functools.cache
 def exact_features(score, beta):
     position, chances, before, given = exact_law(score, beta)
     families = np.tensordot(chances, given[np.arange(NODES), before], 1)
@@ -138,7 +155,7 @@ def exact_features(score, beta):
 @functools.cache
 def jumps_for(score):
     """Between exact draws, so that they turn edges and change several families."""
-    families = exact_draws(score, 1.0, np.random.default_rng(1))[1][:120]
+    families = exact_draws(score, 1.0, 1)[1][:120]
     parents = np.where(families[..., None] >> np.arange(NODES) & 1, np.arange(NODES), -1)
     pairs = parents.reshape(-1, 2, NODES, NODES).swapaxes(1, 2)
     found = [Difference(np.arange(NODES), pair, np.zeros(NODES)) for pair in pairs]
@@ -187,37 +204,37 @@ def largest_error(move, score, beta):
     Ends are compared with the exact answer, and with their own starts, which shows a slow drift
     sooner. A few counts are allowed for rare features, where the normal law does not hold.
     """
-    rng = np.random.default_rng(0)
-    start = exact_draws(score, beta, rng)
-    end = apply_move(score, beta, MOVES[move], *start, rng)
+    *start, rng = exact_draws(score, beta, 0)
+    end = apply_move(score, beta, MOVES[move], *start, copy.deepcopy(rng))
     return _largest_error(features(*start), features(*end), exact_features(score, beta))
 
 
 @functools.cache
 def dag_law(score):
-    """The DAGs that can occur, and each one's chance."""
-    log_weights = family_weights(score)[np.arange(NODES), naive.all_dags(NODES)].sum(axis=1)
-    is_possible = np.isfinite(log_weights)
-    return naive.all_dags(NODES)[is_possible].astype(int), softmax(log_weights[is_possible])
+    """The DAGs that can occur, each one's chance, and each feature's."""
+    weights, dags = family_weights(score), naive.all_dags(NODES)
+    for node in range(NODES):
+        dags = dags[np.isfinite(weights[node])[dags[:, node]]]
+    dags = dags.astype(int)
+    chances, held = softmax(weights[np.arange(NODES), dags].sum(axis=1)), features(0 * dags, dags)
+    return dags, chances, tally(held, chances.repeat(held.shape[1]))
 
 
 def largest_dag_error(move, score):
     """As `largest_error`, for the prior over DAGs. Times mean nothing there."""
-    rng, (dags, chances), times = (
-        np.random.default_rng(0),
-        dag_law(score),
-        np.zeros((STARTS, NODES)),
-    )
+    rng, times = np.random.default_rng(0), np.zeros((STARTS, NODES))
+    dags, chances, exact = dag_law(score)
     start = dags[rng.choice(len(dags), STARTS, p=chances)]
     end = apply_move(score, 1.0, DAG_MOVES[move], times, start, rng, run_dags)[1]
-    exact = np.einsum("d,df->f", chances, features(0 * dags, dags))
     return _largest_error(features(times, start), features(times, end), exact)
 
 
 def _largest_error(before, after, exact):
-    assert (before != after).any(axis=1).mean() > 0.2, "the move hardly moves"
-    assert not after[:, exact == 0].any(), "the move leaves the support"
-    counts, spread = after.sum(axis=0), np.sqrt(STARTS * np.clip(exact * (1 - exact), 0, 1))
-    errors = np.abs(counts - STARTS * exact) / (spread + 1)
-    drifts = np.abs(counts - before.sum(axis=0)) / np.sqrt((before != after).sum(axis=0) + 1)
-    return max(errors.max(), drifts.max())
+    counts, is_changed = tally(after), before != after
+    assert is_changed.any(axis=1).mean() > 0.2, "the move hardly moves"
+    assert not counts[exact == 0].any(), "the move leaves the support"
+    errors = np.abs(counts - STARTS * exact) / (
+        np.sqrt(STARTS * np.clip(exact * (1 - exact), 0, 1)) + 1
+    )
+    changes = tally(before[is_changed]) + tally(after[is_changed])
+    return max(errors.max(), (np.abs(counts - tally(before)) / np.sqrt(changes + 1)).max())

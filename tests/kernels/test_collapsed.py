@@ -17,6 +17,7 @@ from tests.helpers import (
 
 
 @pytest.mark.parametrize("name", ["er20_n40", "sachs_baseline"])
+@pytest.mark.thorough
 def test_draws_match_the_reference(shared, name):
     data, options, exact = reference_case(shared, name)
     run = sample(data, kernel="collapsed", draws=2000, **options)
@@ -32,6 +33,7 @@ def test_warm_up_and_all_the_moves_together_keep_the_target(prior):
     assert (run.sample_stats.acceptance.mean(["chain", "draw"]) > 0).all()
 
 
+@pytest.mark.thorough
 def test_groups_cross_between_modes_that_order_four_nodes_differently(shared):
     run = sample(shared / "data/er80_n40.csv", standardize=False, seed=3, draws=500)
     reversed_share = (run.posterior["parents"].sel(node="x2") == 44).any("slot").mean("draw")

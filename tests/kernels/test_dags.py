@@ -28,11 +28,15 @@ WAYS = [{"kernel": "exact"}, {"kernel": "collapsed", "tempering": False}, {"temp
 @pytest.mark.bounds
 @pytest.mark.parametrize("score", SCORES)
 @pytest.mark.parametrize("move", DAG_MOVES)
+@pytest.mark.thorough
 def test_a_move_alone_keeps_the_target(move, score):
     assert largest_dag_error(move, score) < 5
 
 
-@pytest.mark.parametrize(("nodes", "is_known"), [(4, False), (5, False), (5, True)])
+@pytest.mark.parametrize(
+    ("nodes", "is_known"),
+    [(4, False), pytest.param(5, False, marks=pytest.mark.thorough), (5, True)],
+)
 def test_kernels_match_enumeration(nodes, is_known):
     data, options = weak_data(nodes, 30, seed=1, density=0.7), {"max_parents": 3}
     scores, barred = [naive.bge(data)] * nodes, np.eye(nodes, dtype=bool)
@@ -58,6 +62,7 @@ def test_kernels_match_enumeration(nodes, is_known):
 
 @pytest.mark.parametrize("prior", ["uniform", "fair"])
 @pytest.mark.parametrize("way", WAYS)
+@pytest.mark.thorough
 def test_equivalent_dags_are_equally_probable(prior, way):
     """The four DAGs of a path with no collider fit 1, 3, 3 and 1 orders."""
     path = np.random.default_rng(0).normal(size=(500, 4)).cumsum(axis=1)
@@ -72,6 +77,7 @@ def test_equivalent_dags_are_equally_probable(prior, way):
     assert_close_to(is_root, np.full(4, is_path.mean() / 4))
 
 
+@pytest.mark.thorough
 def test_missing_cells_match_the_sum_over_completions():
     data = category_data(3, 14, seed=1)
     found = [
@@ -86,6 +92,7 @@ def test_missing_cells_match_the_sum_over_completions():
         assert_close_to(indicators(run), exact)
 
 
+@pytest.mark.thorough
 def test_both_kernels_agree_at_twelve_variables():
     data = bd.simulate(12, 60, seed=0).data
     exact = sample(data, prior_over="dags", draws=10_000)

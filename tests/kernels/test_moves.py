@@ -5,12 +5,12 @@ from pathlib import Path
 import pytest
 
 import brood_dist
-from tests.helpers import run_python
+from tests.helpers import quick_for, run_python
 from tests.kernels.harness import HOT_MOVES, MOVES, SCORES, largest_error
 
 
 @pytest.mark.bounds
-@pytest.mark.parametrize("score", SCORES)
+@pytest.mark.parametrize("score", quick_for(SCORES, "bge"))
 @pytest.mark.parametrize(
     ("move", "beta"), [*((m, 1.0) for m in MOVES), *((m, 0.5) for m in HOT_MOVES)]
 )
@@ -39,6 +39,7 @@ WRONG_RATIOS = {
 
 
 @pytest.mark.parametrize(("errors", "beta"), [(FORGOTTEN_BETAS, 0.5), (WRONG_RATIOS, 1.0)])
+@pytest.mark.thorough
 def test_the_harness_catches_planted_errors(tmp_path, monkeypatch, errors, beta):
     package = Path(brood_dist.__file__).parent
     for folder in (package, Path(__file__).parents[1]):

@@ -20,6 +20,7 @@ from tests.helpers import (
 )
 
 
+@pytest.mark.thorough
 def test_a_tempered_chain_keeps_the_target_and_records_its_swaps():
     data = weak_data(7, 200, seed=4)
     run = with_small_cores(data, 3, tempering=True, draws=6000, thin=12, tune=800)
@@ -63,6 +64,7 @@ def test_rungs_gather_where_swaps_are_rejected_and_follow_the_need():
     assert depths(0, True)[-1] < 3 < depths(9, True)[-1]
 
 
+@pytest.mark.thorough
 def test_a_ladder_on_some_nodes_keeps_the_target():
     class Partly(CollapsedSampler):
         def retune(self, tuning, reports):

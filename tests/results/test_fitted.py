@@ -52,6 +52,7 @@ def test_only_pairs_of_numbers_have_coefficients():
 
 
 @pytest.mark.parametrize("holes", [0, 100])
+@pytest.mark.thorough
 def test_pgmpy_answers_a_query_on_numbers(capfd, numbers, tmp_path, holes):
     from pgmpy.models import LinearGaussianBayesianNetwork
 

@@ -102,6 +102,7 @@ def test_the_consensus_turns_the_weakest_edge_of_a_cycle():
     }
 
 
+@pytest.mark.thorough
 def test_effects_cover_the_truth_at_the_stated_rate():
     """Each run holds 25 separate networks of 4 variables, so 1,000 intervals are independent."""
     covered, blocks = [], np.arange(100) // 4

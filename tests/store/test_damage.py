@@ -31,6 +31,7 @@ def whole(tmp_path, small_blocks):
 
 
 @pytest.mark.parametrize("harm", [flip, truncate, lambda path, _: path.unlink()])
+@pytest.mark.thorough
 def test_harm_to_each_kind_of_file(tmp_path, whole, harm):
     rng, store = random.Random(0), tmp_path / "whole"
     keys = [
@@ -51,6 +52,7 @@ def test_harm_to_each_kind_of_file(tmp_path, whole, harm):
 @pytest.mark.parametrize(
     "key", ["posterior/parents/c/0/0/0/0", "zarr.json", "checkpoint/chain-0.npz"]
 )
+@pytest.mark.thorough
 def test_no_flipped_bit_changes_a_result(tmp_path, whole, key):
     path, rng = tmp_path / "whole" / key, random.Random(1)
     content = path.read_bytes()

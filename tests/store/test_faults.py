@@ -90,6 +90,7 @@ def test_an_address_is_taken_as_it_is_written(bucket):
     assert {folder["Prefix"] for folder in listing["CommonPrefixes"]} == {f"{n}/" for n in names}
 
 
+@pytest.mark.thorough
 def test_without_flock_a_live_writer_blocks_and_a_dead_one_does_not(tmp_path, monkeypatch):
     tries = []
 

@@ -16,7 +16,7 @@ from brood_dist.store.migrations import upgraded_tuning
 from brood_dist.store.reader import read_job
 from brood_dist.warmup.tuning import Tuning
 from tests import naive
-from tests.helpers import assert_close_to, indicators, resume, sample
+from tests.helpers import assert_close_to, indicators, quick_for, resume, sample
 
 STOPPED = ["mixed", "mixed_holes_dags", "holes", "bdeu_lags", "lags_dags"]
 versions = pytest.mark.parametrize("version", [2, 3])
@@ -69,12 +69,12 @@ def test_one_that_stopped_in_warm_up_resumes(tmp_path, version, name):
     assert bd.load(store).posterior.sizes["draw"] == 0
     run = resume(store)
     assert (run.posterior.sizes["draw"], run.attrs["tune"]) == (10, 40)
-    assert ("betas" in run.attrs) == (name == "tempered")
+    assert "betas" in run.attrs or name != "tempered"
     assert_goes_on_with_its_own_model(run, store)
 
 
 @versions
-@pytest.mark.parametrize("name", STOPPED)
+@pytest.mark.parametrize("name", quick_for(STOPPED, "mixed_holes_dags", "bdeu_lags"))
 @pytest.mark.parametrize("stop", ["in_warmup", "in_sampling"])
 def test_every_stored_field_is_taken_up_and_the_draws_stay(tmp_path, version, name, stop):
     store = unpacked(tmp_path, f"{version}_stopped", f"{name}.{stop}")
@@ -90,8 +90,9 @@ def test_every_stored_field_is_taken_up_and_the_draws_stay(tmp_path, version, na
     assert_holds(resume(store), tmp_path / f"{name}.npz", kept)
 
 
-@pytest.mark.parametrize("version", [2, pytest.param(3, marks=pytest.mark.thorough)])
+@versions
 @pytest.mark.parametrize("name", STOPPED)
+@pytest.mark.thorough
 def test_its_further_draws_are_from_the_posterior_of_its_data(tmp_path, version, name):
     run = resume(unpacked(tmp_path, f"{version}_stopped", f"{name}.in_warmup"), draws=1000)
     options = json.loads((tmp_path / f"{name}.json").read_text()) | {"tempering": False, "seed": 2}

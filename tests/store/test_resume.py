@@ -76,6 +76,7 @@ def fresh_run(kernel):
 
 
 @pytest.mark.parametrize(("kernel", "step"), [("collapsed", 1), ("exact", 5), ("paper", 7)])
+@pytest.mark.thorough
 def test_a_crash_at_every_write(tmp_path, small_blocks, kernel, step):
     assert crash_at_each_write(tmp_path, *fresh_run(kernel), step) >= {0, 4}
 
@@ -84,6 +85,7 @@ def test_a_crash_on_s3(bucket, small_blocks):
     assert crash_at_each_write(bucket, *fresh_run("collapsed"), step=8) >= {0, 4}
 
 
+@pytest.mark.thorough
 def test_a_crash_while_extending(tmp_path, small_blocks):
     def act(store, arm):
         sample(DATA, store=store, **SHORT)
@@ -171,6 +173,7 @@ def wait_for(condition):
 
 
 @pytest.mark.parametrize(("place", "kills"), [("folder", 20), ("s3", 3)])
+@pytest.mark.thorough
 def test_kill_9_at_random_moments(request, data_file, tmp_path, place, kills):
     options = {
         "kernel": "collapsed",
@@ -207,6 +210,7 @@ def test_kill_9_at_random_moments(request, data_file, tmp_path, place, kills):
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.thorough
 def test_a_live_writer_is_readable_keeps_others_out_and_stops_cleanly(data_file, tmp_path, stop):
     store, options = tmp_path / "run.zarr", {"kernel": "collapsed", "thin": 50, "chains": 2}
     call = f"brood-dist sample {data_file} -o {store} --kernel collapsed --seed 1 --thin 50"
@@ -257,6 +261,7 @@ def test_a_missing_bucket_is_named(bucket):
         sample(DATA, store="s3://absent/run", **SHORT)
 
 
+@pytest.mark.thorough
 def test_a_really_full_disk(data_file, tmp_path):
     if subprocess.run(
         ["unshare", "--mount", "mount", "-t", "tmpfs", "none", tmp_path], capture_output=True

@@ -57,6 +57,7 @@ def test_the_default_grid_is_the_papers():
     assert set(cells[cells.nodes == 200].sparsity) == {"plus-one"}
 
 
+@pytest.mark.thorough
 def test_a_study_runs_on_ray_and_resumes(tmp_path, ray_environment):
     call = (
         f"brood-dist study -o {tmp_path} --nodes 6 --rows-per-node 10 --graph er --noise gaussian"
