@@ -29,7 +29,7 @@ os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PAT
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
-        if {"bucket", "browser"} & set(item.fixturenames):
+        if {"bucket", "browser", "shared"} & set(item.fixturenames):
             item.add_marker(pytest.mark.thorough)
 
 

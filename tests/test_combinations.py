@@ -262,10 +262,10 @@ def entries(table, name, result):
 
 
 def combinations():
-    """A score with one option, and two options under the first score, are in the quick tests."""
+    """A score with one option is among the quick tests."""
     for score, size in itertools.product(SCORES, range(3)):
         for options in itertools.combinations(OPTIONS, size):
-            name, is_quick = " ".join([score, *options]), size < 2 or score == next(iter(SCORES))
+            name, is_quick = " ".join([score, *options]), size < 2
             for result in (result for result, (needs, _) in CHECKS.items() if needs <= {*options}):
                 marks = [pytest.mark.thorough] * (not is_quick)
                 for reason in (

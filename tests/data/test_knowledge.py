@@ -11,6 +11,7 @@ from tests.helpers import (
     assert_same_draws,
     indicators,
     model_of,
+    quick_for,
     sample,
     weak_data,
     with_small_cores,
@@ -52,7 +53,9 @@ def enumerated(knowledge):
 
 
 @pytest.mark.parametrize(
-    "knowledge", [*({kind: KINDS[kind]} for kind in KINDS), KINDS], ids=[*KINDS, "all"]
+    "knowledge",
+    quick_for([*({kind: KINDS[kind]} for kind in KINDS), KINDS], KINDS),
+    ids=[*KINDS, "all"],
 )
 def test_every_kernel_matches_enumeration_and_breaks_no_constraint(knowledge):
     exact, options = enumerated(knowledge), {"knowledge": knowledge, "max_parents": 3}

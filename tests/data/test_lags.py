@@ -19,6 +19,7 @@ def autoregression(steps, seed=0):
 
 @pytest.mark.bounds
 @pytest.mark.parametrize("prior_over", ["orders", "dags"])
+@pytest.mark.thorough
 def test_kernels_match_enumeration_over_the_present_alone(prior_over):
     data = autoregression(40)
     both = pd.concat([data, data.shift(1)], axis=1)[1:].to_numpy()

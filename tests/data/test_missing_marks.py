@@ -10,7 +10,15 @@ from hypothesis import strategies as st
 
 import brood_dist as bd
 from brood_dist.options.reading import Reading
-from tests.helpers import assert_same_draws, category_data, command, design_for, sample, weak_data
+from tests.helpers import (
+    assert_same_draws,
+    category_data,
+    command,
+    design_for,
+    quick_for,
+    sample,
+    weak_data,
+)
 
 NUMBERS, LABELS = (weak_data(3, 240, seed=0) * 10 + 50).round(2), category_data(3, 240, seed=0)
 ANYWHERE = ["?", "*", ".", ".a", ".Z", "._", "#NULL!", "#DIV/0!", "#N/A", "NA", "\\N"]
@@ -66,7 +74,7 @@ def test_a_star_among_codes_leaves_them_numbers(tmp_path):
             assert design_for(source, Reading(dropna=True)).values[:, 1].tolist() == [2, 3, 1, 2]
 
 
-@pytest.mark.parametrize("code", [-999, 9999, -9, -99.9, -1])
+@pytest.mark.parametrize("code", quick_for([-999, 9999, -9, -99.9, -1], -999))
 def test_a_repeated_code_gets_a_warning_whose_flag_works(capfd, tmp_path, code):
     coded = NUMBERS.copy()
     coded.loc[[3, 9, 20], "v1"] = code

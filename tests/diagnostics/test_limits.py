@@ -29,6 +29,7 @@ def test_a_limit_on_time_ends_sampling_and_the_store_resumes(data_file, tmp_path
     assert_same_draws(resume(tmp_path / "run"), sample(data_file, draws=3000))
 
 
+@pytest.mark.thorough
 def test_chains_that_stick_give_way_to_the_exact_kernel_where_it_fits():
     data, options = weak_data(21, 30, seed=0, density=0.1), {"draws": 20, "seed": 1}
     eager = POLICY._replace(cores=POLICY.cores._replace(roomy=0.0))

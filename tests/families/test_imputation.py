@@ -77,7 +77,7 @@ CASES = {
 
 
 @pytest.mark.bounds
-@pytest.mark.parametrize("case", quick_for(CASES, "bge, set", "bdeu"))
+@pytest.mark.parametrize("case", quick_for(CASES, "bge, set"))
 def test_draws_and_cells_match_the_sum_over_completions(case):
     data, cells, twin, set_rows = CASES[case]
     holed, score = with_holes(data, cells), case.partition(",")[0]
@@ -96,7 +96,7 @@ def test_draws_and_cells_match_the_sum_over_completions(case):
             assert line.level is not None or abs(line.sd / sd - 1) < 4.5 / np.sqrt(ess)
 
 
-@pytest.mark.parametrize("maker", [weak_data, category_data, mixed_data])
+@pytest.mark.parametrize("maker", quick_for([weak_data, category_data, mixed_data], category_data))
 @pytest.mark.parametrize("tempering", [False, True])
 def test_neither_blocks_nor_a_resume_change_the_draws(tmp_path, maker, tempering):
     data = maker(5, 200, seed=0).mask(np.random.default_rng(0).random((200, 5)) < 0.3)
@@ -109,7 +109,7 @@ def test_neither_blocks_nor_a_resume_change_the_draws(tmp_path, maker, tempering
     assert_same_draws(whole, resume(tmp_path, draws=20))
 
 
-@pytest.mark.parametrize("as_text", [False, True])
+@pytest.mark.parametrize("as_text", quick_for([False, True], False))
 def test_columns_that_are_missing_together_get_no_link(as_text):
     data = pd.DataFrame(np.random.default_rng(0).normal(size=(400, 3)), columns=[*"abc"])
     data = data.map(lambda value: "xy"[value > 0]) if as_text else data
@@ -132,6 +132,7 @@ def test_an_effect_is_right_where_complete_rows_would_mislead():
     assert abs(modelled.mean() - 2) < 3 * modelled.std() < 0.4 and dropped.mean() < 1.5
 
 
+@pytest.mark.thorough
 def test_one_notice_and_cells_in_the_datas_own_units(capfd, tmp_path):
     rng = np.random.default_rng(0)
     size = np.exp(rng.normal(8, 1, 300))

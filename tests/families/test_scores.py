@@ -20,10 +20,12 @@ from tests.helpers import (
     category_data,
     indicators,
     model_of,
+    quick_for,
     sample,
     weak_data,
 )
 
+SET_ROWS = {"v1": range(12), "v3": range(8, 20), "v4": range(12)}
 NUMBERS, CATEGORIES = weak_data(5, 30, seed=1), category_data(5, 60, seed=1)
 SCORES = {
     "bge": (NUMBERS, {}, naive.bge),
@@ -40,9 +42,7 @@ SCORES = {
 }
 
 
-@pytest.mark.parametrize(
-    "interventions", [{}, {"v1": range(12), "v3": range(8, 20), "v4": range(12)}]
-)
+@pytest.mark.parametrize("interventions", quick_for([{}, SET_ROWS], SET_ROWS))
 @pytest.mark.parametrize("score", SCORES)
 def test_kernels_match_enumeration(score, interventions):
     data, options, twin = SCORES[score]

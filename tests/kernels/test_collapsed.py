@@ -8,6 +8,7 @@ from tests.helpers import (
     indicators,
     job_of,
     model_of,
+    quick_for,
     reference_case,
     run_of,
     sample,
@@ -24,7 +25,7 @@ def test_draws_match_the_reference(shared, name):
     assert_close_to(indicators(run), exact, most=0.04)
 
 
-@pytest.mark.parametrize("prior", ["brood", "uniform"])
+@pytest.mark.parametrize("prior", quick_for(["brood", "uniform"], "brood"))
 def test_warm_up_and_all_the_moves_together_keep_the_target(prior):
     data, options = weak_data(8, 20, seed=4), {"max_parents": 4, "prior": prior}
     run = with_small_cores(data, 2, tempering=False, draws=4000, thin=12, tune=600, **options)
@@ -42,6 +43,7 @@ def test_groups_cross_between_modes_that_order_four_nodes_differently(shared):
 
 
 @pytest.mark.bounds
+@pytest.mark.thorough
 def test_neither_blocks_nor_caches_change_the_draws():
     data, options = weak_data(25, 30, seed=6, density=0.1), {"draws": 60, "save_spaces": True}
     forgetful = afresh(CollapsedSampler)(job_of(data, seed=1, **options))

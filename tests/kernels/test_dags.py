@@ -35,7 +35,7 @@ def test_a_move_alone_keeps_the_target(move, score):
 
 @pytest.mark.parametrize(
     ("nodes", "is_known"),
-    [(4, False), pytest.param(5, False, marks=pytest.mark.thorough), (5, True)],
+    [(4, False), *(pytest.param(5, known, marks=pytest.mark.thorough) for known in (False, True))],
 )
 def test_kernels_match_enumeration(nodes, is_known):
     data, options = weak_data(nodes, 30, seed=1, density=0.7), {"max_parents": 3}

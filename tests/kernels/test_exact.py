@@ -5,7 +5,15 @@ import pytest
 
 from tests import naive
 from tests.exact_edges import exact_edge_probabilities
-from tests.helpers import assert_close_to, indicators, model_of, reference_case, sample, weak_data
+from tests.helpers import (
+    assert_close_to,
+    indicators,
+    model_of,
+    quick_for,
+    reference_case,
+    sample,
+    weak_data,
+)
 
 REFERENCES = ["er20_n40", "sachs_baseline", "sachs_pooled", "wine_red"]
 
@@ -49,7 +57,7 @@ def test_draws_match_the_reference(shared, name):
     assert_close_to(indicators(run), exact, most=0.03)
 
 
-@pytest.mark.parametrize("kernel", ["exact", "collapsed"])
+@pytest.mark.parametrize("kernel", quick_for(["exact", "collapsed"], "exact"))
 def test_saved_spaces_have_their_exact_law_and_hold_the_graph(kernel):
     data, options = weak_data(5, 25, seed=2), {"kernel": kernel, "max_parents": 3, "c_star": 0.7}
     run = sample(data, draws=2500, save_spaces=True, **options)

@@ -158,6 +158,7 @@ def test_draws_have_the_stationary_law_of_their_own_matrix(kernel, space_move_pr
     )
 
 
+@pytest.mark.thorough
 def test_balanced_matches_the_exact_kernel():
     data = weak_data(8, 25, seed=2)
     run = sample(data, kernel="balanced", max_parents=4, space_move_prob=0.5, draws=2500, thin=200)

@@ -67,6 +67,7 @@ def test_pgmpy_answers_a_query_on_numbers(capfd, numbers, tmp_path, holes):
     )
 
 
+@pytest.mark.thorough
 def test_pgmpy_and_pyagrum_answer_a_query_on_categories(tmp_path):
     import pyagrum
     from pgmpy.inference import VariableElimination

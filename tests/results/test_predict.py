@@ -88,6 +88,7 @@ def test_intervals_cover_at_the_stated_rate():
 
 
 @pytest.mark.parametrize("has_holes", [False, True])
+@pytest.mark.thorough
 def test_a_rare_level_beside_numbers_gets_its_true_chance(has_holes):
     rng = np.random.default_rng(0)
     is_ill = rng.random(3000) < 0.1

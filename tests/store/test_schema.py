@@ -1,5 +1,7 @@
 """A field that is renamed, lost or added is named, and never takes a default."""
 
+import shutil
+
 import numpy as np
 import pytest
 
@@ -11,6 +13,12 @@ from brood_dist.store.location import Location
 from tests.helpers import job_of, resume, run_of, sample, weak_data
 
 DATA, SHORT = weak_data(4, 30, seed=0), {"chains": 2, "draws": 4, "tune": 8, "kernel": "collapsed"}
+
+
+@pytest.fixture(scope="module")
+def store(tmp_path_factory):
+    sample(DATA, store=(folder := tmp_path_factory.mktemp("run")), **SHORT)
+    return folder
 
 
 @pytest.mark.parametrize(
@@ -26,9 +34,9 @@ DATA, SHORT = weak_data(4, 30, seed=0), {"chains": 2, "draws": 4, "tune": 8, "ke
 )
 @pytest.mark.parametrize("new_name", ["other", None])
 def test_a_store_that_does_not_fit_is_refused_and_left_whole(
-    tmp_path, file, group, field, new_name
+    store, tmp_path, file, group, field, new_name
 ):
-    sample(DATA, store=tmp_path, **SHORT)
+    shutil.copytree(store, tmp_path, dirs_exist_ok=True)
     location, key = Location(tmp_path), f"checkpoint/{file}.npz"
     record = location.get_record(key)
     record[group] |= {new_name: record[group][field]} if new_name else {}

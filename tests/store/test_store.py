@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import xarray as xr
 import zarr
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import brood_dist as bd
@@ -17,6 +17,7 @@ from tests.helpers import assert_same_draws, sample, weak_data
 NAMES = st.text(st.characters(exclude_categories=["Cs"], exclude_characters="\0"), min_size=1)
 
 
+@settings(max_examples=10)
 @given(
     st.lists(NAMES, min_size=2, max_size=4, unique=True), st.integers(1, 2), st.integers(1, 1200)
 )

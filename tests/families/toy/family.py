@@ -1,4 +1,4 @@
-"""A family gains the squared correlation of each of its parents, times the rows."""
+"""Each parent adds its squared correlation with the child, times the rows, to the log score."""
 
 from typing import NamedTuple
 
