@@ -32,6 +32,8 @@ class KernelCache(NullCache):
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
+        with suppress(OSError):  # now, since an upgrade may replace the files of a live process
+            _fingerprint(Path(function.__code__.co_filename))
 
     def _for(self, signature: Any) -> Any:
         settings: Any = config

@@ -8,6 +8,7 @@ import numpy as np
 from brood_dist.arrays import read_only
 from brood_dist.chains.job import Job
 from brood_dist.data.knowledge.constraints import read_knowledge
+from brood_dist.data.table.treatment import RANKS
 from brood_dist.errors import InputError
 from brood_dist.families.design import Design
 from brood_dist.families.family import family_of
@@ -66,6 +67,8 @@ def _prior(design: Design, settings: Settings, knowledge: Any) -> Prior:
 
 def _settled(design: Design, settings: Settings) -> Settings:
     kernel, score = settings.kernel, design.score
+    if "ranks" not in design.takes and any(t.kind == RANKS for t in design.treatments):
+        raise InputError(f"score {score!r} cannot use ranks")
     if design.has_holes and family_of(score).completion is None:
         raise InputError(f"score {score!r} cannot sample missing values; use missing='drop'")
     if design.has_holes and kernel not in ("auto", "collapsed"):

@@ -1,13 +1,14 @@
 """What a family makes of a table."""
 
 from abc import ABC, abstractmethod
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from brood_dist.arrays import Array, Arrays, Floats
 from brood_dist.data.table.table import Table
 from brood_dist.data.table.treatment import Treatment
+from brood_dist.errors import InputError
 from brood_dist.options.settings import Settings
 from brood_dist.score.local import Score
 
@@ -25,9 +26,14 @@ class Design(ABC):
 
     values: Array  # [row, node]
     treatments: tuple[Treatment, ...]
+    takes: ClassVar[tuple[str, ...]] = ()  # of "covariance" and "ranks". The rest are refused
 
     def __init__(self, table: Table, score: str, is_named: bool) -> None:
         """`is_named` says whether the user chose the score."""
+        if table.covariance and "covariance" not in self.takes:
+            raise InputError(
+                f"score {score!r} needs the rows, and the data are a covariance matrix"
+            )
         self.score, self.names, self.source = score, tuple(table.frame.columns), table.source
         self.weights, self.row_numbers = table.weights, table.row_numbers
         self.absent = np.nonzero(table.frame.isna().to_numpy(bool))  # each cell's row, and its node

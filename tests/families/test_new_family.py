@@ -30,6 +30,9 @@ for name, ask in {
     "predictions": lambda: bd.predict(run, data, "v0"),
     "fitted .json": lambda: bd.write_graph(graph, "g.json", run=run),
     "missing values": lambda: bd.sample(data.mask(data > 1.5), score="toy"),
+    "cannot use ranks": lambda: bd.sample(data, score="toy", ranks=True),
+    "needs the rows": lambda: bd.sample(data.cov(), score="toy", covariance_rows=12),
+    "are categories": lambda: bd.sample(data.assign(v0=data.v0 > 0), score="toy"),
     "for numbers": lambda: bd.sample(data, score="toy", kernel="paper", start="pc"),
 }.items():
     try:
@@ -56,7 +59,7 @@ def test_a_new_family_samples_resumes_and_refuses_the_rest(tmp_path, monkeypatch
     said = json.loads(run_python(f"{USE}{ASK}print(json.dumps(said))").stdout)
     np.testing.assert_allclose(said.pop("exact"), exact(1), atol=1e-9)
     np.testing.assert_allclose(said.pop("drawn"), exact(1), atol=4.5 * 0.5 / np.sqrt(4000))
-    assert len(said) == 5 and all(wanted in message for wanted, message in said.items())
+    assert len(said) == 8 and all(wanted in message for wanted, message in said.items())
     # No kernel imports the family, and yet its compiled code must not outlive a change to it.
     toy.write_text(toy.read_text().replace("SHARPNESS = 1.0", "SHARPNESS = 0.25"))
     said = json.loads(run_python(f"{USE}print(json.dumps(said))").stdout)

@@ -128,6 +128,7 @@ def test_three_ways_to_give_interventions_agree_and_orient_an_edge(tmp_path):
     (tmp_path / "set.csv").write_text("variable,first_row,last_row\nb,121,200\n")
     data.assign(target=np.where(was_set, "b", "")).to_csv(tmp_path / "data.csv", index=False)
     run = sample(data, interventions={"b": was_set})
+    assert_same_draws(run, sample(data, interventions={"b": np.asarray(was_set, int)}))
     assert bd.edge_probabilities(run).loc["a", "b"] > 0.99
     assert_same_draws(run, sample(data, interventions=tmp_path / "set.csv"))
     np.testing.assert_allclose(

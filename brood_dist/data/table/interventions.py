@@ -60,6 +60,8 @@ def _as_mask(name: str, selection: Any, rows: int) -> Bools:
     mask = np.zeros(rows, bool)
     try:
         chosen = selection if isinstance(selection, slice) else np.asarray(selection)
+        if np.shape(chosen) == (rows,) and np.isin(selection, (0, 1)).all():
+            return np.asarray(chosen, bool)  # as positions, they would all be the first two rows
         if isinstance(chosen, slice) or chosen.size:
             mask[chosen] = True
     except (IndexError, TypeError) as error:

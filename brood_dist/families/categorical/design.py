@@ -8,7 +8,7 @@ from brood_dist.data.table.columns import coded, number_columns, treatments_for
 from brood_dist.data.table.table import Table
 from brood_dist.data.table.treatment import CATEGORY
 from brood_dist.data.table.unusable import MOST_LEVELS, refuse_columns
-from brood_dist.errors import InputError, refuse
+from brood_dist.errors import refuse
 from brood_dist.families.categorical.imputation import CategoricalHoles
 from brood_dist.families.categorical.score import bdeu_score
 from brood_dist.families.design import Design, Scoring
@@ -20,10 +20,6 @@ class CategoricalDesign(Design):
 
     def __init__(self, table: Table, score: str, is_named: bool) -> None:
         super().__init__(table, score, is_named)
-        if table.covariance:
-            raise InputError(
-                f"score {score!r} needs the rows, and the data are a covariance matrix"
-            )
         fractional = [n for n in number_columns(table) if (table.frame[n].dropna() % 1 != 0).any()]
         refuse(fractional, "are not whole numbers", f"bin them for score {score!r}")
         codes = {name: coded(c, CATEGORY, is_sorted=False) for name, c in table.frame.items()}

@@ -30,6 +30,8 @@ from brood_dist.score.local import Score
 
 
 class LinearDesign(Design):
+    takes = ("covariance", "ranks")
+
     def __init__(self, table: Table, score: str, is_named: bool) -> None:
         super().__init__(table, score, is_named)
         self.values, self.treatments = treated(table, self._kinds(table))

@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from brood_dist.data.table.columns import column_kinds, treated
+from brood_dist.data.table.treatment import CATEGORY
+from brood_dist.errors import refuse
 from brood_dist.families.design import Design, Scoring
 from brood_dist.families.family import Family, Part
 
@@ -59,13 +61,20 @@ def score_subsets(scorer, node, members, n_fixed, out):
 class ToyDesign(Design):
     def __init__(self, table, score, is_named):
         super().__init__(table, score, is_named)
-        self.values, self.treatments = treated(table, column_kinds(table))
+        kinds = column_kinds(table)
+        refuse([name for name in kinds if kinds[name] == CATEGORY], "are categories", "drop them")
+        self.values, self.treatments = treated(table, kinds)
 
     def entry_work(self):
         return 1.0
 
     def scoring(self, settings):
-        score = ToyScore(self.rows * np.corrcoef(self.values.T) ** 2, self.weights.group, self.rows)
+        counts, group = self.weights
+        spreads = np.array([np.cov(self.values.T, fweights=own) for own in counts])
+        variances = np.diagonal(spreads, axis1=1, axis2=2)
+        squares = spreads**2 / variances[:, None] / variances[..., None]
+        gains = (counts.sum(axis=1)[:, None, None] * squares)[group, np.arange(len(group))]
+        score = ToyScore(gains, group, self.rows)
         return Scoring(score, np.ones(len(self.names)), {})
 
 
