@@ -8,6 +8,7 @@ import xarray as xr
 
 from brood_dist.arrays import Arrays, Ints
 from brood_dist.data.table.table import Source
+from brood_dist.data.table.window import Window
 from brood_dist.errors import InputError
 from brood_dist.options.settings import Settings
 
@@ -36,6 +37,10 @@ def run_settings(run: xr.DataTree) -> Settings:
 def is_from_version_1(run: xr.DataTree) -> bool:
     """Whether it was begun in that format, whatever has resumed it since."""
     return bool(run.attrs.get("columns", "[]") == "[]")
+
+
+def window_of(run: xr.DataTree) -> Window:
+    return Source.from_json(run.attrs.get("source", "{}")).window(node_names(run))
 
 
 def source_of(run: xr.DataTree, wanted: str) -> Source:

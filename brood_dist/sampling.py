@@ -1,7 +1,7 @@
 """The functions that start and continue a run."""
 
-import time
 import warnings
+from time import monotonic
 from typing import Any
 
 import xarray as xr
@@ -66,6 +66,7 @@ def sample(
     interventions: Any = None,
     lags: int = 0,
     series: str | None = None,
+    time: str | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
@@ -135,7 +136,7 @@ def _judged(result: Result) -> xr.DataTree:
 
 def sample_unjudged(data: Any, **options: Any) -> Result:
     """`sample` without the closing diagnosis."""
-    began = time.monotonic()
+    began = monotonic()
     destination, reading, graphs, settings, placement = request_of(options)
     design = design_of(read_table(data, reading, settings.memory_limit), settings.score)
     job = prepare_job(design, settings, options.get("start"), graphs.knowledge)

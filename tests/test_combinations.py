@@ -31,16 +31,10 @@ OPTIONS = {
 REFUSED = [
     ("bdeu log", "", "log applies to numbers, and these are categories: 'd'"),
     ("bdeu ranks", "", "ranks applies to numbers, and these are categories: 'b'"),
-    ("bdeu", "effect effect_through_the_past", "score 'bdeu' has no causal effects"),
     ("holes lags", "imputed", "rows were dropped"),
 ]
 # The same, with the reason. Each must fail, so a line goes as soon as its fault is mended.
 WRONG = [
-    ("lags", "effect_through_the_past ancestors_through_the_past", "the past is not unrolled"),
-    ("lags", "predict_past_a_hole", "a hole is not filtered"),
-    ("lags knowledge", "knowledge_of_the_past", "knowledge does not cover lagged copies"),
-    ("interventions", "predict_in_a_set_row", "new rows are taken to be observed"),
-    ("mixed interventions", "predict_from_nothing", "set rows count in a level's frequency"),
     ("mixed holes", "imputed", "missing levels get the weights of a Gaussian"),
     (
         "dag-wishart holes -lags",
@@ -160,8 +154,24 @@ def effect(case, lag=0):
     true = case.world.effect("b", lag, "d") * case.unit_of_b()
     # Quantiles, since the rare graph that has no path gives exactly 0.
     low, middle, high = np.quantile(found, [0.16, 0.5, 0.84])
-    assert abs(middle - true) < 4.5 * (high - low) / 2 < 0.2 * true
+    assert (
+        abs(middle - true)
+        < 4.5 * (high - low) / 2
+        < 0.2 * (1 if "d" in case.world.categories else true)
+    )
     assert (bd.causal_effect(case.run, "d", "b") != 0).mean() < 0.1
+
+
+@check()
+def effect_between_levels(case):
+    if "a" in case.world.categories:
+        found = bd.causal_effect(case.run, "a", "c", contrast=("r", "q"))
+        low, middle, high = np.quantile(found, [0.16, 0.5, 0.84])
+        true = case.world.effect("a", 0, "c", (2, 1))
+        assert abs(middle - true) < 4.5 * (high - low) / 2 < 0.2 * true
+    else:
+        with pytest.raises(bd.BroodError, match="'a' is a number"):
+            bd.causal_effect(case.run, "a", "c", contrast=("r", "q"))
 
 
 @check("lags")
@@ -216,6 +226,16 @@ def predict_in_a_set_row(case):
     case.assert_is_the_law(
         bd.predict(case.run, case.shown(rows), "c").loc[1], "c", rows, error_of(4), "d"
     )
+
+
+@check()
+def predict_what_if(case):
+    rows = case.new_rows[:2].copy()
+    rows.loc[1, NODES] = [np.nan, np.nan, 1, np.nan, 1]
+    shown = case.shown(rows)
+    for node in "ad":
+        found = bd.predict(case.run, shown, node, do={"c": shown.c[1]})
+        case.assert_is_the_law(found.loc[1], node, rows, error_of(4), "c")
 
 
 @check()

@@ -90,12 +90,13 @@ class World:
             before, total = np.logaddexp.reduce(total), total + log_weight
         return now, softmax(total), np.logaddexp.reduce(total) - before
 
-    def effect(self, cause, lag, outcome):
-        """Of setting a number one unit higher, that many steps before."""
-        means = []
-        for value in (0.0, 1.0):
-            rng = np.random.default_rng(0)
-            now = self.step(self.settled(100, rng), rng, set_to={cause: value})[0]
+    def effect(self, cause, lag, outcome, values=(0.0, 1.0)):
+        """Of setting the cause to the second value and not the first, that many steps before."""
+        means, size = [], 10 * PARTICLES if outcome in self.categories else 100
+        start = self.settled(size // 10, np.random.default_rng(0))
+        for value in values:
+            rng, past = np.random.default_rng(1), {n: own.repeat(10) for n, own in start.items()}
+            now = self.step(past, rng, set_to={cause: value})[0]
             for _ in range(lag):
                 now = self.step(now, rng)[0]
             means.append(now[outcome].mean())

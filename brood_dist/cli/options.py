@@ -30,13 +30,13 @@ class GroupedCommand(click.Command):
                 formatter.write_dl(records)
 
 
-def _names(context: Any, parameter: Any, values: tuple[str, ...]) -> tuple[str, ...]:
+def split_names(context: Any, parameter: Any, values: tuple[str, ...]) -> tuple[str, ...]:
     return tuple(name for row in csv.reader(values, skipinitialspace=True) for name in row)
 
 
 def _flags_of(option: Option) -> Iterator[tuple[list[str], dict[str, Any]]]:
     dashed, word = option.name.replace("_", "-"), option.kind.word
-    listed = {"multiple": True, "callback": _names, "metavar": "A,B"}
+    listed = {"multiple": True, "callback": split_names, "metavar": "A,B"}
     if option.name == "store":
         yield ["-o", "--output", "store"], {"required": True, "metavar": "RUN"}
     elif word is tuple:

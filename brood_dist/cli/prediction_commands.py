@@ -2,35 +2,105 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
 import brood_dist as bd
+from brood_dist.cli.options import F, split_names
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-def _print(table: pd.DataFrame) -> None:
+def _print(table: pd.DataFrame, is_forecast: bool = False) -> None:
     from brood_dist.data.files.csv_text import to_csv
 
-    numbered = table.rename_axis("row").reset_index(allow_duplicates=True)
-    click.echo(to_csv(numbered, "%.10g").encode(), nl=False)
+    if table.index.nlevels == 1 and not is_forecast:
+        table = table.rename_axis("row")
+    click.echo(to_csv(table.reset_index(allow_duplicates=True), "%.10g").encode(), nl=False)
+
+
+def _reading_flags(command: F) -> F:
+    for flag in (
+        click.option(
+            "--keep-columns",
+            multiple=True,
+            callback=split_names,
+            metavar="A,B",
+            help="Print these columns of the rows too.",
+        ),
+        click.option("--keep", is_flag=True, help="Print all but the run's variables too."),
+        click.option(
+            "--unseen",
+            type=click.Choice(["refuse", "missing"]),
+            default="refuse",
+            show_default=True,
+            help="What to do with a level that the run does not know.",
+        ),
+        click.option(
+            "--interventions",
+            help="The column or file that says where variables were set, if not the run's column.",
+        ),
+    ):
+        command = flag(command)
+    return command
+
+
+def _settings(pairs: tuple[str, ...], names: list[str]) -> dict[str, str]:
+    """A name and a level may both hold an equals sign."""
+    found: dict[str, str] = {}
+    for pair in pairs:
+        if "=" not in pair:
+            raise click.BadParameter(f"write NAME=VALUE; got {pair!r}", param_hint="--do")
+        fitting = (name for name in names if pair.startswith(f"{name}="))
+        name = max(fitting, key=len, default=pair.partition("=")[0])
+        if found.setdefault(name, value := pair[len(name) + 1 :]) != value:
+            raise click.BadParameter(f"{name!r} is set to two values", param_hint="--do")
+    return found
 
 
 @click.command()
 @click.argument("store", metavar="RUN")
-@click.argument("rows")
-@click.argument("target")
-def predict(store: str, rows: str, target: str) -> None:
-    """Predict one variable for each row of a file, as CSV."""
-    _print(bd.predict(bd.load(store), rows, target))
+@click.argument("rows", metavar="[ROWS]")
+@click.argument("target", metavar="TARGET", required=False)
+@click.option(
+    "--do",
+    multiple=True,
+    metavar="NAME=VALUE",
+    help="Set a variable from outside. Repeat for more.",
+)
+@click.option("--steps", type=int, help="With lags, forecast this many steps past the rows.")
+@_reading_flags
+def predict(
+    store: str,
+    rows: str,
+    target: str | None,
+    do: tuple[str, ...],
+    keep: bool,
+    keep_columns: tuple[str, ...],
+    **options: Any,
+) -> None:
+    """Predict one variable for each row of a file, as CSV. With --do, ROWS may be left out."""
+    from brood_dist.draws import node_names
+
+    if target is None and not do:
+        raise click.UsageError("Missing argument 'TARGET'.")
+    run, given = bd.load(store), (None, rows) if target is None else (rows, target)
+    settings = _settings(do, node_names(run))
+    found = bd.predict(run, *given, do=settings, keep=keep_columns or keep, **options)
+    _print(found, options["steps"] is not None)
 
 
 @click.command("log-predictive")
 @click.argument("store", metavar="RUN")
 @click.argument("rows")
-def log_predictive(store: str, rows: str) -> None:
+@_reading_flags
+def log_predictive(
+    store: str, rows: str, keep: bool, keep_columns: tuple[str, ...], **options: Any
+) -> None:
     """Print the log density of each held-out row of a file, as CSV."""
-    _print(bd.log_predictive(bd.load(store), rows).to_frame())
+    import pandas as pd
+
+    found = bd.log_predictive(bd.load(store), rows, keep=keep_columns or keep, **options)
+    _print(pd.DataFrame(found))

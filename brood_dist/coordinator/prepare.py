@@ -9,6 +9,7 @@ from brood_dist.arrays import read_only
 from brood_dist.chains.job import Job
 from brood_dist.data.knowledge.constraints import read_knowledge
 from brood_dist.data.table.treatment import RANKS
+from brood_dist.data.table.window import Window
 from brood_dist.errors import InputError
 from brood_dist.families.design import Design
 from brood_dist.families.family import family_of
@@ -55,14 +56,25 @@ def prepare_job(
 
 
 def _prior(design: Design, settings: Settings, knowledge: Any) -> Prior:
-    known = read_knowledge(knowledge, design.names, settings.cap)
-    log_edge = known.log_weight - settings.edge_penalty
-    free = len(design.names) // (1 + design.source.lags)
-    if known.required[free:].any():
+    window = design.source.window(design.names)
+    # Knowledge may name a copy of a static variable. To require that is to require the variable.
+    whole = Window(window.variables, window.lags)
+    known = read_knowledge(knowledge, whole.names, settings.cap, window.lags)
+    is_gone = window.is_static[whole.variable] & (whole.lag > 0)
+    children, copies = np.nonzero(known.required & is_gone)
+    known.required[children, whole.variable[copies]] = True
+    if known.required[window.present :].any():
         raise InputError("an edge into the past is required, and with lags there are none")
-    log_edge[free:] = -np.inf
-    prior = build_prior(settings.prior, log_edge, known.required, settings.cap, settings.c_star)
-    return prior._replace(n_given=len(design.names) - free)
+    log_edge = known.log_weight[np.ix_(~is_gone, ~is_gone)] - settings.edge_penalty
+    required = known.required[np.ix_(~is_gone, ~is_gone)]
+    log_edge[window.present :] = log_edge[np.ix_(window.is_static, ~window.is_static)] = -np.inf
+    if (is_barred := (required & np.isinf(log_edge)).any(axis=1)).any():
+        raise InputError(
+            f"an edge into {design.names[is_barred.argmax()]!r} is required but ruled out. A "
+            "column that is fixed within each series has no past, and no parent that changes"
+        )
+    prior = build_prior(settings.prior, log_edge, required, settings.cap, settings.c_star)
+    return prior._replace(n_given=len(design.names) - window.present)
 
 
 def _settled(design: Design, settings: Settings) -> Settings:

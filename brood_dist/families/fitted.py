@@ -1,15 +1,15 @@
 """The questions that results ask a family. One that it does not answer is refused."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import ClassVar, NamedTuple, Protocol
 
-import numpy as np
 import xarray as xr
 from numpy.random import Generator
 
-from brood_dist.arrays import Bools, Floats, Ints
+from brood_dist.arrays import Floats, Ints
+from brood_dist.data.table.steps import Steps
 from brood_dist.data.table.treatment import Treatment, from_json
-from brood_dist.draws import node_names, run_settings
+from brood_dist.draws import node_names, run_settings, window_of
 from brood_dist.errors import InputError
 
 EXPORTED_DRAWS = 200  # whose completions are averaged over
@@ -18,12 +18,22 @@ Parents = Sequence[tuple[int, ...]]  # [node]
 
 
 class Laws(Protocol):
-    """Of new rows, which are [row, node] with NaN for the unknown."""
+    """Of the steps that are asked about, each given its past."""
 
-    def log_densities(self, values: Floats) -> Floats: ...
+    def log_densities(self, steps: Steps) -> Floats: ...
 
-    def predicted(self, values: Floats, node: int) -> Floats:
+    def predicted(self, steps: Steps, node: int) -> Floats:
         """[row]: the chance of each level of a category, or the mean and sd of a number."""
+
+
+class Effect(NamedTuple):
+    """What is asked of `Fitted.effects`. A static cause stays as it was set."""
+
+    cause: int
+    outcome: int
+    span: int  # the steps from one to the other
+    contrast: tuple[int, ...]  # the codes of the cause's two levels. With none, it rises by a unit
+    level: int | None  # of an outcome that is a category
 
 
 class Export(NamedTuple):
@@ -36,7 +46,7 @@ class Fitted:
     plain: ClassVar[Treatment] = Treatment()  # for format version 1, which recorded no treatments
 
     def __init__(self, run: xr.DataTree) -> None:
-        self.run, self.names = run, node_names(run)
+        self.run, self.names, self.window = run, node_names(run), window_of(run)
         self.treatments = from_json(run.attrs.get("columns", "[]")) or (self.plain,) * len(
             self.names
         )
@@ -44,16 +54,19 @@ class Fitted:
     def refusal(self, wanted: str) -> InputError:
         return InputError(f"a run with score {run_settings(self.run).score!r} has no {wanted}")
 
+    def usual_order(self, node: int) -> list[int]:
+        """The codes of its levels, as a user would list them."""
+        return list(range(len(self.treatments[node].levels)))
+
     def coefficients(self) -> tuple[Ints, Ints, Floats] | None:
         """Draws of edges that have a slope: the parent, the child, and that in the data's units."""
         return None
 
-    def effects(self, cause: int, outcome: int, rng: Generator) -> tuple[Floats, dict[str, str]]:
-        """One for each draw, chain by chain, and what is to be said of them."""
+    def effects(self, effect: Effect, rng: Generator) -> Floats:
+        """One for each draw, chain by chain."""
         raise self.refusal("causal effects")
 
-    def laws(self, free: int, rng: Generator) -> Laws:
-        """The nodes from `free` on are the past."""
+    def laws(self, rng: Generator) -> Laws:
         raise self.refusal("predictions")
 
     def cells_in_data_units(self, node: int, cells: Floats) -> Floats:
@@ -65,10 +78,3 @@ class Fitted:
         raise self.refusal(
             f"fitted {ending} file: .bif holds only categories, and .json only numbers"
         )
-
-
-def by_pattern(is_known: Bools) -> Iterator[tuple[Bools, Ints]]:
-    """Each distinct row of `is_known`, with the positions that have it. Those share most work."""
-    patterns, which, counts = np.unique(is_known, axis=0, return_inverse=True, return_counts=True)
-    rows = np.split(np.argsort(which.ravel(), kind="stable"), counts.cumsum())
-    return zip(patterns, rows, strict=False)

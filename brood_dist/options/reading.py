@@ -70,11 +70,17 @@ class Reading(Checked):
         0,
         whole(0),
         Group.DATA,
-        "Treat rows as consecutive times, and learn edges from this many past steps too. A column "
-        "of dates, if there is one, gives their order.",
+        "Treat rows as consecutive times, and learn edges from this many past steps too.",
     )
     series: str | None = option(
-        None, TEXT, Group.DATA, "With lags, the column that separates subjects."
+        None, TEXT, Group.DATA, "With lags, the column or index level that separates subjects."
+    )
+    time: str | None = option(
+        None,
+        TEXT,
+        Group.DATA,
+        "With lags, the column or index level of dates or numbers that gives the rows' order. "
+        "Without it, one that looks like a clock is used.",
     )
     sheet: str | None = option(None, TEXT, Group.DATA, "The sheet of a workbook.")
     encoding: str | None = option(None, TEXT, Group.DATA, "The encoding of a text file.")
@@ -84,6 +90,8 @@ class Reading(Checked):
         super().__post_init__()
         if self.series is not None and not self.lags:
             raise InputError("series separates the subjects of a time series, so it needs lags")
+        if self.time is not None and not self.lags:
+            raise InputError("time gives the order of a time series, so it needs lags")
 
 
 def as_names(names: Any) -> list[str]:

@@ -1,13 +1,15 @@
 """Probabilities of edges, of links and of ancestors."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from brood_dist.arrays import Array, Floats, Ints
-from brood_dist.draws import constants_of, node_names, pieces, plus_draws, require_draws
+from brood_dist.data.table.window import Window
+from brood_dist.draws import constants_of, node_names, pieces, plus_draws, require_draws, window_of
 from brood_dist.errors import require_choice
 from brood_dist.results.counts import count_edges, survey
 
@@ -16,20 +18,36 @@ def named_matrix(matrix: Array, names: list[str]) -> pd.DataFrame:
     return pd.DataFrame(matrix, pd.Index(names, name="parent"), pd.Index(names, name="child"))
 
 
-def _count_ancestors(parents: Ints, position: Ints) -> Ints:
+def _count_ancestors(window: Window, parents: Ints, position: Ints) -> Ints:
     """Each node's set of ancestors is kept as bits, for all draws at once."""
+    if window.lags:
+        parents, position = _unrolled(window, parents, position)
     draws, nodes, _ = parents.shape
     own = np.packbits(np.eye(nodes, dtype=bool), axis=1)
     reach = np.zeros((draws, nodes + 1, own.shape[1]), np.uint8)  # the padding, -1, finds no bits
-    each = np.arange(draws)
-    for node in position.argsort(axis=1).T:
-        inherited = np.bitwise_or.reduce(reach[each[:, None], parents[each, node]], axis=1)
-        reach[each, node] = inherited | own[node]
+    each, static = np.arange(draws), np.packbits(window.is_static)
+    while True:
+        for node in position.argsort(axis=1).T:
+            inherited = np.bitwise_or.reduce(reach[each[:, None], parents[each, node]], axis=1)
+            reach[each, node] |= inherited | own[node]
+        # What a static variable reaches now it also reached at every step before the window.
+        lacking = reach[:, window.variable] & static & ~reach[:, :-1]
+        if not lacking.any():
+            break
+        reach[:, :-1] |= lacking
     counts = [
         np.unpackbits(reach[:, node], axis=1, count=nodes).sum(axis=0, dtype=int)
         for node in range(nodes)
     ]
     return np.array(counts).T - draws * np.eye(nodes, dtype=int)
+
+
+def _unrolled(window: Window, parents: Ints, position: Ints) -> tuple[Ints, Ints]:
+    """With the present's graph repeated at each step of the past."""
+    moved = np.array([[*window.moved(lag), -1] for lag in range(window.lags + 1)], np.int16)
+    age = np.where(window.is_static, window.lags + 1, window.lag)
+    repeated = moved[window.lag[:, None], parents[:, window.variable]]
+    return repeated, position[:, window.variable] - age * len(age)
 
 
 def _shares(run: xr.DataTree, count: Callable[[Ints, Ints], Ints]) -> Floats:
@@ -63,7 +81,7 @@ KINDS: dict[str, Callable[[xr.DataTree], Floats]] = {
     "directed": lambda run: survey(run).mean,
     "skeleton": _link_shares,
     "cpdag": lambda run: np.maximum(_link_shares(run) - compelled_shares(run).T, 0),
-    "ancestor": lambda run: _shares(run, _count_ancestors),
+    "ancestor": lambda run: _shares(run, partial(_count_ancestors, window_of(run))),
 }
 
 
@@ -79,7 +97,7 @@ def edge_probabilities(
         That the row is a parent of the column; that the two are linked either way; that the
         equivalence class, given the knowledge and interventions, has that edge or an undirected
         one, which so counts both ways; or that a directed path leads from the row to the
-        column.
+        column, with `lags` through any steps between them.
     plus : bool
         Use the BROOD+ draws of the kernels "paper" and "balanced".
 

@@ -1,35 +1,107 @@
 """Total causal effects."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
-from brood_dist.draws import node_names, require_draws
-from brood_dist.errors import InputError, require_known
+from brood_dist.data.table.new_cells import level_code
+from brood_dist.data.table.treatment import CATEGORY, Treatment
+from brood_dist.draws import require_draws
+from brood_dist.errors import InputError, quoted, require_known
 from brood_dist.families.family import fitted_of
+from brood_dist.families.fitted import Effect
+
+_MOST_STEPS = 1000
 
 
-def causal_effect(run: xr.DataTree, cause: str, effect: str, *, seed: int = 0) -> xr.DataArray:
+def causal_effect(
+    run: xr.DataTree,
+    cause: str,
+    effect: str,
+    *,
+    contrast: Sequence[Any] | None = None,
+    level: Any = None,
+    seed: int = 0,
+) -> xr.DataArray:
     """The posterior of the change in `effect` when `cause` is set one unit higher.
 
-    Each draw takes a graph, draws its coefficients, and sums over its directed paths. It is
-    exactly 0 in graphs with no such path. Units are the data's own, after any `log` or `ranks`.
-    A cause with two levels goes from the first to the second, as `attrs["contrast"]` says. This
-    assumes linear effects, Gaussian noise, no feedback and no common cause missing from the
-    data.
+    Each draw takes a graph and draws its parameters. The effect is exactly 0 in graphs with no
+    directed path. Units are the data's own, after any `log` or `ranks`. This assumes the score's
+    model, no feedback and no common cause missing from the data.
+
+    Parameters
+    ----------
+    run : xarray.DataTree
+    cause, effect : str
+        With `lags`, either may be any number of steps back, as in `"x[t-6]"`.
+    contrast : (from, to), optional
+        The two levels between which a category is set. With just two, it goes from the first to
+        the second.
+    level : optional
+        For an `effect` that is a category, the level whose probability changes. With just two, it
+        is the second.
 
     Returns
     -------
     xarray.DataArray
-        With the dimensions chain and draw.
+        With the dimensions chain and draw. Its attributes `contrast` and `level` name the levels.
     """
     require_draws(run)
-    names = node_names(run)
-    require_known([cause, effect], names, "causal_effect")
-    if cause == effect:
+    fitted = fitted_of(run)
+    found = {str(name): fitted.window.find(str(name)) for name in (cause, effect)}
+    require_known(found, [name for name in found if found[name]], "causal_effect")
+    ends = [end for end in found.values() if end]
+    if len(ends) < 2 or (ends[0][0] == ends[1][0] and fitted.window.is_static[ends[0][0]]):
         raise InputError("cause and effect must be two different variables")
-    rng = np.random.default_rng(seed)
+    (source, earlier), (outcome, later) = ends
+    if earlier - later > _MOST_STEPS:
+        raise InputError(f"the cause can be at most {_MOST_STEPS:,} steps before the effect")
+    of_cause, of_outcome = fitted.treatments[source], fitted.treatments[outcome]
+    if any(own.kind == CATEGORY and not own.levels for own in (of_cause, of_outcome)):
+        raise fitted.refusal("causal effects in format version 1, which did not keep its levels")
+    codes = _contrast(str(cause), of_cause, contrast, fitted.usual_order(source))
+    code = _level(str(effect), of_outcome, level, fitted.usual_order(outcome))
+    said = {"contrast": " against ".join(of_cause.levels[c] for c in codes[::-1])} if codes else {}
+    said |= {} if code is None else {"level": of_outcome.levels[code]}
     coords = {d: run["posterior"][d].data for d in ("chain", "draw")}
-    effects, said = fitted_of(run).effects(names.index(cause), names.index(effect), rng)
-    return xr.DataArray(
-        effects.reshape(len(coords["chain"]), -1), coords, name="effect", attrs=said
-    )
+    effects = np.zeros((len(coords["chain"]), len(coords["draw"])))
+    if earlier >= later:
+        asked = Effect(source, outcome, earlier - later, codes, code)
+        effects.flat[:] = fitted.effects(asked, np.random.default_rng(seed))
+    return xr.DataArray(effects, coords, name="effect", attrs=said)
+
+
+def _code(name: str, treatment: Treatment, level: Any) -> int:
+    if (code := level_code(level, treatment.levels)) is None:
+        raise InputError(f"{name!r} has no level {str(level)!r}; it has {quoted(treatment.levels)}")
+    return code
+
+
+def _contrast(name: str, treatment: Treatment, given: Any, usual: list[int]) -> tuple[int, ...]:
+    if given is None:
+        if treatment.kind == CATEGORY and len(usual) > 2:
+            raise InputError(
+                f"{name!r} has {len(usual)} levels, so name two as contrast: "
+                f"{quoted(treatment.levels)}"
+            )
+        return tuple(usual) if treatment.kind == CATEGORY else ()
+    if not treatment.levels:
+        raise InputError(f"contrast names levels, and {name!r} is a number")
+    codes = tuple(_code(name, treatment, own) for own in given) if np.ndim(given) == 1 else ()
+    if len(codes) != 2 or codes[0] == codes[1]:
+        raise InputError(f"contrast must be two different levels, (from, to); got {given!r}")
+    return codes
+
+
+def _level(name: str, treatment: Treatment, given: Any, usual: list[int]) -> int | None:
+    if treatment.kind != CATEGORY:
+        if given is not None:
+            raise InputError(f"level is for a category, and {name!r} counts as a number")
+        return None
+    if given is None and len(usual) > 2:
+        raise InputError(
+            f"{name!r} has {len(usual)} levels, so name one as level: {quoted(treatment.levels)}"
+        )
+    return usual[-1] if given is None else _code(name, treatment, given)

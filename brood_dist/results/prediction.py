@@ -1,64 +1,128 @@
 """The posterior predictive law of new rows."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from brood_dist.arrays import Floats
-from brood_dist.data.table.new_rows import read_new_rows
+from brood_dist.data.table.new_rows import NewRows
 from brood_dist.data.table.treatment import CATEGORY
-from brood_dist.draws import node_names, require_draws, source_of
-from brood_dist.errors import InputError, require_known
+from brood_dist.draws import constants_of, require_draws, source_of
+from brood_dist.errors import InputError, quoted, require_known, warn
 from brood_dist.families.family import fitted_of
-from brood_dist.families.fitted import Fitted, Laws
+from brood_dist.families.fitted import Fitted
+from brood_dist.options.declaration import whole
+from brood_dist.options.reading import Names, as_names
+
+_MOST_STEPS = 10_000
 
 
-def predict(run: xr.DataTree, rows: Any, target: str, *, seed: int = 0) -> pd.DataFrame:
+def predict(
+    run: xr.DataTree,
+    rows: Any,
+    target: str,
+    *,
+    do: Mapping[str, Any] | None = None,
+    steps: int | None = None,
+    interventions: Any = None,
+    unseen: str = "refuse",
+    keep: bool | Names = False,
+    seed: int = 0,
+) -> pd.DataFrame:
     """Predict one variable from the rest of each row, averaging over graphs and parameters.
 
     Parameters
     ----------
     run : xarray.DataTree
-    rows : frame, array or path
-        They are read like the run's data. Cells and whole columns may be missing. With `lags`
-        they are consecutive times, and a row's past is taken from the rows before it.
+    rows : frame, path, dict, Series, array or None
+        They are read as the run's data were. Cells and whole columns may be missing, and None is
+        one row of which nothing is known. With `lags`, a row's past is the rows before it.
     target : str
         Its own cell in a row is not used.
+    do : mapping, optional
+        Variables that are set from outside in every predicted row, with their values. The row's
+        other cells count as seen after that.
+    steps : int, optional
+        With `lags`, forecast this many steps past the end of each series, instead of the rows.
+    interventions : optional
+        The rows in which a variable was set, as for `sample`. By default, the run's own column.
+    unseen : {"refuse", "missing"}
+        What to do with a level that the run's data did not have.
+    keep : bool or names
+        Columns of the rows to put beside the result. True keeps all but the run's variables.
 
     Returns
     -------
     pandas.DataFrame
-        With the rows' index: `mean` and `sd` for a number, in the data's own units, or a column
-        of probabilities for each level of a category.
+        `mean` and `sd` for a number, in the data's own units, or a column of probabilities for
+        each level of a category. The index is the rows', or with `steps` the series and the time.
     """
     require_draws(run)
-    require_known([str(target)], node_names(run), "target")
-    fitted = fitted_of(run)
-    laws, values, index = _prepared(fitted, rows, str(target), seed)
-    treatment = fitted.treatments[node := fitted.names.index(str(target))]
+    fitted, target = fitted_of(run), str(target)
+    require_known([target], fitted.names, "target")
+    if (node := fitted.names.index(target)) >= fitted.window.present:
+        raise InputError(f"{target!r} is of the past, which is given and not predicted")
+    if not isinstance(do, Mapping | None):
+        raise InputError(f"do must map variables to their values; got {do!r}")
+    ahead = 0 if steps is None else _steps_ahead(fitted, steps, keep)
+    new = _new_rows(fitted, rows, target, interventions)
+    kept, asked = new.kept(keep, interventions), new.steps(do or {}, ahead, unseen, interventions)
+    treatment = fitted.treatments[node]
     labels = list(treatment.levels) if treatment.kind == CATEGORY else ["mean", "sd"]
-    return pd.DataFrame(laws.predicted(values, node), index, labels)
+    laws = fitted.laws(np.random.default_rng(seed))
+    found = laws.predicted(asked, node) if len(asked.asked) else np.zeros((0, len(labels)))
+    return _beside(pd.DataFrame(found, new.index(ahead), labels), kept)
 
 
-def log_predictive(run: xr.DataTree, rows: Any, *, seed: int = 0) -> pd.Series:
+def log_predictive(
+    run: xr.DataTree,
+    rows: Any,
+    *,
+    interventions: Any = None,
+    unseen: str = "refuse",
+    keep: bool | Names = False,
+    seed: int = 0,
+) -> pd.Series | pd.DataFrame:
     """The log density of each held-out row, averaged over graphs and parameters.
 
-    It is that of the cells that the row has, in the data's own units, and with `lags` given the
-    row's past. A column with `ranks` counts as its normal scores. Rows are read as by `predict`.
+    It is that of the cells that the row has and that were not set, in the data's own units, and
+    with `lags` given the rows before it. A column with `ranks` counts as its normal scores. The
+    arguments are as for `predict`. The result is a Series, or with `keep` a frame.
     """
     require_draws(run)
-    laws, values, index = _prepared(fitted_of(run), rows, None, seed)
-    return pd.Series(laws.log_densities(values), index, name="log_predictive")
+    fitted = fitted_of(run)
+    new = _new_rows(fitted, rows, None, interventions)
+    kept, asked = new.kept(keep, interventions), new.steps({}, 0, unseen, interventions)
+    laws = fitted.laws(np.random.default_rng(seed))
+    logs = laws.log_densities(asked) if len(asked.asked) else np.zeros(0)
+    found = pd.Series(logs, new.index(0), name="log_predictive")
+    return _beside(found.to_frame(), kept) if keep is True or kept.shape[1] else found
 
 
-def _prepared(
-    fitted: Fitted, rows: Any, target: str | None, seed: int
-) -> tuple[Laws, Floats, pd.Index]:
-    source, names = source_of(fitted.run, "predictions"), fitted.names
-    free = len(names) // (source.lags + 1)
-    if target in names[free:]:
-        raise InputError(f"{target!r} is of the past, which is given and not predicted")
-    values, index = read_new_rows(rows, source, names, fitted.treatments, target)
-    return fitted.laws(free, np.random.default_rng(seed)), values, index
+def _steps_ahead(fitted: Fitted, steps: int, keep: Any) -> int:
+    if not fitted.window.lags:
+        raise InputError("steps forecasts a time series, and the run has no lags")
+    if keep is True or as_names(keep or None):
+        raise InputError("keep puts columns beside the rows given, and steps predicts other rows")
+    if (ahead := int(whole(1).check("steps", steps))) > _MOST_STEPS:
+        raise InputError(f"steps can be at most {_MOST_STEPS:,}; got {steps}")
+    return ahead
+
+
+def _new_rows(fitted: Fitted, rows: Any, target: str | None, interventions: Any) -> NewRows:
+    source = source_of(fitted.run, "predictions")
+    had_interventions = constants_of(fitted.run, "score_group")["score_group"].any()
+    if not source.columns and source.left_out and had_interventions and interventions is None:
+        warn(
+            "this run's format did not record which column marks its interventions; if the new "
+            "rows have it, name it as interventions, or they count as observed"
+        )
+    return NewRows(rows, source, fitted.names, fitted.treatments, target)
+
+
+def _beside(found: pd.DataFrame, kept: pd.DataFrame) -> pd.DataFrame:
+    if taken := set(found) & set(kept):
+        raise InputError(f"the result has its own column {quoted(sorted(taken))}; rename yours")
+    return pd.concat([found, kept], axis=1) if kept.shape[1] else found

@@ -16,7 +16,7 @@ from brood_dist.errors import DamageError, StoreError
 from brood_dist.options.settings import Settings
 from brood_dist.version import __version__
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 ROOT_KEY = "zarr.json"
 JOB_KEY = "checkpoint/job.npz"
 WARMUP_KEY = "checkpoint/warmup.npz"

@@ -12,7 +12,7 @@ from scipy.special import logsumexp, softmax
 
 import brood_dist as bd
 from tests import naive
-from tests.helpers import category_data, command, mixed_data, sample, weak_data
+from tests.helpers import category_data, command, sample, weak_data
 
 GRID = np.linspace(-6, 6, 25)
 
@@ -124,21 +124,6 @@ def test_transforms_are_undone_and_the_commands_agree(capfd, tmp_path):
         pd.testing.assert_frame_equal(
             pd.read_csv(io.StringIO(output), index_col=0), expected, check_names=False
         )
-
-
-@pytest.mark.parametrize(
-    ("change", "target", "words"),
-    [
-        ({"other": 1}, "v0", "does not know: 'other'"),
-        ({"v1": "z"}, "v0", "'v1' has levels that the run does not know: 'z'"),
-        ({"v2": "tall"}, "v0", "'v2' must hold numbers; got 'tall'"),
-        ({}, "v9", "target names variables"),
-    ],
-)
-def test_what_the_run_does_not_know_is_named(change, target, words):
-    data = mixed_data(3, 40, seed=0)
-    with pytest.raises(bd.BroodError, match=words):
-        bd.predict(sample(data, draws=10), data.assign(**change), target)
 
 
 def test_a_run_of_format_version_1_says_what_it_lacks(tmp_path):

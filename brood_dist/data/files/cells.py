@@ -25,7 +25,7 @@ def is_number(cell: str, decimals: str = ".,") -> bool:
     return any(_NUMBER[decimal].fullmatch(cell) for decimal in decimals)
 
 
-def decimal_mark(cells: Iterable[str], delimiter: str, name: str) -> str:
+def decimal_mark(cells: Iterable[str], delimiter: str, name: str, usual: str | None = None) -> str:
     """The mark that the numbers show. 1,234 alone could be either, and is not guessed."""
     witness: dict[str, str] = {}
     unsure: dict[str, str] = {}
@@ -42,6 +42,8 @@ def decimal_mark(cells: Iterable[str], delimiter: str, name: str) -> str:
         )
     doubt = unsure.get(",") or (unsure.get(".") if delimiter == ";" else None)
     if doubt and not witness:
+        if usual:
+            return usual
         raise InputError(
             f"in {name}, {doubt} could have a decimal mark or a thousands mark; set decimal"
         )

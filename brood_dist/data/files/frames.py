@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from brood_dist.data.files.cells import decimal_mark
+from brood_dist.data.files.body import decimal_in, framed
 from brood_dist.data.files.covariance import Covariance, covariance_in_rows
-from brood_dist.data.files.header import find_header, labelled
-from brood_dist.data.files.kinds import typed_cells, typed_objects
+from brood_dist.data.files.header import Expected, find_header
+from brood_dist.data.files.kinds import typed_objects
 from brood_dist.data.files.limits import require_cells_fit
 from brood_dist.data.files.marks import Marks
 from brood_dist.data.files.text_files import read_text
@@ -37,11 +37,16 @@ _UNREADABLE = (
 
 
 def as_frame(
-    data: Any, reading: Reading, marks: Marks, memory_limit: float | None
+    data: Any,
+    reading: Reading,
+    marks: Marks,
+    memory_limit: float | None,
+    expected: Expected | None = None,
 ) -> pd.DataFrame | Covariance:
+    """With `expected`, cells stay as they are, and columns that have no names are numbered."""
     if isinstance(data, str | os.PathLike):
         try:
-            return _read_file(Path(data).expanduser(), reading, marks, memory_limit)
+            return _read_file(Path(data).expanduser(), reading, marks, memory_limit, expected)
         except InputError:
             raise
         except _UNREADABLE as error:
@@ -49,9 +54,9 @@ def as_frame(
     if type(data).__module__.startswith("polars") and hasattr(data, "lazy"):
         data = _from_polars(data.lazy().collect())
     if not isinstance(data, pd.DataFrame):
-        data = _from_array(data, memory_limit)
+        data = _from_array(data, memory_limit, expected)
     require_cells_fit(len(data), len(data.columns), memory_limit)
-    return typed_objects(data, marks)
+    return data if expected else typed_objects(data, marks)
 
 
 def _unreadable(path: object, error: BaseException) -> InputError:
@@ -60,25 +65,29 @@ def _unreadable(path: object, error: BaseException) -> InputError:
 
 
 def _read_file(
-    path: Path, reading: Reading, marks: Marks, memory_limit: float | None
+    path: Path,
+    reading: Reading,
+    marks: Marks,
+    memory_limit: float | None,
+    expected: Expected | None,
 ) -> pd.DataFrame | Covariance:
     if path.exists() and not path.is_file():
         raise InputError(f"{path} is not a file; a folder or a pipe cannot be read")
     with path.open("rb") as file:
         start = file.read(200)
     if start.startswith(b"PK\x03\x04"):
-        return _read_workbook(path, reading, marks, memory_limit)
+        return _read_workbook(path, reading, marks, memory_limit, expected)
     if reading.sheet is not None:
         raise InputError(f"sheet applies to .xlsx files, and {path} is not one")
     if start.startswith(b"PAR1") and _NOT_TEXT.search(start):  # a column may have that name
-        return typed_objects(_read_parquet(path, memory_limit), marks)
+        return as_frame(_read_parquet(path, memory_limit), reading, marks, memory_limit, expected)
     if start.startswith(b"\x93NUMPY"):
         array = np.load(path, mmap_mode="r", allow_pickle=False)
-        return typed_objects(_from_array(array, memory_limit), marks)
-    return read_text(path, reading, marks, memory_limit)
+        return as_frame(array, reading, marks, memory_limit, expected)
+    return read_text(path, reading, marks, memory_limit, expected)
 
 
-def _from_array(data: Any, memory_limit: float | None) -> pd.DataFrame:
+def _from_array(data: Any, memory_limit: float | None, expected: Expected | None) -> pd.DataFrame:
     try:
         array = np.asanyarray(data)
     except ValueError as error:
@@ -88,7 +97,7 @@ def _from_array(data: Any, memory_limit: float | None) -> pd.DataFrame:
     if array.ndim != 2:
         raise InputError("data must be a path, a data frame or a 2-D array of rows by variables")
     require_cells_fit(array.shape[0], array.shape[1], memory_limit)
-    names = [f"x{index}" for index in range(array.shape[1])]
+    names = None if expected else [f"x{index}" for index in range(array.shape[1])]
     return pd.DataFrame(array, columns=names, copy=False)
 
 
@@ -150,7 +159,11 @@ def _read_sheet(path: Path, reading: Reading, memory_limit: float | None) -> pd.
 
 
 def _read_workbook(
-    path: Path, reading: Reading, marks: Marks, memory_limit: float | None
+    path: Path,
+    reading: Reading,
+    marks: Marks,
+    memory_limit: float | None,
+    expected: Expected | None,
 ) -> pd.DataFrame | Covariance:
     try:
         cells = _read_sheet(path, reading, memory_limit)
@@ -158,7 +171,7 @@ def _read_workbook(
         raise
     except Exception as error:  # openpyxl fails on a damaged file in any number of ways
         raise _unreadable(f"the workbook {path}, which may be damaged", error) from error
-    is_square = len(cells) <= cells.shape[1] + _SAMPLE_ROWS
+    is_square = not expected and len(cells) <= cells.shape[1] + _SAMPLE_ROWS
     rows = [
         ["" if pd.isna(cell) else str(cell).strip() for cell in row]
         for row in (cells if is_square else cells.head(_SAMPLE_ROWS)).to_numpy()
@@ -166,12 +179,10 @@ def _read_workbook(
     filled, as_stored = [row for row in rows if any(row)], dataclasses.replace(reading, decimal=".")
     if is_square and (covariance := covariance_in_rows(filled, as_stored, str(path))):
         return covariance
-    header = find_header(rows[:_SAMPLE_ROWS], str(path))
+    header = find_header(rows[:_SAMPLE_ROWS], str(path), expected)
     body = cells.iloc[header.first_row :]
-    text = (
-        cell.strip() for cell in body.head(_SAMPLE_ROWS).to_numpy().flat if isinstance(cell, str)
-    )
-    decimal = reading.decimal or decimal_mark(text, "", str(path))
+    sample = body.head(_SAMPLE_ROWS).to_numpy()
+    marks.decimal = decimal = reading.decimal or decimal_in(sample, header, "", str(path), expected)
     # Numbers that share a column with numbers stored as text are about to be read as text too.
     body = body.infer_objects()
     for column in np.flatnonzero(body.dtypes == "object").tolist():
@@ -179,7 +190,7 @@ def _read_workbook(
             column,
             body.iloc[:, column].map(lambda cell: _as_written(cell, decimal), na_action="ignore"),
         )
-    return typed_cells(labelled(body, header, str(path)), decimal, marks)
+    return framed(body, header, str(path), marks, expected)
 
 
 def _as_written(cell: object, decimal: str) -> object:

@@ -1,6 +1,7 @@
 """Find the header, and the row names, among the first rows of a sheet or a text file."""
 
 import re
+from collections.abc import Collection
 from typing import NamedTuple
 
 import pandas as pd
@@ -18,6 +19,15 @@ _ENOUGH_ROWS_TO_TELL = 8
 class Header(NamedTuple):
     names: list[str]  # "" for a column without one
     first_row: int  # of the data
+    is_written: bool = True
+
+
+class Expected(NamedTuple):
+    """What a run knows of new rows. Nothing is then told from their cells, which may be few."""
+
+    names: Collection[str]
+    numbers: Collection[str]  # the other columns stay text
+    decimal: str | None  # for cells that could have either mark
 
 
 def _filled(row: Row) -> list[str]:
@@ -28,9 +38,16 @@ def _is_words(row: Row) -> bool:
     return not any(map(is_number, row))
 
 
-def find_header(rows: list[Row], name: str) -> Header:
+def find_header(rows: list[Row], name: str, expected: Expected | None = None) -> Header:
     """Skip blank rows, comments and titles: rows that fill far less of the width than the data."""
     numbered = [(number, row) for number, row in enumerate(rows) if any(row)]
+    if expected and numbered:
+        known = set(expected.names)
+        number, row = max(numbered, key=lambda pair: len(known & set(map(unguarded, pair[1]))))
+        if known & set(map(unguarded, row)):
+            return _named(row, number, max(map(len, rows[number:])), rows[number:])
+        if _is_data(row):
+            return _unwritten(number, len(row), name)
     if len(numbered) < 2:
         raise InputError(f"{name} has no rows of data")
     later = [row for _, row in numbered[len(numbered) // 2 :]]
@@ -47,16 +64,24 @@ def find_header(rows: list[Row], name: str) -> Header:
     raise InputError(f"{name} has no row that could be its header")
 
 
+def _is_data(row: Row) -> bool:
+    return all(is_number(cell) or cell in ALWAYS or cell == "*" for cell in row)
+
+
 def _header_at(row: Row, number: int, width: int, later: list[Row], name: str) -> Header:
     filled = _filled(row)
     counting = [[str(start + index) for index in range(len(filled))] for start in (0, 1)]
-    if (
-        all(is_number(cell) or cell in ALWAYS or cell == "*" for cell in row)
-        and filled not in counting
-        and row[0]
-    ):
-        warn(f"{name} starts with numbers, which are read as data; columns are named x0, x1, ...")
-        return Header([f"x{index}" for index in range(width)], number)
+    if _is_data(row) and filled not in counting and row[0]:
+        return _unwritten(number, width, name)
+    return _named(row, number, width, later)
+
+
+def _unwritten(number: int, width: int, name: str) -> Header:
+    warn(f"{name} starts with numbers, which are read as data; columns are named x0, x1, ...")
+    return Header([f"x{index}" for index in range(width)], number, is_written=False)
+
+
+def _named(row: Row, number: int, width: int, later: list[Row]) -> Header:
     names = [unguarded(cell) for cell in row]
     if len(names) == width - 1 and any(len(other) == width and other[-1] for other in later):
         names.insert(0, "")  # R writes no heading above its row names
@@ -65,27 +90,31 @@ def _header_at(row: Row, number: int, width: int, later: list[Row], name: str) -
     return Header(names + [""] * (width - len(names)), number + 1)
 
 
+def _row_name(cell: object) -> str:
+    return f"{cell:.0f}" if isinstance(cell, float) else str(cell)
+
+
 def labelled(body: pd.DataFrame, header: Header, name: str) -> pd.DataFrame:
-    """Name the columns, drop what is blank, and take a nameless first column as the row names."""
+    """Name the columns, drop blank ones, and take a nameless first column as the row names."""
     names = header.names + [""] * (body.shape[1] - len(header.names))
-    absent = body.isna()
-    kept = [
-        bool(names[column]) or not absent.iloc[:, column].all() for column in range(body.shape[1])
-    ]
-    frame = body.loc[~absent.all(axis=1), kept].set_axis(
-        [n for n, k in zip(names, kept, strict=False) if k], axis=1
-    )
+    kept = [bool(names[c]) or body.iloc[:, c].notna().any() for c in range(body.shape[1])]
+    frame = body.loc[:, kept].set_axis([n for n, k in zip(names, kept, strict=False) if k], axis=1)
     if frame.shape[1] and frame.columns[0] == "":
-        first = frame.iloc[:, 0]
+        first = frame.iloc[:, 0][frame.notna().any(axis=1)]
         if first.dtype.kind == "O" or (first.is_unique and (first % 1 == 0).all()):
-            frame = frame.iloc[:, 1:].set_axis(
-                first.map(lambda n: n if isinstance(n, str) else f"{n:.0f}").tolist()
-            )
+            labels = first.map(_row_name, na_action="ignore").reindex(frame.index)
+            frame = frame.iloc[:, 1:].set_axis(labels.tolist())
     if "" in frame.columns:
         nameless = (c for c in range(len(kept)) if kept[c] and not names[c])
         number = next(c for c in nameless if c or frame.columns[0] == "")
         raise InputError(f"column {number + 1} of {name} has values but no name")
     return frame
+
+
+def without_blank_end(frame: pd.DataFrame) -> pd.DataFrame:
+    """Spreadsheets leave such rows. Other blank rows stay, since they may be missed steps."""
+    filled = frame.notna().any(axis=1).to_numpy().nonzero()[0]
+    return frame.iloc[: filled.max(initial=-1) + 1]
 
 
 def without_level_counts(frame: pd.DataFrame) -> pd.DataFrame:

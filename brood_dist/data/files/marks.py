@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from brood_dist.arrays import Floats
+from brood_dist.arrays import Bools, Floats
+from brood_dist.data.files.cells import as_numbers
 from brood_dist.errors import InputError, listed, quoted, warn
 
 _SAS_AND_STATA = [".", "._", *(f".{letter}" for letter in string.ascii_letters)]
@@ -41,6 +42,7 @@ class Marks:
         self.certain = ALWAYS.union(texts)
         self._numbers = pd.to_numeric(pd.Series(texts, dtype=object), errors="coerce").dropna()
         self.met: set[str] = set()
+        self.decimal: str | None = None  # of a file
 
     def among_numbers(self, cells: Iterable[str]) -> set[str]:
         return {cell for cell in cells if cell in self.certain or cell in AMONG_NUMBERS}
@@ -50,27 +52,40 @@ class Marks:
         is_rating = any(label.startswith("**") for label in labels)
         return labels & (self.certain if is_rating else self.certain | {"*"})
 
+    def are_codes(self, numbers: pd.Series) -> Bools:
+        """Those that `na_values` names, however they are spelled."""
+        if not len(self._numbers):
+            return np.zeros(len(numbers), bool)
+        codes = self._numbers.to_numpy("float32" if numbers.dtype == "float32" else float)
+        return np.asarray(numbers.isin(codes), bool)
+
     def without_codes(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """Take out the numbers that `na_values` names, however they are spelled."""
         frame = frame.copy(deep=False)
         for position, kind in enumerate(frame.dtypes if len(self._numbers) else []):
-            if kind.kind in "fiu":
-                column = frame.iloc[:, position]
-                codes = self._numbers.to_numpy("float32" if kind == "float32" else float)
-                if (is_code := column.isin(codes)).any():
-                    self.met.update(f"{code:g}" for code in column[is_code].unique())
-                    frame.isetitem(position, column.astype(float).mask(is_code))
+            column = frame.iloc[:, position]
+            if kind.kind in "fiu" and (is_code := self.are_codes(column)).any():
+                self.met.update(f"{code:g}" for code in column[is_code].unique())
+                frame.isetitem(position, column.astype(float).mask(is_code))
         return frame
+
+    def is_missing(self, cell: str) -> bool:
+        """Of a cell that is not a known level."""
+        number = as_numbers(pd.Series([cell]), ".")
+        return cell in self.certain or cell == "*" or bool(self.are_codes(number)[0])
 
     def remark(self) -> str:
         marks = sorted(self.met - {""})
         return f" Read as missing: {quoted(marks)}." if marks else ""
 
 
+def is_spelled_as_code(value: float) -> bool:
+    return _CODE.fullmatch(f"{value:.7g}") is not None
+
+
 def _suspect_code(values: Floats) -> tuple[float, int] | None:
     """A repeated extreme that is spelled like a code, and lies apart from the other values."""
     for extreme in (values.min(), values.max()) if len(values) else ():
-        if not _CODE.fullmatch(f"{extreme:.7g}"):
+        if not is_spelled_as_code(extreme):
             continue
         rest = values[(values != extreme) & (np.abs(values) != abs(extreme))]
         rest = rest[np.abs(rest - extreme) > (2 if abs(extreme) > 50 else 0)]  # 97, 98 and 99

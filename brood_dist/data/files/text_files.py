@@ -6,24 +6,27 @@ import dataclasses
 import gzip
 import io
 import itertools
+import math
 import re
 import warnings
 from collections import Counter
+from collections.abc import Collection
 from pathlib import Path
 from typing import IO, NamedTuple
 
 import pandas as pd
 
-from brood_dist.data.files.cells import decimal_mark, is_number
+from brood_dist.data.files.body import decimal_in, framed, text_columns
+from brood_dist.data.files.cells import is_number
 from brood_dist.data.files.covariance import MOST_LEADING_ROWS, Covariance, covariance_in_rows
-from brood_dist.data.files.header import Header, Row, find_header, labelled
-from brood_dist.data.files.kinds import typed_cells
+from brood_dist.data.files.header import Expected, Header, Row, find_header
 from brood_dist.data.files.limits import require_cells_fit
 from brood_dist.data.files.marks import Marks
 from brood_dist.errors import InputError, warn
 from brood_dist.options.reading import Reading
 
 _DELIMITERS = "\t;|, "  # the comma is late, since it may be a decimal mark beside the others
+_NO_DELIMITER = "\x1f"
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -72,14 +75,19 @@ def _split(lines: list[str], delimiter: str) -> _Layout:
     return _Layout(delimiter, rows, ends, sum(map(len, lines)))
 
 
-def _find_layout(file: IO[str], path: Path) -> _Layout:
-    """The delimiter is the first that gives most rows one width."""
+def _find_layout(
+    file: IO[str], path: Path, may_be_single: bool = False, names: Collection[str] = ()
+) -> _Layout:
+    """The delimiter is the first that gives most rows one width. `names` may head a lone column."""
     lines = list(itertools.islice(file, _SAMPLE_LINES))
     file.seek(0)
     if not "".join(lines).strip():
         raise InputError(f"{path} is empty")
     if declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0]):  # Excel's hint
         return _split(["\n", *lines[1:]], declared[1])
+    single = _split(lines, _NO_DELIMITER)
+    if "".join(next(filter(any, single.rows), [])) in names:
+        return single
     for delimiter in _DELIMITERS:
         layout = _split(lines, delimiter)
         widths = Counter(len(row) for row in layout.rows if any(row))
@@ -88,6 +96,8 @@ def _find_layout(file: IO[str], path: Path) -> _Layout:
             and sum(count for width, count in widths.items() if width > 1) > 0.6 * widths.total()
         ):
             return layout
+    if may_be_single:
+        return single
     raise InputError(
         f"{path} has one column, or no comma, tab, semicolon or space between its columns"
     )
@@ -124,7 +134,7 @@ def _marks_by_column(rows: list[Row], marks: Marks) -> dict[int, list[str]]:
 
 
 def _read_body(
-    file: IO[str], layout: _Layout, header: Header, decimal: str, marks: Marks
+    file: IO[str], layout: _Layout, header: Header, marks: Marks, as_text: list[int]
 ) -> pd.DataFrame:
     for _ in range(layout.line_ends[header.first_row - 1] if header.first_row else 0):
         file.readline()
@@ -139,37 +149,51 @@ def _read_body(
             header=None,
             names=range(width),
             index_col=False,
-            decimal=decimal,
+            decimal=marks.decimal or ".",
+            dtype=dict.fromkeys(as_text, object),
+            skip_blank_lines=width > 1,  # in a lone column, that is an empty cell
             skipinitialspace=True,
             keep_default_na=False,
-            na_values=missing,
+            na_values=missing | {column: [""] for column in as_text},
         )
 
 
 def _read(
-    path: Path, encoding: str, reading: Reading, marks: Marks, memory_limit: float | None
+    path: Path,
+    encoding: str,
+    reading: Reading,
+    marks: Marks,
+    memory_limit: float | None,
+    expected: Expected | None,
 ) -> pd.DataFrame | Covariance:
     with _open_bytes(path) as raw, io.TextIOWrapper(raw, encoding) as file:
-        if covariance := _find_covariance(file, reading, path):
+        if not expected and (covariance := _find_covariance(file, reading, path)):
             return covariance
-        layout = _find_layout(file, path)
-        header = find_header(layout.rows, str(path))
+        names = expected.names if expected else ()
+        layout = _find_layout(file, path, bool(expected or reading.lags), names)
+        header = find_header(layout.rows, str(path), expected)
         size = path.stat().st_size * (_GZIP_RATIO if isinstance(raw, gzip.GzipFile) else 1)
         require_cells_fit(
             size / layout.characters * len(layout.rows), len(header.names), memory_limit
         )
-        cells = itertools.islice(itertools.chain(*layout.rows[header.first_row :]), _SAMPLE_CELLS)
-        decimal = reading.decimal or decimal_mark(cells, layout.delimiter, str(path))
-        body = _read_body(file, layout, header, decimal, marks)
-        return typed_cells(labelled(body, header, str(path)), decimal, marks)
+        sample = layout.rows[header.first_row :][: math.ceil(_SAMPLE_CELLS / len(header.names))]
+        marks.decimal = reading.decimal or decimal_in(
+            sample, header, layout.delimiter, str(path), expected
+        )
+        body = _read_body(file, layout, header, marks, text_columns(header, expected))
+        return framed(body, header, str(path), marks, expected)
 
 
 def read_text(
-    path: Path, reading: Reading, marks: Marks, memory_limit: float | None
+    path: Path,
+    reading: Reading,
+    marks: Marks,
+    memory_limit: float | None,
+    expected: Expected | None,
 ) -> pd.DataFrame | Covariance:
     encoding = reading.encoding or _marked_encoding(path)
     try:
-        return _read(path, encoding, reading, marks, memory_limit)
+        return _read(path, encoding, reading, marks, memory_limit, expected)
     except LookupError as error:
         if isinstance(error, KeyError | IndexError):
             raise
@@ -179,7 +203,8 @@ def read_text(
             raise InputError(
                 f"{path} is not in {encoding}; set encoding to the one it has"
             ) from error
-    frame = read_text(path, dataclasses.replace(reading, encoding="cp1252"), marks, memory_limit)
+    as_windows = dataclasses.replace(reading, encoding="cp1252")
+    frame = read_text(path, as_windows, marks, memory_limit, expected)
     # A code page cannot be told from the bytes. It changes names and labels, and never numbers.
     warn(f"{path} is not UTF-8, and was read as Windows-1252; if names look wrong, set encoding")
     return frame

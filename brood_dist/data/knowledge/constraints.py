@@ -28,16 +28,24 @@ class Knowledge(NamedTuple):
     required: Bools
 
 
-def read_knowledge(source: Any, names: Sequence[str], cap: int) -> Knowledge:
+def read_knowledge(source: Any, names: Sequence[str], cap: int, lags: int = 0) -> Knowledge:
+    """With lags, the names are the variables, then all of them a step back, and so on."""
     given, index = _as_mapping(source, names), {name: node for node, name in enumerate(names)}
     shape = (len(names), len(names))
     log_weight, required, forbidden = np.zeros(shape), np.zeros(shape, bool), np.zeros(shape, bool)
     for kind, matrix in (("required", required), ("forbidden", forbidden)):
         for parent, child in _entries(given.get(kind, ()), kind, 2, names):
             matrix[index[child], index[parent]] = True
+    is_named = required.copy()
     for (parent, child), weight in _weights(given.get("weights", ()), names).items():
         log_weight[index[child], index[parent]] = math.log(weight) if weight else -math.inf
-    against_tiers = _against_tiers(given.get("tiers", ()), names)
+        is_named[index[child], index[parent]] = True
+    against_tiers, is_in_a_tier = _against_tiers(given.get("tiers", ()), names)
+    # A copy is ruled out wherever its variable is, unless it or that edge is named itself.
+    variable, node = np.arange(len(names)) % (len(names) // (lags + 1)), np.arange(len(names))
+    inherits = (variable != node) & ~is_in_a_tier & ~is_named
+    forbidden |= inherits & forbidden[:, variable]
+    against_tiers |= inherits & against_tiers[:, variable] & (node[:, None] != variable)
     for reason, ruled_out in (
         ("forbidden", forbidden),
         ("against the tiers", against_tiers),
@@ -114,8 +122,11 @@ def _labelled_tiers(tiers: Any) -> list[tuple[int, str, Any]]:
     )
 
 
-def _against_tiers(tiers: Any, names: Sequence[str]) -> Bools:
-    """A star bars edges within a tier, and a dash those to any later tier but the next."""
+def _against_tiers(tiers: Any, names: Sequence[str]) -> tuple[Bools, Bools]:
+    """The edges that are ruled out, and the nodes that are in a tier.
+
+    A star bars edges within a tier, and a dash those to any later tier but the next.
+    """
     labelled = _labelled_tiers(tiers)
     rank = {level: at for at, level in enumerate(sorted({level for level, *_ in labelled}))}
     number: dict[str, int] = {}
@@ -131,7 +142,7 @@ def _against_tiers(tiers: Any, names: Sequence[str]) -> Bools:
         for flag in "*-"
     )
     ahead = tier[:, None] - tier  # of the child
-    return np.asarray((ahead < 0) | (starred & (ahead == 0)) | (dashed & (ahead > 1)))
+    return (ahead < 0) | (starred & (ahead == 0)) | (dashed & (ahead > 1)), ~np.isnan(tier)
 
 
 def _require_possible(required: Bools, names: Sequence[str], cap: int) -> None:

@@ -78,7 +78,14 @@ def treated(table: Table, kinds: dict[str, str]) -> tuple[Floats, tuple[Treatmen
     for name, (column, _) in codes.items():
         numbers[name] = np.where(column < 0, np.nan, column)
     logged = [name for name, t in zip(kinds, treatments, strict=True) if t.is_logged]
-    return _number_values(numbers, logged), treatments
+    values = _number_values(numbers, logged)
+    if len(values):
+        spans = np.column_stack([np.nanmin(values, axis=0), np.nanmax(values, axis=0)]).tolist()
+        treatments = tuple(
+            own if own.levels else own._replace(span=tuple(span))
+            for own, span in zip(treatments, spans, strict=True)
+        )
+    return values, treatments
 
 
 def _plain(label: object) -> str:

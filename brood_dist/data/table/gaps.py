@@ -12,7 +12,8 @@ from brood_dist.errors import InputError, listed, quoted, warn
 def used_rows(frame: pd.DataFrame, way: str, set_rows: dict[str, Bools], marks: Marks) -> Bools:
     absent = frame.isna().to_numpy()
     complete: Bools = np.asarray(~absent.any(axis=1))
-    if complete.all():
+    if (complete | absent.all(axis=1)).all():
+        warn_of_empty_rows(~complete)
         return complete
     counts = listed(
         f"{name!r} ({n})" for name, n in zip(frame, absent.sum(axis=0), strict=True) if n
@@ -39,6 +40,12 @@ def used_rows(frame: pd.DataFrame, way: str, set_rows: dict[str, Bools], marks: 
         )
     warn(f"left out {rows}, for missing values in {counts}.{remark}")
     return complete
+
+
+def warn_of_empty_rows(is_empty: Bools, remark: str = "") -> None:
+    if is_empty.any():
+        rows = listed(np.flatnonzero(is_empty) + 1)
+        warn(f"nothing is observed in these rows, which are left out{remark}: {rows}")
 
 
 def _require_set_values(frame: pd.DataFrame, set_rows: dict[str, Bools]) -> None:

@@ -1,7 +1,7 @@
 """The rows in which variables were set from outside."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -16,12 +16,14 @@ from brood_dist.errors import InputError
 _FILE_COLUMNS = ["variable", "first_row", "last_row"]
 
 
-def split_interventions(frame: pd.DataFrame, given: Any) -> tuple[pd.DataFrame, dict[str, Bools]]:
+def split_interventions(
+    frame: pd.DataFrame, given: Any, names: Iterable[str]
+) -> tuple[pd.DataFrame, dict[str, Bools]]:
     """The frame without its column of targets, if it has one, and each target's rows."""
     if given is None:
         return frame, {}
     if isinstance(given, str) and given in frame.columns:
-        return frame.drop(columns=given), _from_column(frame[given], set(frame.columns))
+        return frame.drop(columns=given), _from_column(frame[given], set(names))
     if isinstance(given, str | os.PathLike) and Path(given).is_file():
         return frame, _from_file(Path(given), len(frame))
     if isinstance(given, Mapping):
@@ -60,7 +62,7 @@ def _as_mask(name: str, selection: Any, rows: int) -> Bools:
     mask = np.zeros(rows, bool)
     try:
         chosen = selection if isinstance(selection, slice) else np.asarray(selection)
-        if np.shape(chosen) == (rows,) and np.isin(selection, (0, 1)).all():
+        if getattr(chosen, "shape", ()) == (rows,) and np.isin(selection, (0, 1)).all():
             return np.asarray(chosen, bool)  # as positions, they would all be the first two rows
         if isinstance(chosen, slice) or chosen.size:
             mask[chosen] = True

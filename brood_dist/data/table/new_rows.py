@@ -1,73 +1,145 @@
-"""Read new rows as a run read its data."""
+"""Read new rows by what a run learnt from its data: types, levels, marks, clock, interventions."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from brood_dist.arrays import Floats
-from brood_dist.data.files.frames import as_frame
-from brood_dist.data.files.kinds import is_numeric
+from brood_dist.arrays import Bools, Floats
 from brood_dist.data.files.marks import Marks
-from brood_dist.data.table.columns import label
-from brood_dist.data.table.lags import Timing, earlier_rows, lagged
+from brood_dist.data.table.clocks import column_or_level, dates_in
+from brood_dist.data.table.given_rows import given_rows
+from brood_dist.data.table.interventions import split_interventions
+from brood_dist.data.table.new_cells import CellReader, joined
+from brood_dist.data.table.ordering import Order, order_of
+from brood_dist.data.table.steps import Question, Steps, steps_of
 from brood_dist.data.table.table import Source
 from brood_dist.data.table.treatment import Treatment
-from brood_dist.errors import InputError, quoted
-from brood_dist.options.reading import Reading
+from brood_dist.errors import InputError, quoted, require_choice, require_known, warn
+from brood_dist.options.reading import as_names
 
 
-def read_new_rows(
-    rows: Any,
-    source: Source,
-    names: list[str],
-    treatments: Sequence[Treatment],
-    ignored: str | None,
-) -> tuple[Floats, pd.Index]:
-    """[row, node] as a design's values, with NaN for the unknown, and the index."""
-    marks, present = Marks(source.na_values), names[: len(names) // (source.lags + 1)]
-    frame = as_frame(rows, Reading(encoding=source.encoding, decimal=source.decimal), marks, None)
-    if not isinstance(frame, pd.DataFrame):
-        raise InputError("the new rows are laid out as a covariance matrix")
-    frame = marks.without_codes(frame.rename(columns=str))
-    if not frame.columns.is_unique:
-        raise InputError(
-            f"more than one column is named {quoted(frame.columns[frame.columns.duplicated()])}"
-        )
-    if unknown := [name for name in frame if name not in {*present, *source.left_out}]:
-        raise InputError(f"the new rows have columns that the run does not know: {quoted(unknown)}")
-    variables = frame.reindex(columns=present)
-    if source.lags:
-        if source.series is not None and source.series not in frame:
+class NewRows:
+    def __init__(
+        self,
+        rows: Any,
+        source: Source,
+        names: Sequence[str],
+        treatments: Sequence[Treatment],
+        target: str | None,
+    ) -> None:
+        self._source, self._marks, self._target = source, Marks(source.na_values), target
+        self._window = window = source.window(names)
+        self._treatments = {
+            name: joined(
+                [treatments[node] for node in np.flatnonzero(window.variable == at).tolist()]
+            )
+            for at, name in enumerate(window.variables)
+        }
+        self._recodings = [
+            _recoding(self._treatments[window.variables[at]].levels, own.levels)
+            for at, own in zip(window.variable, treatments, strict=True)
+        ]
+        numbers = {name for name, own in self._treatments.items() if not own.levels}
+        self._frame = given_rows(rows, source, window.variables, numbers, target, self._marks)
+        self._series, self._clock = self._series_and_clock() if source.lags else (None, None)
+        self._order: Order = order_of(self._frame, self._series, self._clock, source.calendar)
+        if not source.lags:
+            self._order.previous[:] = -1
+
+    def _series_and_clock(self) -> tuple[pd.Series | None, pd.Series | None]:
+        frame, source = self._frame, self._source
+        series, clock = (column_or_level(frame, name) for name in (source.series, source.clock))
+        if series is None and source.series is not None and len(frame) > 1:
             raise InputError(
                 f"the new rows need the column {source.series!r}, which names their series"
             )
-        timing = Timing(source.lags, source.series, source.clock if source.clock in frame else None)
-        variables = lagged(variables, earlier_rows(frame, timing))
-    values = np.full(variables.shape, np.nan)
-    for node, (name, treatment) in enumerate(zip(names, treatments, strict=True)):
-        if name != ignored and variables[name].count():
-            values[:, node] = _coded(name, variables[name], treatment)
-    return values, frame.index
+        if clock is None:
+            clock = dates_in(frame, {*self._treatments, *source.left_out})
+        return series, clock
 
-
-def _coded(name: str, column: pd.Series, treatment: Treatment) -> Floats:
-    if treatment.levels:
-        labels = column.astype(object).map(label, na_action="ignore")
-        codes = pd.Index(treatment.levels).get_indexer(labels)
-        if len(unknown := labels[(codes < 0) & labels.notna().to_numpy()].unique()):
-            raise InputError(
-                f"{name!r} has levels that the run does not know: {quoted(unknown)}; it knows "
-                f"{quoted(treatment.levels)}"
+    def kept(self, keep: Any, interventions: Any) -> pd.DataFrame:
+        """The columns to put beside the output. True means all that are not the run's variables."""
+        others = [name for name in self._frame.columns if name not in self._treatments]
+        names = others if keep is True else as_names(keep or None)
+        require_known(names, self._frame.columns, "keep")
+        used = {*names, *self._source.left_out, *as_names(getattr(self._clock, "name", None))}
+        used |= {interventions} if isinstance(interventions, str) else set()
+        if unknown := [name for name in others if name not in used and name != self._source.series]:
+            warn(
+                f"these columns are ignored, since the run does not know them: {quoted(unknown)}. "
+                "keep puts them beside the output"
             )
-        return np.where(codes < 0, np.nan, codes)
-    numbers = (
-        column if is_numeric(column) else pd.to_numeric(column.astype(object), errors="coerce")
-    )
-    values = numbers.to_numpy(float, na_value=np.nan)
-    is_bad = ~np.isfinite(values) | (treatment.is_logged & (values <= 0))
-    if len(bad := column[is_bad & column.notna().to_numpy()]):
-        kind = "numbers above 0, since the run took its log" if treatment.is_logged else "numbers"
-        raise InputError(f"{name!r} must hold {kind}; got {quoted(bad.unique())}")
-    return np.asarray(np.log(values) if treatment.is_logged else values)
+        return self._frame[list(dict.fromkeys(names))]
+
+    def steps(self, do: Mapping[Any, Any], ahead: int, unseen: str, interventions: Any) -> Steps:
+        require_choice("unseen", unseen, ("refuse", "missing"))
+        variables, reader = self._window.variables, CellReader(self._marks, unseen)
+        settings = {str(name): self._setting(str(name), value) for name, value in do.items()}
+        # With lags, these cells are the past of later rows.
+        unread = set() if self._source.lags else {self._target, *settings}
+        cells = np.full((len(self._frame), len(variables)), np.nan)
+        for at, (name, treatment) in enumerate(self._treatments.items()):
+            if name in self._frame and name not in unread:
+                cells[:, at] = reader.read(name, self._frame[name], treatment)
+        reader.warn()
+        target = None if self._target is None else variables.index(self._target)
+        question = Question(target, {variables.index(n): v for n, v in settings.items()}, ahead)
+        is_set = self._set_cells(interventions)
+        if target is not None and not ahead and (count := is_set[:, target].sum()):
+            warn(
+                f"{self._target!r} was set from outside in {count} rows. There it is predicted "
+                "from its effects and its spread in the data alone, and not from its causes"
+            )
+        return steps_of(cells, is_set, self._order, self._window, self._recodings, question)
+
+    def _setting(self, name: str, value: Any) -> float:
+        if name not in self._treatments and self._window.find(name):
+            raise InputError(f"do sets variables in the step that is predicted, and not {name!r}")
+        require_known([name], self._treatments, "do")
+        if name == self._target:
+            raise InputError(f"{name!r} is the target, so do cannot set it")
+        reader, treatment = CellReader(Marks(), "refuse"), self._treatments[name]
+        is_one = pd.api.types.is_scalar(value)
+        code = reader.read(name, pd.Series([value]), treatment)[0] if is_one else np.nan
+        if np.isnan(code):
+            raise InputError(f"do needs one value for {name!r}; got {value!r}")
+        reader.warn()
+        return float(code)
+
+    def _set_cells(self, interventions: Any) -> Bools:
+        frame, source = self._frame, self._source
+        if interventions is None and source.interventions in frame:
+            interventions = source.interventions
+        if isinstance(interventions, str) and interventions in frame:
+            cells = frame[interventions]
+            blank = [cell for cell in cells.unique() if self._marks.is_missing(str(cell).strip())]
+            frame = frame.assign(**{interventions: cells.mask(cells.isin(blank))})
+        known = [*self._treatments, *source.left_out]
+        masks = split_interventions(frame, interventions, known)[1]
+        require_known(list(masks), known, "interventions")
+        none = np.zeros(len(frame), bool)
+        return np.column_stack([masks.get(name, none) for name in self._treatments])
+
+    def index(self, ahead: int) -> pd.Index:
+        """Of the rows, or of the steps ahead: by series, and by time if there is a clock."""
+        if not ahead:
+            return self._frame.index
+        order, name = self._order, getattr(self._clock, "name", None)
+        ends = range(len(order.last))
+        if order.calendar and order.last_times is not None:
+            times = (order.calendar.following(order.last_times[[end]], ahead) for end in ends)
+            index = pd.Index([time for own in times for time in own], name=name)
+        else:
+            index = pd.Index([*range(1, ahead + 1)] * len(ends), name="step")
+        if self._series is None:
+            return index
+        subjects = self._series.ffill().bfill().iloc[order.last.repeat(ahead)]
+        return pd.MultiIndex.from_arrays([subjects, index])
+
+
+def _recoding(levels: Sequence[str], own: Sequence[str]) -> Floats | None:
+    if levels == own:
+        return None
+    return np.array([own.index(level) if level in own else np.nan for level in levels])

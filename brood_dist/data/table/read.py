@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from brood_dist.arrays import Bools, Ints
+from brood_dist.arrays import Bools
 from brood_dist.data.files.covariance import (
     Covariance,
     covariance_in_frame,
@@ -20,11 +20,14 @@ from brood_dist.data.files.header import without_level_counts
 from brood_dist.data.files.kinds import typed_cells
 from brood_dist.data.files.limits import FEWEST_ROWS, require_few_nodes
 from brood_dist.data.files.marks import Marks, warn_of_unread_marks
-from brood_dist.data.table.gaps import used_rows
+from brood_dist.data.table.clocks import column_or_level, found_clock, index_levels
+from brood_dist.data.table.gaps import used_rows, warn_of_empty_rows
 from brood_dist.data.table.interventions import split_interventions
-from brood_dist.data.table.lags import Timing, earlier_rows, lagged, with_lagged
+from brood_dist.data.table.lags import earlier_rows, lagged, static_columns
+from brood_dist.data.table.ordering import Order, blank_rows, order_of, series_of
 from brood_dist.data.table.table import Source, Table, weighted_table
-from brood_dist.data.table.unusable import is_dates, refuse_columns, require_variables
+from brood_dist.data.table.unusable import refuse_columns, require_variables
+from brood_dist.data.table.window import Window
 from brood_dist.errors import InputError, quoted, require_known
 from brood_dist.options.reading import Reading, as_names
 
@@ -35,9 +38,10 @@ def read_table(
     reading = reading or Reading()
     marks = Marks(reading.na_values)
     frame = as_frame(data, reading, marks, memory_limit)
-    if covariance := frame if isinstance(frame, Covariance) else covariance_in_frame(frame):
+    if isinstance(frame, Covariance):
+        return _from_covariance(frame, reading)
+    if covariance := covariance_in_frame(frame):
         return _from_covariance(covariance, reading)
-    assert isinstance(frame, pd.DataFrame)
     if reading.covariance_rows is not None:
         raise InputError(
             "covariance_rows is for a covariance or correlation matrix, and the data are not a "
@@ -46,56 +50,91 @@ def read_table(
     frame = _transposed(frame, marks) if reading.transpose else without_level_counts(frame)
     frame = frame.rename(columns=str)
     every_name = list(frame.columns)
-    frame, masks = split_interventions(frame, reading.interventions)
+    frame, masks = split_interventions(whole := frame, reading.interventions, every_name)
     require_known(list(masks), every_name, "interventions")
     require_known(as_names(reading.categorical), every_name, "categorical")
-    timing = _timing(frame, reading)
-    variables = marks.without_codes(_chosen_columns(frame, reading, timing[1:]))
+    series, clock = _series_and_clock(frame, reading) if reading.lags else (None, None)
+    spent = [None if cells is None else str(cells.name) for cells in (series, clock)]
+    variables = marks.without_codes(_chosen_columns(frame, reading, spent))
     require_variables(variables, as_names(reading.columns), as_names(reading.categorical))
     warn_of_unread_marks(variables)
-    if timing.lags:
-        table = _from_series(variables, earlier_rows(frame, timing), masks, reading, marks)
+    if reading.lags:
+        table = _from_series(variables, order_of(whole, series, clock), masks, reading, marks)
     else:
         table = _from_rows(variables, masks, reading, marks)
-    left_out = [name for name in every_name if name not in variables]
-    source = Source(marks.given, reading.encoding, reading.decimal, left_out, *timing)
+    dropped_levels = [name for name in as_names(reading.drop) if name not in every_name]
+    source = table.source._replace(
+        na_values=marks.given,
+        encoding=reading.encoding,
+        decimal=reading.decimal,
+        met_decimal=marks.decimal,
+        columns=every_name,
+        left_out=[name for name in (*every_name, *dropped_levels) if name not in variables],
+        series=spent[0],
+        clock=spent[1],
+        interventions=None if frame is whole else reading.interventions,
+    )
     return table._replace(source=source)
 
 
-def _timing(frame: pd.DataFrame, reading: Reading) -> Timing:
-    if not reading.lags:
-        return Timing(0, None, None)
-    require_known(as_names(reading.series), frame.columns, "series")
-    unused = {reading.series, *as_names(reading.drop)}
-    clocks = [name for name, column in frame.items() if name not in unused and is_dates(column)]
-    if len(clocks) > 1:
-        raise InputError(
-            f"these columns could each give the order: {quoted(clocks)}; drop all but one"
-        )
-    return Timing(reading.lags, reading.series, clocks[0] if clocks else None)
+def _series_and_clock(
+    frame: pd.DataFrame, reading: Reading
+) -> tuple[pd.Series | None, pd.Series | None]:
+    found = []
+    for option in ("series", "time"):
+        require_known(names := as_names(getattr(reading, option)), _every_label(frame), option)
+        found.append(column_or_level(frame, names[0]) if names else None)
+    series, clock = found
+    if clock is None:
+        unused = {*as_names(reading.series), *as_names(reading.drop)}
+        chosen = {*as_names(reading.columns), *as_names(reading.categorical)}
+        clock = found_clock(frame, series_of(frame, series), unused, chosen)
+    elif reading.time == reading.series:
+        raise InputError(f"time and series both name {reading.time!r}")
+    return series, clock
+
+
+def _every_label(frame: pd.DataFrame) -> list[str]:
+    return [*frame.columns, *index_levels(frame)]
 
 
 def _from_series(
-    variables: pd.DataFrame, earlier: Ints, masks: dict[str, Bools], reading: Reading, marks: Marks
+    variables: pd.DataFrame, order: Order, masks: dict[str, Bools], reading: Reading, marks: Marks
 ) -> Table:
     """A missing cell would be in several rows at once, so those are left out and not completed."""
-    require_few_nodes(variables.shape[1] * (1 + reading.lags))
+    static = static_columns(variables, order.series) if reading.series is not None else []
+    if len(static) == variables.shape[1]:
+        raise InputError(f"no column changes within {reading.series!r}, so there is nothing to lag")
+    require_few_nodes(len(static) + (variables.shape[1] - len(static)) * (1 + reading.lags))
+    is_empty = blank_rows(variables)
+    warn_of_empty_rows(is_empty, ", and which no lag crosses")
+    is_cut = (order.steps > 1) | is_empty | is_empty[order.previous]
+    earlier = earlier_rows(np.where(is_cut, -1, order.previous), min(reading.lags, len(variables)))
     has_past = earlier[-1] >= 0
     if has_past.sum() < FEWEST_ROWS:
         raise InputError(
             f"only {has_past.sum()} rows have {reading.lags} steps before them; use fewer lags"
         )
-    frame = lagged(variables, earlier)[has_past]
+    window = Window(list(variables), reading.lags, static)
+    frame = lagged(variables, window, earlier, order.series)[has_past]
     refuse_columns(
         {name: "are constant once lagged" for name in variables if frame[name].nunique() < 2}
     )
-    named: dict[str, Any] = {
-        option: with_lagged(as_names(names), reading.lags)
-        for option in ("categorical", "log", "ranks")
-        if (names := getattr(reading, option)) and names is not True
-    }
-    reading = replace(reading, missing=reading.missing.replace("model", "drop"), **named)
-    return _from_rows(frame, {name: rows[has_past] for name, rows in masks.items()}, reading, marks)
+    masks = {name: rows[has_past] for name, rows in masks.items()}
+    # A static variable is drawn once for each subject, so its own score counts one row of each.
+    subject = pd.Series(np.where(frame.notna().all(axis=1), order.series[has_past], -1))
+    masks |= {name: subject.duplicated().to_numpy() | masks.get(name, False) for name in static}
+    table = _from_rows(frame, masks, _for_copies(reading, window), marks)
+    return table._replace(source=Source(lags=reading.lags, static=static, calendar=order.calendar))
+
+
+def _for_copies(reading: Reading, window: Window) -> Reading:
+    named: dict[str, Any] = {}
+    for option in ("categorical", "log", "ranks"):
+        if (given := getattr(reading, option)) and given is not True:
+            own = np.isin(window.variables, as_names(given))[window.variable] & (window.lag > 0)
+            named[option] = as_names(given) + [window.names[node] for node in np.flatnonzero(own)]
+    return replace(reading, missing=reading.missing.replace("model", "drop"), **named)
 
 
 def _from_rows(
@@ -126,8 +165,16 @@ def _from_covariance(covariance: Covariance, reading: Reading) -> Table:
     return table._replace(source=Source(has_means=False), covariance=Covariance(matrix, rows))
 
 
+def _is_no_name(label: object) -> bool:
+    return not isinstance(label, str)
+
+
 def _transposed(frame: pd.DataFrame, marks: Marks) -> pd.DataFrame:
     """Variables take their names from the row names, or from a first column of distinct text."""
+    if (
+        is_blank := blank_rows(frame) & frame.index.to_series().map(_is_no_name).to_numpy(bool)
+    ).any():
+        frame = frame[~is_blank]
     if frame.index.dtype.kind != "O":
         if (
             frame.shape[1]
@@ -151,7 +198,7 @@ def _chosen_columns(
 ) -> pd.DataFrame:
     wanted, dropped = as_names(reading.columns), set(as_names(reading.drop))
     require_known(wanted, frame.columns, "columns")
-    require_known(list(dropped), frame.columns, "drop")
+    require_known(list(dropped), _every_label(frame), "drop")
     offered = dict.fromkeys(frame.columns if reading.columns is None else wanted)
     names = [name for name in offered if name not in dropped and name not in spent]
     counts = Counter(frame.columns)

@@ -9,6 +9,8 @@ import pandas as pd
 
 from brood_dist.arrays import Bools, Ints
 from brood_dist.data.files.covariance import Covariance
+from brood_dist.data.table.calendars import Calendar
+from brood_dist.data.table.window import Window
 from brood_dist.options.reading import Reading
 
 
@@ -23,13 +25,24 @@ class Source(NamedTuple):
     series: str | None = None
     clock: str | None = None
     has_means: bool = True  # which a covariance matrix lacks
+    # Format versions 2 and 3 have none of the rest.
+    columns: Sequence[str] = ()  # all that the data had, in their order
+    static: Sequence[str] = ()
+    calendar: Calendar | None = None
+    interventions: str | None = None  # the column that names them
+    met_decimal: str | None = None
 
     def to_json(self) -> str:
-        return json.dumps(self._asdict())
+        return json.dumps(self._asdict() | {"calendar": self.calendar and self.calendar._asdict()})
 
     @classmethod
     def from_json(cls, text: str) -> "Source":
-        return cls(**json.loads(text))
+        fields = json.loads(text)
+        calendar = fields.pop("calendar", None)
+        return cls(**fields, calendar=Calendar(**calendar) if calendar else None)
+
+    def window(self, names: Sequence[str]) -> Window:
+        return Window.of_nodes(names, self.lags, self.static)
 
 
 class RowWeights(NamedTuple):

@@ -12,6 +12,7 @@ class Treatment(NamedTuple):
     levels: tuple[str, ...] = ()  # of a category, or of an ordered one that is used by its rank
     is_logged: bool = False
     missing: int = 0  # cells that are sampled
+    span: tuple[float, ...] = ()  # a number's range, after any log. Format version 4 added it
 
     def __str__(self) -> str:
         words = {NUMBER: "numbers", RANKS: "normal scores", ORDERED: "ranks of ordered levels"}
@@ -23,4 +24,7 @@ def to_json(treatments: Sequence[Treatment]) -> str:
 
 
 def from_json(text: str) -> tuple[Treatment, ...]:
-    return tuple(Treatment(**item | {"levels": tuple(item["levels"])}) for item in json.loads(text))
+    return tuple(
+        Treatment(**item | {name: tuple(item.get(name, ())) for name in ("levels", "span")})
+        for item in json.loads(text)
+    )

@@ -19,10 +19,10 @@ _FEW_LEVELS = 5
 _ENOUGH_ROWS_TO_TELL = 10
 _FREE_TEXT_LEVELS = 20
 _IDENTIFIERS = "look like identifiers"
-_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _DATE = re.compile(
     rf"(\d{{4}}-\d\d$|\d{{1,4}}([-/.])\d{{1,2}}\2\d{{1,4}}|\d{{1,2}}:\d\d"
-    rf"|\d{{1,2}}[- ]{_MONTH}[- ]\d|{_MONTH} \d{{1,2}}, \d{{4}})",
+    rf"|\d{{1,2}}[- ]{MONTH}[- ]\d|{MONTH} \d{{1,2}}, \d{{4}})",
     re.IGNORECASE,
 )
 _IDENTIFIER_NAME = re.compile(r"(?i:(?:^|[\W_])(?:id|index|row)$)|[a-z]I[dD]$")
@@ -52,6 +52,8 @@ def refuse_columns(problems: Mapping[str, str]) -> None:
 
 
 def is_dates(column: pd.Series) -> bool:
+    if isinstance(column.dtype, pd.PeriodDtype):
+        return True
     if column.dtype.kind != "O":
         return column.dtype.kind in "mM"
     first = column.dropna().head(50)

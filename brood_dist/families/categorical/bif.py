@@ -49,8 +49,8 @@ def as_bif(
             raise InputError(
                 f"the table of {names[node]!r} would be too large: {math.prod(shape):,} entries"
             )
-        grids = np.indices(shape, sparse=True)
-        chances = sum(tables.chances(node, parents, grids, c) for c in range(tables.completions))
+        weights = (tables.dirichlet(node, parents, each) for each in range(tables.completions))
+        chances = sum(own / own.sum(axis=-1, keepdims=True) for own in weights)
         given = f" | {', '.join(words[parent] for parent in parents)}" * bool(parents)
         lines.append(f"probability ( {words[node]}{given} ) {{")
         rows = np.reshape(chances / tables.completions, (-1, shape[-1]))

@@ -1,32 +1,51 @@
 """Categories, under BDeu."""
 
+import numpy as np
 from numpy.random import Generator
 
+from brood_dist.arrays import Floats
 from brood_dist.data.table.treatment import CATEGORY, Treatment
 from brood_dist.draws import spread_out
 from brood_dist.families.categorical.bif import as_bif
 from brood_dist.families.categorical.design import CategoricalDesign
+from brood_dist.families.categorical.effects import TableEffects
 from brood_dist.families.categorical.imputation import CategoricalCompletion, CategoricalHoles
 from brood_dist.families.categorical.laws import CategoricalLaws
+from brood_dist.families.categorical.particles import ParticleFilter
 from brood_dist.families.categorical.score import CategoricalScore
-from brood_dist.families.categorical.tables import CountTables
+from brood_dist.families.categorical.tables import CountTables, MeanTables
 from brood_dist.families.family import Family, Part
-from brood_dist.families.fitted import EXPORTED_DRAWS, Export, Fitted, Laws, Parents
+from brood_dist.families.fitted import EXPORTED_DRAWS, Effect, Export, Fitted, Laws, Parents
 from brood_dist.kernels.collapsed.context import Mix
 from brood_dist.warmup.policy import EffortPolicy, JumpPolicy, MissingPolicy, Policy, SearchPolicy
+
+_FAMILIES_IN_ALL_DRAWS, _FEWEST_DRAWS = 25_000, 100
 
 
 class FittedTables(Fitted):
     plain = Treatment(CATEGORY)
 
-    def laws(self, free: int, rng: Generator) -> Laws:
-        return CategoricalLaws(self.run, free)
+    def usual_order(self, node: int) -> list[int]:
+        """Codes are in the order in which the data first show the levels."""
+        return np.argsort(self.treatments[node].levels).tolist()
+
+    def effects(self, effect: Effect, rng: Generator) -> Floats:
+        return TableEffects(self.run, self.window, self._labels(), effect).draws(rng)
+
+    def laws(self, rng: Generator) -> Laws:
+        families = _FAMILIES_IN_ALL_DRAWS // (4 if "imputed" in self.run["posterior"] else 1)
+        tables = MeanTables(spread_out(self.run, max(_FEWEST_DRAWS, families // len(self.names))))
+        particles = ParticleFilter(tables, self.window, self._labels(), rng)
+        return CategoricalLaws(tables, self.window, particles)
+
+    def _labels(self) -> list[tuple[str, ...]]:
+        return [treatment.levels for treatment in self.treatments]
 
     def export(self, ending: str, parents: Parents, arcs: list[tuple[str, str]]) -> Export:
         if ending != ".bif":
             return super().export(ending, parents, arcs)
         tables = CountTables(spread_out(self.run, EXPORTED_DRAWS))
-        return as_bif(tables, self.names, [t.levels for t in self.treatments], parents)
+        return as_bif(tables, self.names, self._labels(), parents)
 
 
 FAMILY = Family(

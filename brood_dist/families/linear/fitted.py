@@ -9,11 +9,11 @@ from numpy.random import Generator
 from brood_dist.arrays import Floats, Ints
 from brood_dist.data.table.treatment import CATEGORY
 from brood_dist.draws import spread_out
-from brood_dist.errors import InputError
-from brood_dist.families.fitted import EXPORTED_DRAWS, Export, Fitted, Laws, Parents
+from brood_dist.families.fitted import EXPORTED_DRAWS, Effect, Export, Fitted, Laws, Parents
 from brood_dist.families.linear.coding import Coding
 from brood_dist.families.linear.laws import GaussianLaws
-from brood_dist.families.linear.regressions import Batch, batches, draw_regressions, path_sums
+from brood_dist.families.linear.paths import Paths
+from brood_dist.families.linear.regressions import Batch, batches, draw_regressions
 
 _FAMILIES_IN_ALL_DRAWS, _FEWEST_DRAWS = 120_000, 400
 
@@ -25,7 +25,7 @@ class FittedGaussian(Fitted):
 
     def coefficients(self) -> tuple[Ints, Ints, Floats]:
         coding, rng, found = self._coding, np.random.default_rng(0), []
-        node_of = np.arange(len(self.names)).repeat(np.diff(coding.start))
+        node_of = coding.node
         is_number = np.array([treatment.kind != CATEGORY for treatment in self.treatments])[node_of]
         run = spread_out(self.run, max(_FEWEST_DRAWS, _FAMILIES_IN_ALL_DRAWS // len(self.names)))
         for batch in batches(run, coding):
@@ -39,23 +39,12 @@ class FittedGaussian(Fitted):
         unit = coding.constants["unit"]
         return parent, child, slope * unit[child] / unit[parent]
 
-    def effects(self, cause: int, outcome: int, rng: Generator) -> tuple[Floats, dict[str, str]]:
-        coding, names = self._coding, self.names
-        if self.treatments[outcome].kind == CATEGORY:
-            raise InputError(f"the outcome must be a number, and {names[outcome]!r} is a category")
-        if (levels := len(coding.columns.levels_of(cause))) > 2:
-            raise InputError(
-                f"the cause must be a number or have two levels, and {names[cause]!r} has {levels}"
-            )
-        source, target = coding.start[[cause, outcome]]
-        sums = [
-            path_sums(coding, batch, source, target, rng) for batch in batches(self.run, coding)
-        ]
-        said = {"contrast": " against ".join(self.treatments[cause].levels[::-1])} if levels else {}
-        return np.concatenate(sums) * (coding.step(cause) / coding.step(outcome)), said
+    def effects(self, effect: Effect, rng: Generator) -> Floats:
+        paths = Paths(self._coding, self.window, effect)
+        return np.concatenate([paths.sums(batch, rng) for batch in batches(self.run, self._coding)])
 
-    def laws(self, free: int, rng: Generator) -> Laws:
-        return GaussianLaws(self.run, self._coding, free, rng)
+    def laws(self, rng: Generator) -> Laws:
+        return GaussianLaws(self.run, self._coding, self.window, rng)
 
     def cells_in_data_units(self, node: int, cells: Floats) -> Floats:
         offset = self._coding.constants["holes_offset"][self._coding.start[node]]

@@ -4,133 +4,163 @@ Given a draw, the cells that are not known are integrated out. Under the mixed s
 is not known is integrated as if its indicators were numbers.
 """
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import xarray as xr
 from numpy.random import Generator
-from scipy.special import logsumexp, softmax
+from scipy.special import softmax
 
-from brood_dist.arrays import Bools, Floats, Ints
+from brood_dist.arrays import Floats, Ints
+from brood_dist.data.table.steps import Steps
+from brood_dist.data.table.window import Window
 from brood_dist.draws import spread_out
-from brood_dist.families.fitted import by_pattern
+from brood_dist.families.filtering import in_parts, kinds_of
 from brood_dist.families.linear.coding import Coding
-from brood_dist.families.linear.regressions import batches, draw_regressions
+from brood_dist.families.linear.kalman import Equations, Given, Kalman, Shared, draw_equations
 
-_ENTRIES_IN_ALL_DRAWS, _FEWEST_DRAWS = 2_500_000, 100
-_ENTRIES_IN_A_STEP = 1 << 21
+_ENTRIES_AT_ONCE, _FEWEST_DRAWS, _MOST_DRAWS = 2_500_000, 100, 1000
 _NODES_AND_WEIGHTS = np.polynomial.hermite_e.hermegauss(16)
-
-
-class _Given(NamedTuple):
-    """The law of some rows' unknown columns given their known ones, in each draw."""
-
-    rows: Ints
-    unknown: Ints
-    log_density: Floats  # [draw, row], of the known columns
-    means: Floats  # [draw, unknown, row]
-    covariances: Floats  # [draw, unknown, unknown]
+_LEAST_SHARE = 0.02  # of a level's frequency, for where a linear probability would fall below 0
 
 
 class GaussianLaws:
-    """A column's noise, in standard units, is loadings · row - intercept."""
+    """A draw is weighed by the known cells of the row's own step, and not by those of others."""
 
-    def __init__(self, run: xr.DataTree, coding: Coding, free: int, rng: Generator) -> None:
-        self._coding, self._free, columns = coding, free, int(coding.start[-1])
-        run, found = spread_out(run, max(_FEWEST_DRAWS, _ENTRIES_IN_ALL_DRAWS // columns**2)), []
-        for batch in batches(run, coding):
-            draw, column = np.divmod(np.arange(len(batch.parents) * columns), columns)
-            slopes, spreads, intercepts = draw_regressions(coding, batch, draw, column, rng)
-            loadings = np.zeros((len(draw), columns + 1))  # padding lands in the last
-            np.put_along_axis(loadings, batch.parents[draw, column].astype(int), -slopes, 1)
-            loadings[np.arange(len(draw)), column], loadings[:, -1] = 1.0, intercepts
-            found.append((loadings / spreads[:, None]).reshape(-1, columns, columns + 1))
-        equations = np.concatenate(found)
-        self._loadings, self._intercepts = equations[:, :, :-1], equations[:, :, -1:]
+    def __init__(self, run: xr.DataTree, coding: Coding, window: Window, rng: Generator) -> None:
+        self._coding, self._window, self._shared = coding, window, Shared.of(coding, window)
+        draws = np.clip(_ENTRIES_AT_ONCE // len(coding.node) ** 2, _FEWEST_DRAWS, _MOST_DRAWS)
+        self._equations = draw_equations(spread_out(run, int(draws)), coding, rng)
+        self._n_levels = np.diff(coding.columns.level_start)
 
-    def _given(self, values: Floats) -> Iterator[_Given]:
+    def _given(
+        self, steps: Steps, categories: Sequence[int] = ()
+    ) -> Iterator[tuple[Ints, Given, list[Floats]]]:
+        """Some rows in some draws, and for each category what `_corrections` gives for them."""
+        coding, scored = self._coding, self._coding.scored(steps.values)
+        reference, like = self._reference(steps) if categories else (steps, steps.asked)
+        width = len(reference.asked) * self._n_levels[list(categories)].sum() // 4
+        most = _ENTRIES_AT_ONCE // max(len(coding.node) ** 2, int(width))
+        for draws in in_parts(np.arange(len(self._equations.members)), most):
+            some = Equations(self._equations.members[draws], self._equations.weights[draws])
+            kalman = Kalman(some, self._shared, self._window)
+            corrections = self._corrections(kalman, reference, categories, len(draws))
+            for rows, given in kalman.given(steps, scored):
+                yield rows, given, [own[:, :, like[rows]] for own in corrections]
+
+    def _reference(self, steps: Steps) -> tuple[Steps, Ints]:
+        """The steps with only those categories that are past or set, and which each row is like."""
+        is_category, window = self._n_levels > 0, self._window
+        values = np.where(is_category, steps.values, np.nan)
+        values[steps.asked] = np.where(steps.drawn(window), np.nan, values)[steps.asked]
+        is_open = (steps.carried(window) & is_category).any(axis=1)
+        previous = np.where(is_open, steps.previous, -1)
+        parts = np.nan_to_num(values, nan=-1).astype(np.int8), steps.is_set, previous[:, None]
+        like = kinds_of(*(part[steps.asked] for part in parts))
+        distinct = steps.asked[np.unique(like, return_index=True)[1]]
+        return Steps(values, steps.is_set, previous, distinct), like
+
+    def _corrections(
+        self, kalman: Kalman, reference: Steps, categories: Sequence[int], draws: int
+    ) -> list[Floats]:
+        """[level, draw, row]: the log of a level's chance over its density, in the reference.
+
+        That turns densities into chances. The chance is the mean of the level's indicator.
+        """
         coding = self._coding
-        unit = coding.constants["unit"].repeat(np.diff(coding.start))
-        scored = (coding.columns.matrix(values) - coding.constants["origin"]) / unit
-        for is_known, rows in by_pattern(~np.isnan(scored)):
-            yield from self._given_pattern(np.nan_to_num(scored), is_known, rows)
-
-    def _given_pattern(self, scored: Floats, is_known: Bools, rows: Ints) -> Iterator[_Given]:
-        # The past is given, so it has no density of its own.
-        counted = ~is_known | (np.arange(len(is_known)) < self._coding.start[self._free])
-        loadings, intercepts = self._loadings[:, counted], self._intercepts[:, counted]
-        of_unknown = loadings[:, :, ~is_known]
-        precisions = of_unknown.mT @ of_unknown
-        covariances = np.linalg.inv(precisions).astype(float)
-        constant = np.log(np.diagonal(self._loadings, axis1=1, axis2=2)[:, counted]).sum(axis=1)
-        constant -= (
-            np.linalg.slogdet(precisions)[1] + (counted & is_known).sum() * np.log(2 * np.pi)
-        ) / 2
-        flat = loadings.reshape(-1, len(is_known))
-        step = max(1, _ENTRIES_IN_A_STEP // intercepts.size)
-        for part in np.split(rows, range(step, len(rows), step)):
-            noise = (flat @ scored[part].T).reshape(*loadings.shape[:2], -1)
-            noise -= intercepts
-            pull = of_unknown.mT @ noise
-            means = -covariances @ pull
-            squares = np.einsum("dcr,dcr->dr", noise, noise) + (pull * means).sum(axis=1)
-            yield _Given(
-                part, np.flatnonzero(~is_known), constant[:, None] - squares / 2, means, covariances
-            )
-
-    def log_densities(self, values: Floats) -> Floats:
-        total, coding = np.zeros(len(values)), self._coding
-        for given in self._given(values):
-            total[given.rows] = logsumexp(given.log_density, axis=0) - np.log(len(self._loadings))
-        for node, column in enumerate(values.T[: self._free]):
-            is_known = ~np.isnan(column)
-            if len(coding.columns.levels_of(node)):
-                total[is_known] += self._log_level_shares(node)[column[is_known].astype(int)]
-            else:
-                total[is_known] -= np.log(coding.constants["unit"][node])
-                total[is_known] -= column[is_known] * coding.treatments[node].is_logged
-        return total
-
-    def _log_level_shares(self, node: int) -> Floats:
-        """Each level's frequency over its normal density, which turns densities into chances."""
-        levels = self._coding.columns.levels_of(node)
-        shares = np.linalg.solve(
-            np.vstack([levels.T, np.ones(len(levels))]), np.eye(len(levels))[-1]
-        )
-        return np.asarray(
-            np.log(shares) + ((levels**2).sum(axis=1) + levels.shape[1] * np.log(2 * np.pi)) / 2
-        )
-
-    def predicted(self, values: Floats, node: int) -> Floats:
-        has_levels = len(self._coding.columns.levels_of(node)) > 0
-        return (self._level_chances if has_levels else self._mean_and_sd)(values, node)
-
-    def _level_chances(self, values: Floats, node: int) -> Floats:
-        levels = self._coding.columns.levels_of(node)
-        found = np.zeros((len(values), len(levels)))
-        for given in self._given(values):
-            own = np.searchsorted(given.unknown, self._coding.start[node]) + np.arange(
-                levels.shape[1]
-            )
-            factor = np.linalg.cholesky(given.covariances[:, own[:, None], own])
-            whitening, log_size = np.linalg.inv(factor), np.linalg.slogdet(factor)[1][:, None]
-            gaps = (whitening @ (level[:, None] - given.means[:, own]) for level in levels)
-            chances = [given.log_density - log_size - (gap**2).sum(axis=1) / 2 for gap in gaps]
-            found[given.rows] = logsumexp(chances, axis=1).T
-        return np.asarray(softmax(found + self._log_level_shares(node), axis=1))
-
-    def _mean_and_sd(self, values: Floats, node: int) -> Floats:
-        coding, found = self._coding, np.zeros((len(values), 2))
-        is_bent = coding.treatments[node].is_logged or coding.columns.knots_of(node).size
-        points, weights = _NODES_AND_WEIGHTS if is_bent else (np.array([-1.0, 1.0]), np.ones(2))
-        for given in self._given(values):
-            own = np.searchsorted(given.unknown, coding.start[node])
-            spread = np.sqrt(given.covariances[:, own, own])[:, None, None]
-            outcomes = coding.in_data_units(node, given.means[:, own, :, None] + spread * points)
-            shares = softmax(given.log_density, axis=0)[..., None] * weights / weights.sum()
-            mean = (shares * outcomes).sum(axis=(0, 2))
-            found[given.rows] = np.c_[
-                mean, np.sqrt((shares * (outcomes - mean[:, None]) ** 2).sum(axis=(0, 2)))
-            ]
+        found = [np.zeros((self._n_levels[n], draws, len(reference.asked))) for n in categories]
+        if not categories:
+            return found
+        for rows, given in kalman.given(reference, coding.scored(reference.values)):
+            for node, corrections in zip(categories, found, strict=True):
+                if coding.start[node] in given.unknown:
+                    indicators = coding.indicators(node)
+                    frequencies = indicators[-1, :, None, None]
+                    means = given.means[:, self._within(given, node)]
+                    shares = np.einsum("cl,dcr->ldr", indicators[:-1], means) + frequencies
+                    shares = np.maximum(shares, _LEAST_SHARE * frequencies)
+                    logs = np.log(shares / shares.sum(axis=0))
+                    corrections[:, :, rows] = logs - self._log_level_densities(given, node)
         return found
+
+    def _within(self, given: Given, node: int) -> Ints:
+        return np.flatnonzero(self._coding.node[given.unknown] == node)
+
+    def _log_level_densities(self, given: Given, node: int) -> Floats:
+        """[level, draw, row]."""
+        own = self._within(given, node)
+        factor = np.linalg.cholesky(given.covariances[:, own[:, None], own])
+        whitening = np.linalg.inv(factor)
+        log_size = np.linalg.slogdet(factor)[1][:, None] + len(own) * np.log(2 * np.pi) / 2
+        centres = whitening @ given.means[:, own]
+        gaps = (whitening @ at[:, None] - centres for at in self._coding.columns.levels_of(node))
+        return np.array([-log_size - np.einsum("dcr,dcr->dr", gap, gap) / 2 for gap in gaps])
+
+    def log_densities(self, steps: Steps) -> Floats:
+        coding, values = self._coding, steps.values[steps.asked]
+        counts = steps.drawn(self._window)[steps.asked] & ~np.isnan(values)
+        categories = np.flatnonzero(counts.any(axis=0) & (self._n_levels > 0)).tolist()
+        total = np.full(len(values), -np.inf)
+        for rows, given, corrections in self._given(steps, categories):
+            logs, each = given.log_density, np.arange(len(rows))
+            for node, own in zip(categories, corrections, strict=True):
+                if counts[rows[0], node]:
+                    logs += own[values[rows, node].astype(int), :, each].T
+            total[rows] = np.logaddexp(total[rows], _shares(logs)[1])
+        is_logged = [treatment.is_logged for treatment in coding.treatments]
+        stretch = np.log(coding.constants["unit"]) * (self._n_levels == 0) + values * is_logged
+        total -= np.where(counts, stretch, 0).sum(axis=1)
+        return np.asarray(total - np.log(len(self._equations.members)))
+
+    def predicted(self, steps: Steps, node: int) -> Floats:
+        return (self._level_chances if self._n_levels[node] else self._mean_and_sd)(steps, node)
+
+    def _level_chances(self, steps: Steps, node: int) -> Floats:
+        found = np.full((len(steps.asked), self._n_levels[node]), -np.inf)
+        for rows, given, (corrections,) in self._given(steps, [node]):
+            logs = given.log_density + self._log_level_densities(given, node) + corrections
+            found[rows] = np.logaddexp(found[rows], np.transpose([_shares(own)[1] for own in logs]))
+        return np.asarray(softmax(found, axis=1))
+
+    def _mean_and_sd(self, steps: Steps, node: int) -> Floats:
+        log_weight = np.full(len(steps.asked), -np.inf)
+        mean, variance = np.zeros((2, len(steps.asked)))
+        for rows, given, _ in self._given(steps):
+            (own,), (shares, log_added) = self._within(given, node), _shares(given.log_density)
+            means, variances = self._moments(
+                node, given.means[:, own], given.covariances[:, own, own, None]
+            )
+            centre = np.einsum("dr,dr->r", shares, means)
+            spread = np.einsum("dr,dr->r", shares, (means - centre) ** 2 + variances)
+            # These draws join those that came before.
+            log_weight[rows] = np.logaddexp(log_weight[rows], log_added)
+            share, gap = np.exp(log_added - log_weight[rows]), centre - mean[rows]
+            mean[rows] += share * gap
+            variance[rows] = (1 - share) * (variance[rows] + share * gap * gap) + share * spread
+        return np.column_stack([mean, np.sqrt(variance)])
+
+    def _moments(self, node: int, means: Floats, variances: Floats) -> tuple[Floats, Floats]:
+        """In the data's units, from a normal law in scored ones."""
+        coding = self._coding
+        if coding.columns.knots_of(node).size:
+            points, weights = _NODES_AND_WEIGHTS
+            scored = means[..., None] + np.sqrt(variances)[..., None] * points
+            outcomes, weights = coding.in_data_units(node, scored), weights / weights.sum()
+            centres = outcomes @ weights
+            return centres, (outcomes - centres[..., None]) ** 2 @ weights
+        middles, variances = (
+            coding.in_data_units(node, means),
+            variances * coding.constants["unit"][node] ** 2,
+        )
+        if not coding.treatments[node].is_logged:
+            return middles, variances
+        centres = middles * np.exp(variances / 2)
+        return centres, centres**2 * np.expm1(variances)
+
+
+def _shares(logs: Floats) -> tuple[Floats, Floats]:
+    """Of each draw, and the log of their sum."""
+    top = logs.max(axis=0)
+    weights = np.exp(logs - top)
+    weights /= (total := weights.sum(axis=0))
+    return weights, top + np.log(total)

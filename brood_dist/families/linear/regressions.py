@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.random import Generator
 
-from brood_dist.arrays import Bools, Floats, Ints, from_arrays, read_only
+from brood_dist.arrays import Floats, Ints, from_arrays, read_only
 from brood_dist.draws import pieces
 from brood_dist.families.linear.coding import Coding
 from brood_dist.families.linear.holes import GaussianHoles
@@ -78,29 +78,3 @@ def draw_regressions(
     # From a generator of their own, so that the slopes are the same with them and without.
     shifts = spreads * rng.spawn(1)[0].standard_normal(len(families)) / np.sqrt(weights)
     return Regressions(slopes, spreads, means[:, 0] - (slopes * means[:, 1:]).sum(axis=1) + shifts)
-
-
-def _reached(starts: Ints, ends: Ints, origins: Bools) -> Bools:
-    reached = origins.copy()
-    while (new := reached[starts] & ~reached[ends]).any():
-        reached[ends[new]] = True
-    return reached
-
-
-def path_sums(coding: Coding, batch: Batch, source: int, target: int, rng: Generator) -> Floats:
-    """Total effects. Columns of all the draws are numbered draw * p + column, as one graph."""
-    parents = batch.parents
-    draws, nodes, _ = parents.shape
-    draw, child, slot = np.nonzero(parents >= 0)
-    tails, heads = draw * nodes + parents[draw, child, slot], draw * nodes + child
-    is_source, is_target = (np.arange(draws * nodes) % nodes == end for end in (source, target))
-    on_path = _reached(tails, heads, is_source)[tails] & _reached(heads, tails, is_target)[heads]
-    regressed, row = np.unique(heads[on_path], return_inverse=True)
-    weights = draw_regressions(coding, batch, *np.divmod(regressed, nodes), rng).slopes[
-        row, slot[on_path]
-    ]
-    total, arriving = np.zeros(draws * nodes), is_source.astype(float)
-    while arriving.any():  # paths one edge longer each time
-        arriving = np.bincount(heads[on_path], weights * arriving[tails[on_path]], draws * nodes)
-        total += arriving
-    return total[is_target]

@@ -1,0 +1,40 @@
+"""From the cells under a header, of a text file or a sheet, to a frame."""
+
+from collections.abc import Iterable, Sequence
+
+import pandas as pd
+
+from brood_dist.data.files.cells import decimal_mark
+from brood_dist.data.files.header import Expected, Header, labelled, without_blank_end
+from brood_dist.data.files.kinds import typed_cells
+from brood_dist.data.files.marks import Marks
+
+
+def text_columns(header: Header, expected: Expected | None) -> list[int]:
+    """Those that are kept as they are written, so that 01 and TRUE can be levels."""
+    if not (expected and header.is_written):
+        return []
+    return [at for at, name in enumerate(header.names) if name and name not in expected.numbers]
+
+
+def decimal_in(
+    rows: Iterable[Sequence[object]],
+    header: Header,
+    delimiter: str,
+    name: str,
+    expected: Expected | None,
+) -> str:
+    skipped = set(text_columns(header, expected))
+    cells = (cell for row in rows for at, cell in enumerate(row) if at not in skipped)
+    text = (cell.strip() for cell in cells if isinstance(cell, str))
+    return decimal_mark(text, delimiter, name, expected.decimal if expected else None)
+
+
+def framed(
+    body: pd.DataFrame, header: Header, name: str, marks: Marks, expected: Expected | None
+) -> pd.DataFrame:
+    """New rows are left untyped, and numbered like an array's if the file has no header."""
+    frame = labelled(body.reset_index(drop=True), header, name)
+    if expected:
+        return frame if header.is_written else frame.set_axis(range(frame.shape[1]), axis=1)
+    return typed_cells(without_blank_end(frame), marks.decimal or ".", marks)

@@ -1,0 +1,144 @@
+"""Find the column or the index level that tells each row's time."""
+
+import re
+from collections.abc import Collection, Iterable, Mapping
+
+import numpy as np
+import pandas as pd
+
+from brood_dist.arrays import Ints
+from brood_dist.data.files.kinds import is_numeric
+from brood_dist.data.table.ordering import blank_rows
+from brood_dist.data.table.unusable import MONTH, is_dates
+from brood_dist.errors import InputError, quoted, warn
+
+_COUNTS = "year|yr|visit|wave|time|timepoint|timestep|t|step|period|session|round|occasion|date"
+_CYCLES = "quarter|month|week|day|hour|minute"  # which may start again, and be modelled
+_AROUND = r"(?:(?:study|survey|fiscal|calendar)\W*)?(?:{})s?(?:\W*(?:no|nr|num|number|id|index))?"
+_PERIOD = re.compile(rf"\d{{4}}-?Q[1-4]|{MONTH}[- ]\d{{4}}", re.IGNORECASE)
+_FEWEST_STEPS = 5
+
+
+def _is_dated(cells: pd.Series) -> bool:
+    """Quarters and named months may be categories too, unless many differ."""
+    if is_dates(cells):
+        return True
+    text = cells.dropna().astype(str).unique() if cells.dtype.kind == "O" else []
+    return len(text) > 12 and all(map(_PERIOD.fullmatch, text))
+
+
+def index_levels(frame: pd.DataFrame) -> dict[str, pd.Series]:
+    """Those that have a name that no column has. Dates without one are called index."""
+    found = {}
+    for level, name in enumerate(frame.index.names):
+        cells = pd.Series(frame.index.get_level_values(level))
+        if name is not None or _is_dated(cells):
+            label = "index" if name is None else str(name)
+            found[label] = cells.rename(label)
+    return {name: cells for name, cells in found.items() if name not in frame}
+
+
+def column_or_level(frame: pd.DataFrame, name: str | None) -> pd.Series | None:
+    if list(frame.columns).count(name) > 1:
+        raise InputError(f"more than one column is named {name!r}")
+    return frame[name] if name in frame else index_levels(frame).get(name) if name else None
+
+
+def dates_in(frame: pd.DataFrame, unused: Collection[str | None]) -> pd.Series | None:
+    """A column of dates, or else a level."""
+    for offered in (frame, index_levels(frame)):
+        found = [
+            cells for name, cells in offered.items() if name not in unused and _is_dated(cells)
+        ]
+        if len(found) > 1:
+            raise InputError(_several(cells.name for cells in found))
+        if found:
+            return found[0]
+    return None
+
+
+def _several(names: Iterable[object]) -> str:
+    return f"these columns could each give the order: {quoted(names)}; name one as time"
+
+
+def _is_named(name: str, words: str) -> bool:
+    return re.fullmatch(_AROUND.format(words), name.replace("_", " "), re.IGNORECASE) is not None
+
+
+class _Counter:
+    """How a column of whole numbers moves within each series."""
+
+    def __init__(self, name: str, values: Ints, series: Ints) -> None:
+        self.is_named = _is_named(name, f"{_COUNTS}|{_CYCLES}")
+        rows = np.argsort(series, kind="stable")
+        follows = np.diff(series[rows]) == 0
+        self.moves = np.diff(values[rows])[follows]
+        rises = np.diff(values[np.lexsort((values, series))])[follows]
+        is_even = len(rises) >= _FEWEST_STEPS and (rises == rises.min()).mean() > 0.8
+        is_steady = bool((self.moves > 0).all() or (self.moves < 0).all())
+        self.is_clock = bool(rises.all()) and self.is_named + bool(is_even) + is_steady >= 2
+        # As years do in a table of several subjects.
+        usual = np.median(self.moves) if len(self.moves) else 0
+        self.restarts = not rises.all() and usual != 0 and (self.moves == usual).mean() >= 0.5
+        self.is_sorted = bool(self.moves.any() and (self.moves.min() >= 0 or self.moves.max() <= 0))
+
+
+def _counters(offered: Mapping[str, pd.Series], rows: Ints, series: Ints) -> dict[str, _Counter]:
+    found = {}
+    for name, cells in offered.items():
+        if is_numeric(cells) and not (cells.head(50) % 1 > 0).any():
+            values = cells.to_numpy(float, na_value=np.nan)[rows]
+            if np.isfinite(values).all() and not (values % 1).any():
+                found[name] = _Counter(name, values.astype(int), series[rows])
+    return found
+
+
+def found_clock(
+    frame: pd.DataFrame, series: Ints, unused: Collection[str | None], chosen: Collection[str]
+) -> pd.Series | None:
+    """Dates, or else whole numbers that look like a clock. Those `chosen` are to be modelled."""
+    levels = {n: c for n, c in index_levels(frame).items() if _is_named(n, f"{_COUNTS}|{_CYCLES}")}
+    offered = {str(n): c for n, c in (*frame.items(), *levels.items()) if n not in unused}
+    counters = _counters(offered, np.flatnonzero(~blank_rows(frame)), series)
+    clock = dates_in(frame, unused)
+    free = {name: counter for name, counter in counters.items() if name not in chosen}
+    if clock is None and (name := _best(free)):
+        warn(
+            f"{name!r} looks like a clock, so it gives the rows' order and is not modelled. Name "
+            "it as time to silence this, or in columns to model it"
+        )
+        clock = offered[name]
+    if others := [
+        name
+        for name, counter in counters.items()
+        if name in frame
+        and (clock is None or name != clock.name)
+        and (counter.is_clock or (counter.is_named and (counter.restarts or counter.is_sorted)))
+    ]:
+        warn(
+            f"these columns look like clocks, and do not give the rows' order: {quoted(others)}. "
+            "They are modelled unless they are left out; naming the clock as time silences this"
+        )
+    return clock
+
+
+def _best(counters: Mapping[str, _Counter]) -> str | None:
+    clocks = {name: counter for name, counter in counters.items() if counter.is_clock}
+    clocks = {name: counter for name, counter in clocks.items() if counter.is_named} or clocks
+    if not clocks:
+        for name, counter in counters.items():
+            if counter.restarts and _is_named(name, _COUNTS):
+                raise InputError(
+                    f"{name!r} looks like a clock that starts again; name the column that "
+                    "separates the subjects as series, or leave this one out with drop"
+                )
+        return None
+    (name, first), *others = clocks.items()
+    if any((np.sign(other.moves) != np.sign(first.moves)).any() for _, other in others):
+        raise InputError(_several(clocks))
+    if not first.is_named and first.moves[0] < 0:
+        raise InputError(
+            f"{name!r} counts down, like the clock of a table that is newest first; if it is one, "
+            "name it as time, and otherwise drop it or name it in columns"
+        )
+    return name

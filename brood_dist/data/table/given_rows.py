@@ -1,0 +1,80 @@
+"""From whatever holds new rows to a frame whose columns have the run's names."""
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from brood_dist.data.files.frames import as_frame
+from brood_dist.data.files.header import Expected
+from brood_dist.data.files.marks import Marks
+from brood_dist.data.table.table import Source
+from brood_dist.errors import InputError, quoted
+from brood_dist.options.reading import Reading
+
+
+def given_rows(
+    rows: Any,
+    source: Source,
+    variables: Sequence[str],
+    numbers: Collection[str],
+    target: str | None,
+    marks: Marks,
+) -> pd.DataFrame:
+    known = {*variables, *source.left_out, *filter(None, (source.series, source.clock))}
+    reading = Reading(encoding=source.encoding, decimal=source.decimal)
+    expected = Expected(known, numbers, source.met_decimal)
+    frame = as_frame(_tabular(rows, known), reading, marks, None, expected)
+    assert isinstance(frame, pd.DataFrame)
+    is_frame = isinstance(rows, pd.DataFrame)
+    is_numbered = len(frame.columns) and list(frame.columns) == list(range(frame.shape[1]))
+    if is_numbered and not (is_frame and known >= set(map(str, frame.columns))):
+        return frame.set_axis(_by_position(frame.shape[1], source, variables, target), axis=1)
+    frame = frame.rename(columns=str)
+    if repeated := [n for n in frame.columns[frame.columns.duplicated()] if n in variables]:
+        raise InputError(f"more than one column is named {quoted(repeated)}")
+    if len(frame.columns) and known.isdisjoint(frame.columns):
+        raise InputError(
+            f"the new rows have only columns that the run does not know: {quoted(frame.columns)}; "
+            f"it knows {quoted(variables)}"
+        )
+    return frame
+
+
+def _tabular(rows: Any, known: set[str]) -> Any:
+    if rows is None or (isinstance(rows, Mapping) and not rows):
+        return pd.DataFrame(index=[0])
+    if isinstance(rows, pd.Series):
+        if str(rows.name) in known and not (rows.index.is_unique and _are_names(rows.index, known)):
+            return rows.to_frame()
+        return pd.DataFrame([rows.to_dict()], [0 if rows.name is None else rows.name])
+    if isinstance(rows, Mapping):
+        is_one = all(map(pd.api.types.is_scalar, rows.values()))
+        try:
+            return pd.DataFrame([dict(rows)] if is_one else dict(rows))
+        except ValueError as error:
+            raise InputError(f"cannot make rows of this mapping: {error}") from error
+    if isinstance(rows, list | tuple) and rows and all(isinstance(row, Mapping) for row in rows):
+        return pd.DataFrame(list(map(dict, rows)))
+    return rows
+
+
+def _are_names(labels: pd.Index, known: set[str]) -> bool:
+    return len(labels) <= 2 * len(known) and any(isinstance(n, str) and n in known for n in labels)
+
+
+def _by_position(
+    width: int, source: Source, variables: Sequence[str], target: str | None
+) -> Sequence[str]:
+    """The data's columns or the variables, with the target or, as in scikit-learn, without."""
+    whole = [tuple(names) for names in (source.columns, variables) if names]
+    layouts = {*whole, *(tuple(name for name in names if name != target) for names in whole)}
+    fitting = [names for names in layouts if len(names) == width]
+    if len(fitting) != 1:
+        without = f", with {target!r} or without it" if target else ""
+        problem = "could be read in two ways" if fitting else "do not fit the run"
+        raise InputError(
+            f"the new rows have {width} columns with no names, which {problem}. Its variables are "
+            f"the {len(variables)} columns {quoted(variables)}{without}; or give the columns names"
+        )
+    return fitting[0]
