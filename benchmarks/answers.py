@@ -1,6 +1,10 @@
 """Predictions on held-out rows, the choice of a prior by them, and time series."""
 
+import pickle
+import subprocess
+import sys
 import time
+import tracemalloc
 import warnings
 
 import numpy as np
@@ -10,7 +14,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 import brood_dist as bd
-from benchmarks.common import print_figures, shared_cases
+from benchmarks.common import SCRATCH, TOP, checked_out, print_figures, shared_cases
 
 
 def split(case):
@@ -76,8 +80,44 @@ def many_rows():
     )
 
 
-def autoregression(series=20, lags=2, steps=500):
-    rng = np.random.default_rng(101)
+_TIMING = """
+import pickle, sys, time, brood_dist as bd
+train, rows, target = pickle.load(open(sys.argv[1], "rb"))
+run, seconds = bd.sample(train, seed=1), []
+for _ in range(3):
+    began = time.perf_counter()
+    bd.predict(run, rows, target)
+    seconds.append(time.perf_counter() - began)
+print(sorted(seconds)[1])
+"""
+
+
+def speed(release="7b4d6e4"):
+    numbers, old = bd.simulate(15, 21_000, seed=101).data, checked_out(release)
+    cases = {"20,000 rows of 15 numbers": (numbers[:1000], numbers[1000:], "x7")}
+    for case in shared_cases("networks/alarm.csv", "networks/hailfinder.csv"):
+        data = pd.read_csv(case.path, dtype=str, keep_default_na=False).astype("category")
+        rows = data[:20].mask(np.random.default_rng(0).random((20, data.shape[1])) < 0.2)
+        cases[f"20 rows of {case.name}, a fifth missing"] = data, rows, data.columns[5]
+    for name, case in cases.items():
+        (path := SCRATCH / "case.pickle").write_bytes(pickle.dumps(case))
+        call = [sys.executable, "-W", "ignore", "-c", _TIMING, path]
+        before, now = (float(subprocess.check_output(call, cwd=top)) for top in (old, TOP))
+        yield name, f"{now:.2f} s, {before / now:.0f} times as fast as {release}"
+
+
+def wide_row():
+    data = bd.simulate(600, 600, seed=101).data
+    run = bd.sample(data, seed=1, tune=4, thin=1, draws=100)  # only the sizes matter
+    tracemalloc.start()
+    began, _ = time.perf_counter(), bd.predict(run, data[:1], "x7")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    yield "One row at p = 600", f"{time.perf_counter() - began:.1f} s, {peak / 1e6:.0f} MB"
+
+
+def stable_process(rng, series, lags, steps):
+    """The weights of a sparse vector autoregression, and its values."""
     while True:  # until it is stable
         shape = (series * lags, series)
         weights = (
@@ -95,6 +135,24 @@ def autoregression(series=20, lags=2, steps=500):
     values = rng.normal(size=(steps, series))
     for step in range(lags, steps):
         values[step] += values[step - lags : step][::-1].ravel() @ weights
+    return weights, values
+
+
+def forecasts(processes=10, windows=200, length=30):
+    covered = []
+    for seed in range(processes):
+        values = stable_process(np.random.default_rng(seed), 6, 2, 500 + windows * length)[1]
+        run, fresh = bd.sample(values[:500], lags=2, seed=1), values[500:].copy()
+        fresh.reshape(windows, length, -1)[:, -10:] = np.nan
+        found = bd.predict(run, fresh, "x0")
+        is_covered = abs(found["mean"] - values[500:, 0]) < 1.645 * found.sd
+        covered.append(is_covered.to_numpy().reshape(windows, length)[:, -10:].mean(axis=0))
+    shares = np.mean(covered, axis=0)[[0, 2, 9]]
+    yield "Cover of 90% intervals at 1, 3 and 10 steps", ", ".join(f"{s:.1%}" for s in shares)
+
+
+def autoregression(series=20, lags=2, steps=500):
+    weights, values = stable_process(np.random.default_rng(101), series, lags, steps)
     truth = np.pad(weights != 0, ((series, 0), (0, series * lags)))
     run = bd.sample(values, lags=lags, seed=1)
     score = bd.evaluate(bd.edge_probabilities(run).to_numpy(), truth).pr_auc["dag"]
@@ -110,7 +168,17 @@ def chickenpox():
 
 def main():
     warnings.simplefilter("ignore", bd.BroodWarning)
-    for part in (wine, priors, many_rows, autoregression, chickenpox, isoprenoid):
+    for part in (
+        speed,
+        wide_row,
+        forecasts,
+        wine,
+        priors,
+        many_rows,
+        autoregression,
+        chickenpox,
+        isoprenoid,
+    ):
         print_figures(part.__name__, dict(part()))
 
 

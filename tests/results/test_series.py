@@ -11,6 +11,7 @@ from scipy.linalg import solve_discrete_lyapunov
 from scipy.stats import multivariate_normal
 
 import brood_dist as bd
+from brood_dist.families.categorical.particles import PARTICLES
 from tests.helpers import command, sample
 
 ROWS = 8000
@@ -142,14 +143,20 @@ def weather_run(score):
 
 
 def test_categories_are_filtered_through_holes():
-    run, rows = weather_run("bdeu"), with_holes(weather()[100:114].reset_index(drop=True))
+    """Against the forward algorithm on the data's frequencies, so only the particles err."""
+    run, data, error = weather_run("bdeu"), weather(), 4.5 * 0.5 / np.sqrt(PARTICLES / 4)
+    rows = with_holes(data[100:114].reset_index(drop=True))
     found, densities = bd.predict(run, rows, "sky")[[*"abc"]], bd.log_predictive(run, rows)
-    law = np.linalg.matrix_power(STAYS, 200)[0]
+    stays = pd.crosstab(data.sky.shift(), data.sky, normalize="index").to_numpy()
+    shows, law = (
+        pd.crosstab(data.sky, data.wet, normalize="index"),
+        np.linalg.matrix_power(stays, 200)[0],
+    )
     for row, (sky, wet) in enumerate(rows.itertuples(index=False)):
-        joint = law @ STAYS * {"yes": SHOWS, "no": 1 - np.array(SHOWS)}.get(wet, 1)
-        assert abs(found.loc[row] - joint / joint.sum()).max() < ERROR / 2
+        joint = law @ stays * np.asarray(shows.get(wet, 1))
+        assert abs(found.loc[row] - joint / joint.sum()).max() < error
         joint *= 1 if pd.isna(sky) else np.array([*"abc"]) == sky
-        assert abs(np.exp(densities[row]) - joint.sum()) < ERROR / 2
+        assert abs(np.exp(densities[row]) - joint.sum()) < error
         law = joint / joint.sum()
 
 

@@ -136,7 +136,7 @@ def test_the_commands_agree(capfd, tmp_path):
     effect = bd.causal_effect(run, "age", "ill", contrast=("young", "old"), level="no")
     row = printed("effect", "age", "ill", "--contrast", "young,old", "--level", "no").iloc[0]
     assert (row.contrast, row.level) == ("old against young", "no")
-    assert row["mean"] == pytest.approx(effect.mean(), rel=1e-4)
+    assert row["mean"] == pytest.approx(float(effect.mean()), rel=1e-4)
     for arguments, words in (
         (["effect", tmp_path, "age", "ill"], "3 levels, so name two as contrast"),
         (["effect", tmp_path, "ill", "age"], "3 levels, so name one as level"),

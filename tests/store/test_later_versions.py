@@ -1,4 +1,4 @@
-"""Stores of format versions 2 and 3 open whole and go on. Never write their archives again."""
+"""Stores of format versions 2 to 4 open whole and go on. Never write their archives again."""
 
 import json
 import shutil
@@ -20,6 +20,7 @@ from tests.helpers import assert_close_to, indicators, quick_for, resume, sample
 
 STOPPED = ["mixed", "mixed_holes_dags", "holes", "bdeu_lags", "lags_dags"]
 versions = pytest.mark.parametrize("version", [2, 3])
+all_versions = pytest.mark.parametrize("version", [2, 3, 4])
 
 
 def unpacked(folder, archive, name):
@@ -73,7 +74,7 @@ def test_one_that_stopped_in_warm_up_resumes(tmp_path, version, name):
     assert_goes_on_with_its_own_model(run, store)
 
 
-@versions
+@all_versions
 @pytest.mark.parametrize("name", quick_for(STOPPED, "mixed_holes_dags", "bdeu_lags"))
 @pytest.mark.parametrize("stop", ["in_warmup", "in_sampling"])
 def test_every_stored_field_is_taken_up_and_the_draws_stay(tmp_path, version, name, stop):
@@ -83,8 +84,11 @@ def test_every_stored_field_is_taken_up_and_the_draws_stay(tmp_path, version, na
     tuning = to_arrays(from_arrays(Tuning, upgraded_tuning(old_tuning["tuning"])))
     taken_up = Job.from_record(read_job(location)).to_record() | {"tuning": tuning}
     for group, arrays in (old_job | {"format": {}, "tuning": old_tuning["tuning"]}).items():
-        for field in arrays.keys() - {"modes", "shortfalls", "groups"}:
+        for field in arrays.keys() - {"modes", "shortfalls", "groups", "source", "treatments"}:
             np.testing.assert_array_equal(taken_up[group][field], arrays[field], err_msg=field)
+    for field in ("source", "treatments"):  # later versions add to these
+        old, new = (np.atleast_1d(json.loads(j["data"][field].item())) for j in (old_job, taken_up))
+        assert all(was.items() <= now.items() for was, now in zip(old, new, strict=True))
     kept = bd.load(store).posterior.sizes["draw"]
     assert kept == {"in_warmup": 0, "in_sampling": 5}[stop]
     assert_holds(resume(store), tmp_path / f"{name}.npz", kept)
@@ -100,3 +104,11 @@ def test_its_further_draws_are_from_the_posterior_of_its_data(tmp_path, version,
         tmp_path / f"{name}.csv", **options | {"draws": 8000, "thin": 1 if "holes" in name else 3}
     )
     assert_close_to(indicators(run), indicators(afresh).mean(axis=(2, 3)))
+
+
+def test_a_panel_keeps_its_calendar_and_its_fixed_column(tmp_path):
+    run = resume(unpacked(tmp_path, "4_stopped", "panel.in_sampling"))
+    assert_holds(run, tmp_path / "panel.npz", 5)
+    assert "x0[t-1]" not in run.posterior.node
+    forecast = bd.predict(run, tmp_path / "panel.csv", "x2", steps=1)
+    assert list(forecast.index) == [(str(who), pd.Timestamp("2024-01-15")) for who in range(4)]

@@ -29,6 +29,7 @@ RUNS = {  # which columns are binned, whether cells are missing, and the options
     "holes": ([], True, {"score": "dag-wishart"}),
     "bdeu_lags": (["x0", "x1", "x2", "x3"], False, {"lags": 1}),
     "lags_dags": ([], False, {"lags": 1, "prior_over": "dags", "tempering": True}),
+    "panel": (["x1"], False, {"lags": 1, "series": "who"}),  # since version 4
 }
 STOPS = {"in_warmup": ("commit_warmup", 3), "in_sampling": ("commit_block", 3)}
 
@@ -38,6 +39,11 @@ def table(binned, has_holes):
     for name in binned:
         data[name] = pd.qcut(data[name], 3, labels=False).map("abc".__getitem__)
     return data.mask(np.eye(40, 4, dtype=bool) & has_holes)
+
+
+def as_panel(data):
+    who, days = np.arange(40) // 10, pd.bdate_range("2024-01-01", periods=10)
+    return data.assign(who=who, day=np.tile(days, 4), x0=data.x0[who].to_numpy())
 
 
 def stopping(method, after):
@@ -53,7 +59,10 @@ def stopping(method, after):
 def main(archive):
     folder = Path(tempfile.mkdtemp())
     for name, (binned, has_holes, options) in RUNS.items():
-        table(binned, has_holes).to_csv(data := folder / f"{name}.csv", index=False)
+        rows = (
+            as_panel(table(binned, has_holes)) if "series" in options else table(binned, has_holes)
+        )
+        rows.to_csv(data := folder / f"{name}.csv", index=False)
         (folder / f"{name}.json").write_text(json.dumps(options := SHORT | options))
         whole = bd.sample(data, **options)
         draws = {f"{g}/{v}": whole[g][v] for g in ("posterior", "sample_stats") for v in whole[g]}

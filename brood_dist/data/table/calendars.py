@@ -88,7 +88,7 @@ def _months_in(step: float, apart: Floats) -> int:
 
 def _weekdays(earlier: pd.Index, later: pd.Index) -> str:
     """The days that occur, if the others are skipped week after week and not just by chance."""
-    seen = {*earlier.dayofweek, *later.dayofweek}
+    seen = {*earlier.day_of_week, *later.day_of_week}
     week = "".join(str(int(day in seen)) for day in range(7))
     if week == "1111111" or len(seen) < 4:
         return ""
