@@ -38,7 +38,7 @@ WRONG = [
     ("mixed holes", "imputed", "missing levels get the weights of a Gaussian"),
     (
         "dag-wishart holes -lags",
-        "edges effect predict log_predictive imputed",
+        "edges effect predict predict_what_if log_predictive imputed",
         "its means are of seen cells",
     ),
     ("ranks holes -lags", "effect", "ranks are among the cells that were seen"),

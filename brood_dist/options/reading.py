@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from brood_dist.errors import InputError
+from brood_dist.errors import InputError, quoted
 from brood_dist.options.declaration import (
     ALL_OR_NAMES,
     NAMES,
@@ -88,6 +88,11 @@ class Reading(Checked):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        for name in ("series", "time"):
+            if len(names := as_names(getattr(self, name))) > 1:
+                raise InputError(
+                    f"{name} names one column, so join these into one: {quoted(names)}"
+                )
         if self.series is not None and not self.lags:
             raise InputError("series separates the subjects of a time series, so it needs lags")
         if self.time is not None and not self.lags:

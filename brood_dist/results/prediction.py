@@ -15,8 +15,10 @@ from brood_dist.families.family import fitted_of
 from brood_dist.families.fitted import Fitted
 from brood_dist.options.declaration import whole
 from brood_dist.options.reading import Names, as_names
+from brood_dist.results.edges import edge_probabilities
 
 _MOST_STEPS = 10_000
+_LEAST_PATH = 0.1
 
 
 def predict(
@@ -68,7 +70,8 @@ def predict(
         raise InputError(f"do must map variables to their values; got {do!r}")
     ahead = 0 if steps is None else _steps_ahead(fitted, steps, keep)
     new = _new_rows(fitted, rows, target, interventions)
-    kept, asked = new.kept(keep, interventions), new.steps(do or {}, ahead, unseen, interventions)
+    kept = new.kept(keep, interventions)
+    asked = new.steps(unseen, interventions, do or {}, _responding(fitted, do or {}), ahead)
     treatment = fitted.treatments[node]
     labels = list(treatment.levels) if treatment.kind == CATEGORY else ["mean", "sd"]
     laws = fitted.laws(np.random.default_rng(seed))
@@ -94,7 +97,7 @@ def log_predictive(
     require_draws(run)
     fitted = fitted_of(run)
     new = _new_rows(fitted, rows, None, interventions)
-    kept, asked = new.kept(keep, interventions), new.steps({}, 0, unseen, interventions)
+    kept, asked = new.kept(keep, interventions), new.steps(unseen, interventions, {}, [], 0)
     laws = fitted.laws(np.random.default_rng(seed))
     logs = laws.log_densities(asked) if len(asked.asked) else np.zeros(0)
     found = pd.Series(logs, new.index(0), name="log_predictive")
@@ -109,6 +112,16 @@ def _steps_ahead(fitted: Fitted, steps: int, keep: Any) -> int:
     if (ahead := int(whole(1).check("steps", steps))) > _MOST_STEPS:
         raise InputError(f"steps can be at most {_MOST_STEPS:,}; got {steps}")
     return ahead
+
+
+def _responding(fitted: Fitted, do: Mapping[str, Any]) -> list[int]:
+    """The static variables that may well descend from a static one that is set."""
+    is_static = fitted.window.is_static
+    is_set = is_static & np.isin(fitted.names, list(map(str, do)))
+    if not is_set.any() or is_static.sum() < 2:
+        return []
+    reached = edge_probabilities(fitted.run, kind="ancestor").to_numpy()[is_set].max(axis=0)
+    return list(np.flatnonzero(is_static & ~is_set & (reached > _LEAST_PATH)))
 
 
 def _new_rows(fitted: Fitted, rows: Any, target: str | None, interventions: Any) -> NewRows:

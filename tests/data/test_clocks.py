@@ -23,6 +23,15 @@ CLOCKS = {
     "months, day first": MONTHS.strftime("%d/%m/%Y"),
     "packed months": MONTHS.strftime("%Y%m").astype(int),
     "named months": MONTHS.strftime("%b %Y"),
+    "Excel's months": MONTHS.strftime("%b-%y"),
+    "short years first": DAYS.strftime("%y-%m-%d"),
+    "across the century": pd.date_range("1960-01-01", periods=STEPS, freq="YS").strftime(
+        "%m/%d/%y"
+    ),
+    "across midnight": pd.date_range("2024-01-01 23:30", periods=STEPS, freq="min").strftime(
+        "%H:%M"
+    ),
+    "visits": pd.Index([f"V{number}" for number in range(STEPS)]),
     "ends of months": pd.date_range("2023-01-31", periods=STEPS, freq="BME"),
     "quarters": pd.period_range("2001Q1", periods=STEPS, freq="Q"),
     "working days": pd.bdate_range("2024-01-03", periods=STEPS),
@@ -79,7 +88,8 @@ def test_any_order_and_any_place_of_the_clock_give_the_same_rows(name, levels, l
 def test_a_date_index_is_a_clock_in_a_frame_and_in_its_file(name, tmp_path):
     data = series(CLOCKS[name]).set_index("when").rename_axis(None).assign(b=np.cos(range(STEPS)))
     data[::-1].to_csv(tmp_path / "rows.csv")
-    for each in (data[::-1], tmp_path / "rows.csv"):
+    data[::-1].to_excel(tmp_path / "rows.xlsx")
+    for each in (data[::-1], tmp_path / "rows.csv", tmp_path / "rows.xlsx"):
         with pytest.warns(bd.BroodWarning, match="sorted by 'index'"):
             assert steps_in(read_table(each, Reading(lags=1)))[0] == [1, 0]
     assert steps_in(quietly(data[::-1], drop="index"))[0] == [0, 1]
@@ -105,6 +115,25 @@ def test_whole_numbers_that_look_like_a_clock_are_never_modelled_silently():
         assert read_table(plain, Reading(lags=1)).source.clock is None
 
 
+def test_what_may_be_a_mistake_in_a_panel_is_named():
+    panel = pd.concat([series(range(4)).assign(id=who, arm=who % 2) for who in range(30)])
+    panel = panel.reset_index(drop=True)
+    at_baseline = panel.assign(arm=panel.arm.where(panel.when == 0))
+    table = quietly(at_baseline, series="id", time="when")
+    assert table.source.static == ["arm"] and list(table.frame.arm) == list(
+        panel.arm[panel.when > 0]
+    )
+    mistyped, mask = panel.assign(arm=panel.arm.where(panel.index != 2, 1)), panel.a > 1
+    for data, options, words in (
+        (mistyped, {"series": "id", "time": "when"}, r"very few series: 'arm' \(1 of 30\)"),
+        (panel, {"drop": "when"}, "'id' looks like it names subjects"),
+        (panel[::-1], {"columns": "a"}, "the index counts down"),
+        (panel, {"columns": "a", "interventions": {"a": mask[::-1]}}, "used by position"),
+    ):
+        with warnings.catch_warnings(action="ignore"), pytest.warns(bd.BroodWarning, match=words):
+            read_table(data, Reading(lags=1, **options))
+
+
 @pytest.mark.parametrize("columns", [["a"], ["a", "b"]])
 @pytest.mark.parametrize("ending", ["csv", "xlsx"])
 def test_a_file_with_blank_rows_gives_what_its_frame_gives(tmp_path, columns, ending):
@@ -126,9 +155,10 @@ def test_a_file_with_blank_rows_gives_what_its_frame_gives(tmp_path, columns, en
         ({}, {"lags": 0, "time": "when"}, "needs lags"),
         ({}, {"time": "day"}, "time names variables that the data do not have: 'day'"),
         ({}, {"time": "when", "series": "when"}, "both name 'when'"),
+        ({}, {"series": ["a", "when"]}, "series names one column"),
         ({"other": DAYS}, {}, "'when', 'other'; name one as time"),
         (
-            {"when": [f"v{n}" for n in range(STEPS)]},
+            {"when": [f"{n}th" * 2 for n in range(STEPS)]},
             {"time": "when"},
             "cannot read 'when' as times",
         ),

@@ -118,7 +118,7 @@ def test_treatments_are_shown_and_a_store_resumes(capfd, tmp_path):
     assert_same_draws(resume(tmp_path / "run", draws=1100), expected)
 
 
-def test_effects_pass_through_categories_and_are_refused_on_them():
+def test_effects_pass_through_categories_and_end_in_them():
     rng = np.random.default_rng(0)
     dose = rng.random(3000) < 0.3
     site = np.where(rng.random(3000) < 0.2 + 0.5 * dose, 2, rng.integers(2, size=3000))
@@ -129,6 +129,9 @@ def test_effects_pass_through_categories_and_are_refused_on_them():
     # With nothing upstream of the dose, its effect is a difference of means.
     assert abs(effect.mean() - (outcome[dose].mean() - outcome[~dose].mean())) < 0.2 * effect.std()
     assert effect.attrs["contrast"] == "yes against no"
-    for ends, words in ((("dose", "site"), "must be a number"), (("site", "outcome"), "has 3")):
+    effect = bd.causal_effect(run, "dose", "site", level=2)
+    gain = (site[dose] == 2).mean() - (site[~dose] == 2).mean()
+    assert abs(effect.mean() - gain) < 0.2 * effect.std()
+    for ends, words in ((("dose", "site"), "one as level"), (("site", "outcome"), "as contrast")):
         with pytest.raises(bd.BroodError, match=words):
             bd.causal_effect(run, *ends)

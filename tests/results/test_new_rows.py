@@ -79,6 +79,8 @@ def test_one_row_one_column_and_rows_like_a_covariance_matrix(tmp_path):
     pd.testing.assert_frame_equal(
         bd.predict(run, square.z, "y"), bd.predict(run, square[["z"]], "y")
     )
+    for rows in ([square.loc[0], square.loc[1]], square.set_index("z")):
+        np.testing.assert_allclose(bd.predict(run, rows, "y"), expected)
     assert bd.predict(run, square[:0], "y").shape == (0, 2)
 
 
@@ -92,7 +94,7 @@ def test_an_array_is_read_as_scikit_learn_would():
     for call in (lambda: bd.predict(run, [[1]], "x0"), lambda: bd.log_predictive(run, [[1, 2]])):
         with pytest.raises(bd.BroodError, match="columns with no names, which do not fit"):
             call()
-    with pytest.raises(bd.BroodError, match="could be read in two ways"):
+    with pytest.raises(bd.BroodError, match=r"read as \('x0', 'x2'\) or as \('x1', 'x2'\)"):
         bd.predict(sample(weak_data(3, 30, 0).values, drop="x1", draws=5), [[1, 2]], "x0")
 
 

@@ -198,6 +198,10 @@ def test_a_column_that_is_fixed_within_subjects_is_one_node():
     forecast = bd.predict(run, rows, "score", steps=2, do={"arm": "drug"})
     assert list(forecast.index) == [(7, 4), (7, 5), (9, 4), (9, 5)]
     assert abs(forecast["mean"] - [2, 3, 4, 4]).max() < 4.5 * np.sqrt(12 / len(data))
+    # The arm is unknown, so it follows the sex that is set, as it does in an effect.
+    rows = pd.DataFrame({"who": 1, "visit": [0], "sex": "f", "score": 0.0})
+    ends = [bd.predict(run, rows, "score", steps=2, do={"sex": sex})["mean"] for sex in "fm"]
+    assert abs(ends[1] - ends[0] - [2.2, 3.3]).max() < 4.5 * 3 * np.sqrt(0.32 / 300)
     # A first row's past is that of its own arm. The arm is told from the scores so far.
     assert abs(bd.predict(run, rows.assign(arm="drug"), "score")["mean"] - 4).max() < 0.3
     own = data[data.who < 50]

@@ -27,7 +27,10 @@ def decimal_in(
     skipped = set(text_columns(header, expected))
     cells = (cell for row in rows for at, cell in enumerate(row) if at not in skipped)
     text = (cell.strip() for cell in cells if isinstance(cell, str))
-    return decimal_mark(text, delimiter, name, expected.decimal if expected else None)
+    if not expected:
+        return decimal_mark(text, delimiter, name)
+    advice = "save it with commas between cells, decimal points and no thousands marks"
+    return decimal_mark(text, delimiter, name, expected.decimal, advice)
 
 
 def framed(

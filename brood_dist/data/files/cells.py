@@ -25,7 +25,13 @@ def is_number(cell: str, decimals: str = ".,") -> bool:
     return any(_NUMBER[decimal].fullmatch(cell) for decimal in decimals)
 
 
-def decimal_mark(cells: Iterable[str], delimiter: str, name: str, usual: str | None = None) -> str:
+def decimal_mark(
+    cells: Iterable[str],
+    delimiter: str,
+    name: str,
+    usual: str | None = None,
+    advice: str = "set decimal",
+) -> str:
     """The mark that the numbers show. 1,234 alone could be either, and is not guessed."""
     witness: dict[str, str] = {}
     unsure: dict[str, str] = {}
@@ -45,7 +51,7 @@ def decimal_mark(cells: Iterable[str], delimiter: str, name: str, usual: str | N
         if usual:
             return usual
         raise InputError(
-            f"in {name}, {doubt} could have a decimal mark or a thousands mark; set decimal"
+            f"in {name}, {doubt} could have a decimal mark or a thousands mark; {advice}"
         )
     return next(iter(witness), ".")
 

@@ -101,7 +101,7 @@ def labelled(body: pd.DataFrame, header: Header, name: str) -> pd.DataFrame:
     frame = body.loc[:, kept].set_axis([n for n, k in zip(names, kept, strict=False) if k], axis=1)
     if frame.shape[1] and frame.columns[0] == "":
         first = frame.iloc[:, 0][frame.notna().any(axis=1)]
-        if first.dtype.kind == "O" or (first.is_unique and (first % 1 == 0).all()):
+        if first.dtype.kind in "OMm" or (first.is_unique and (first % 1 == 0).all()):
             labels = first.map(_row_name, na_action="ignore").reindex(frame.index)
             frame = frame.iloc[:, 1:].set_axis(labels.tolist())
     if "" in frame.columns:

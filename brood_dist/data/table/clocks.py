@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Mapping
 import numpy as np
 import pandas as pd
 
-from brood_dist.arrays import Ints
+from brood_dist.arrays import Floats, Ints
 from brood_dist.data.files.kinds import is_numeric
 from brood_dist.data.table.ordering import blank_rows
 from brood_dist.data.table.unusable import MONTH, is_dates
@@ -14,6 +14,7 @@ from brood_dist.errors import InputError, quoted, warn
 
 _COUNTS = "year|yr|visit|wave|time|timepoint|timestep|t|step|period|session|round|occasion|date"
 _CYCLES = "quarter|month|week|day|hour|minute"  # which may start again, and be modelled
+_SUBJECTS = "id|subject|person|patient|participant|unit"
 _AROUND = r"(?:(?:study|survey|fiscal|calendar)\W*)?(?:{})s?(?:\W*(?:no|nr|num|number|id|index))?"
 _PERIOD = re.compile(rf"\d{{4}}-?Q[1-4]|{MONTH}[- ]\d{{4}}", re.IGNORECASE)
 _FEWEST_STEPS = 5
@@ -66,9 +67,9 @@ def _is_named(name: str, words: str) -> bool:
 
 
 class _Counter:
-    """How a column of whole numbers moves within each series."""
+    """How a column of numbers moves within each series."""
 
-    def __init__(self, name: str, values: Ints, series: Ints) -> None:
+    def __init__(self, name: str, values: Floats, series: Ints) -> None:
         self.is_named = _is_named(name, f"{_COUNTS}|{_CYCLES}")
         rows = np.argsort(series, kind="stable")
         follows = np.diff(series[rows]) == 0
@@ -86,10 +87,11 @@ class _Counter:
 def _counters(offered: Mapping[str, pd.Series], rows: Ints, series: Ints) -> dict[str, _Counter]:
     found = {}
     for name, cells in offered.items():
-        if is_numeric(cells) and not (cells.head(50) % 1 > 0).any():
+        may_have_fractions = _is_named(name, _COUNTS)
+        if is_numeric(cells) and (may_have_fractions or not (cells.head(50) % 1 > 0).any()):
             values = cells.to_numpy(float, na_value=np.nan)[rows]
-            if np.isfinite(values).all() and not (values % 1).any():
-                found[name] = _Counter(name, values.astype(int), series[rows])
+            if np.isfinite(values).all() and (may_have_fractions or not (values % 1).any()):
+                found[name] = _Counter(name, values, series[rows])
     return found
 
 
@@ -108,6 +110,15 @@ def found_clock(
             "it as time to silence this, or in columns to model it"
         )
         clock = offered[name]
+    index = frame.index
+    if (
+        clock is None
+        and index.dtype.kind in "if"
+        and index.is_monotonic_decreasing
+        and index.is_unique
+        and len(index) > 1
+    ):
+        warn("the index counts down, and the rows are taken as oldest first; sort them if not")
     if others := [
         name
         for name, counter in counters.items()
@@ -120,6 +131,16 @@ def found_clock(
             "They are modelled unless they are left out; naming the clock as time silences this"
         )
     return clock
+
+
+def warn_of_subjects(frame: pd.DataFrame, unused: Collection[str | None]) -> None:
+    for name, cells in (*frame.items(), *index_levels(frame).items()):
+        if (
+            name not in unused
+            and _is_named(str(name), _SUBJECTS)
+            and 1 < cells.nunique() < len(cells)
+        ):
+            warn(f"{name!r} looks like it names subjects, and lags cross them; name it as series")
 
 
 def _best(counters: Mapping[str, _Counter]) -> str | None:

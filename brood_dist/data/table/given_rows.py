@@ -3,13 +3,14 @@
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from brood_dist.data.files.frames import as_frame
 from brood_dist.data.files.header import Expected
 from brood_dist.data.files.marks import Marks
 from brood_dist.data.table.table import Source
-from brood_dist.errors import InputError, quoted
+from brood_dist.errors import InputError, listed, quoted
 from brood_dist.options.reading import Reading
 
 
@@ -54,8 +55,13 @@ def _tabular(rows: Any, known: set[str]) -> Any:
             return pd.DataFrame([dict(rows)] if is_one else dict(rows))
         except ValueError as error:
             raise InputError(f"cannot make rows of this mapping: {error}") from error
-    if isinstance(rows, list | tuple) and rows and all(isinstance(row, Mapping) for row in rows):
-        return pd.DataFrame(list(map(dict, rows)))
+    if isinstance(rows, list | tuple) and rows:
+        records = [row._asdict() if hasattr(row, "_asdict") else row for row in rows]
+        if all(isinstance(row, Mapping | pd.Series) for row in records):
+            return pd.DataFrame(list(map(dict, records)))
+    is_flat = isinstance(rows, list | tuple) and all(map(pd.api.types.is_scalar, rows))
+    if is_flat or (isinstance(rows, np.ndarray) and rows.ndim < 2 and not rows.dtype.names):
+        raise InputError("new rows without names need two dimensions; write one row as [[1, 2]]")
     return rows
 
 
@@ -70,11 +76,15 @@ def _by_position(
     whole = [tuple(names) for names in (source.columns, variables) if names]
     layouts = {*whole, *(tuple(name for name in names if name != target) for names in whole)}
     fitting = [names for names in layouts if len(names) == width]
-    if len(fitting) != 1:
-        without = f", with {target!r} or without it" if target else ""
-        problem = "could be read in two ways" if fitting else "do not fit the run"
+    if len(fitting) > 1:
+        ways = " or as ".join(f"({listed(map(repr, names), 12)})" for names in sorted(fitting))
         raise InputError(
-            f"the new rows have {width} columns with no names, which {problem}. Its variables are "
+            f"the new rows' columns have no names, and could be read as {ways}; name them"
+        )
+    if not fitting:
+        without = f", with {target!r} or without it" if target else ""
+        raise InputError(
+            f"the new rows have {width} columns with no names, which do not fit the run. It takes "
             f"the {len(variables)} columns {quoted(variables)}{without}; or give the columns names"
         )
     return fitting[0]

@@ -11,7 +11,7 @@ import pandas as pd
 from brood_dist.arrays import Bools
 from brood_dist.data.files.kinds import stripped
 from brood_dist.data.files.text_files import read_text_cells
-from brood_dist.errors import InputError
+from brood_dist.errors import InputError, quoted, warn
 
 _FILE_COLUMNS = ["variable", "first_row", "last_row"]
 
@@ -27,12 +27,22 @@ def split_interventions(
     if isinstance(given, str | os.PathLike) and Path(given).is_file():
         return frame, _from_file(Path(given), len(frame))
     if isinstance(given, Mapping):
+        if odd := [name for name, rows in given.items() if _is_reordered(rows, frame.index)]:
+            warn(
+                f"the masks of interventions on {quoted(odd)} are used by position, though their "
+                "index is in another order than the rows'; reindex them to go by labels"
+            )
         return frame, {
             str(name): _as_mask(str(name), rows, len(frame)) for name, rows in given.items()
         }
     raise InputError(
         f"interventions must be a column, a file, or a mapping of names to rows; got {given!r}"
     )
+
+
+def _is_reordered(rows: Any, index: pd.Index) -> bool:
+    is_mask = isinstance(rows, pd.Series) and len(rows) == len(index)
+    return is_mask and not rows.index.equals(index) and bool(rows.index.isin(index).all())
 
 
 def _from_column(column: pd.Series, names: set[str]) -> dict[str, Bools]:

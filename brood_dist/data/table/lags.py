@@ -4,8 +4,11 @@ import numpy as np
 import pandas as pd
 
 from brood_dist.arrays import Ints
+from brood_dist.data.table.ordering import Order
 from brood_dist.data.table.window import Window
-from brood_dist.errors import InputError, quoted
+from brood_dist.errors import InputError, listed, quoted, warn
+
+_FEW_SERIES = 0.05
 
 
 def earlier_rows(previous: Ints, lags: int) -> Ints:
@@ -16,17 +19,24 @@ def earlier_rows(previous: Ints, lags: int) -> Ints:
     return np.array(found)
 
 
-def static_columns(variables: pd.DataFrame, series: Ints) -> list[str]:
-    """Those that are seen to repeat within series, and never to change."""
-    found = []
+def static_columns(variables: pd.DataFrame, order: Order) -> list[str]:
+    """Those that never change within a series, and are seen to repeat or only at its start."""
+    static, nearly, count = [], [], order.series.max() + 1
     for name, column in variables.items():
-        codes = pd.factorize(column)[0]
-        codes, own = codes[codes >= 0], series[codes >= 0]
-        one_of_each = np.zeros(series.max() + 1, int)
+        is_seen = (codes := pd.factorize(column)[0]) >= 0
+        codes, own, one_of_each = codes[is_seen], order.series[is_seen], np.zeros(count, int)
         one_of_each[own] = codes
-        if (one_of_each[own] == codes).all() and np.bincount(own).max() > 1:
-            found.append(str(name))
-    return found
+        changing = len(np.unique(own[one_of_each[own] != codes]))
+        if not changing and (np.bincount(own).max() > 1 or (order.previous[is_seen] < 0).all()):
+            static.append(str(name))
+        elif 0 < changing <= _FEW_SERIES * (np.bincount(own) > 1).sum():
+            nearly.append(f"{name!r} ({changing} of {count})")
+    if nearly:
+        warn(
+            f"these columns change within very few series: {listed(nearly)}. They get lagged "
+            "copies, which may take their edges; mend them if they should be fixed"
+        )
+    return static
 
 
 def lagged(variables: pd.DataFrame, window: Window, earlier: Ints, series: Ints) -> pd.DataFrame:

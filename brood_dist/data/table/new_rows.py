@@ -8,7 +8,7 @@ import pandas as pd
 
 from brood_dist.arrays import Bools, Floats
 from brood_dist.data.files.marks import Marks
-from brood_dist.data.table.clocks import column_or_level, dates_in
+from brood_dist.data.table.clocks import column_or_level, dates_in, index_levels
 from brood_dist.data.table.given_rows import given_rows
 from brood_dist.data.table.interventions import split_interventions
 from brood_dist.data.table.new_cells import CellReader, joined
@@ -73,19 +73,29 @@ class NewRows:
             )
         return self._frame[list(dict.fromkeys(names))]
 
-    def steps(self, do: Mapping[Any, Any], ahead: int, unseen: str, interventions: Any) -> Steps:
+    def steps(
+        self,
+        unseen: str,
+        interventions: Any,
+        do: Mapping[Any, Any],
+        responding: list[int],
+        ahead: int,
+    ) -> Steps:
         require_choice("unseen", unseen, ("refuse", "missing"))
         variables, reader = self._window.variables, CellReader(self._marks, unseen)
         settings = {str(name): self._setting(str(name), value) for name, value in do.items()}
         # With lags, these cells are the past of later rows.
         unread = set() if self._source.lags else {self._target, *settings}
+        levels = index_levels(self._frame)
         cells = np.full((len(self._frame), len(variables)), np.nan)
         for at, (name, treatment) in enumerate(self._treatments.items()):
-            if name in self._frame and name not in unread:
-                cells[:, at] = reader.read(name, self._frame[name], treatment)
+            column = self._frame[name] if name in self._frame else levels.get(name)
+            if column is not None and name not in unread:
+                cells[:, at] = reader.read(name, column, treatment)
         reader.warn()
         target = None if self._target is None else variables.index(self._target)
-        question = Question(target, {variables.index(n): v for n, v in settings.items()}, ahead)
+        by_position = {variables.index(name): value for name, value in settings.items()}
+        question = Question(target, by_position, responding, ahead)
         is_set = self._set_cells(interventions)
         if target is not None and not ahead and (count := is_set[:, target].sum()):
             warn(

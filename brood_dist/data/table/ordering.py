@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from brood_dist.arrays import Bools, Ints
-from brood_dist.data.table.calendars import Calendar, calendar_of, readings, whole_steps
+from brood_dist.data.table.calendars import Calendar, calendar_of, whole_steps
+from brood_dist.data.table.times import readings
 from brood_dist.errors import InputError, listed, quoted, warn
 
 
@@ -73,11 +74,13 @@ def _by_clock(
     timed = np.flatnonzero(is_timed)
     cells = clock.iloc[np.maximum(_latest(is_timed), timed[0])]
     trials = [
-        _trial(times, day_first, series, timed, calendar)
-        for day_first, times in readings(cells, calendar).items()
+        _trial(times, form, series, timed, calendar)
+        for form, times in readings(cells, calendar).items()
     ]
     # Of the ways to read such as 01/02/2024, the one that leaves the fewest steps out.
-    best = min(trials, key=lambda trial: (trial.order.steps.sum(), len(trial.late)))
+    best = min(
+        trials, key=lambda trial: (trial.order.steps.sum() + len(trial.hasty), len(trial.late))
+    )
     _report(best, clock, is_learnt=calendar is None)
     # A blank row follows the row above it, and leads nowhere.
     best.order.previous[~is_timed] = np.flatnonzero(~is_timed) - 1
@@ -92,14 +95,14 @@ class _Trial(NamedTuple):
 
 
 def _trial(
-    times: pd.Index, day_first: bool | None, series: Ints, timed: Ints, calendar: Calendar | None
+    times: pd.Index, form: str, series: Ints, timed: Ints, calendar: Calendar | None
 ) -> _Trial:
     rank = pd.factorize(times, sort=True)[0]
     order = _linked(series, timed[np.lexsort((rank[timed], series[timed]))])
     later = np.flatnonzero(order.previous >= 0)
     earlier = order.previous[later]
     if calendar is None or calendar.is_dates != (times.dtype.kind == "M"):
-        calendar = calendar_of(times[earlier], times[later], day_first)
+        calendar = calendar_of(times[earlier], times[later], form)
     spans = calendar.spans(times[earlier], times[later])
     order.steps[later] = whole_steps(spans)
     written = _linked(series, timed[np.argsort(series[timed], kind="stable")]).previous

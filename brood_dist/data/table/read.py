@@ -20,7 +20,12 @@ from brood_dist.data.files.header import without_level_counts
 from brood_dist.data.files.kinds import typed_cells
 from brood_dist.data.files.limits import FEWEST_ROWS, require_few_nodes
 from brood_dist.data.files.marks import Marks, warn_of_unread_marks
-from brood_dist.data.table.clocks import column_or_level, found_clock, index_levels
+from brood_dist.data.table.clocks import (
+    column_or_level,
+    found_clock,
+    index_levels,
+    warn_of_subjects,
+)
 from brood_dist.data.table.gaps import used_rows, warn_of_empty_rows
 from brood_dist.data.table.interventions import split_interventions
 from brood_dist.data.table.lags import earlier_rows, lagged, static_columns
@@ -89,6 +94,8 @@ def _series_and_clock(
         unused = {*as_names(reading.series), *as_names(reading.drop)}
         chosen = {*as_names(reading.columns), *as_names(reading.categorical)}
         clock = found_clock(frame, series_of(frame, series), unused, chosen)
+        if series is None and clock is None:
+            warn_of_subjects(frame, unused)
     elif reading.time == reading.series:
         raise InputError(f"time and series both name {reading.time!r}")
     return series, clock
@@ -102,7 +109,7 @@ def _from_series(
     variables: pd.DataFrame, order: Order, masks: dict[str, Bools], reading: Reading, marks: Marks
 ) -> Table:
     """A missing cell would be in several rows at once, so those are left out and not completed."""
-    static = static_columns(variables, order.series) if reading.series is not None else []
+    static = static_columns(variables, order) if reading.series is not None else []
     if len(static) == variables.shape[1]:
         raise InputError(f"no column changes within {reading.series!r}, so there is nothing to lag")
     require_few_nodes(len(static) + (variables.shape[1] - len(static)) * (1 + reading.lags))

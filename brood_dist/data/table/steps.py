@@ -19,23 +19,25 @@ class Steps(NamedTuple):
 
     values: Floats  # [row, node], with NaN for the unknown
     is_set: Bools  # [row, node]: cut off from its parents. If unknown, it has the data's own law
+    is_fresh: Bools  # [row, node]: a static cell that is settled here, and not carried in
     previous: Ints  # [row]: the step before it, or -1
     asked: Ints
 
     def carried(self, window: Window) -> Bools:
         """[row, node]: the unknown cells whose law comes from the step before."""
-        is_open = np.isnan(self.values) & ~self.is_set & ~window.is_moving
+        is_open = np.isnan(self.values) & ~self.is_set & ~window.is_moving & ~self.is_fresh
         return np.asarray(is_open & (self.previous >= 0)[:, None])
 
     def drawn(self, window: Window) -> Bools:
         """[row, node]: the cells that the graph accounts for in this step."""
         opens = (self.previous < 0)[:, None] & window.is_static
-        return np.asarray((window.is_moving | opens) & ~self.is_set)
+        return np.asarray((window.is_moving | opens | self.is_fresh) & ~self.is_set)
 
 
 class Question(NamedTuple):
     target: int | None  # a variable, whose cell is not used in a row that is asked about
     settings: dict[int, float]  # the variables that are set in those rows, with their values
+    responding: list[int]  # static variables that those may change
     ahead: int  # the steps past each series' end that are asked about. With none, all rows are
 
 
@@ -64,11 +66,15 @@ def steps_of(
     if question.target is not None:
         own_cells[:, question.target] = np.nan
     if not window.lags:
-        return Steps(own_cells, own_set, previous, asked)
+        return Steps(own_cells, own_set, np.zeros_like(own_set), previous, asked)
     cells, is_set = np.vstack([cells, own_cells]), np.vstack([is_set, own_set])
     previous = np.append(previous, previous[asked])
     values, is_set = _with_past(cells, is_set, previous, window, recodings)
-    return Steps(values, is_set, previous, np.arange(len(cells) - len(asked), len(cells)))
+    # One that is unknown is drawn again in the step in which its static cause is first set.
+    is_held, is_fresh = is_set[:, window.is_static].any(axis=1), np.zeros_like(is_set)
+    is_fresh[:, question.responding] = (is_held & ~is_held[previous])[:, None]
+    asked = np.arange(len(cells) - len(asked), len(cells))
+    return Steps(values, is_set, is_fresh & np.isnan(values), previous, asked)
 
 
 def _every_step(order: Order, ahead: int) -> tuple[Ints, Ints, Ints]:

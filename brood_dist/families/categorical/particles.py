@@ -56,7 +56,7 @@ class ParticleFilter:
             opens = steps.previous[row] < 0
             return self._step(before, known[row], carried[row], is_drawn[row], opens)
 
-        kinds = kinds_of(known, steps.is_set, (steps.previous < 0)[:, None])
+        kinds = kinds_of(known, steps.is_set, is_drawn, (steps.previous < 0)[:, None])
         rests_on = np.where(carried.any(axis=1), steps.previous, -1)
         total = np.zeros((len(steps.asked), 1 if target is None else tables.levels[target]))
         doubtful = 0

@@ -55,10 +55,15 @@ class GaussianLaws:
         values[steps.asked] = np.where(steps.drawn(window), np.nan, values)[steps.asked]
         is_open = (steps.carried(window) & is_category).any(axis=1)
         previous = np.where(is_open, steps.previous, -1)
-        parts = np.nan_to_num(values, nan=-1).astype(np.int8), steps.is_set, previous[:, None]
+        parts = (
+            np.nan_to_num(values, nan=-1).astype(np.int8),
+            steps.is_set,
+            steps.is_fresh,
+            previous[:, None],
+        )
         like = kinds_of(*(part[steps.asked] for part in parts))
         distinct = steps.asked[np.unique(like, return_index=True)[1]]
-        return Steps(values, steps.is_set, previous, distinct), like
+        return steps._replace(values=values, previous=previous, asked=distinct), like
 
     def _corrections(
         self, kalman: Kalman, reference: Steps, categories: Sequence[int], draws: int
