@@ -5,6 +5,9 @@ PYTEST := bin/python -m pytest -n auto --maxprocesses 4 --dist worksteal
 BENCHMARKS ?= real_data real_exact dags answers convergence scale startup hard_data hard_problems user_data cluster kernels search \
 	outputs real_tables paper study tutorial
 
+# uv installs no bytecode. If none were kept, every process would compile all that it imports.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test test-all test-bounds test-cluster test-lowest wheel lint bench
 
 demo: $(VENV)/.product
@@ -56,11 +59,11 @@ $(BIN)/uv: | $(BIN)/pip
 	$(BIN)/pip install --quiet uv
 
 # uv takes seconds where pip takes minutes. It does not read pip's settings, so pip is the fallback.
-install = $(BIN)/uv pip install --quiet --python $(BIN)/python --editable '$(1)' \
+install = $(BIN)/uv pip install --quiet --python $(BIN)/python $(2) --editable '$(1)' \
 	|| $(BIN)/pip install --quiet --editable '$(1)'
 
 $(VENV)/.product: pyproject.toml | $(BIN)/uv
-	$(call install,.)
+	$(call install,.,--compile-bytecode)
 	touch $@
 
 $(VENV)/.development: pyproject.toml | $(BIN)/uv
@@ -68,5 +71,5 @@ $(VENV)/.development: pyproject.toml | $(BIN)/uv
 	touch $@
 
 $(VENV)/.benchmarks: pyproject.toml | $(BIN)/uv
-	$(call install,.[bench])
+	$(call install,.[bench],--compile-bytecode)
 	touch $@

@@ -69,17 +69,6 @@ def priors():
             )
 
 
-def many_rows():
-    data = bd.simulate(50, 11_000, seed=101).data
-    run, began = bd.sample(data[:1000], seed=1), time.perf_counter()
-    predicted = bd.predict(run, data[1000:], "x7")
-    covered = (abs(predicted["mean"] - data.x7[1000:]) < 1.645 * predicted.sd).mean()
-    yield (
-        "10,000 rows at p = 50; cover of 90% intervals",
-        f"{time.perf_counter() - began:.1f} s; {covered:.1%}",
-    )
-
-
 _TIMING = """
 import pickle, sys, time, brood_dist as bd
 train, rows, target = pickle.load(open(sys.argv[1], "rb"))
@@ -168,17 +157,7 @@ def chickenpox():
 
 def main():
     warnings.simplefilter("ignore", bd.BroodWarning)
-    for part in (
-        speed,
-        wide_row,
-        forecasts,
-        wine,
-        priors,
-        many_rows,
-        autoregression,
-        chickenpox,
-        isoprenoid,
-    ):
+    for part in (speed, wide_row, forecasts, wine, priors, autoregression, chickenpox, isoprenoid):
         print_figures(part.__name__, dict(part()))
 
 

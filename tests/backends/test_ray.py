@@ -96,6 +96,7 @@ assert os.environ["HOME"] == before["HOME"] and "RAY_AUTH_TOKEN" not in os.envir
     assert_same_draws(sample(data_file, **OPTIONS), bd.load(tmp_path / "1.zarr"))
 
 
+@pytest.mark.thorough
 def test_workers_build_large_tables_and_take_over_an_exact_run(tmp_path, ray_environment):
     weak_data(21, 30, seed=0, density=0.1).to_csv(tmp_path / "data.csv", index=False)
     code = f"""

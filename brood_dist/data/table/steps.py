@@ -71,7 +71,7 @@ def steps_of(
     previous = np.append(previous, previous[asked])
     values, is_set = _with_past(cells, is_set, previous, window, recodings)
     # One that is unknown is drawn again in the step in which its static cause is first set.
-    is_held, is_fresh = is_set[:, window.is_static].any(axis=1), np.zeros_like(is_set)
+    is_held, is_fresh = np.asarray(is_set[:, window.is_static].any(axis=1)), np.zeros_like(is_set)
     is_fresh[:, question.responding] = (is_held & ~is_held[previous])[:, None]
     asked = np.arange(len(cells) - len(asked), len(cells))
     return Steps(values, is_set, is_fresh & np.isnan(values), previous, asked)

@@ -99,7 +99,7 @@ class MeanTables:
         weighed = counts + counted.prior(node, parents)
         return keys, np.log(weighed / weighed.sum(axis=1, keepdims=True)).ravel()
 
-    def log_chances(self, keys: Array, nodes: Ints, codes: Array) -> Floats:
+    def log_chances(self, keys: Array, nodes: Ints | int, codes: Array) -> Floats:
         """Of these nodes' codes, in the cells with these keys. The three are broadcast."""
         cell = self._cells.get_indexer(keys.ravel()).reshape(keys.shape)
         found = self._logs.take(self._start[cell] + codes, mode="clip")
