@@ -45,6 +45,11 @@ def build_exact_tables(
     return read_only(ExactTables(shared, sets, sums))
 
 
+def exact_builder(model: Model) -> Builder:
+    terms = new_sum_scratch(min(model.prior.cap, model.nodes - 1))
+    return new_builder(model, 0)._replace(scratch=terms)
+
+
 class ExactSampler(Sampler):
     def first_tuning(self) -> NoTuning:
         return NoTuning()
@@ -53,8 +58,7 @@ class ExactSampler(Sampler):
         return build_exact_tables(self.model, fill, self.settings.prior_over == "dags")
 
     def new_workspace(self, stage: Stage) -> Builder:
-        terms = new_sum_scratch(min(self.model.prior.cap, self.model.nodes - 1))
-        return new_builder(self.model, 0)._replace(scratch=terms)
+        return exact_builder(self.model)
 
     def draw(self, state: ChainState, stage: Stage, workspace: Builder, draws: int) -> Arrays:
         nodes, cap = self.model.nodes, self.model.prior.cap

@@ -30,11 +30,12 @@ class LatentCells:
 
     def typical_model(self, completions: Floats) -> Model:
         completion = self.new_completion() if len(completions) else None
-        return completion.typical(completions.astype(float)) if completion else self._job.model
+        return completion.typical(completions) if completion else self._job.model
 
-    def kept(self, completions: Floats) -> Floats:
-        """Of a window's, those that a typical one is made from."""
-        return completions[:: -math.ceil(len(completions) / self._policy.completions)][::-1]
+    def kept(self, draws: int, is_frozen: bool) -> range:
+        """The draws whose cells are kept. Warm-up needs a few, for a typical completion."""
+        step = 1 if is_frozen else math.ceil(draws / self._policy.completions)
+        return range((draws - 1) % step, draws, step)
 
     def most_draws(self) -> int:
         """In a block."""

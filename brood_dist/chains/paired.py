@@ -80,8 +80,7 @@ class PairedSampler(CollapsedSampler):
         return super().warm_up(state, stage, workspace)
 
     def _measured(self, latent: Arrays) -> Arrays:
-        completions = self._cells.kept(latent["imputed"])
-        return {"completions": completions, "offers": latent["exchange_rate"].mean()}
+        return {"completions": latent["imputed"], "offers": latent["exchange_rate"].mean()}
 
     def statistics(self, tuning: Tuning) -> list[str]:
         exchanges = ["exchange_rate"] * tuning.decided.is_tempered
@@ -100,7 +99,8 @@ class PairedSampler(CollapsedSampler):
         (work, completion, side), plan, run = workspace, stage.tables.live, self._kernel.run
         live = live_replicas(state, self.model.free, has_ladder=side is not None)
         records, (graph,) = new_records(self._replicas(state, stage), draws), graphs_by_rung(live)
-        imputed, rates = np.zeros((draws, self._cells.count), np.float32), np.zeros(draws)
+        kept = self._cells.kept(draws, stage.tuning.frozen)
+        imputed, rates = np.zeros((len(kept), self._cells.count), np.float32), np.zeros(draws)
         latent: Arrays = {"imputed": imputed, "exchange_rate": rates}
         if not (completion or side):  # nothing comes between the rounds
             run(plan, work, live, thin, records, state.rng)
@@ -114,5 +114,7 @@ class PairedSampler(CollapsedSampler):
                 if side:
                     chances.append(side.offer(state, graph, rounds, records, draw))
                 run(plan, work, live, rounds, one_draw(records, draw), state.rng)
-            imputed[draw], rates[draw] = state.arrays["cells"], np.mean(chances or 0)
+            rates[draw] = np.mean(chances or 0)
+            if draw in kept:
+                imputed[kept.index(draw)] = state.arrays["cells"]
         return records, latent

@@ -16,6 +16,8 @@ from brood_dist.score.model import Model
 from brood_dist.store.layout import Contents
 from brood_dist.store.writer import RunWriter
 
+_SECONDS_FOR_ALL_CHAINS = 1.0  # of one task each, where there is a deadline
+_SECONDS_FOR_A_FIRST_BLOCK, _GRACE = 1.0, 3.5  # past it
 _FEW_CHAINS = 12
 _LONGEST_BLOCK = 1000
 _ENTRIES_IN_A_BATCH = 1 << 26
@@ -93,20 +95,30 @@ class Driver:
         """Bring every chain to the job's number of draws. Chains do not wait for each other.
 
         Past the deadline they go only as far as the furthest has been asked to. Return how far.
+        If even that takes too long, raise OutOfTimeError.
         """
         self._block = self._writer.existing_block() or self._new_block_size()
         self._goal = self.job.settings.draws
         self._furthest = max(state.draws for state in self._states)
         began, before = time.monotonic(), sum(state.draws for state in self._states)
+        self._most = self._block if deadline == math.inf else 1  # until the pace is known
         running = sum(self._submit(chain, state, None) for chain, state in enumerate(self._states))
         self._lay_out({})
+        deadline, may_compile = max(deadline, began), self._tuning.window == 0
         while running:
-            chain, state, draws = self._backend.collect()
-            self._states[chain] = state
-            if time.monotonic() >= deadline:
+            chain, state, draws = self._backend.collect(
+                math.inf if may_compile else deadline + _GRACE
+            )
+            if may_compile:  # without warm-up, the first draw did that
+                deadline, may_compile = max(deadline, time.monotonic()), False
+            self._states[chain], late = state, time.monotonic() - deadline
+            if late >= (0 if self._furthest >= self._block else _SECONDS_FOR_A_FIRST_BLOCK):
                 self._goal = min(self._goal, self._furthest)
             done = sum(state.draws for state in self._states)
             pace = (time.monotonic() - began) / (done - before)
+            if deadline < math.inf:
+                affordable = _SECONDS_FOR_ALL_CHAINS / (pace * len(self._states))
+                self._most = max(1, min(int(affordable), 8 * len(draws["lp"])))
             left = pace * (self._goal * len(self._states) - done)
             # The next block is computed while this one is written.
             running += self._submit(chain, state, max(0.0, left)) - 1
@@ -135,7 +147,7 @@ class Driver:
         self._writer.lay_out(self.job.settings, Contents(sampler.variables(tuning), *described))
 
     def _submit(self, chain: int, state: ChainState, seconds_left: float | None) -> bool:
-        draws = min(self._block - state.draws % self._block, self._goal - state.draws)
+        draws = min(self._block - state.draws % self._block, self._goal - state.draws, self._most)
         self._progress.sampling(chain, state.draws, self._goal, seconds_left)
         if draws > 0:
             self._furthest = max(self._furthest, state.draws + draws)

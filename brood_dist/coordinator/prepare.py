@@ -48,7 +48,8 @@ def prepare_job(
     prior = _prior(design, settings, knowledge)
     score, units, coding, holes, first_cells = design.scoring(settings)
     if design.has_holes:
-        coding |= {"cell_row": design.row_numbers[design.absent[0]], "cell_node": design.absent[1]}
+        cells = {"cell_row": design.row_numbers[design.absent[0]], "cell_node": design.absent[1]}
+        coding = cells | coding
     model = read_only(Model(score, prior))
     preference = starting_preference(design, model, settings, start)
     of_the_data = units, coding, holes, first_cells, design.treatments, design.source
@@ -83,13 +84,18 @@ def _settled(design: Design, settings: Settings) -> Settings:
         raise InputError(f"score {score!r} cannot use ranks")
     if design.has_holes and family_of(score).completion is None:
         raise InputError(f"score {score!r} cannot sample missing values; use missing='drop'")
-    if design.has_holes and kernel not in ("auto", "collapsed"):
+    is_collapsed_alone = design.has_holes and settings.prior_over == "dags"
+    if design.has_holes and (
+        kernel in EXPLICIT_KERNELS or (kernel == "exact" and is_collapsed_alone)
+    ):
+        over = " over DAGs" * is_collapsed_alone
         raise InputError(
-            f"kernel {kernel!r} cannot sample missing values; use 'collapsed', or missing='drop'"
+            f"kernel {kernel!r} cannot sample missing values{over}; use 'collapsed', or "
+            "missing='drop'"
         )
     if design.source.lags and kernel in EXPLICIT_KERNELS:
         raise InputError(f"kernel {kernel!r} has no lags; use 'collapsed' or 'exact'")
-    if kernel == "auto" and (design.has_holes or _exact_work(design) > _MOST_EXACT_WORK):
+    if kernel == "auto" and (is_collapsed_alone or _exact_work(design) > _MOST_EXACT_WORK):
         kernel = "collapsed"
     return design.settled(
         replace(settings, score=score, kernel=kernel).for_nodes(len(design.names))

@@ -108,9 +108,12 @@ def _drive(
         driver = Driver(sampler, backend, writer, bars)
         with suppress(OutOfTimeError):
             driver.warm_up(first_deadline)
-            if settings.until_converged:
-                sample_until_converged(driver, writer.location, deadline)
-            elif driver.sample(first_deadline) < settings.draws:
+            try:
+                if settings.until_converged:
+                    sample_until_converged(driver, writer.location, deadline)
+                elif driver.sample(first_deadline) < settings.draws:
+                    driver.conclude("max_seconds")
+            except OutOfTimeError:
                 driver.conclude("max_seconds")
         return True
     return False

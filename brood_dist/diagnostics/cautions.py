@@ -7,6 +7,7 @@ import xarray as xr
 
 from brood_dist.draws import node_names, parent_cap, run_settings
 from brood_dist.errors import listed
+from brood_dist.families.family import fitted_of
 from brood_dist.results.counts import Survey
 
 _PRESSING = 0.05
@@ -21,6 +22,7 @@ def cautions(run: xr.DataTree, found: Survey) -> Iterator[str]:
             "Some edges stuck in warm-up, and tempering could not help this target, so the chains "
             "may all have missed a mode. Compare with another seed."
         )
+    yield from fitted_of(run).cautions()
     yield from _frozen_spaces(run)
     yield from _pressure_on_cap(run, found)
 

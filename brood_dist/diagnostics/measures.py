@@ -1,7 +1,6 @@
 """R-hat, ESS and MCSE from ArviZ, for the summaries and the uncertain edges."""
 
 import warnings
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,29 +10,9 @@ from arviz_stats.base.array import array_stats
 from brood_dist.arrays import Array, Floats, Ints
 from brood_dist.draws import node_names
 from brood_dist.results.counts import Survey, edge_series
+from brood_dist.results.mixing import FEWEST_DRAWS, measure, passes
 
 UNCERTAIN = 0.05
-EDGE_RHAT, EDGE_ESS = 1.05, 100
-FEWEST_DRAWS = 4  # ArviZ computes nothing from fewer
-
-
-def measure(series: Array, rhat_method: str, ess_method: str) -> tuple[float, float, float]:
-    """(R-hat, ESS, MCSE) of one [chain, draw] series."""
-    chains, draws = series.shape
-    if draws < FEWEST_DRAWS:
-        return np.nan, np.nan, np.nan
-    if ess_method == "mean" and series.min() == series.max():  # ArviZ's answer, at no cost
-        return np.nan, float(draws // 2 * 2 * chains), 0.0
-    series = series.astype(float)
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore", RuntimeWarning)
-        ess = float(array_stats.ess(series, method=ess_method))
-        rhat = float(array_stats.rhat(series, method=rhat_method)) if chains > 1 else np.nan
-        if ess_method == "mean":  # what ArviZ would compute, without a second ESS
-            return rhat, ess, float(series.std(ddof=1) / np.sqrt(ess))
-        if np.isnan(rhat) and chains > 1:  # ranks of a two-valued series can fold to a constant
-            rhat = float(array_stats.rhat(series, method="z_scale"))
-        return rhat, ess, float(array_stats.mcse(series))
 
 
 def effective_size(series: Floats, method: str) -> float:
@@ -70,10 +49,6 @@ def edge_table(run: xr.DataTree, found: Survey, edges: Ints) -> pd.DataFrame:
     table = table.assign(probability=found.mean.flat[edges], mcse=mcse, r_hat=rhat, ess=ess)
     table = table.assign(lowest=found.lowest.flat[edges], highest=found.highest.flat[edges])
     return table.assign(passed=passes(rhat, ess) | ~is_uncertain(table))
-
-
-def passes(rhat: Any, ess: Any) -> Any:
-    return (rhat <= EDGE_RHAT) & (ess >= EDGE_ESS)
 
 
 def is_uncertain(found: Survey | pd.DataFrame) -> Array:

@@ -21,6 +21,8 @@ def column_statistics(run: xr.DataTree) -> dict[str, str]:
 
 def kernel_statistics(run: xr.DataTree) -> dict[str, str]:
     stats, found = run["sample_stats"].to_dataset(), {}
+    if run.attrs["kernel"] == "exact" and "exchange_rate" in stats:
+        return {"whole graphs accepted": f"{stats.exchange_rate.data.mean():.1%}"}
     if run.attrs["kernel"] == "exact":
         return {"draws": "independent, by dynamic programming"}
     if "acceptance" in stats:

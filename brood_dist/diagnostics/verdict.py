@@ -11,7 +11,10 @@ from brood_dist.diagnostics.cautions import cautions
 from brood_dist.diagnostics.links import marked_edges, what_is_settled
 from brood_dist.draws import run_settings
 from brood_dist.errors import BroodWarning, ConvergenceWarning, listed
+from brood_dist.families.family import fitted_of
+from brood_dist.results.cells import cell_table, failing_cells
 from brood_dist.results.counts import Survey, survey
+from brood_dist.results.mixing import FEWEST_DRAWS
 
 SUMMARY_RHAT, SUMMARY_ESS = 1.01, 400
 
@@ -51,8 +54,9 @@ def diagnose(run: xr.DataTree) -> Diagnosis:
     """Check whether a run has converged.
 
     That takes two or more chains; rank R-hat <= 1.01 and bulk ESS >= 400 for `lp` and `n_edges`;
-    and split R-hat <= 1.05 and ESS >= 100 for every edge whose frequency is above 0.05 in some
-    chain and below 0.95 in some chain. With tempering, every chain must have made a round trip.
+    and split R-hat <= 1.05 and ESS >= 100 for every missing cell, and for every edge whose
+    frequency is above 0.05 in some chain and below 0.95 in some chain. With tempering, every chain
+    must have made a round trip.
     """
     found = survey(run)
     return judge(run, found, marked_edges(run, found))
@@ -68,9 +72,11 @@ def judge(run: xr.DataTree, found: Survey, edges: pd.DataFrame) -> Diagnosis:
     chains = run["posterior"].sizes["chain"]
     converged = bool(chains > 1 and summaries.passed.all() and edges.passed.all())
     converged &= not _uncrossed_ladders(run)
-    verdict = (
-        _success(run, summaries, edges) if converged else _failure(run, found, summaries, edges)
-    )
+    cells = _failing_cells(run)
+    if converged := converged and not cells:
+        verdict = _success(run, summaries, edges)
+    else:
+        verdict = _failure(run, found, summaries, edges, cells)
     if (limit := run.attrs.get("stopped_by", "converged")) != "converged":
         verdict += f" The run ended at its limit {limit}={getattr(run_settings(run), limit):g}."
     return Diagnosis(converged, verdict, tuple(cautions(run, found)), summaries, edges)
@@ -81,6 +87,12 @@ def warn_about(diagnosis: Diagnosis, stacklevel: int) -> None:
         warnings.warn(diagnosis.verdict, ConvergenceWarning, stacklevel=stacklevel + 1)
     for caution in diagnosis.cautions:
         warnings.warn(caution, BroodWarning, stacklevel=stacklevel + 1)
+
+
+def _failing_cells(run: xr.DataTree) -> str:
+    if "imputed" not in run["posterior"]:
+        return ""
+    return failing_cells(cell_table(fitted := fitted_of(run)), fitted.names)
 
 
 def _uncrossed_ladders(run: xr.DataTree) -> int:
@@ -100,11 +112,13 @@ def _success(run: xr.DataTree, summaries: pd.DataFrame, edges: pd.DataFrame) -> 
     )
 
 
-def _failure(run: xr.DataTree, found: Survey, summaries: pd.DataFrame, edges: pd.DataFrame) -> str:
+def _failure(
+    run: xr.DataTree, found: Survey, summaries: pd.DataFrame, edges: pd.DataFrame, cells: str
+) -> str:
     sizes = run["posterior"].sizes
     if sizes["chain"] == 1:
         return "Not converged: one chain cannot show convergence. Run at least 2, and better 4."
-    if sizes["draw"] < measures.FEWEST_DRAWS:
+    if sizes["draw"] < FEWEST_DRAWS:
         return "Not converged: there are too few draws to judge. Try more draws."
     parts = ["Not converged: do not rely on these edge probabilities yet."]
     for name, row in summaries[~summaries.passed].iterrows():
@@ -121,6 +135,7 @@ def _failure(run: xr.DataTree, found: Survey, summaries: pd.DataFrame, edges: pd
         )
         parts.append(f"{len(failed)} of {len(edges)} uncertain edges fail: {listed(worst, 3)}.")
         parts.append(what_is_settled(run, found, edges))
+    parts += [cells] * bool(cells)
     if uncrossed := _uncrossed_ladders(run):
         parts.append(
             f"Tempering made no round trip in {uncrossed} of {sizes['chain']} chains, so they may "
@@ -132,6 +147,8 @@ def _failure(run: xr.DataTree, found: Survey, summaries: pd.DataFrame, edges: pd
 
 def _advice(run: xr.DataTree, is_stuck: bool) -> str:
     kernel = run_settings(run).kernel
+    if kernel == "exact" and "imputed" in run["posterior"]:
+        return "Try more draws or a larger thin, or drop the columns that are mostly missing."
     if kernel == "exact":
         return "Try more draws."
     if (

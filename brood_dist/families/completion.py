@@ -9,6 +9,9 @@ from brood_dist.arrays import Array, Floats, read_only
 from brood_dist.kernels.graph import Graph
 from brood_dist.score.model import Model
 
+# In the place of a cell's row: it stands for many rows' mean and slopes, or for their noise.
+POOLED, POOLED_NOISE = -1, -2
+
 
 class Completion(ABC):
     def __init__(self, model: Model, holes: Any) -> None:

@@ -18,7 +18,7 @@ class Scoring(NamedTuple):
     units: Floats  # [node]: what one unit of the scored values is in the data
     coding: Arrays  # what else the fitted model needs
     holes: Any = None  # a named tuple, from which the family's `Completion` scores any other
-    first_cells: Floats = np.zeros(0)  # row by row: a number in scored units, or a level's code
+    first_cells: Floats = np.zeros(0)  # row by row. `coding` may say their cell_row and cell_node
 
 
 class Design(ABC):

@@ -9,10 +9,12 @@ import xarray as xr
 from brood_dist.arrays import Arrays, Floats
 from brood_dist.data.table.table import Table
 from brood_dist.draws import run_settings
+from brood_dist.errors import warn
 from brood_dist.families.completion import Completion
 from brood_dist.families.design import Design
 from brood_dist.families.fitted import Fitted
 from brood_dist.options.families import FAMILY_OF
+from brood_dist.score.model import Model
 from brood_dist.warmup.policy import POLICY, Policy
 
 
@@ -28,10 +30,10 @@ class Family(NamedTuple):
 
     design: type[Design]
     parts: Mapping[str, Part]  # by their names in the store: its scores, and then its holes
-    coding: str = ""  # the names in `Scoring.coding`
+    coding: tuple[str, ...] = ()  # the names in `Scoring.coding`, in bundles that come together
     constants: Callable[[Any, Floats], Arrays] = lambda score, units: {}  # to show beside those
     policy: Policy = POLICY
-    completion: type[Completion] | None = None  # without one, missing cells are refused
+    completion: Callable[[Model, Any], Completion] | None = None  # or missing cells are refused
     fitted: type[Fitted] = Fitted
 
 
@@ -47,3 +49,10 @@ def design_of(table: Table, score: str = "auto") -> Design:
 
 def fitted_of(run: xr.DataTree) -> Fitted:
     return family_of(run_settings(run).score).fitted(run)
+
+
+def trusted_fit(run: xr.DataTree) -> Fitted:
+    """The same, with a warning if its answers are known to be wrong."""
+    for caution in (fitted := fitted_of(run)).cautions():
+        warn(caution)
+    return fitted

@@ -1,6 +1,6 @@
 """The questions that results ask a family. One that it does not answer is refused."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import ClassVar, NamedTuple, Protocol
 
 import xarray as xr
@@ -68,6 +68,18 @@ class Fitted:
 
     def laws(self, rng: Generator) -> Laws:
         raise self.refusal("predictions")
+
+    def draws_codes(self) -> bool:
+        """Whether the draws of a missing category are its levels' codes."""
+        return True
+
+    def missing_levels(self) -> dict[int, tuple[Ints, Floats]]:
+        """If they are not: each category's rows, and [row, level] chances."""
+        raise self.refusal("imputed levels")
+
+    def cautions(self) -> Iterator[str]:
+        """Of what an earlier release got wrong in this run."""
+        yield from ()
 
     def cells_in_data_units(self, node: int, cells: Floats) -> Floats:
         """Of a number."""

@@ -157,7 +157,7 @@ def omitted_mass(run: xr.DataTree, space: Any) -> Estimate:
     Estimate
         `.mean`, the share of draws with an edge outside the space, and its `.mcse`.
     """
-    from brood_dist.diagnostics.measures import measure
+    from brood_dist.results.mixing import measure
 
     require_draws(run)
     settings = run_settings(run)

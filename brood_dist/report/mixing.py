@@ -9,7 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from brood_dist.arrays import Floats
-from brood_dist.diagnostics.measures import FEWEST_DRAWS, effective_size, summary_traces
+from brood_dist.diagnostics.measures import effective_size, summary_traces
+from brood_dist.results.mixing import FEWEST_DRAWS
 
 _MOST_POINTS = 1000
 _MOST_CHAINS = 16

@@ -1,17 +1,20 @@
 """Total causal effects."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from brood_dist.arrays import Floats
 from brood_dist.data.table.new_cells import level_code
 from brood_dist.data.table.treatment import CATEGORY, Treatment
 from brood_dist.draws import require_draws
-from brood_dist.errors import InputError, quoted, require_known
-from brood_dist.families.family import fitted_of
+from brood_dist.errors import ConvergenceWarning, InputError, quoted, require_known
+from brood_dist.families.family import trusted_fit
 from brood_dist.families.fitted import Effect
+from brood_dist.results.mixing import NEEDED, measure, passes
 
 _MOST_STEPS = 1000
 
@@ -46,10 +49,16 @@ def causal_effect(
     Returns
     -------
     xarray.DataArray
-        With the dimensions chain and draw. Its attributes `contrast` and `level` name the levels.
+        With the dimensions chain and draw. Its attributes `contrast` and `level` name the levels,
+        and `r_hat` and `ess` say how well it has mixed.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If it has not.
     """
     require_draws(run)
-    fitted = fitted_of(run)
+    fitted = trusted_fit(run)
     found = {str(name): fitted.window.find(str(name)) for name in (cause, effect)}
     require_known(found, [name for name in found if found[name]], "causal_effect")
     ends = [end for end in found.values() if end]
@@ -63,14 +72,29 @@ def causal_effect(
         raise fitted.refusal("causal effects in format version 1, which did not keep its levels")
     codes = _contrast(str(cause), of_cause, contrast, fitted.usual_order(source))
     code = _level(str(effect), of_outcome, level, fitted.usual_order(outcome))
-    said = {"contrast": " against ".join(of_cause.levels[c] for c in codes[::-1])} if codes else {}
+    said: dict[str, Any] = (
+        {"contrast": " against ".join(of_cause.levels[c] for c in codes[::-1])} if codes else {}
+    )
     said |= {} if code is None else {"level": of_outcome.levels[code]}
     coords = {d: run["posterior"][d].data for d in ("chain", "draw")}
     effects = np.zeros((len(coords["chain"]), len(coords["draw"])))
     if earlier >= later:
         asked = Effect(source, outcome, earlier - later, codes, code)
         effects.flat[:] = fitted.effects(asked, np.random.default_rng(seed))
-    return xr.DataArray(effects, coords, name="effect", attrs=said)
+    return xr.DataArray(effects, coords, name="effect", attrs=said | _mixing(effects))
+
+
+def _mixing(effects: Floats) -> dict[str, float]:
+    """Ranks keep a rare, large effect from deciding. One that never varies has no R-hat."""
+    rhat, ess, _ = measure(effects, "z_scale", "bulk")
+    if np.ptp(effects) > 0 and not passes(rhat, ess):
+        warnings.warn(
+            f"This effect has not converged: it has R-hat {rhat:.3f} and ESS {ess:.0f} ({NEEDED}). "
+            "Try more draws.",
+            ConvergenceWarning,
+            stacklevel=3,
+        )
+    return {"r_hat": rhat, "ess": ess}
 
 
 def _code(name: str, treatment: Treatment, level: Any) -> int:

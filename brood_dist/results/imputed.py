@@ -1,15 +1,21 @@
 """The posterior of the missing cells."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from brood_dist.arrays import Bools, Floats, Ints
 from brood_dist.data.table.treatment import CATEGORY
-from brood_dist.draws import constants_of, node_names, pieces, require_draws
-from brood_dist.errors import InputError
-from brood_dist.families.family import fitted_of
+from brood_dist.draws import require_draws
+from brood_dist.errors import ConvergenceWarning, InputError
+from brood_dist.families.completion import POOLED
+from brood_dist.families.family import trusted_fit
 from brood_dist.families.fitted import Fitted
+from brood_dist.results.cells import cell_pieces, cell_table, coded_cells, failing_cells
+
+_COLUMNS = ["row", "column", "mean", "sd", "level", "probability", "r_hat", "ess"]
 
 
 def imputed(run: xr.DataTree) -> pd.DataFrame:
@@ -20,44 +26,73 @@ def imputed(run: xr.DataTree) -> pd.DataFrame:
     pandas.DataFrame
         `row` is a position in the data, counted from 0, and `column` a name. A number has one line,
         with its `mean` and `sd`. A category has one for each `level`, with its `probability`. An
-        ordered category is a number: the rank of its level, counted from 0.
+        ordered category is a number: the rank of its level, counted from 0. `r_hat` and `ess` say
+        how well the cell has mixed.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If some have not.
     """
     require_draws(run)
     if "imputed" not in run["posterior"]:
         raise InputError(
             "the run has no missing cells: its data were complete, or rows were dropped"
         )
-    constants, fitted = constants_of(run, "cell_"), fitted_of(run)
-    node = constants["cell_node"]
-    levels = [t.levels if t.kind == CATEGORY else () for t in fitted.treatments]
-    n_levels = np.array(list(map(len, levels)))[node]
-    first = np.cumsum([0, *np.maximum(n_levels, 1)])
-    mean, sd, probability = _summaries(fitted, node, n_levels > 0, first)
-    cell = np.arange(len(node)).repeat(np.diff(first))
-    is_level = n_levels[cell] > 0
-    names = np.array(node_names(run), object)
-    return pd.DataFrame({"row": constants["cell_row"][cell], "column": names[node[cell]]}).assign(
-        mean=np.where(is_level, np.nan, mean[cell]),
-        sd=np.where(is_level, np.nan, sd[cell]),
-        level=pd.Series([level for own in node for level in levels[own] or [None]], dtype=object),
-        probability=np.where(is_level, probability, np.nan),
+    cells = cell_table(fitted := trusted_fit(run))
+    if failure := failing_cells(cells, fitted.names):
+        warnings.warn(f"{failure} Try more draws.", ConvergenceWarning, stacklevel=2)
+    node, is_code = cells.node.to_numpy(), coded_cells(fitted)
+    is_number = np.array([own.kind != CATEGORY for own in fitted.treatments])[node]
+    mean, sd, shares = _summaries(fitted, node, is_number, is_code)
+    lines = [cells[is_number].assign(mean=mean, sd=sd)]
+    for own, (found, chances) in _levels(fitted, cells, is_code, shares).items():
+        levels = fitted.treatments[own].levels
+        each = found.iloc[np.arange(len(found)).repeat(len(levels))]
+        lines.append(each.assign(level=levels * len(found), probability=chances.ravel()))
+    table = pd.concat([part for part in lines if len(part)]).sort_values(
+        ["row", "node"], kind="stable"
     )
+    table = table.assign(column=np.array(fitted.names, object)[table.node]).reindex(
+        columns=_COLUMNS
+    )
+    table["level"] = table.level.astype(object).where(table.level.notna(), None)
+    return table.reset_index(drop=True)
+
+
+def _levels(
+    fitted: Fitted, cells: pd.DataFrame, is_code: Bools, shares: Floats
+) -> dict[int, tuple[pd.DataFrame, Floats]]:
+    """Each category's cells, and [cell, level] chances."""
+    found = {}
+    if fitted.draws_codes():
+        for node, own in cells[is_code].reset_index(drop=True).groupby("node"):
+            found[node] = own, shares[own.index, : len(fitted.treatments[node].levels)]
+        return found
+    for node, (rows, chances) in fitted.missing_levels().items():
+        # A cell has mixed as well as the worst of its indicators, or of those pooled with it.
+        worst = cells[cells.node == node].groupby("row").agg({"r_hat": "max", "ess": "min"})
+        own = worst.loc[np.where(np.isin(rows, worst.index), rows, POOLED)]
+        found[node] = own.reset_index(drop=True).assign(row=rows, node=node), chances
+    return found
 
 
 def _summaries(
-    fitted: Fitted, node: Ints, is_category: Bools, first: Ints
+    fitted: Fitted, node: Ints, is_number: Bools, is_code: Bools
 ) -> tuple[Floats, Floats, Floats]:
-    numbers = {own: np.flatnonzero(node == own) for own in np.unique(node[~is_category]).tolist()}
-    chains, draws, cells = fitted.run["posterior"]["imputed"].shape
-    sums, counts, centre = np.zeros((2, cells)), np.zeros(first[-1]), None
-    for chain in range(chains):
-        for piece in pieces(fitted.run, chain, "imputed"):
-            values = piece.astype(float)
-            drawn = first[:-1][is_category] + values[:, is_category].astype(int)
-            counts += np.bincount(drawn.ravel(), minlength=first[-1])
-            for own, members in numbers.items():
-                values[:, members] = fitted.cells_in_data_units(own, values[:, members])
-            centre = values[0].copy() if centre is None else centre  # keeps huge offsets exact
-            sums += [(values - centre).sum(axis=0), ((values - centre) ** 2).sum(axis=0)]
-    shift, square = sums / (chains * draws)
-    return centre + shift, np.sqrt(np.maximum(square - shift**2, 0)), counts / (chains * draws)
+    """The numbers' means and sds, and [coded cell, level] shares."""
+    members = {own: node[is_number] == own for own in np.unique(node[is_number]).tolist()}
+    most = max(len(own.levels) for own in fitted.treatments)
+    sums, counts, centre = np.zeros((2, is_number.sum())), np.zeros(is_code.sum() * most), None
+    draws = 0
+    for *_, piece in cell_pieces(fitted.run):
+        drawn = np.arange(is_code.sum()) * most + piece[:, is_code].astype(int)
+        counts += np.bincount(drawn.ravel(), minlength=len(counts))
+        values, draws = piece[:, is_number], draws + len(piece)
+        for own, is_own in members.items():
+            values[:, is_own] = fitted.cells_in_data_units(own, values[:, is_own])
+        centre = values[0].copy() if centre is None else centre  # keeps huge offsets exact
+        sums += [(values - centre).sum(axis=0), ((values - centre) ** 2).sum(axis=0)]
+    shift, square = sums / draws
+    shares = counts.reshape(is_code.sum(), most) / draws
+    return centre + shift, np.sqrt(np.maximum(square - shift**2, 0)), shares

@@ -11,7 +11,7 @@ from brood_dist.data.table.new_rows import NewRows
 from brood_dist.data.table.treatment import CATEGORY
 from brood_dist.draws import constants_of, require_draws, source_of
 from brood_dist.errors import InputError, quoted, require_known, warn
-from brood_dist.families.family import fitted_of
+from brood_dist.families.family import trusted_fit
 from brood_dist.families.fitted import Fitted
 from brood_dist.options.declaration import whole
 from brood_dist.options.reading import Names, as_names
@@ -62,7 +62,7 @@ def predict(
         each level of a category. The index is the rows', or with `steps` the series and the time.
     """
     require_draws(run)
-    fitted, target = fitted_of(run), str(target)
+    fitted, target = trusted_fit(run), str(target)
     require_known([target], fitted.names, "target")
     if (node := fitted.names.index(target)) >= fitted.window.present:
         raise InputError(f"{target!r} is of the past, which is given and not predicted")
@@ -95,7 +95,7 @@ def log_predictive(
     arguments are as for `predict`. The result is a Series, or with `keep` a frame.
     """
     require_draws(run)
-    fitted = fitted_of(run)
+    fitted = trusted_fit(run)
     new = _new_rows(fitted, rows, None, interventions)
     kept, asked = new.kept(keep, interventions), new.steps(unseen, interventions, {}, [], 0)
     laws = fitted.laws(np.random.default_rng(seed))

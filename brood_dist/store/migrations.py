@@ -9,6 +9,7 @@ import xarray as xr
 
 from brood_dist.arrays import Arrays, from_arrays, to_arrays
 from brood_dist.families.categorical.score import CategoricalScore
+from brood_dist.families.linear.holes import with_defaults
 from brood_dist.score.prior import fixed_directions
 from brood_dist.store.records import Record
 
@@ -25,6 +26,8 @@ def upgraded_job(job: Record) -> Record:
         if "categorical" in job:
             bare = job["categorical"] | _arrays(bits=[], first_set=[])
             job["categorical"] = to_arrays(from_arrays(CategoricalScore, bare).with_bits())
+    if "gaussian holes" in job and job["format"]["version"] < 4:
+        job["gaussian holes"] = with_defaults(job["gaussian holes"])
     return job
 
 

@@ -22,6 +22,7 @@ _JOB = {
 }
 _TUNING = [
     "window frozen",
+    "typical between measured_rounds",  # the exact kernel, with missing cells
     """rounds rounds_done work_done phase best_score frequency slowness jumps gaps watched
     completions trips has_refused_ladder has_defied_ladder cores likely betas thin slow sweeps roomy
     pardons given""",
@@ -32,6 +33,7 @@ _STATE = [
     "times parents n_parents on_rung leg parity search_score",
     "cells clock pending_trips",  # with missing cells, or over DAGs
     "live_times live_parents live_n_parents live_on_rung live_leg live_parity",  # beside a ladder
+    "graph_times graph_parents graph_n_parents latent",  # the exact kernel, with missing cells
     "order",  # the paper's kernels
     "base is_rebuilt toggles",
 ]
@@ -42,7 +44,7 @@ def checked_job(job: Record, store: str) -> Record:
     family = family_of(Settings.from_json(job["run"]["settings"].item()).score)
     parts = {name: ["", part.fields] for name, part in family.parts.items()}
     others = {name: [""] for name in job if name not in _JOB}
-    _check(job, others | parts | {"coding": ["", family.coding, "cell_row cell_node"]}, store)
+    _check(job, others | parts | {"coding": ["", *family.coding, "cell_row cell_node"]}, store)
     return job
 
 

@@ -148,7 +148,14 @@ class MissingPolicy(NamedTuple):
     work_per_cell_and_node: float = 0.0001
     most_rounds_between: int = 4  # two completions
     completions: int = 8  # from each chain and window, to find a typical one
-    cells_in_a_block: int = 1 << 22
+    cells_in_a_block: int = 1 << 20
+    # With the exact kernel.
+    first_rounds: int = 32  # on a rough graph, before any table is built
+    first_parents: int = 6
+    guided_rounds: int = 256  # in a window, for each round in a draw
+    most_windows: int = 3
+    draws_in_a_time: float = 12.0  # in the slowest autocorrelation time
+    most_between: int = 32  # rounds in a draw
 
 
 class Policy(NamedTuple):

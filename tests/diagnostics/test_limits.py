@@ -23,7 +23,7 @@ def test_a_limit_on_time_ends_warm_up_and_the_store_resumes(capfd, data_file, tm
 
 
 def test_a_limit_on_time_ends_sampling_and_the_store_resumes(data_file, tmp_path):
-    with pytest.warns(bd.BroodWarning, match="has 1000 of its 3000 draws"):
+    with pytest.warns(bd.BroodWarning, match=r"has \d+ of its 3000 draws"):
         run = bd.sample(data_file, draws=3000, max_seconds=1e-6, store=tmp_path / "run", seed=1)
     assert run.attrs["stopped_by"] == "max_seconds"
     assert_same_draws(resume(tmp_path / "run"), sample(data_file, draws=3000))

@@ -8,8 +8,8 @@ from pandas.api.types import infer_dtype
 from brood_dist.arrays import Arrays, Bools, Floats
 from brood_dist.data.table.columns import column_kinds, number_columns, treated, warn_of_levels
 from brood_dist.data.table.table import Table
-from brood_dist.data.table.treatment import CATEGORY, NUMBER
-from brood_dist.errors import InputError, refuse
+from brood_dist.data.table.treatment import CATEGORY, NUMBER, RANKS
+from brood_dist.errors import InputError, quoted, refuse, warn
 from brood_dist.families.design import Design, Scoring
 from brood_dist.families.linear.columns import columns_for
 from brood_dist.families.linear.conjugate import bge, dag_wishart
@@ -36,6 +36,17 @@ class LinearDesign(Design):
         super().__init__(table, score, is_named)
         self.values, self.treatments = treated(table, self._kinds(table))
         warn_of_levels(self.values, self.names, self.treatments, hints=not is_named)
+        if ranked := [
+            n
+            for n, t in zip(self.names, self.treatments, strict=True)
+            if t.kind == RANKS and t.missing
+        ]:
+            warn(
+                f"these columns are ranked among the cells that they have: {quoted(ranked)}. "
+                "Unless the others are missing by pure chance, that bends their scale, so "
+                "effects and imputed values are biased and their intervals too narrow; "
+                "prefer log for them"
+            )
         self._prior, self._summary = dag_wishart if score == "dag-wishart" else bge, None
         if table.covariance:
             self.rows, matrix = table.covariance.rows or 0, table.covariance.matrix.to_numpy()
@@ -107,12 +118,22 @@ class LinearDesign(Design):
         scoring = Scoring(self._of_nodes(by_column), units.size[first], coding)
         if not self.has_holes:
             return scoring
-        holes = gaussian_holes(
-            units.scored(observed), columns, self.weights, prior, by_column.power
-        )
-        numbers = (units.scored(completed) - holes.offset)[:, first]
-        cells = np.where(np.diff(columns.level_start), filled, numbers)[self.absent]
-        return scoring._replace(holes=holes, first_cells=cells)
+        both = units.scored(observed), units.scored(completed)
+        holes, cells = gaussian_holes(*both, columns, self.weights, prior, by_column.power)
+        coding["cell_row"] = np.where(cells.row < 0, cells.row, self.row_numbers[cells.row])
+        coding |= {"cell_node": cells.node} | self._open_rows()
+        return scoring._replace(holes=holes, first_cells=cells.values)
+
+    def _open_rows(self) -> Arrays:
+        """Those that lack a category. Its levels' chances are worked out from them when asked."""
+        is_category = np.diff(self._columns.level_start) > 0
+        rows = np.flatnonzero(np.isnan(self.values[:, is_category]).any(axis=1))
+        is_set = self.weights.counts[:, rows][self.weights.group].T == 0
+        return {
+            "open_rows": self.row_numbers[rows],
+            "open_values": self.values[rows],
+            "open_is_set": is_set,
+        }
 
     def _in_units(
         self, observed: Floats, completed: Floats, standardize: str | bool

@@ -2,18 +2,21 @@
 
 import functools
 import json
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.random import Generator
 
 from brood_dist.arrays import Floats, Ints
+from brood_dist.data.table.steps import Steps
 from brood_dist.data.table.treatment import CATEGORY
 from brood_dist.draws import spread_out
 from brood_dist.families.fitted import EXPORTED_DRAWS, Effect, Export, Fitted, Laws, Parents
 from brood_dist.families.linear.coding import Coding
 from brood_dist.families.linear.laws import GaussianLaws
 from brood_dist.families.linear.paths import Paths
-from brood_dist.families.linear.regressions import Batch, batches, draw_regressions
+from brood_dist.families.linear.regressions import Batch, batches, draw_regressions, stored_holes
+from brood_dist.families.linear.rounded import is_rounded
 
 _FAMILIES_IN_ALL_DRAWS, _FEWEST_DRAWS = 120_000, 400
 
@@ -45,6 +48,40 @@ class FittedGaussian(Fitted):
 
     def laws(self, rng: Generator) -> Laws:
         return GaussianLaws(self.run, self._coding, self.window, rng)
+
+    def draws_codes(self) -> bool:
+        return "open_rows" not in self._coding.constants
+
+    def missing_levels(self) -> dict[int, tuple[Ints, Floats]]:
+        constants = self._coding.constants
+        values, is_set = constants["open_values"], constants["open_is_set"]
+        laws, found = (
+            GaussianLaws(self.run, self._coding, self.window, np.random.default_rng(0)),
+            {},
+        )
+        for node, treatment in enumerate(self.treatments):
+            if treatment.kind == CATEGORY and treatment.missing:
+                asked = np.flatnonzero(np.isnan(values[:, node]))
+                steps = Steps(
+                    values, is_set, np.zeros_like(is_set), np.full(len(values), -1), asked
+                )
+                found[node] = constants["open_rows"][asked], laws.level_chances(steps, node, False)
+        return found
+
+    def cautions(self) -> Iterator[str]:
+        if "imputed" not in self.run["posterior"]:
+            return
+        holes, again = stored_holes(self._coding.constants), "Sample its data again."
+        if is_rounded(holes):
+            yield (
+                "This run is from a release that gave missing categories the wrong weights, which "
+                f"loses rare levels and can link columns that are missing together. {again}"
+            )
+        if np.isinf(holes.weights[0]):
+            yield (
+                "This run is from a release that fixed the means at those of the observed cells, "
+                f"which can give false edges. {again}"
+            )
 
     def cells_in_data_units(self, node: int, cells: Floats) -> Floats:
         offset = self._coding.constants["holes_offset"][self._coding.start[node]]

@@ -1,20 +1,30 @@
 """Data with missing cells, arranged so that a chain can score any completion of them.
 
-Cells are listed row by row. A completion gives each a scored value, or the code of a level.
+A completion gives a number to each missing column, row by row. A category's indicators are numbers
+like any other, and are never rounded: the score is a density over them, and no law over levels.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from brood_dist.arrays import Bools, Floats, Ints
+from brood_dist.arrays import Arrays, Bools, Floats, Ints
 from brood_dist.data.table.table import RowWeights
+from brood_dist.families.completion import POOLED, POOLED_NOISE
+from brood_dist.families.filtering import by_kind, kinds_of
 from brood_dist.families.linear.columns import Columns
 from brood_dist.families.linear.conjugate import Conjugate
 
+_LEAST_LEVERAGE, _MOST_SHIFTS = 4.0, 8
+_WORK_ON_SHIFTS = 2e9
+
 
 class GaussianHoles(NamedTuple):
-    """With z a row less its centre, R = squares + the cells' share - sums sums' / weight."""
+    """With z a row less its centre, R = squares + the cells' share - sums sums' / weight.
+
+    Many rows that lack the same categories are pooled: they are turned into a few with the same
+    sums and products. In those the constant is not 1, and the last ones are pure noise.
+    """
 
     rows: Floats  # [incomplete row, column], less `offset`, and 0 at the missing cells
     offset: Floats  # [column]
@@ -29,7 +39,40 @@ class GaussianHoles(NamedTuple):
     shapes: Floats  # [group, number of regressors]: of a variance's posterior
     block_start: Ints  # [node + 1]: its first column
     first_level: Ints  # [node + 1]
-    levels: Floats  # [level, column of its block], less `offset`
+    levels: Floats  # [level, column of its block], less `offset`. Only `rounded` runs have any
+    ones: Floats  # [incomplete row]: its constant
+    degrees: Ints  # [incomplete row]: of freedom, if it is a row of a Bartlett factor, or else 0
+    shifts: Floats  # [shift, incomplete row]: unit vectors along which other rows say little
+    shifted: Bools  # [shift, column]: what all of those rows lack
+
+    def absent(self) -> Bools:
+        """[incomplete row, column]."""
+        absent = np.zeros((len(self.rows), len(self.node_group)), bool)
+        absent[np.arange(len(self.rows)).repeat(np.diff(self.first_cell)), self.cell_node] = True
+        return absent.repeat(np.diff(self.block_start), axis=1)
+
+
+def with_defaults(stored: Arrays) -> Arrays:
+    """Format versions 2 and 3 pooled no rows, and a run's constants leave out what is empty."""
+    rows, columns = stored["rows"].shape
+    plain = {"ones": np.ones(rows), "degrees": np.zeros(rows, int), "levels": np.zeros((0, 1))}
+    return plain | {"shifts": np.zeros((0, rows)), "shifted": np.zeros((0, columns), bool)} | stored
+
+
+class FirstCells(NamedTuple):
+    """[missing column of a row]."""
+
+    values: Floats
+    row: Ints  # in the table, unless it is pooled
+    node: Ints
+
+
+class _Rows(NamedTuple):
+    values: Floats  # [row, column]: completed, less the offset
+    like: Ints  # [row]: one of the table that lacks the same cells
+    is_real: Bools
+    ones: Floats
+    degrees: Ints
 
 
 def _observed_means(values: Floats, weights: Ints) -> Floats:
@@ -38,12 +81,17 @@ def _observed_means(values: Floats, weights: Ints) -> Floats:
 
 
 def gaussian_holes(
-    values: Floats, columns: Columns, weights: RowWeights, prior: Conjugate, shapes: Floats
-) -> GaussianHoles:
-    """`values` are scored ones, [row, column]. Without a weight on the mean, the mean is fixed."""
+    values: Floats,
+    completed: Floats,
+    columns: Columns,
+    weights: RowWeights,
+    prior: Conjugate,
+    shapes: Floats,
+) -> tuple[GaussianHoles, FirstCells]:
+    """Both kinds of values are scored ones, [row, column]."""
     (counts, group), (ridge, _, mean_weight), start = weights, prior, columns.column_start
-    offset, absent = _observed_means(values, counts[0]), np.isnan(values[:, start[:-1]])
-    incomplete, shifted = absent.any(axis=1), np.nan_to_num(values - offset)
+    offset, absent = _observed_means(values, counts[0]), np.isnan(values)
+    shifted, node = np.nan_to_num(values - offset), np.arange(len(group)).repeat(np.diff(start))
     centres = np.array([_observed_means(values[own > 0] - offset, own[own > 0]) for own in counts])
     squares, sums = [], []
     for own, centre in zip(counts, centres, strict=True):
@@ -52,23 +100,78 @@ def gaussian_holes(
         of_prior = ridge * np.eye(len(offset)) + mean_weight * np.outer(prior_mean, prior_mean)
         squares.append(deviations.T @ deviations + of_prior)
         sums.append((deviations * roots).sum(axis=0) + mean_weight * prior_mean)
-    levels = columns.embedding.copy()
-    for node in np.flatnonzero(np.diff(columns.level_start)):
-        block = offset[start[node] : start[node + 1]]
-        levels[columns.level_start[node] : columns.level_start[node + 1], : len(block)] -= block
-    return GaussianHoles(
-        np.ascontiguousarray(shifted[incomplete]),
+    rows = _pooled(completed - offset, absent, counts > 0, np.diff(columns.level_start)[node] > 0)
+    lacks, is_used = absent[rows.like], np.ascontiguousarray(counts[:, rows.like] > 0)
+    seen, worth = np.where(lacks, 0, rows.values), counts.sum(axis=1) + mean_weight
+    whole = np.column_stack([np.ones(len(values)), shifted])
+    scatter = whole.T * counts[0] @ whole + ridge * np.eye(whole.shape[1])
+    holes = GaussianHoles(
+        seen,
         offset,
-        np.cumsum([0, *absent[incomplete].sum(axis=1)]),
-        np.nonzero(absent)[1].copy(),
-        np.ascontiguousarray(counts[:, incomplete] > 0),
+        np.cumsum([0, *lacks[:, start[:-1]].sum(axis=1)]),
+        np.nonzero(lacks[:, start[:-1]])[1].copy(),
+        is_used,
         centres,
         np.array(squares),
         np.array(sums),
-        counts.sum(axis=1) + (mean_weight or np.inf),
+        np.where(worth > 0, worth, np.inf),
         group,
         shapes,
         start,
         columns.level_start,
-        levels,
+        np.zeros((0, 1)),
+        rows.ones,
+        rows.degrees,
+        *_shifts(np.column_stack([rows.ones, seen]), lacks, is_used, node, scatter),
     )
+    row, column = np.nonzero(lacks)
+    origin = np.where(rows.is_real, rows.like, np.where(rows.degrees, POOLED_NOISE, POOLED))
+    return holes, FirstCells(rows.values[lacks], origin[row], node[column])
+
+
+def _pooled(completed: Floats, absent: Bools, is_used: Bools, is_level: Bools) -> _Rows:
+    """A QR factor of a pattern's rows has their sums and products. Missing numbers stay apart."""
+    incomplete, side = np.flatnonzero(absent.any(axis=1)), absent.shape[1] + 1
+    is_apart, parts = np.ones(len(incomplete), bool), []
+    for members in by_kind(kinds_of(absent[incomplete], is_used.T[incomplete])):
+        rows, lacks = incomplete[members], absent[incomplete[members[0]]]
+        if len(rows) > 2 * side and is_level[lacks].all():
+            order = np.argsort(lacks, kind="stable")
+            factor = np.linalg.qr(np.c_[np.ones(len(rows)), completed[rows][:, order]], mode="r")
+            degrees = (len(rows) - np.arange(side)) * np.append(False, lacks[order])
+            values, like = factor[:, 1:][:, np.argsort(order)], np.full(side, rows[0])
+            parts.append(_Rows(values, like, np.zeros(side, bool), factor[:, 0], degrees))
+            is_apart[members] = False
+    ones = np.ones(len(apart := incomplete[is_apart]))
+    parts.insert(0, _Rows(completed[apart], apart, ones > 0, ones, np.zeros(len(apart), int)))
+    return _Rows(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _shifts(
+    seen: Floats, lacks: Bools, is_used: Bools, node: Ints, scatter: Floats
+) -> tuple[Floats, Bools]:
+    """Where rows that lack some columns have the most leverage, against the rows that have them.
+
+    That is so if a rare level occurs only in them. Cells and slopes then hold each other still.
+    """
+    patterns = sorted(by_kind(kinds_of(lacks, is_used.T)), key=len, reverse=True)
+    masks = [(lacks[rows[0]], rows[0]) for rows in patterns]
+    masks = [
+        (node == n, lacks[:, node == n][:, 0].argmax()) for n in set(node[lacks.any(0)])
+    ] + masks
+    distinct = {(mask.tobytes(), is_used[:, row].tobytes()): (mask, row) for mask, row in masks}
+    most = int(_WORK_ON_SHIFTS / (len(scatter) ** 2 * (len(scatter) + len(seen))))
+    found = []
+    for mask, row in list(distinct.values())[: min(most, 200)]:
+        own = lacks[:, mask].all(axis=1) & (is_used[:, row] == is_used.T).all(axis=1)
+        kept = np.append(True, ~mask)
+        part = seen[own][:, kept]
+        sizes, turn = np.linalg.eigh(scatter[np.ix_(kept, kept)] - part.T @ part)
+        whitened = part @ turn / np.sqrt(sizes.clip(1e-12 * sizes.max()))
+        vectors, roots, _ = np.linalg.svd(whitened, full_matrices=False)
+        for at in np.flatnonzero(roots**2 > _LEAST_LEVERAGE)[:_MOST_SHIFTS]:
+            (shift := np.zeros(len(seen)))[own] = vectors[:, at]
+            found.append((-roots[at], len(found), shift, mask))
+    best = sorted(found)[:_MOST_SHIFTS]
+    shifts = np.array([shift for *_, shift, _ in best]).reshape(len(best), len(seen))
+    return shifts, np.array([mask for *_, mask in best], bool).reshape(len(best), len(node))

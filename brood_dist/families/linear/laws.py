@@ -34,11 +34,11 @@ class GaussianLaws:
         self._n_levels = np.diff(coding.columns.level_start)
 
     def _given(
-        self, steps: Steps, categories: Sequence[int] = ()
+        self, steps: Steps, categories: Sequence[int] = (), is_whole: bool = False
     ) -> Iterator[tuple[Ints, Given, list[Floats]]]:
         """Some rows in some draws, and for each category what `_corrections` gives for them."""
         coding, scored = self._coding, self._coding.scored(steps.values)
-        reference, like = self._reference(steps) if categories else (steps, steps.asked)
+        reference, like = self._reference(steps, is_whole) if categories else (steps, steps.asked)
         width = len(reference.asked) * self._n_levels[list(categories)].sum() // 4
         most = _ENTRIES_AT_ONCE // max(len(coding.node) ** 2, int(width))
         for draws in in_parts(np.arange(len(self._equations.members)), most):
@@ -48,11 +48,15 @@ class GaussianLaws:
             for rows, given in kalman.given(steps, scored):
                 yield rows, given, [own[:, :, like[rows]] for own in corrections]
 
-    def _reference(self, steps: Steps) -> tuple[Steps, Ints]:
-        """The steps with only those categories that are past or set, and which each row is like."""
+    def _reference(self, steps: Steps, is_whole: bool) -> tuple[Steps, Ints]:
+        """The steps with only their categories, and which of them each asked row is like.
+
+        Where the whole step is asked about, it keeps only those that are past or set.
+        """
         is_category, window = self._n_levels > 0, self._window
         values = np.where(is_category, steps.values, np.nan)
-        values[steps.asked] = np.where(steps.drawn(window), np.nan, values)[steps.asked]
+        if is_whole:
+            values[steps.asked] = np.where(steps.drawn(window), np.nan, values)[steps.asked]
         is_open = (steps.carried(window) & is_category).any(axis=1)
         previous = np.where(is_open, steps.previous, -1)
         parts = (
@@ -106,7 +110,7 @@ class GaussianLaws:
         counts = steps.drawn(self._window)[steps.asked] & ~np.isnan(values)
         categories = np.flatnonzero(counts.any(axis=0) & (self._n_levels > 0)).tolist()
         total = np.full(len(values), -np.inf)
-        for rows, given, corrections in self._given(steps, categories):
+        for rows, given, corrections in self._given(steps, categories, is_whole=True):
             logs, each = given.log_density, np.arange(len(rows))
             for node, own in zip(categories, corrections, strict=True):
                 if counts[rows[0], node]:
@@ -118,12 +122,14 @@ class GaussianLaws:
         return np.asarray(total - np.log(len(self._equations.members)))
 
     def predicted(self, steps: Steps, node: int) -> Floats:
-        return (self._level_chances if self._n_levels[node] else self._mean_and_sd)(steps, node)
+        return (self.level_chances if self._n_levels[node] else self._mean_and_sd)(steps, node)
 
-    def _level_chances(self, steps: Steps, node: int) -> Floats:
+    def level_chances(self, steps: Steps, node: int, are_new: bool = True) -> Floats:
+        """Rows of the run's own data have already weighed its draws."""
         found = np.full((len(steps.asked), self._n_levels[node]), -np.inf)
         for rows, given, (corrections,) in self._given(steps, [node]):
-            logs = given.log_density + self._log_level_densities(given, node) + corrections
+            logs = self._log_level_densities(given, node) + corrections
+            logs += given.log_density if are_new else -_shares(logs)[1]
             found[rows] = np.logaddexp(found[rows], np.transpose([_shares(own)[1] for own in logs]))
         return np.asarray(softmax(found, axis=1))
 

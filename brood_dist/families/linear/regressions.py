@@ -1,17 +1,19 @@
 """The regressions behind a Gaussian run's graphs, at the level of its scored columns."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 from numpy.random import Generator
 
-from brood_dist.arrays import Floats, Ints, from_arrays, read_only
+from brood_dist.arrays import Arrays, Floats, Ints, from_arrays, read_only
 from brood_dist.draws import pieces
 from brood_dist.families.linear.coding import Coding
-from brood_dist.families.linear.holes import GaussianHoles
-from brood_dist.families.linear.imputation import complete, new_completed
+from brood_dist.families.linear.completed import complete, new_completed
+from brood_dist.families.linear.holes import GaussianHoles, with_defaults
+from brood_dist.families.linear.rounded import by_column, is_rounded
 
 _ENTRIES_IN_A_BATCH = 1 << 22
 
@@ -24,6 +26,11 @@ class Batch(NamedTuple):
     means: Floats  # [1 or draw, group, column]
 
 
+def stored_holes(constants: Arrays) -> GaussianHoles:
+    stored = {n.removeprefix("holes_"): np.array(v) for n, v in constants.items() if "holes_" in n}
+    return read_only(from_arrays(GaussianHoles, with_defaults(stored)))
+
+
 def batches(run: xr.DataTree, coding: Coding) -> Iterator[Batch]:
     """Chain by chain."""
     constants, chains = coding.constants, range(run["posterior"].sizes["chain"])
@@ -34,15 +41,15 @@ def batches(run: xr.DataTree, coding: Coding) -> Iterator[Batch]:
             for piece in pieces(run, chain, most=most):
                 yield Batch(coding.column_graphs(piece), *shared)
         return
-    stored = {n.removeprefix("holes_"): np.array(v) for n, v in constants.items() if "holes_" in n}
-    holes = read_only(from_arrays(GaussianHoles, {"levels": np.zeros((0, 1))} | stored))
+    holes = stored_holes(constants)
     step, done = max(1, _ENTRIES_IN_A_BATCH // holes.squares.size), new_completed(holes)
+    as_numbers = partial(by_column, holes) if is_rounded(holes) else np.asarray
     for chain in chains:
         for graphs, cells in zip(pieces(run, chain), pieces(run, chain, "imputed"), strict=True):
             for start in range(0, len(graphs), step):
                 found = []
                 for completion in cells[start : start + step]:
-                    complete(holes, completion.astype(float), done)
+                    complete(holes, as_numbers(completion.astype(float)), done)
                     found.append((done.matrices.copy(), done.means + holes.offset))
                 parents = coding.column_graphs(graphs[start : start + step])
                 yield Batch(parents, *map(np.array, zip(*found, strict=True)))
