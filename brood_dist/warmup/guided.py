@@ -10,23 +10,22 @@ from brood_dist.options.settings import Settings
 from brood_dist.warmup.policy import Policy
 from brood_dist.warmup.windows import pool_reports
 
+_FIRST_MEASURED = 2
+
 
 class GuidedTuning(NamedTuple):
     window: int = 0
     frozen: bool = False
     typical: Floats = np.zeros((0, 0))  # [completion, cell]
-    between: int = 1  # rounds in a draw
+    between: int = 1  # rounds in a draw. In warm-up, it lengthens the window
     measured_rounds: int = 0  # so far
 
 
 def rounds_in(policy: Policy, settings: Settings, tuning: GuidedTuning) -> int:
-    if tuning.window == 0:
+    """The first two windows only improve the typical completion."""
+    if tuning.window < _FIRST_MEASURED:
         return policy.missing.first_rounds
-    return (
-        max(1, settings.tune)
-        if settings.tune is not None
-        else policy.missing.guided_rounds * tuning.between
-    )
+    return policy.missing.guided_rounds * tuning.between if settings.tune is None else settings.tune
 
 
 def _cell_slowness(reports: list[Arrays]) -> float:
@@ -41,19 +40,17 @@ def _cell_slowness(reports: list[Arrays]) -> float:
 def next_tuning(
     policy: Policy, settings: Settings, nodes: int, last: GuidedTuning, reports: list[Arrays]
 ) -> GuidedTuning:
+    missing, rounds = policy.missing, rounds_in(policy, settings, last)
     typical = np.concatenate([report["completions"] for report in reports])
-    if last.window == 0:
-        return GuidedTuning(1, False, typical)
-    rounds, edges = rounds_in(policy, settings, last), pool_reports(policy.windows, reports, nodes)
-    slowness = rounds * max(edges.slowness.max(), _cell_slowness(reports))
-    between = min(
-        math.ceil(max(1, slowness / policy.missing.draws_in_a_time)), policy.missing.most_between
-    )
-    is_measured = (
-        slowness < policy.windows.measurable * rounds or last.between == policy.missing.most_between
-    )
-    frozen = is_measured or settings.tune is not None or last.window >= policy.missing.most_windows
-    between = (settings.thin or between) if frozen else max(between, last.between)
-    return GuidedTuning(
-        last.window + 1, bool(frozen), typical, between, last.measured_rounds + rounds
-    )
+    now = GuidedTuning(last.window + 1, False, typical, 1, last.measured_rounds)
+    if last.window < _FIRST_MEASURED:
+        is_done = now.window == _FIRST_MEASURED and settings.tune == 0
+        return now._replace(frozen=is_done, between=settings.thin or 1 if is_done else 1)
+    edges = pool_reports(policy.windows, reports, nodes).slowness.max()
+    slowness = rounds * max(edges, _cell_slowness(reports))
+    between = min(math.ceil(max(1, slowness / missing.draws_in_a_time)), missing.most_between)
+    now = now._replace(measured_rounds=last.measured_rounds + rounds)
+    is_measured = slowness < missing.measurable * rounds or last.between >= missing.longest_window
+    if is_measured or settings.tune is not None or settings.thin:
+        return now._replace(frozen=True, between=settings.thin or between)
+    return now._replace(between=2 * last.between)

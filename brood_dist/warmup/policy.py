@@ -150,12 +150,13 @@ class MissingPolicy(NamedTuple):
     completions: int = 8  # from each chain and window, to find a typical one
     cells_in_a_block: int = 1 << 20
     # With the exact kernel.
-    first_rounds: int = 32  # on a rough graph, before any table is built
+    first_rounds: int = 32  # in each of the two windows that find a typical completion
     first_parents: int = 6
-    guided_rounds: int = 256  # in a window, for each round in a draw
-    most_windows: int = 3
+    guided_rounds: int = 256  # in the first window that measures
+    longest_window: int = 4  # in those
+    measurable: float = 0.2  # the longest time that a window measures, as a share of it
     draws_in_a_time: float = 12.0  # in the slowest autocorrelation time
-    most_between: int = 32  # rounds in a draw
+    most_between: int = 16  # rounds in a draw
 
 
 class Policy(NamedTuple):

@@ -40,9 +40,11 @@ class Blanket(NamedTuple):
     first: Ints  # [node + 1]
 
 
-def new_blanket(score: CategoricalScore, holes: CategoricalHoles) -> Blanket:
+def new_blanket(score: CategoricalScore, holes: CategoricalHoles, cap: int) -> Blanket:
     (nodes, rows), levels = score.codes.shape, int(score.levels.max())
-    entries, by_node = 1 << (8 * nodes * rows).bit_length(), holes.cell_node.argsort(kind="stable")
+    in_a_family = int(np.sort(np.bincount(holes.cell_node))[-cap - 1 :].sum())
+    entries = 1 << (4 * nodes * (rows + in_a_family)).bit_length()
+    by_node = holes.cell_node.argsort(kind="stable")
     return Blanket(
         score.codes.copy(),
         np.random.default_rng(0).integers(2**64, size=(2, nodes, levels + 1), dtype=np.uint64),
@@ -79,16 +81,22 @@ def _affected(blanket: Blanket, node: int, slot: int) -> int:
     return node if slot < 0 else as_index(blanket.children.members[node, slot])
 
 
+@inline
+def _count(
+    score: CategoricalScore, graph: Graph, blanket: Blanket, node: int, row: int, sign: int
+) -> None:
+    for key in _keys(blanket, graph, node, row):
+        entry = _entry(blanket, key)
+        blanket.keys[entry] = key
+        blanket.counts[entry] += sign * score.counts[score.group[node], row]
+
+
 @inner
 def _count_row(
     score: CategoricalScore, graph: Graph, blanket: Blanket, node: int, row: int, sign: int
 ) -> None:
     for slot in range(-1, blanket.children.size[node]):
-        other = _affected(blanket, node, slot)
-        for key in _keys(blanket, graph, other, row):
-            entry = _entry(blanket, key)
-            blanket.keys[entry] = key
-            blanket.counts[entry] += sign * score.counts[score.group[other], row]
+        _count(score, graph, blanket, _affected(blanket, node, slot), row, sign)
 
 
 @inner
@@ -107,22 +115,31 @@ def _log_predictive(
     return total
 
 
+@inline
+def _holes_in_family(graph: Graph, blanket: Blanket, node: int) -> int:
+    count = blanket.first[node + 1] - blanket.first[node]
+    for parent in parents_of(graph, node):
+        count += blanket.first[parent + 1] - blanket.first[parent]
+    return as_index(count)
+
+
 @inner
-def _count_blanket(score: CategoricalScore, graph: Graph, blanket: Blanket, node: int) -> None:
-    rows, needed, size = blanket.codes.shape[1], 0.0, 16
-    for slot in range(-1, blanket.children.size[node]):
-        other = _affected(blanket, node, slot)
-        cells = float(score.levels[other])
-        for parent in parents_of(graph, other):
+def _count_families(score: CategoricalScore, graph: Graph, blanket: Blanket) -> None:
+    """Those that have a missing cell."""
+    (nodes, rows), needed, size = blanket.codes.shape, 0.0, 16
+    for node in range(nodes):
+        cells, holes = float(score.levels[node]), _holes_in_family(graph, blanket, node)
+        for parent in parents_of(graph, node):
             cells *= score.levels[parent]
-        needed += 2 * min(cells, 2.0 * rows)  # a redrawn row may make new entries
+        needed += 2 * min(cells, float(rows + holes)) * (holes > 0)  # a redraw may make entries
     while size < 2 * needed:
         size *= 2
     blanket.mask[0] = size - 1
     for index in range(size):
         blanket.keys[index], blanket.counts[index] = 0, 0
-    for row in range(rows):
-        _count_row(score, graph, blanket, node, row, as_index(1))
+    for node in range(nodes):
+        for row in range(rows * (_holes_in_family(graph, blanket, node) > 0)):
+            _count(score, graph, blanket, node, row, as_index(1))
 
 
 @entry
@@ -137,9 +154,8 @@ def redraw_levels(
     """`work.codes` must be the completion by these cells, and is afterwards."""
     data, dag, blanket = by_reference(score), by_reference(graph), by_reference(work)
     list_children(dag, blanket.children)
+    _count_families(data, dag, blanket)
     for node in range(len(dag.times)):
-        if blanket.first[node] < blanket.first[node + 1]:
-            _count_blanket(data, dag, blanket, node)
         for cell in blanket.by_node[blanket.first[node] : blanket.first[node + 1]]:
             row, log_weights = holes.cell_row[cell], blanket.log_weights[: data.levels[node]]
             _count_row(data, dag, blanket, node, row, as_index(-1))
@@ -154,7 +170,7 @@ class CategoricalCompletion(Completion):
     def __init__(self, model: Model, holes: CategoricalHoles) -> None:
         super().__init__(model, holes)
         score: Any = model.score
-        self._score, self._blanket = score, new_blanket(score, holes)
+        self._score, self._blanket = score, new_blanket(score, holes, model.prior.cap)
         self._keys, self._bits = score.keys.copy(), score.bits.copy()
         self._share(codes=self._blanket.codes, keys=self._keys, bits=self._bits)
 

@@ -25,7 +25,7 @@ class Completed(NamedTuple):
 
 def new_completed(holes: GaussianHoles) -> Completed:
     absent = holes.absent()
-    pattern = kinds_of(absent, holes.is_used.T)
+    pattern = kinds_of(absent, holes.is_used.T, holes.tethers)
     return Completed(
         holes.squares.copy(),
         holes.sums.copy(),

@@ -8,7 +8,7 @@ from brood_dist.families.linear.rounded import completion_for
 from brood_dist.families.linear.score import GaussianScore
 
 _HOLES = """rows offset first_cell cell_node is_used centres squares sums weights node_group shapes
-    block_start first_level levels ones degrees shifts shifted"""
+    block_start first_level levels ones degrees tethers shifts shifted"""
 
 FAMILY = Family(
     design=LinearDesign,

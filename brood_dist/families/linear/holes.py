@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from brood_dist.arrays import Arrays, Bools, Floats, Ints
+from brood_dist.arrays import Array, Arrays, Bools, Floats, Ints
 from brood_dist.data.table.table import RowWeights
 from brood_dist.families.completion import POOLED, POOLED_NOISE
 from brood_dist.families.filtering import by_kind, kinds_of
@@ -17,6 +17,7 @@ from brood_dist.families.linear.conjugate import Conjugate
 
 _LEAST_LEVERAGE, _MOST_SHIFTS = 4.0, 8
 _WORK_ON_SHIFTS = 2e9
+_LOOSE = 20  # rows of a level that lack a column, for each that has it
 
 
 class GaussianHoles(NamedTuple):
@@ -42,6 +43,7 @@ class GaussianHoles(NamedTuple):
     levels: Floats  # [level, column of its block], less `offset`. Only `rounded` runs have any
     ones: Floats  # [incomplete row]: its constant
     degrees: Ints  # [incomplete row]: of freedom, if it is a row of a Bartlett factor, or else 0
+    tethers: Floats  # [incomplete row, column]: a cell's own prior precision. See `_tethers`
     shifts: Floats  # [shift, incomplete row]: unit vectors along which other rows say little
     shifted: Bools  # [shift, column]: what all of those rows lack
 
@@ -56,6 +58,7 @@ def with_defaults(stored: Arrays) -> Arrays:
     """Format versions 2 and 3 pooled no rows, and a run's constants leave out what is empty."""
     rows, columns = stored["rows"].shape
     plain = {"ones": np.ones(rows), "degrees": np.zeros(rows, int), "levels": np.zeros((0, 1))}
+    plain |= {"tethers": np.zeros((rows, columns))}
     return plain | {"shifts": np.zeros((0, rows)), "shifted": np.zeros((0, columns), bool)} | stored
 
 
@@ -100,7 +103,8 @@ def gaussian_holes(
         of_prior = ridge * np.eye(len(offset)) + mean_weight * np.outer(prior_mean, prior_mean)
         squares.append(deviations.T @ deviations + of_prior)
         sums.append((deviations * roots).sum(axis=0) + mean_weight * prior_mean)
-    rows = _pooled(completed - offset, absent, counts > 0, np.diff(columns.level_start)[node] > 0)
+    is_level, tethers = np.diff(columns.level_start)[node] > 0, _tethers(values, columns)
+    rows = _pooled(completed - offset, absent, is_level, (counts.T > 0, tethers))
     lacks, is_used = absent[rows.like], np.ascontiguousarray(counts[:, rows.like] > 0)
     seen, worth = np.where(lacks, 0, rows.values), counts.sum(axis=1) + mean_weight
     whole = np.column_stack([np.ones(len(values)), shifted])
@@ -122,6 +126,7 @@ def gaussian_holes(
         np.zeros((0, 1)),
         rows.ones,
         rows.degrees,
+        tethers[rows.like],
         *_shifts(np.column_stack([rows.ones, seen]), lacks, is_used, node, scatter),
     )
     row, column = np.nonzero(lacks)
@@ -129,11 +134,29 @@ def gaussian_holes(
     return holes, FirstCells(rows.values[lacks], origin[row], node[column])
 
 
-def _pooled(completed: Floats, absent: Bools, is_used: Bools, is_level: Bools) -> _Rows:
+def _tethers(values: Floats, columns: Columns) -> Floats:
+    """[row, column]. If a level all but never occurs with a column seen, nothing bounds its slope.
+
+    The cells would wander off by hundreds of sds. So the level's missing cells get a normal prior
+    around the column's mean, which together weighs as much as a quarter of an observation.
+    """
+    absent, tethers = np.isnan(values), np.zeros(values.shape)
+    for node in np.flatnonzero(np.diff(columns.level_start)):
+        block = values[:, slice(*columns.column_start[node : node + 2])]
+        seen = np.flatnonzero(~np.isnan(block[:, 0]))
+        for rows in (seen[own] for own in by_kind(kinds_of(block[seen]))):
+            lacking = absent[rows].sum(axis=0)
+            if (is_loose := lacking > _LOOSE * (len(rows) - lacking)).any():
+                own = absent[rows] * is_loose / (4 * lacking.clip(1) * np.nanvar(values, axis=0))
+                tethers[rows] = np.maximum(tethers[rows], own)
+    return tethers
+
+
+def _pooled(completed: Floats, absent: Bools, is_level: Bools, alike: tuple[Array, ...]) -> _Rows:
     """A QR factor of a pattern's rows has their sums and products. Missing numbers stay apart."""
     incomplete, side = np.flatnonzero(absent.any(axis=1)), absent.shape[1] + 1
     is_apart, parts = np.ones(len(incomplete), bool), []
-    for members in by_kind(kinds_of(absent[incomplete], is_used.T[incomplete])):
+    for members in by_kind(kinds_of(*(part[incomplete] for part in (absent, *alike)))):
         rows, lacks = incomplete[members], absent[incomplete[members[0]]]
         if len(rows) > 2 * side and is_level[lacks].all():
             order = np.argsort(lacks, kind="stable")
@@ -154,17 +177,15 @@ def _shifts(
 
     That is so if a rare level occurs only in them. Cells and slopes then hold each other still.
     """
-    patterns = sorted(by_kind(kinds_of(lacks, is_used.T)), key=len, reverse=True)
-    masks = [(lacks[rows[0]], rows[0]) for rows in patterns]
-    masks = [
-        (node == n, lacks[:, node == n][:, 0].argmax()) for n in set(node[lacks.any(0)])
-    ] + masks
-    distinct = {(mask.tobytes(), is_used[:, row].tobytes()): (mask, row) for mask, row in masks}
+    used = kinds_of(is_used.T)
+    groups = [np.flatnonzero(lacks[:, column]) for column in np.unique(node, return_index=True)[1]]
+    groups = [rows[used[rows] == np.bincount(used[rows]).argmax()] for rows in groups if len(rows)]
+    groups += sorted(by_kind(kinds_of(lacks, is_used.T)), key=len, reverse=True)
+    distinct = list({rows.tobytes(): rows for rows in groups}.values())
     most = int(_WORK_ON_SHIFTS / (len(scatter) ** 2 * (len(scatter) + len(seen))))
     found = []
-    for mask, row in list(distinct.values())[: min(most, 200)]:
-        own = lacks[:, mask].all(axis=1) & (is_used[:, row] == is_used.T).all(axis=1)
-        kept = np.append(True, ~mask)
+    for own in distinct[: min(most, 200)]:
+        mask, kept = lacks[own].all(axis=0), np.append(True, lacks[own].mean(axis=0) < 0.2)
         part = seen[own][:, kept]
         sizes, turn = np.linalg.eigh(scatter[np.ix_(kept, kept)] - part.T @ part)
         whitened = part @ turn / np.sqrt(sizes.clip(1e-12 * sizes.max()))

@@ -136,7 +136,7 @@ def _draw_pattern(
     for slot in range(size):
         work.place[missing[slot]] = slot
         for other in range(width):
-            work.normal[slot, other] = 0.0
+            work.normal[slot, other] = holes.tethers[index, missing[slot]] * (other == slot)
     for cell in range(holes.first_cell[index], holes.first_cell[index + 1]):
         own = holes.cell_node[cell]
         for slot in range(-1, work.children.size[own]):
@@ -201,10 +201,14 @@ class GaussianCompletion(Completion):
         """It remembers nothing."""
 
     def typical(self, completions: Floats) -> Model:
-        """That of their mean R."""
-        total = np.zeros_like(self._done.matrices)
-        for cells in completions:
-            self.load(cells.astype(float))
+        """That of their mean R. Their spread along a shift is no noise, and is taken out."""
+        holes, done, total = self._holes, self._done, np.zeros_like(self._done.matrices)
+        row, mean = np.arange(len(holes.rows)).repeat(np.diff(done.first)), completions.mean(axis=0)
+        for cells in (each.astype(float) for each in completions):
+            for shift, is_shifted in zip(holes.shifts, holes.shifted, strict=True):
+                shares = shift[row] * is_shifted[done.column]
+                cells -= shares * np.bincount(done.column, shares * (cells - mean))[done.column]
+            self.load(cells)
             total += self._done.matrices / len(completions)
         self._share(matrices=total)
         return self.model

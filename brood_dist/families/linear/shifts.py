@@ -1,7 +1,7 @@
 """Move the cells of many rows together, with the regressions integrated out.
 
 Along a unit vector over rows, those rows act as one, u, and R is some R0 plus u u'. Given R0, u has
-a product of Student densities. Metropolis-Hastings proposes from a normal law near that.
+a product of Student densities. It is slice-sampled along lines (Neal 2003).
 """
 
 import math
@@ -10,11 +10,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from brood_dist.arrays import Floats, Ints
+from brood_dist.arrays import Bools, Floats, Ints
 from brood_dist.compiled.jit import as_index, inline, inner
 from brood_dist.families.linear.completed import Completed
 from brood_dist.families.linear.equations import Equations, add_multiple, factorise, solve_upper
 from brood_dist.families.linear.holes import GaussianHoles
+
+_WIDTH = 12.0  # of a slice's first bracket, in rough standard deviations
+_MOST_TRIES = 50
 
 
 class Shifting(NamedTuple):
@@ -25,9 +28,12 @@ class Shifting(NamedTuple):
     place: Ints  # [column]: among those, or -1
     table: Floats  # a family's R0, beside unit vectors for the columns and u without them
     whitened: Floats  # [term of any family, column that moves and then the constant]
-    powers: Floats  # [term, of its family's squares before it or up to it]. NaN starts a family
-    normal: Floats  # the proposal's precision, beside its pull
-    values: Floats  # [held or proposed, column that moves]
+    powers: Floats  # [term]: of 1 plus its family's squares up to it
+    is_first: Bools  # [term]: of its family
+    normal: Floats  # roughly the precision, by which lines are chosen
+    values: Floats  # [the change so far or a line's direction, column that moves]
+    tethers: Floats  # [precision or gradient at the start, column]: of the cells' own priors
+    line: Floats  # [where the terms are or how they move along it, term]
 
 
 def new_shifting(holes: GaussianHoles, equations: Equations) -> Shifting:
@@ -41,9 +47,12 @@ def new_shifting(holes: GaussianHoles, equations: Equations) -> Shifting:
         np.zeros(columns, np.int64),
         np.zeros((side, side + width + 1)),
         np.zeros((terms, width + 1)),
-        np.zeros((terms, 2)),
-        np.zeros((width, width + 1)),
+        np.zeros(terms),
+        np.zeros(terms, bool),
+        np.zeros((width, width)),
         np.zeros((2, width)),
+        np.zeros((2, columns)),
+        np.zeros((2, terms)),
     )
 
 
@@ -53,15 +62,18 @@ def _take_out(
 ) -> bool:
     """Find u in each group that has the rows. It fails if they are all that a group has."""
     row, last, one = work.row, as_index(0), 0.0
-    for column in range(len(row)):
-        row[column] = 0.0
+    for column in range(len(row) - 1):
+        row[column] = work.tethers[0, column] = work.tethers[1, column] = 0.0
     for index in range(len(holes.rows)):
         share = holes.shifts[shift, index]
         if share != 0.0:
             add_multiple(row, holes.rows[index], share)
             one, last = one + share * holes.ones[index], index
             for cell in range(done.first[index], done.first[index + 1]):
-                row[done.column[cell]] += share * cells[cell]
+                column = done.column[cell]
+                row[column] += share * cells[cell]
+                work.tethers[0, column] += holes.tethers[index, column] * share**2
+                work.tethers[1, column] += holes.tethers[index, column] * share * cells[cell]
     row[len(row) - 1] = one
     for group in range(len(work.stretch)):
         rest = 1.0 - one**2 / holes.weights[group]
@@ -95,38 +107,66 @@ def _add_family(
             table[row, count + slot] = stretch * (slot == work.place[term])
         table[row, count + size] = apart[term] - stretch * work.row[term] * (work.place[term] >= 0)
     factorise(table, count, count + size + 1)
-    squares, first_own = 1.0, count - (holes.block_start[node + 1] - holes.block_start[node])
+    first_own, squares = count - (holes.block_start[node + 1] - holes.block_start[node]), 1.0
     for row in range(count):
-        whitened = table[row, count : count + size + 1]
-        shape = holes.shapes[group, row] * (row >= first_own)
         for slot in range(size + 1):
-            work.whitened[used + row, slot] = whitened[slot]
-        work.powers[used + row, 0] = shape - 0.5 * (row >= first_own) if row else math.nan
-        work.powers[used + row, 1] = shape
-        for slot in range(size * (row >= first_own)):
-            add_multiple(work.normal[slot], whitened, 2.0 * shape / squares * whitened[slot])
-        squares += whitened[size] ** 2
+            work.whitened[used + row, slot] = table[row, count + slot]
+        # A column's score is |R| of the terms up to it, over that of those before it, to powers.
+        power = -holes.shapes[group, row] * (row >= first_own)
+        if first_own <= row + 1 < count:
+            power += holes.shapes[group, row + 1] - 0.5
+        if table[row, count + size] ** 2 > squares:  # small steps would spoil what should cancel
+            squares += table[row, count + size] ** 2
+        work.powers[used + row], work.is_first[used + row], table[row, row] = (
+            power,
+            row == 0,
+            squares,
+        )
+    weight = 0.0
+    for row in range(count - 1, -1, -1):  # each log is taken as a straight line
+        weight -= 2.0 * work.powers[used + row] / table[row, row]
+        whitened = work.whitened[used + row, :size]
+        for slot in range(size):
+            add_multiple(work.normal[slot], whitened, weight * whitened[slot])
 
 
 @inner
-def _log_ratio(work: Shifting, values: Floats, used: int) -> float:
-    """Of the target to the proposal, whose precision has been factorised."""
-    total, squares, size = 0.0, 1.0, len(values)
+def _log_density(work: Shifting, distance: float, used: int) -> float:
+    total, squares = 0.0, 1.0
     for term in range(used):
-        whitened, before = work.whitened[term, size], work.powers[term, 0]
-        for slot in range(size):
-            whitened += work.whitened[term, slot] * values[slot]
-        if math.isnan(before):
-            squares, before = 1.0, 0.0
-        total += before * math.log(squares)
-        squares += whitened**2
-        total -= work.powers[term, 1] * math.log(squares)
-    for row in range(size):
-        noise = work.normal[row, size]
-        for slot in range(row, size):
-            noise += work.normal[row, slot] * values[slot]
-        total += 0.5 * noise**2
+        whitened = work.line[0, term] + distance * work.line[1, term]
+        squares = (1.0 if work.is_first[term] else squares) + whitened**2
+        if work.powers[term] != 0.0:
+            total += work.powers[term] * math.log(squares)
     return total
+
+
+@inner
+def _slice(work: Shifting, size: int, used: int, rng: Generator) -> None:
+    direction, length = work.values[1, :size], 0.0
+    for slot in range(size):
+        direction[slot] = rng.standard_normal()
+        length += direction[slot] ** 2
+    solve_upper(work.normal, direction)
+    for term in range(used):
+        work.line[1, term] = 0.0
+        for slot in range(size):
+            work.line[1, term] += work.whitened[term, slot] * direction[slot]
+    curve = slope = 0.0
+    for slot in range(size):
+        firmness, pull = work.tethers[0, work.columns[slot]], work.tethers[1, work.columns[slot]]
+        curve += 0.5 * firmness * direction[slot] ** 2
+        slope += (pull + firmness * work.values[0, slot]) * direction[slot]
+    level = _log_density(work, 0.0, used) - rng.standard_exponential()
+    high = rng.random() * _WIDTH / math.sqrt(length)
+    low = high - _WIDTH / math.sqrt(length)
+    for _ in range(_MOST_TRIES * math.isfinite(level)):  # it is not, without a precision
+        distance = low + rng.random() * (high - low)
+        if _log_density(work, distance, used) - distance * (slope + curve * distance) > level:
+            add_multiple(work.values[0], direction, distance)
+            add_multiple(work.line[0], work.line[1, :used], distance)
+            return
+        low, high = (distance, high) if distance < 0.0 else (low, distance)
 
 
 @inline
@@ -141,8 +181,7 @@ def _involves(equations: Equations, place: Ints, node: int) -> bool:
 def _apply(
     holes: GaussianHoles, done: Completed, cells: Floats, shift: int, work: Shifting, size: int
 ) -> None:
-    change = work.values[1, :size]
-    add_multiple(change, work.values[0, :size], -1.0)
+    change = work.values[0]
     for index in range(len(holes.rows)):
         share = holes.shifts[shift, index]
         for cell in range(done.first[index], done.first[index + 1] * (share != 0.0)):
@@ -177,19 +216,20 @@ def shift_cells(
     for column in range(len(work.place)):
         work.place[column] = size if holes.shifted[shift, column] else -1
         if holes.shifted[shift, column]:
-            work.columns[size], work.values[0, size] = column, work.row[column]
+            work.columns[size], work.values[0, size] = column, 0.0
             size += 1
     for row in range(size):
-        for slot in range(size + 1):
-            work.normal[row, slot] = 0.0
+        for slot in range(size):
+            work.normal[row, slot] = work.tethers[0, work.columns[row]] * (slot == row)
     for node in range(len(equations.n_terms)):
         if work.stretch[holes.node_group[node]] > 0.0 and _involves(equations, work.place, node):
             _add_family(holes, done, equations, work, node, size, used)
             used += equations.n_terms[node]
-    factorise(work.normal, size, size + 1)
-    held, proposed = work.values[0, :size], work.values[1, :size]
-    for slot in range(size):
-        proposed[slot] = rng.standard_normal() - work.normal[slot, size]
-    solve_upper(work.normal, proposed)
-    if math.log(rng.random()) < _log_ratio(work, proposed, used) - _log_ratio(work, held, used):
-        _apply(holes, done, cells, shift, work, size)
+    factorise(work.normal, size, size)
+    for term in range(used):
+        work.line[0, term] = work.whitened[term, size]
+        for slot in range(size):
+            work.line[0, term] += work.whitened[term, slot] * work.row[work.columns[slot]]
+    for _ in range(size):
+        _slice(work, size, used, rng)
+    _apply(holes, done, cells, shift, work, size)
