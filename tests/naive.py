@@ -54,6 +54,10 @@ def mixed(frame, observed=None):
             seen, values = (1.0 * (part == np.unique(seen)[:-1]) for part in (seen, values))
         sizes, vectors = np.linalg.eigh(np.atleast_2d(np.cov(seen.T)))
         blocks.append((values - seen.mean(axis=0)) @ vectors / np.sqrt(sizes))
+    return in_blocks(blocks)
+
+
+def in_blocks(blocks):
     score, start = bge(np.hstack(blocks)), np.cumsum([0, *(block.shape[1] for block in blocks)])
 
     def by_chain_rule(node, parents):

@@ -22,6 +22,7 @@ def compile_for(makers):
         for options in ({}, {"prior_over": "dags"}):
             helpers.sample(data, **short, **options)
         holed = data.mask(np.eye(40, 4, dtype=bool))
+        helpers.sample(holed, **short)
         helpers.sample(holed, prior_over="dags", tempering=True, **short)
 
 

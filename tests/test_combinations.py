@@ -1,7 +1,7 @@
 """Every pair of options, under every score, gives the truth or is refused.
 
 A new score joins by a line in SCORES, an option by a line in OPTIONS, and a result by a function
-under `@check`. What is refused is listed in REFUSED, and what is still wrong in WRONG.
+under `@check`. What is refused is listed in REFUSED, and what is wrong, with a warning, in WRONG.
 """
 
 import functools
@@ -10,10 +10,9 @@ import itertools
 import numpy as np
 import pandas as pd
 import pytest
-from arviz_stats.base import array_stats
 
 import brood_dist as bd
-from tests.helpers import sample
+from tests.helpers import job_of, sample
 from tests.world import LEVELS, NODES, SLOPES, World
 
 SCORES = {"bge": "", "dag-wishart": "", "bdeu": "abcde", "mixed": "a"}  # with their categories
@@ -33,16 +32,8 @@ REFUSED = [
     ("bdeu ranks", "", "ranks applies to numbers, and these are categories: 'b'"),
     ("holes lags", "imputed", "rows were dropped"),
 ]
-# The same, with the reason. Each must fail, so a line goes as soon as its fault is mended.
-WRONG = [
-    ("mixed holes", "imputed", "missing levels get the weights of a Gaussian"),
-    (
-        "dag-wishart holes -lags",
-        "edges effect predict predict_what_if log_predictive imputed",
-        "its means are of seen cells",
-    ),
-    ("ranks holes -lags", "effect", "ranks are among the cells that were seen"),
-]
+# The same, with the warning that says so. Each must fail, so a line goes once its fault is mended.
+WRONG = [("ranks holes -lags", "effect", "ranked among the cells that they have")]
 
 SUBJECTS, STEPS = 100, 100
 
@@ -251,7 +242,6 @@ def log_predictive(case):
 @check("holes")
 def imputed(case):
     cells = bd.imputed(case.run)
-    ess = array_stats.ess(case.run.posterior.imputed.values.transpose(2, 0, 1)[:200], method="mean")
     for node, own in cells.groupby("column"):
         is_category = node in case.world.categories
         laws = (
@@ -261,7 +251,7 @@ def imputed(case):
         )
         assert list(laws.index) == list(np.flatnonzero(case.data[node].isna()))
         for row in laws.index[:5]:
-            was_set, error = case.data.set[row], error_of(16) + 4.5 / np.sqrt(np.median(ess))
+            was_set, error = case.data.set[row], error_of(16) + 4.5 / np.sqrt(cells.ess.median())
             case.assert_is_the_law(laws.loc[row], node, case.data.loc[[row]], error, was_set)
         hidden = case.hidden[node][laws.index]
         if is_category:
@@ -288,12 +278,6 @@ def combinations():
             name, is_quick = " ".join([score, *options]), size < 2
             for result in (result for result, (needs, _) in CHECKS.items() if needs <= {*options}):
                 marks = [pytest.mark.thorough] * (not is_quick)
-                for reason in (
-                    [] if entries(REFUSED, name, result) else entries(WRONG, name, result)
-                ):
-                    marks.append(
-                        pytest.mark.xfail(reason=reason, raises=AssertionError, strict=True)
-                    )
                 yield pytest.param(name, result, marks=marks, id=f"{name}: {result}")
 
 
@@ -305,5 +289,11 @@ def test_it_is_true_or_refused(name, result):
     if messages := entries(REFUSED, name, result):
         with pytest.raises(bd.BroodError, match="|".join(messages)):
             CHECKS[result][1](case_of(name))
+    elif messages := entries(WRONG, name, result):
+        case = case_of(name)
+        with pytest.warns(bd.BroodWarning, match=messages[0]):
+            job_of(case.shown(case.data), **case.given)
+        with pytest.raises(AssertionError):
+            CHECKS[result][1](case)
     else:
         CHECKS[result][1](case_of(name))

@@ -19,7 +19,7 @@ from brood_dist.kernels.graph import Graph, Trace, new_graph, parents_of, record
 from brood_dist.tables.candidates import SharedTables
 from brood_dist.tables.node_table import Builder, weigh_family
 
-_WIDTH = 4  # of the short stretches
+_WIDTH = 6  # of the short stretches
 
 
 class Guide(NamedTuple):

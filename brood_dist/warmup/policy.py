@@ -155,7 +155,7 @@ class MissingPolicy(NamedTuple):
     guided_rounds: int = 256  # in the first window that measures
     longest_window: int = 4  # in those
     measurable: float = 0.2  # the longest time that a window measures, as a share of it
-    draws_in_a_time: float = 12.0  # in the slowest autocorrelation time
+    draws_in_a_time: float = 9.0  # in the slowest autocorrelation time
     most_between: int = 16  # rounds in a draw
 
 

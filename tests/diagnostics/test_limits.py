@@ -1,6 +1,7 @@
 """Runs that are slow, stuck or cut short."""
 
 import io
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
@@ -72,3 +73,21 @@ def test_a_long_warm_up_says_why_once(caplog):
     for _ in range(2):
         progress.warming_up("some edges stick", 1000, 75)
     assert caplog.messages == ["Warm-up goes on: some edges stick, at least 0:01:15 left."]
+
+
+def test_a_limit_on_time_cuts_blocks_short(data_file, tmp_path, monkeypatch):
+    """On a clock by which every draw takes a second."""
+    now, real = [0.0], CollapsedSampler.draw
+
+    def draw(sampler, state, stage, workspace, draws):
+        now[0] += draws
+        return real(sampler, state, stage, workspace, draws)
+
+    monkeypatch.setattr(CollapsedSampler, "draw", draw)
+    for module in ("coordinator.driver", "coordinator.session", "backends.threads"):
+        monkeypatch.setattr(f"brood_dist.{module}.time", SimpleNamespace(monotonic=lambda: now[0]))
+    monkeypatch.setattr("brood_dist.sampling.monotonic", lambda: 1e-9)
+    options = {"kernel": "collapsed", "chains": 2, "draws": 100, "tune": 10}
+    run = sample(data_file, max_seconds=30, store=tmp_path / "run", **options)
+    assert run.attrs["stopped_by"] == "max_seconds" and 30 <= now[0] <= 35
+    assert_same_draws(resume(tmp_path / "run"), sample(data_file, **options))

@@ -10,7 +10,7 @@ from arviz_stats.base import array_stats
 from scipy.special import logsumexp
 
 import brood_dist as bd
-from brood_dist.chains.paired import PairedSampler
+from brood_dist.coordinator.samplers import sampler_for
 from tests import naive
 from tests.helpers import (
     afresh,
@@ -59,9 +59,10 @@ def bge(data, holed):
 
 
 def dag_wishart(data, holed):
-    return naive.dag_wishart((data - holed.mean()) / holed.std(), centre=False)
+    return naive.dag_wishart((data - holed.mean()) / holed.std())
 
 
+WAYS = [{"kernel": "exact"}, {"kernel": "collapsed", "tempering": False}, {"tempering": True}]
 CASES = {
     "bge": (weak_data(3, 10, seed=1, density=1), [(0, "v0"), (0, "v2")], bge, {}),
     "bge, set": (weak_data(3, 10, seed=1, density=1), [(0, "v0"), (5, "v1")], bge, {"v1": [0, 1]}),
@@ -72,7 +73,7 @@ CASES = {
         lambda data, _: naive.bdeu(data, 1, [2, 3, 2]),
         {"v2": [2, 3]},
     ),
-    "mixed": (mixed_data(3, 15, seed=1), [(0, "v1"), (0, "v2"), (4, "v1")], naive.mixed, {}),
+    "mixed": (mixed_data(3, 15, seed=1), [(0, "v0"), (4, "v2")], naive.mixed, {}),
 }
 
 
@@ -82,8 +83,8 @@ def test_draws_and_cells_match_the_sum_over_completions(case):
     data, cells, twin, set_rows = CASES[case]
     holed, score = with_holes(data, cells), case.partition(",")[0]
     edges, completions, chances = summed(holed, cells, twin, set_rows)
-    for tempering in (False, True):
-        options = {"score": score, "interventions": set_rows, "tempering": tempering}
+    for way in WAYS:
+        options = {"score": score, "interventions": set_rows, **way}
         run = sample(holed, prior="uniform", draws=1500, thin=2, tune=100, **options)
         assert_close_to(indicators(run), edges)
         ess = array_stats.ess(run.posterior.imputed.values.transpose(2, 0, 1), method="mean").min()
@@ -97,14 +98,13 @@ def test_draws_and_cells_match_the_sum_over_completions(case):
 
 
 @pytest.mark.parametrize("maker", quick_for([weak_data, category_data, mixed_data], category_data))
-@pytest.mark.parametrize("tempering", [False, True])
-def test_neither_blocks_nor_a_resume_change_the_draws(tmp_path, maker, tempering):
+@pytest.mark.parametrize("way", WAYS, ids=str)
+def test_neither_blocks_nor_a_resume_change_the_draws(tmp_path, maker, way):
     data = maker(5, 200, seed=0).mask(np.random.default_rng(0).random((200, 5)) < 0.3)
-    options = {"chains": 2, "tune": 30, "thin": 3, "tempering": tempering}
+    options = {"chains": 2, "tune": 30, "thin": 3, **way}
     whole = sample(data, draws=20, **options)
-    assert_same_draws(
-        whole, run_of(afresh(PairedSampler)(job_of(data, seed=1, draws=20, **options)))
-    )
+    job = job_of(data, seed=1, draws=20, **options)
+    assert_same_draws(whole, run_of(afresh(type(sampler_for(job)))(job)))
     sample(data, draws=9, store=tmp_path, **options)
     assert_same_draws(whole, resume(tmp_path, draws=20))
 
@@ -143,7 +143,8 @@ def test_one_notice_and_cells_in_the_datas_own_units(capfd, tmp_path):
     for flag in ("--log", "--ranks"):
         call = ["sample", tmp_path / "d.csv", "-o", tmp_path / flag, flag, "--seed", 1, "--thin", 2]
         _, output, messages = command(capfd, *call)
-        assert messages.count("\n") == 1 and "missing at random" in messages
+        assert ("ranked among the cells" in messages) == (flag == "--ranks")
+        assert messages.count("\n") == 1 + (flag == "--ranks") and "missing at random" in messages
         assert "left out: 7." in messages and "Missing cells, sampled: a (1), b (1)" in output
         cells = pd.read_csv(io.StringIO(command(capfd, "imputed", tmp_path / flag)[1]))
         assert list(zip(cells.row, cells.column, strict=True)) == [(4, "a"), (9, "b")]
@@ -154,7 +155,7 @@ def test_one_notice_and_cells_in_the_datas_own_units(capfd, tmp_path):
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"kernel": "exact"}, "kernel 'exact' cannot sample missing values"),
+        ({"kernel": "exact", "prior_over": "dags"}, "cannot sample missing values over DAGs"),
         ({"kernel": "paper"}, "kernel 'paper' cannot sample missing values"),
         ({"missing": "refuse"}, r"missing values: 'v1' \(1\)"),
         ({"interventions": {"v1": [2]}}, "set from outside: 'v1'"),
@@ -164,3 +165,20 @@ def test_one_notice_and_cells_in_the_datas_own_units(capfd, tmp_path):
 def test_what_cannot_be_modelled_is_refused(options, words):
     with pytest.raises(bd.BroodError, match=words):
         bd.sample(with_holes(weak_data(3, 20, seed=0), [(2, "v1")]), **options)
+
+
+@pytest.mark.thorough
+def test_a_missing_category_is_integrated_as_numbers():
+    data = mixed_data(3, 15, seed=1)
+    holed, found = with_holes(data, [(0, "v1")]), []
+    indicators_of = pd.get_dummies(holed.v1).to_numpy(float)[:, 1:]
+    whitening = np.linalg.inv(np.linalg.cholesky(np.cov(indicators_of[1:].T)))
+    block = (indicators_of - indicators_of[1:].mean(axis=0)) @ whitening.T
+    for block[0] in itertools.product(GRID, repeat=2):
+        score = naive.in_blocks([data[["v0"]].to_numpy(), block, data[["v2"]].to_numpy()])
+        found.append(naive.weighed_edges(3, score))
+    log_weights, edges = map(np.array, zip(*found, strict=True))
+    exact = np.tensordot(np.exp(log_weights - logsumexp(log_weights)), edges, 1)
+    for way in WAYS[:2]:
+        run = sample(holed, prior="uniform", draws=1500, thin=2, tune=100, **way)
+        assert_close_to(indicators(run), exact)

@@ -167,7 +167,7 @@ def test_categories_are_forecast_and_have_effects_across_steps(score):
     assert abs(forecast.to_numpy() - [law[2] for law in ahead[1:]]).max() < ERROR / 2
     for lag in (0, 1, 5):
         found = bd.causal_effect(run, f"sky[t-{lag}]", "wet", contrast=("a", "c"))
-        assert found.attrs == {"contrast": "c against a", "level": "yes"}
+        assert (found.attrs["contrast"], found.attrs["level"]) == ("c against a", "yes")
         assert_is(found, (ahead[lag][2] - ahead[lag][0]) @ SHOWS)
 
 

@@ -112,3 +112,23 @@ def test_a_panel_keeps_its_calendar_and_its_fixed_column(tmp_path):
     assert "x0[t-1]" not in run.posterior.node
     forecast = bd.predict(run, tmp_path / "panel.csv", "x2", steps=1)
     assert list(forecast.index) == [(str(who), pd.Timestamp("2024-01-15")) for who in range(4)]
+
+
+@all_versions
+@pytest.mark.parametrize(
+    ("name", "words"), [("mixed_holes_dags", "wrong weights"), ("holes", "fixed the means")]
+)
+def test_a_run_whose_holes_were_wrongly_weighed_says_so(tmp_path, version, name, words):
+    run = bd.load(unpacked(tmp_path, f"{version}_stopped", f"{name}.in_sampling"))
+    assert any(words in caution for caution in bd.diagnose(run).cautions) == (version < 4)
+    with pytest.warns(bd.BroodWarning) as caught:
+        assert bd.imputed(run).row.nunique() == 4
+        assert np.isfinite(bd.causal_effect(run, "x0", "x2")).all()
+    assert any(words in str(warning.message) for warning in caught) == (version < 4)
+
+
+@pytest.mark.parametrize(("stop", "kept"), [("in_warmup", 0), ("in_sampling", 5)])
+def test_the_exact_kernel_with_holes_resumes(tmp_path, stop, kept):
+    run = resume(unpacked(tmp_path, "4_stopped", f"exact_holes.{stop}"))
+    assert run.posterior.sizes["draw"] == 12 and np.isfinite(run.posterior.imputed).all()
+    assert_holds(run, tmp_path / "exact_holes.npz", kept)

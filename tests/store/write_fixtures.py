@@ -20,6 +20,7 @@ import pandas as pd
 
 import brood_dist as bd
 from brood_dist.chains.collapsed import CollapsedSampler
+from brood_dist.chains.guided import GuidedSampler
 from brood_dist.store.writer import RunWriter
 
 SHORT = {"chains": 2, "draws": 12, "tune": 40, "thin": 3, "seed": 1, "kernel": "collapsed"}
@@ -29,9 +30,10 @@ RUNS = {  # which columns are binned, whether cells are missing, and the options
     "holes": ([], True, {"score": "dag-wishart"}),
     "bdeu_lags": (["x0", "x1", "x2", "x3"], False, {"lags": 1}),
     "lags_dags": ([], False, {"lags": 1, "prior_over": "dags", "tempering": True}),
-    "panel": (["x1"], False, {"lags": 1, "series": "who"}),  # since version 4
+    "panel": (["x1"], False, {"lags": 1, "series": "who"}),  # this and the next since version 4
+    "exact_holes": (["x1"], True, {"kernel": "exact"}),
 }
-STOPS = {"in_warmup": ("commit_warmup", 3), "in_sampling": ("commit_block", 3)}
+STOPS = {"in_warmup": ("commit_warmup", 2), "in_sampling": ("commit_block", 3)}
 
 
 def table(binned, has_holes):
@@ -78,5 +80,6 @@ if __name__ == "__main__":
     with (
         warnings.catch_warnings(action="ignore"),
         patch.object(CollapsedSampler, "block_size", lambda *_: 5),
+        patch.object(GuidedSampler, "block_size", lambda *_: 5),
     ):
         main(sys.argv[1])
