@@ -11,6 +11,7 @@ from brood_dist.chains.job import Job
 from brood_dist.chains.latent import LatentCells
 from brood_dist.chains.sampler import Outlook, Sampler, Stage
 from brood_dist.chains.state import ChainState
+from brood_dist.compiled.jit import repeated
 from brood_dist.families.completion import Completion
 from brood_dist.kernels.exact import draw_exactly
 from brood_dist.kernels.graph import Graph, Trace, new_graph, new_trace
@@ -114,13 +115,14 @@ class GuidedSampler(Sampler):
         (completion, guide), graph, cells = workspace, self._graph(state), state.arrays["latent"]
         trace, rates = new_trace(draws, self.model.nodes, self.model.prior.cap), np.zeros(draws)
         imputed = np.zeros((draws, len(cells)), np.float32)
+        move = repeated(move_graph)
         completion.load(cells)
         for draw in range(draws):
             for left in range(between, 0, -1):
                 completion.redraw(graph, cells, state.rng)
                 completion.forget(guide.live.scorer)
                 recorded = draw if left == 1 else -1
-                rates[draw] += move_graph(guide, graph, trace, recorded, state.rng) / between
+                rates[draw] += move(guide, graph, trace, recorded, state.rng) / between
             imputed[draw] = cells
         return trace, {"imputed": imputed, "exchange_rate": rates}
 

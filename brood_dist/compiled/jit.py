@@ -32,6 +32,22 @@ def entry(function: F) -> F:
     return cast(F, kernel)
 
 
+def repeated(kernel: F) -> F:
+    """A kernel for a caller whose arguments always have the types of its first call.
+
+    Finding the types of large tuples takes longer than a short kernel does, and holds the GIL.
+    """
+    dispatcher: Any = kernel
+    compiled: list[Any] = []
+
+    def call(*arguments: Any) -> Any:
+        if not compiled:
+            compiled.append(dispatcher.compile(tuple(map(dispatcher.typeof_pyval, arguments))))
+        return compiled[0](*arguments)
+
+    return cast(F, call) if hasattr(kernel, "typeof_pyval") else kernel
+
+
 def inner(function: F) -> F:
     """A function that kernels call. Called from Python, it runs as plain Python."""
     return register_jitable(**INNER_OPTIONS)(function)

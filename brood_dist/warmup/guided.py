@@ -46,7 +46,8 @@ def next_tuning(
     if last.window < _FIRST_MEASURED:
         is_done = now.window == _FIRST_MEASURED and settings.tune == 0
         return now._replace(frozen=is_done, between=settings.thin or 1 if is_done else 1)
-    edges = pool_reports(policy.windows, reports, nodes).slowness.max()
+    windows = policy.windows._replace(least_variance=missing.least_variance)
+    edges = pool_reports(windows, reports, nodes).slowness.max()
     slowness = rounds * max(edges, _cell_slowness(reports))
     between = min(math.ceil(max(1, slowness / missing.draws_in_a_time)), missing.most_between)
     now = now._replace(measured_rounds=last.measured_rounds + rounds)

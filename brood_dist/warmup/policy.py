@@ -155,7 +155,8 @@ class MissingPolicy(NamedTuple):
     guided_rounds: int = 256  # in the first window that measures
     longest_window: int = 4  # in those
     measurable: float = 0.2  # the longest time that a window measures, as a share of it
-    draws_in_a_time: float = 9.0  # in the slowest autocorrelation time
+    draws_in_a_time: float = 6.0  # in the slowest autocorrelation time
+    least_variance: float = 0.15  # one visit to a rare mode says little in so short a window
     most_between: int = 16  # rounds in a draw
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.random import Generator
 
 from brood_dist.arrays import Bools, Floats, Ints
-from brood_dist.compiled.jit import as_index, entry, inner
+from brood_dist.compiled.jit import as_index, entry, inner, repeated
 from brood_dist.compiled.references import by_reference
 from brood_dist.families.completion import Completion
 from brood_dist.families.linear.completed import Completed, add_up, complete, new_completed
@@ -187,7 +187,7 @@ def redraw_cells(
 class GaussianCompletion(Completion):
     def __init__(self, model: Model, holes: GaussianHoles) -> None:
         super().__init__(model, holes)
-        self._done = new_completed(holes)
+        self._done, self._redraw = new_completed(holes), repeated(redraw_cells)
         self._work = new_redrawing(holes, self._done, model.prior.cap)
         self._share(matrices=self._done.matrices)
 
@@ -195,7 +195,7 @@ class GaussianCompletion(Completion):
         complete(self._holes, cells, self._done)
 
     def redraw(self, graph: Graph, cells: Floats, rng: Generator) -> None:
-        redraw_cells(self._holes, graph, cells, self._done, self._work, rng)
+        self._redraw(self._holes, graph, cells, self._done, self._work, rng)
 
     def forget(self, scorer: Any) -> None:
         """It remembers nothing."""
