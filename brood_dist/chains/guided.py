@@ -1,6 +1,7 @@
 """The exact kernel with missing cells. Its tables are of a typical completion, and only propose."""
 
 import math
+from collections import deque
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -50,9 +51,9 @@ class GuidedSampler(Sampler):
         assert completion
         if stage.tables is None:
             return completion, None
-        typical, exact = stage.tables
+        typical, (shared, sets, sums) = stage.tables
         return completion, new_guide(
-            *exact, exact_builder(typical), exact_builder(completion.model)
+            shared, sets, sums, exact_builder(typical), exact_builder(completion.model)
         )
 
     def warm_up(self, state: ChainState, stage: Stage, workspace: Any) -> Arrays:
@@ -62,24 +63,36 @@ class GuidedSampler(Sampler):
             return {"completions": self._first_completions(state, completion, rounds)}
         if stage.tuning.window == 1:
             graph, trace = self._graph(state), new_trace(1, self.model.nodes, self.model.prior.cap)
-            draw_exactly(guide.fixed, *guide[:3], graph, trace, guide.terms, state.rng)
-        batches = min(windows.batches, rounds)
-        between = math.ceil(rounds / windows.draws)
-        draws, parents, cells = max(1, rounds // between // batches), [], []
-        means, squares = (
-            np.zeros((batches, self._cells.count), np.float32),
-            np.zeros(self._cells.count),
+            draw_exactly(
+                guide.fixed,
+                guide.tables,
+                guide.sets,
+                guide.forward,
+                graph,
+                trace,
+                guide.terms,
+                state.rng,
+            )
+        batches, between = min(windows.batches, rounds), math.ceil(rounds / windows.draws)
+        draws, most = max(1, rounds // between // batches), self._cells.most_draws()
+        watched = slice(
+            None, None, math.ceil(self._cells.count / self.policy.missing.watched_cells)
         )
-        for batch in range(batches):
-            for done in range(0, draws, self._cells.most_draws()):
-                count = min(self._cells.most_draws(), draws - done)
-                trace, latent = self._run(state, workspace, count, between)
+        parents, series, ends = [], [], deque[Floats](maxlen=self._cells.completions)
+        for _ in range(batches):
+            for done in range(0, draws, most):
+                trace, latent = self._run(state, workspace, min(most, draws - done), between)
                 parents.append(trace.parents)
-                means[batch] += latent["imputed"].sum(axis=0) / draws
-                squares += np.square(latent["imputed"], dtype=float).sum(axis=0) / (draws * batches)
-            cells.append(latent["imputed"][-1].copy())
-        report = {"completions": np.array(cells), "cell_means": means, "cell_squares": squares}
-        return report | report_window(windows, np.concatenate(parents))
+                series.append(latent["imputed"][:, watched].copy())
+            ends.append(latent["imputed"][-1].copy())
+        cells = np.concatenate(series).reshape(batches, draws, -1)
+        squares = np.einsum("bdc,bdc->c", cells, cells, dtype=float) / (batches * draws)
+        report = {"cell_means": cells.mean(axis=1, dtype=float), "cell_squares": squares}
+        return (
+            report
+            | {"completions": np.array(ends)}
+            | report_window(windows, np.concatenate(parents))
+        )
 
     def _first_completions(self, state: ChainState, completion: Completion, rounds: int) -> Floats:
         """Under a graph in which each node has the most related of the nodes before it."""
@@ -95,7 +108,7 @@ class GuidedSampler(Sampler):
         completion.load(cells)
         for left in range(rounds, 0, -1):
             completion.redraw(graph, cells, state.rng)
-            if left <= self.policy.missing.completions:
+            if left <= self._cells.completions:
                 kept.append(cells.astype(np.float32))
         return np.array(kept)
 

@@ -20,6 +20,8 @@ class LatentCells:
 
     def __init__(self, job: Job, policy: MissingPolicy) -> None:
         self._job, self._policy, self.count = job, policy, len(job.first_cells)
+        affordable = policy.cells_in_completions // max(1, self.count)
+        self.completions = max(1, min(policy.completions, affordable))
 
     def first_arrays(self) -> Arrays:
         return {"cells": self._job.first_cells.copy(), "clock": np.array(0)}
@@ -34,7 +36,7 @@ class LatentCells:
 
     def kept(self, draws: int, is_frozen: bool) -> range:
         """The draws whose cells are kept. Warm-up needs a few, for a typical completion."""
-        step = 1 if is_frozen else math.ceil(draws / self._policy.completions)
+        step = 1 if is_frozen else math.ceil(draws / self.completions)
         return range((draws - 1) % step, draws, step)
 
     def most_draws(self) -> int:

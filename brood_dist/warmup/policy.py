@@ -148,7 +148,9 @@ class MissingPolicy(NamedTuple):
     work_per_cell_and_node: float = 0.0001
     most_rounds_between: int = 4  # two completions
     completions: int = 8  # from each chain and window, to find a typical one
-    cells_in_a_block: int = 1 << 20
+    cells_in_completions: int = 1 << 18  # but no more than these, since many cells even out
+    cells_in_a_block: int = 1 << 19
+    watched_cells: int = 1 << 12  # in warm-up, for how slowly they move
     # With the exact kernel.
     first_rounds: int = 32  # in each of the two windows that find a typical completion
     first_parents: int = 6

@@ -6,6 +6,7 @@ Counts are kept in a hash table, by a 64-bit key of the family and its levels.
 """
 
 import hashlib
+import itertools
 import math
 from typing import Any, NamedTuple
 
@@ -14,7 +15,7 @@ from numpy.random import Generator
 
 from brood_dist.arrays import Array, Floats, Ints
 from brood_dist.compiled.choice import draw_log_weighted
-from brood_dist.compiled.jit import as_index, entry, inline, inner
+from brood_dist.compiled.jit import as_index, entry, inline, inner, repeated
 from brood_dist.compiled.references import by_reference
 from brood_dist.families.categorical.score import CategoricalScore
 from brood_dist.families.completion import Completion
@@ -172,6 +173,9 @@ class CategoricalCompletion(Completion):
         score: Any = model.score
         self._score, self._blanket = score, new_blanket(score, holes, model.prior.cap)
         self._keys, self._bits = score.keys.copy(), score.bits.copy()
+        self._places = (score.counts[0].cumsum() - 1)[holes.cell_row]
+        self._flip_bits()  # the first completion's, which leaves the missing cells with none
+        self._bare_bits, self._redraw = self._bits.copy(), repeated(redraw_levels)
         self._share(codes=self._blanket.codes, keys=self._keys, bits=self._bits)
 
     def load(self, cells: Floats) -> None:
@@ -179,7 +183,7 @@ class CategoricalCompletion(Completion):
         self._follow()
 
     def redraw(self, graph: Graph, cells: Floats, rng: Generator) -> None:
-        redraw_levels(self._score, self._holes, graph, cells, self._blanket, rng)
+        self._redraw(self._score, self._holes, graph, cells, self._blanket, rng)
         self._follow()
 
     def forget(self, scorer: Any) -> None:
@@ -189,12 +193,24 @@ class CategoricalCompletion(Completion):
         self.load(completions[-1])
         return self.model
 
+    def _flip_bits(self) -> None:
+        """Those of the cells' present levels. An incomplete row has one copy, so one bit."""
+        (row, node), score, sets = self._holes, self._score, self._bits.view(np.uint8)
+        byte, bit = np.divmod(self._places, 8)
+        own, masks = score.first_set[node] + self._blanket.codes[node, row], 128 >> bit
+        for plane, group in enumerate((0, score.group[node]) if sets.size else ()):
+            flips = (masks * (score.counts[group, row] > 0)).astype(np.uint8)
+            np.bitwise_xor.at(sets[plane], (own, byte), flips)
+
     def _follow(self) -> None:
         """Scores are remembered by these keys, so a changed column needs new ones, and new bits."""
-        score: Any = self.model.score
-        for node in np.flatnonzero(np.diff(self._blanket.first)):
-            if self._bits.size:
-                self._bits[:, slice(*score.first_set[node : node + 2])] = score.bits_of(node)
-            content = self._score.keys[:, node].tobytes() + self._blanket.codes[node].tobytes()
-            digest = hashlib.sha256(content).digest()
-            self._keys[:, node] = np.frombuffer(digest, np.uint64).reshape(2, 2)
+        self._bits[:] = self._bare_bits
+        self._flip_bits()
+        blanket = self._blanket
+        cells = blanket.codes[self._holes.cell_node, self._holes.cell_row][
+            blanket.by_node
+        ].tobytes()
+        for node, (first, last) in enumerate(itertools.pairwise(blanket.first.tolist())):
+            if first < last:
+                digest = hashlib.sha256(self._score.keys[:, node].tobytes() + cells[first:last])
+                self._keys[:, node] = np.frombuffer(digest.digest(), np.uint64).reshape(2, 2)

@@ -160,7 +160,8 @@ def _pooled(completed: Floats, absent: Bools, is_level: Bools, alike: tuple[Arra
         rows, lacks = incomplete[members], absent[incomplete[members[0]]]
         if len(rows) > 2 * side and is_level[lacks].all():
             order = np.argsort(lacks, kind="stable")
-            factor = np.linalg.qr(np.c_[np.ones(len(rows)), completed[rows][:, order]], mode="r")
+            whole = np.c_[np.ones(len(rows)), completed[rows][:, order]]
+            factor = np.asarray(np.linalg.qr(whole, mode="r"))
             degrees = (len(rows) - np.arange(side)) * np.append(False, lacks[order])
             values, like = factor[:, 1:][:, np.argsort(order)], np.full(side, rows[0])
             parts.append(_Rows(values, like, np.zeros(side, bool), factor[:, 0], degrees))
@@ -178,12 +179,14 @@ def _shifts(
     That is so if a rare level occurs only in them. Cells and slopes then hold each other still.
     """
     used = kinds_of(is_used.T)
-    groups = [np.flatnonzero(lacks[:, column]) for column in np.unique(node, return_index=True)[1]]
+    groups: list[Ints] = [
+        np.flatnonzero(lacks[:, column]) for column in np.unique(node, return_index=True)[1]
+    ]
     groups = [rows[used[rows] == np.bincount(used[rows]).argmax()] for rows in groups if len(rows)]
     groups += sorted(by_kind(kinds_of(lacks, is_used.T)), key=len, reverse=True)
     distinct = list({rows.tobytes(): rows for rows in groups}.values())
     most = int(_WORK_ON_SHIFTS / (len(scatter) ** 2 * (len(scatter) + len(seen))))
-    found = []
+    found: list[tuple[float, int, Floats, Bools]] = []
     for own in distinct[: min(most, 200)]:
         mask, kept = lacks[own].all(axis=0), np.append(True, lacks[own].mean(axis=0) < 0.2)
         part = seen[own][:, kept]
