@@ -23,7 +23,9 @@ def require_run(run: xr.DataTree) -> None:
 def require_draws(run: xr.DataTree) -> None:
     require_run(run)
     if run["posterior"].sizes["draw"] == 0:
-        raise InputError("the run has no draws yet; resume it, or wait for warm-up to end")
+        raise InputError(
+            "the run has no draws yet; if it has a store, resume it, or wait for warm-up to end"
+        )
 
 
 def node_names(run: xr.DataTree) -> list[str]:

@@ -148,7 +148,7 @@ def _failure(
 def _advice(run: xr.DataTree, is_stuck: bool) -> str:
     kernel = run_settings(run).kernel
     if kernel == "exact" and "imputed" in run["posterior"]:
-        return "Try more draws or a larger thin, or drop the columns that are mostly missing."
+        return "Try more draws or a larger thin, and drop any column that is mostly missing."
     if kernel == "exact":
         return "Try more draws."
     if (

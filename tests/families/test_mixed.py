@@ -90,6 +90,7 @@ def test_ranks_are_normal_scores():
 
 @pytest.mark.bounds
 @pytest.mark.parametrize("options", [{"kernel": "balanced", "thin": 150}, {"tempering": True}])
+@pytest.mark.thorough
 def test_the_papers_kernel_and_a_ladder_take_it(options):
     data = mixed_data(4, 60, seed=1)
     expected = naive.space_edges(4, naive.mixed(data), 3, 1.0)

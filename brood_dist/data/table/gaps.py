@@ -4,9 +4,15 @@ import numpy as np
 import pandas as pd
 
 from brood_dist.arrays import Bools
+from brood_dist.data.files.kinds import MOST_CODES, is_numeric
 from brood_dist.data.files.limits import FEWEST_ROWS
 from brood_dist.data.files.marks import Marks
+from brood_dist.data.table.columns import label
+from brood_dist.data.table.unusable import MOST_LEVELS
 from brood_dist.errors import InputError, listed, quoted, warn
+
+LOOSE = 20  # rows of a level that lack a column, for each that has it, at which little is known
+_FEWEST_SKIPPED = 5
 
 
 def used_rows(frame: pd.DataFrame, way: str, set_rows: dict[str, Bools], marks: Marks) -> Bools:
@@ -23,12 +29,15 @@ def used_rows(frame: pd.DataFrame, way: str, set_rows: dict[str, Bools], marks: 
         _require_set_values(frame, set_rows)
         empty = np.flatnonzero(absent.all(axis=1)) + 1
         if len(empty):
-            remark += f" Nothing is observed in these rows, which are left out: {listed(empty)}."
+            remark += (
+                f" Nothing is observed in these rows, from 1, which are left out: {listed(empty)}."
+            )
         warn(
             f"missing values in {rows} are sampled along with the graph: {absent.sum()} cells, in "
             f"{counts}. That assumes that they are missing at random; missing='drop' leaves those "
             f"rows out instead.{remark}"
         )
+        _warn_of_skips(frame, absent)
         return np.asarray(~absent.all(axis=1))
     if way == "refuse" or complete.sum() < FEWEST_ROWS:
         advice = f"dropna would leave out {rows}"
@@ -45,7 +54,31 @@ def used_rows(frame: pd.DataFrame, way: str, set_rows: dict[str, Bools], marks: 
 def warn_of_empty_rows(is_empty: Bools, remark: str = "") -> None:
     if is_empty.any():
         rows = listed(np.flatnonzero(is_empty) + 1)
-        warn(f"nothing is observed in these rows, which are left out{remark}: {rows}")
+        warn(f"nothing is observed in these rows, from 1, which are left out{remark}: {rows}")
+
+
+def _warn_of_skips(frame: pd.DataFrame, absent: Bools) -> None:
+    """As where a question is put only to some. That is missing at random, and yet says nothing."""
+    holed, found = np.flatnonzero(absent.any(axis=0)), []
+    lacks = pd.DataFrame(absent[:, holed])
+    for name, column in frame.items():
+        most = MOST_CODES if is_numeric(column) else MOST_LEVELS
+        if column.head(1000).nunique() > most:
+            continue
+        codes, levels = pd.factorize(column)
+        lacking = lacks.groupby(codes).sum().drop(index=-1, errors="ignore").to_numpy()
+        having = np.bincount(codes[codes >= 0])[:, None] - lacking
+        for level, at in np.argwhere((lacking > LOOSE * having) & (lacking >= _FEWEST_SKIPPED)):
+            if absent[:, holed[at]].mean() < 0.9:  # or it is rare at every level
+                found.append(
+                    f"{frame.columns[holed[at]]!r} where {name!r} is {label(levels[level])!r}"
+                )
+    if found:
+        warn(
+            f"these columns are all but never seen at one level of another: {listed(found, 3)}. "
+            "The data then say nothing of those cells or of that link, so edges and effects near "
+            "them may be false, however sure they look. Sample those rows apart, or drop the column"
+        )
 
 
 def _require_set_values(frame: pd.DataFrame, set_rows: dict[str, Bools]) -> None:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from brood_dist.arrays import Array, Arrays, Bools, Floats, Ints
+from brood_dist.data.table.gaps import LOOSE
 from brood_dist.data.table.table import RowWeights
 from brood_dist.families.completion import POOLED, POOLED_NOISE
 from brood_dist.families.filtering import by_kind, kinds_of
@@ -17,7 +18,6 @@ from brood_dist.families.linear.conjugate import Conjugate
 
 _LEAST_LEVERAGE, _MOST_SHIFTS = 4.0, 8
 _WORK_ON_SHIFTS = 2e9
-_LOOSE = 20  # rows of a level that lack a column, for each that has it
 
 
 class GaussianHoles(NamedTuple):
@@ -146,7 +146,7 @@ def _tethers(values: Floats, columns: Columns) -> Floats:
         seen = np.flatnonzero(~np.isnan(block[:, 0]))
         for rows in (seen[own] for own in by_kind(kinds_of(block[seen]))):
             lacking = absent[rows].sum(axis=0)
-            if (is_loose := lacking > _LOOSE * (len(rows) - lacking)).any():
+            if (is_loose := lacking > LOOSE * (len(rows) - lacking)).any():
                 own = absent[rows] * is_loose / (4 * lacking.clip(1) * np.nanvar(values, axis=0))
                 tethers[rows] = np.maximum(tethers[rows], own)
     return tethers
@@ -195,7 +195,7 @@ def _shifts(
         vectors, roots, _ = np.linalg.svd(whitened, full_matrices=False)
         for at in np.flatnonzero(roots**2 > _LEAST_LEVERAGE)[:_MOST_SHIFTS]:
             (shift := np.zeros(len(seen)))[own] = vectors[:, at]
-            found.append((-roots[at], len(found), shift, mask))
+            found.append((-roots[at], len(found), shift, np.asarray(mask)))
     best = sorted(found)[:_MOST_SHIFTS]
     shifts = np.array([shift for *_, shift, _ in best]).reshape(len(best), len(seen))
     return shifts, np.array([mask for *_, mask in best], bool).reshape(len(best), len(node))
