@@ -37,7 +37,7 @@ def prepare_job(
         raise InputError(
             shortage(f"{settings.chains} chains on {nodes:,} variables", needed, budget)
         )
-    exact_bytes = 4 * (nodes + 2) * 2.0 ** min(nodes, settings.most_exact_nodes)
+    exact_bytes = _exact_bytes(design, settings)
     if settings.kernel == "exact" and exact_bytes > budget:
         raise InputError(
             f"{shortage('the exact tables', exact_bytes, budget)}; use kernel 'collapsed'"
@@ -95,11 +95,22 @@ def _settled(design: Design, settings: Settings) -> Settings:
         )
     if design.source.lags and kernel in EXPLICIT_KERNELS:
         raise InputError(f"kernel {kernel!r} has no lags; use 'collapsed' or 'exact'")
-    if kernel == "auto" and (is_collapsed_alone or _exact_work(design) > _MOST_EXACT_WORK):
+    is_cramped = design.has_holes and 1.5 * _exact_bytes(design, settings) > memory_budget(
+        settings.memory_limit
+    )
+    if kernel == "auto" and (
+        is_collapsed_alone or is_cramped or _exact_work(design) > _MOST_EXACT_WORK
+    ):
         kernel = "collapsed"
     return design.settled(
         replace(settings, score=score, kernel=kernel).for_nodes(len(design.names))
     )
+
+
+def _exact_bytes(design: Design, settings: Settings) -> float:
+    """With missing cells, warm-up builds new tables while it holds the last."""
+    nodes = len(design.names)
+    return (1 + design.has_holes) * 4 * (nodes + 2) * 2.0 ** min(nodes, settings.most_exact_nodes)
 
 
 def _exact_work(design: Design) -> float:

@@ -182,3 +182,10 @@ def test_a_missing_category_is_integrated_as_numbers():
     for way in WAYS[:2]:
         run = sample(holed, prior="uniform", draws=1500, thin=2, tune=100, **way)
         assert_close_to(indicators(run), exact)
+
+
+@pytest.mark.filterwarnings("ignore::brood_dist.BroodWarning")
+def test_the_exact_kernel_is_chosen_only_if_its_tables_fit_twice():
+    data = with_holes(weak_data(20, 30, seed=0), [(2, "v1")])
+    kernels = [job_of(data, memory_limit=limit).settings.kernel for limit in (0.15, 1)]
+    assert kernels == ["collapsed", "exact"]
