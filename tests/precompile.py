@@ -8,22 +8,27 @@ With everything in the cache it takes a few seconds.
 import multiprocessing
 import os
 
-# A process compiles a family's inner functions once for all its kernels, so families stay whole.
-SHARES = [["weak_data", "category_data"], ["mixed_data"]]
+SHORT = {"chains": 1, "draws": 2, "tune": 8, "thin": 1}
+EXACT = [(False, {}), (False, {"prior_over": "dags"}), (True, {})]  # with holes, and the options
+COLLAPSED = [(True, {"prior_over": "dags", "tempering": True})]
+PAPER = [(False, {"kernel": "paper"})]
+
+# A process compiles a family's inner functions once for all its kernels, so few families are split.
+SHARES = [
+    [("weak_data", EXACT + COLLAPSED + PAPER), ("category_data", EXACT)],
+    [("mixed_data", EXACT + COLLAPSED), ("category_data", COLLAPSED)],
+]
 
 
-def compile_for(makers):
+def compile_for(share):
     import numpy as np
 
     from tests import helpers
 
-    short = {"chains": 1, "draws": 2, "tune": 8, "thin": 1}
-    for data in (getattr(helpers, maker)(4, 40, seed=0) for maker in makers):
-        for options in ({}, {"prior_over": "dags"}):
-            helpers.sample(data, **short, **options)
-        holed = data.mask(np.eye(40, 4, dtype=bool))
-        helpers.sample(holed, **short)
-        helpers.sample(holed, prior_over="dags", tempering=True, **short)
+    for maker, ways in share:
+        data = getattr(helpers, maker)(4, 40, seed=0)
+        for has_holes, options in ways:
+            helpers.sample(data.mask(np.eye(40, 4, dtype=bool) & has_holes), **SHORT, **options)
 
 
 if __name__ == "__main__":

@@ -76,6 +76,7 @@ def test_bad_input_gets_one_line(capfd, data_file, tmp_path, text, flags, words)
     assert messages.startswith("error: ") and messages.count("\n") == 1 and words in messages
 
 
+@pytest.mark.thorough
 def test_a_terminal_shows_a_bar_for_each_chain(data_file, tmp_path):
     screen, terminal = pty.openpty()
     call = ["brood-dist", "sample", data_file, "-o", tmp_path / "run", "--chains", "2"]

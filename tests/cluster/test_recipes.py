@@ -21,6 +21,7 @@ CLUSTER = TOP / "cluster"
 
 
 @pytest.mark.parametrize("name", ["machines.yaml", "aws-spot.yaml"])
+@pytest.mark.thorough
 def test_launcher_files_fit_rays_schema_and_open_nothing(name, ray_environment):
     code = """
 import sys, yaml

@@ -51,6 +51,7 @@ def test_other_forms_need_the_number_of_rows(tmp_path, matrix):
         assert_is_the_rows(source, covariance_rows=80)
 
 
+@pytest.mark.thorough
 def test_columns_effects_and_starts(capfd, tmp_path):
     DATA.cov().to_csv(tmp_path / "c.csv")
     flags = "--covariance-rows 80 --columns d,NA,a --seed 1 --kernel balanced --start pc".split()

@@ -162,6 +162,7 @@ def test_a_file_without_a_header_and_small_integers_get_a_word(tmp_path):
     assert "read as data" in str(caught[0].message) and "score 'bdeu'" in str(caught[1].message)
 
 
+@pytest.mark.thorough
 def test_collinear_columns_and_few_rows_run():
     with pytest.warns(bd.BroodWarning, match=r"exactly collinear: \('b c', 'd', 'sum'\)"):
         run = bd.sample(CLEAN.assign(sum=CLEAN.d + CLEAN["b c"]), seed=1)

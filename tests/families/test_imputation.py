@@ -78,7 +78,8 @@ CASES = {
 
 
 @pytest.mark.bounds
-@pytest.mark.parametrize("case", quick_for(CASES, "bge, set"))
+@pytest.mark.parametrize("case", CASES)
+@pytest.mark.thorough
 def test_draws_and_cells_match_the_sum_over_completions(case):
     data, cells, twin, set_rows = CASES[case]
     holed, score = with_holes(data, cells), case.partition(",")[0]

@@ -8,7 +8,6 @@ from tests.helpers import (
     indicators,
     job_of,
     model_of,
-    quick_for,
     reference_case,
     run_of,
     sample,
@@ -25,7 +24,8 @@ def test_draws_match_the_reference(shared, name):
     assert_close_to(indicators(run), exact, most=0.04)
 
 
-@pytest.mark.parametrize("prior", quick_for(["brood", "uniform"], "brood"))
+@pytest.mark.parametrize("prior", ["brood", "uniform"])
+@pytest.mark.thorough
 def test_warm_up_and_all_the_moves_together_keep_the_target(prior):
     data, options = weak_data(8, 20, seed=4), {"max_parents": 4, "prior": prior}
     run = with_small_cores(data, 2, tempering=False, draws=4000, thin=12, tune=600, **options)

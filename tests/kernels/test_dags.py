@@ -33,10 +33,8 @@ def test_a_move_alone_keeps_the_target(move, score):
     assert largest_dag_error(move, score) < 5
 
 
-@pytest.mark.parametrize(
-    ("nodes", "is_known"),
-    [(4, False), *(pytest.param(5, known, marks=pytest.mark.thorough) for known in (False, True))],
-)
+@pytest.mark.parametrize(("nodes", "is_known"), [(4, False), (5, False), (5, True)])
+@pytest.mark.thorough
 def test_kernels_match_enumeration(nodes, is_known):
     data, options = weak_data(nodes, 30, seed=1, density=0.7), {"max_parents": 3}
     scores, barred = [naive.bge(data)] * nodes, np.eye(nodes, dtype=bool)
@@ -102,6 +100,7 @@ def test_both_kernels_agree_at_twelve_variables():
 
 
 @pytest.mark.parametrize("tempering", [False, True])
+@pytest.mark.thorough
 def test_neither_blocks_nor_a_resume_change_the_draws(capfd, tmp_path, tempering):
     data, options = (
         weak_data(16, 40, seed=0, density=0.2),

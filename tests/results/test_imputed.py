@@ -6,7 +6,7 @@ import pytest
 from scipy.special import expit
 
 import brood_dist as bd
-from tests.helpers import sample, weak_data
+from tests.helpers import quick_for, sample, weak_data
 
 ROWS = 6000
 
@@ -17,7 +17,7 @@ def chances_of(run, column, level):
 
 
 @pytest.mark.parametrize("frequency", [0.05, 0.5])
-@pytest.mark.parametrize("is_by_chance", [True, False])
+@pytest.mark.parametrize("is_by_chance", quick_for([True, False], False))
 def test_levels_are_calibrated_and_holes_add_no_link(frequency, is_by_chance):
     rng = np.random.default_rng(0)
     is_ill, is_far = rng.random((2, ROWS)) < [[frequency], [0.15]]

@@ -34,6 +34,7 @@ def assert_within_error(compute, exact, data, **options):
     assert (error < 0.03).all() and (np.abs(found.mean(axis=0) - exact) <= 6 * error + 1e-9).all()
 
 
+@pytest.mark.thorough
 def test_numbers_match_enumeration():
     scaled = weak_data(3, 20, seed=1, density=1)
     rows = pd.DataFrame({"v0": [0.5, -1.0], "v1": [0.2, 0.7], "v2": [1.0, np.nan]})
@@ -57,6 +58,7 @@ def test_numbers_match_enumeration():
     assert_within_error(compute, exact, 7 + 2 * scaled)
 
 
+@pytest.mark.thorough
 def test_categories_match_enumeration():
     data = category_data(4, 25, seed=1)
     every = pd.DataFrame(itertools.product("ab", "abc", "ab", "abc"), columns=data.columns)

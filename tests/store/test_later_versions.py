@@ -19,7 +19,7 @@ from tests import naive
 from tests.helpers import assert_close_to, indicators, quick_for, resume, sample
 
 STOPPED = ["mixed", "mixed_holes_dags", "holes", "bdeu_lags", "lags_dags"]
-versions = pytest.mark.parametrize("version", [2, 3])
+versions = pytest.mark.parametrize("version", quick_for([2, 3], 3))
 all_versions = pytest.mark.parametrize("version", quick_for([2, 3, 4], 3, 4))
 
 

@@ -60,6 +60,7 @@ def test_subset_sums_of_any_values(values):
     np.testing.assert_allclose(sums, naive_sums(np.array(values)), rtol=1e-13, atol=1e-13)
 
 
+@pytest.mark.thorough
 def test_subsets_are_drawn_in_proportion_to_their_weights():
     rng, masks = np.random.default_rng(0), np.arange(64)
     weights = rng.normal(size=64) + 3000 * (masks & 1)
