@@ -54,6 +54,9 @@ class Case:
         self.given = {"score": score, "chains": 2, "draws": 150, "tune": 40, "thin": 2}
         for option in self.options:
             self.given |= OPTIONS[option]
+        if score == "dag-wishart" and "holes" in self.options:
+            # Its posterior gives b -> c only 0.93, and 300 draws cannot tell that from 0.9.
+            self.given["draws"] = 2000
 
     @functools.cached_property
     def run(self):
