@@ -8,23 +8,30 @@ BENCHMARKS ?= real_data real_exact dags answers convergence scale startup hard_d
 # uv installs no bytecode. If none were kept, every process would compile all that it imports.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-all test-bounds test-cluster test-lowest wheel lint bench
+.PHONY: demo test test-all test-anndata test-bounds test-cluster test-lowest wheel lint bench
 
 demo: $(VENV)/.product
 	$(BIN)/brood-dist demo
 
 test: $(VENV)/.development
 	$(BIN)/python -m tests.precompile
-	$(VENV)/$(PYTEST) -m 'not thorough and not cluster'
+	$(VENV)/$(PYTEST) -m 'not thorough and not cluster and not anndata'
 
 test-all: test
 	$(VENV)/$(PYTEST) -m 'thorough and not bounds'
-	$(MAKE) test-bounds
+	$(MAKE) test-bounds test-anndata
 
 # On kernels that are compiled so that every index is checked.
 test-bounds: $(VENV)/.development
 	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m tests.precompile
 	NUMBA_BOUNDSCHECK=1 $(VENV)/$(PYTEST) -m bounds
+
+# On some Pythons anndata holds pandas back, so it has an environment of its own.
+test-anndata: $(VENV)/.development
+	$(BIN)/uv venv --quiet --allow-existing --python $(BIN)/python $(VENV)-anndata
+	$(BIN)/uv pip install --quiet --python $(VENV)-anndata --editable '.[anndata,spss]' \
+		pytest hypothesis
+	$(VENV)-anndata/bin/python -m pytest -m anndata tests/data/test_labelled.py
 
 test-cluster: $(VENV)/.development
 	$(BIN)/python -m pytest -m cluster

@@ -81,9 +81,9 @@ def sample(
 
     Parameters
     ----------
-    data : array, pandas or polars frame, or path
+    data : array, pandas or polars frame, sparse matrix, AnnData, or path
         One row for each observation and one column for each variable. A file may be delimited
-        text, gzipped or not, .xlsx, Parquet or .npy.
+        text, gzipped or not, .xlsx, Parquet, .npy, .dta, .sav or .h5ad.
 
     {options}
 

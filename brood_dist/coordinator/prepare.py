@@ -8,8 +8,9 @@ import numpy as np
 from brood_dist.arrays import read_only
 from brood_dist.chains.job import Job
 from brood_dist.data.knowledge.constraints import read_knowledge
+from brood_dist.data.knowledge.given import Trailing
 from brood_dist.data.table.treatment import RANKS
-from brood_dist.data.table.window import Window
+from brood_dist.data.table.window import Window, lagged_name
 from brood_dist.errors import InputError
 from brood_dist.families.design import Design
 from brood_dist.families.family import family_of
@@ -17,9 +18,8 @@ from brood_dist.options.settings import EXPLICIT_KERNELS, Settings
 from brood_dist.paper.starts.choose import starting_preference
 from brood_dist.score.model import Model
 from brood_dist.score.prior import Prior, build_prior
-from brood_dist.system.memory import memory_budget, shortage
+from brood_dist.system.memory import memory_budget, require_squares_fit, shortage
 
-_SHARED_MATRICES, _MATRICES_PER_CHAIN = 14, 3  # of p by p doubles, at the peak
 _MOST_EXACT_WORK = 1e9  # about 5 seconds
 _MOST_EXACT_WORK_IF_STUCK = 5e9
 
@@ -29,14 +29,9 @@ def prepare_job(
 ) -> Job:
     is_free = settings.kernel == settings.tempering == "auto" and not design.has_holes
     settings, nodes = _settled(design, settings), len(design.names)
-    squares = (
-        _SHARED_MATRICES + 2 * len(design.weights.counts) + _MATRICES_PER_CHAIN * settings.chains
-    )
-    needed, budget = 8 * design.width() ** 2 * squares, memory_budget(settings.memory_limit)
-    if needed > budget:
-        raise InputError(
-            shortage(f"{settings.chains} chains on {nodes:,} variables", needed, budget)
-        )
+    what, groups = f"{settings.chains} chains on {nodes:,} variables", len(design.weights.counts)
+    require_squares_fit(what, design.width(), settings.memory_limit, groups, settings.chains)
+    budget = memory_budget(settings.memory_limit)
     exact_bytes = _exact_bytes(design, settings)
     if settings.kernel == "exact" and exact_bytes > budget:
         raise InputError(
@@ -60,7 +55,15 @@ def _prior(design: Design, settings: Settings, knowledge: Any) -> Prior:
     window = design.source.window(design.names)
     # Knowledge may name a copy of a static variable. To require that is to require the variable.
     whole = Window(window.variables, window.lags)
-    known = read_knowledge(knowledge, whole.names, settings.cap, window.lags)
+    known = read_knowledge(
+        Trailing(design.knowledge) if knowledge is None and design.knowledge else knowledge,
+        whole.names,
+        settings.cap,
+        window.lags,
+        [lagged_name(n, lag) for n in design.source.left_out for lag in range(window.lags + 1)],
+        design.source.encoding,
+        settings.memory_limit,
+    )
     is_gone = window.is_static[whole.variable] & (whole.lag > 0)
     children, copies = np.nonzero(known.required & is_gone)
     known.required[children, whole.variable[copies]] = True

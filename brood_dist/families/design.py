@@ -36,6 +36,7 @@ class Design(ABC):
             )
         self.score, self.names, self.source = score, tuple(table.frame.columns), table.source
         self.weights, self.row_numbers = table.weights, table.row_numbers
+        self.knowledge = table.knowledge
         self.absent = np.nonzero(table.frame.isna().to_numpy(bool))  # each cell's row, and its node
         self.has_holes, self.rows = len(self.absent[0]) > 0, int(self.weights.counts[0].sum())
 

@@ -7,6 +7,7 @@ from brood_dist.options.settings import Settings
 from brood_dist.system.resources import usable_memory
 
 _GB = 1e9
+_SHARED_MATRICES, _MATRICES_PER_CHAIN = 14, 3  # of p by p doubles, at the peak
 
 
 def memory_budget(limit_in_gb: float | None) -> float:
@@ -18,6 +19,18 @@ def memory_budget(limit_in_gb: float | None) -> float:
 
 def shortage(what: str, needed: float, budget: float) -> str:
     return f"{what} would need {needed / _GB:.3g} GB, and memory_limit is {budget / _GB:.3g} GB"
+
+
+def require_fit(what: str, needed: float, limit_in_gb: float | None, advice: str = "") -> None:
+    if needed > (budget := memory_budget(limit_in_gb)):
+        raise InputError(f"{shortage(what, needed, budget)}{advice and '; '}{advice}")
+
+
+def require_squares_fit(
+    what: str, side: int, limit_in_gb: float | None, groups: int = 1, chains: int = 1
+) -> None:
+    squares = _SHARED_MATRICES + 2 * groups + _MATRICES_PER_CHAIN * chains
+    require_fit(what, 8 * side**2 * squares, limit_in_gb)
 
 
 def require_memory(settings: Settings, what: str, needed: Callable[[int], float], cap: int) -> None:

@@ -1,4 +1,4 @@
-"""The processors and the memory that this process may use, within its control groups."""
+"""The processors and the memory that this process may use, within its groups, job and limits."""
 
 import math
 import os
@@ -43,7 +43,25 @@ def usable_memory(process: Path = _SELF) -> int:
         for group in _groups("memory", process)
         for name in ("memory.max", "memory.limit_in_bytes")
     ]
-    return min([int(psutil.virtual_memory().total), *map(int, filter(str.isdigit, limits))])
+    every = [psutil.virtual_memory().total, *map(int, filter(str.isdigit, limits))]
+    return int(min(limit for limit in (*every, *_own_limits(), _slurm_limit()) if limit > 0))
+
+
+def _own_limits() -> list[int]:
+    """As `ulimit` sets them. Only some systems have them."""
+    kinds = [
+        getattr(psutil, name) for name in ("RLIMIT_AS", "RLIMIT_DATA") if hasattr(psutil, name)
+    ]
+    return [psutil.Process().rlimit(kind)[0] for kind in kinds]
+
+
+def _slurm_limit() -> int:
+    """Slurm may enforce it by polling, with no control group. 0 if there is none."""
+    per_node, per_cpu, cpus = (
+        int(text) if (text := os.environ.get(f"SLURM_{name}", "")).isdecimal() else 0
+        for name in ("MEM_PER_NODE", "MEM_PER_CPU", "CPUS_ON_NODE")
+    )
+    return (per_node or per_cpu * cpus) << 20
 
 
 def usable_cpus(process: Path = _SELF) -> int:

@@ -120,13 +120,11 @@ def test_missing_rows_are_dropped_only_on_request():
     ("column", "words"),
     [
         (range(101, 113), "look like identifiers: 'e'"),
-        ([f"mouse {n}" for n in range(12)], "look like identifiers: 'e'"),
+        ([f"{n}.5 mg" for n in range(12)], "look like identifiers: 'e'"),
         (pd.date_range("2024-01-01", periods=12), "dates or times: 'e'"),
         (["01/02/2024", "02/02/2024"] * 6, "dates or times: 'e'"),
         ([np.inf, *CLEAN.d[1:]], r"infinite values: 'e' \(1\)"),
         ([*CLEAN.d[:11], "<0.5"], "'e' holds numbers, but also text: '<0.5' in row 12"),
-        ([np.nan] * 12, "nothing observed: 'e'"),
-        ([3.5] * 12, "constant: 'e'"),
     ],
 )
 def test_an_unusable_column_is_named(tmp_path, column, words):
@@ -135,6 +133,45 @@ def test_an_unusable_column_is_named(tmp_path, column, words):
         with pytest.raises(bd.BroodError, match=words):
             design_for(source)
         assert_is_clean(design_for(source, Reading(drop="e")))
+
+
+@pytest.mark.parametrize(
+    ("name", "column", "words"),
+    [
+        ("e", [f"mouse {n}" for n in range(12)], "are identifiers"),
+        ("e", range(1, 13), "are identifiers"),
+        ("patient_id", [n * n + 100 for n in range(12)], "are identifiers"),
+        ("e", [np.nan] * 12, "nothing observed"),
+        ("e", [3.5] * 12, "constant"),
+        ("e", ["same"] * 12, "constant"),
+        ("e", ["x", None] * 6, "one value and blanks"),
+    ],
+)
+def test_a_column_that_carries_nothing_is_left_out(tmp_path, name, column, words):
+    frame = CLEAN.assign(**{name: column})
+    frame.to_csv(tmp_path / "d.csv", index=False)
+    for source in (frame, tmp_path / "d.csv"):
+        with pytest.warns(bd.BroodWarning, match=f"{words}.*: '{name}'. They are left out"):
+            assert_is_clean(design_for(source))
+
+
+def test_a_left_out_column_may_be_named_in_other_options_and_in_new_rows():
+    data = np.exp(weak_data(3, 40, seed=0))
+    known = {"forbidden": [("site", "v0"), ("v1", "v0")]}
+    run = sample(data.assign(site=1), log=["site", "v0"], knowledge=known, draws=20)
+    assert_same_draws(
+        run, sample(data, log="v0", knowledge={"forbidden": [("v1", "v0")]}, draws=20)
+    )
+    pd.testing.assert_frame_equal(*(bd.predict(run, r, "v0") for r in (data, data.assign(site=2))))
+    with pytest.raises(bd.BroodError, match=r"constant: 'site'. That leaves too few"):
+        design_for(data[["v0"]].assign(site=1))
+
+
+def test_a_code_among_numbers_is_refused_with_two_ways_out():
+    data = weak_data(2, 120, seed=0).assign(line=[*map(str, range(100, 119)), "136A"] * 6)
+    with pytest.raises(bd.BroodError, match=r"'136A'.*--categorical line.*--drop line"):
+        design_for(data)
+    assert len(design_for(data, Reading(categorical="line")).treatments[2].levels) == 20
 
 
 @pytest.mark.parametrize(
@@ -262,7 +299,7 @@ def test_broken_files_and_single_columns_are_explained(tmp_path):
 
 def test_the_drop_that_a_refusal_gives_works(capfd, tmp_path):
     extra = {
-        "-id": range(60),
+        "-code": range(101, 161),
         "it's, when": ["2024-01-02", "2024-01-03"] * 30,
         "notes": [f"remark {number % 45}" for number in range(60)],
     }

@@ -1,8 +1,10 @@
 import os
+import sys
 
 import pytest
 
 from brood_dist.system.resources import usable_cpus, usable_memory
+from tests.helpers import run_python
 
 V2 = {
     "self/cgroup": "0::/slurm/job_7/step_0\n",
@@ -33,3 +35,13 @@ def test_the_tightest_limit_of_any_enclosing_group_counts(tmp_path, monkeypatch,
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text.format(top=tmp_path))
     assert (usable_cpus(tmp_path / "self"), usable_memory(tmp_path / "self")) == (2, 3e8)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's limits")
+def test_ulimit_and_slurm_count_too(monkeypatch):
+    monkeypatch.setenv("SLURM_MEM_PER_CPU", "100")
+    monkeypatch.setenv("SLURM_CPUS_ON_NODE", "3")
+    assert usable_memory() == 300 << 20
+    code = "from brood_dist.system.resources import usable_memory as m; print(m())"
+    limited = ["sh", "-c", 'ulimit -v 250000 && exec "$@"', "sh"]
+    assert int(run_python(code, prefix=limited).stdout) == 250_000 << 10

@@ -1,29 +1,31 @@
 """Turn whatever holds the data into a data frame. A file's kind is told from its first bytes."""
 
 import csv
-import dataclasses
 import json
 import os
 import re
 import zipfile
 import zlib
+from collections.abc import Sequence
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from brood_dist.data.files.body import decimal_in, framed
-from brood_dist.data.files.covariance import Covariance, covariance_in_rows
-from brood_dist.data.files.header import Expected, find_header
+from brood_dist.data.files.contents import Contents, unreadable
+from brood_dist.data.files.header import Expected
 from brood_dist.data.files.kinds import typed_objects
+from brood_dist.data.files.labelled import is_spss, is_stata, read_spss, read_stata
 from brood_dist.data.files.limits import require_cells_fit
 from brood_dist.data.files.marks import Marks
+from brood_dist.data.files.matrices import Matrix, matrix_in, opened_h5ad
 from brood_dist.data.files.text_files import read_text
-from brood_dist.errors import InputError, quoted
+from brood_dist.data.files.workbooks import read_workbook
+from brood_dist.errors import InputError
 from brood_dist.options.reading import Reading
 
-_SAMPLE_ROWS = 200
 _NOT_TEXT = re.compile(rb"[\x00-\x08\x0e-\x1a]")
 _UNREADABLE = (
     OSError,
@@ -36,13 +38,13 @@ _UNREADABLE = (
 )
 
 
-def as_frame(
+def read_contents(
     data: Any,
     reading: Reading,
     marks: Marks,
     memory_limit: float | None,
     expected: Expected | None = None,
-) -> pd.DataFrame | Covariance:
+) -> Contents:
     """With `expected`, cells stay as they are, and columns that have no names are numbered."""
     if isinstance(data, str | os.PathLike):
         try:
@@ -50,18 +52,20 @@ def as_frame(
         except InputError:
             raise
         except _UNREADABLE as error:
-            raise _unreadable(data, error) from error
+            raise unreadable(data, error) from error
+        except MemoryError as error:
+            raise InputError(f"{data} is larger than the memory that this process has") from error
+    names: Sequence[str] = ()
+    if matrix := data if isinstance(data, Matrix) else matrix_in(data):
+        data, names = matrix.needed_part(reading, memory_limit, expected), matrix.names
     if type(data).__module__.startswith("polars") and hasattr(data, "lazy"):
         data = _from_polars(data.lazy().collect())
     if not isinstance(data, pd.DataFrame):
         data = _from_array(data, memory_limit, expected)
     require_cells_fit(len(data), len(data.columns), memory_limit)
-    return data if expected else typed_objects(data, marks)
-
-
-def _unreadable(path: object, error: BaseException) -> InputError:
-    cause = getattr(error, "strerror", None) or " ".join(str(error).split())
-    return InputError(f"cannot read {path}: {cause or type(error).__name__}")
+    if any(isinstance(kind, pd.SparseDtype) for kind in data.dtypes):
+        data = data.apply(lambda c: c.sparse.to_dense() if hasattr(c, "sparse") else c)
+    return Contents(data if expected else typed_objects(data, marks), names)
 
 
 def _read_file(
@@ -70,21 +74,30 @@ def _read_file(
     marks: Marks,
     memory_limit: float | None,
     expected: Expected | None,
-) -> pd.DataFrame | Covariance:
+) -> Contents:
     if path.exists() and not path.is_file():
         raise InputError(f"{path} is not a file; a folder or a pipe cannot be read")
     with path.open("rb") as file:
         start = file.read(200)
     if start.startswith(b"PK\x03\x04"):
-        return _read_workbook(path, reading, marks, memory_limit, expected)
+        return Contents(read_workbook(path, reading, marks, memory_limit, expected))
     if reading.sheet is not None:
         raise InputError(f"sheet applies to .xlsx files, and {path} is not one")
-    if start.startswith(b"PAR1") and _NOT_TEXT.search(start):  # a column may have that name
-        return as_frame(_read_parquet(path, memory_limit), reading, marks, memory_limit, expected)
-    if start.startswith(b"\x93NUMPY"):
-        array = np.load(path, mmap_mode="r", allow_pickle=False)
-        return as_frame(array, reading, marks, memory_limit, expected)
-    return read_text(path, reading, marks, memory_limit, expected)
+    held: Any
+    with ExitStack() as stack:
+        if start.startswith(b"PAR1") and _NOT_TEXT.search(start):  # a column may have that name
+            held = _read_parquet(path, memory_limit)
+        elif start.startswith(b"\x93NUMPY"):
+            held = np.load(path, mmap_mode="r", allow_pickle=False)
+        elif start.startswith(b"\x89HDF"):
+            held = stack.enter_context(opened_h5ad(path))
+        elif is_stata(start):
+            held = read_stata(path, marks, memory_limit, expected)
+        elif is_spss(start):
+            held = read_spss(path, reading.encoding, marks, memory_limit, expected)
+        else:
+            return read_text(path, reading, marks, memory_limit, expected)
+        return read_contents(held, reading, marks, memory_limit, expected)
 
 
 def _from_array(data: Any, memory_limit: float | None, expected: Expected | None) -> pd.DataFrame:
@@ -131,67 +144,6 @@ def _read_parquet(path: Path, memory_limit: float | None) -> pd.DataFrame:
             written_by_pandas = json.loads(polars.read_parquet_metadata(file).get("pandas", "{}"))
         frame = _from_polars(source.collect())
     except (polars.exceptions.PolarsError, polars.exceptions.PanicException) as error:
-        raise _unreadable(path, error) from error
+        raise unreadable(path, error) from error
     index = [name for name in written_by_pandas.get("index_columns", []) if isinstance(name, str)]
     return frame.set_index(index) if index else frame
-
-
-def _read_sheet(path: Path, reading: Reading, memory_limit: float | None) -> pd.DataFrame:
-    with zipfile.ZipFile(path) as archive:
-        if not any(name.startswith("xl/") for name in archive.namelist()):
-            raise InputError(
-                f"{path} is a zip archive, not a workbook; unpack it, or save it as .xlsx"
-            )
-    with pd.ExcelFile(path, engine="openpyxl") as workbook:
-        starts = pd.read_excel(workbook, None, header=None, nrows=_SAMPLE_ROWS)
-        filled = [name for name, start in starts.items() if start.size]
-        if reading.sheet not in filled and (reading.sheet is not None or len(filled) != 1):
-            raise InputError(
-                f"set sheet to one of those in {path} with data: {quoted(filled) or 'none do'}"
-            )
-        name = reading.sheet or filled[0]
-        require_cells_fit(
-            workbook.book[name].max_row or 0, workbook.book[name].max_column or 0, memory_limit
-        )
-        return pd.read_excel(
-            workbook, name, header=None, dtype=object, keep_default_na=False, na_values=[""]
-        )
-
-
-def _read_workbook(
-    path: Path,
-    reading: Reading,
-    marks: Marks,
-    memory_limit: float | None,
-    expected: Expected | None,
-) -> pd.DataFrame | Covariance:
-    try:
-        cells = _read_sheet(path, reading, memory_limit)
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:  # openpyxl fails on a damaged file in any number of ways
-        raise _unreadable(f"the workbook {path}, which may be damaged", error) from error
-    is_square = not expected and len(cells) <= cells.shape[1] + _SAMPLE_ROWS
-    rows = [
-        ["" if pd.isna(cell) else str(cell).strip() for cell in row]
-        for row in (cells if is_square else cells.head(_SAMPLE_ROWS)).to_numpy()
-    ]
-    filled, as_stored = [row for row in rows if any(row)], dataclasses.replace(reading, decimal=".")
-    if is_square and (covariance := covariance_in_rows(filled, as_stored, str(path))):
-        return covariance
-    header = find_header(rows[:_SAMPLE_ROWS], str(path), expected)
-    body = cells.iloc[header.first_row :]
-    sample = body.head(_SAMPLE_ROWS).to_numpy()
-    marks.decimal = decimal = reading.decimal or decimal_in(sample, header, "", str(path), expected)
-    # Numbers that share a column with numbers stored as text are about to be read as text too.
-    body = body.infer_objects()
-    for column in np.flatnonzero(body.dtypes == "object").tolist():
-        body.isetitem(
-            column,
-            body.iloc[:, column].map(lambda cell: _as_written(cell, decimal), na_action="ignore"),
-        )
-    return framed(body, header, str(path), marks, expected)
-
-
-def _as_written(cell: object, decimal: str) -> object:
-    return repr(cell).replace(".", decimal) if isinstance(cell, float) else cell

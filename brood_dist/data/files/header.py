@@ -28,6 +28,7 @@ class Expected(NamedTuple):
     names: Collection[str]
     numbers: Collection[str]  # the other columns stay text
     decimal: str | None  # for cells that could have either mark
+    used: Collection[str] = ()  # of the names, those that a wide matrix is read for
 
 
 def _filled(row: Row) -> list[str]:

@@ -1,86 +1,86 @@
 """Delimited text, as spreadsheets, R and pandas save it."""
 
-import codecs
 import csv
 import dataclasses
-import gzip
 import io
 import itertools
 import math
 import re
 import warnings
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
-from typing import IO, NamedTuple
+from typing import IO, Any, NamedTuple
 
 import pandas as pd
 
 from brood_dist.data.files.body import decimal_in, framed, text_columns
 from brood_dist.data.files.cells import is_number
-from brood_dist.data.files.covariance import MOST_LEADING_ROWS, Covariance, covariance_in_rows
+from brood_dist.data.files.contents import Contents, Covariance
+from brood_dist.data.files.covariance import MOST_LEADING_ROWS, covariance_in_rows
 from brood_dist.data.files.header import Expected, Header, Row, find_header
 from brood_dist.data.files.limits import require_cells_fit
 from brood_dist.data.files.marks import Marks
-from brood_dist.errors import InputError, warn
+from brood_dist.data.files.printed import MOST_STATISTICS, could_be_printed, covariance_in_cells
+from brood_dist.data.files.streams import (
+    UTF_8,
+    WINDOWS,
+    extent_of,
+    marked_encoding,
+    opened_text,
+    read_whole_text,
+    warn_of_code_page,
+)
+from brood_dist.errors import InputError
 from brood_dist.options.reading import Reading
 
 _DELIMITERS = "\t;|, "  # the comma is late, since it may be a decimal mark beside the others
 _NO_DELIMITER = "\x1f"
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
-_SAMPLE_LINES, _SAMPLE_CELLS = 200, 20_000
-_GZIP_RATIO = 2.2  # about the least that text of numbers shrinks by
+_SAMPLE_LINES, _SAMPLE_CELLS, _SAMPLE_CHARACTERS = 200, 20_000, 1 << 21
+_LEADING_LINES = 2 * MOST_LEADING_ROWS
+_MOST_PRINTED_LINES = 500  # a longer table with statistics is recognised once it is a frame
 
 
 class _Layout(NamedTuple):
     delimiter: str
     rows: list[Row]  # the first ones
     line_ends: list[int]  # the lines read by the end of each
-    characters: int
 
 
-def _open_bytes(path: Path) -> IO[bytes]:
-    with path.open("rb") as file:
-        is_gzip = file.read(2) == b"\x1f\x8b"
-    return gzip.open(path) if is_gzip else path.open("rb")  # type: ignore[return-value]
+def _reader(lines: Iterable[str], delimiter: str) -> Any:
+    stripped = (line.strip(" \n") + "\n" for line in lines)
+    return csv.reader(stripped, delimiter=delimiter, skipinitialspace=True)
 
 
-def _marked_encoding(path: Path) -> str:
-    with _open_bytes(path) as file:
-        start = file.read(2000)
-    for mark, encoding in _MARKS:
-        if start.startswith(mark):
-            return encoding
-    even, odd = start[::2].count(0), start[1::2].count(0)
-    if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 20:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    if even + odd:
-        raise InputError(f"{path} is not text, .xlsx, Parquet or .npy; save it as one of those")
-    return "utf-8-sig"
+def _cleaned(row: Row) -> Row:
+    return [cell.strip().strip("\ufeff\u200b") for cell in row]
 
 
 def _split(lines: list[str], delimiter: str) -> _Layout:
-    reader = csv.reader(
-        (line.strip(" \n") + "\n" for line in lines), delimiter=delimiter, skipinitialspace=True
-    )
-    rows, ends = [], []
+    reader, rows, ends = _reader(lines, delimiter), [], []
     for row in reader:
-        rows.append([cell.strip().strip("\ufeff\u200b") for cell in row])
+        rows.append(_cleaned(row))
         ends.append(reader.line_num)
-    return _Layout(delimiter, rows, ends, sum(map(len, lines)))
+    return _Layout(delimiter, rows, ends)
+
+
+def _first_lines(file: IO[str]) -> list[str]:
+    """Fewer of them, if they are long."""
+    lines, characters = [], 0
+    for line in itertools.islice(file, _SAMPLE_LINES):
+        lines.append(line)
+        characters += len(line)
+        if characters > _SAMPLE_CHARACTERS and len(lines) > 2 * _LEADING_LINES:
+            break
+    file.seek(0)
+    return lines
 
 
 def _find_layout(
     file: IO[str], path: Path, may_be_single: bool = False, names: Collection[str] = ()
 ) -> _Layout:
     """The delimiter is the first that gives most rows one width. `names` may head a lone column."""
-    lines = list(itertools.islice(file, _SAMPLE_LINES))
-    file.seek(0)
+    lines = _first_lines(file)
     if not "".join(lines).strip():
         raise InputError(f"{path} is empty")
     if declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0]):  # Excel's hint
@@ -103,19 +103,43 @@ def _find_layout(
     )
 
 
-def _find_covariance(file: IO[str], reading: Reading, path: Path) -> Covariance | None:
-    """Only a file with about as many lines as columns is looked at closely."""
-    filled = (line for line in file if line.strip())
-    lines = list(itertools.islice(filled, 2 * MOST_LEADING_ROWS))
-    widest = max((len(re.split(f"[{_DELIMITERS}]+", line)) for line in lines), default=0)
-    lines += itertools.islice(filled, widest)
-    is_short = next(filled, None) is None
+def _filled_lines(file: IO[str], count: int) -> Iterator[str]:
     file.seek(0)
-    for delimiter in _DELIMITERS if is_short else ():
-        if any(delimiter in line for line in lines[-2:]):
-            rows = [row for row in _split(lines, delimiter).rows if any(row)]
-            if found := covariance_in_rows(rows, reading, str(path)):
-                return found
+    return filter(str.strip, itertools.islice(file, count))
+
+
+def _find_covariance(
+    file: IO[str], count: int, reading: Reading, path: Path, memory_limit: float | None
+) -> Covariance | None:
+    """Only a file with about as many lines as columns is looked at closely."""
+    lines = _filled_lines(file, count)
+    widths, first = [], []
+    for line in itertools.islice(lines, _LEADING_LINES):
+        widths.append(max(map(line.count, _DELIMITERS)) + 1)
+        require_cells_fit(len(widths), widths[-1], memory_limit)
+        first.append(line)
+    starts = [re.split(r"\s*[\t;|,]\s*|^\s*(?i:(rowtype_))\s", line[:200]) for line in first]
+    is_spss = could_be_printed([[(cell or "").strip('" ') for cell in row] for row in starts])
+    most = max(widths, default=0) * (4 if is_spss else 1) + MOST_STATISTICS
+    last, filled = first[-MOST_STATISTICS:], len(first)
+    for line in itertools.islice(lines, most + 1):
+        last, filled = [*last[1:], line], filled + 1
+    if filled > len(first) + most:
+        return None
+    for delimiter in _DELIMITERS:
+        if not any(delimiter in line for line in last[-MOST_LEADING_ROWS:]):
+            continue
+        width = max(sum(map(bool, row)) for row in _reader(first, delimiter))
+        if width > filled + 2 * MOST_STATISTICS or width < 2:
+            continue
+        require_cells_fit(filled, min(filled, width), memory_limit)
+        rows = (row for row in _reader(_filled_lines(file, count), delimiter) if any(row))
+        if filled > _MOST_PRINTED_LINES:
+            found = covariance_in_rows(rows, reading, str(path))
+        else:
+            found = covariance_in_cells(list(map(_cleaned, rows)), reading, str(path))
+        if found:
+            return found
     return None
 
 
@@ -165,23 +189,26 @@ def _read(
     marks: Marks,
     memory_limit: float | None,
     expected: Expected | None,
-) -> pd.DataFrame | Covariance:
-    with _open_bytes(path) as raw, io.TextIOWrapper(raw, encoding) as file:
-        if not expected and (covariance := _find_covariance(file, reading, path)):
-            return covariance
+) -> Contents:
+    with opened_text(path, encoding) as file:
+        lines, knowledge = extent_of(file, path, memory_limit)
+        if knowledge and not lines:
+            raise InputError(f"{path} holds knowledge, and no data")
+        if not expected and (found := _find_covariance(file, lines, reading, path, memory_limit)):
+            return Contents(found, knowledge=knowledge)
+        file.seek(0)
+        if knowledge:
+            file = io.StringIO("".join(itertools.islice(file, lines)))
         names = expected.names if expected else ()
         layout = _find_layout(file, path, bool(expected or reading.lags), names)
         header = find_header(layout.rows, str(path), expected)
-        size = path.stat().st_size * (_GZIP_RATIO if isinstance(raw, gzip.GzipFile) else 1)
-        require_cells_fit(
-            size / layout.characters * len(layout.rows), len(header.names), memory_limit
-        )
+        require_cells_fit(lines - header.first_row, len(header.names), memory_limit)
         sample = layout.rows[header.first_row :][: math.ceil(_SAMPLE_CELLS / len(header.names))]
         marks.decimal = reading.decimal or decimal_in(
             sample, header, layout.delimiter, str(path), expected
         )
         body = _read_body(file, layout, header, marks, text_columns(header, expected))
-        return framed(body, header, str(path), marks, expected)
+        return Contents(framed(body, header, str(path), marks, expected), knowledge=knowledge)
 
 
 def read_text(
@@ -190,8 +217,8 @@ def read_text(
     marks: Marks,
     memory_limit: float | None,
     expected: Expected | None,
-) -> pd.DataFrame | Covariance:
-    encoding = reading.encoding or _marked_encoding(path)
+) -> Contents:
+    encoding = reading.encoding or marked_encoding(path)
     try:
         return _read(path, encoding, reading, marks, memory_limit, expected)
     except LookupError as error:
@@ -199,23 +226,14 @@ def read_text(
             raise
         raise InputError(f"there is no encoding called {encoding!r}") from error
     except UnicodeError as error:
-        if encoding != "utf-8-sig":
+        if encoding != UTF_8:
             raise InputError(
                 f"{path} is not in {encoding}; set encoding to the one it has"
             ) from error
-    as_windows = dataclasses.replace(reading, encoding="cp1252")
-    frame = read_text(path, as_windows, marks, memory_limit, expected)
-    # A code page cannot be told from the bytes. It changes names and labels, and never numbers.
-    warn(f"{path} is not UTF-8, and was read as Windows-1252; if names look wrong, set encoding")
-    return frame
-
-
-def read_whole_text(path: Path) -> str:
-    try:
-        with _open_bytes(path) as raw, io.TextIOWrapper(raw, _marked_encoding(path)) as file:
-            return file.read()
-    except (OSError, EOFError, UnicodeError) as error:
-        raise InputError(f"cannot read {path}: {error}") from error
+    as_windows = dataclasses.replace(reading, encoding=WINDOWS)
+    contents = read_text(path, as_windows, marks, memory_limit, expected)
+    warn_of_code_page(path, "set encoding")
+    return contents
 
 
 def read_text_cells(path: Path) -> pd.DataFrame:

@@ -3,22 +3,17 @@
 import graphlib
 import math
 import numbers
-import os
 import re
-import tomllib
-from collections.abc import Mapping, Sequence
-from pathlib import Path
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from brood_dist.arrays import Bools, Floats
-from brood_dist.data.files.text_files import read_whole_text
-from brood_dist.data.knowledge import tetrad
-from brood_dist.errors import InputError, listed, require_choice, require_known
+from brood_dist.data.knowledge.given import as_mapping
+from brood_dist.data.knowledge.tetrad import Edges
+from brood_dist.errors import InputError, listed, quoted, require_known, warn
 from brood_dist.options.reading import as_names
-
-_KINDS = ("forbidden", "required", "tiers", "weights")
 
 
 class Knowledge(NamedTuple):
@@ -28,19 +23,31 @@ class Knowledge(NamedTuple):
     required: Bools
 
 
-def read_knowledge(source: Any, names: Sequence[str], cap: int, lags: int = 0) -> Knowledge:
-    """With lags, the names are the variables, then all of them a step back, and so on."""
-    given, index = _as_mapping(source, names), {name: node for node, name in enumerate(names)}
-    shape = (len(names), len(names))
-    log_weight, required, forbidden = np.zeros(shape), np.zeros(shape, bool), np.zeros(shape, bool)
-    for kind, matrix in (("required", required), ("forbidden", forbidden)):
-        for parent, child in _entries(given.get(kind, ()), kind, 2, names):
-            matrix[index[child], index[parent]] = True
-    is_named = required.copy()
-    for (parent, child), weight in _weights(given.get("weights", ()), names).items():
-        log_weight[index[child], index[parent]] = math.log(weight) if weight else -math.inf
-        is_named[index[child], index[parent]] = True
-    against_tiers, is_in_a_tier = _against_tiers(given.get("tiers", ()), names)
+def read_knowledge(
+    source: Any,
+    names: Sequence[str],
+    cap: int,
+    lags: int = 0,
+    left_out: Sequence[str] = (),
+    encoding: str | None = None,
+    memory_limit: float | None = None,
+) -> Knowledge:
+    """With lags, the names are the variables, then all of them a step back, and so on.
+
+    What is said of the columns that were `left_out` is passed over.
+    """
+    known, index = dict.fromkeys([*names, *left_out]), {name: n for n, name in enumerate(names)}
+    given = as_mapping(source, known, encoding, memory_limit)
+    required, forbidden = (
+        _edges(given.get(kind, ()), kind, index, known) for kind in ("required", "forbidden")
+    )
+    _require_possible(required, names, cap)
+    log_weight, is_named = np.zeros(required.shape), required.copy()
+    for (parent, child), weight in _weights(given.get("weights", ()), known).items():
+        if parent in index and child in index:
+            log_weight[index[child], index[parent]] = math.log(weight) if weight else -math.inf
+            is_named[index[child], index[parent]] = True
+    against_tiers, is_in_a_tier = _against_tiers(given.get("tiers", ()), names, known)
     # A copy is ruled out wherever its variable is, unless it or that edge is named itself.
     variable, node = np.arange(len(names)) % (len(names) // (lags + 1)), np.arange(len(names))
     inherits = (variable != node) & ~is_in_a_tier & ~is_named
@@ -56,52 +63,53 @@ def read_knowledge(source: Any, names: Sequence[str], cap: int, lags: int = 0) -
             for child, parent in np.argwhere(required & ruled_out)
         ]:
             raise InputError(f"these edges are required but also {reason}: {listed(both)}")
-    _require_possible(required, names, cap)
     log_weight[forbidden | against_tiers] = -np.inf
     return Knowledge(log_weight, required)
 
 
-def _as_mapping(source: Any, names: Sequence[str]) -> Mapping[str, Any]:
-    if isinstance(source, str | os.PathLike):
-        if tetrad.is_knowledge(text := read_whole_text(Path(source).expanduser())):
-            return tetrad.read_knowledge_text(text, names, str(source))
-        try:
-            source = tomllib.loads(text)
-        except ValueError as error:
-            raise InputError(f"cannot read the knowledge in {source} as TOML: {error}") from error
-    if not isinstance(source, Mapping | None):
-        raise InputError(
-            f"knowledge must be a TOML or Tetrad file, or a mapping with the keys {listed(_KINDS)}"
+def _edges(entries: Any, kind: str, index: Mapping[str, int], known: Collection[str]) -> Bools:
+    """[child, parent]."""
+    matrix, absent = np.zeros((len(index), len(index)), bool), list[str]()
+    for entry in _entries(entries, kind, 2):
+        ends = entry if isinstance(entry, Edges) else ([entry[0]], [entry[1]])
+        absent += [name for end in ends for name in end if name not in index]
+        parents, children = ([index[name] for name in end if name in index] for end in ends)
+        matrix[np.ix_(children, parents)] = True
+        if isinstance(entry, Edges):
+            matrix[children, children] = False
+    require_known(absent, known, kind)
+    if absent and kind == "required":
+        warn(
+            "edges are required of these columns, which are left out, so those edges are too: "
+            f"{quoted(dict.fromkeys(absent))}"
         )
-    for kind in source or {}:
-        require_choice("a key of knowledge", kind, _KINDS)
-    return source or {}
+    return matrix
 
 
-def _entries(entries: Any, kind: str, length: int, names: Sequence[str]) -> list[tuple[Any, ...]]:
+def _entries(entries: Any, kind: str, length: int) -> list[tuple[Any, ...]]:
     form = "(parent, child)" if length == 2 else "(parent, child, weight)"
-    found = []
+    found: list[tuple[Any, ...]] = []
     for entry in [entries] if isinstance(entries, str | numbers.Number) else entries:
         if not isinstance(entry, list | tuple) or len(entry) != length:
             raise InputError(f"each entry of {kind} must be {form}; got {entry!r}")
-        found.append((str(entry[0]), str(entry[1]), *entry[2:]))
-    require_known([name for entry in found for name in entry[:2]], names, kind)
+        found.append(entry if isinstance(entry, Edges) else (*map(str, entry[:2]), *entry[2:]))
     return found
 
 
-def _weights(given: Any, names: Sequence[str]) -> dict[tuple[str, str], float]:
+def _weights(given: Any, known: Collection[str]) -> dict[tuple[str, str], float]:
     if isinstance(given, Mapping):
         given = [
             (*edge, weight) if isinstance(edge, tuple) else edge for edge, weight in given.items()
         ]
     weights: dict[tuple[str, str], float] = {}
-    for parent, child, weight in _entries(given, "weights", 3, names):
+    for parent, child, weight in _entries(given, "weights", 3):
         if not (isinstance(weight, numbers.Real) and 0 <= float(weight) < math.inf):
             raise InputError(
                 f"the weight of {parent} -> {child} must be a number of at least 0; got {weight!r}"
             )
         if weights.setdefault((parent, child), float(weight)) != weight:
             raise InputError(f"{parent} -> {child} is given two different weights")
+    require_known((name for edge in weights for name in edge), known, "weights")
     return weights
 
 
@@ -122,7 +130,7 @@ def _labelled_tiers(tiers: Any) -> list[tuple[int, str, Any]]:
     )
 
 
-def _against_tiers(tiers: Any, names: Sequence[str]) -> tuple[Bools, Bools]:
+def _against_tiers(tiers: Any, names: Sequence[str], known: Collection[str]) -> tuple[Bools, Bools]:
     """The edges that are ruled out, and the nodes that are in a tier.
 
     A star bars edges within a tier, and a dash those to any later tier but the next.
@@ -134,7 +142,7 @@ def _against_tiers(tiers: Any, names: Sequence[str]) -> tuple[Bools, Bools]:
         for name in as_names(members):
             if number.setdefault(name, rank[level]) != rank[level]:
                 raise InputError(f"{name!r} is in more than one tier")
-    require_known(list(number), names, "tiers")
+    require_known(number, known, "tiers")
     # NaN, for a variable in no tier, compares as neither earlier nor later.
     tier = np.array([number.get(name, np.nan) for name in names])
     starred, dashed = (
@@ -146,6 +154,11 @@ def _against_tiers(tiers: Any, names: Sequence[str]) -> tuple[Bools, Bools]:
 
 
 def _require_possible(required: Bools, names: Sequence[str], cap: int) -> None:
+    if (counts := required.sum(axis=1)).max() > cap:
+        raise InputError(
+            f"{names[counts.argmax()]!r} has {counts.max()} required parents, and max_parents "
+            f"is {cap}"
+        )
     parents = {
         names[child]: [names[p] for p in np.flatnonzero(row).tolist()]
         for child, row in enumerate(required)
@@ -156,8 +169,3 @@ def _require_possible(required: Bools, names: Sequence[str], cap: int) -> None:
         raise InputError(
             f"the required edges form a cycle: {' -> '.join(error.args[1])}"
         ) from error
-    for name, family in parents.items():
-        if len(family) > cap:
-            raise InputError(
-                f"{name!r} has {len(family)} required parents, and max_parents is {cap}"
-            )

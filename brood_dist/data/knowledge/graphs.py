@@ -10,7 +10,8 @@ import pandas as pd
 
 from brood_dist.arrays import Floats
 from brood_dist.data.files.csv_text import unguarded
-from brood_dist.data.files.text_files import read_text_cells, read_whole_text
+from brood_dist.data.files.streams import read_whole_text
+from brood_dist.data.files.text_files import read_text_cells
 from brood_dist.data.knowledge import tetrad
 from brood_dist.errors import InputError, quoted, require_known
 

@@ -8,14 +8,11 @@ import pandas as pd
 
 from brood_dist.arrays import Floats, Ints
 from brood_dist.data.files.kinds import is_numeric
+from brood_dist.data.table.column_names import CLOCKS, COUNTS, SUBJECTS, is_named
 from brood_dist.data.table.ordering import blank_rows
 from brood_dist.data.table.unusable import MONTH, is_dates
 from brood_dist.errors import InputError, quoted, warn
 
-_COUNTS = "year|yr|visit|wave|time|timepoint|timestep|t|step|period|session|round|occasion|date"
-_CYCLES = "quarter|month|week|day|hour|minute"  # which may start again, and be modelled
-_SUBJECTS = "id|subject|person|patient|participant|unit"
-_AROUND = r"(?:(?:study|survey|fiscal|calendar)\W*)?(?:{})s?(?:\W*(?:no|nr|num|number|id|index))?"
 _PERIOD = re.compile(rf"\d{{4}}-?Q[1-4]|{MONTH}[- ]\d{{4}}", re.IGNORECASE)
 _FEWEST_STEPS = 5
 
@@ -62,15 +59,11 @@ def _several(names: Iterable[object]) -> str:
     return f"these columns could each give the order: {quoted(names)}; name one as time"
 
 
-def _is_named(name: str, words: str) -> bool:
-    return re.fullmatch(_AROUND.format(words), name.replace("_", " "), re.IGNORECASE) is not None
-
-
 class _Counter:
     """How a column of numbers moves within each series."""
 
     def __init__(self, name: str, values: Floats, series: Ints) -> None:
-        self.is_named = _is_named(name, f"{_COUNTS}|{_CYCLES}")
+        self.is_named = is_named(name, CLOCKS)
         rows = np.argsort(series, kind="stable")
         follows = np.diff(series[rows]) == 0
         self.moves = np.diff(values[rows])[follows]
@@ -87,7 +80,7 @@ class _Counter:
 def _counters(offered: Mapping[str, pd.Series], rows: Ints, series: Ints) -> dict[str, _Counter]:
     found = {}
     for name, cells in offered.items():
-        may_have_fractions = _is_named(name, _COUNTS)
+        may_have_fractions = is_named(name, COUNTS)
         if is_numeric(cells) and (may_have_fractions or not (cells.head(50) % 1 > 0).any()):
             values = cells.to_numpy(float, na_value=np.nan)[rows]
             if np.isfinite(values).all() and (may_have_fractions or not (values % 1).any()):
@@ -99,7 +92,7 @@ def found_clock(
     frame: pd.DataFrame, series: Ints, unused: Collection[str | None], chosen: Collection[str]
 ) -> pd.Series | None:
     """Dates, or else whole numbers that look like a clock. Those `chosen` are to be modelled."""
-    levels = {n: c for n, c in index_levels(frame).items() if _is_named(n, f"{_COUNTS}|{_CYCLES}")}
+    levels = {n: c for n, c in index_levels(frame).items() if is_named(n, CLOCKS)}
     offered = {str(n): c for n, c in (*frame.items(), *levels.items()) if n not in unused}
     counters = _counters(offered, np.flatnonzero(~blank_rows(frame)), series)
     clock = dates_in(frame, unused)
@@ -137,7 +130,7 @@ def warn_of_subjects(frame: pd.DataFrame, unused: Collection[str | None]) -> Non
     for name, cells in (*frame.items(), *index_levels(frame).items()):
         if (
             name not in unused
-            and _is_named(str(name), _SUBJECTS)
+            and is_named(str(name), SUBJECTS)
             and 1 < cells.nunique() < len(cells)
         ):
             warn(f"{name!r} looks like it names subjects, and lags cross them; name it as series")
@@ -148,7 +141,7 @@ def _best(counters: Mapping[str, _Counter]) -> str | None:
     clocks = {name: counter for name, counter in clocks.items() if counter.is_named} or clocks
     if not clocks:
         for name, counter in counters.items():
-            if counter.restarts and _is_named(name, _COUNTS):
+            if counter.restarts and is_named(name, COUNTS):
                 raise InputError(
                     f"{name!r} looks like a clock that starts again; name the column that "
                     "separates the subjects as series, or leave this one out with drop"

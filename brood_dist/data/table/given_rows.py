@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from brood_dist.data.files.frames import as_frame
+from brood_dist.data.files.frames import read_contents
 from brood_dist.data.files.header import Expected
 from brood_dist.data.files.marks import Marks
 from brood_dist.data.table.table import Source
@@ -24,8 +24,9 @@ def given_rows(
 ) -> pd.DataFrame:
     known = {*variables, *source.left_out, *filter(None, (source.series, source.clock))}
     reading = Reading(encoding=source.encoding, decimal=source.decimal)
-    expected = Expected(known, numbers, source.met_decimal)
-    frame = as_frame(_tabular(rows, known), reading, marks, None, expected)
+    used = {*variables, *filter(None, (source.series, source.clock, source.interventions))}
+    expected = Expected(known, numbers, source.met_decimal, used)
+    frame = read_contents(_tabular(rows, known), reading, marks, None, expected).cells
     assert isinstance(frame, pd.DataFrame)
     is_frame = isinstance(rows, pd.DataFrame)
     is_numbered = len(frame.columns) and list(frame.columns) == list(range(frame.shape[1]))

@@ -1,7 +1,7 @@
 """From the data as they were given to a checked table."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,17 +9,14 @@ import numpy as np
 import pandas as pd
 
 from brood_dist.arrays import Bools
-from brood_dist.data.files.covariance import (
-    Covariance,
-    covariance_in_frame,
-    positive_definite,
-    rows_behind,
-)
-from brood_dist.data.files.frames import as_frame
+from brood_dist.data.files.contents import Covariance
+from brood_dist.data.files.covariance import covariance_in_frame, positive_definite, rows_behind
+from brood_dist.data.files.frames import read_contents
 from brood_dist.data.files.header import without_level_counts
 from brood_dist.data.files.kinds import typed_cells
-from brood_dist.data.files.limits import FEWEST_ROWS, require_few_nodes
+from brood_dist.data.files.limits import FEWEST_ROWS, require_cells_fit, require_few_nodes
 from brood_dist.data.files.marks import Marks, warn_of_unread_marks
+from brood_dist.data.files.printed import printed_in_frame
 from brood_dist.data.table.clocks import (
     column_or_level,
     found_clock,
@@ -31,10 +28,17 @@ from brood_dist.data.table.interventions import split_interventions
 from brood_dist.data.table.lags import earlier_rows, lagged, static_columns
 from brood_dist.data.table.ordering import Order, blank_rows, order_of, series_of
 from brood_dist.data.table.table import Source, Table, weighted_table
-from brood_dist.data.table.unusable import refuse_columns, require_variables
+from brood_dist.data.table.totals import summary_rows, without_rows
+from brood_dist.data.table.unusable import (
+    CONSTANT,
+    refuse_columns,
+    usable_variables,
+    without_columns,
+)
 from brood_dist.data.table.window import Window
 from brood_dist.errors import InputError, quoted, require_known
 from brood_dist.options.reading import Reading, as_names
+from brood_dist.system.memory import require_squares_fit
 
 
 def read_table(
@@ -42,44 +46,78 @@ def read_table(
 ) -> Table:
     reading = reading or Reading()
     marks = Marks(reading.na_values)
-    frame = as_frame(data, reading, marks, memory_limit)
+    frame, names, knowledge = read_contents(data, reading, marks, memory_limit)
+    if isinstance(frame, pd.DataFrame):
+        frame = covariance_in_frame(frame) or printed_in_frame(frame, reading) or frame
     if isinstance(frame, Covariance):
-        return _from_covariance(frame, reading)
-    if covariance := covariance_in_frame(frame):
-        return _from_covariance(covariance, reading)
+        return _from_covariance(frame, reading, memory_limit)._replace(knowledge=knowledge)
     if reading.covariance_rows is not None:
         raise InputError(
             "covariance_rows is for a covariance or correlation matrix, and the data are not a "
             "symmetric or triangular one with a positive diagonal"
         )
     frame = _transposed(frame, marks) if reading.transpose else without_level_counts(frame)
-    frame = frame.rename(columns=str)
-    every_name = list(frame.columns)
-    frame, masks = split_interventions(whole := frame, reading.interventions, every_name)
+    table = _from_frame(
+        frame.rename(columns=str), () if reading.transpose else names, reading, marks, memory_limit
+    )
+    return table._replace(knowledge=knowledge)
+
+
+def _from_frame(
+    whole: pd.DataFrame,
+    names: Sequence[str],
+    reading: Reading,
+    marks: Marks,
+    memory_limit: float | None,
+) -> Table:
+    """`names` are those of a matrix of which the frame holds a part."""
+    known = set(names)
+    every_name = [*names, *(name for name in whole.columns if name not in known)]
+    frame, masks = split_interventions(whole, reading.interventions, every_name)
+    has_targets = frame is not whole
+    if (is_summary := summary_rows(frame)).any():
+        frame, whole = without_rows(frame, is_summary, marks), whole[~is_summary]
+        is_label = {name: rows.any() and is_summary[rows].all() for name, rows in masks.items()}
+        masks = {name: rows[~is_summary] for name, rows in masks.items() if not is_label[name]}
     require_known(list(masks), every_name, "interventions")
     require_known(as_names(reading.categorical), every_name, "categorical")
     series, clock = _series_and_clock(frame, reading) if reading.lags else (None, None)
     spent = [None if cells is None else str(cells.name) for cells in (series, clock)]
-    variables = marks.without_codes(_chosen_columns(frame, reading, spent))
-    require_variables(variables, as_names(reading.columns), as_names(reading.categorical))
+    chosen = marks.without_codes(_chosen_columns(frame, reading, spent))
+    variables = usable_variables(chosen, reading)
     warn_of_unread_marks(variables)
+    reading = _not_naming(reading, chosen.columns.difference(variables.columns))
     if reading.lags:
-        table = _from_series(variables, order_of(whole, series, clock), masks, reading, marks)
+        table = _from_series(
+            variables, order_of(whole, series, clock), masks, reading, marks, memory_limit
+        )
     else:
         table = _from_rows(variables, masks, reading, marks)
-    dropped_levels = [name for name in as_names(reading.drop) if name not in every_name]
+        table = table._replace(row_numbers=np.flatnonzero(~is_summary)[table.row_numbers])
+    given = dict.fromkeys([*every_name, *as_names(reading.drop)])  # which may name an index level
     source = table.source._replace(
         na_values=marks.given,
         encoding=reading.encoding,
         decimal=reading.decimal,
         met_decimal=marks.decimal,
         columns=every_name,
-        left_out=[name for name in (*every_name, *dropped_levels) if name not in variables],
+        left_out=[name for name in given if name not in table.frame],
         series=spent[0],
         clock=spent[1],
-        interventions=None if frame is whole else reading.interventions,
+        interventions=reading.interventions if has_targets else None,
     )
     return table._replace(source=source)
+
+
+def _not_naming(reading: Reading, gone: Collection[str]) -> Reading:
+    """A column that is left out needs no treatment."""
+    options = {option: getattr(reading, option) for option in ("log", "ranks")}
+    named: dict[str, Any] = {
+        option: [name for name in as_names(given) if name not in gone] or False
+        for option, given in options.items()
+        if given and given is not True
+    }
+    return replace(reading, **named)
 
 
 def _series_and_clock(
@@ -106,13 +144,20 @@ def _every_label(frame: pd.DataFrame) -> list[str]:
 
 
 def _from_series(
-    variables: pd.DataFrame, order: Order, masks: dict[str, Bools], reading: Reading, marks: Marks
+    variables: pd.DataFrame,
+    order: Order,
+    masks: dict[str, Bools],
+    reading: Reading,
+    marks: Marks,
+    memory_limit: float | None,
 ) -> Table:
     """A missing cell would be in several rows at once, so those are left out and not completed."""
     static = static_columns(variables, order) if reading.series is not None else []
     if len(static) == variables.shape[1]:
         raise InputError(f"no column changes within {reading.series!r}, so there is nothing to lag")
-    require_few_nodes(len(static) + (variables.shape[1] - len(static)) * (1 + reading.lags))
+    nodes = len(static) + (variables.shape[1] - len(static)) * (1 + reading.lags)
+    require_few_nodes(nodes, "use fewer lags, since each copies the columns")
+    require_cells_fit(len(variables), nodes, memory_limit)
     is_empty = blank_rows(variables)
     warn_of_empty_rows(is_empty, ", and which no lag crosses")
     is_cut = (order.steps > 1) | is_empty | is_empty[order.previous]
@@ -153,23 +198,33 @@ def _from_rows(
             f"there are {used.sum()} complete rows, and at least {FEWEST_ROWS} are needed"
         )
     table = weighted_table(frame, used.astype(np.uint8), masks, reading)
-    if not used.all():
-        refuse_columns({name: "are constant" for name in frame if table.frame[name].nunique() < 2})
-    return table
+    if used.all():
+        return table
+    constant = {name: CONSTANT for name in frame if table.frame[name].nunique() < 2}
+    refuse_columns(constant if reading.lags else {})  # a variable and its copies go together
+    if not constant:
+        return table
+    problems = dict.fromkeys(constant, f"{CONSTANT} in the rows that are used")
+    kept, reading = without_columns(frame, problems, 2), _not_naming(reading, constant)
+    return weighted_table(kept, used.astype(np.uint8), masks, reading)
 
 
-def _from_covariance(covariance: Covariance, reading: Reading) -> Table:
+def _from_covariance(covariance: Covariance, reading: Reading, memory_limit: float | None) -> Table:
     needs_rows = {name: getattr(reading, name) for name in ("log", "ranks", "lags", "categorical")}
     needs_rows["interventions"] = reading.interventions is not None
     for option in filter(needs_rows.__getitem__, needs_rows):
         raise InputError(f"{option} needs the rows, and the data are a covariance matrix")
-    rows = rows_behind(covariance, reading)
-    names = list(_chosen_columns(covariance.matrix, reading))
-    matrix = pd.DataFrame(
-        positive_definite(covariance.matrix.loc[names, names].to_numpy()), names, names
-    )
-    table = weighted_table(matrix[:0], np.zeros(0, np.uint8), {}, reading)
-    return table._replace(source=Source(has_means=False), covariance=Covariance(matrix, rows))
+    rows, whole = rows_behind(covariance, reading), covariance.matrix
+    names = list(_chosen_columns(whole[:0], reading))
+    require_squares_fit(f"a run on {len(names):,} variables", len(names), memory_limit)
+    places = whole.columns.get_indexer_for(names)
+    matrix = positive_definite(whole.to_numpy()[np.ix_(places, places)])
+    means = None if covariance.means is None else covariance.means.iloc[places]
+    chosen = Covariance.of(matrix, names, rows)._replace(means=means)
+    table = weighted_table(chosen.matrix[:0], np.zeros(0, np.uint8), {}, reading)
+    left_out = [name for name in whole if name not in chosen.matrix]
+    source = Source(left_out=left_out, has_means=means is not None, columns=list(whole))
+    return table._replace(source=source, covariance=chosen)
 
 
 def _is_no_name(label: object) -> bool:
@@ -213,5 +268,5 @@ def _chosen_columns(
         raise InputError(f"more than one column is named {quoted(repeated)}")
     if len(names) * (1 + reading.lags) < 2:
         raise InputError(f"at least 2 variables are needed, and the data have {len(names)}")
-    require_few_nodes(len(names))
+    require_few_nodes(len(names), "choose some with columns, or use transpose if they are in rows")
     return frame if names == list(frame.columns) else frame[names]

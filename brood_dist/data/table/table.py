@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from brood_dist.arrays import Bools, Ints
-from brood_dist.data.files.covariance import Covariance
+from brood_dist.data.files.contents import Covariance
 from brood_dist.data.table.calendars import Calendar
 from brood_dist.data.table.window import Window
 from brood_dist.options.reading import Reading
@@ -24,7 +24,7 @@ class Source(NamedTuple):
     lags: int = 0
     series: str | None = None
     clock: str | None = None
-    has_means: bool = True  # which a covariance matrix lacks
+    has_means: bool = True  # which a bare covariance matrix lacks
     # Format versions 2 and 3 have none of the rest.
     columns: Sequence[str] = ()  # all that the data had, in their order
     static: Sequence[str] = ()
@@ -59,6 +59,7 @@ class Table(NamedTuple):
     reading: Reading  # where it names a variable, it names its lagged copies too
     source: Source = Source()
     covariance: Covariance | None = None  # stands for the rows, of which the frame then has none
+    knowledge: str = ""  # in Tetrad's format, if the file ended in any
 
 
 def weighted_table(

@@ -1,4 +1,4 @@
-"""Refuse the columns that are neither numbers nor categories, all at once."""
+"""Leave out the columns that carry nothing, and refuse the others that cannot be used."""
 
 import csv
 import io
@@ -11,14 +11,22 @@ import pandas as pd
 
 from brood_dist.data.files.cells import as_numbers
 from brood_dist.data.files.kinds import is_nested, is_numeric, stripped
-from brood_dist.errors import InputError, quoted
+from brood_dist.data.table.column_names import CLOCKS, is_named
+from brood_dist.errors import InputError, quoted, warn
+from brood_dist.options.reading import Reading, as_names
 
 MOST_LEVELS = 100
 
 _FEW_LEVELS = 5
 _ENOUGH_ROWS_TO_TELL = 10
 _FREE_TEXT_LEVELS = 20
+_LONG_COUNT = 100
+_YEARS = range(1700, 2200)
 _IDENTIFIERS = "look like identifiers"
+CONSTANT, _EMPTY, _SURE_IDENTIFIERS = "are constant", "have nothing observed", "are identifiers"
+_MARKED = "have one value and blanks, which need filling in if they mean 'no'"
+_CARRY_NOTHING = (CONSTANT, _EMPTY, _SURE_IDENTIFIERS, _MARKED)
+_QUANTITY = re.compile(r"[^\w]*\d[\d,]*[.,]\d+\s*[^\d\s]{0,6}|[$€£].*\d|.*\d\s*[%€]")
 MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _DATE = re.compile(
     rf"(\d{{4}}-\d\d$|\d{{1,4}}([-/.])\d{{1,2}}\2\d{{1,4}}|\d{{1,2}}:\d\d"
@@ -26,29 +34,45 @@ _DATE = re.compile(
     re.IGNORECASE,
 )
 _IDENTIFIER_NAME = re.compile(r"(?i:(?:^|[\W_])(?:id|index|row)$)|[a-z]I[dD]$")
+_COUNTER_NAME = re.compile(r"(?i)subj|patient|participant|case|sample|record|^(?:no|nr)\b|number")
 
 
-def _drop_flag(names: Sequence[str]) -> str:
+def _flag(option: str, names: Sequence[str]) -> str:
     line = io.StringIO()
     is_plain = all(name == name.strip() for name in names)
     csv.writer(line, quoting=csv.QUOTE_MINIMAL if is_plain else csv.QUOTE_ALL).writerow(names)
     listed = line.getvalue().removesuffix("\r\n")
-    return f"--drop{'=' if listed.startswith('-') else ' '}{shlex.quote(listed)}"
+    return f"--{option}{'=' if listed.startswith('-') else ' '}{shlex.quote(listed)}"
+
+
+def _described(problems: Mapping[str, str]) -> str:
+    kinds = (
+        f"{problem}: {quoted(name for name in problems if problems[name] == problem)}"
+        for problem in dict.fromkeys(problems.values())
+    )
+    return f"these columns {'; these '.join(kinds)}"
 
 
 def refuse_columns(problems: Mapping[str, str]) -> None:
     """`problems` says what is wrong with each."""
-    kinds = [
-        f"{problem}: {quoted(name for name in problems if problems[name] == problem)}"
-        for problem in dict.fromkeys(problems.values())
-    ]
-    if kinds:
+    if problems:
         raise InputError(
-            f"these columns {'; these '.join(kinds)}. "
-            f"Leave them out with {_drop_flag(list(problems))}"
-            + ". Numbers that are named in columns are kept"
-            * (_IDENTIFIERS in problems.values())
+            f"{_described(problems)}. Leave them out with {_flag('drop', list(problems))}"
+            + ". Numbers that are named in columns are kept" * (_IDENTIFIERS in problems.values())
         )
+
+
+def without_columns(frame: pd.DataFrame, problems: Mapping[str, str], fewest: int) -> pd.DataFrame:
+    if not problems:
+        return frame
+    if frame.shape[1] - len(problems) < fewest:
+        raise InputError(f"{_described(problems)}. That leaves too few variables")
+    kept = any(p == _SURE_IDENTIFIERS and is_numeric(frame[n]) for n, p in problems.items())
+    warn(
+        f"{_described(problems)}. They are left out"
+        + ", unless numbers are named in columns" * kept
+    )
+    return frame.drop(columns=list(problems))
 
 
 def is_dates(column: pd.Series) -> bool:
@@ -60,16 +84,21 @@ def is_dates(column: pd.Series) -> bool:
     return len(first) > 0 and all(_DATE.match(str(cell)) for cell in first)
 
 
-def _is_identifier(name: str, column: pd.Series) -> bool:
+def _as_identifier(name: str, column: pd.Series) -> str | None:
+    """Years, doses and amounts with a unit can be all distinct too, so those are not sure."""
     if len(column) < _ENOUGH_ROWS_TO_TELL or not column.head(1000).is_unique:
-        return False
+        return None
     if not is_numeric(column):
-        return bool(column.is_unique)
+        is_quantity = all(_QUANTITY.fullmatch(str(cell)) for cell in column.head(50))
+        return (_IDENTIFIERS if is_quantity else _SURE_IDENTIFIERS) if column.is_unique else None
     values = column.to_numpy(float, na_value=np.nan)
-    is_named_so = (
-        _IDENTIFIER_NAME.search(name) and column.is_unique and (np.floor(values) == values).all()
-    )
-    return bool(is_named_so or (np.diff(values) == 1).all())
+    if _IDENTIFIER_NAME.search(name) and column.is_unique and (np.floor(values) == values).all():
+        return _SURE_IDENTIFIERS
+    if not (np.diff(values) == 1).all():
+        return None
+    is_count = values[0] in (0, 1) or (len(values) >= _LONG_COUNT and values[0] not in _YEARS)
+    is_sure = _COUNTER_NAME.search(name) or (is_count and not is_named(name, CLOCKS))
+    return _SURE_IDENTIFIERS if is_sure else _IDENTIFIERS
 
 
 def _require_no_stray_text(name: str, column: pd.Series) -> None:
@@ -89,7 +118,10 @@ def _require_no_stray_text(name: str, column: pd.Series) -> None:
             if len(stray)
             else "they are stored as text, or mix decimal marks"
         )
-        raise InputError(f"column {name!r} holds numbers, but also text: {cause}")
+        raise InputError(
+            f"column {name!r} holds numbers, but also text: {cause}. If it holds codes, use "
+            f"{_flag('categorical', [name])}, or leave it out with {_flag('drop', [name])}"
+        )
 
 
 def _problem(name: str, column: pd.Series, is_chosen: bool, is_declared: bool) -> str | None:
@@ -97,27 +129,31 @@ def _problem(name: str, column: pd.Series, is_chosen: bool, is_declared: bool) -
         return "hold lists or records"
     seen = column.dropna() if column.hasnans else column
     if seen.empty:
-        return "have nothing observed"
+        return _EMPTY
     if column.dtype.kind == "c":
         return "hold complex numbers"
-    if not is_declared and is_dates(seen):
+    constant = _MARKED if len(seen) < len(column) else CONSTANT
+    if not is_declared and is_dates(seen) and seen.nunique() > 1:
         return "hold dates or times"
     if not is_declared:
         _require_no_stray_text(name, column)
-    if not (is_chosen and is_numeric(column)) and _is_identifier(name, seen):
-        return _IDENTIFIERS
+    if not (is_chosen and is_numeric(column)) and (problem := _as_identifier(name, seen)):
+        return _IDENTIFIERS if is_chosen or is_declared else problem
     if is_numeric(column) and not is_declared:
-        return "are constant" if seen.min() == seen.max() else None
+        return constant if seen.min() == seen.max() else None
     levels = seen.nunique()
     is_declared |= isinstance(column.dtype, pd.CategoricalDtype)
     if levels > max(_FREE_TEXT_LEVELS, len(seen) / 2) and not is_declared:
         return "look like free text"
     if levels > MOST_LEVELS:
         return f"have more than {MOST_LEVELS} levels"
-    return "are constant" if levels == 1 else None
+    return constant if levels == 1 else None
 
 
-def require_variables(frame: pd.DataFrame, chosen: Sequence[str], declared: Sequence[str]) -> None:
+def usable_variables(frame: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     """Numbers that look like identifiers are allowed once the user has chosen them by name."""
+    chosen, declared = set(as_names(reading.columns)), set(as_names(reading.categorical))
     found = {n: _problem(n, column, n in chosen, n in declared) for n, column in frame.items()}
-    refuse_columns({name: problem for name, problem in found.items() if problem})
+    refuse_columns({n: why for n, why in found.items() if why and why not in _CARRY_NOTHING})
+    idle = {name: why for name, why in found.items() if why}
+    return without_columns(frame, idle, 1 if reading.lags else 2)

@@ -42,6 +42,17 @@ class Columns(NamedTuple):
         return np.column_stack(blocks)
 
 
+class Expanded:
+    """`Columns.matrix` of the rows that are asked for. Whole, it may be 99 times the table."""
+
+    def __init__(self, columns: Columns, values: Floats) -> None:
+        self._columns, self._values = columns, values
+        self.shape = len(values), int(columns.column_start[-1])
+
+    def __getitem__(self, rows: slice) -> Floats:
+        return self._columns.matrix(self._values[rows])
+
+
 def _normal_scores(column: Floats, weights: Ints) -> Floats:
     """[value or score, distinct value]. Ties share their mean rank."""
     is_seen = ~np.isnan(column)

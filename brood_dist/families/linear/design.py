@@ -8,14 +8,15 @@ from pandas.api.types import infer_dtype
 from brood_dist.arrays import Arrays, Bools, Floats
 from brood_dist.data.table.columns import column_kinds, number_columns, treated, warn_of_levels
 from brood_dist.data.table.table import Table
-from brood_dist.data.table.treatment import CATEGORY, NUMBER, RANKS
+from brood_dist.data.table.treatment import CATEGORY, NUMBER, ORDERED, RANKS, Treatment
 from brood_dist.errors import InputError, quoted, refuse, warn
 from brood_dist.families.design import Design, Scoring
-from brood_dist.families.linear.columns import columns_for
+from brood_dist.families.linear.columns import Expanded, columns_for
 from brood_dist.families.linear.conjugate import bge, dag_wishart
 from brood_dist.families.linear.holes import gaussian_holes
 from brood_dist.families.linear.moments import (
     Moments,
+    Rows,
     Units,
     moments_of,
     own_units,
@@ -27,6 +28,9 @@ from brood_dist.families.linear.score import GaussianScore
 from brood_dist.options.reading import as_names
 from brood_dist.options.settings import Settings
 from brood_dist.score.local import Score
+from brood_dist.system.memory import require_fit
+
+_COPIES_WITH_HOLES = 5  # of the rows, at the peak
 
 
 class LinearDesign(Design):
@@ -36,21 +40,14 @@ class LinearDesign(Design):
         super().__init__(table, score, is_named)
         self.values, self.treatments = treated(table, self._kinds(table))
         warn_of_levels(self.values, self.names, self.treatments, hints=not is_named)
-        if ranked := [
-            n
-            for n, t in zip(self.names, self.treatments, strict=True)
-            if t.kind == RANKS and t.missing
-        ]:
-            warn(
-                f"these columns are ranked among the cells that they have: {quoted(ranked)}. "
-                "Unless the others are missing by pure chance, that bends their scale, so "
-                "effects and imputed values are biased and their intervals too narrow; "
-                "prefer log for them"
-            )
+        _warn_of_ranks(dict(zip(self.names, self.treatments, strict=True)))
         self._prior, self._summary = dag_wishart if score == "dag-wishart" else bge, None
         if table.covariance:
             self.rows, matrix = table.covariance.rows or 0, table.covariance.matrix.to_numpy()
-            self._summary = Moments(self.rows, np.zeros(len(matrix)), (self.rows - 1) * matrix)
+            means = (
+                np.zeros(len(matrix)) if table.covariance.means is None else table.covariance.means
+            )
+            self._summary = Moments(self.rows, np.asarray(means, float), (self.rows - 1) * matrix)
         levels = [self._levels(node) for node in range(len(self.names))]
         self._columns = columns_for(self.values, self.weights.counts[0], self.treatments, levels)
         self._widths = np.diff(self._columns.column_start)
@@ -107,8 +104,15 @@ class LinearDesign(Design):
     def scoring(self, settings: Settings) -> Scoring:
         columns, filled = self._columns, self.first_completion()
         first = self._columns.column_start[:-1]
-        observed = columns.matrix(self.values)
-        completed = columns.matrix(filled) if self.has_holes else observed
+        observed: Rows = Expanded(columns, self.values)
+        completed = observed
+        if self.has_holes:
+            what = (
+                f"missing cells among {len(filled):,} rows of {self.width():,} numbers and levels"
+            )
+            needed = 8 * _COPIES_WITH_HOLES * len(filled) * self.width()
+            require_fit(what, needed, settings.memory_limit, "use missing='drop', or fewer levels")
+            observed, completed = observed[:], columns.matrix(filled)
         units, moments = self._in_units(observed, completed, settings.standardize)
         prior = self._prior(settings, len(self.names), self.width())
         by_column = prior.score(moments, self.weights.group.repeat(self._widths))
@@ -118,7 +122,7 @@ class LinearDesign(Design):
         scoring = Scoring(self._of_nodes(by_column), units.size[first], coding)
         if not self.has_holes:
             return scoring
-        both = units.scored(observed), units.scored(completed)
+        both = units.scored(observed[:]), units.scored(completed[:])
         holes, cells = gaussian_holes(*both, columns, self.weights, prior, by_column.power)
         coding["cell_row"] = np.where(cells.row < 0, cells.row, self.row_numbers[cells.row])
         coding |= {"cell_node": cells.node} | self._open_rows()
@@ -136,17 +140,17 @@ class LinearDesign(Design):
         }
 
     def _in_units(
-        self, observed: Floats, completed: Floats, standardize: str | bool
+        self, observed: Rows, completed: Rows, standardize: str | bool
     ) -> tuple[Units, list[Moments]]:
         """The units, and each group's moments in them. Levels keep the units that they have."""
         units, counts = own_units(self.width()), self.weights.counts
         has_levels: Bools = (np.diff(self._columns.level_start) > 0).repeat(self._widths)
         if self._summary:
             if standardize:
-                units = units._replace(
-                    size=np.sqrt(np.diag(self._summary.scatter) / (self.rows - 1))
-                )
-            moments = [self._summary.over(units.size)]
+                spread = np.sqrt(np.diag(self._summary.scatter) / (self.rows - 1))
+                units = units._replace(origin=self._summary.means, size=spread)
+            centred = self._summary._replace(means=self._summary.means - units.origin)
+            moments = [centred.over(units.size)]
         else:
             if standardize:
                 units = Units(*np.where(has_levels, units, standard_units(observed, counts[0])))
@@ -157,14 +161,33 @@ class LinearDesign(Design):
         units = Units(units.origin, units.size * finer, units.shift / finer)
         return units, [each.over(finer) for each in moments]
 
-    def _shrinkage(self, moments: list[Moments], observed: Floats, units: Units) -> Floats:
+    def _shrinkage(self, moments: list[Moments], observed: Rows, units: Units) -> Floats:
         """Each column's, from the complete rows among those that it is scored on."""
-        group, complete = self.weights.group.repeat(self._widths), ~np.isnan(observed.sum(axis=1))
+        group, complete = (
+            self.weights.group.repeat(self._widths),
+            ~np.isnan(self.values).any(axis=1),
+        )
         shrinkage = np.ones(len(group))
         for index, (whole, weights) in enumerate(zip(moments, self.weights.counts, strict=True)):
             seen = whole if complete.all() else moments_of(observed, units, weights * complete)
             shrinkage[group == index] = unit_shrinkage(seen, whole.rows)[group == index]
         return shrinkage
+
+
+def _warn_of_ranks(treatments: dict[str, Treatment]) -> None:
+    if ordered := [n for n, t in treatments.items() if t.kind == ORDERED and len(t.levels) > 2]:
+        warn(
+            f"these columns are marked as ordered, so their levels are taken as the ranks 0, 1, 2 "
+            f"and so on: {quoted(ordered)}. Name any that have no order in categorical, or their "
+            "links may be lost. pandas marks every labelled Stata column so"
+        )
+    if ranked := [name for name, t in treatments.items() if t.kind == RANKS and t.missing]:
+        warn(
+            f"these columns are ranked among the cells that they have: {quoted(ranked)}. "
+            "Unless the others are missing by pure chance, that bends their scale, so "
+            "effects and imputed values are biased and their intervals too narrow; "
+            "prefer log for them"
+        )
 
 
 def _means(moments: list[Moments], mean_weight: float) -> Arrays:

@@ -8,6 +8,9 @@ from scipy.linalg import lapack, solve_triangular
 
 from brood_dist.arrays import Floats, Ints
 from brood_dist.errors import listed, quoted, warn
+from brood_dist.families.linear.columns import Expanded
+
+Rows = Floats | Expanded
 
 _CELLS_IN_A_PIECE = 1 << 22
 _EXACT = 1e-12  # the share of a column's variance that rounding may leave unexplained
@@ -42,30 +45,34 @@ def own_units(nodes: int) -> Units:
     return Units(np.zeros(nodes), np.ones(nodes), np.zeros(nodes))
 
 
-def standard_units(values: Floats, weights: Ints) -> Units:
+def standard_units(values: Rows, weights: Ints) -> Units:
     """Zero mean and unit variance. Moving into [0, 1] first keeps huge offsets and units exact."""
-    lowest, rows = values.min(axis=0), int(weights.sum())
+    ends = np.array([(p.min(axis=0), p.max(axis=0)) for p in (values[s] for s in _slices(values))])
+    lowest, highest, rows = ends[:, 0].min(axis=0), ends[:, 1].max(axis=0), int(weights.sum())
     if np.isnan(lowest).any():  # from each column's observed cells
-        seen = zip(values.T, ~np.isnan(values.T), strict=True)
+        seen = ((column, ~np.isnan(column)) for column in values[:].T)
         return Units(*np.hstack([standard_units(c[kept, None], weights[kept]) for c, kept in seen]))
-    rough = Units(lowest, values.max(axis=0) - lowest, np.zeros(len(lowest)))
+    rough = Units(lowest, highest - lowest, np.zeros(len(lowest)))
     means = sum((w * piece).sum(axis=0) for piece, w in _pieces(values, rough, weights)) / rows
     squares = sum((w * (p - means) ** 2).sum(axis=0) for p, w in _pieces(values, rough, weights))
     spread = np.sqrt(squares / (rows - 1))
     return Units(lowest, rough.size * spread, means / spread)
 
 
-def _pieces(values: Floats, units: Units, weights: Ints) -> Iterator[tuple[Floats, Floats]]:
-    """Scored rows that have any weight, and that as a column."""
+def _slices(values: Rows) -> Iterator[slice]:
     step = max(1, _CELLS_IN_A_PIECE // values.shape[1])
-    for start in range(0, len(values), step):
+    return (slice(start, start + step) for start in range(0, values.shape[0], step))
+
+
+def _pieces(values: Rows, units: Units, weights: Ints) -> Iterator[tuple[Floats, Floats]]:
+    """Scored rows that have any weight, and that as a column."""
+    for rows in _slices(values):
         # One layout, so that a frame and a file with the same numbers round alike.
-        piece = np.ascontiguousarray(values[start : start + step])
-        own = weights[start : start + step]
+        piece, own = np.ascontiguousarray(values[rows]), weights[rows]
         yield units.scored(piece if own.all() else piece[own > 0]), own[own > 0, None].astype(float)
 
 
-def moments_of(values: Floats, units: Units, weights: Ints) -> Moments:
+def moments_of(values: Rows, units: Units, weights: Ints) -> Moments:
     rows, nodes = int(weights.sum()), values.shape[1]
     means, scatter = np.zeros(nodes), np.zeros((nodes, nodes))
     with np.errstate(over="ignore", invalid="ignore"):  # the score refuses what has overflowed

@@ -1,0 +1,222 @@
+"""Correlations as papers and SPSS print them: beside means, standard deviations and counts."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from brood_dist.arrays import Floats
+from brood_dist.data.files.cells import as_numbers, decimal_mark, is_number
+from brood_dist.data.files.contents import Covariance
+from brood_dist.data.files.covariance import (
+    MOST_LEADING_ROWS,
+    covariance_in_rows,
+    laid_out,
+    make_symmetric,
+    not_symmetric,
+)
+from brood_dist.data.files.csv_text import unguarded
+from brood_dist.data.files.header import Row
+from brood_dist.data.files.marks import ALWAYS, DASHES
+from brood_dist.data.files.statistics import COUNT, MEAN, MEAN_AND_SD, SD, VARIANCE, statistic_named
+from brood_dist.errors import InputError, warn
+from brood_dist.options.reading import Reading
+
+MOST_STATISTICS = 12
+
+_NUMBERING = re.compile(r"\(?(\d+)(?:[.)]\s*|\s+)(?=\D)")
+_NOTE = re.compile(r"notes?\s*[.:]|[*†]+\.?\s*(?:p\b|corr)|[a-z]\.\s|n\s*=", re.IGNORECASE)
+_STATED_ROWS = re.compile(r"\bN\s*=\s*(\d{1,3}(?:[, ]\d{3})+\b|\d+)", re.IGNORECASE)
+_STARS = re.compile(r"(?<=\d)\s*[*†‡+]+$")
+_SPSS_MATRICES = ("CORR", "COV", "PEARSON CORRELATION")
+
+
+class _Printed(NamedTuple):
+    names: list[str]
+    entries: list[Row]
+    statistics: dict[str, list[Row]]  # each as a cell for every variable
+    is_sure: bool  # that it is meant as such a table
+
+
+def could_be_printed(rows: Sequence[Row]) -> bool:
+    """From the first rows of a file."""
+    return any(cell.upper() in ("ROWTYPE_", _SPSS_MATRICES[-1]) for row in rows for cell in row[:4])
+
+
+def printed_in_frame(frame: pd.DataFrame, reading: Reading) -> Covariance | None:
+    names = list(map(str, frame.columns))
+    is_spss = "ROWTYPE_" in map(str.upper, names)
+    if not (is_spss or abs(len(frame) - len(names)) <= MOST_STATISTICS) or frame.empty:
+        return None
+    if not is_spss and frame.index.dtype.kind == "O":
+        frame, names = frame.reset_index(allow_duplicates=True), [""] * frame.index.nlevels + names
+    if not any(kind.kind == "O" for kind in frame.dtypes.iloc[:2]) and not is_spss:
+        return None
+    rows = [["" if pd.isna(c) else str(c).strip() for c in row] for row in frame.to_numpy(object)]
+    is_stored = all(kind.kind != "O" for kind in frame.dtypes.iloc[2:])
+    as_stored = Reading(decimal=".") if is_stored else reading
+    return _printed_in_rows([names, *filter(any, rows)], as_stored, "the table")
+
+
+def covariance_in_cells(rows: Sequence[Row], reading: Reading, name: str) -> Covariance | None:
+    """From the cells of a whole file, as a paper prints them or else bare."""
+    filled = [row for row in rows if any(row)]
+    return _printed_in_rows(filled, reading, name) or covariance_in_rows(filled, reading, name)
+
+
+def _printed_in_rows(rows: Sequence[Row], reading: Reading, name: str) -> Covariance | None:
+    end = len(rows)
+    while end and _is_note(rows[end - 1]):
+        end -= 1
+    for at in range(min(MOST_LEADING_ROWS + 1, end - 2)):
+        header, body = [unguarded(cell) for cell in rows[at]], rows[at + 1 : end]
+        table = _as_spss(header, body, name) or _as_paper(header, body)
+        is_among_data = any(sum(map(bool, row)) >= sum(map(bool, header)) for row in rows[:at])
+        if table is None or (is_among_data and not table.is_sure):
+            continue
+        remarks = ",".join(cell for row in (*rows[:at], *rows[end:]) for cell in row)
+        if found := _covariance(table, _STATED_ROWS.findall(remarks), reading, name):
+            return found
+        if table.is_sure:
+            raise not_symmetric(name)
+    return None
+
+
+def _is_note(row: Row) -> bool:
+    filled = [cell for cell in row if cell]
+    return bool(_NOTE.match(" ".join(filled))) and not all(map(_is_entry, filled[1:] or [""]))
+
+
+def _is_entry(cell: str) -> bool:
+    return is_number(_bare(cell)) or cell in DASHES
+
+
+def _bare(cell: str) -> str:
+    """Without stars. Brackets hold a reliability, in the place of the diagonal."""
+    cell = _STARS.sub("", cell).replace("–", "-")
+    return "-" if re.fullmatch(r"[(\[].+[)\]]", cell) else "" if cell in ALWAYS else cell
+
+
+def _as_spss(header: Row, body: Sequence[Row], name: str) -> _Printed | None:
+    """A matrix file, or the table that its Correlations command prints."""
+    upper = [cell.upper() for cell in header]
+    if "ROWTYPE_" in upper:
+        kind_at = upper.index("ROWTYPE_")
+        name_at = upper.index("VARNAME_") if "VARNAME_" in upper else kind_at
+    elif len(body[0]) > 2 and body[0][1].upper() == _SPSS_MATRICES[-1]:
+        kind_at, name_at = 1, 0
+    else:
+        return None
+    first, by_kind = max(kind_at, name_at) + 1, defaultdict(list)
+    names = list(filter(None, header[first:]))
+    for row in body:
+        kind = "".join(row[kind_at : kind_at + 1]).upper()
+        is_nameless = name_at > kind_at and len(row) > name_at and is_number(row[name_at])
+        cells = row[first - (is_nameless and kind not in _SPSS_MATRICES) :]  # as between spaces
+        by_kind[kind if kind in _SPSS_MATRICES else statistic_named(kind) or ""].append(cells)
+    entries = next(filter(None, (by_kind.pop(kind, None) for kind in _SPSS_MATRICES[::-1])), [])
+    if len(entries) != len(names):
+        raise InputError(
+            f"{name} is a matrix from SPSS with {len(names)} variables and {len(entries)} rows of "
+            "correlations or covariances; if it holds several groups, keep the rows of one"
+        )
+    return _Printed(names, entries, by_kind, is_sure=True)
+
+
+def _as_paper(header: Row, body: Sequence[Row]) -> _Printed | None:
+    """Statistics are rows or columns. Numbered columns take their names from the rows."""
+    if len(body[0]) > 2 and body[0][0].strip("(.)") == "1" and not _is_entry(body[0][1] or "0"):
+        header, body = header[1:], [[" ".join(row[:2]).strip(), *row[2:]] for row in body]
+    if any(is_number(row[0]) or not row[0] for row in body):
+        return None
+    labels = [unguarded(row[0]) for row in body]
+    is_corner = not header[0] or len(header) >= max(map(len, body))
+    heads = list(header[is_corner and header[0] not in labels[:1] :])
+    while heads and not heads[-1]:
+        heads.pop()
+    # M and N are also names of variables, which then head a row and a column.
+    row_kinds = [None if label in heads else statistic_named(label) for label in labels]
+    column_kinds = [None if head in labels else statistic_named(head) for head in heads]
+    own = [at for at, kind in enumerate(column_kinds) if not kind]
+    cells = [[*row[1:], *[""] * (len(heads) + 1 - len(row))] for row in body]
+    rows = [at for at, kind in enumerate(row_kinds) if not kind]
+    if len(rows) < 2 or len(rows) - len(own) not in (0, 1):
+        return None
+    statistics = defaultdict(list)
+    for at, kind in enumerate(row_kinds):
+        statistics[kind or ""].append([cells[at][column] for column in own])
+    for at, kind in enumerate(column_kinds):
+        statistics[kind or ""].append([cells[row][at] for row in rows] if kind else [])
+    del statistics[""]
+    names, columns = [labels[at] for at in rows], [heads[at] for at in own]
+    numbers = [str(number + 1) for number in range(len(names))]
+    if [(_NUMBERING.match(label) or "  ")[1] for label in names] == numbers:
+        names = [_NUMBERING.sub("", label, count=1) for label in names]
+    is_numbered = [head.strip("(.)") for head in columns] in (numbers, numbers[:-1], numbers[1:])
+    is_matching = names == columns or [labels[at] for at in rows] == columns
+    entries = [[cells[row][column] for column in own] for row in rows]
+    is_triangle = not (entries[0][-1] and entries[-1][0])
+    is_sure = (is_matching and bool(statistics)) or (is_numbered and is_triangle)
+    if len(own) < len(rows) and is_triangle:  # the column that would hold just a diagonal is gone
+        is_lower = not entries[0][-1] or any(entries[-1][:-1])
+        entries = [row[:at] if is_lower else row[at:] for at, row in enumerate(entries)]
+    keeps_heads = len(columns) == len(names) and not (is_numbered or is_matching)
+    return _Printed(columns if keeps_heads else names, entries, statistics, is_sure)
+
+
+def _covariance(
+    table: _Printed, stated: list[str], reading: Reading, name: str
+) -> Covariance | None:
+    entries = [[_bare(cell) for cell in row] for row in table.entries]
+    filled = [cell for row in entries for cell in row if cell]
+    if not all(is_number(cell) or cell in DASHES for cell in set(filled)):
+        return None
+    decimal = reading.decimal or decimal_mark(filled, "", name)
+    for at, row in enumerate(entries):  # dashes may also fill the half that is left out
+        row[:] = [c for place, c in enumerate(row) if c not in DASHES or place == at]
+    values = laid_out(entries, Reading(decimal=decimal), name)
+    if values is None:
+        return None
+    found = _statistics(table, decimal)
+    spread = found[SD] if SD in found else np.sqrt(found[VARIANCE]) if VARIANCE in found else None
+    is_scaled = spread is not None and np.allclose(np.diag(values), spread**2, rtol=0.1)
+    is_scaled &= not (np.diag(values) == 1).all()
+    if spread is not None and not is_scaled and table.is_sure:
+        np.fill_diagonal(values, 1.0)  # in the place of any reliabilities
+    if not make_symmetric(values):
+        return None
+    if spread is not None and not is_scaled:
+        values *= np.outer(spread, spread)
+    counts = [cell for row in table.statistics.get(COUNT, []) for cell in row] or stated
+    covariance = Covariance.of(values, table.names, _rows(counts, name))
+    has_means = MEAN in found and (spread is not None or (np.diag(values) != 1).any())
+    return covariance._replace(means=pd.Series(found[MEAN], table.names) if has_means else None)
+
+
+def _statistics(table: _Printed, decimal: str) -> dict[str, Floats]:
+    """Those that are given for every variable."""
+    given = {kind: rows[0][: len(table.names)] for kind, rows in table.statistics.items() if rows}
+    if pairs := given.get(MEAN_AND_SD):
+        parts = [re.split(r"\s*[(±]\s*", cell.rstrip(")"), maxsplit=1) for cell in pairs]
+        given |= {MEAN: [part[0] for part in parts], SD: [part[-1] for part in parts]}
+    found = {}
+    for kind in given.keys() & {MEAN, SD, VARIANCE}:
+        cells = [cell.strip("()").replace("–", "-") for cell in given[kind]]
+        numbers = as_numbers(pd.Series(cells, dtype=object), decimal).to_numpy()
+        is_whole = len(numbers) == len(table.names) and np.isfinite(numbers).all()
+        if is_whole and (kind == MEAN or (numbers > 0).all()):
+            found[kind] = numbers
+        elif kind != MEAN:
+            warn(f"not every variable has a positive {kind}, so effects are in standard units")
+    return found
+
+
+def _rows(cells: list[str], name: str) -> int | None:
+    digits = [re.sub(r"[.,](?:0{1,2}|0{4,})$|[,. ](?=\d{3}\b)", "", cell) for cell in cells]
+    counts = sorted({int(cell) for cell in digits if cell.isdecimal()})
+    if len(counts) > 1:
+        warn(f"{name} gives from {counts[0]} to {counts[-1]} observations, and the least is used")
+    return counts[0] if counts else None
