@@ -2,41 +2,22 @@
 
 import itertools
 import math
-import re
-import unicodedata
 from collections.abc import Sequence
 
 import numpy as np
 
 from brood_dist.errors import InputError
+from brood_dist.families.categorical.bif_names import level_words, variable_words
 from brood_dist.families.categorical.tables import CountTables
 from brood_dist.families.fitted import Export, Parents
 
 _MOST_TABLE_ENTRIES = 1 << 22
-_BIF_WORDS = "network variable probability property type discrete default table".split()
-
-
-def _bif_words(names: Sequence[str]) -> list[str]:
-    """Names that every reader takes. Those that it would not get a near one that is free."""
-    is_fit = [
-        bool(re.fullmatch(r"[A-Za-z_]\w*", n, re.ASCII)) and n.lower() not in _BIF_WORDS
-        for n in names
-    ]
-    taken, words = {name.lower() for name, fits in zip(names, is_fit, strict=True) if fits}, []
-    for name, fits in zip(names, is_fit, strict=True):
-        plain = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
-        stem = re.sub(r"\W+", "_", plain).strip("_")
-        stem = stem if stem[:1].isalpha() and stem.lower() not in _BIF_WORDS else f"x_{stem}"
-        choices = (f"{stem}_{number}" if number > 1 else stem for number in itertools.count(1))
-        words.append(name if fits else next(word for word in choices if word.lower() not in taken))
-        taken.add(words[-1].lower())
-    return words
 
 
 def as_bif(
     tables: CountTables, names: Sequence[str], labels: Sequence[Sequence[str]], families: Parents
 ) -> Export:
-    words, states = _bif_words(names), [_bif_words(levels) for levels in labels]
+    words, states = variable_words(names), [level_words(levels) for levels in labels]
     lines, renamed = ["network brood_dist {", "}"], []
     for name, word, levels, written in zip(names, words, labels, states, strict=True):
         kind = f"  type discrete [ {len(levels)} ] {{ {', '.join(written)} }};"

@@ -1,7 +1,6 @@
 """What a Gaussian run says beyond its graphs."""
 
 import functools
-import json
 from collections.abc import Iterator
 
 import numpy as np
@@ -11,11 +10,12 @@ from brood_dist.arrays import Floats, Ints
 from brood_dist.data.table.steps import Steps
 from brood_dist.data.table.treatment import CATEGORY
 from brood_dist.draws import spread_out
-from brood_dist.families.fitted import EXPORTED_DRAWS, Effect, Export, Fitted, Laws, Parents
+from brood_dist.families.fitted import Effect, Export, Fitted, Laws, Parents
 from brood_dist.families.linear.coding import Coding
 from brood_dist.families.linear.laws import GaussianLaws
 from brood_dist.families.linear.paths import Paths
-from brood_dist.families.linear.regressions import Batch, batches, draw_regressions, stored_holes
+from brood_dist.families.linear.pgmpy_json import as_json
+from brood_dist.families.linear.regressions import batches, draw_regressions, stored_holes
 from brood_dist.families.linear.rounded import is_rounded
 
 _FAMILIES_IN_ALL_DRAWS, _FEWEST_DRAWS = 120_000, 400
@@ -88,36 +88,6 @@ class FittedGaussian(Fitted):
         return self._coding.in_data_units(node, cells + offset)
 
     def export(self, ending: str, parents: Parents, arcs: list[tuple[str, str]]) -> Export:
-        """The JSON of pgmpy's LinearGaussianBayesianNetwork, in units after `log` or `ranks`."""
         if ending != ".json" or any(treatment.kind == CATEGORY for treatment in self.treatments):
             return super().export(ending, parents, arcs)
-        coding, names, families = self._coding, self.names, [list(own) for own in parents]
-        unit, origin, cpds = coding.constants["unit"], coding.constants["origin"], {}
-        sums, count = [np.zeros(len(own) + 2) for own in families], 0
-        for batch in batches(spread_out(self.run, EXPORTED_DRAWS), coding):
-            count += len(batch.matrices)
-            for node, own in enumerate(families):
-                sums[node] += _regression_sums(coding, batch, node, own)
-        for node, own in enumerate(families):
-            variance, intercept, *scored = sums[node] / count
-            slopes, labels = np.array(scored) * unit[node] / unit[own], [names[p] for p in own]
-            intercept = origin[node] + intercept * unit[node] - slopes @ origin[own]
-            terms = zip(["(Intercept)", *labels], [intercept, *slopes], strict=True)
-            cpds[names[node]] = {
-                "coefficients": {name: [float(value)] for name, value in terms},
-                "variance": [variance * unit[node] ** 2],
-                "parents": labels,
-            }
-        return Export(json.dumps({"nodes": names, "arcs": arcs, "cpds": cpds}, indent=1), [])
-
-
-def _regression_sums(coding: Coding, batch: Batch, node: int, parents: list[int]) -> Floats:
-    """The variance, the intercept and the slopes, summed over the batch's completions."""
-    group = coding.constants["score_group"][node]
-    matrices, means = batch.matrices[:, group], batch.means[:, group]
-    crossing = matrices[:, parents, node]
-    slopes = np.linalg.solve(matrices[:, parents][:, :, parents], crossing[..., None])[..., 0]
-    residual = matrices[:, node, node] - (slopes * crossing).sum(axis=1)
-    variance = residual / (2 * coding.constants["shape"][group, len(parents)] - 2)
-    intercept = means[:, node] - (slopes * means[:, parents]).sum(axis=1)
-    return np.asarray(np.column_stack([variance, intercept, slopes]).sum(axis=0))
+        return as_json(self.run, self._coding, self.names, parents, arcs)

@@ -1,0 +1,51 @@
+"""Names that every reader of BIF takes. Those that one would not get a near one that is free."""
+
+import itertools
+import re
+import unicodedata
+from collections.abc import Callable, Sequence
+
+_KEYWORDS = "network variable probability property type discrete default table".split()
+_SIGNS = {"<=": "le", ">=": "ge", "≤": "le", "≥": "ge", "<": "lt", ">": "gt"}
+_SIGNS |= {"+": "plus", "±": "plus_minus", "%": "percent"}
+# pgmpy takes these for the start of a table, wherever they stand in a variable's name.
+_LIKE_A_TABLE = re.compile(r"(table|default)(?=[\deE])")
+
+
+def variable_words(names: Sequence[str]) -> list[str]:
+    """pgmpy folds their case."""
+    return _distinct(names, [_LIKE_A_TABLE.sub(r"\1_", _word(name)) for name in names], str.lower)
+
+
+def level_words(levels: Sequence[str]) -> list[str]:
+    return _distinct(levels, list(map(_word, levels)), str)
+
+
+def _word(name: str) -> str:
+    if re.fullmatch(r"[A-Za-z_]\w*", name, re.ASCII) and name.lower() not in _KEYWORDS:
+        return name
+    text = re.sub("[−–]", "-", unicodedata.normalize("NFKC", name))
+    # Between letters or digits it is a hyphen, unless there are other signs, as in CD4-CD8+.
+    is_signed = "+" in text or text.endswith("-")
+    text = re.sub("-" if is_signed else r"^-|(?<!\w)-(?=[\d.])|-(?=[)\]/])", " minus ", text)
+    for sign, word in _SIGNS.items():
+        text = text.replace(sign, f" {word} ")
+    text = re.sub("[Α-Ωα-ω]", _spelled, unicodedata.normalize("NFKD", text))
+    stem = re.sub(r"\W+", "_", text.encode("ascii", "ignore").decode()).strip("_")
+    return stem if stem[:1].isalpha() and stem.lower() not in _KEYWORDS else f"x_{stem}"
+
+
+def _spelled(letter: re.Match[str]) -> str:
+    return f" {unicodedata.name(letter[0], 'x').split()[-1].lower()} "
+
+
+def _distinct(names: Sequence[str], stems: list[str], key: Callable[[str], str]) -> list[str]:
+    """A name that needs no change has the first claim to itself."""
+    taken, words = set[str](), list(stems)
+    for at in sorted(range(len(names)), key=lambda at: names[at] != stems[at]):
+        later = (f"{stems[at]}_{number}" for number in itertools.count(2))
+        if key(words[at]) in taken:
+            wanted = taken | set(map(key, stems))
+            words[at] = next(word for word in later if key(word) not in wanted)
+        taken.add(key(words[at]))
+    return words
