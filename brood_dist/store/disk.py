@@ -28,6 +28,9 @@ def flush(path: Path) -> None:
 class DurableStore(LocalStore):
     """A file is on the disk before it takes its name, and its name is once `settle` returns."""
 
+    # Zarr's fused pipeline would call these, and pass by the methods below.
+    get_sync = set_sync = delete_sync = None  # type: ignore[assignment]
+
     def __init__(self, root: Path, *, read_only: bool = False) -> None:
         super().__init__(root, read_only=read_only)
         self._changed: set[Path] = {self.root.parent}

@@ -12,9 +12,14 @@ from brood_dist.store import layout
 from brood_dist.store.commits import Commit, committed_part
 from brood_dist.store.location import Location
 
+CANNOT_RESUME = "The store has no checkpoints to mend it from, so copy it or sample it again"
+
 
 class GuardedStore(WrapperStore[Any]):
     """The run as it was when it was opened: its metadata, and chunks that must still fit them."""
+
+    # Zarr's fused pipeline would call these, and pass by the methods below.
+    get_sync = set_sync = delete_sync = None  # type: ignore[assignment]
 
     def __init__(self, location: Location, root: layout.Root, commits: Sequence[Commit]) -> None:
         super().__init__(location.store)
@@ -34,10 +39,17 @@ class GuardedStore(WrapperStore[Any]):
             await asyncio.to_thread(self._check, key, content)
         except ValueError as error:
             await self._require_same_run()
-            raise DamageError(self._location.name, key, str(error)) from error
-        if not all(commit.digests for commit in self._commits):
+            advice = CANNOT_RESUME * (await self._location.fetch(layout.JOB_KEY) is None)
+            raise DamageError(self._location.name, key, str(error), advice) from error
+        if not self._has_digest(key):
             await self._require_same_run()
         return None if content is None else prototype.buffer.from_bytes(content)
+
+    def _has_digest(self, key: str) -> bool:
+        """Any other chunk could be a later run's."""
+        path, is_chunk, _ = key.partition("/c/")
+        is_of_draws = bool(is_chunk) and self._root.holds_draws(path)
+        return is_of_draws and all(commit.digests for commit in self._commits)
 
     def _check(self, key: str, content: bytes | None) -> None:
         path, is_chunk, index = key.partition("/c/")
@@ -57,6 +69,6 @@ class GuardedStore(WrapperStore[Any]):
             raise StoreError(
                 f"{name} has been deleted or moved since this run was opened. {advice}"
             )
-        now = layout.read_root(content, name)
+        now = self._root if content == self._root.content else layout.read_root(content, name)
         if now is None or now.identity != self._root.identity:
             raise StoreError(f"{name} has been overwritten since this run was opened. {advice}")

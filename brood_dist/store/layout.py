@@ -14,6 +14,7 @@ from zarr.storage import MemoryStore
 from brood_dist.arrays import Arrays
 from brood_dist.errors import DamageError, StoreError
 from brood_dist.options.settings import Settings
+from brood_dist.store.copies import CONSTANTS_CRC, checksums
 from brood_dist.version import __version__
 
 FORMAT_VERSION = 4
@@ -121,9 +122,8 @@ def skeleton(settings: Settings, contents: Contents, identity: str) -> dict[str,
     keys: dict[str, Any] = {}
     variables, block, described = contents.variables, contents.block, attributes(settings)
     described.update(contents.tuned)
-    root = zarr.open_group(
-        MemoryStore(keys), mode="w", attributes=described | dict(contents.of_the_root)
-    )
+    own = {**contents.of_the_root, CONSTANTS_CRC: checksums(contents.constants)}
+    root = zarr.open_group(MemoryStore(keys), mode="w", attributes=described | own)
     labels = {"chain": range(settings.chains), "draw": range(settings.draws), **contents.labels}
     for group_name in ("posterior", "sample_stats"):
         group = root.create_group(group_name, attributes=described)
@@ -219,7 +219,7 @@ def read_root(content: bytes, name: str) -> Root | None:
         version, seal = described["format_version"], described.get(SEAL)
         require_known_format(version, name)
         members = (root.get("consolidated_metadata") or {}).get("metadata", {})
-        is_misspelled = seal is None and b'"crc32"' in content
+        is_misspelled = seal is None and b'"crc32": ' in content
         if is_misspelled or (seal is not None and seal.pop("crc32") != _checksum(root)):
             raise ValueError("its checksum is wrong")
         return Root(

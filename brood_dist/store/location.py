@@ -4,7 +4,6 @@ import asyncio
 import os
 from collections.abc import AsyncIterator, Callable, Iterator, Mapping
 from contextlib import contextmanager
-from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
@@ -14,22 +13,12 @@ from zarr.core.sync import sync
 from zarr.storage import MemoryStore, ObjectStore
 
 from brood_dist.errors import DamageError, StoreError
+from brood_dist.store.buckets import cause_of, open_bucket
 from brood_dist.store.disk import PARTIAL, DurableStore
 from brood_dist.store.locks import LOCK_KEY
 from brood_dist.store.records import Record, decode_record, encode_record
 
 StorePath = str | os.PathLike[str]
-
-# Retries end at whichever limit comes first, and only the time is meant to.
-RETRIES: Any = {
-    "retry_timeout": timedelta(seconds=60),
-    "max_retries": 10_000,
-    "backoff": {
-        "init_backoff": timedelta(seconds=0.1),
-        "max_backoff": timedelta(seconds=3),
-        "base": 2,
-    },
-}
 
 
 async def _listed(lister: Callable[[str], AsyncIterator[str]], prefix: str) -> list[str]:
@@ -54,15 +43,9 @@ class Location:
     def _open_bucket(self) -> None:
         import obstore
 
-        if not self.name.startswith("s3://"):
-            raise StoreError(f"a store is a folder or an s3:// address; got {self.name}")
         self._failures = (OSError, obstore.exceptions.BaseError)
-        # Not parsed as a URL, in which #, ? and % would mean something.
-        bucket, _, prefix = self.name.removeprefix("s3://").rstrip("/").partition("/")
-        if not bucket or (prefix and {"", ".", ".."} & set(prefix.split("/"))):
-            raise StoreError(f"{self.name} is not of the form s3://bucket/folder/run.zarr")
         with self.explaining("open"):
-            self.bucket = obstore.store.S3Store(bucket, prefix=prefix or None, retry_config=RETRIES)
+            self.bucket = open_bucket(self.name)
         self.store = ObjectStore(self.bucket)
 
     @contextmanager
@@ -70,9 +53,8 @@ class Location:
         try:
             yield
         except self._failures as error:
-            cause = str(error).partition("\n")[0]
             raise StoreError(
-                f"cannot {action} {self.name}: {cause}{advice and '; '}{advice}"
+                f"cannot {action} {self.name}: {cause_of(error)}{advice and '; '}{advice}"
             ) from error
 
     @property

@@ -20,6 +20,7 @@ LOCK_KEY = "checkpoint/writer.lock"
 LEASE_SECONDS = 20.0
 
 _BEATS_IN_A_LEASE = 10
+_SHARE_FOR_A_RELEASE = 0.15
 
 
 def _refusal(name: str) -> StoreError:
@@ -118,6 +119,7 @@ class Lease:
         self._seconds = seconds
         self._marker, self._name, self._token = marker, name, secrets.token_hex(8)
         self._guard, self._released = threading.Lock(), threading.Event()
+        self._failure: Exception | None = None  # the latest
         self._version = self._wait_for_silence()
         self._renew()
         threading.Thread(target=self._beat, daemon=True).start()
@@ -128,7 +130,13 @@ class Lease:
             self._renew()
 
     def release(self) -> None:
+        """A lease runs out by itself, so an outage is not waited out a second time for this."""
         self._released.set()
+        ending = threading.Thread(target=self._give_up, daemon=True)
+        ending.start()
+        ending.join(self._seconds * _SHARE_FOR_A_RELEASE)
+
+    def _give_up(self) -> None:
         with suppress(StoreError, *self._marker.failures):
             self._renew()  # only its holder may delete it
             self._marker.delete()
@@ -149,19 +157,28 @@ class Lease:
         return version
 
     def _renew(self) -> None:
-        holder = {"host": socket.gethostname(), "pid": os.getpid(), "token": self._token}
-        content = json.dumps(holder | {"beat": secrets.token_hex(8)}).encode()
+        earlier = self._failure
         with self._guard:
-            began = time.time()
-            while (version := self._marker.replace(self._version, content)) is None:
-                # A write of our own may have been applied, though its answer was an error.
-                version, found = self._marker.read()
-                if _holder(found).get("token") != self._token or version == self._version:
-                    raise _refusal(self._name)
-                if found == content:
-                    break
-                self._version = version
-            self._version, self._renewed = version, began
+            if self._failure and self._failure is not earlier:  # whose retries this has waited for
+                raise self._failure
+            try:
+                self._rewrite()
+            except self._marker.failures as error:
+                self._failure = error
+                raise
+
+    def _rewrite(self) -> None:
+        holder = {"host": socket.gethostname(), "pid": os.getpid(), "token": self._token}
+        content, began = json.dumps(holder | {"beat": secrets.token_hex(8)}).encode(), time.time()
+        while (version := self._marker.replace(self._version, content)) is None:
+            # A write of our own may have been applied, though its answer was an error.
+            version, found = self._marker.read()
+            if _holder(found).get("token") != self._token or version == self._version:
+                raise _refusal(self._name)
+            if found == content:
+                break
+            self._version = version
+        self._version, self._renewed = version, began
 
     def _beat(self) -> None:
         while not self._released.wait(self._seconds / _BEATS_IN_A_LEASE):

@@ -2,21 +2,24 @@
 
 from typing import Any
 
+import numpy as np
 import xarray as xr
 from zarr.core.buffer import default_buffer_prototype
 from zarr.storage import MemoryStore
 
-from brood_dist.errors import DamageError, StoreError
+from brood_dist.errors import DamageError, StoreError, listed
 from brood_dist.options.settings import Settings
 from brood_dist.store import layout
 from brood_dist.store.commits import Commit, read_commit
-from brood_dist.store.guard import GuardedStore
+from brood_dist.store.copies import incomplete_arrays
+from brood_dist.store.guard import CANNOT_RESUME, GuardedStore
 from brood_dist.store.location import Location, StorePath
 from brood_dist.store.migrations import run_from_1, upgraded_job
 from brood_dist.store.records import Record
 from brood_dist.store.schema import checked_job
 
 _LOST_JOB = "The run cannot be resumed, but load still reads any draws that it has"
+_UNFINISHED = "The run was not finished, so nothing says which draws are whole; sample it again"
 _LOST_COPY = "This is a copy without checkpoints, so it can only be copied or sampled again"
 
 
@@ -61,13 +64,19 @@ def read_run(location: Location) -> xr.DataTree:
     try:
         run = _open(GuardedStore(location, root, commits))
     except (ValueError, TypeError, KeyError, RuntimeError) as error:  # version 1 has no checksums
-        raise DamageError(location.name, "zarr.json or a coordinate", "is damaged") from error
+        advice = CANNOT_RESUME * (layout.JOB_KEY not in location.keys("checkpoint"))
+        key = "zarr.json or a coordinate"
+        raise DamageError(location.name, key, "is damaged", advice) from error
     run = run.isel(draw=slice(min(commit.draws for commit in commits)))
     return run if root.version > 1 else run_from_1(run, read_job(location))
 
 
 def _commit_of(location: Location, root: layout.Root, chain: int) -> Commit:
     commit = read_commit(location, chain)
+    if commit is None and root.is_sealed and layout.JOB_KEY not in location.keys("checkpoint"):
+        if not root.draws:
+            raise DamageError(location.name, "checkpoint/", "is missing", _UNFINISHED)
+        return Commit({"draws": np.array(root.draws)}, root.block, {})
     if commit is None and (root.draws or location.get(layout.chunk_key("lp", chain, 1))):
         commit = read_commit(location, chain)  # a live writer may have just got that far
         if commit is None:
@@ -99,13 +108,12 @@ def _copied_run(location: Location) -> xr.DataTree:
     try:
         with location.explaining("read"):
             run = _open(location.store, consolidated=False).load()
-        posterior, lp = run["posterior"], run["sample_stats"]["lp"]
-        is_whole = ((posterior["parents"] >= 0).sum(["node", "slot"]) == posterior["n_edges"]).all()
-        is_whole &= lp.notnull().all() & (posterior["position"].max("node") > 0).all()
+        lacking = incomplete_arrays(run)
     except (ValueError, TypeError, KeyError, RuntimeError) as error:
         raise StoreError(f"{location.name} is damaged, or no run: {error}. {_LOST_COPY}") from error
-    if not is_whole or "settings" not in run.attrs:
-        raise StoreError(f"{location.name} lacks some of its chunks. {_LOST_COPY}")
+    if lacking or "settings" not in run.attrs:
+        names = listed(lacking) or "its attributes"
+        raise StoreError(f"{location.name} lacks some of its chunks, of {names}. {_LOST_COPY}")
     return run
 
 

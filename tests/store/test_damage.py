@@ -7,11 +7,14 @@ import shutil
 from pathlib import Path
 
 import pytest
+import zarr
+from zarr.core import codec_pipeline
 
 import brood_dist as bd
 from tests.helpers import assert_same_draws, command, resume, sample, weak_data
 
 DATA = weak_data(4, 30, seed=0, density=1)
+PIPELINES = ["BatchedCodecPipeline", "FusedCodecPipeline"]  # the second came with Zarr 3.4
 SHORT = {"kernel": "collapsed", "chains": 2, "draws": 6, "tune": 16, "thin": 2}
 
 
@@ -104,8 +107,56 @@ def test_a_copy_made_by_xarray_loads(tmp_path, whole):
         bd.load(tmp_path / "lazy")
 
 
+def test_an_old_run_object_never_reads_a_new_runs_constants(tmp_path):
+    old = sample(DATA, store=tmp_path, **SHORT)
+    sample(DATA * 1000, store=tmp_path, overwrite=True, **SHORT)
+    with pytest.raises(bd.BroodError, match="has been overwritten"):
+        old["constant_data"]["unit"].load()
+
+
+@pytest.mark.parametrize("is_older", [False, True])
+def test_a_copy_that_lacks_a_constant_is_refused(tmp_path, is_older):
+    run, copy = sample(DATA, **SHORT), tmp_path / "copy"
+    if is_older:
+        del run.attrs["constants_crc32"]
+    run.to_zarr(copy, consolidated=False)
+    chunks = [path for path in copy.glob("constant_data/*/c/**/*") if path.is_file()]
+    assert len(chunks) > 5
+    for chunk in chunks:
+        chunk.rename(tmp_path / "aside")
+        with pytest.raises(bd.BroodError, match=f"chunks, of {chunk.relative_to(copy).parts[1]}"):
+            bd.load(copy)
+        (tmp_path / "aside").rename(chunk)
+    assert bd.load(copy).identical(run)
+
+
+def test_a_store_without_checkpoints_loads_and_gives_advice_that_works(tmp_path, whole):
+    store = tmp_path / "whole"
+    shutil.rmtree(store / "checkpoint")
+    assert bd.load(store).load().identical(whole)
+    with pytest.raises(bd.BroodError, match="cannot be resumed, but load"):
+        bd.resume(store)
+    (store / "posterior/parents/c/0/0/0/0").unlink()
+    with pytest.raises(bd.BroodError, match=r"is missing.*sample it again"):
+        bd.load(store).load()
+
+
+@pytest.fixture(params=[name for name in PIPELINES if hasattr(codec_pipeline, name)])
+def pipeline(request):
+    with zarr.config.set({"codec_pipeline.path": f"zarr.core.codec_pipeline.{request.param}"}):
+        yield
+
+
+def test_a_deleted_chunk_is_no_empty_graph(tmp_path, pipeline, whole):
+    (tmp_path / "whole/posterior/parents/c/0/0/0/0").unlink()
+    with pytest.raises(bd.BroodError, match="is missing"):
+        bd.edge_probabilities(bd.load(tmp_path / "whole"))
+
+
 @pytest.mark.skipif(not Path("/proc/self/fd").exists(), reason="needs /proc to name descriptors")
-def test_a_block_is_on_the_disk_before_its_checkpoint_is(tmp_path, monkeypatch, small_blocks):
+def test_a_block_is_on_the_disk_before_its_checkpoint_is(
+    tmp_path, monkeypatch, small_blocks, pipeline
+):
     events, fsync, replace = [], os.fsync, Path.replace
 
     def noted_fsync(descriptor):
@@ -131,3 +182,4 @@ def test_a_block_is_on_the_disk_before_its_checkpoint_is(tmp_path, monkeypatch, 
         else:
             unsettled.discard(path)
     assert commits == 4 and not unsettled
+    assert ("name", tmp_path / "run/sample_stats/lp/c/0/0") in events

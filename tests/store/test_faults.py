@@ -5,26 +5,31 @@ import fcntl
 import http.client
 import json
 import os
+import pickle
 import threading
+import time
+from datetime import timedelta
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import boto3
 import pytest
 
 import brood_dist as bd
-from brood_dist.store import locks
+from brood_dist.store import buckets, locks
 from brood_dist.store.location import Location
 from brood_dist.store.writer import RunWriter
 from tests.helpers import assert_same_draws, resume, sample, weak_data
 
 DATA, SHORT = weak_data(4, 30, seed=0), {"chains": 2, "draws": 6}
+EXPIRED = b"""<?xml version="1.0" encoding="UTF-8"?>
+<Error><Code>ExpiredToken</Code><Message>It has expired.</Message><HostId>x</HostId></Error>"""
 
 
 @pytest.fixture
 def proxy(bucket, monkeypatch):
     """`proxy.fault(method, path)` gives a status to answer with, and whether to act first.
 
-    `proxy.fired` lists the statuses that were so given.
+    `proxy.fired` lists the statuses that were so given, and `proxy.signed` how requests were.
     """
     target = os.environ["AWS_ENDPOINT_URL"].removeprefix("http://")
 
@@ -33,7 +38,9 @@ def proxy(bucket, monkeypatch):
             body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
             status, is_applied = server.fault(self.command, self.path) or (None, True)
             server.fired += [status] * bool(status)
-            headers, content = [("Content-Length", "0")], b""
+            server.signed.add(self.headers.get("Authorization"))
+            content = EXPIRED if status == 400 else b""
+            headers = [("Content-Length", str(len(content)))]
             if is_applied:
                 connection = http.client.HTTPConnection(target)
                 connection.request(self.command, self.path, body, dict(self.headers))
@@ -49,7 +56,7 @@ def proxy(bucket, monkeypatch):
         do_GET = do_PUT = do_POST = do_DELETE = do_HEAD = forward
 
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.fault, server.fired = lambda *_: None, []
+        server.fault, server.fired, server.signed = lambda *_: None, [], set()
         threading.Thread(target=server.serve_forever, daemon=True).start()
         monkeypatch.setenv("AWS_ENDPOINT_URL", f"http://127.0.0.1:{server.server_port}")
         yield server
@@ -79,6 +86,74 @@ def test_a_refused_read_is_named(bucket, proxy):
     with pytest.raises(bd.BroodError, match=r"cannot read posterior/parents/c/0/0/0/0 in s3://"):
         bd.edge_probabilities(run)
     assert set(proxy.fired) == {403}
+
+
+def test_the_servers_own_words_are_given(bucket, proxy):
+    proxy.fault = lambda *_: (400, False)
+    for call in (bd.load, lambda store: sample(DATA, store=store)):
+        with pytest.raises(
+            bd.BroodError, match=r"400 Bad Request: ExpiredToken: It has expired\.$"
+        ):
+            call(f"{bucket}/run")
+
+
+def test_a_server_that_is_gone_is_named(bucket, proxy, monkeypatch):
+    monkeypatch.setitem(buckets.RETRIES, "retry_timeout", timedelta(seconds=0.1))
+    proxy.shutdown()
+    proxy.server_close()
+    with pytest.raises(bd.BroodError, match="Connection refused"):
+        bd.load(f"{bucket}/run")
+
+
+def test_an_outage_is_waited_out_once():
+    began, ended = threading.Semaphore(0), threading.Semaphore(0)
+
+    class Marker:
+        failures, is_down, tries = (OSError,), False, 0
+
+        def read(self):
+            return None, b""
+
+        def replace(self, version, content):
+            if not self.is_down:
+                return "written"
+            self.tries += 1
+            began.release()
+            ended.acquire(timeout=30)
+            raise OSError("unreachable")
+
+    lease = locks.Lease(marker := Marker(), "run", 2)
+    marker.is_down = True
+    began.acquire()
+    time.sleep(1)  # until the lease is due
+    threading.Timer(0.5, ended.release).start()
+    with pytest.raises(OSError, match="unreachable"):
+        lease.confirm()
+    assert marker.tries == 1  # the heartbeat's
+    lease.release()
+    began.acquire()  # the release has returned, while its request has not
+    ended.release(2)
+
+
+def test_credentials_come_from_the_profile(bucket, proxy, monkeypatch, tmp_path):
+    (tmp_path / ".aws").mkdir()
+    (tmp_path / ".aws/credentials").write_text(
+        "[lab]\naws_access_key_id=OURS\naws_secret_access_key=s"
+    )
+    (tmp_path / ".aws/config").write_text("[profile lab]\nregion=eu-west-3")
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.setenv(
+        "AWS_METADATA_ENDPOINT", os.environ["AWS_ENDPOINT_URL"]
+    )  # never the real one
+    monkeypatch.setenv("AWS_PROFILE", "lab")
+    for name in ("ACCESS_KEY_ID", "SECRET_ACCESS_KEY", "REGION"):
+        monkeypatch.delenv(f"AWS_{name}")
+    run = pickle.loads(pickle.dumps(sample(DATA, store=f"{bucket}/run", **SHORT)))
+    assert_same_draws(run, sample(DATA, **SHORT))
+    assert proxy.signed and all("=OURS/" in s and "/eu-west-3/" in s for s in proxy.signed)
+    monkeypatch.setenv("AWS_PROFILE", "other")
+    with pytest.raises(bd.BroodError, match=r"AWS profile.*other"):
+        bd.load(f"{bucket}/run")
 
 
 def test_an_address_is_taken_as_it_is_written(bucket):
