@@ -3,7 +3,9 @@
 import functools
 import hashlib
 import os
+import pickle
 import re
+import secrets
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
@@ -11,24 +13,54 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import numba
 import platformdirs
 from numba.core import config
 from numba.core.caching import FunctionCache, NullCache
 from numba.core.runtime.nrt import rtsys
+from numba.core.serialize import dumps
 
 from brood_dist.errors import warn
 
 CACHE_VARIABLE = "BROOD_DIST_CACHE_DIR"
 
 _PACKAGE = Path(__file__).parents[1]
+_CHECKSUM_BYTES = 32
 _OWN_IMPORT = re.compile(r"^from brood_dist\.([\w.]+) import (.*)", re.MULTILINE)
 
 
-class KernelCache(NullCache):
-    """A cache only saves time, so nothing that goes wrong with it ends a run.
+class _CheckedFiles:
+    """In the place of numba's files, which have no checksum: damaged machine code would be run."""
 
-    Each signature has a folder of its own, so processes that compile side by side share no index.
-    """
+    def __init__(self, folder: Path, kernel: Callable[..., Any]) -> None:
+        self._folder = folder
+        self._maker = (
+            sys.implementation.cache_tag,
+            numba.__version__,
+            kernel.__code__.co_firstlineno,
+        )
+
+    def _path(self, key: Any) -> Path:
+        name = hashlib.sha256(repr((key, self._maker)).encode()).hexdigest()[:16]
+        return self._folder / f"{name}.kernel"
+
+    def load(self, key: Any) -> Any:
+        content = self._path(key).read_bytes()
+        checksum, code = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
+        return pickle.loads(code) if hashlib.sha256(code).digest() == checksum else None
+
+    def save(self, key: Any, compiled: Any) -> None:
+        code, path = dumps(compiled), self._path(key)
+        partial = path.with_suffix(f".{secrets.token_hex(8)}")
+        try:
+            partial.write_bytes(hashlib.sha256(code).digest() + code)
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+
+
+class KernelCache(NullCache):
+    """A cache only saves time, so nothing that goes wrong with it ends a run."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
@@ -40,9 +72,11 @@ class KernelCache(NullCache):
         users_folder = settings.CACHE_DIR
         settings.CACHE_DIR = str(_folder(self._function, signature))
         try:
-            return FunctionCache(self._function)
+            cache: Any = FunctionCache(self._function)
         finally:
             settings.CACHE_DIR = users_folder
+        cache._cache_file = _CheckedFiles(Path(cache.cache_path), self._function)
+        return cache
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
@@ -51,9 +85,7 @@ class KernelCache(NullCache):
             # Loading needs numba's runtime, and not the 0.3 s of set-up that compiling needs.
             rtsys.initialize(context)
             return cache._load_overload(signature, context)
-        except Exception:  # a damaged pickle can raise anything
-            with suppress(OSError, RuntimeError):
-                self._for(signature).flush()  # or a damaged index would fail the save too
+        except Exception:  # no file, or one that names what has since gone
             return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:

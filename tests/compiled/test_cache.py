@@ -47,9 +47,12 @@ def small_kernel(cache):
 @pytest.mark.thorough
 def test_a_damaged_cache_is_a_miss_and_a_failed_save_a_warning(tmp_path):
     small_kernel(tmp_path)
-    next(tmp_path.rglob("*.nbi")).write_bytes(b"")
+    code = next(tmp_path.rglob("*.kernel"))
+    content = bytearray(code.read_bytes())
+    start = content.find(b"ELF") + 100  # in the machine code, where a pickle notices nothing
+    content[start : start + 400] = bytes(400)
+    code.write_bytes(content)
     assert "Compiling" in small_kernel(tmp_path) and small_kernel(tmp_path) == ""
-    code = next(tmp_path.rglob("*.nbc"))
     code.unlink()
     (code / "in the way").mkdir(parents=True)
     assert "cannot keep compiled code" in small_kernel(tmp_path)
