@@ -29,8 +29,10 @@ address=$(ip_of "${nodes[0]}"):$port
 
 start_ray() {
   # Some versions of srun do not inherit the CPUs for each task, and would give Ray one.
-  srun --nodes=1 --ntasks=1 --nodelist="$1" --cpus-per-task="$SLURM_CPUS_PER_TASK" \
-    "$bin/ray" start --block \
+  # Ray would size its object store by the machine, so each node works out what the job allows.
+  srun --nodes=1 --ntasks=1 --nodelist="$1" --cpus-per-task="$SLURM_CPUS_PER_TASK" bash -c \
+    'exec "$0/ray" "$@" --object-store-memory="$("$0/python" -m brood_dist.backends.object_store)"' \
+    "$bin" start --block \
     --node-ip-address="$(ip_of "$1")" --num-cpus="$SLURM_CPUS_PER_TASK" "${@:2}" >&2 &
 }
 

@@ -19,6 +19,7 @@ from threadpoolctl import threadpool_limits
 from brood_dist.arrays import Floats, Ints, read_only
 from brood_dist.backends import ray_session
 from brood_dist.backends.base import OutOfTimeError
+from brood_dist.backends.release import RELEASE, require_same_release
 from brood_dist.chains.sampler import Sampler, Stage
 from brood_dist.chains.state import first_state
 from brood_dist.chains.worker import ChainWorker, Outcome, Task
@@ -58,8 +59,9 @@ class ChainActor(ChainWorker):
             task.chain, first_state(0, 0), {str(n): table for n, table in tables.items()}
         )
 
-    def answer(self) -> None:
+    def answer(self) -> str:
         """Returns once the actor is running."""
+        return RELEASE
 
 
 @dataclass
@@ -179,6 +181,7 @@ class ActorPool:
             self._failures[task.chain] = 0
             self._outcomes.append(result)
         else:
+            require_same_release(RELEASE, result)
             self._failed_starts = 0
 
     def _replace(self, slot: _Slot, task: Task | _Tables | None, error: Exception) -> None:
@@ -205,7 +208,7 @@ class ActorPool:
 
 @contextmanager
 def ray_backend(sampler: Sampler, address: str | None, workers: int | None) -> Iterator[ActorPool]:
-    with ray_session.connected(address):
+    with ray_session.connected(address, sampler.settings.memory_limit):
         pool = ActorPool(sampler, workers)
         try:
             yield pool

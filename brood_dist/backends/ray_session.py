@@ -10,7 +10,9 @@ from typing import Any, TypeVar
 
 import ray
 
+from brood_dist.backends.object_store import object_store_bytes
 from brood_dist.backends.private_ray import changed_environment, private_ray_variables
+from brood_dist.backends.release import RELEASE, require_same_release
 from brood_dist.errors import BroodError
 from brood_dist.system.resources import usable_cpus
 
@@ -21,7 +23,7 @@ _QUIET: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": False
 
 
 @contextmanager
-def _own_ray() -> Iterator[None]:
+def _own_ray(memory_limit: float | None) -> Iterator[None]:
     constants = ray._private.ray_constants
     with private_ray_variables() as variables, ExitStack() as stack:
         # Ray read this variable when it was imported, which may have been long ago.
@@ -33,7 +35,14 @@ def _own_ray() -> Iterator[None]:
         stack.callback(forget_token)
         stack.callback(ray.shutdown)
         with changed_environment(variables):
-            ray.init("local", num_cpus=usable_cpus(), num_gpus=0, include_dashboard=False, **_QUIET)
+            ray.init(
+                "local",
+                num_cpus=usable_cpus(),
+                num_gpus=0,
+                object_store_memory=object_store_bytes(memory_limit),
+                include_dashboard=False,
+                **_QUIET,
+            )
         yield
 
 
@@ -50,13 +59,15 @@ def _joined_ray(address: str) -> Iterator[None]:
 
 
 @contextmanager
-def connected(address: str | None) -> Iterator[None]:
+def connected(address: str | None, memory_limit: float | None = None) -> Iterator[None]:
     """Use the Ray that is running or named, or else start one for the length of this context."""
     address = address or os.environ.get("RAY_ADDRESS") or "local"
     with ExitStack() as stack:
         if not ray.is_initialized():
             handler = signal.getsignal(signal.SIGTERM)
-            stack.enter_context(_own_ray() if address == "local" else _joined_ray(address))
+            stack.enter_context(
+                _own_ray(memory_limit) if address == "local" else _joined_ray(address)
+            )
             if handler is not None and threading.current_thread() is threading.main_thread():
                 signal.signal(signal.SIGTERM, handler)  # Ray has put its own in its place
         yield
@@ -101,13 +112,19 @@ def is_out_of_memory(error: Exception) -> bool:
     return isinstance(error, kinds) or "running low on memory" in str(error)
 
 
+def _on_a_worker(release: str, function: Callable[[T], R], item: T) -> R:
+    require_same_release(release, RELEASE)
+    return function(item)
+
+
 def map_on_ray(
     function: Callable[[T], R], items: Sequence[T], address: str | None
 ) -> Iterator[tuple[T, R | Exception]]:
     """Run one task for each item, and yield the results as they come."""
     with connected(address):
-        task = ray.remote(function)
-        running = {task.remote(item): item for item in items}
+        # A function is sent with the values of its globals, and one that it calls only by its name.
+        task: Any = ray.remote(lambda *arguments: _on_a_worker(*arguments))
+        running = {task.remote(RELEASE, function, item): item for item in items}
         try:
             while running:
                 for call in finished(list(running), 1.0):

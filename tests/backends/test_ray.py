@@ -4,6 +4,7 @@ import os
 import re
 import shutil
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -117,3 +118,34 @@ assert any(task and task.chain < 0 for task in sent)
     run_python(code, env=ray_environment)
     expected = sample(tmp_path / "data.csv", kernel="exact", draws=20)
     assert_same_draws(bd.load(tmp_path / "run"), expected)
+
+
+@pytest.mark.thorough
+def test_a_worker_with_other_code_is_refused(tmp_path, data_file, ray_environment):
+    shutil.copytree(Path(bd.__file__).parent, tmp_path / "other/brood_dist")
+    with (tmp_path / "other/brood_dist/kernels/graph.py").open("a") as file:
+        file.write("# another build\n")
+    code = f"""
+import os, sys, pytest, ray, brood_dist as bd
+from brood_dist.backends.ray_session import map_on_ray
+other = {{"env_vars": {{"PYTHONPATH": "{tmp_path}/other"}}}}
+os.chdir("{tmp_path}/other")
+ray.init("local", num_cpus=1, runtime_env=other, include_dashboard=False)
+with pytest.raises(bd.BroodError, match="a Ray worker has brood-dist .* the same wheel"):
+    bd.sample(sys.argv[1], workers=1)
+((_, result),) = map_on_ray(abs, [-1], None)
+assert "the same wheel" in str(result), result
+"""
+    run_python(code, data_file, env=ray_environment)
+
+
+@pytest.mark.thorough
+def test_our_own_object_store_fits_a_jobs_memory(ray_environment):
+    code = """
+import ray
+from brood_dist.backends.ray_session import connected
+with connected(None):
+    print(ray.cluster_resources()["object_store_memory"])
+"""
+    found = run_python(code, env=ray_environment | {"SLURM_MEM_PER_NODE": "1000"}).stdout
+    assert float(found) == pytest.approx(0.45 * 1000 * 2**20)
