@@ -137,9 +137,12 @@ def test_three_ways_to_give_interventions_agree_and_orient_an_edge(tmp_path):
 
 
 @pytest.mark.bounds
-@pytest.mark.parametrize(("rows", "levels"), [(70, 2), (700, 5), (5000, 2)])
+@pytest.mark.parametrize(("rows", "levels"), [(70, 2), (700, 5), (700, 40), (5000, 2)])
 def test_bits_and_rows_count_alike(rows, levels):
-    """Few cells are counted as bits, many by rows, and rows that mostly repeat by rows alone."""
+    """Few cells are counted as bits, many by rows, and rows that mostly repeat by rows alone.
+
+    With 40 levels most of a table is empty, and its cells are found by hashing.
+    """
     data = pd.DataFrame(np.random.default_rng(0).integers(levels, size=(rows, 7)))
     model = model_of(data, score="bdeu", prior="uniform", interventions={"0": range(0, rows, 3)})
     assert (model.score.bits.size > 0) == (rows < 5000)

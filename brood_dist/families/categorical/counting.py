@@ -9,11 +9,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from brood_dist.arrays import Array, Ints
+from brood_dist.arrays import Array, Floats, Ints
 from brood_dist.compiled.instructions import count_word
 from brood_dist.compiled.jit import as_index, inline, inner
 
 _WORDS_FOR_A_ROW = 6  # that can be counted in the time that one row takes
+_ENTRIES_FOR_A_ROW = 4  # a larger table is mostly empty, so only what occurs in it is numbered
+_SCATTER = np.uint64(0x9E3779B97F4A7C15)  # 2**64 over the golden ratio
 
 
 def bit_sets(codes: Array, counts: Ints, levels: int) -> Array:
@@ -44,14 +46,20 @@ def new_counter(codes: Array, bits: Array, most_levels: int, depth: int) -> Coun
         np.ones((2, depth + 1), np.int64),
         np.zeros((depth + 1, rows), np.uint32),
         np.zeros((depth + 1, _WORDS_FOR_A_ROW * rows + words), np.uint64),
-        np.zeros(rows * most_levels, np.int64),
+        np.zeros(rows * min(most_levels, 2 * _WORDS_FOR_A_ROW + 2), np.int64),
     )
     counter.sets[0, :words] = ~np.uint64(0)
     return counter
 
 
+@inline
+def _is_sparse(data: Any, counter: Counter, depth: int, node: int) -> bool:
+    entries = counter.n_cells[0, depth] * data.levels[node]
+    return bool(entries > _ENTRIES_FOR_A_ROW * data.codes.shape[1])
+
+
 @inner
-def _split_rows(data: Any, counter: Counter, depth: int, parent: int) -> None:
+def _number_densely(data: Any, counter: Counter, depth: int, parent: int) -> int:
     codes, levels, numbers = data.codes[parent], np.uint32(data.levels[parent]), counter.tally
     coarse, fine, count = counter.cells[depth], counter.cells[depth + 1], 0
     for cell in range(counter.n_cells[0, depth] * levels):
@@ -61,8 +69,56 @@ def _split_rows(data: Any, counter: Counter, depth: int, parent: int) -> None:
         if numbers[key] < 0:
             numbers[key], count = count, count + 1
         fine[row] = numbers[key]
+    return count
+
+
+@inner
+def _number_by_hashing(data: Any, counter: Counter, depth: int, parent: int) -> int:
+    """A slot holds the first row of its cell."""
+    codes, levels, slots = data.codes[parent], np.uint64(data.levels[parent]), counter.tally
+    coarse, fine, count, size = counter.cells[depth], counter.cells[depth + 1], 0, 2 * len(codes)
+    for index in range(size):
+        slots[index] = -1
+    for row in range(len(codes)):
+        key = np.uint64(coarse[row] * levels + codes[row]) * _SCATTER >> np.uint64(32)
+        slot = as_index(key * np.uint64(size) >> np.uint64(32))
+        first = slots[slot]
+        while first >= 0 and (coarse[first] != coarse[row] or codes[first] != codes[row]):
+            slot = (slot + 1) % size
+            first = slots[slot]
+        if first < 0:
+            slots[slot], fine[row] = row, count
+            count += 1
+        else:
+            fine[row] = fine[first]
+    return count
+
+
+@inner
+def _split_rows(data: Any, counter: Counter, depth: int, parent: int) -> None:
+    if _is_sparse(data, counter, depth, parent):
+        counter.n_cells[0, depth + 1] = _number_by_hashing(data, counter, depth, parent)
+    else:
+        counter.n_cells[0, depth + 1] = _number_densely(data, counter, depth, parent)
     counter.split_by[0, depth], counter.split_by[0, depth + 1] = parent, -1
-    counter.n_cells[0, depth + 1] = count
+
+
+@inner
+def sizes_of_cells(data: Any, counter: Counter, node: int, depth: int, out: Floats) -> Any:
+    """Put those above 1 in `out`. Return how many those are, and how many are 1.
+
+    One deeper than the parents, the cells are split by the node's own levels.
+    """
+    cells, counts, tally = counter.cells[depth], data.counts[data.group[node]], counter.tally
+    for cell in range(counter.n_cells[0, depth]):
+        tally[cell] = 0
+    for row in range(len(cells)):
+        tally[cells[row]] += counts[row]
+    several = lone = as_index(0)
+    for count in tally[: counter.n_cells[0, depth]]:
+        out[several] = count
+        several, lone = several + (count > 1), lone + (count == 1)
+    return several, lone
 
 
 @inner
@@ -70,6 +126,9 @@ def _tally_rows(data: Any, counter: Counter, node: int, parents: Ints) -> int:
     for depth in range(len(parents)):
         if counter.split_by[0, depth] != parents[depth]:
             _split_rows(data, counter, depth, parents[depth])
+    if _is_sparse(data, counter, len(parents), node):
+        _split_rows(data, counter, len(parents), node)
+        return as_index(0)
     levels, cells, tally = data.levels[node], counter.cells[len(parents)], counter.tally
     codes, counts = data.codes[node], data.counts[data.group[node]]
     for entry in range(counter.n_cells[0, len(parents)] * levels):
@@ -97,7 +156,10 @@ def _split_sets(data: Any, counter: Counter, depth: int, parent: int) -> None:
 
 @inner
 def tally_family(data: Any, counter: Counter, node: int, parents: Ints) -> int:
-    """Fill the tally for the cells that occur, in any order, and return their number."""
+    """Fill the tally for the cells that occur, in any order, and return their number.
+
+    Where it would be mostly empty, return 0. `sizes_of_cells` then has the counts.
+    """
     words, levels = data.bits.shape[2], data.levels[node]
     for depth in range(len(parents)):
         if counter.split_by[1, depth] != parents[depth]:

@@ -40,11 +40,11 @@ class CategoricalScore(NamedTuple):
         )
 
     def scorer(self, most_parents: int, most_free: int) -> "CategoricalScorer":
-        depth = min(most_parents + most_free, len(self.levels)) + 1
+        depth = min(most_parents + most_free, len(self.levels)) + 2
         counter = counting.new_counter(self.codes, self.bits, self.levels.max(), depth)
         # As fine as the largest possible sum allows.
         grain = 2.0 ** (math.ceil(math.log2((self.rows + self.sample_size) * 1000)) - 62)
-        counts = np.zeros((2, len(counter.tally) + 1))
+        counts = np.zeros((2, self.codes.shape[1] + 1))
         return CategoricalScorer(
             self, _memo(), np.zeros(depth + 1, np.int64), counter, counts, grain
         )
@@ -117,7 +117,12 @@ def _count_family(scorer: CategoricalScorer, node: int, size: int) -> float:
     per_cell, levels = data.sample_size / per_cell, data.levels[node]
     of_cells, of_levels = scorer.counts[0], scorer.counts[1]
     n_cells = n_levels = lone_cells = lone_levels = as_index(0)
-    for cell in range(counting.tally_family(data, scorer.counter, node, scorer.family[:size])):
+    cells = counting.tally_family(data, scorer.counter, node, scorer.family[:size])
+    if cells == 0:
+        counter = scorer.counter
+        n_cells, lone_cells = counting.sizes_of_cells(data, counter, node, size, of_cells)
+        n_levels, lone_levels = counting.sizes_of_cells(data, counter, node, size + 1, of_levels)
+    for cell in range(cells):
         in_cell = 0
         for count in tally[cell * levels : (cell + 1) * levels]:
             of_levels[n_levels] = count
