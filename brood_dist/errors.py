@@ -57,10 +57,12 @@ def require_choice(option: str, value: object, choices: Iterable[object]) -> Non
         raise InputError(f"{option} must be one of {', '.join(map(repr, valid))}; got {value!r}")
 
 
-def require_known(given: Iterable[str], names: Iterable[str], what: str) -> None:
+def require_known(
+    given: Iterable[str], names: Iterable[str], what: str, holder: str = "the data do"
+) -> None:
     known = set(names)
     if unknown := [name for name in dict.fromkeys(given) if name not in known]:
-        raise InputError(f"{what} names variables that the data do not have: {quoted(unknown)}")
+        raise InputError(f"{what} names variables that {holder} not have: {quoted(unknown)}")
 
 
 def refuse(names: Collection[str], problem: str, advice: str) -> None:

@@ -59,7 +59,7 @@ _WRITERS = {".graphml": _as_graphml, ".dot": _as_dot, ".gv": _as_dot, ".csv": _a
 def _families(graph: nx.DiGraph, run: xr.DataTree) -> list[tuple[int, ...]]:
     source_of(run, "fitted parameters")
     names = node_names(run)
-    require_known(list(graph), names, "the graph")
+    require_known(list(graph), names, "the graph", "the run does")
     if not nx.is_directed_acyclic_graph(graph):
         raise InputError("the graph has a cycle, so it has no fitted parameters")
     index = {name: node for node, name in enumerate(names)}

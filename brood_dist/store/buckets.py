@@ -32,9 +32,11 @@ def open_bucket(name: str) -> Any:
     bucket, _, prefix = name.removeprefix("s3://").rstrip("/").partition("/")
     if not bucket or (prefix and {"", ".", ".."} & set(prefix.split("/"))):
         raise StoreError(f"{name} is not of the form s3://bucket/folder/run.zarr")
-    return obstore.store.S3Store(
-        bucket, prefix=prefix or None, retry_config=RETRIES, **_from_profile(name)
-    )
+    profile = _from_profile(name)
+    server = os.environ.get("AWS_ENDPOINT_URL", profile.get("endpoint", ""))
+    if server.startswith("http://") and "AWS_ALLOW_HTTP" not in os.environ:
+        raise StoreError(f"cannot open {name}: its server has no TLS; set AWS_ALLOW_HTTP=true")
+    return obstore.store.S3Store(bucket, prefix=prefix or None, retry_config=RETRIES, **profile)
 
 
 def _from_profile(name: str) -> dict[str, Any]:

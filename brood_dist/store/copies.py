@@ -26,7 +26,7 @@ def incomplete_arrays(run: xr.DataTree) -> list[str]:
         "position": (posterior["position"].max("node") > 0).all(),
         "lp": run["sample_stats"]["lp"].notnull().all(),
         "imputed": "imputed" not in posterior or posterior["imputed"].notnull().all(),
-        "node": posterior.indexes["node"].is_unique,
+        **{str(name): index.is_unique for name, index in posterior.indexes.items()},
     }
     return [name for name, holds in is_whole.items() if not holds] + _changed_constants(run)
 

@@ -209,6 +209,13 @@ class Root(NamedTuple):
             raise ValueError("fails its checksum")
 
 
+def is_of_a_run(root: bytes | None) -> bool:
+    try:
+        return bool(json.loads(root or b"")["attributes"]["inference_library"] == "brood-dist")
+    except (ValueError, TypeError, KeyError):
+        return False
+
+
 def read_root(content: bytes, name: str) -> Root | None:
     """None if it is the root of something other than a run."""
     try:

@@ -26,13 +26,15 @@ _EVERY_CHUNK: Any = {"write_empty_chunks": True}  # so that a missing one is alw
 def require_free(location: Location, overwrite: bool) -> None:
     if location.is_empty():
         return
-    if layout.JOB_KEY not in location.keys("checkpoint"):
+    has_job = layout.JOB_KEY in location.keys("checkpoint")
+    if not (has_job or layout.is_of_a_run(location.get(layout.ROOT_KEY))):
         raise StoreError(
             f"{location.name} holds files that are not a brood-dist run; name another store"
         )
     if not overwrite:
         raise StoreError(
-            f"{location.name} already holds a run; resume it, name another store, or use overwrite"
+            f"{location.name} already holds a run; {'resume it, ' * has_job}name another store, "
+            "or use overwrite"
         )
 
 

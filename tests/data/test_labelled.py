@@ -112,3 +112,36 @@ def test_anndata_in_memory_and_in_a_file(tmp_path, kind):
         assert_same_draws(sample(source, **chosen), expected)
         both = (bd.predict(expected, rows, "gene3") for rows in (source, plain.join(about)))
         np.testing.assert_allclose(*both)
+
+
+def test_labels_that_could_mislead(tmp_path):
+    path, rows = tmp_path / "d.sav", np.arange(300)
+    frame = CODES.assign(dose=np.array([1, 2, 4, 9, 4])[rows % 5], id=rows // 3, wave=rows % 3)
+    labels = {"region": {1: "EU", 2: "NA", 3: "Asia"}, "wave": {0: "start", 1: "mid", 2: "end"}}
+    labels["dose"] = {1: "a", 2: "b", 3: "c", 4: "d", 9: "N/A"}
+    pyreadstat.write_sav(
+        frame, str(path), variable_value_labels=labels, variable_measure={"dose": "ordinal"}
+    )
+    read = read_table(path, Reading(drop=["id"])).frame
+    assert set(read.region) == {"EU", "NA (2)", "Asia"}
+    assert list(read.dose.cat.categories) == [*"abcd"] and read.dose.isna().sum() == 60
+    run = sample(path, draws=20, lags=1, series="id", time="wave", drop=["dose"])
+    assert len(bd.predict(run, path, "wage")) == 300
+
+
+def test_new_rows_in_any_sparse_format():
+    run = sample(COUNTS, draws=20, score="bge")
+    expected = bd.predict(run, COUNTS[:4], "x1")
+    pd.testing.assert_frame_equal(bd.predict(run, sparse.dok_array(COUNTS[:4]), "x1"), expected)
+
+
+@pytest.mark.parametrize("is_file", [True, False])
+def test_codes_that_differ_only_in_spelling(tmp_path, is_file):
+    source = CODES.assign(region=CODES.region.map({1: "250.1", 2: "250.10", 3: "008"}))
+    if is_file:
+        source.to_csv(source := tmp_path / "d.csv", index=False)
+    with pytest.warns(bd.BroodWarning, match="different levels of 'region'"):
+        read_table(source, Reading(categorical=["region"]))
+    run = sample(source, draws=100, categorical=["region"])
+    predicted = bd.predict(run, source, "wage")["mean"]
+    np.testing.assert_allclose(predicted, 2 * (CODES.region == 2), atol=0.4)  # 4 standard errors

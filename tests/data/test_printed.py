@@ -40,6 +40,25 @@ N = 80""",
 1 age,10,2,80,(.81),,
 2 mood,20,3,80,.5,(.9),
 3 pay,30,4,80,-.2,.3,(.77)""",
+    "headings and intervals": """Variable,M,SDs,1,2,3
+Predictors,,,,,
+1. age,10,2,—,,
+2. mood,20,3,.50ᵃ,—,
+,,,"[.3, .6]",,
+Outcome,,,,,
+3. pay,30,4,-.20,.30*,—
+,,,"[-.4, .1]","[.1, .5]",
+Note. N = 80 (n = 30 men; n = 50 women).""",
+    "deviations on the diagonal": """Variable,M,1,2,3
+1. age,10,2,,
+2. mood,20,.50**,3,
+3. pay,30,-.20,.30*,4
+Note. N = 80. Standard deviations are on the diagonal.""",
+    "variances on the diagonal": """Variable,M,1,2,3
+1. age,10,(4),,
+2. mood,20,.50,(9),
+3. pay,30,-.20,.30,(16)
+Note. N = 80. The diagonal holds variances.""",
     "SPSS": """ROWTYPE_,VARNAME_,age,mood,pay
 MEAN,,10,20,30
 STDDEV,,2,3,4
@@ -98,6 +117,24 @@ def test_what_is_lacking_or_wrong_is_named(tmp_path):
     (tmp_path / "t").write_text(LAYOUTS["SPSS"].replace("80,80,80", "80,70,80"))
     with pytest.warns(bd.BroodWarning, match="from 70 to 80"):
         assert read_table(tmp_path / "t").covariance.rows == 70
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [(".30*", "ns", "'ns' is no number"), ("2,—,,", "2,—,.2,.6", "layout is not understood")],
+)
+def test_a_journals_table_is_never_taken_for_rows(tmp_path, old, new, message):
+    (tmp_path / "t").write_text(LAYOUTS["a journal's"].replace(old, new))
+    with pytest.raises(bd.BroodError, match=message):
+        read_table(tmp_path / "t")
+
+
+def test_a_frame_with_dashes_on_its_diagonal():
+    rows = {"1": ["—", ".5*", "-.2", 10, 2], "2": [None, "—", ".3", 20, 3]}
+    rows["3"] = [None, None, "—", 30, 4]
+    frame = pd.DataFrame(rows, ["1. age", "2. mood", "3. pay", "M", "SD"])
+    frame.loc["N"] = 80
+    assert_is_true(frame)
 
 
 def test_a_few_labelled_rows_are_still_rows(tmp_path):

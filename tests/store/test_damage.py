@@ -139,6 +139,8 @@ def test_a_store_without_checkpoints_loads_and_gives_advice_that_works(tmp_path,
     (store / "posterior/parents/c/0/0/0/0").unlink()
     with pytest.raises(bd.BroodError, match=r"is missing.*sample it again"):
         bd.load(store).load()
+    again = sample(weak_data(3, 40, seed=0), draws=10, store=store, overwrite=True)
+    assert bd.load(store).load().identical(again.load())
 
 
 @pytest.fixture(params=[name for name in PIPELINES if hasattr(codec_pipeline, name)])

@@ -1,10 +1,10 @@
 """From the cells under a header, of a text file or a sheet, to a frame."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 import pandas as pd
 
-from brood_dist.data.files.cells import decimal_mark
+from brood_dist.data.files.cells import decimal_mark, is_number
 from brood_dist.data.files.header import Expected, Header, labelled, without_blank_end
 from brood_dist.data.files.kinds import typed_cells
 from brood_dist.data.files.marks import Marks
@@ -15,6 +15,17 @@ def text_columns(header: Header, expected: Expected | None) -> list[int]:
     if not (expected and header.is_written):
         return []
     return [at for at, name in enumerate(header.names) if name and name not in expected.numbers]
+
+
+def code_columns(
+    header: Header, rows: Sequence[Sequence[str]], names: Collection[str]
+) -> list[int]:
+    """Those of the categories `names` that hold numbers, whose spelling may matter."""
+    return [
+        at
+        for at, name in enumerate(header.names)
+        if name in names and any(is_number(row[at]) for row in rows if at < len(row))
+    ]
 
 
 def decimal_in(
@@ -34,10 +45,15 @@ def decimal_in(
 
 
 def framed(
-    body: pd.DataFrame, header: Header, name: str, marks: Marks, expected: Expected | None
+    body: pd.DataFrame,
+    header: Header,
+    name: str,
+    marks: Marks,
+    expected: Expected | None,
+    categorical: Collection[str],
 ) -> pd.DataFrame:
     """New rows are left untyped, and numbered like an array's if the file has no header."""
     frame = labelled(body.reset_index(drop=True), header, name)
     if expected:
         return frame if header.is_written else frame.set_axis(range(frame.shape[1]), axis=1)
-    return typed_cells(without_blank_end(frame), marks.decimal or ".", marks)
+    return typed_cells(without_blank_end(frame), marks.decimal or ".", marks, categorical)

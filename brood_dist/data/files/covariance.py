@@ -43,9 +43,8 @@ def _line(row: Sequence[str], decimal: str | None) -> _Line:
         if decimal != "," or "." not in text:
             is_comma = decimal != "." and "." not in text and (decimal or "0," in text)
             with suppress(ValueError):
-                numbers = np.array(
-                    text.replace(",", ".").split("\n") if is_comma else cells[1:], float
-                )
+                rest = text.replace(",", ".").split("\n") if is_comma else cells[1:]
+                numbers = np.fromiter(map(float, rest), float)
                 return _Line([cells[0].strip()], numbers[~np.isnan(numbers)])
     return _Line(list(filter(None, map(str.strip, cells))))
 

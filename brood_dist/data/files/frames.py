@@ -24,7 +24,7 @@ from brood_dist.data.files.matrices import Matrix, matrix_in, opened_h5ad
 from brood_dist.data.files.text_files import read_text
 from brood_dist.data.files.workbooks import read_workbook
 from brood_dist.errors import InputError
-from brood_dist.options.reading import Reading
+from brood_dist.options.reading import Reading, as_names
 
 _NOT_TEXT = re.compile(rb"[\x00-\x08\x0e-\x1a]")
 _UNREADABLE = (
@@ -65,7 +65,9 @@ def read_contents(
     require_cells_fit(len(data), len(data.columns), memory_limit)
     if any(isinstance(kind, pd.SparseDtype) for kind in data.dtypes):
         data = data.apply(lambda c: c.sparse.to_dense() if hasattr(c, "sparse") else c)
-    return Contents(data if expected else typed_objects(data, marks), names)
+    return Contents(
+        data if expected else typed_objects(data, marks, as_names(reading.categorical)), names
+    )
 
 
 def _read_file(
@@ -92,9 +94,9 @@ def _read_file(
         elif start.startswith(b"\x89HDF"):
             held = stack.enter_context(opened_h5ad(path))
         elif is_stata(start):
-            held = read_stata(path, marks, memory_limit, expected)
+            held = read_stata(path, reading, marks, memory_limit, expected)
         elif is_spss(start):
-            held = read_spss(path, reading.encoding, marks, memory_limit, expected)
+            held = read_spss(path, reading, marks, memory_limit, expected)
         else:
             return read_text(path, reading, marks, memory_limit, expected)
         return read_contents(held, reading, marks, memory_limit, expected)

@@ -2,12 +2,14 @@
 
 import decimal
 import numbers
+from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
 
 from brood_dist.data.files.cells import as_numbers, is_number
 from brood_dist.data.files.marks import DASHES, Marks
+from brood_dist.errors import warn
 
 MOST_CODES = 10  # more distinct whole numbers than this are taken for counts
 
@@ -56,11 +58,24 @@ def _without_marks(column: pd.Series, text: pd.Series, marks: Marks) -> pd.Serie
     return column.mask(text.isin(met).to_numpy()) if met else column
 
 
-def typed_cells(frame: pd.DataFrame, mark: str, marks: Marks) -> pd.DataFrame:
+def _would_merge(text: pd.Series, values: pd.Series, categorical: Collection[str]) -> bool:
+    """Codes such as 250.1 and 250.10 differ."""
+    if str(text.name) not in categorical:
+        return False
+    spellings = text[values.notna().to_numpy()].groupby(values.dropna().to_numpy()).unique()
+    if alike := [own for own in spellings if len(own) > 1]:
+        warn(f"{alike[0][0]!r} and {alike[0][1]!r} are kept as different levels of {text.name!r}")
+    return bool(alike)
+
+
+def typed_cells(
+    frame: pd.DataFrame, mark: str, marks: Marks, categorical: Collection[str] = ()
+) -> pd.DataFrame:
     """For a file, where all is text: a column that holds nothing but numbers is numbers."""
     for position in _text_positions(frame):
         text = stripped(frame.iloc[:, position])
-        if read := _read_numbers(text, mark, marks):
+        read = _read_numbers(text, mark, marks)
+        if read and not _would_merge(text, read[0], categorical):
             frame.isetitem(position, read[0])
             marks.met |= read[1]
         else:
@@ -68,7 +83,9 @@ def typed_cells(frame: pd.DataFrame, mark: str, marks: Marks) -> pd.DataFrame:
     return frame
 
 
-def typed_objects(frame: pd.DataFrame, marks: Marks) -> pd.DataFrame:
+def typed_objects(
+    frame: pd.DataFrame, marks: Marks, categorical: Collection[str] = ()
+) -> pd.DataFrame:
     """For a frame, where a few whole numbers stored as text may be meant as categories.
 
     They are numbers only where a missing mark is the reason that they are text.
@@ -80,7 +97,7 @@ def typed_objects(frame: pd.DataFrame, marks: Marks) -> pd.DataFrame:
         is_declared = isinstance(column.dtype, pd.CategoricalDtype)
         read = None if is_declared else _read_numbers(text, ".", marks)
         frame.isetitem(position, _without_marks(column, text, marks))
-        if read is None:
+        if read is None or _would_merge(text, read[0], categorical):
             continue
         values, met = read
         is_stored_so = any(

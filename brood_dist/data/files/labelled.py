@@ -11,8 +11,9 @@ import pandas as pd
 from brood_dist.data.files.contents import reader_from, unreadable
 from brood_dist.data.files.header import Expected
 from brood_dist.data.files.limits import require_cells_fit
-from brood_dist.data.files.marks import Marks
+from brood_dist.data.files.marks import ALWAYS, Marks
 from brood_dist.errors import InputError, listed, warn
+from brood_dist.options.reading import Reading
 
 Labels = Mapping[str, Mapping[Any, str]]  # [column][code]
 
@@ -30,7 +31,11 @@ def is_spss(start: bytes) -> bool:
 
 
 def read_stata(
-    path: Path, marks: Marks, memory_limit: float | None, expected: Expected | None
+    path: Path,
+    reading: Reading,
+    marks: Marks,
+    memory_limit: float | None,
+    expected: Expected | None,
 ) -> pd.DataFrame:
     """pandas would call every labelled column ordered, and refuse labels that repeat."""
     pieces: list[pd.DataFrame] = []
@@ -47,18 +52,19 @@ def read_stata(
     except Exception as error:  # a damaged file fails in any number of ways
         raise unreadable(f"{path}, which may be damaged", error) from error
     used = zip(frame, getattr(reader, "_lbllist", frame), strict=False)  # it has no public name
-    return _with_labels(frame, {name: sets.get(own, {}) for name, own in used}, (), marks, expected)
+    labels = {name: sets.get(own, {}) for name, own in used if name != reading.time}
+    return _with_labels(frame, labels, (), marks, expected)
 
 
 def read_spss(
     path: Path,
-    encoding: str | None,
+    reading: Reading,
     marks: Marks,
     memory_limit: float | None,
     expected: Expected | None,
 ) -> pd.DataFrame:
     """The values that it declares missing come as NaN."""
-    pyreadstat = reader_from("pyreadstat", "spss", path)
+    pyreadstat, encoding = reader_from("pyreadstat", "spss", path), reading.encoding
     try:
         about = pyreadstat.read_sav(str(path), encoding=encoding, metadataonly=True)[1]
         require_cells_fit(about.number_rows or 0, about.number_columns, memory_limit)
@@ -66,7 +72,8 @@ def read_spss(
     except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError) as error:
         raise unreadable(path, error) from error
     ordinal = [name for name, measure in about.variable_measure.items() if measure == "ordinal"]
-    return _with_labels(frame, about.variable_value_labels, ordinal, marks, expected)
+    labels = {n: own for n, own in about.variable_value_labels.items() if n != reading.time}
+    return _with_labels(frame, labels, ordinal, marks, expected)
 
 
 def _with_labels(
@@ -80,7 +87,8 @@ def _with_labels(
     unread = []
     for name, own in labels.items():
         column = marks.without_codes(frame[[name]])[name]
-        if named := [code for code, text in own.items() if text in marks.given]:
+        missing = marks.certain - {""} if name in ordinal else marks.given
+        if named := [code for code, text in own.items() if text in missing]:
             column = column.mask(column.isin(named))
         codes = sorted(column.dropna().unique())
         met = [code for code in codes if code in own]
@@ -89,6 +97,9 @@ def _with_labels(
         else:
             is_category = 2 * len(met) > len(codes)
         if is_category:
+            if name in ordinal and codes:  # a step of the scale counts though no row is at it
+                steps = {code for code in own if codes[0] < code < codes[-1]}
+                codes = sorted({*codes, *steps.difference(named)})
             levels = pd.Categorical(column, codes, ordered=name in ordinal)
             frame[name] = levels.rename_categories(_distinct(codes, own))
         else:
@@ -108,11 +119,11 @@ def _whole(code: Any) -> Any:
 
 
 def _distinct(codes: list[Any], labels: Mapping[Any, str]) -> list[str]:
-    """Each code's label, which must not depend on the other rows."""
+    """Each code's label, which must not depend on the other rows, or pass for a missing mark."""
     plain = (str(_whole(code)) for code in codes if code not in labels)
     counts = Counter(itertools.chain(labels.values(), plain))
     texts = [labels.get(code, str(_whole(code))) for code in codes]
     return [
-        text if text and counts[text] == 1 else f"{text} ({_whole(code)})".strip()
+        text if text not in ALWAYS and counts[text] == 1 else f"{text} ({_whole(code)})".strip()
         for code, text in zip(codes, texts, strict=True)
     ]

@@ -29,8 +29,10 @@ MOST_STATISTICS = 12
 
 _NUMBERING = re.compile(r"\(?(\d+)(?:[.)]\s*|\s+)(?=\D)")
 _NOTE = re.compile(r"notes?\s*[.:]|[*†]+\.?\s*(?:p\b|corr)|[a-z]\.\s|n\s*=", re.IGNORECASE)
-_STATED_ROWS = re.compile(r"\bN\s*=\s*(\d{1,3}(?:[, ]\d{3})+\b|\d+)", re.IGNORECASE)
-_STARS = re.compile(r"(?<=\d)\s*[*†‡+]+$")
+_STATED_ROWS = r"\s*=\s*(\d{1,3}(?:[,. ]\d{3})+\b|\d+)"
+_STARS = re.compile(r"(?<=\d)\s*[*†‡+ᵃᵇᶜᵈᵉ]+$")
+_INTERVAL = re.compile(r"[(\[].+[)\]]")
+_ON_THE_DIAGONAL = {SD: r"standard deviations?|\bSDs?\b", VARIANCE: r"\bvariances\b"}
 _SPSS_MATRICES = ("CORR", "COV", "PEARSON CORRELATION")
 
 
@@ -73,21 +75,56 @@ def _printed_in_rows(rows: Sequence[Row], reading: Reading, name: str) -> Covari
         end -= 1
     for at in range(min(MOST_LEADING_ROWS + 1, end - 2)):
         header, body = [unguarded(cell) for cell in rows[at]], rows[at + 1 : end]
-        table = _as_spss(header, body, name) or _as_paper(header, body)
+        table = _as_spss(header, body, name) or _as_paper(header, _without_asides(body))
         is_among_data = any(sum(map(bool, row)) >= sum(map(bool, header)) for row in rows[:at])
         if table is None or (is_among_data and not table.is_sure):
             continue
         remarks = ",".join(cell for row in (*rows[:at], *rows[end:]) for cell in row)
-        if found := _covariance(table, _STATED_ROWS.findall(remarks), reading, name):
+        if found := _covariance(table, remarks, reading, name):
             return found
         if table.is_sure:
+            cells = (cell for row in table.entries for cell in row if _bare(cell))
+            stray = next((cell for cell in cells if not _is_entry(cell)), None)
+            if stray:
+                raise InputError(f"{name} is a table of correlations, but {stray!r} is no number")
             raise not_symmetric(name)
+    _require_not_printed(rows, name)
     return None
+
+
+def _without_asides(body: Sequence[Row]) -> Sequence[Row]:
+    """Headings, and rows of confidence intervals. The first variable may have no entry."""
+    return [
+        row
+        for row in body
+        if not all(_INTERVAL.fullmatch(cell) for cell in row if cell)
+        and (any(row[1:]) or _NUMBERING.match(row[0]) or not _is_numbered(body))
+    ] or body
+
+
+def _is_numbered(rows: Sequence[Row]) -> bool:
+    numbers = [found[1] for row in rows if (found := _NUMBERING.match(row[0]))]
+    return numbers[:3] == ["1", "2", "3"]
+
+
+def _require_not_printed(rows: Sequence[Row], name: str) -> None:
+    """Numbered variables under numbered columns must never be sampled as a few rows of data."""
+    for at, row in enumerate(rows[: MOST_LEADING_ROWS + 1] if _is_numbered(rows) else ()):
+        heads = [cell.strip("(.)") for cell in row]
+        if "1" in heads[1:] and heads[(first := heads.index("1", 1)) :][:2] == ["1", "2"]:
+            cells = [_bare(own[first]) for own in rows[at + 1 :] if len(own) > first]
+            if sum(bool(re.fullmatch(r"[-−]?0?[.,]\d+", cell)) for cell in cells) > 1:
+                raise InputError(
+                    f"{name} looks like a table of correlations, but its layout is not understood. "
+                    "Keep the names, the correlations of one group, and columns M and SD"
+                )
 
 
 def _is_note(row: Row) -> bool:
     filled = [cell for cell in row if cell]
-    return bool(_NOTE.match(" ".join(filled))) and not all(map(_is_entry, filled[1:] or [""]))
+    if not _NOTE.match(" ".join(filled)):
+        return False
+    return "=" in filled[0] or not all(map(_is_entry, filled[1:] or [""]))
 
 
 def _is_entry(cell: str) -> bool:
@@ -97,7 +134,7 @@ def _is_entry(cell: str) -> bool:
 def _bare(cell: str) -> str:
     """Without stars. Brackets hold a reliability, in the place of the diagonal."""
     cell = _STARS.sub("", cell).replace("–", "-")
-    return "-" if re.fullmatch(r"[(\[].+[)\]]", cell) else "" if cell in ALWAYS else cell
+    return "-" if _INTERVAL.fullmatch(cell) else "" if cell in ALWAYS else cell
 
 
 def _as_spss(header: Row, body: Sequence[Row], name: str) -> _Printed | None:
@@ -167,33 +204,60 @@ def _as_paper(header: Row, body: Sequence[Row]) -> _Printed | None:
     return _Printed(columns if keeps_heads else names, entries, statistics, is_sure)
 
 
-def _covariance(
-    table: _Printed, stated: list[str], reading: Reading, name: str
-) -> Covariance | None:
+def _covariance(table: _Printed, remarks: str, reading: Reading, name: str) -> Covariance | None:
     entries = [[_bare(cell) for cell in row] for row in table.entries]
     filled = [cell for row in entries for cell in row if cell]
     if not all(is_number(cell) or cell in DASHES for cell in set(filled)):
         return None
     decimal = reading.decimal or decimal_mark(filled, "", name)
+    is_dashed = any(row[at : at + 1] and row[at] in DASHES for at, row in enumerate(entries))
     for at, row in enumerate(entries):  # dashes may also fill the half that is left out
+        if is_dashed and row[at : at + 1] == [""]:  # a frame has lost those among plain numbers
+            row[at] = "-"
         row[:] = [c for place, c in enumerate(row) if c not in DASHES or place == at]
     values = laid_out(entries, Reading(decimal=decimal), name)
     if values is None:
         return None
-    found = _statistics(table, decimal)
+    on_diagonal = _on_the_diagonal(table, remarks)
+    found = _statistics(table._replace(statistics=on_diagonal | table.statistics), decimal)
     spread = found[SD] if SD in found else np.sqrt(found[VARIANCE]) if VARIANCE in found else None
     is_scaled = spread is not None and np.allclose(np.diag(values), spread**2, rtol=0.1)
     is_scaled &= not (np.diag(values) == 1).all()
-    if spread is not None and not is_scaled and table.is_sure:
+    is_within_1 = not (np.abs(values[~np.eye(len(values), dtype=bool)]) > 1).any()
+    are_correlations = table.is_sure and is_within_1 and _speaks_of_correlations(table, remarks)
+    is_scaled &= not are_correlations
+    if are_correlations or (spread is not None and not is_scaled and table.is_sure):
         np.fill_diagonal(values, 1.0)  # in the place of any reliabilities
+    elif table.is_sure and is_within_1 and (np.diag(values) > 2).all():
+        warn(f"{name} is read as covariances. If it holds correlations, put 1 on its diagonal")
     if not make_symmetric(values):
         return None
     if spread is not None and not is_scaled:
         values *= np.outer(spread, spread)
+    # A small n is that of a subgroup, if there is a capital one.
+    stated = re.findall(rf"\bN{_STATED_ROWS}", remarks) or re.findall(
+        rf"\bn{_STATED_ROWS}", remarks
+    )
     counts = [cell for row in table.statistics.get(COUNT, []) for cell in row] or stated
     covariance = Covariance.of(values, table.names, _rows(counts, name))
     has_means = MEAN in found and (spread is not None or (np.diag(values) != 1).any())
     return covariance._replace(means=pd.Series(found[MEAN], table.names) if has_means else None)
+
+
+def _speaks_of_correlations(table: _Printed, remarks: str) -> bool:
+    if "covarian" in remarks.lower():
+        return False
+    is_starred = any(_STARS.search(cell) for row in table.entries for cell in row)
+    return is_starred or bool(re.search("correlat|diagonal", remarks, re.IGNORECASE))
+
+
+def _on_the_diagonal(table: _Printed, remarks: str) -> dict[str, list[Row]]:
+    """The statistic that a note puts there."""
+    if any(len(row) <= at for at, row in enumerate(table.entries)):
+        return {}
+    said = " ".join(part for part in remarks.split(".") if "diagonal" in part.lower())
+    kinds = [kind for kind, words in _ON_THE_DIAGONAL.items() if re.search(words, said, re.I)]
+    return {kind: [[row[at] for at, row in enumerate(table.entries)]] for kind in kinds[:1]}
 
 
 def _statistics(table: _Printed, decimal: str) -> dict[str, Floats]:

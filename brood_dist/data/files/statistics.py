@@ -4,7 +4,7 @@ import re
 
 MEAN, SD, VARIANCE, COUNT, SUM, MEAN_AND_SD = "mean", "sd", "variance", "count", "sum", "mean (sd)"
 
-_SD = r"sd|stdd?ev|std|(?:std|standard)deviations?|standardabweichung|écarttype"
+_SD = r"sds?|s|σ|stdd?ev|std|(?:std|standard)deviations?|standardabweichung|écarttype"
 _MEAN = r"m|means?|averages?|avg|mw|mittelwert|moyenne"
 _SPELLINGS = {
     MEAN: _MEAN,

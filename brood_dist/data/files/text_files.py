@@ -14,7 +14,7 @@ from typing import IO, Any, NamedTuple
 
 import pandas as pd
 
-from brood_dist.data.files.body import decimal_in, framed, text_columns
+from brood_dist.data.files.body import code_columns, decimal_in, framed, text_columns
 from brood_dist.data.files.cells import is_number
 from brood_dist.data.files.contents import Contents, Covariance
 from brood_dist.data.files.covariance import MOST_LEADING_ROWS, covariance_in_rows
@@ -32,7 +32,7 @@ from brood_dist.data.files.streams import (
     warn_of_code_page,
 )
 from brood_dist.errors import InputError
-from brood_dist.options.reading import Reading
+from brood_dist.options.reading import Reading, as_names
 
 _DELIMITERS = "\t;|, "  # the comma is late, since it may be a decimal mark beside the others
 _NO_DELIMITER = "\x1f"
@@ -207,8 +207,11 @@ def _read(
         marks.decimal = reading.decimal or decimal_in(
             sample, header, layout.delimiter, str(path), expected
         )
-        body = _read_body(file, layout, header, marks, text_columns(header, expected))
-        return Contents(framed(body, header, str(path), marks, expected), knowledge=knowledge)
+        categorical = as_names(reading.categorical)
+        as_text = text_columns(header, expected) + code_columns(header, sample, categorical)
+        body = _read_body(file, layout, header, marks, as_text)
+        frame = framed(body, header, str(path), marks, expected, categorical)
+        return Contents(frame, knowledge=knowledge)
 
 
 def read_text(

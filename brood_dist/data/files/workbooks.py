@@ -14,7 +14,7 @@ from brood_dist.data.files.limits import require_cells_fit
 from brood_dist.data.files.marks import Marks
 from brood_dist.data.files.printed import covariance_in_cells
 from brood_dist.errors import InputError, quoted
-from brood_dist.options.reading import Reading
+from brood_dist.options.reading import Reading, as_names
 from brood_dist.system.memory import require_fit
 
 _SAMPLE_ROWS = 200
@@ -76,7 +76,7 @@ def read_workbook(
             column,
             body.iloc[:, column].map(lambda cell: _as_written(cell, decimal), na_action="ignore"),
         )
-    return framed(body, header, str(path), marks, expected)
+    return framed(body, header, str(path), marks, expected, as_names(reading.categorical))
 
 
 def _as_written(cell: object, decimal: str) -> object:

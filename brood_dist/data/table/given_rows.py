@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from brood_dist.data.files.frames import read_contents
 from brood_dist.data.files.header import Expected
@@ -23,7 +24,9 @@ def given_rows(
     marks: Marks,
 ) -> pd.DataFrame:
     known = {*variables, *source.left_out, *filter(None, (source.series, source.clock))}
-    reading = Reading(encoding=source.encoding, decimal=source.decimal)
+    reading = Reading(
+        encoding=source.encoding, decimal=source.decimal, lags=source.lags, time=source.clock
+    )
     used = {*variables, *filter(None, (source.series, source.clock, source.interventions))}
     expected = Expected(known, numbers, source.met_decimal, used)
     frame = read_contents(_tabular(rows, known), reading, marks, None, expected).cells
@@ -44,6 +47,8 @@ def given_rows(
 
 
 def _tabular(rows: Any, known: set[str]) -> Any:
+    if sparse.issparse(rows):  # one of its formats is a mapping
+        return rows
     if rows is None or (isinstance(rows, Mapping) and not rows):
         return pd.DataFrame(index=[0])
     if isinstance(rows, pd.Series):

@@ -88,9 +88,19 @@ def _labelled_summaries(values: Floats, labelled: dict[int, str]) -> list[int]:
             for block in (values[before + 1 : row], values[row + 1 : after], others)
         ):
             found.append(row)
+    # Subtotals may also stand together, away from their rows.
+    rest = [row for row in rows if labelled[row] == SUM and row not in found]
+    if 1 < len(rest) < len(others) / 2 and _are_subtotals(values[rest], others):
+        found += rest
     if len(found) > 2:  # then a table of statistics, whose quartiles and the like go too
         found += [row for row in rows if labelled[row] == "other"]
     return found
+
+
+def _are_subtotals(rows: Floats, others: Floats) -> bool:
+    totals, sums = np.nansum(rows, axis=0), np.nansum(others, axis=0)
+    is_sum = _is_near(totals.round(7), sums, len(others) + len(rows)) & (sums != 0)
+    return bool(2 * is_sum.sum() >= np.isfinite(rows).any(axis=0).sum() > 0)
 
 
 def _rounding(numbers: Floats) -> Floats:
