@@ -137,6 +137,13 @@ def test_a_frame_with_dashes_on_its_diagonal():
     assert_is_true(frame)
 
 
+def test_statistics_without_labels_are_refused(tmp_path):
+    lines = [line.partition(",")[2] for line in LAYOUTS["rows below"].splitlines()]
+    (tmp_path / "t").write_text("\n".join(lines))
+    with pytest.raises(bd.BroodError, match="start like a table of correlations"):
+        read_table(tmp_path / "t")
+
+
 def test_a_few_labelled_rows_are_still_rows(tmp_path):
     (tmp_path / "t").write_text("sex,a,b\nM,0,3\nF,1,2\nM,1,1\nF,1,1")
     assert read_table(tmp_path / "t").frame.shape == (4, 3)

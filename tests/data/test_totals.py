@@ -22,6 +22,7 @@ def summary(rows, label, how="sum"):
     [
         *([DATA, summary(DATA, label)] for label in ("Total", "Insgesamt", "north", None)),
         [summary(DATA, "All"), DATA],
+        [DATA, summary(DATA[5:], "Total")],
         [DATA, summary(DATA[::2], "Subtotal odd"), summary(DATA[1::2], "Subtotal even")],
         [DATA, summary(DATA, "Mean", "mean"), summary(DATA, "SD", "std")],
         [

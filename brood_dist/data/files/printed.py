@@ -63,6 +63,18 @@ def printed_in_frame(frame: pd.DataFrame, reading: Reading) -> Covariance | None
     return _printed_in_rows([names, *filter(any, rows)], as_stored, "the table")
 
 
+def require_no_correlations(frame: pd.DataFrame) -> None:
+    """Of a frame that is about to be taken for rows."""
+    corner = frame[:3].select_dtypes("number").iloc[:, :3].to_numpy(float, na_value=np.nan).copy()
+    if corner.shape != (3, 3) or len(frame) > frame.shape[1] + MOST_STATISTICS:
+        return
+    if (np.diag(corner) == 1).all() and make_symmetric(corner) and (corner % 1 != 0).any():
+        raise InputError(
+            "the data start like a table of correlations, but have other rows or columns too. "
+            "Remove those, or put names such as M and SD in a first column"
+        )
+
+
 def covariance_in_cells(rows: Sequence[Row], reading: Reading, name: str) -> Covariance | None:
     """From the cells of a whole file, as a paper prints them or else bare."""
     filled = [row for row in rows if any(row)]

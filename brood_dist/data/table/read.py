@@ -16,7 +16,7 @@ from brood_dist.data.files.header import without_level_counts
 from brood_dist.data.files.kinds import typed_cells
 from brood_dist.data.files.limits import FEWEST_ROWS, require_cells_fit, require_few_nodes
 from brood_dist.data.files.marks import Marks, warn_of_unread_marks
-from brood_dist.data.files.printed import printed_in_frame
+from brood_dist.data.files.printed import printed_in_frame, require_no_correlations
 from brood_dist.data.table.clocks import (
     column_or_level,
     found_clock,
@@ -51,6 +51,7 @@ def read_table(
         frame = covariance_in_frame(frame) or printed_in_frame(frame, reading) or frame
     if isinstance(frame, Covariance):
         return _from_covariance(frame, reading, memory_limit)._replace(knowledge=knowledge)
+    require_no_correlations(frame)
     if reading.covariance_rows is not None:
         raise InputError(
             "covariance_rows is for a covariance or correlation matrix, and the data are not a "

@@ -14,6 +14,7 @@ from brood_dist.errors import listed, warn
 
 _MOST_COLUMNS, _MOST_LABELLED, _FEWEST_ROWS, _MOST_AT_AN_END = 24, 1000, 4, 12
 _TOTAL = re.compile(r"\b(?:sub|grand)?-?totals?\b", re.IGNORECASE)  # as in "North total"
+_FAR_LARGER = 5
 _SHARE = 0.01  # the most that rounding may explain
 
 
@@ -83,7 +84,7 @@ def _labelled_summaries(values: Floats, labelled: dict[int, str]) -> list[int]:
     for before, row, after in zip([-1, *rows], rows, [*rows[1:], len(values)], strict=False):
         if labelled[row] != SUM:
             found += [row] * _is_statistic(values[row], others, labelled[row])
-        elif any(
+        elif _dwarfs(values[row], others) or any(
             len(block) and _is_total(values[row], block, is_named=True)
             for block in (values[before + 1 : row], values[row + 1 : after], others)
         ):
@@ -95,6 +96,12 @@ def _labelled_summaries(values: Floats, labelled: dict[int, str]) -> list[int]:
     if len(found) > 2:  # then a table of statistics, whose quartiles and the like go too
         found += [row for row in rows if labelled[row] == "other"]
     return found
+
+
+def _dwarfs(row: Floats, others: Floats) -> bool:
+    """As the total of a table does, of which these are only some rows."""
+    sizes = (np.abs(row) / np.fmax.reduce(np.abs(others), axis=0))[np.isfinite(row)]
+    return len(sizes) > 1 and bool((sizes > _FAR_LARGER).all())
 
 
 def _are_subtotals(rows: Floats, others: Floats) -> bool:
