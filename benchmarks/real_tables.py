@@ -16,9 +16,8 @@ FILES = {
     "real/credit.txt": [],
     "real/bikes.txt": [],
     "networks/sangiovese.csv": [],
-    "real/bfi.csv": [],
 }
-LONG = [("real/bfi.csv", ["--dropna"]), ("real/infarction.txt", ["--drop", "C1"])]
+LONG = [("real/infarction.txt", ["--max-seconds", 300])]
 
 
 def mixed_network(nodes, rows, seed):
