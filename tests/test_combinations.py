@@ -278,7 +278,7 @@ def combinations():
     """A score with one option is among the quick tests."""
     for score, size in itertools.product(SCORES, range(3)):
         for options in itertools.combinations(OPTIONS, size):
-            name, is_quick = " ".join([score, *options]), size < 2
+            name, is_quick = " ".join([score, *options]), size < 2 - (score == "dag-wishart")
             for result in (result for result, (needs, _) in CHECKS.items() if needs <= {*options}):
                 marks = [pytest.mark.thorough] * (not is_quick)
                 yield pytest.param(name, result, marks=marks, id=f"{name}: {result}")

@@ -35,13 +35,13 @@ def look(actor):
 def watch(self, slot, result):
     if isinstance(result, Exception):
         seen["errors"] += 1
-    elif result and result.state.draws and len(workers) == 2:
+    elif hasattr(result, "state") and result.state.draws and len(workers) == 2:
         node, threads = ray.get(slot.actor.__ray_call__.remote(look))
         seen["before"].append(node)
         seen["threads"] += threads
         if len(set(seen["before"])) == 2:
             cluster.remove_node(workers.pop(), allow_graceful=False)
-    elif result and result.state.draws:
+    elif hasattr(result, "state") and result.state.draws:
         seen["after"].append(result.chain)
     settle(self, slot, result)
 

@@ -17,6 +17,7 @@ print(pc.__file__, pc.pc_skeleton(np.eye(3), 10, 0.1).sum())
 """
 
 
+@pytest.mark.thorough
 def test_kernels_are_compiled_once_and_kept_outside_the_installation(tmp_path, monkeypatch):
     """Permissions do not stop root, so this checks that the installation is never written to."""
     installed, cache = tmp_path / "brood_dist", tmp_path / "cache"

@@ -65,6 +65,7 @@ def test_no_lag_crosses_between_series_and_dates_give_the_order():
         design_for(frame, Reading(lags=1, drop="who"))
 
 
+@pytest.mark.thorough
 def test_a_series_resumes_and_is_predicted_from_its_past(tmp_path):
     data, options = autoregression(1500), {"lags": 2, "kernel": "collapsed"}
     sample(data[:1400], store=tmp_path, draws=50, **options)

@@ -42,6 +42,7 @@ def test_a_small_gzip_of_much_text(tmp_path, piece):
             bd.sample(**given, memory_limit=0.2)
 
 
+@pytest.mark.thorough
 def test_a_line_longer_than_the_csv_modules_fields(tmp_path):
     wide = pd.DataFrame(np.random.default_rng(0).normal(size=(6, 7500))).add_prefix("gene")
     wide.to_csv(tmp_path / "d.csv", index=False)
@@ -49,6 +50,7 @@ def test_a_line_longer_than_the_csv_modules_fields(tmp_path):
     np.testing.assert_allclose(table.frame, wide[["gene7499", "gene1"]])
 
 
+@pytest.mark.thorough
 def test_a_large_covariance_file(tmp_path):
     matrix = pd.DataFrame(np.random.default_rng(0).normal(size=(900, 600))).add_prefix("g").corr()
     matrix.to_csv(tmp_path / "c.csv", float_format="%.6f")

@@ -13,6 +13,7 @@ from brood_dist.warmup.policy import POLICY
 from tests.helpers import assert_same_draws, command, job_of, resume, run_of, sample, weak_data
 
 
+@pytest.mark.thorough
 def test_a_limit_on_time_ends_warm_up_and_the_store_resumes(capfd, data_file, tmp_path):
     flags = ["--kernel", "collapsed", "--seed", 1, "--draws", 30, "--max-seconds", 1e-6]
     status, output, messages = command(capfd, "sample", data_file, "-o", tmp_path / "run", *flags)
@@ -75,6 +76,7 @@ def test_a_long_warm_up_says_why_once(caplog):
     assert caplog.messages == ["Warm-up goes on: some edges stick, at least 0:01:15 left."]
 
 
+@pytest.mark.thorough
 def test_a_limit_on_time_cuts_blocks_short(data_file, tmp_path, monkeypatch):
     """On a clock by which every draw takes a second."""
     now, real = [0.0], CollapsedSampler.draw

@@ -119,6 +119,7 @@ def edge_chances(space, order, outside):
 @pytest.mark.parametrize(
     ("space_move_prob", "c_star", "cap"), [(0.1, 1.0, 2), (0.6, 0.3, 2), (0.3, 1.0, 1)]
 )
+@pytest.mark.thorough
 def test_only_the_balanced_rates_give_the_corollary(space_move_prob, c_star, cap):
     balanced, printed = (
         ThreeNodes(kernel, space_move_prob, c_star, cap) for kernel in ("balanced", "paper")
@@ -128,7 +129,10 @@ def test_only_the_balanced_rates_give_the_corollary(space_move_prob, c_star, cap
 
 
 @pytest.mark.parametrize("kernel", ["paper", "balanced"])
-@pytest.mark.parametrize(("space_move_prob", "c_star", "cap"), [(0.1, 1.0, 2), (0.5, 0.4, 1)])
+@pytest.mark.parametrize(
+    ("space_move_prob", "c_star", "cap"),
+    [(0.1, 1.0, 2), pytest.param(0.5, 0.4, 1, marks=pytest.mark.thorough)],
+)
 def test_draws_have_the_stationary_law_of_their_own_matrix(kernel, space_move_prob, c_star, cap):
     chain = ThreeNodes(kernel, space_move_prob, c_star, cap)
     options = {"space_move_prob": space_move_prob, "c_star": c_star, "max_parents": cap}

@@ -45,6 +45,7 @@ def test_bounds_are_the_theorems():
         bd.error_bounds(1.5)
 
 
+@pytest.mark.thorough
 def test_omitted_mass_estimates_epsilon():
     data, space = weak_data(6, 60, seed=0), np.random.default_rng(0).random((6, 6)) < 0.85
     estimate = bd.omitted_mass(sample(data, kernel="collapsed", prior="uniform"), space)

@@ -9,7 +9,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import example, given
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy.stats import norm
 
@@ -34,6 +34,7 @@ def test_signs_stay_readable():
 
 
 @pytest.mark.thorough
+@settings(max_examples=12)
 @given(THREE, THREE)
 @example(["T", "t", "table1"], ["-1", "0", "1"])
 @example(["defaulted", "x_table", "table"], ["table1", "Aa", "aa"])

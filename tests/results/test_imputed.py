@@ -16,7 +16,7 @@ def chances_of(run, column, level):
     return cells[(cells.column == column) & (cells.level == level)].set_index("row").probability
 
 
-@pytest.mark.parametrize("frequency", [0.05, 0.5])
+@pytest.mark.parametrize("frequency", quick_for([0.05, 0.5], 0.05))
 @pytest.mark.parametrize("is_by_chance", quick_for([True, False], False))
 def test_levels_are_calibrated_and_holes_add_no_link(frequency, is_by_chance):
     rng = np.random.default_rng(0)

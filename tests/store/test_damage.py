@@ -83,6 +83,7 @@ def test_a_damaged_job_says_what_is_left(capfd, tmp_path, whole):
     assert_same_draws(bd.load(tmp_path / "whole"), whole)
 
 
+@pytest.mark.thorough
 def test_a_run_object_outlives_an_extension_and_nothing_else(tmp_path, whole):
     store = tmp_path / "whole"
     extended, replaced, deleted = (bd.load(store) for _ in range(3))

@@ -105,6 +105,7 @@ def test_a_server_that_is_gone_is_named(bucket, proxy, monkeypatch):
         bd.load(f"{bucket}/run")
 
 
+@pytest.mark.thorough
 def test_an_outage_is_waited_out_once():
     began, ended = threading.Semaphore(0), threading.Semaphore(0)
 

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import brood_dist as bd
-from tests.helpers import resume
+from tests.helpers import quick_for, resume
 
 
 @pytest.fixture(params=["collapsed", "paper", "exact_bdeu"])
@@ -48,7 +48,14 @@ def unfinished(tmp_path):
 
 @pytest.mark.parametrize(
     "name",
-    "before_warmup after_search in_warmup in_sampling tempered bdeu exact paper_in_warmup".split(),
+    quick_for(
+        [
+            *("before_warmup", "after_search", "in_warmup", "in_sampling"),
+            *("tempered", "bdeu", "exact", "paper_in_warmup"),
+        ],
+        "in_warmup",
+        "in_sampling",
+    ),
 )
 def test_an_unfinished_one_resumes_and_keeps_its_draws(unfinished, name):
     store = unfinished / f"{name}.zarr"
