@@ -3,44 +3,31 @@
 import re
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from brood_dist.arrays import Floats
-from brood_dist.data.files.cells import as_numbers, decimal_mark, is_number
+from brood_dist.data.files.cells import is_number
 from brood_dist.data.files.contents import Covariance
 from brood_dist.data.files.covariance import (
     MOST_LEADING_ROWS,
     covariance_in_rows,
-    laid_out,
     make_symmetric,
     not_symmetric,
 )
 from brood_dist.data.files.csv_text import unguarded
 from brood_dist.data.files.header import Row
-from brood_dist.data.files.marks import ALWAYS, DASHES
-from brood_dist.data.files.statistics import COUNT, MEAN, MEAN_AND_SD, SD, VARIANCE, statistic_named
-from brood_dist.errors import InputError, warn
+from brood_dist.data.files.marks import DASHES
+from brood_dist.data.files.printed_moments import INTERVAL, Printed, bare, moments_in
+from brood_dist.data.files.statistics import statistic_named
+from brood_dist.errors import InputError
 from brood_dist.options.reading import Reading
 
 MOST_STATISTICS = 12
 
 _NUMBERING = re.compile(r"\(?(\d+)(?:[.)]\s*|\s+)(?=\D)")
 _NOTE = re.compile(r"notes?\s*[.:]|[*†]+\.?\s*(?:p\b|corr)|[a-z]\.\s|n\s*=", re.IGNORECASE)
-_STATED_ROWS = r"\s*=\s*(\d{1,3}(?:[,. ]\d{3})+\b|\d+)"
-_STARS = re.compile(r"(?<=\d)\s*[*†‡+ᵃᵇᶜᵈᵉ]+$")
-_INTERVAL = re.compile(r"[(\[].+[)\]]")
-_ON_THE_DIAGONAL = {SD: r"standard deviations?|\bSDs?\b", VARIANCE: r"\bvariances\b"}
 _SPSS_MATRICES = ("CORR", "COV", "PEARSON CORRELATION")
-
-
-class _Printed(NamedTuple):
-    names: list[str]
-    entries: list[Row]
-    statistics: dict[str, list[Row]]  # each as a cell for every variable
-    is_sure: bool  # that it is meant as such a table
 
 
 def could_be_printed(rows: Sequence[Row]) -> bool:
@@ -65,9 +52,10 @@ def printed_in_frame(frame: pd.DataFrame, reading: Reading) -> Covariance | None
 
 def require_no_correlations(frame: pd.DataFrame) -> None:
     """Of a frame that is about to be taken for rows."""
-    corner = frame[:3].select_dtypes("number").iloc[:, :3].to_numpy(float, na_value=np.nan).copy()
-    if corner.shape != (3, 3) or len(frame) > frame.shape[1] + MOST_STATISTICS:
+    numeric = [at for at, kind in enumerate(frame.dtypes) if kind.kind in "fiu"][:3]
+    if len(numeric) < 3 or not 3 <= len(frame) <= frame.shape[1] + MOST_STATISTICS:
         return
+    corner = np.array(frame.iloc[:3, numeric].to_numpy(float, na_value=np.nan))
     if (np.diag(corner) == 1).all() and make_symmetric(corner) and (corner % 1 != 0).any():
         raise InputError(
             "the data start like a table of correlations, but have other rows or columns too. "
@@ -92,10 +80,10 @@ def _printed_in_rows(rows: Sequence[Row], reading: Reading, name: str) -> Covari
         if table is None or (is_among_data and not table.is_sure):
             continue
         remarks = ",".join(cell for row in (*rows[:at], *rows[end:]) for cell in row)
-        if found := _covariance(table, remarks, reading, name):
+        if found := moments_in(table, remarks, reading, name):
             return found
         if table.is_sure:
-            cells = (cell for row in table.entries for cell in row if _bare(cell))
+            cells = (cell for row in table.entries for cell in row if bare(cell))
             stray = next((cell for cell in cells if not _is_entry(cell)), None)
             if stray:
                 raise InputError(f"{name} is a table of correlations, but {stray!r} is no number")
@@ -109,7 +97,7 @@ def _without_asides(body: Sequence[Row]) -> Sequence[Row]:
     return [
         row
         for row in body
-        if not all(_INTERVAL.fullmatch(cell) for cell in row if cell)
+        if not all(INTERVAL.fullmatch(cell) for cell in row if cell)
         and (any(row[1:]) or _NUMBERING.match(row[0]) or not _is_numbered(body))
     ] or body
 
@@ -124,7 +112,7 @@ def _require_not_printed(rows: Sequence[Row], name: str) -> None:
     for at, row in enumerate(rows[: MOST_LEADING_ROWS + 1] if _is_numbered(rows) else ()):
         heads = [cell.strip("(.)") for cell in row]
         if "1" in heads[1:] and heads[(first := heads.index("1", 1)) :][:2] == ["1", "2"]:
-            cells = [_bare(own[first]) for own in rows[at + 1 :] if len(own) > first]
+            cells = [bare(own[first]) for own in rows[at + 1 :] if len(own) > first]
             if sum(bool(re.fullmatch(r"[-−]?0?[.,]\d+", cell)) for cell in cells) > 1:
                 raise InputError(
                     f"{name} looks like a table of correlations, but its layout is not understood. "
@@ -140,16 +128,10 @@ def _is_note(row: Row) -> bool:
 
 
 def _is_entry(cell: str) -> bool:
-    return is_number(_bare(cell)) or cell in DASHES
+    return is_number(bare(cell)) or cell in DASHES
 
 
-def _bare(cell: str) -> str:
-    """Without stars. Brackets hold a reliability, in the place of the diagonal."""
-    cell = _STARS.sub("", cell).replace("–", "-")
-    return "-" if _INTERVAL.fullmatch(cell) else "" if cell in ALWAYS else cell
-
-
-def _as_spss(header: Row, body: Sequence[Row], name: str) -> _Printed | None:
+def _as_spss(header: Row, body: Sequence[Row], name: str) -> Printed | None:
     """A matrix file, or the table that its Correlations command prints."""
     upper = [cell.upper() for cell in header]
     if "ROWTYPE_" in upper:
@@ -172,10 +154,10 @@ def _as_spss(header: Row, body: Sequence[Row], name: str) -> _Printed | None:
             f"{name} is a matrix from SPSS with {len(names)} variables and {len(entries)} rows of "
             "correlations or covariances; if it holds several groups, keep the rows of one"
         )
-    return _Printed(names, entries, by_kind, is_sure=True)
+    return Printed(names, entries, by_kind, is_sure=True)
 
 
-def _as_paper(header: Row, body: Sequence[Row]) -> _Printed | None:
+def _as_paper(header: Row, body: Sequence[Row]) -> Printed | None:
     """Statistics are rows or columns. Numbered columns take their names from the rows."""
     if len(body[0]) > 2 and body[0][0].strip("(.)") == "1" and not _is_entry(body[0][1] or "0"):
         header, body = header[1:], [[" ".join(row[:2]).strip(), *row[2:]] for row in body]
@@ -213,86 +195,4 @@ def _as_paper(header: Row, body: Sequence[Row]) -> _Printed | None:
         is_lower = not entries[0][-1] or any(entries[-1][:-1])
         entries = [row[:at] if is_lower else row[at:] for at, row in enumerate(entries)]
     keeps_heads = len(columns) == len(names) and not (is_numbered or is_matching)
-    return _Printed(columns if keeps_heads else names, entries, statistics, is_sure)
-
-
-def _covariance(table: _Printed, remarks: str, reading: Reading, name: str) -> Covariance | None:
-    entries = [[_bare(cell) for cell in row] for row in table.entries]
-    filled = [cell for row in entries for cell in row if cell]
-    if not all(is_number(cell) or cell in DASHES for cell in set(filled)):
-        return None
-    decimal = reading.decimal or decimal_mark(filled, "", name)
-    is_dashed = any(row[at : at + 1] and row[at] in DASHES for at, row in enumerate(entries))
-    for at, row in enumerate(entries):  # dashes may also fill the half that is left out
-        if is_dashed and row[at : at + 1] == [""]:  # a frame has lost those among plain numbers
-            row[at] = "-"
-        row[:] = [c for place, c in enumerate(row) if c not in DASHES or place == at]
-    values = laid_out(entries, Reading(decimal=decimal), name)
-    if values is None:
-        return None
-    on_diagonal = _on_the_diagonal(table, remarks)
-    found = _statistics(table._replace(statistics=on_diagonal | table.statistics), decimal)
-    spread = found[SD] if SD in found else np.sqrt(found[VARIANCE]) if VARIANCE in found else None
-    is_scaled = spread is not None and np.allclose(np.diag(values), spread**2, rtol=0.1)
-    is_scaled &= not (np.diag(values) == 1).all()
-    is_within_1 = not (np.abs(values[~np.eye(len(values), dtype=bool)]) > 1).any()
-    are_correlations = table.is_sure and is_within_1 and _speaks_of_correlations(table, remarks)
-    is_scaled &= not are_correlations
-    if are_correlations or (spread is not None and not is_scaled and table.is_sure):
-        np.fill_diagonal(values, 1.0)  # in the place of any reliabilities
-    elif table.is_sure and is_within_1 and (np.diag(values) > 2).all():
-        warn(f"{name} is read as covariances. If it holds correlations, put 1 on its diagonal")
-    if not make_symmetric(values):
-        return None
-    if spread is not None and not is_scaled:
-        values *= np.outer(spread, spread)
-    # A small n is that of a subgroup, if there is a capital one.
-    stated = re.findall(rf"\bN{_STATED_ROWS}", remarks) or re.findall(
-        rf"\bn{_STATED_ROWS}", remarks
-    )
-    counts = [cell for row in table.statistics.get(COUNT, []) for cell in row] or stated
-    covariance = Covariance.of(values, table.names, _rows(counts, name))
-    has_means = MEAN in found and (spread is not None or (np.diag(values) != 1).any())
-    return covariance._replace(means=pd.Series(found[MEAN], table.names) if has_means else None)
-
-
-def _speaks_of_correlations(table: _Printed, remarks: str) -> bool:
-    if "covarian" in remarks.lower():
-        return False
-    is_starred = any(_STARS.search(cell) for row in table.entries for cell in row)
-    return is_starred or bool(re.search("correlat|diagonal", remarks, re.IGNORECASE))
-
-
-def _on_the_diagonal(table: _Printed, remarks: str) -> dict[str, list[Row]]:
-    """The statistic that a note puts there."""
-    if any(len(row) <= at for at, row in enumerate(table.entries)):
-        return {}
-    said = " ".join(part for part in remarks.split(".") if "diagonal" in part.lower())
-    kinds = [kind for kind, words in _ON_THE_DIAGONAL.items() if re.search(words, said, re.I)]
-    return {kind: [[row[at] for at, row in enumerate(table.entries)]] for kind in kinds[:1]}
-
-
-def _statistics(table: _Printed, decimal: str) -> dict[str, Floats]:
-    """Those that are given for every variable."""
-    given = {kind: rows[0][: len(table.names)] for kind, rows in table.statistics.items() if rows}
-    if pairs := given.get(MEAN_AND_SD):
-        parts = [re.split(r"\s*[(±]\s*", cell.rstrip(")"), maxsplit=1) for cell in pairs]
-        given |= {MEAN: [part[0] for part in parts], SD: [part[-1] for part in parts]}
-    found = {}
-    for kind in given.keys() & {MEAN, SD, VARIANCE}:
-        cells = [cell.strip("()").replace("–", "-") for cell in given[kind]]
-        numbers = as_numbers(pd.Series(cells, dtype=object), decimal).to_numpy()
-        is_whole = len(numbers) == len(table.names) and np.isfinite(numbers).all()
-        if is_whole and (kind == MEAN or (numbers > 0).all()):
-            found[kind] = numbers
-        elif kind != MEAN:
-            warn(f"not every variable has a positive {kind}, so effects are in standard units")
-    return found
-
-
-def _rows(cells: list[str], name: str) -> int | None:
-    digits = [re.sub(r"[.,](?:0{1,2}|0{4,})$|[,. ](?=\d{3}\b)", "", cell) for cell in cells]
-    counts = sorted({int(cell) for cell in digits if cell.isdecimal()})
-    if len(counts) > 1:
-        warn(f"{name} gives from {counts[0]} to {counts[-1]} observations, and the least is used")
-    return counts[0] if counts else None
+    return Printed(columns if keeps_heads else names, entries, statistics, is_sure)
