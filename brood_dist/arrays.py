@@ -1,5 +1,6 @@
-"""Array aliases, and the marking of shared arrays as read-only."""
+"""Array aliases, and small helpers for arrays."""
 
+from collections.abc import Iterator
 from typing import Any, TypeVar
 
 import numpy as np
@@ -12,6 +13,14 @@ Bools = NDArray[np.bool_]
 Arrays = dict[str, Array]
 
 T = TypeVar("T")
+
+_CELLS_IN_A_PIECE = 1 << 22
+
+
+def row_slices(rows: int, width: int) -> Iterator[slice]:
+    """Pieces of a matrix that are small enough to copy."""
+    step = max(1, _CELLS_IN_A_PIECE // max(1, width))
+    return (slice(start, start + step) for start in range(0, rows, step))
 
 
 def read_only(value: T) -> T:

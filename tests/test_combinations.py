@@ -275,7 +275,7 @@ def entries(table, name, result):
 
 
 def combinations():
-    """A score with one option is among the quick tests."""
+    """A score with one option is among the quick tests. DAG-Wishart shares most code with BGe."""
     for score, size in itertools.product(SCORES, range(3)):
         for options in itertools.combinations(OPTIONS, size):
             name, is_quick = " ".join([score, *options]), size < 2 - (score == "dag-wishart")

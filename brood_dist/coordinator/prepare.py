@@ -18,7 +18,7 @@ from brood_dist.options.settings import EXPLICIT_KERNELS, Settings
 from brood_dist.paper.starts.choose import starting_preference
 from brood_dist.score.model import Model
 from brood_dist.score.prior import Prior, build_prior
-from brood_dist.system.memory import memory_budget, require_squares_fit, shortage
+from brood_dist.system.memory import memory_budget, require_fit, require_squares_fit
 
 _MOST_EXACT_WORK = 1e9  # about 5 seconds
 _MOST_EXACT_WORK_IF_STUCK = 5e9
@@ -33,9 +33,9 @@ def prepare_job(
     require_squares_fit(what, design.width(), settings.memory_limit, groups, settings.chains)
     budget = memory_budget(settings.memory_limit)
     exact_bytes = _exact_bytes(design, settings)
-    if settings.kernel == "exact" and exact_bytes > budget:
-        raise InputError(
-            f"{shortage('the exact tables', exact_bytes, budget)}; use kernel 'collapsed'"
+    if settings.kernel == "exact":
+        require_fit(
+            "the exact tables", exact_bytes, settings.memory_limit, "use kernel 'collapsed'"
         )
     # On Ray the tables are held twice while they are shared.
     fits_exactly = nodes <= settings.most_exact_nodes and 2 * exact_bytes <= budget

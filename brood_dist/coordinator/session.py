@@ -21,7 +21,7 @@ from brood_dist.options.settings import EXPLICIT_KERNELS
 from brood_dist.store.location import Location, StorePath
 from brood_dist.store.reader import read_job, read_run
 from brood_dist.store.writer import RunWriter, require_free
-from brood_dist.system.memory import memory_budget, shortage
+from brood_dist.system.memory import require_fit
 
 
 class Result(NamedTuple):
@@ -70,13 +70,12 @@ def resume_run(store: StorePath, draws: int | None, placement: Placement) -> Res
 
 
 def _require_room_for_draws(job: Job) -> None:
-    settings, budget = job.settings, memory_budget(job.settings.memory_limit)
+    settings = job.settings
     has_spaces = settings.save_spaces or settings.kernel in EXPLICIT_KERNELS
     draws = settings.chains * (settings.max_draws or settings.draws)
     needed = draws * len(job.names) * 2 * (settings.cap + 2) * (3 if has_spaces else 1)
     needed += draws * 8 * len(job.first_cells)
-    if needed > budget:
-        raise InputError(f"{shortage('the draws', needed, budget)}; name a store for them")
+    require_fit("the draws", needed, settings.memory_limit, "name a store for them")
 
 
 def _extended(job: Job, draws: int | None) -> Job:

@@ -40,6 +40,10 @@ class Commit(NamedTuple):
         return {"state": self.state, "chunk": chunk, "crc32": self.digests}
 
 
+def has_job(location: Location) -> bool:
+    return layout.JOB_KEY in location.keys("checkpoint")
+
+
 def read_commit(location: Location, chain: int) -> Commit | None:
     record = location.get_record(layout.chain_key(chain))
     if record is None:

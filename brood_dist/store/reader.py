@@ -10,7 +10,7 @@ from zarr.storage import MemoryStore
 from brood_dist.errors import DamageError, StoreError, listed
 from brood_dist.options.settings import Settings
 from brood_dist.store import layout
-from brood_dist.store.commits import Commit, read_commit
+from brood_dist.store.commits import Commit, has_job, read_commit
 from brood_dist.store.copies import incomplete_arrays
 from brood_dist.store.guard import CANNOT_RESUME, GuardedStore
 from brood_dist.store.location import Location, StorePath
@@ -64,7 +64,7 @@ def read_run(location: Location) -> xr.DataTree:
     try:
         run = _open(GuardedStore(location, root, commits))
     except (ValueError, TypeError, KeyError, RuntimeError) as error:  # version 1 has no checksums
-        advice = CANNOT_RESUME * (layout.JOB_KEY not in location.keys("checkpoint"))
+        advice = CANNOT_RESUME * (not has_job(location))
         key = "zarr.json or a coordinate"
         raise DamageError(location.name, key, "is damaged", advice) from error
     run = run.isel(draw=slice(min(commit.draws for commit in commits)))
@@ -73,7 +73,7 @@ def read_run(location: Location) -> xr.DataTree:
 
 def _commit_of(location: Location, root: layout.Root, chain: int) -> Commit:
     commit = read_commit(location, chain)
-    if commit is None and root.is_sealed and layout.JOB_KEY not in location.keys("checkpoint"):
+    if commit is None and root.is_sealed and not has_job(location):
         if not root.draws:
             raise DamageError(location.name, "checkpoint/", "is missing", _UNFINISHED)
         return Commit({"draws": np.array(root.draws)}, root.block, {})

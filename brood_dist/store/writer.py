@@ -12,7 +12,7 @@ from brood_dist.arrays import Array, Arrays
 from brood_dist.errors import StoreError
 from brood_dist.options.settings import Settings
 from brood_dist.store import layout
-from brood_dist.store.commits import Commit
+from brood_dist.store.commits import Commit, has_job
 from brood_dist.store.location import Location
 from brood_dist.store.locks import LEASE_SECONDS, FolderLock, Lease, lock_bucket, lock_folder
 from brood_dist.store.records import Record
@@ -26,14 +26,14 @@ _EVERY_CHUNK: Any = {"write_empty_chunks": True}  # so that a missing one is alw
 def require_free(location: Location, overwrite: bool) -> None:
     if location.is_empty():
         return
-    has_job = layout.JOB_KEY in location.keys("checkpoint")
-    if not (has_job or layout.is_of_a_run(location.get(layout.ROOT_KEY))):
+    can_resume = has_job(location)
+    if not (can_resume or layout.is_of_a_run(location.get(layout.ROOT_KEY))):
         raise StoreError(
             f"{location.name} holds files that are not a brood-dist run; name another store"
         )
     if not overwrite:
         raise StoreError(
-            f"{location.name} already holds a run; {'resume it, ' * has_job}name another store, "
+            f"{location.name} already holds a run; {'resume it, ' * can_resume}name another store, "
             "or use overwrite"
         )
 

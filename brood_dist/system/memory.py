@@ -17,13 +17,13 @@ def memory_budget(limit_in_gb: float | None) -> float:
     return usable_memory() / 2
 
 
-def shortage(what: str, needed: float, budget: float) -> str:
+def _shortage(what: str, needed: float, budget: float) -> str:
     return f"{what} would need {needed / _GB:.3g} GB, and memory_limit is {budget / _GB:.3g} GB"
 
 
 def require_fit(what: str, needed: float, limit_in_gb: float | None, advice: str = "") -> None:
     if needed > (budget := memory_budget(limit_in_gb)):
-        raise InputError(f"{shortage(what, needed, budget)}{advice and '; '}{advice}")
+        raise InputError(f"{_shortage(what, needed, budget)}{advice and '; '}{advice}")
 
 
 def require_squares_fit(
@@ -40,4 +40,4 @@ def require_memory(settings: Settings, what: str, needed: Callable[[int], float]
         return
     fitting = next((most for most in range(cap, 0, -1) if needed(most) <= budget), None)
     advice = f"max_parents={fitting} fits" if fitting else "use fewer chains or variables"
-    raise InputError(f"{shortage(what, needed(cap), budget)}; {advice}")
+    raise InputError(f"{_shortage(what, needed(cap), budget)}; {advice}")

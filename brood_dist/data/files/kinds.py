@@ -21,6 +21,10 @@ def is_numeric(column: pd.Series) -> bool:
     return column.dtype.kind in "fiu"
 
 
+def numeric_positions(frame: pd.DataFrame) -> list[int]:
+    return [position for position, kind in enumerate(frame.dtypes) if kind.kind in "fiu"]
+
+
 def is_nested(column: pd.Series) -> bool:
     if column.dtype.kind != "O" or pd.api.types.infer_dtype(column) != "mixed":
         return False

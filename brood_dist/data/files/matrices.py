@@ -9,14 +9,12 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from brood_dist.arrays import Array, Ints
+from brood_dist.arrays import Array, Ints, row_slices
 from brood_dist.data.files.contents import reader_from, unreadable
 from brood_dist.data.files.header import Expected
 from brood_dist.data.files.limits import require_cells_fit
 from brood_dist.errors import InputError
 from brood_dist.options.reading import Reading, as_names
-
-_CELLS_IN_A_PIECE = 1 << 22
 
 
 class Matrix(NamedTuple):
@@ -49,9 +47,9 @@ class Matrix(NamedTuple):
         if getattr(self.values, "format", None) == "csc":
             return np.asarray(self.values[:, columns].toarray())
         dense = np.empty((rows, len(columns)), self.values.dtype)
-        for start in range(0, rows, step := max(1, _CELLS_IN_A_PIECE // max(1, width))):
-            piece = self.values[start : start + step][:, columns]
-            dense[start : start + step] = piece.toarray() if sparse.issparse(piece) else piece
+        for part in row_slices(rows, width):
+            piece = self.values[part][:, columns]
+            dense[part] = piece.toarray() if sparse.issparse(piece) else piece
         return dense
 
 

@@ -17,6 +17,7 @@ from brood_dist.data.files.covariance import (
 )
 from brood_dist.data.files.csv_text import unguarded
 from brood_dist.data.files.header import Row
+from brood_dist.data.files.kinds import numeric_positions
 from brood_dist.data.files.marks import DASHES
 from brood_dist.data.files.printed_moments import INTERVAL, Printed, bare, moments_in
 from brood_dist.data.files.statistics import statistic_named
@@ -30,7 +31,7 @@ _NOTE = re.compile(r"notes?\s*[.:]|[*†]+\.?\s*(?:p\b|corr)|[a-z]\.\s|n\s*=", r
 _SPSS_MATRICES = ("CORR", "COV", "PEARSON CORRELATION")
 
 
-def could_be_printed(rows: Sequence[Row]) -> bool:
+def is_from_spss(rows: Sequence[Row]) -> bool:
     """From the first rows of a file."""
     return any(cell.upper() in ("ROWTYPE_", _SPSS_MATRICES[-1]) for row in rows for cell in row[:4])
 
@@ -52,7 +53,7 @@ def printed_in_frame(frame: pd.DataFrame, reading: Reading) -> Covariance | None
 
 def require_no_correlations(frame: pd.DataFrame) -> None:
     """Of a frame that is about to be taken for rows."""
-    numeric = [at for at, kind in enumerate(frame.dtypes) if kind.kind in "fiu"][:3]
+    numeric = numeric_positions(frame)[:3]
     if len(numeric) < 3 or not 3 <= len(frame) <= frame.shape[1] + MOST_STATISTICS:
         return
     corner = np.array(frame.iloc[:3, numeric].to_numpy(float, na_value=np.nan))
@@ -94,11 +95,12 @@ def _printed_in_rows(rows: Sequence[Row], reading: Reading, name: str) -> Covari
 
 def _without_asides(body: Sequence[Row]) -> Sequence[Row]:
     """Headings, and rows of confidence intervals. The first variable may have no entry."""
+    is_numbered = _is_numbered(body)
     return [
         row
         for row in body
         if not all(INTERVAL.fullmatch(cell) for cell in row if cell)
-        and (any(row[1:]) or _NUMBERING.match(row[0]) or not _is_numbered(body))
+        and (any(row[1:]) or _NUMBERING.match(row[0]) or not is_numbered)
     ] or body
 
 

@@ -7,7 +7,7 @@ import itertools
 import math
 import re
 import warnings
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 from typing import IO, Any, NamedTuple
@@ -21,7 +21,7 @@ from brood_dist.data.files.covariance import MOST_LEADING_ROWS, covariance_in_ro
 from brood_dist.data.files.header import Expected, Header, Row, find_header
 from brood_dist.data.files.limits import require_cells_fit
 from brood_dist.data.files.marks import Marks
-from brood_dist.data.files.printed import MOST_STATISTICS, could_be_printed, covariance_in_cells
+from brood_dist.data.files.printed import MOST_STATISTICS, covariance_in_cells, is_from_spss
 from brood_dist.data.files.streams import (
     UTF_8,
     WINDOWS,
@@ -119,15 +119,16 @@ def _find_covariance(
         require_cells_fit(len(widths), widths[-1], memory_limit)
         first.append(line)
     starts = [re.split(r"\s*[\t;|,]\s*|^\s*(?i:(rowtype_))\s", line[:200]) for line in first]
-    is_spss = could_be_printed([[(cell or "").strip('" ') for cell in row] for row in starts])
+    is_spss = is_from_spss([[(cell or "").strip('" ') for cell in row] for row in starts])
     most = max(widths, default=0) * (4 if is_spss else 1) + MOST_STATISTICS
-    last, filled = first[-MOST_STATISTICS:], len(first)
+    last, filled = deque(first, MOST_LEADING_ROWS), len(first)
     for line in itertools.islice(lines, most + 1):
-        last, filled = [*last[1:], line], filled + 1
+        last.append(line)
+        filled += 1
     if filled > len(first) + most:
         return None
     for delimiter in _DELIMITERS:
-        if not any(delimiter in line for line in last[-MOST_LEADING_ROWS:]):
+        if not any(delimiter in line for line in last):
             continue
         width = max(sum(map(bool, row)) for row in _reader(first, delimiter))
         if width > filled + 2 * MOST_STATISTICS or width < 2:

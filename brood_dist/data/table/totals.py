@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from brood_dist.arrays import Bools, Floats
-from brood_dist.data.files.kinds import is_nested, is_numeric, typed_cells
+from brood_dist.data.files.kinds import is_nested, is_numeric, numeric_positions, typed_cells
 from brood_dist.data.files.marks import Marks
 from brood_dist.data.files.statistics import COUNT, MEAN, SD, SUM, VARIANCE, statistic_named
 from brood_dist.errors import listed, warn
@@ -21,7 +21,7 @@ _SHARE = 0.01  # the most that rounding may explain
 def summary_rows(frame: pd.DataFrame) -> Bools:
     """Totals are told by their values. Means and the like lie among the data, so need a label."""
     found = np.zeros(len(frame), bool)
-    numeric = [at for at, kind in enumerate(frame.dtypes) if kind.kind in "fiu"][:_MOST_COLUMNS]
+    numeric = numeric_positions(frame)[:_MOST_COLUMNS]
     if not numeric or len(frame) <= _FEWEST_ROWS:
         return found
     values = frame.iloc[:, numeric].to_numpy(float, na_value=np.nan)

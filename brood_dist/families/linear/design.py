@@ -163,10 +163,8 @@ class LinearDesign(Design):
 
     def _shrinkage(self, moments: list[Moments], observed: Rows, units: Units) -> Floats:
         """Each column's, from the complete rows among those that it is scored on."""
-        group, complete = (
-            self.weights.group.repeat(self._widths),
-            ~np.isnan(self.values).any(axis=1),
-        )
+        group = self.weights.group.repeat(self._widths)
+        complete = ~np.isnan(self.values).any(axis=1)
         shrinkage = np.ones(len(group))
         for index, (whole, weights) in enumerate(zip(moments, self.weights.counts, strict=True)):
             seen = whole if complete.all() else moments_of(observed, units, weights * complete)

@@ -6,13 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack, solve_triangular
 
-from brood_dist.arrays import Floats, Ints
+from brood_dist.arrays import Floats, Ints, row_slices
 from brood_dist.errors import listed, quoted, warn
 from brood_dist.families.linear.columns import Expanded
 
 Rows = Floats | Expanded
 
-_CELLS_IN_A_PIECE = 1 << 22
 _EXACT = 1e-12  # the share of a column's variance that rounding may leave unexplained
 
 
@@ -47,7 +46,8 @@ def own_units(nodes: int) -> Units:
 
 def standard_units(values: Rows, weights: Ints) -> Units:
     """Zero mean and unit variance. Moving into [0, 1] first keeps huge offsets and units exact."""
-    ends = np.array([(p.min(axis=0), p.max(axis=0)) for p in (values[s] for s in _slices(values))])
+    pieces = (values[rows] for rows in row_slices(*values.shape))
+    ends = np.array([(piece.min(axis=0), piece.max(axis=0)) for piece in pieces])
     lowest, highest, rows = ends[:, 0].min(axis=0), ends[:, 1].max(axis=0), int(weights.sum())
     if np.isnan(lowest).any():  # from each column's observed cells
         seen = ((column, ~np.isnan(column)) for column in values[:].T)
@@ -59,14 +59,9 @@ def standard_units(values: Rows, weights: Ints) -> Units:
     return Units(lowest, rough.size * spread, means / spread)
 
 
-def _slices(values: Rows) -> Iterator[slice]:
-    step = max(1, _CELLS_IN_A_PIECE // values.shape[1])
-    return (slice(start, start + step) for start in range(0, values.shape[0], step))
-
-
 def _pieces(values: Rows, units: Units, weights: Ints) -> Iterator[tuple[Floats, Floats]]:
     """Scored rows that have any weight, and that as a column."""
-    for rows in _slices(values):
+    for rows in row_slices(*values.shape):
         # One layout, so that a frame and a file with the same numbers round alike.
         piece, own = np.ascontiguousarray(values[rows]), weights[rows]
         yield units.scored(piece if own.all() else piece[own > 0]), own[own > 0, None].astype(float)
