@@ -64,6 +64,7 @@ def sample(
     na_values: Any = None,
     covariance_rows: int | None = None,
     interventions: Any = None,
+    weights: str | None = None,
     lags: int = 0,
     series: str | None = None,
     time: str | None = None,

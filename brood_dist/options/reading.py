@@ -66,6 +66,13 @@ class Reading(Checked):
         "column whose cells name the variables, separated by ';'; a CSV file of variable, "
         "first_row, last_row, counted from 1; or in Python {variable: row positions or mask}.",
     )
+    weights: str | None = option(
+        None,
+        TEXT,
+        Group.DATA,
+        "A column of whole numbers that says how often each row occurs. The result is that of "
+        "the repeated rows.",
+    )
     lags: int = option(
         0,
         whole(0),
@@ -88,7 +95,7 @@ class Reading(Checked):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        for name in ("series", "time"):
+        for name in ("series", "time", "weights"):
             if len(names := as_names(getattr(self, name))) > 1:
                 raise InputError(
                     f"{name} names one column, so join these into one: {quoted(names)}"
@@ -97,6 +104,8 @@ class Reading(Checked):
             raise InputError("series separates the subjects of a time series, so it needs lags")
         if self.time is not None and not self.lags:
             raise InputError("time gives the order of a time series, so it needs lags")
+        if self.weights is not None and self.lags:
+            raise InputError("weights cannot go with lags: a step of a series happens only once")
 
 
 def as_names(names: Any) -> list[str]:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from brood_dist.arrays import Array, Floats
+from brood_dist.arrays import Array, Floats, Ints
 from brood_dist.data.files.kinds import MOST_CODES, is_numeric
 from brood_dist.data.table.table import Table
 from brood_dist.data.table.treatment import CATEGORY, NUMBER, ORDERED, RANKS, Treatment
@@ -121,26 +121,33 @@ def _number_values(frame: pd.DataFrame, logged: Sequence[str]) -> Floats:
     return np.asarray(values)
 
 
-def _few_whole_numbers(column: Floats) -> dict[float, int]:
+def _few_whole_numbers(column: Floats, weights: Ints) -> dict[float, int]:
     """Each one's count, or nothing if the column is not like that."""
-    if len(column) < _ENOUGH_ROWS_TO_TELL or (column[:1000] % 1 > 0).any():
+    if (column[:1000] % 1 > 0).any() or weights.sum() < _ENOUGH_ROWS_TO_TELL:
         return {}
-    values, counts = np.unique(column[~np.isnan(column)], return_counts=True)
+    is_seen = ~np.isnan(column)
+    codes, values = pd.factorize(column[is_seen], sort=True)
+    counts = np.bincount(codes, weights[is_seen]).astype(int)
     is_coded = len(values) <= min(MOST_CODES, counts.sum() / 2) and not (values % 1).any()
     return dict(zip(values.tolist(), counts.tolist(), strict=True)) if is_coded else {}
 
 
 def warn_of_levels(
-    values: Floats, names: Sequence[str], treatments: Sequence[Treatment], hints: bool
+    values: Floats,
+    weights: Ints,
+    names: Sequence[str],
+    treatments: Sequence[Treatment],
+    hints: bool,
 ) -> None:
     """Of numbers that may be codes, and of levels too rare for a Gaussian score."""
     suspects, rare = [], []
     for name, treatment, column in zip(names, treatments, values.T, strict=True):
         counts: dict[str, int] = {}
         if treatment.kind == CATEGORY:
-            seen = np.bincount(column[~np.isnan(column)].astype(int)).tolist()
+            is_seen = ~np.isnan(column)
+            seen = np.bincount(column[is_seen].astype(int), weights[is_seen]).astype(int).tolist()
             counts = dict(zip(treatment.levels, seen, strict=True))
-        elif hints and treatment.kind == NUMBER and (found := _few_whole_numbers(column)):
+        elif hints and treatment.kind == NUMBER and (found := _few_whole_numbers(column, weights)):
             if len(found) > 2:  # with two, a number and a category are the same
                 suspects.append(name)
             else:

@@ -19,6 +19,14 @@ class Order(NamedTuple):
     last_times: pd.Index | None = None
     calendar: Calendar | None = None
 
+    def elapsed(self) -> Ints:
+        """[row]: the steps since its series began. Each pass doubles the reach of `before`."""
+        before = np.append(self.previous, -1)
+        steps = np.append(np.where(self.previous >= 0, self.steps, 0), 0)
+        while (before >= 0).any():
+            steps, before = steps + steps[before], before[before]
+        return steps[:-1]
+
 
 def series_of(frame: pd.DataFrame, names: pd.Series | None) -> Ints:
     """A blank row belongs to the series before it."""

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from brood_dist.arrays import Bools
+from brood_dist.arrays import Bools, Ints
 from brood_dist.data.files.contents import Covariance
 from brood_dist.data.files.covariance import covariance_in_frame, positive_definite, rows_behind
 from brood_dist.data.files.frames import read_contents
@@ -23,11 +23,12 @@ from brood_dist.data.table.clocks import (
     index_levels,
     warn_of_subjects,
 )
+from brood_dist.data.table.counts import row_counts
 from brood_dist.data.table.gaps import used_rows, warn_of_empty_rows
 from brood_dist.data.table.interventions import split_interventions
 from brood_dist.data.table.lags import earlier_rows, lagged, static_columns
 from brood_dist.data.table.ordering import Order, blank_rows, order_of, series_of
-from brood_dist.data.table.table import Source, Table, weighted_table
+from brood_dist.data.table.table import Source, Table, Times, weighted_table
 from brood_dist.data.table.totals import summary_rows, without_rows
 from brood_dist.data.table.unusable import (
     CONSTANT,
@@ -82,10 +83,17 @@ def _from_frame(
         masks = {name: rows[~is_summary] for name, rows in masks.items() if not is_label[name]}
     require_known(list(masks), every_name, "interventions")
     require_known(as_names(reading.categorical), every_name, "categorical")
+    numbers, counts = np.flatnonzero(~is_summary), np.ones(len(frame), np.uint8)
+    counted = next(iter(as_names(reading.weights)), None)
+    if counted is not None:
+        require_known([counted], frame.columns, "weights")
+        counts = row_counts(frame, counted, numbers, memory_limit)
+        masks = {name: rows[counts > 0] for name, rows in masks.items()}
+        frame, numbers, counts = frame[counts > 0], numbers[counts > 0], counts[counts > 0]
     series, clock = _series_and_clock(frame, reading) if reading.lags else (None, None)
     spent = [None if cells is None else str(cells.name) for cells in (series, clock)]
-    chosen = marks.without_codes(_chosen_columns(frame, reading, spent))
-    variables = usable_variables(chosen, reading)
+    chosen = marks.without_codes(_chosen_columns(frame, reading, [*spent, counted]))
+    variables = usable_variables(chosen, reading, counts)
     warn_of_unread_marks(variables)
     reading = _not_naming(reading, chosen.columns.difference(variables.columns))
     if reading.lags:
@@ -93,8 +101,7 @@ def _from_frame(
             variables, order_of(whole, series, clock), masks, reading, marks, memory_limit
         )
     else:
-        table = _from_rows(variables, masks, reading, marks)
-        table = table._replace(row_numbers=np.flatnonzero(~is_summary)[table.row_numbers])
+        table = _from_rows(variables, counts, masks, reading, marks)
     given = dict.fromkeys([*every_name, *as_names(reading.drop)])  # which may name an index level
     source = table.source._replace(
         na_values=marks.given,
@@ -106,8 +113,9 @@ def _from_frame(
         series=spent[0],
         clock=spent[1],
         interventions=reading.interventions if has_targets else None,
+        weights=counted,
     )
-    return table._replace(source=source)
+    return table._replace(source=source, row_numbers=numbers[table.row_numbers])
 
 
 def _not_naming(reading: Reading, gone: Collection[str]) -> Reading:
@@ -177,8 +185,14 @@ def _from_series(
     # A static variable is drawn once for each subject, so its own score counts one row of each.
     subject = pd.Series(np.where(frame.notna().all(axis=1), order.series[has_past], -1))
     masks |= {name: subject.duplicated().to_numpy() | masks.get(name, False) for name in static}
-    table = _from_rows(frame, masks, _for_copies(reading, window), marks)
-    return table._replace(source=Source(lags=reading.lags, static=static, calendar=order.calendar))
+    once = np.ones(len(frame), np.uint8)
+    table = _from_rows(frame, once, masks, _for_copies(reading, window), marks)
+    rows = np.flatnonzero(has_past)[table.row_numbers]
+    return table._replace(
+        row_numbers=rows,
+        source=Source(lags=reading.lags, static=static, calendar=order.calendar),
+        times=Times(order.series[rows], order.elapsed()[rows]),
+    )
 
 
 def _for_copies(reading: Reading, window: Window) -> Reading:
@@ -191,14 +205,15 @@ def _for_copies(reading: Reading, window: Window) -> Reading:
 
 
 def _from_rows(
-    frame: pd.DataFrame, masks: dict[str, Bools], reading: Reading, marks: Marks
+    frame: pd.DataFrame, counts: Ints, masks: dict[str, Bools], reading: Reading, marks: Marks
 ) -> Table:
     used = used_rows(frame, "drop" if reading.dropna else reading.missing, masks, marks)
-    if used.sum() < FEWEST_ROWS:
+    counts = counts * used
+    if counts.sum() < FEWEST_ROWS:
         raise InputError(
-            f"there are {used.sum()} complete rows, and at least {FEWEST_ROWS} are needed"
+            f"there are {counts.sum()} complete rows, and at least {FEWEST_ROWS} are needed"
         )
-    table = weighted_table(frame, used.astype(np.uint8), masks, reading)
+    table = weighted_table(frame, counts, masks, reading)
     if used.all():
         return table
     constant = {name: CONSTANT for name in frame if table.frame[name].nunique() < 2}
@@ -207,12 +222,14 @@ def _from_rows(
         return table
     problems = dict.fromkeys(constant, f"{CONSTANT} in the rows that are used")
     kept, reading = without_columns(frame, problems, 2), _not_naming(reading, constant)
-    return weighted_table(kept, used.astype(np.uint8), masks, reading)
+    return weighted_table(kept, counts, masks, reading)
 
 
 def _from_covariance(covariance: Covariance, reading: Reading, memory_limit: float | None) -> Table:
     needs_rows = {name: getattr(reading, name) for name in ("log", "ranks", "lags", "categorical")}
-    needs_rows["interventions"] = reading.interventions is not None
+    needs_rows |= {
+        name: getattr(reading, name) is not None for name in ("interventions", "weights")
+    }
     for option in filter(needs_rows.__getitem__, needs_rows):
         raise InputError(f"{option} needs the rows, and the data are a covariance matrix")
     rows, whole = rows_behind(covariance, reading), covariance.matrix

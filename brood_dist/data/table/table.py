@@ -31,6 +31,7 @@ class Source(NamedTuple):
     calendar: Calendar | None = None
     interventions: str | None = None  # the column that names them
     met_decimal: str | None = None
+    weights: str | None = None  # the column of counts. Format version 5 added it
 
     def to_json(self) -> str:
         return json.dumps(self._asdict() | {"calendar": self.calendar and self.calendar._asdict()})
@@ -52,6 +53,13 @@ class RowWeights(NamedTuple):
     group: Ints  # [node]
 
 
+class Times(NamedTuple):
+    """[row] of a table with lags."""
+
+    series: Ints
+    step: Ints  # since its series began
+
+
 class Table(NamedTuple):
     frame: pd.DataFrame
     row_numbers: Ints  # each row's position in the data
@@ -60,6 +68,7 @@ class Table(NamedTuple):
     source: Source = Source()
     covariance: Covariance | None = None  # stands for the rows, of which the frame then has none
     knowledge: str = ""  # in Tetrad's format, if the file ended in any
+    times: Times | None = None
 
 
 def weighted_table(

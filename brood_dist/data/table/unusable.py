@@ -9,6 +9,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from brood_dist.arrays import Ints
 from brood_dist.data.files.cells import as_numbers
 from brood_dist.data.files.kinds import is_nested, is_numeric, stripped
 from brood_dist.data.table.column_names import CLOCKS, is_named
@@ -84,8 +85,10 @@ def is_dates(column: pd.Series) -> bool:
     return len(first) > 0 and all(_DATE.match(str(cell)) for cell in first)
 
 
-def _as_identifier(name: str, column: pd.Series) -> str | None:
+def _as_identifier(name: str, column: pd.Series, copies: float) -> str | None:
     """Years, doses and amounts with a unit can be all distinct too, so those are not sure."""
+    if copies > 1 and not _IDENTIFIER_NAME.search(name):
+        return None
     if len(column) < _ENOUGH_ROWS_TO_TELL or not column.head(1000).is_unique:
         return None
     if not is_numeric(column):
@@ -124,7 +127,10 @@ def _require_no_stray_text(name: str, column: pd.Series) -> None:
         )
 
 
-def _problem(name: str, column: pd.Series, is_chosen: bool, is_declared: bool) -> str | None:
+def _problem(
+    name: str, column: pd.Series, is_chosen: bool, is_declared: bool, copies: float
+) -> str | None:
+    """A row stands for so many `copies`, on average."""
     if is_nested(column):
         return "hold lists or records"
     seen = column.dropna() if column.hasnans else column
@@ -137,23 +143,24 @@ def _problem(name: str, column: pd.Series, is_chosen: bool, is_declared: bool) -
         return "hold dates or times"
     if not is_declared:
         _require_no_stray_text(name, column)
-    if not (is_chosen and is_numeric(column)) and (problem := _as_identifier(name, seen)):
+    if not (is_chosen and is_numeric(column)) and (problem := _as_identifier(name, seen, copies)):
         return _IDENTIFIERS if is_chosen or is_declared else problem
     if is_numeric(column) and not is_declared:
         return constant if seen.min() == seen.max() else None
     levels = seen.nunique()
     is_declared |= isinstance(column.dtype, pd.CategoricalDtype)
-    if levels > max(_FREE_TEXT_LEVELS, len(seen) / 2) and not is_declared:
+    if levels > max(_FREE_TEXT_LEVELS, copies * len(seen) / 2) and not is_declared:
         return "look like free text"
     if levels > MOST_LEVELS:
         return f"have more than {MOST_LEVELS} levels"
     return constant if levels == 1 else None
 
 
-def usable_variables(frame: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+def usable_variables(frame: pd.DataFrame, reading: Reading, counts: Ints) -> pd.DataFrame:
     """Numbers that look like identifiers are allowed once the user has chosen them by name."""
     chosen, declared = set(as_names(reading.columns)), set(as_names(reading.categorical))
-    found = {n: _problem(n, column, n in chosen, n in declared) for n, column in frame.items()}
+    copies = counts.sum() / max(1, len(counts))
+    found = {n: _problem(n, own, n in chosen, n in declared, copies) for n, own in frame.items()}
     refuse_columns({n: why for n, why in found.items() if why and why not in _CARRY_NOTHING})
     idle = {name: why for name, why in found.items() if why}
     return without_columns(frame, idle, 1 if reading.lags else 2)

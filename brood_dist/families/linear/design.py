@@ -39,7 +39,9 @@ class LinearDesign(Design):
     def __init__(self, table: Table, score: str, is_named: bool) -> None:
         super().__init__(table, score, is_named)
         self.values, self.treatments = treated(table, self._kinds(table))
-        warn_of_levels(self.values, self.names, self.treatments, hints=not is_named)
+        warn_of_levels(
+            self.values, self.weights.counts[0], self.names, self.treatments, not is_named
+        )
         _warn_of_ranks(dict(zip(self.names, self.treatments, strict=True)))
         self._prior, self._summary = dag_wishart if score == "dag-wishart" else bge, None
         if table.covariance:
