@@ -10,6 +10,7 @@ from brood_dist.errors import BroodError, BroodWarning, ConvergenceWarning
 from brood_dist.version import __version__
 
 if TYPE_CHECKING:
+    from brood_dist.diagnostics.fit import check as check
     from brood_dist.diagnostics.verdict import diagnose as diagnose
     from brood_dist.paper.bounds import error_bounds as error_bounds
     from brood_dist.paper.bounds import omitted_mass as omitted_mass
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
     from brood_dist.validation.simulate import simulate as simulate
 
 _NAMES = {
+    "diagnostics.fit": "check",
     "diagnostics.verdict": "diagnose",
     "paper.bounds": "error_bounds omitted_mass space_error start_space",
     "report.page": "write_report",

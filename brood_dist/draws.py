@@ -65,7 +65,7 @@ def spread_out(run: xr.DataTree, most: int) -> xr.DataTree:
     return run.isel(draw=slice(None, None, math.ceil(sizes["chain"] * sizes["draw"] / most)))
 
 
-def constants_of(run: xr.DataTree, prefix: str = "") -> Arrays:
+def constants_of(run: xr.DataTree, prefix: str | tuple[str, ...] = "") -> Arrays:
     held = run["constant_data"].to_dataset() if "constant_data" in run.children else {}
     return {str(name): array.values for name, array in held.items() if str(name).startswith(prefix)}
 
@@ -91,6 +91,23 @@ def edges_of(piece: Ints) -> tuple[Ints, Ints]:
 
 def parent_cap(run: xr.DataTree) -> int:
     return int(run.attrs.get("space_cap", run_settings(run).cap))
+
+
+def resamples_done(run: xr.DataTree) -> int:
+    return int(run["resamples"].sizes["resample"]) if "resamples" in run.children else 0
+
+
+def resampled_draws(run: xr.DataTree) -> xr.DataTree:
+    """The run with its resamples in the place of its chains."""
+    if not resamples_done(run):
+        raise InputError(
+            "no resample has finished yet; if the run has a store, resume it"
+            if run_settings(run).resamples
+            else "the run has no resamples; sample with resamples=50"
+        )
+    swapped = run.copy()
+    swapped["posterior"] = run["resamples"].to_dataset().rename(resample="chain", kept="draw")
+    return swapped
 
 
 def plus_draws(run: xr.DataTree) -> xr.DataTree:

@@ -1,7 +1,11 @@
 """Errors and warnings that are meant for users."""
 
 import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_IS_QUIET = ContextVar("is_quiet", default=False)
 
 
 class BroodError(Exception):
@@ -37,7 +41,18 @@ class ConvergenceWarning(BroodWarning):
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, BroodWarning, stacklevel=2)
+    if not _IS_QUIET.get():
+        warnings.warn(message, BroodWarning, stacklevel=2)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Silence `warn` in this thread. Python's own filters are shared by all threads."""
+    token = _IS_QUIET.set(True)
+    try:
+        yield
+    finally:
+        _IS_QUIET.reset(token)
 
 
 def listed(items: Iterable[object], most: int = 6) -> str:

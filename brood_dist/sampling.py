@@ -53,6 +53,7 @@ def sample(
     until_converged: bool = False,
     max_draws: int | None = None,
     max_seconds: float | None = None,
+    resamples: int = 0,
     columns: Names = None,
     drop: Names = None,
     transpose: bool = False,
@@ -97,6 +98,8 @@ def sample(
     -----
     ConvergenceWarning
         If the chains have not converged.
+    BroodWarning
+        If the model does not fit. `check` says more.
     """
     return _judged(sample_unjudged(**locals()))
 
@@ -105,6 +108,7 @@ def resume(
     store: StorePath,
     *,
     draws: int | None = None,
+    resamples: int | None = None,
     backend: str = "auto",
     address: str | None = None,
     workers: int | None = None,
@@ -119,10 +123,14 @@ def resume(
     store : path or s3:// address
     draws : int, optional
         A new, larger total for each chain.
+    resamples : int, optional
+        A new, larger total, for a run that was begun with some.
     backend, address, workers, progress
         As for `sample`. They need not be what they were.
     """
-    return _judged(resume_run(store, draws, Placement(backend, address, workers, progress)))
+    return _judged(
+        resume_run(store, Placement(backend, address, workers, progress), draws, resamples)
+    )
 
 
 def _judged(result: Result) -> xr.DataTree:

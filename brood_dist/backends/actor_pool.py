@@ -98,7 +98,12 @@ class ActorPool:
         self._queue: deque[Task | _Tables] = deque()
         self._outcomes: deque[Outcome] = deque()
         self._failures: Counter[int] = Counter()  # in a row, for each chain
-        self._failed_starts = 0
+        self._failed_starts, self._workers = 0, workers
+
+    def widen(self, tasks: int) -> None:
+        most = self._workers or math.floor(ray_session.cluster_cpus())
+        while len(self._slots) < min(tasks, most):
+            self._slots.append(_Slot(*self._new_actor()))
 
     def publish(self, sampler: Sampler, stage: Stage) -> None:
         if sampler is not self._shared:
@@ -189,7 +194,9 @@ class ActorPool:
         if task:
             self._failures[task.chain] += 1
             if self._failures[task.chain] == _MOST_FAILURES:
-                what = "a table" if isinstance(task, _Tables) else f"chain {task.chain}"
+                what = (
+                    "a table" if isinstance(task, _Tables) else f"{self._shared.unit} {task.chain}"
+                )
                 raise BroodError(
                     f"{what} failed {_MOST_FAILURES} times in a row. {cause}"
                 ) from error

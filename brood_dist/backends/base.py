@@ -17,6 +17,9 @@ class Backend(Protocol):
     def publish(self, sampler: Sampler, stage: Stage) -> None:
         """Share the tables that later tasks use. No task is under way when this is called."""
 
+    def widen(self, tasks: int) -> None:
+        """Make room for so many tasks at once, as far as the user and the machines allow."""
+
     def submit(self, task: Task) -> None:
         """Queue a task. A chain has at most one."""
 

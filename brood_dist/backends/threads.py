@@ -21,14 +21,17 @@ from brood_dist.tables.candidates import fill_here
 class ThreadBackend:
     def __init__(self, sampler: Sampler, threads: int) -> None:
         self._sampler, self._closed, self._most_threads = sampler, False, threads
-        threads = min(threads, sampler.settings.chains)
         self._workers: dict[int, ChainWorker] = defaultdict(ChainWorker)
         self._tasks: queue.SimpleQueue[Task | None] = queue.SimpleQueue()
         self._outcomes: queue.SimpleQueue[Outcome | Exception] = queue.SimpleQueue()
+        self._threads: list[threading.Thread] = []
+        self.widen(sampler.settings.chains)
+
+    def widen(self, tasks: int) -> None:
         # Compiled code cannot be interrupted, and Ctrl-C must not wait for it: hence daemons.
-        self._threads = [threading.Thread(target=self._serve, daemon=True) for _ in range(threads)]
-        for thread in self._threads:
-            thread.start()
+        while len(self._threads) < min(tasks, self._most_threads):
+            self._threads.append(threading.Thread(target=self._serve, daemon=True))
+            self._threads[-1].start()
 
     def fill(self, model: Model, members: Ints, tables: dict[int, Floats]) -> None:
         fill_here(model, members, tables, self._most_threads)

@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 
 from brood_dist.arrays import Arrays, Floats, from_arrays, read_only, to_arrays
+from brood_dist.checks.excerpt import Excerpt
 from brood_dist.data.table import treatment
+from brood_dist.data.table.observations import Observations
 from brood_dist.data.table.table import Source
 from brood_dist.families.family import Family, family_of
 from brood_dist.options.settings import Settings
 from brood_dist.score.model import Model
-from brood_dist.score.prior import Prior, fixed_directions
+from brood_dist.score.prior import Prior, fixed_directions, known_directions
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,9 @@ class Job:
     source: Source
     start: Floats | None  # [child, parent]: how much each edge belongs in the starting space
     may_turn_exact: bool  # if the chains stick
+    excerpt: Excerpt | None = None  # until the model has been checked for the last time
+    rows: Observations | None = None  # for resamples
+    findings: str = ""  # as JSON
 
     @property
     def family(self) -> Family:
@@ -37,13 +42,15 @@ class Job:
         score, prior = self.model
         fixed = fixed_directions(prior.log_edge, prior.required, score.group)
         found: Arrays = {"fixed_direction": fixed} if fixed.any() else {}
+        if score.group.any():
+            found["known_direction"] = known_directions(prior.log_edge, prior.required)
         found |= {"score_group": score.group} | self.family.constants(score, self.units)
         holes = to_arrays(self.holes) if self.holes else {}
         found |= self.coding | {f"holes_{name}": array for name, array in holes.items()}
         return {name: array for name, array in found.items() if array.size}
 
-    def with_draws(self, draws: int) -> "Job":
-        return replace(self, settings=replace(self.settings, draws=draws))
+    def with_settings(self, **changes: Any) -> "Job":
+        return replace(self, settings=replace(self.settings, **changes))
 
     def to_record(self) -> dict[str, Arrays]:
         named = {part.kind: name for name, part in self.family.parts.items()}
@@ -55,7 +62,10 @@ class Job:
                 "first_cells": self.first_cells,
                 "may_turn_exact": np.array(self.may_turn_exact),
                 "source": np.array(self.source.to_json()),
+                "findings": np.array(self.findings),
             },
+            "excerpt": to_arrays(self.excerpt) if self.excerpt else {},
+            "rows": to_arrays(self.rows) if self.rows else {},
             "coding": self.coding,
             "prior": to_arrays(self.model.prior),
             "start": {} if self.start is None else {"preference": self.start},
@@ -78,4 +88,7 @@ class Job:
             Source.from_json(data["source"].item()),
             record["start"]["preference"] if "start" in record else None,
             bool(data["may_turn_exact"]),
+            from_arrays(Excerpt, record["excerpt"]) if record.get("excerpt") else None,
+            from_arrays(Observations, record["rows"]) if record.get("rows") else None,
+            data["findings"].item(),
         )

@@ -31,6 +31,8 @@ class Outlook(NamedTuple):
 class Sampler(ABC):
     """A kernel with its warm-up. It holds no chain's state."""
 
+    unit = "chain"  # what a task's number counts
+
     def __init__(self, job: Job) -> None:
         self.job, self.model, self.settings = job, job.model, job.settings
 

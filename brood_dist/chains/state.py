@@ -35,5 +35,14 @@ class ChainState:
 
 
 def first_state(seed: int | None, chain: int) -> ChainState:
-    main, side = SeedSequence(seed, spawn_key=(chain,)).spawn(2)
+    return _seeded(SeedSequence(seed, spawn_key=(chain,)))
+
+
+def resample_state(seed: int | None, index: int) -> ChainState:
+    """Its key is longer than any chain's."""
+    return _seeded(SeedSequence(seed, spawn_key=(index, 0, 0)))
+
+
+def _seeded(sequence: SeedSequence) -> ChainState:
+    main, side = sequence.spawn(2)
     return ChainState(Generator(np.random.PCG64(main)), Generator(np.random.PCG64(side)))

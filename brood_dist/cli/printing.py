@@ -25,6 +25,12 @@ def message(kind: str, text: object) -> None:
     click.echo(f"{kind}: {printable(text)}", err=True)
 
 
+def print_lines(text: str) -> None:
+    """Names within it are quoted, so it has no line breaks of theirs."""
+    for line in text.split("\n"):
+        click.echo(printable(line))
+
+
 def print_table(table: pd.DataFrame, index: bool) -> None:
     shown = table.map(lambda cell: printable(cell) if isinstance(cell, str) else cell)
     click.echo(shown.to_string(index=index, float_format="{:.3f}".format))
@@ -32,7 +38,7 @@ def print_table(table: pd.DataFrame, index: bool) -> None:
 
 def print_summary(run: xr.DataTree, diagnosis: Diagnosis) -> None:
     from brood_dist.diagnostics.statistics import column_statistics
-    from brood_dist.draws import run_settings
+    from brood_dist.draws import resamples_done, run_settings
 
     sizes = run["posterior"].sizes
     chains = "1 chain" if sizes["chain"] == 1 else f"{sizes['chain']} chains"
@@ -40,6 +46,8 @@ def print_summary(run: xr.DataTree, diagnosis: Diagnosis) -> None:
         f"{sizes['node']} variables, {chains} of {sizes['draw']} draws, "
         f"kernel {run.attrs['kernel']}, prior over {run_settings(run).prior_over}, "
         f"seed {run.attrs['seed']}"
+        + f", {resamples_done(run)} resamples"
+        * (resamples_done(run) > 0)
     )
     for way, names in column_statistics(run).items():
         click.echo(textwrap.fill(printable(f"{way}: {names}"), 100, subsequent_indent="  "))
@@ -54,5 +62,6 @@ def print_summary(run: xr.DataTree, diagnosis: Diagnosis) -> None:
     else:
         click.echo("Not converged.")
         message("warning", diagnosis.verdict)
+    print_lines(diagnosis.fit)
     for caution in diagnosis.cautions:
         message("warning", caution)

@@ -4,15 +4,31 @@ import click
 
 import brood_dist as bd
 from brood_dist.cli.options import split_names
-from brood_dist.cli.printing import print_summary
+from brood_dist.cli.printing import print_lines, print_summary
 
 
 @click.command()
 @click.argument("store", metavar="RUN")
 def summary(store: str) -> None:
-    """Say whether a run has converged."""
+    """Say whether a run has converged, and whether its model fits."""
     run = bd.load(store)
     print_summary(run, bd.diagnose(run))
+
+
+@click.command()
+@click.argument("store", metavar="RUN")
+@click.argument("data", required=False)
+@click.option("--csv", "as_table", is_flag=True, help="Print a line for each variable instead.")
+@click.option("--interventions", help="With DATA, as for sample. By default, the run's column.")
+def check(store: str, data: str | None, as_table: bool, interventions: str | None) -> None:
+    """Say where the model does not fit, and what to try. An older run needs its DATA."""
+    from brood_dist.data.files.csv_text import to_csv
+
+    found = bd.check(bd.load(store), data, interventions=interventions)
+    if not as_table:
+        return print_lines(str(found))
+    table = found.variables.assign(rows=[" ".join(map(str, own)) for own in found.variables.rows])
+    click.echo(to_csv(table.reset_index(), "%.4g").encode(), nl=False)
 
 
 @click.command()
@@ -25,6 +41,7 @@ def summary(store: str) -> None:
     show_default=True,
     help="Leave less probable edges out of the list.",
 )
+@click.option("--resampled", is_flag=True, help="With --matrix, the average over the resamples.")
 @click.option("--plus", is_flag=True, help="Use the run's BROOD+ draws.")
 @click.option(
     "--kind",
@@ -33,25 +50,31 @@ def summary(store: str) -> None:
     show_default=True,
     help="Directed edges come with their diagnostics.",
 )
-def edges(store: str, matrix: bool, plus: bool, min_probability: float, kind: str) -> None:
+def edges(
+    store: str, matrix: bool, resampled: bool, plus: bool, min_probability: float, kind: str
+) -> None:
     """Print edge probabilities as CSV, most probable first."""
     from brood_dist.data.files.csv_text import matrix_to_csv, to_csv
-    from brood_dist.draws import plus_draws
+    from brood_dist.draws import plus_draws, resampled_draws
     from brood_dist.results.edges import edge_list
 
     run = plus_draws(bd.load(store)) if plus else bd.load(store)
+    if resampled:
+        resampled_draws(run)  # a list has that column anyway, unless this fails
     if matrix:
-        text = matrix_to_csv(bd.edge_probabilities(run, kind=kind))
+        text = matrix_to_csv(bd.edge_probabilities(run, kind=kind, resampled=resampled))
     elif kind == "directed":
         from brood_dist.diagnostics.links import marked_edges
         from brood_dist.results.coefficients import edge_coefficients, with_coefficients
         from brood_dist.results.counts import survey
+        from brood_dist.results.support import arrows_of, with_marks
 
-        table = marked_edges(run, survey(run), min_probability).drop(columns="passed")
+        table = marked_edges(run, found := survey(run), min_probability).drop(columns="passed")
         table = table.sort_values("probability", ascending=False, kind="stable")
-        text = to_csv(
-            with_coefficients(table[table.probability >= min_probability], edge_coefficients(run))
+        table = with_coefficients(
+            table[table.probability >= min_probability], edge_coefficients(run)
         )
+        text = to_csv(with_marks(table, run, arrows_of(run, found.mean)))
     else:
         text = to_csv(edge_list(run, kind, min_probability))
     click.echo(text.encode(), nl=False)

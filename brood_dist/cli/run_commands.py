@@ -46,12 +46,13 @@ def sample(data: str, **options: Any) -> None:
 @click.command()
 @click.argument("store", metavar="RUN")
 @click.option("--draws", type=int, help="A new, larger total for each chain.")
+@click.option("--resamples", type=int, help="A new, larger total, if the run was begun with some.")
 @flags(options_of(Placement))
-def resume(store: str, draws: int | None, **placement: Any) -> None:
+def resume(store: str, draws: int | None, resamples: int | None, **placement: Any) -> None:
     """Continue an interrupted run, or extend a finished one."""
     from brood_dist.coordinator.session import resume_run
 
-    _conclude(resume_run(store, draws, Placement(**given(placement))))
+    _conclude(resume_run(store, Placement(**given(placement)), draws, resamples))
 
 
 @click.command()

@@ -3,6 +3,7 @@
 import functools
 import math
 import time
+from dataclasses import replace
 from typing import Any
 
 from brood_dist.arrays import Arrays, Floats, Ints, from_arrays, to_arrays
@@ -12,8 +13,11 @@ from brood_dist.chains.state import ChainState, first_state
 from brood_dist.chains.worker import Task
 from brood_dist.coordinator.progress import ChainProgress
 from brood_dist.data.table.treatment import to_json
+from brood_dist.diagnostics.examination import examine
+from brood_dist.results.support import FINDINGS
 from brood_dist.score.model import Model
 from brood_dist.store.layout import Contents
+from brood_dist.store.reader import read_run
 from brood_dist.store.writer import RunWriter
 
 _SECONDS_FOR_ALL_CHAINS = 1.0  # of one task each, where there is a deadline
@@ -33,9 +37,7 @@ class Driver:
     def _take_up(self, sampler: Sampler) -> None:
         self._sampler, self.job = sampler, sampler.job
         first = sampler.first_tuning()
-        tuning, states, _ = self._writer.recover(
-            self.job.settings.chains, has_warmup=not first.frozen
-        )
+        tuning, states, *_ = self._writer.recover(self.job.settings, has_warmup=not first.frozen)
         self._tuning = from_arrays(type(first), tuning) if tuning else first
         self._states = [
             ChainState.from_arrays(state) if state else first_state(self.job.settings.seed, chain)
@@ -132,8 +134,20 @@ class Driver:
         return min(_LONGEST_BLOCK, usual * math.ceil(self.job.settings.chains / _FEW_CHAINS))
 
     def set_draws(self, draws: int) -> None:
-        self.job = self.job.with_draws(draws)
+        self.job = self.job.with_settings(draws=draws)
         self._writer.commit_job(self.job.to_record())
+
+    def check_model(self) -> None:
+        """The excerpt goes once the draws are all there, unless the rows stay anyway."""
+        job = self.job
+        if job.excerpt is None or not min(state.draws for state in self._states):
+            return
+        run = read_run(self._writer.location)
+        is_last = run["posterior"].sizes["draw"] == job.settings.draws and job.rows is None
+        findings = examine(run, job.excerpt).to_json()
+        self.job = replace(job, excerpt=None if is_last else job.excerpt, findings=findings)
+        self._writer.commit_job(self.job.to_record())
+        self._writer.annotate({FINDINGS: findings})
 
     def conclude(self, stopped_by: str) -> None:
         self._lay_out({"stopped_by": stopped_by})
@@ -143,6 +157,7 @@ class Driver:
         labels = {"node": self.job.names, **sampler.labels(tuning)}
         attributes = sampler.tuned_attributes(tuning) | attributes
         read = {"columns": to_json(self.job.treatments), "source": self.job.source.to_json()}
+        read |= {FINDINGS: self.job.findings} if self.job.findings else {}
         described = labels, self._block, attributes, self.job.constants(), read
         self._writer.lay_out(self.job.settings, Contents(sampler.variables(tuning), *described))
 

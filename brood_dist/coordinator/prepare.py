@@ -7,6 +7,7 @@ import numpy as np
 
 from brood_dist.arrays import read_only
 from brood_dist.chains.job import Job
+from brood_dist.checks.excerpt import excerpt_of
 from brood_dist.data.knowledge.constraints import read_knowledge
 from brood_dist.data.knowledge.given import Trailing
 from brood_dist.data.table.treatment import RANKS
@@ -48,7 +49,26 @@ def prepare_job(
     model = read_only(Model(score, prior))
     preference = starting_preference(design, model, settings, start)
     of_the_data = units, coding, holes, first_cells, design.treatments, design.source
-    return Job(design.names, settings, model, *of_the_data, preference, may_turn_exact)
+    job = Job(design.names, settings, model, *of_the_data, preference, may_turn_exact)
+    if design.source.has_rows:
+        rows = design.observations()
+        return replace(job, excerpt=excerpt_of(rows), rows=rows if settings.resamples else None)
+    return job
+
+
+def resampled_job(job: Job, design: Design) -> Job:
+    """The job's prior with a resample's score, for one short chain. No machine's size enters."""
+    rough, nodes = job.family.policy.rough, len(design.names)
+    layers = 4.0 ** min(nodes, 64) * (job.settings.prior_over == "dags")
+    entries = nodes * 2.0 ** min(nodes, 64)
+    is_exact = max(_exact_work(design), entries, layers) <= rough.most_exact_work
+    kernel = "exact" if is_exact and not design.has_holes else "collapsed"
+    job = job.with_settings(
+        kernel=kernel, tune=rough.tune, thin=rough.thin, tempering=False, save_spaces=False
+    )
+    score, _, _, holes, first_cells = design.scoring(job.settings)
+    model = read_only(Model(score, job.model.prior))
+    return replace(job, model=model, holes=holes, first_cells=first_cells)
 
 
 def _prior(design: Design, settings: Settings, knowledge: Any) -> Prior:
@@ -96,6 +116,8 @@ def _settled(design: Design, settings: Settings) -> Settings:
             f"kernel {kernel!r} cannot sample missing values{over}; use 'collapsed', or "
             "missing='drop'"
         )
+    if settings.resamples and not design.source.has_rows:
+        raise InputError("resamples needs the rows, and the data are a covariance matrix")
     if design.source.lags and kernel in EXPLICIT_KERNELS:
         raise InputError(f"kernel {kernel!r} has no lags; use 'collapsed' or 'exact'")
     is_cramped = design.has_holes and 1.5 * _exact_bytes(design, settings) > memory_budget(

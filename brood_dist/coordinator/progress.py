@@ -18,7 +18,7 @@ class ChainProgress:
     def __init__(
         self, chains: int, show: bool | None, patience: float = _LONG_WARMUP_SECONDS
     ) -> None:
-        self._console = Console(stderr=True)
+        self._console, self._chains = Console(stderr=True), chains
         self._in_notebook = self._console.is_jupyter
         self._show = (self._in_notebook or sys.stderr.isatty()) if show is None else show
         self._explain_from = time.monotonic() + patience if show is None else None
@@ -55,14 +55,28 @@ class ChainProgress:
         left = "" if seconds_left is None else f", at least {_clock(seconds_left)} left"
         for chain in range(len(self._tasks)):
             self._update(chain, reason if chain else f"warm-up{left}", 0, total)
-        is_long = self._explain_from is not None and time.monotonic() >= self._explain_from
-        if is_long and not self._show and reason not in self._explained:
-            self._explained.add(reason)
+        if self._is_unexplained(reason):
             logging.getLogger("brood_dist").warning("Warm-up goes on: %s%s.", reason, left)
 
     def sampling(self, chain: int, draws: int, total: int, seconds_left: float | None) -> None:
         left = "" if seconds_left is None else f", {_clock(seconds_left)} left"
         self._update(chain, f"sampling{left}" if draws < total else "done", draws, total)
+
+    def resampling(self, done: int, total: int, seconds_left: float | None) -> None:
+        if len(self._tasks) == self._chains:
+            self._tasks.append(self._bars.add_task("resamples", total=total, phase=""))
+        left = "" if seconds_left is None else f", {_clock(seconds_left)} left"
+        self._update(self._chains, f"resampling{left}" if done < total else "done", done, total)
+        if seconds_left and self._is_unexplained("resampling"):
+            logging.getLogger("brood_dist").warning("Resampling: %d of %d%s.", done, total, left)
+
+    def _is_unexplained(self, reason: str) -> bool:
+        """Without bars, each reason for a long wait is given once."""
+        is_long = self._explain_from is not None and time.monotonic() >= self._explain_from
+        if not is_long or self._show or reason in self._explained:
+            return False
+        self._explained.add(reason)
+        return True
 
     def _update(self, chain: int, phase: str, draws: int, total: int) -> None:
         self._bars.update(self._tasks[chain], completed=draws, total=total, phase=phase)

@@ -14,10 +14,12 @@ from brood_dist.chains.sampler import Sampler
 from brood_dist.coordinator.driver import Driver
 from brood_dist.coordinator.extension import sample_until_converged
 from brood_dist.coordinator.progress import ChainProgress
+from brood_dist.coordinator.resampling import resample
 from brood_dist.coordinator.samplers import sampler_for
 from brood_dist.errors import InputError
 from brood_dist.options.placement import Destination, Placement
 from brood_dist.options.settings import EXPLICIT_KERNELS
+from brood_dist.store.layout import RESAMPLE_DRAWS
 from brood_dist.store.location import Location, StorePath
 from brood_dist.store.reader import read_job, read_run
 from brood_dist.store.writer import RunWriter, require_free
@@ -55,12 +57,14 @@ def start_run(
     return Result(run.load() if store is None else run, not is_finished)
 
 
-def resume_run(store: StorePath, draws: int | None, placement: Placement) -> Result:
+def resume_run(
+    store: StorePath, placement: Placement, draws: int | None, resamples: int | None
+) -> Result:
     location = Location(store)
     read_job(location)  # so that no lock is left where there is no run
     with closing(RunWriter(location)) as writer:
         record = read_job(location)
-        job = _extended(Job.from_record(record), draws)
+        job = _extended(Job.from_record(record), {"draws": draws, "resamples": resamples})
         writer.adopt(record)
         sampler = sampler_for(job)
         with open_backend(placement, sampler) as backend:
@@ -74,17 +78,20 @@ def _require_room_for_draws(job: Job) -> None:
     has_spaces = settings.save_spaces or settings.kernel in EXPLICIT_KERNELS
     draws = settings.chains * (settings.max_draws or settings.draws)
     needed = draws * len(job.names) * 2 * (settings.cap + 2) * (3 if has_spaces else 1)
+    needed += settings.resamples * RESAMPLE_DRAWS * len(job.names) * 4 * (settings.cap + 1)
     needed += draws * 8 * len(job.first_cells)
     require_fit("the draws", needed, settings.memory_limit, "name a store for them")
 
 
-def _extended(job: Job, draws: int | None) -> Job:
-    if draws is None:
-        return job
-    extended = job.with_draws(draws)
-    if extended.settings.draws < job.settings.draws:
+def _extended(job: Job, totals: dict[str, int | None]) -> Job:
+    extended = job.with_settings(**{name: n for name, n in totals.items() if n is not None})
+    for name in totals:
+        if getattr(extended.settings, name) < (before := getattr(job.settings, name)):
+            raise InputError(f"{name} is the new total, and cannot be below the run's {before}")
+    if extended.settings.resamples and job.rows is None:
         raise InputError(
-            f"draws is the new total, and cannot be below the run's {job.settings.draws}"
+            "this run was begun without resamples, so its store did not keep the rows; sample its "
+            "data again with resamples"
         )
     return extended
 
@@ -114,5 +121,8 @@ def _drive(
                     driver.conclude("max_seconds")
             except OutOfTimeError:
                 driver.conclude("max_seconds")
+                first_deadline = 0.0  # chains are still at work
+            driver.check_model()
+            resample(driver.job, backend, writer, bars, first_deadline)
         return True
     return False

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from brood_dist.draws import node_names, parent_cap, run_settings
+from brood_dist.draws import node_names, parent_cap, resamples_done, run_settings
 from brood_dist.errors import listed
 from brood_dist.families.family import fitted_of
 from brood_dist.results.counts import Survey
@@ -15,7 +15,8 @@ _FEW_SPACE_MOVES = 0.01
 
 
 def cautions(run: xr.DataTree, found: Survey) -> Iterator[str]:
-    if run["posterior"].sizes["draw"] < run_settings(run).draws:
+    settings = run_settings(run)
+    if run["posterior"].sizes["draw"] < settings.draws or resamples_done(run) < settings.resamples:
         yield unfinished(run)
     if "ladder" in run.attrs:
         yield (
@@ -28,8 +29,12 @@ def cautions(run: xr.DataTree, found: Survey) -> Iterator[str]:
 
 
 def unfinished(run: xr.DataTree) -> str:
-    draws, wanted = run["posterior"].sizes["draw"], run_settings(run).draws
-    return f"The run has {draws} of its {wanted} draws. If it has a store, resume continues it."
+    settings = run_settings(run)
+    has = f"{run['posterior'].sizes['draw']} of its {settings.draws} draws"
+    has += f" and {resamples_done(run)} of its {settings.resamples} resamples" * (
+        settings.resamples > 0
+    )
+    return f"The run has {has}. If it has a store, resume continues it."
 
 
 def out_of_time(run: xr.DataTree) -> str:

@@ -8,6 +8,7 @@ import xarray as xr
 
 from brood_dist.diagnostics import measures
 from brood_dist.diagnostics.cautions import cautions
+from brood_dist.diagnostics.fit import model_check, why_unchecked
 from brood_dist.diagnostics.links import marked_edges, what_is_settled
 from brood_dist.draws import run_settings
 from brood_dist.errors import BroodWarning, ConvergenceWarning, listed
@@ -15,6 +16,7 @@ from brood_dist.families.family import fitted_of
 from brood_dist.results.cells import cell_table, failing_cells
 from brood_dist.results.counts import Survey, survey
 from brood_dist.results.mixing import FEWEST_DRAWS
+from brood_dist.results.support import stored_findings
 
 SUMMARY_RHAT, SUMMARY_ESS = 1.01, 400
 
@@ -23,7 +25,7 @@ _STUCK_GAP = 0.5
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Diagnosis:
-    """The result of `diagnose`. Printing it gives the verdict and the cautions.
+    """The result of `diagnose`. Printing it gives both verdicts and the cautions.
 
     Attributes
     ----------
@@ -38,6 +40,10 @@ class Diagnosis:
         Split R-hat, ESS and MCSE of every uncertain edge, worst first. `lowest` and `highest`
         are the extremes of the chains' frequencies. `status` says whether the link is "settled",
         has only its "direction in doubt", or is "unsettled".
+    fits : bool or None
+        Whether the model passed its checks. None if it was not checked.
+    fit : str
+        What they found, as `check` prints it.
     """
 
     converged: bool
@@ -45,15 +51,17 @@ class Diagnosis:
     cautions: tuple[str, ...]
     summaries: pd.DataFrame
     edges: pd.DataFrame
+    fits: bool | None
+    fit: str
 
     def __repr__(self) -> str:
-        return "\n".join([self.verdict, *self.cautions])
+        return "\n".join([self.verdict, self.fit, *self.cautions])
 
 
 def diagnose(run: xr.DataTree) -> Diagnosis:
-    """Check whether a run has converged.
+    """Say whether a run has converged, and whether its model fits.
 
-    That takes two or more chains; rank R-hat <= 1.01 and bulk ESS >= 400 for `lp` and `n_edges`;
+    To converge takes two or more chains; rank R-hat <= 1.01 and bulk ESS >= 400 for `lp` and `n_edges`;
     and split R-hat <= 1.05 and ESS >= 100 for every missing cell, and for every edge whose
     frequency is above 0.05 in some chain and below 0.95 in some chain. With tempering, every chain
     must have made a round trip.
@@ -79,13 +87,20 @@ def judge(run: xr.DataTree, found: Survey, edges: pd.DataFrame) -> Diagnosis:
         verdict = _failure(run, found, summaries, edges, cells)
     if (limit := run.attrs.get("stopped_by", "converged")) != "converged":
         verdict += f" The run ended at its limit {limit}={getattr(run_settings(run), limit):g}."
-    return Diagnosis(converged, verdict, tuple(cautions(run, found)), summaries, edges)
+    return Diagnosis(converged, verdict, tuple(cautions(run, found)), summaries, edges, *_fit(run))
+
+
+def _fit(run: xr.DataTree) -> tuple[bool | None, str]:
+    if (findings := stored_findings(run)) is None:
+        return None, f"The model was not checked, so no arrow is supported: {why_unchecked(run)}."
+    checked = model_check(run, findings)
+    return checked.passed, str(checked)
 
 
 def warn_about(diagnosis: Diagnosis, stacklevel: int) -> None:
     if not diagnosis.converged:
         warnings.warn(diagnosis.verdict, ConvergenceWarning, stacklevel=stacklevel + 1)
-    for caution in diagnosis.cautions:
+    for caution in [diagnosis.fit] * (diagnosis.fits is False) + list(diagnosis.cautions):
         warnings.warn(caution, BroodWarning, stacklevel=stacklevel + 1)
 
 

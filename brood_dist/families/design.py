@@ -6,6 +6,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from brood_dist.arrays import Array, Arrays, Floats
+from brood_dist.data.table.observations import Observations
 from brood_dist.data.table.table import Table
 from brood_dist.data.table.treatment import Treatment
 from brood_dist.errors import InputError
@@ -36,7 +37,7 @@ class Design(ABC):
             )
         self.score, self.names, self.source = score, tuple(table.frame.columns), table.source
         self.weights, self.row_numbers = table.weights, table.row_numbers
-        self.knowledge = table.knowledge
+        self.knowledge, self._times = table.knowledge, table.times
         self.absent = np.nonzero(table.frame.isna().to_numpy(bool))  # each cell's row, and its node
         self.has_holes, self.rows = len(self.absent[0]) > 0, int(self.weights.counts[0].sum())
 
@@ -63,6 +64,13 @@ class Design(ABC):
     def correlation(self) -> Floats | None:
         """Of the variables, if each is one number."""
         return None
+
+    def observations(self) -> Observations:
+        values = np.asarray(self.values, float)
+        if values is not self.values:  # codes have no NaN
+            values[self.absent] = np.nan
+        times = self._times or (np.zeros(len(values), np.int8), self.row_numbers)
+        return Observations(values, *self.weights, self.row_numbers, *times)
 
     def first_completion(self) -> Array:
         """The values, with each missing cell drawn from the rest of its column."""

@@ -43,6 +43,7 @@ class Export(NamedTuple):
 
 class Fitted:
     caveat: ClassVar[str] = ""  # for the report
+    is_additive: ClassVar[bool] = True  # or else each combination of parents has a law of its own
     plain: ClassVar[Treatment] = Treatment()  # for format version 1, which recorded no treatments
 
     def __init__(self, run: xr.DataTree) -> None:

@@ -25,10 +25,12 @@ SPARSITIES = ("fixed", "plus-one")
 # The variables up to which the exact kernel is the default, and up to which it can run.
 _EXACT_NODES = {"orders": (20, 25), "dags": (12, 14)}
 MOST_PARENTS = 40
+_MOST_RESAMPLES = 10_000
 
 _BGE = ("score", ("auto", "bge", "mixed"))
 _WISHART = ("score", ("auto", "dag-wishart"))
 _EXPLICIT = ("kernel", EXPLICIT_KERNELS)
+_OWN_KERNELS = ("kernel", ("auto", "collapsed", "exact"))
 _UNTIL_CONVERGED = ("until_converged", (True,))
 
 
@@ -91,7 +93,7 @@ class Settings(Checked):
         Group.MODEL,
         "'orders' counts a DAG once for each order that it fits, as the paper does. 'dags' counts "
         "it once, which treats equivalent DAGs alike.",
-        ("kernel", ("auto", "collapsed", "exact")),
+        _OWN_KERNELS,
     )
     c_star: float = option(
         1.0, number(0), Group.MODEL, "The paper's c*. Larger values favour sparser graphs."
@@ -196,6 +198,14 @@ class Settings(Checked):
         Group.COMMON,
         "Stop after about this long, even in warm-up. If there is a store, resume continues it.",
     )
+    resamples: int = option(
+        0,
+        whole(0),
+        Group.COMMON,
+        "Also sample this many bootstrap resamples of the rows, to see what would hold on other "
+        "rows. 50 are usually enough. The store then keeps the rows.",
+        _OWN_KERNELS,
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -205,6 +215,8 @@ class Settings(Checked):
             raise InputError(
                 "until_converged needs at least 2 chains: one is never called converged"
             )
+        if self.resamples > _MOST_RESAMPLES:
+            raise InputError(f"resamples can be at most {_MOST_RESAMPLES:,}; got {self.resamples}")
         if self.kernel in EXPLICIT_KERNELS:
             self._check_explicit()
         elif self.save_spaces and self.prior != "brood":

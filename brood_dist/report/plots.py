@@ -17,8 +17,9 @@ from brood_dist.report.mixing import draw_ess, draw_ranks, draw_traces
 from brood_dist.report.network import draw_network
 from brood_dist.results.coefficients import edge_coefficients
 from brood_dist.results.counts import Survey, survey
-from brood_dist.results.edges import compelled_shares, named_matrix
+from brood_dist.results.edges import named_matrix
 from brood_dist.results.graphs import consensus_of, weighted
+from brood_dist.results.support import Arrows, arrows_of
 
 _MOST_LABELLED_NODES = 250
 
@@ -62,9 +63,9 @@ def _heat_map(run: xr.DataTree, found: Survey) -> Figure:
 
 
 def draw_consensus(
-    run: xr.DataTree, found: Survey, edges: pd.DataFrame, coefficients: pd.DataFrame
+    run: xr.DataTree, arrows: Arrows, edges: pd.DataFrame, coefficients: pd.DataFrame
 ) -> Figure:
-    graph = consensus_of(named_matrix(found.mean, node_names(run)), compelled_shares(run))
+    graph = consensus_of(node_names(run), arrows)
     statuses = link_statuses(edges)
     for tail, head, edge in graph.edges(data=True):
         edge["status"] = statuses.get(frozenset((tail, head)), SETTLED)
@@ -78,7 +79,7 @@ PLOTS: dict[str, Callable[[xr.DataTree, Survey], Figure]] = {
     "chains": _chain_against_chain,
     "heatmap": _heat_map,
     "graph": lambda run, found: draw_consensus(
-        run, found, marked_edges(run, found), edge_coefficients(run)
+        run, arrows_of(run, found.mean), marked_edges(run, found), edge_coefficients(run)
     ),
 }
 

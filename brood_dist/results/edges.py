@@ -9,7 +9,16 @@ import xarray as xr
 
 from brood_dist.arrays import Array, Floats, Ints
 from brood_dist.data.table.window import Window
-from brood_dist.draws import constants_of, node_names, pieces, plus_draws, require_draws, window_of
+from brood_dist.draws import (
+    constants_of,
+    node_names,
+    pieces,
+    plus_draws,
+    require_draws,
+    resampled_draws,
+    resamples_done,
+    window_of,
+)
 from brood_dist.errors import require_choice
 from brood_dist.results.counts import count_edges, survey
 
@@ -86,7 +95,7 @@ KINDS: dict[str, Callable[[xr.DataTree], Floats]] = {
 
 
 def edge_probabilities(
-    run: xr.DataTree, *, kind: str = "directed", plus: bool = False
+    run: xr.DataTree, *, kind: str = "directed", plus: bool = False, resampled: bool = False
 ) -> pd.DataFrame:
     """Posterior probabilities for every pair of variables, with all chains pooled.
 
@@ -100,6 +109,8 @@ def edge_probabilities(
         column, with `lags` through any steps between them.
     plus : bool
         Use the BROOD+ draws of the kernels "paper" and "balanced".
+    resampled : bool
+        Give the average over the run's `resamples`, which says what would hold on other rows.
 
     Returns
     -------
@@ -108,7 +119,8 @@ def edge_probabilities(
     """
     require_choice("kind", kind, KINDS)
     require_draws(run)
-    return named_matrix(KINDS[kind](plus_draws(run) if plus else run), node_names(run))
+    run = plus_draws(run) if plus else run
+    return named_matrix(KINDS[kind](resampled_draws(run) if resampled else run), node_names(run))
 
 
 def edge_list(run: xr.DataTree, kind: str, least: float) -> pd.DataFrame:
@@ -119,4 +131,6 @@ def edge_list(run: xr.DataTree, kind: str, least: float) -> pd.DataFrame:
     table = pd.DataFrame(
         {"parent": names[parent], "child": names[child], "probability": matrix[parent, child]}
     )
+    if resamples_done(run):
+        table["resampled"] = KINDS[kind](resampled_draws(run))[parent, child]
     return table.sort_values("probability", ascending=False, kind="stable")

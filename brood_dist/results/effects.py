@@ -11,10 +11,11 @@ from brood_dist.arrays import Floats
 from brood_dist.data.table.new_cells import level_code
 from brood_dist.data.table.treatment import CATEGORY, Treatment
 from brood_dist.draws import require_draws
-from brood_dist.errors import ConvergenceWarning, InputError, quoted, require_known
+from brood_dist.errors import BroodWarning, ConvergenceWarning, InputError, quoted, require_known
 from brood_dist.families.family import trusted_fit
 from brood_dist.families.fitted import Effect
 from brood_dist.results.mixing import NEEDED, measure, passes
+from brood_dist.results.paths import doubts_about
 
 _MOST_STEPS = 1000
 
@@ -56,6 +57,8 @@ def causal_effect(
     -----
     ConvergenceWarning
         If it has not.
+    BroodWarning
+        If its paths use arrows that are not supported, or the model does not fit either end.
     """
     require_draws(run)
     fitted = trusted_fit(run)
@@ -81,6 +84,8 @@ def causal_effect(
     if earlier >= later:
         asked = Effect(source, outcome, earlier - later, codes, code)
         effects.flat[:] = fitted.effects(asked, np.random.default_rng(seed))
+        if doubts := doubts_about(run, asked):
+            warnings.warn(doubts, BroodWarning, stacklevel=2)
     return xr.DataArray(effects, coords, name="effect", attrs=said | _mixing(effects))
 
 

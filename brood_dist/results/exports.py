@@ -41,7 +41,14 @@ def _as_dot(graph: nx.DiGraph) -> str:
         numbers = {key: value for key, value in edge.items() if isinstance(value, float)}
         marks = [f'{k}="{v:.5g}"' if k in COLUMNS else f'{k}="{v:.4f}"' for k, v in numbers.items()]
         marks += [f'label="{edge["coefficient"]:+.2g}"'] if "coefficient" in edge else []
-        marks += [] if edge.get("decided", True) else ["style=dashed", "dir=none"]
+        marks += [
+            f"{key}={str(edge[key]).lower()}" for key in ("decided", "supported") if key in edge
+        ]
+        marks += [f"fixed_by={_dot_string(edge['fixed_by'])}"] if edge.get("fixed_by") else []
+        if not edge.get("decided", True) and "link_probability" in edge:  # a draw has directions
+            marks += ["style=dashed", "dir=none"]
+        elif not edge.get("supported", True):
+            marks += ["color=gray50", "arrowhead=empty"]
         lines.append(
             f"  {_dot_string(str(tail))} -> {_dot_string(str(head))} [{', '.join(marks)}];"
         )

@@ -1,16 +1,17 @@
 """Single graphs that sum up the posterior."""
 
+from typing import Any
+
 import networkx as nx
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from brood_dist.arrays import Floats
+from brood_dist.draws import node_names
 from brood_dist.errors import InputError
 from brood_dist.results.coefficients import edge_coefficients
-from brood_dist.results.edges import compelled_shares, edge_probabilities
-
-DECIDED_SHARE = 0.8
+from brood_dist.results.counts import survey
+from brood_dist.results.support import Arrows, arrows_of
 
 
 def consensus_graph(run: xr.DataTree, threshold: float = 0.5) -> nx.DiGraph:
@@ -24,11 +25,14 @@ def consensus_graph(run: xr.DataTree, threshold: float = 0.5) -> nx.DiGraph:
     networkx.DiGraph
         Edges have `probability`, `link_probability`, and `decided`: whether the direction is
         compelled, given the knowledge and interventions, in 80% of the draws that hold the link.
+        One is `supported` if it is decided, the model fits both its ends, and its `resampled`
+        probability, where there is one, is above 0.5. `fixed_by` is "knowledge", "time" or
+        "interventions" if those leave it no other direction.
         One between numbers has its `coefficient`, from `coefficient_low` to `coefficient_high`.
     """
     if not 0 <= threshold < 1:
         raise InputError(f"threshold must be at least 0 and below 1; got {threshold!r}")
-    graph = consensus_of(edge_probabilities(run), compelled_shares(run), threshold)
+    graph = consensus_of(node_names(run), arrows_of(run, survey(run).mean), threshold)
     return weighted(graph, edge_coefficients(run))
 
 
@@ -39,14 +43,16 @@ def weighted(graph: nx.DiGraph, coefficients: pd.DataFrame) -> nx.DiGraph:
     return graph
 
 
-def consensus_of(
-    probabilities: pd.DataFrame, compelled: Floats, threshold: float = 0.5
-) -> nx.DiGraph:
-    names, forward = list(probabilities.columns), probabilities.to_numpy()
+def _marks(arrows: Arrows, tail: int, head: int) -> dict[str, Any]:
+    found = arrows.marks(np.array([tail]), np.array([head]))
+    return {name: values.tolist()[0] for name, values in found.items()}
+
+
+def consensus_of(names: list[str], arrows: Arrows, threshold: float = 0.5) -> nx.DiGraph:
+    forward, is_decided = arrows.forward, arrows.decided
     linked, graph = forward + forward.T, nx.DiGraph()
     graph.add_nodes_from(names)
     pairs = np.argwhere(np.triu(linked > threshold, 1)).tolist()
-    is_decided = compelled >= DECIDED_SHARE * linked - 1e-12
     clarity = np.abs(forward - forward.T) + (is_decided | is_decided.T)
     for tail, head in sorted(pairs, key=lambda pair: -clarity[*pair]):
         if forward[tail, head] < forward[head, tail]:
@@ -58,20 +64,20 @@ def consensus_of(
             names[head],
             probability=float(forward[tail, head]),
             link_probability=float(linked[tail, head]),
-            decided=bool(is_decided[tail, head]),
+            **_marks(arrows, tail, head),
         )
     return graph
 
 
 def best_graph(run: xr.DataTree) -> nx.DiGraph:
-    """The sampled DAG with the highest `lp`. Edges have a `probability`, and coefficients."""
-    probabilities, lp = edge_probabilities(run), run["sample_stats"]["lp"].data
+    """The sampled DAG with the highest `lp`. Edges are marked as in `consensus_graph`."""
+    forward = survey(run).mean
+    arrows, lp = arrows_of(run, forward).of_probable_links(), run["sample_stats"]["lp"].data
     parents = run["posterior"]["parents"].variable[np.unravel_index(lp.argmax(), lp.shape)].data
-    names, graph = list(probabilities.columns), nx.DiGraph(lp=float(lp.max()))
+    names, graph = node_names(run), nx.DiGraph(lp=float(lp.max()))
     graph.add_nodes_from(names)
     for child, slot in np.argwhere(parents >= 0):
         parent = parents[child, slot]
-        graph.add_edge(
-            names[parent], names[child], probability=float(probabilities.iloc[parent, child])
-        )
+        marks = {"probability": float(forward[parent, child])} | _marks(arrows, parent, child)
+        graph.add_edge(names[parent], names[child], **marks)
     return weighted(graph, edge_coefficients(run))

@@ -28,16 +28,21 @@ class Prior(NamedTuple):
         return optional
 
 
+def known_directions(log_edge: Floats, required: Ints) -> Bools:
+    """[parent, child]: the edges that the prior does not let turn."""
+    known: Bools = np.isinf(log_edge)
+    children, slots = np.nonzero(required >= 0)
+    known[required[children, slots], children] = True
+    np.fill_diagonal(known, False)
+    return known
+
+
 def fixed_directions(log_edge: Floats, required: Ints, group: Ints) -> Bools:
     """[parent, child]: the edges that cannot be turned, if present, for reasons beyond the graph.
 
     Either knowledge forbids it, or in some rows just one of the two ends was set from outside.
     """
-    fixed: Bools = np.isinf(log_edge) | (group[:, None] != group)
-    children, slots = np.nonzero(required >= 0)
-    fixed[required[children, slots], children] = True
-    np.fill_diagonal(fixed, False)
-    return fixed
+    return np.asarray(known_directions(log_edge, required) | (group[:, None] != group))
 
 
 @inline

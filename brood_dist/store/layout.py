@@ -2,7 +2,7 @@
 
 import json
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import google_crc32c
@@ -17,12 +17,14 @@ from brood_dist.options.settings import Settings
 from brood_dist.store.copies import CONSTANTS_CRC, checksums
 from brood_dist.version import __version__
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 ROOT_KEY = "zarr.json"
 JOB_KEY = "checkpoint/job.npz"
 WARMUP_KEY = "checkpoint/warmup.npz"
 SEAL = "store"  # the root's attribute that holds the run's identity and the root's checksum
 MAY_BE_ALL_FILL = ("acceptance",)
+RESAMPLE_DRAWS = 50
+RESAMPLED = ("parents", "position")  # the variables of the group `resamples`
 
 _COORDINATE_CHUNK = 1 << 16  # fixed, so that extending a run leaves old readers a valid array
 
@@ -63,6 +65,7 @@ _CONSTANT_DIMS = {
     "score_group": ("node",),
     "unit": ("node",),
     "fixed_direction": ("parent", "child"),
+    "known_direction": ("parent", "child"),
     "cell_row": ("cell",),
     "cell_node": ("cell",),
 }
@@ -75,6 +78,10 @@ def variable(name: str) -> Variable:
 def chunk_key(name: str, chain: int, chunk: int) -> str:
     group, dims, *_ = variable(name)
     return f"{group}/{name}/c/{chain}/{chunk}" + "/0" * len(dims)
+
+
+def resample_key(name: str, index: int) -> str:
+    return f"resamples/{name}/c/{index}/0" + "/0" * len(variable(name).dims)
 
 
 def has_valid_checksum(chunk: bytes) -> bool:
@@ -125,26 +132,33 @@ def skeleton(settings: Settings, contents: Contents, identity: str) -> dict[str,
     own = {**contents.of_the_root, CONSTANTS_CRC: checksums(contents.constants)}
     root = zarr.open_group(MemoryStore(keys), mode="w", attributes=described | own)
     labels = {"chain": range(settings.chains), "draw": range(settings.draws), **contents.labels}
-    for group_name in ("posterior", "sample_stats"):
+    labels |= {"resample": range(settings.resamples), "kept": range(RESAMPLE_DRAWS)}
+    groups = [
+        (own, ("chain", "draw"), block, [name for name in variables if variable(name).group == own])
+        for own in ("posterior", "sample_stats")
+    ]
+    if settings.resamples:
+        groups.append(("resamples", ("resample", "kept"), RESAMPLE_DRAWS, list(RESAMPLED)))
+    for group_name, first_dims, length, names in groups:
         group = root.create_group(group_name, attributes=described)
-        members = {name: variable(name) for name in variables if variable(name).group == group_name}
+        members = {name: variable(name) for name in names}
         for name, (_, dims, dtype, fill) in members.items():
             shape = tuple(len(labels[dim]) for dim in dims)
             group.create_array(
                 name,
-                shape=(settings.chains, settings.draws, *shape),
-                chunks=(1, block, *shape),
+                shape=(*(len(labels[dim]) for dim in first_dims), *shape),
+                chunks=(1, length, *shape),
                 dtype=dtype,
                 fill_value=fill,
-                dimension_names=("chain", "draw", *dims),
+                dimension_names=(*first_dims, *dims),
                 compressors=[BloscCodec(cname="zstd", clevel=1, shuffle="noshuffle"), *checksum],
             )
-        for dim in {"chain", "draw"}.union(*(member.dims for member in members.values())):
+        for dim in set(first_dims).union(*(member.dims for member in members.values())):
             is_text = isinstance(labels[dim][0], str)
             group.create_array(
                 dim,
                 shape=(len(labels[dim]),),
-                chunks=(_COORDINATE_CHUNK if dim == "draw" else len(labels[dim]),),
+                chunks=(_COORDINATE_CHUNK if dim in ("draw", "resample") else len(labels[dim]),),
                 dtype=str if is_text else "int64",
                 dimension_names=(dim,),
                 **constant,
@@ -167,9 +181,19 @@ def _consolidated(keys: dict[str, bytes]) -> dict[str, bytes]:
     return keys | {ROOT_KEY: json.dumps(root | {"consolidated_metadata": listing}).encode()}
 
 
-def sealed(content: bytes, identity: str, draws: int) -> bytes:
+def annotated(content: bytes, attributes: Mapping[str, Any]) -> bytes:
     root = json.loads(content)
-    root["attributes"][SEAL] = {"identity": identity, "draws": draws}
+    root["attributes"] |= attributes
+    return json.dumps(root).encode()
+
+
+def sealed(content: bytes, identity: str, draws: int, resampled: Collection[int]) -> bytes:
+    root = json.loads(content)
+    root["attributes"][SEAL] = {
+        "identity": identity,
+        "draws": draws,
+        "resampled": sorted(resampled),
+    }
     root["attributes"][SEAL]["crc32"] = _checksum(root)
     return json.dumps(root).encode()
 
@@ -187,6 +211,7 @@ class Root(NamedTuple):
     identity: tuple[str, int]  # with the seed, which tells most runs of version 1 apart
     chains: int
     draws: int  # that every chain had committed when it was written
+    resampled: list[int]  # the resamples that were
     arrays: dict[str, Any]
 
     def holds_draws(self, path: str) -> bool:
@@ -236,6 +261,7 @@ def read_root(content: bytes, name: str) -> Root | None:
             (seal["identity"] if seal else "", described["seed"]),
             json.loads(described["settings"])["chains"],
             seal["draws"] if seal else 0,
+            seal.get("resampled", []) if seal else [],
             {path: member for path, member in members.items() if member["node_type"] == "array"},
         )
     except (ValueError, KeyError, TypeError, AttributeError) as error:

@@ -28,6 +28,8 @@ def upgraded_job(job: Record) -> Record:
             job["categorical"] = to_arrays(from_arrays(CategoricalScore, bare).with_bits())
     if "gaussian holes" in job and job["format"]["version"] < 4:
         job["gaussian holes"] = with_defaults(job["gaussian holes"])
+    if job["format"]["version"] < 5:
+        job["data"] |= _arrays(findings="")
     return job
 
 

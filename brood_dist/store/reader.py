@@ -68,7 +68,14 @@ def read_run(location: Location) -> xr.DataTree:
         key = "zarr.json or a coordinate"
         raise DamageError(location.name, key, "is damaged", advice) from error
     run = run.isel(draw=slice(min(commit.draws for commit in commits)))
+    run = _with_resamples(run, root.resampled)
     return run if root.version > 1 else run_from_1(run, read_job(location))
+
+
+def _with_resamples(run: xr.DataTree, finished: list[int]) -> xr.DataTree:
+    if finished:
+        return run.isel(resample=slice(len(finished)) if finished[-1] < len(finished) else finished)
+    return run.drop_nodes("resamples", errors="ignore")
 
 
 def _commit_of(location: Location, root: layout.Root, chain: int) -> Commit:
@@ -100,7 +107,7 @@ def _run_without_arrays(location: Location) -> xr.DataTree:
     keys = layout.skeleton(settings, layout.Contents(variables, labels, 1, {}, {}), "")
     as_buffer = default_buffer_prototype().buffer.from_bytes
     store = MemoryStore({key: as_buffer(content) for key, content in keys.items()})
-    return _open(store).isel(draw=slice(0))
+    return _with_resamples(_open(store).isel(draw=slice(0)), [])
 
 
 def _copied_run(location: Location) -> xr.DataTree:

@@ -8,8 +8,10 @@ from numcodecs import Blosc
 
 from brood_dist.arrays import Arrays
 from brood_dist.errors import DamageError, listed, warn
+from brood_dist.options.settings import Settings
 from brood_dist.store import layout
 from brood_dist.store.commits import Commit, committed_part, digest, read_commit
+from brood_dist.store.disk import PARTIAL
 from brood_dist.store.location import Location
 from brood_dist.store.migrations import upgraded_tuning
 from brood_dist.store.schema import checked_chains
@@ -19,10 +21,11 @@ class Progress(NamedTuple):
     tuning: Arrays  # empty before the first window has ended
     states: list[Arrays]  # each chain's latest, or empty
     commits: list[Commit | None]  # None for a chain that draws from its beginning
+    resampled: set[int]
 
 
-def recover(location: Location, chains: int, has_warmup: bool) -> Progress:
-    damaged: list[str] = []
+def recover(location: Location, settings: Settings, has_warmup: bool) -> Progress:
+    damaged, chains = list[str](), settings.chains
     commits = [_intact_commit(location, chain, damaged) for chain in range(chains)]
     try:
         warmup = location.get_record(layout.WARMUP_KEY) or {}
@@ -39,6 +42,7 @@ def recover(location: Location, chains: int, has_warmup: bool) -> Progress:
         commits = [None] * chains
         damaged.append(layout.WARMUP_KEY)
     location.delete([layout.chain_key(c) for c in range(chains) if damaged and not commits[c]])
+    resampled = _intact_resamples(location, damaged) if settings.resamples else set()
     if damaged:
         warn(
             f"in {location.name}, these files are damaged or missing, and what they held is being "
@@ -48,7 +52,30 @@ def recover(location: Location, chains: int, has_warmup: bool) -> Progress:
         (commit and commit.state) or warmup.get(f"chain-{chain}", {})
         for chain, commit in enumerate(commits)
     ]
-    return Progress(warmup.get("tuning", {}), states, commits)
+    return Progress(warmup.get("tuning", {}), states, commits, resampled)
+
+
+def _intact_resamples(location: Location, damaged: list[str]) -> set[int]:
+    """Each of a resample's chunks is written once and whole, so it needs no checkpoint."""
+    found = set()
+    for index in {
+        int(key.split("/")[3])
+        for key in location.keys("resamples/parents/c")
+        if not key.endswith(PARTIAL)
+    }:
+        chunks = {
+            key: location.get(key)
+            for key in (layout.resample_key(name, index) for name in layout.RESAMPLED)
+        }
+        faulty = [
+            key
+            for key, own in chunks.items()
+            if own is not None and not (len(own) > 4 and layout.has_valid_checksum(own))
+        ]
+        damaged += faulty
+        if not faulty and None not in chunks.values():
+            found.add(index)
+    return found
 
 
 def _intact_commit(location: Location, chain: int, damaged: list[str]) -> Commit | None:

@@ -13,10 +13,13 @@ from brood_dist.store.records import Record
 
 Schema = Mapping[str, Sequence[str]]
 
+_ROWS = "values counts group row_numbers series step"
 _JOB = {
     "format": ["version identity"],
     "run": ["names settings"],
-    "data": ["units treatments first_cells may_turn_exact source"],
+    "data": ["units treatments first_cells may_turn_exact source findings"],
+    "excerpt": ["", f"{_ROWS} ordinary total has_order"],
+    "rows": ["", _ROWS],
     "prior": ["log_size log_edge required n_required n_given"],
     "start": ["", "preference"],
 }

@@ -45,7 +45,7 @@ class RunWriter:
         self.location = location
         self._arrays: dict[str, Any] = {}
         self._commits: list[Commit | None] = []
-        self._identity = ""
+        self._identity, self.resampled = "", set[int]()
         self._lock: FolderLock | Lease | None = None
         with location.explaining("write to"):
             if location.folder:
@@ -68,7 +68,7 @@ class RunWriter:
         """Replace whatever run is here. At every step the store holds a run that can be resumed."""
         with self._writing():
             keys = self.location.keys()
-            groups = "posterior/", "sample_stats/", "constant_data/"
+            groups = "posterior/", "sample_stats/", "constant_data/", "resamples/"
             for prefix in (layout.ROOT_KEY, "checkpoint/chain-", layout.WARMUP_KEY, *groups):
                 self.location.delete([key for key in keys if key.startswith(prefix)])
         self._identity = secrets.token_hex(16)
@@ -84,10 +84,10 @@ class RunWriter:
         """Go on with the run that is here."""
         self._identity = str(job["format"]["identity"])
 
-    def recover(self, chains: int, has_warmup: bool) -> Progress:
+    def recover(self, settings: Settings, has_warmup: bool) -> Progress:
         with self._writing():
-            progress = recover(self.location, chains, has_warmup)
-        self._commits = progress.commits
+            progress = recover(self.location, settings, has_warmup)
+        self._commits, self.resampled = progress.commits, progress.resampled
         return progress
 
     def commit_job(self, job: Record) -> None:
@@ -119,12 +119,29 @@ class RunWriter:
             name: root[f"{layout.variable(name).group}/{name}"].with_config(_EVERY_CHUNK)  # type: ignore[union-attr]
             for name in contents.variables
         }
+        self._resamples = {
+            name: root[f"resamples/{name}"].with_config(_EVERY_CHUNK)  # type: ignore[union-attr]
+            for name in layout.RESAMPLED
+            if settings.resamples
+        }
+
+    def annotate(self, attributes: dict[str, Any]) -> None:
+        self._root = layout.annotated(self._root, attributes)
+        self.commit_root()
 
     def commit_root(self) -> None:
         """It notes how far all chains have got, so that the loss of a checkpoint shows."""
         draws = min(commit.draws if commit else 0 for commit in self._commits)
+        root = layout.sealed(self._root, self._identity, draws, self.resampled)
         with self._writing():
-            self.location.put({layout.ROOT_KEY: layout.sealed(self._root, self._identity, draws)})
+            self.location.put({layout.ROOT_KEY: root})
+
+    def commit_resample(self, index: int, draws: Arrays) -> None:
+        with self._writing():
+            arrays = self._resamples.items()
+            self.location.complete([_write_draws(a, index, 0, draws[n]) for n, a in arrays])
+        self.resampled.add(index)
+        self.commit_root()
 
     def commit_block(self, chain: int, end: int, block: Arrays, state: Arrays) -> None:
         checked_chains({"state": state}, self.location.name)

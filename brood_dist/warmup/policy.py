@@ -162,6 +162,15 @@ class MissingPolicy(NamedTuple):
     most_between: int = 16  # rounds in a draw
 
 
+class RoughPolicy(NamedTuple):
+    """Of a resample's one chain."""
+
+    tune: int = 48
+    thin: int = 2
+    ends: tuple[float, ...] = (1 / 3, 1)
+    most_exact_work: float = 2e7  # about a tenth of a second
+
+
 class Policy(NamedTuple):
     mix: Mix = Mix()
     search: SearchPolicy = SearchPolicy()
@@ -171,6 +180,15 @@ class Policy(NamedTuple):
     effort: EffortPolicy = EffortPolicy()
     ladder: LadderPolicy = LadderPolicy()
     missing: MissingPolicy = MissingPolicy()
+    rough: RoughPolicy = RoughPolicy()
 
 
 POLICY = Policy()
+
+
+def roughened(policy: Policy) -> Policy:
+    """The full search, and then a short warm-up that seeks no rare modes."""
+    return policy._replace(
+        windows=policy.windows._replace(ends=policy.rough.ends),
+        jumps=policy.jumps._replace(restarts=1, pair_share=0.0, reinsertions=1),
+    )

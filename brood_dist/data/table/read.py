@@ -114,6 +114,7 @@ def _from_frame(
         clock=spent[1],
         interventions=reading.interventions if has_targets else None,
         weights=counted,
+        has_rows=True,
     )
     return table._replace(source=source, row_numbers=numbers[table.row_numbers])
 
@@ -241,7 +242,9 @@ def _from_covariance(covariance: Covariance, reading: Reading, memory_limit: flo
     chosen = Covariance.of(matrix, names, rows)._replace(means=means)
     table = weighted_table(chosen.matrix[:0], np.zeros(0, np.uint8), {}, reading)
     left_out = [name for name in whole if name not in chosen.matrix]
-    source = Source(left_out=left_out, has_means=means is not None, columns=list(whole))
+    source = Source(
+        left_out=left_out, has_means=means is not None, columns=list(whole), has_rows=False
+    )
     return table._replace(source=source, covariance=chosen)
 
 

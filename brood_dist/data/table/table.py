@@ -31,7 +31,9 @@ class Source(NamedTuple):
     calendar: Calendar | None = None
     interventions: str | None = None  # the column that names them
     met_decimal: str | None = None
-    weights: str | None = None  # the column of counts. Format version 5 added it
+    # Nor has version 4 any of these.
+    weights: str | None = None  # the column of counts
+    has_rows: bool | None = None
 
     def to_json(self) -> str:
         return json.dumps(self._asdict() | {"calendar": self.calendar and self.calendar._asdict()})

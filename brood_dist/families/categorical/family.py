@@ -23,7 +23,7 @@ _FAMILIES_IN_ALL_DRAWS, _FEWEST_DRAWS = 25_000, 100
 
 
 class FittedTables(Fitted):
-    plain = Treatment(CATEGORY)
+    plain, is_additive = Treatment(CATEGORY), False
 
     def usual_order(self, node: int) -> list[int]:
         """Codes are in the order in which the data first show the levels."""

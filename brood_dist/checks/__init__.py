@@ -1,0 +1,1 @@
+"""Where the rows contradict the model. It knows nothing of runs, stores or printing."""

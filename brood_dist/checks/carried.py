@@ -1,0 +1,110 @@
+"""Links that rest on a few far-out rows."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.special import stdtr
+
+from brood_dist.arrays import Floats, Ints
+from brood_dist.checks.findings import FEW_ROWS, Finding, Picture, binned
+from brood_dist.checks.network import Network
+
+_FEW, _MOST, _SHARE = 4, 25, 0.03  # rows are few up to that share of all, within these bounds
+_FAR = 3.0  # standard deviations of the other rows, at both ends of the link
+_SEEN, _GONE = 3.0, 2.5  # a link's t with the rows, and without them
+_TAILS = 5  # degrees of freedom. Noise with such tails has far-out rows that coincide by chance
+
+
+def carried_links(network: Network, node: int) -> Iterator[Finding]:
+    parents, excerpt = network.parents(node), network.excerpt
+    rows = np.flatnonzero(network.is_scored[node] & network.seen([node, *parents]))
+    # A far-out row stands for itself alone, and any other for some that were passed over.
+    roots = np.where(rows < excerpt.ordinary, 1.0, np.sqrt(excerpt.ordinary / excerpt.total))
+    blocks = {own: network.variables[own].linear[rows] for own in [node, *parents]}
+    if not parents or len(rows) < 4 * _FEW + sum(block.shape[1] for block in blocks.values()):
+        return
+    ends = np.cumsum([1, *(block.shape[1] for block in blocks.values())])
+    whole = np.hstack([np.ones((len(rows), 1)), *blocks.values()])
+    column = np.arange(whole.shape[1])
+    family = _Family(whole, roots, (column >= 1) & (column < ends[1]))
+    for parent, start, end in zip(parents, ends[1:], ends[2:], strict=False):
+        if not network.graph.is_probable[parent, node]:
+            continue
+        is_rare = not (network.variables[node].is_number and network.variables[parent].is_number)
+        most = _FEW if is_rare else int(np.clip(_SHARE * len(rows), _FEW, _MOST))
+        if found := family.carriers((column >= start) & (column < end), most, excerpt.total):
+            own, size, chance, picture = found
+            if network.is_beyond_chance(chance, len(network.variables) / 2):
+                numbers = np.unique(excerpt.rows.row_numbers[rows[own]]).tolist()
+                yield Finding(FEW_ROWS, node, (parent,), size, chance, picture, numbers, (parent,))
+
+
+class _Family:
+    def __init__(self, whole: Floats, roots: Floats, is_child: np.ndarray) -> None:
+        self._whole, self._roots, self._is_child = whole, roots, is_child
+        self._gram = (whole.T * roots**2) @ whole
+
+    def _ends(self, gram: Floats, is_parent: np.ndarray, is_partial: bool) -> tuple[Floats, Floats]:
+        """The two ends given the other parents, each along the direction that ties them most."""
+        is_given = ~is_parent & ~self._is_child & (is_partial | (np.arange(len(gram)) == 0))
+        weights = np.eye(len(gram))
+        inner = gram[np.ix_(is_given, is_given)] + 1e-9 * np.eye(is_given.sum())
+        weights[is_given] -= np.linalg.solve(inner, gram[is_given])
+        sides = []
+        for own in (weights[:, is_parent], weights[:, self._is_child]):
+            sizes, turn = np.linalg.eigh(own.T @ gram @ own)
+            sides.append(own @ turn / np.sqrt(sizes.clip(1e-9)))
+        if not (sides[0].size and sides[1].size):
+            return np.zeros(len(self._whole)), np.zeros(len(self._whole))
+        left, _, right = np.linalg.svd(sides[0].T @ gram @ sides[1])
+        return self._whole @ (sides[0] @ left[:, 0]), self._whole @ (sides[1] @ right[0])
+
+    def carriers(
+        self, is_parent: np.ndarray, most: int, total: int
+    ) -> tuple[Ints, float, float, Picture] | None:
+        """The rows, their share of the link, the chance of rows so far out, and their picture."""
+        weights, count = self._roots**2, len(self._whole)
+        x, y = self._ends(self._gram, is_parent, True)
+        strength = (weights * x) @ y
+        if strength * np.sqrt(max(total, count)) < _SEEN:
+            return None
+        rows, chance = _far_out(x, y, most, total)
+        if not len(rows) and self._whole.shape[1] > 1 + is_parent.sum() + self._is_child.sum():
+            # Other parents that are far out in the same rows hide them.
+            x, y = self._ends(self._gram, is_parent, False)
+            rows, chance = _far_out(x, y, most, total)
+        if not len(rows):
+            return None
+        gone = self._whole[rows]
+        rest = np.delete(np.arange(count), rows)
+        after = self._ends(self._gram - (gone.T * weights[rows]) @ gone, is_parent, True)
+        left = (weights * after[0])[rest] @ after[1][rest]
+        chance_alone = np.sqrt(is_parent.sum()) + np.sqrt(self._is_child.sum()) - 2
+        if left * np.sqrt(count) > _GONE + chance_alone or left > strength / 2:
+            return None
+        x, y = (own / max(own[rest].std(), 1e-3 * np.abs(own).max()) for own in (x, y))
+        bulk = (
+            binned(np.round(x[rest], 6), y[rest]) if y[rest].std() > 0 else Picture([], [], [], [])
+        )
+        xs = np.round([*bulk.x, *x[rows]], 3)
+        slope = (weights * x) @ y / ((weights * x) @ x)
+        ys, errors = [*bulk.y, *np.round(y[rows], 3).tolist()], [*bulk.error, *[0.0] * len(rows)]
+        picture = Picture(xs.tolist(), ys, np.round(slope * xs, 3).tolist(), errors)
+        return rows, float(1 - left / strength), chance, picture
+
+
+def _far_out(x: Floats, y: Floats, most: int, total: int) -> tuple[Ints, float]:
+    """The rows that pull for the link from far out, and the chance of such rows if there is none."""
+    pull = x * y
+    top = np.argpartition(-pull, most)[:most]
+    sizes = []
+    for own in (x, y):
+        spread = np.sqrt(max(own @ own - own[top] @ own[top], 1e-12) / (len(own) - most))
+        sizes.append(np.abs(own[top]) / spread)
+    is_far = (np.minimum(*sizes) > _FAR) & (pull[top] > 0)
+    tails = 2 * stdtr(_TAILS, -np.array(sizes)[:, is_far] * np.sqrt(_TAILS / (_TAILS - 2)))
+    # Two tails' product is small by chance more often than it says, by about its own log.
+    joint = tails.prod(axis=0).clip(1e-100)
+    expected = np.sort(total * joint * (1 - np.log(joint)) / 2)
+    chances = np.cumsum(np.log(expected / np.arange(1, len(expected) + 1)))
+    return top[is_far], float(np.exp(chances.min(initial=0)))

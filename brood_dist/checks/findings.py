@@ -1,0 +1,65 @@
+"""What the checks found, as a run keeps it."""
+
+import json
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from brood_dist.arrays import Floats
+
+CURVE, INTERACTION, MISSED_LINK, FEW_ROWS = "curve", "interaction", "missed link", "few rows"
+ROW_BEFORE, TREND, SUBJECT, BOUNDS, VALUES = "row before", "trend", "subject", "bounds", "values"
+
+_BINS = 12
+
+
+class Picture(NamedTuple):
+    """A few points, so that a store holds no rows. The model expects `y` to be `expected`."""
+
+    x: Sequence[float]
+    y: Sequence[float]
+    expected: Sequence[float]
+    error: Sequence[float]  # of y
+
+
+class Finding(NamedTuple):
+    kind: str
+    node: int
+    others: Sequence[int]  # the variables that it is about, besides the node
+    size: float  # a share: of the residual variance, of a link, or of the predictions
+    p_value: float
+    picture: Picture
+    rows: Sequence[int] = ()  # positions in the data
+    shared_with: Sequence[int] = ()  # those of `others` that it counts against too
+
+
+class Findings(NamedTuple):
+    found: Sequence[Finding]
+    rows: int  # that were checked
+    total: int
+    unchecked: Sequence[int]  # nodes with too few rows for their parents
+
+    def to_json(self) -> str:
+        found = [own._asdict() | {"picture": own.picture._asdict()} for own in self.found]
+        return json.dumps(self._asdict() | {"found": found}, separators=(",", ":"))
+
+    @classmethod
+    def from_json(cls, text: str) -> "Findings":
+        fields = json.loads(text)
+        found = [Finding(**own | {"picture": Picture(**own["picture"])}) for own in fields["found"]]
+        return cls(**fields | {"found": found})
+
+
+def picture_of(x: Floats, y: Floats, expected: Floats, error: Floats) -> Picture:
+    return Picture(x.tolist(), *(np.round(own, 3).tolist() for own in (y, expected, error)))
+
+
+def binned(x: Floats, residuals: Floats) -> Picture:
+    """Mean residuals in standard deviations, over even shares of x. Ties stay together."""
+    cuts = np.unique(np.quantile(x, np.linspace(0, 1, min(_BINS, len(x) // 5) + 1)[1:-1]))
+    is_few = len(distinct := np.unique(x)) <= _BINS
+    bins = np.unique(np.searchsorted(distinct if is_few else cuts, x), return_inverse=True)[1]
+    sizes = np.bincount(bins)
+    means = (np.bincount(bins, own) / sizes for own in (x, residuals / residuals.std()))
+    return picture_of(*means, np.zeros(len(sizes)), 1 / np.sqrt(sizes))  # type: ignore[call-arg]

@@ -1,0 +1,63 @@
+"""The rows and the graph that are checked against each other."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from brood_dist.arrays import Bools, Floats
+from brood_dist.checks.excerpt import Excerpt
+from brood_dist.checks.regression import CellMeans, Gain, Regression
+from brood_dist.checks.variables import Variable
+from brood_dist.data.table.treatment import Treatment
+from brood_dist.data.table.window import Window
+
+_CHANCE = 0.002  # that one kind of check finds anything in a table that the model made
+LEAST_SHARE = 0.05  # of a variable's residual variance
+
+
+class Graph(NamedTuple):
+    """[parent, child]."""
+
+    edges: Bools  # of a DAG that holds every probable link
+    is_probable: Bools  # either way
+    may_turn: Bools  # as far as the posterior can tell
+
+
+class Network:
+    def __init__(
+        self,
+        excerpt: Excerpt,
+        completed: Floats,
+        treatments: Sequence[Treatment],
+        window: Window,
+        graph: Graph,
+        is_additive: bool,
+    ) -> None:
+        """`completed` has the excerpt's values, with any missing cells that the run has drawn."""
+        rows = excerpt.rows
+        self.excerpt, self.window, self.graph = excerpt, window, graph
+        self.is_additive, self.nodes = is_additive, range(window.present)
+        self.variables = [Variable(*own) for own in zip(completed.T, treatments, strict=True)]
+        self.is_ordinary = np.arange(len(completed)) < excerpt.ordinary
+        self.is_scored: Bools = (rows.counts > 0)[rows.group]  # [node, row]
+
+    def parents(self, node: int) -> list[int]:
+        return list(np.flatnonzero(self.graph.edges[:, node]).tolist())
+
+    def seen(self, nodes: Sequence[int]) -> Bools:
+        return np.asarray(np.all([self.variables[node].is_seen for node in nodes], axis=0))
+
+    def regression(self, node: int, parents: Sequence[int]) -> Regression:
+        is_used = self.is_scored[node] & self.is_ordinary & self.seen([node, *parents])
+        child, given = self.variables[node], [self.variables[parent] for parent in parents]
+        if self.is_additive:
+            return Regression(child, [own.linear for own in given], is_used)
+        return CellMeans(child, [own.codes for own in given], is_used)
+
+    def is_beyond_chance(self, p_value: float, tests: float = 1) -> bool:
+        """Of one of so many tests at each variable."""
+        return p_value * tests * len(self.nodes) < _CHANCE
+
+    def is_fault(self, gain: Gain, tests: float = 1) -> bool:
+        return gain.share > LEAST_SHARE and self.is_beyond_chance(gain.p_value, tests)

@@ -1,0 +1,120 @@
+"""One variable given its parents, and what further terms would add to that."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import fdtrc
+
+from brood_dist.arrays import Bools, Floats, Ints
+from brood_dist.checks.variables import Variable
+
+_ROUNDING = 1e-11  # the share of a column's squares below which nothing is left of it
+_FARTHEST = 4.0  # standard deviations, at which residuals are cut so that none decides a test
+_FEWEST_SPARE_ROWS = 10
+
+
+class Gain(NamedTuple):
+    share: float  # of the residual variance, beyond what chance explains
+    p_value: float
+
+
+NO_GAIN = Gain(0.0, 1.0)
+
+
+def orthonormal(columns: Floats, squares: Floats | None = None) -> Floats:
+    """A basis of their span. `squares` are the sizes against which a column counts as empty."""
+    gram = columns.T @ columns
+    scale = 1 / np.sqrt(np.maximum(np.diag(gram) if squares is None else squares, 1e-300))
+    sizes, turn = np.linalg.eigh(gram * scale * scale[:, None])
+    kept = sizes > _ROUNDING
+    return np.asarray(columns @ (scale[:, None] * turn[:, kept] / np.sqrt(sizes[kept])))
+
+
+def squares_of(columns: Floats, axis: int = 0) -> Floats:
+    return np.asarray(np.einsum("rc,rc->" + "cr"[axis], columns, columns))
+
+
+class Regression:
+    """Linear in the given columns, on the given rows."""
+
+    def __init__(self, child: Variable, columns: Sequence[Floats], is_used: Bools) -> None:
+        self.child, self.is_used, self.count = child, is_used, int(is_used.sum())
+        self._columns = list(columns)
+
+    def of(self, values: Floats) -> Floats:
+        """In the rows that are used."""
+        return values if self.count == len(values) else values[self.is_used]
+
+    def given(self, columns: Sequence[Floats], is_seen: Bools | bool = True) -> "Regression":
+        """The same, with more columns."""
+        return Regression(self.child, [*self._columns, *columns], self.is_used & is_seen)
+
+    @cached_property
+    def _basis(self) -> Floats:
+        return orthonormal(np.hstack([np.ones((self.count, 1)), *map(self.of, self._columns)]))
+
+    @property
+    def spare_rows(self) -> int:
+        return self.count - self._basis.shape[1]
+
+    def fitted(self, columns: Floats) -> Floats:
+        return np.asarray(self._basis @ (self._basis.T @ columns))
+
+    def beyond(self, columns: Floats) -> Floats:
+        """A basis of what the columns add."""
+        rest = columns - self.fitted(columns)
+        return orthonormal(rest - self.fitted(rest), squares_of(columns))
+
+    @cached_property
+    def residuals(self) -> Floats:
+        """[row, column], orthonormal. It has no columns if there is nothing to check."""
+        if self.spare_rows < _FEWEST_SPARE_ROWS:
+            return np.zeros((self.count, 0))
+        found, limit = self.beyond(self.of(self.child.response)), _FARTHEST / np.sqrt(self.count)
+        if self.child.is_number and found.size and np.abs(found).max() > limit:
+            # Once more, since an outlier inflates the standard deviation by which it is cut.
+            found = self.beyond(self.beyond(found.clip(-limit, limit)).clip(-limit, limit))
+        return found
+
+    def gain(self, columns: Floats) -> Gain:
+        return self.gain_along(self.beyond(columns))
+
+    def gain_along(self, terms: Floats) -> Gain:
+        """Pillai's F test, which is weakened where residuals are large just where the terms are."""
+        residuals, count = self.residuals, terms.shape[1]
+        width, left = residuals.shape[1], self.spare_rows - count
+        if not (count and width) or left - width < _FEWEST_SPARE_ROWS:
+            return NO_GAIN
+        share, rank = float(((terms.T @ residuals) ** 2).sum()), min(count, width)
+        overlap = squares_of(terms, 1) @ squares_of(residuals, 1) * self.count / (count * width)
+        degrees = count * width, rank * (left - width + rank)
+        ratio = share / max(rank - share, 1e-12) * degrees[1] / degrees[0] / max(1.0, overlap)
+        excess = (share * self.spare_rows - count * width) / left
+        return Gain(min(1.0, excess), float(fdtrc(*degrees, ratio)))
+
+
+class CellMeans(Regression):
+    """With a mean of its own for every combination of the parents' levels."""
+
+    def __init__(self, child: Variable, levels: Sequence[Ints], is_used: Bools) -> None:
+        super().__init__(child, [], is_used)
+        self._levels, self._cells = list(levels), np.zeros(self.count, np.int64)
+        for codes in map(self.of, levels):
+            joined = self._cells * (codes.max(initial=0) + 1) + codes
+            self._cells = np.unique(joined, return_inverse=True)[1]
+        self._sizes = np.bincount(self._cells)
+
+    def given(self, columns: Sequence[Floats], is_seen: Bools | bool = True) -> "CellMeans":
+        """The columns are indicators."""
+        levels = [(own @ np.arange(1, own.shape[1] + 1)).astype(int) for own in columns]
+        return CellMeans(self.child, [*self._levels, *levels], self.is_used & is_seen)
+
+    @property
+    def spare_rows(self) -> int:
+        return self.count - len(self._sizes)
+
+    def fitted(self, columns: Floats) -> Floats:
+        means = [np.bincount(self._cells, column) / self._sizes for column in columns.T]
+        return np.array(means).reshape(columns.shape[1], len(self._sizes)).T[self._cells]

@@ -1,0 +1,82 @@
+"""Each variable as the columns that the checks' regressions use."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtri
+
+from brood_dist.arrays import Floats, Ints
+from brood_dist.data.table.treatment import CATEGORY, RANKS, Treatment
+
+_CURVES = 3
+_MOST_CLASSES = 5
+_FEWEST_IN_A_CLASS = 10
+
+
+def indicators(codes: Ints) -> Floats:
+    """[row, level but the first]."""
+    return (codes[:, None] == np.arange(1, codes.max(initial=0) + 1)).astype(float)
+
+
+def _standardised(column: Floats, is_seen: np.ndarray) -> Floats:
+    """Moving into [0, 1] first keeps huge offsets and units exact."""
+    seen = column[is_seen]
+    if len(seen) == 0 or (span := np.ptp(seen)) == 0:
+        return np.zeros(len(column))
+    within = (column - seen.min()) / span
+    return np.where(is_seen, (within - within[is_seen].mean()) / within[is_seen].std(), 0.0)
+
+
+class Variable:
+    """Every array has a value in every row, which means nothing where the cell is missing."""
+
+    def __init__(self, values: Floats, treatment: Treatment) -> None:
+        self.values, self.is_seen, self.treatment = values, ~np.isnan(values), treatment
+        self.codes = np.zeros(len(values), np.int64)
+        self.distinct, self.codes[self.is_seen], self.counts = np.unique(
+            values[self.is_seen], return_inverse=True, return_counts=True
+        )
+        # With two values, a number and a category are the same.
+        self.is_number = treatment.kind != CATEGORY and len(self.distinct) > 2
+
+    @cached_property
+    def _ranks(self) -> Floats:
+        """In (0, 1). Ties share their mean."""
+        return np.asarray((self.counts.cumsum() - self.counts / 2) / self.counts.sum())
+
+    @cached_property
+    def linear(self) -> Floats:
+        """[row, column]: what an additive score sees."""
+        if not self.is_number:
+            return indicators(self.codes)
+        is_ranked = self.treatment.kind == RANKS
+        return _standardised(self.tamed[:, 0] if is_ranked else self.values, self.is_seen)[:, None]
+
+    @cached_property
+    def classes(self) -> Ints:
+        """Of a category: its levels, the commonest first, with the rare ones merged."""
+        by_count = np.argsort(-self.counts, kind="stable")
+        kept = min(_MOST_CLASSES - 1, int((self.counts >= _FEWEST_IN_A_CLASS).sum()))
+        merged = np.append(np.argsort(by_count).clip(max=kept), 0)
+        if self.counts[by_count[kept:]].sum() < _FEWEST_IN_A_CLASS:
+            merged[merged == kept] = 0
+        return merged[self.codes]
+
+    @cached_property
+    def tamed(self) -> Floats:
+        """[row, column] with no outliers: normal scores, or the classes' indicators."""
+        if self.is_number:
+            return np.asarray(ndtri(self._ranks)[self.codes, None])
+        return indicators(self.classes)
+
+    @property
+    def response(self) -> Floats:
+        return self.linear if self.is_number else self.tamed
+
+    @cached_property
+    def curves(self) -> Floats:
+        """[row, curve]: cosines of the ranks. A category has none."""
+        count = min(_CURVES, len(self.distinct) - 1) * self.is_number
+        if count == 0:
+            return np.zeros((len(self.values), 0))
+        return np.asarray(np.cos(np.pi * np.outer(self._ranks, 1 + np.arange(count)))[self.codes])

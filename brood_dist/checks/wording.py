@@ -1,0 +1,99 @@
+"""Findings in plain words: what was found, how large it is, and what to try."""
+
+from collections.abc import Sequence
+
+from brood_dist.checks import findings as kinds
+from brood_dist.checks.findings import Finding, Findings
+from brood_dist.data.table.treatment import CATEGORY, NUMBER, Treatment
+from brood_dist.errors import listed
+
+_FEW_ROWS = 100
+_UNEXPLAINED = "{size} of what its parents leave unexplained"
+_EVIDENCE = {
+    kinds.CURVE: "{node} depends on {others} along a curve, which holds " + _UNEXPLAINED,
+    kinds.INTERACTION: "{node} depends on an interaction of {others}, which holds " + _UNEXPLAINED,
+    kinds.MISSED_LINK: "{node} depends on {others} in a way that the graph lacks, which holds "
+    + _UNEXPLAINED,
+    kinds.FEW_ROWS: "{size} of the link between {node} and {others} rests on {rows}",
+    kinds.ROW_BEFORE: "{node} depends on the row before, which holds " + _UNEXPLAINED,
+    kinds.TREND: "{node} drifts with {time}, which holds " + _UNEXPLAINED,
+    kinds.SUBJECT: "{node} has a level of its own in each subject, which holds " + _UNEXPLAINED,
+    kinds.BOUNDS: "{node} is bounded, and a Gaussian puts {size} of its predictions beyond that",
+    kinds.VALUES: "{node} takes a few values, and a Gaussian misplaces {size} of its predictions",
+}
+
+
+class Wording:
+    def __init__(self, names: Sequence[str], treatments: Sequence[Treatment], lags: int) -> None:
+        self._names, self._treatments, self._lags = names, treatments, lags
+
+    def evidence(self, finding: Finding) -> str:
+        rows = [row + 1 for row in finding.rows]
+        said = _EVIDENCE[finding.kind].format(
+            node=repr(self._names[finding.node]),
+            others=" and ".join(repr(self._names[other]) for other in finding.others),
+            size=f"{finding.size:.0%}",
+            rows=f"row{'s' * (len(rows) > 1)} {listed(rows, 25)} (counted from 1)",
+            time="time" if self._lags else "the rows' order",
+        )
+        return f"{said}."
+
+    def advice(self, finding: Finding) -> str:
+        own = [self._treatments[node] for node in (finding.node, *finding.others)]
+        plain = [t for t in own if t.kind == NUMBER]
+        may_log = any(not t.is_logged and t.span and t.span[0] > 0 for t in plain)
+        scales = ["log"] * may_log + ["ranks"] * bool(plain)
+        tiers = "tiers for the directions that you know"
+        match finding.kind:
+            case kinds.CURVE:
+                ways = [*scales, "cutting the cause into categories", tiers]
+            case kinds.INTERACTION:
+                ways = [*["log"] * may_log, "a run for each level or range of one of them", tiers]
+            case kinds.MISSED_LINK if own[1].kind == CATEGORY:
+                ways = ["merging rare levels", "a larger equivalent_sample_size", "requiring it"]
+            case kinds.MISSED_LINK:
+                ways = ["cutting the cause into categories", "adding its square as a column"]
+            case kinds.FEW_ROWS:
+                ways = ["correcting or removing such rows", *(scales or ["merging rare levels"])]
+            case kinds.ROW_BEFORE if self._lags:
+                ways = [f"lags={self._lags + 1}", "the changes from step to step"]
+            case kinds.ROW_BEFORE:
+                ways = ["lags=1 for a series", "a column that names the batch or the subject"]
+            case kinds.TREND:
+                ways = ["subtracting the trend", "time as a column in the first of the tiers"]
+                ways += ["lags=1"] * (not self._lags)
+            case kinds.SUBJECT:
+                ways = ["subtracting each subject's own mean"]
+            case kinds.BOUNDS:
+                ways = [*scales, "cutting it into categories"]
+            case _:
+                ways = ["naming it in categorical", tiers]
+        return f"Try {', '.join(ways[:-1])}{' or ' * (len(ways) > 1)}{ways[-1]}."
+
+    def verdict(self, findings: Findings, misfits: Sequence[str], variables: int) -> str:
+        rows = f"{findings.rows:,}" + f" of its {findings.total:,}" * (
+            findings.rows < findings.total
+        )
+        if misfits:
+            return (
+                f"The model does not fit {len(misfits)} of {variables} variables: "
+                f"{listed(map(repr, misfits))}. Links and arrows at them may be false, however "
+                "probable they are."
+            )
+        text = f"The model fits: no check found a fault in {rows} rows."
+        if findings.unchecked:
+            names = listed(repr(self._names[node]) for node in findings.unchecked)
+            return (
+                f"{text} But there were too few to check {names}, so no arrow there is supported."
+            )
+        return text + " So few show only gross faults." * (findings.rows < _FEW_ROWS)
+
+    def summaries(self, findings: Findings) -> list[str]:
+        """For each kind, its largest finding in full."""
+        lines = []
+        for kind in dict.fromkeys(finding.kind for finding in findings.found):
+            first, *rest = (finding for finding in findings.found if finding.kind == kind)
+            likewise = listed((f"{self._names[own.node]!r} ({own.size:.0%})" for own in rest), 4)
+            more = f" Likewise at {likewise}." * bool(rest)
+            lines.append(f"{self.evidence(first)}{more} {self.advice(first)}")
+        return lines

@@ -1,0 +1,104 @@
+"""Whether the model fits, in plain words."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from brood_dist.checks.findings import Findings
+from brood_dist.checks.wording import Wording
+from brood_dist.data.table.table import Source
+from brood_dist.diagnostics.examination import examine, excerpt_like
+from brood_dist.draws import require_draws
+from brood_dist.errors import InputError
+from brood_dist.families.family import fitted_of
+from brood_dist.results.support import fitting_nodes, stored_findings
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class ModelCheck:
+    """The result of `check`. Printing it gives the verdict and the largest finding of each kind.
+
+    Attributes
+    ----------
+    passed : bool
+        Whether nothing was found.
+    verdict : str
+    variables : pandas.DataFrame
+        Indexed by name. `fits` is false if any finding counts against the variable. `finding`,
+        `size` and `p_value` are of the largest, `rows` has the positions of any that carry a link,
+        counted from 0, and `evidence` and `advice` tell of all.
+    """
+
+    passed: bool
+    verdict: str
+    variables: pd.DataFrame
+    _summaries: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        return "\n".join([self.verdict, *self._summaries])
+
+
+def check(run: xr.DataTree, data: Any = None, *, interventions: Any = None) -> ModelCheck:
+    """Say where the rows contradict the model, how far, and what to try.
+
+    Every run on rows is checked when its draws end, and keeps the findings.
+
+    Parameters
+    ----------
+    run : xarray.DataTree
+    data : frame, array or path, optional
+        Rows to check it against now, for a run that has no findings. They are read as its own were.
+    interventions : optional
+        With `data`, as for `sample`. By default, the run's own column.
+    """
+    require_draws(run)
+    if data is not None:
+        return model_check(run, examine(run, excerpt_like(run, data, interventions)))
+    if interventions is not None:
+        raise InputError("interventions marks rows of the data, so it needs the data")
+    if (findings := stored_findings(run)) is None:
+        raise InputError(f"the model was not checked: {why_unchecked(run)}")
+    return model_check(run, findings)
+
+
+def why_unchecked(run: xr.DataTree) -> str:
+    has_rows = Source.from_json(run.attrs.get("source", "{}")).has_rows
+    if has_rows is None:
+        return "the run is from an earlier release; give check the run and its data"
+    if not has_rows:
+        return "a covariance matrix cannot show what is wrong with it; sample the rows if you can"
+    return "that is done when the draws end, and resume goes on to it"
+
+
+def wording_for(run: xr.DataTree) -> Wording:
+    fitted = fitted_of(run)
+    return Wording(fitted.names, fitted.treatments, fitted.window.lags)
+
+
+def model_check(run: xr.DataTree, findings: Findings) -> ModelCheck:
+    window, wording = fitted_of(run).window, wording_for(run)
+    fits, lines = fitting_nodes(findings, window), []
+    against: list[list[Any]] = [[] for _ in window.variables]
+    for finding in findings.found:
+        for variable in set(window.variable[[finding.node, *finding.shared_with]].tolist()):
+            against[variable].append(finding)
+    for variable in window.variable.tolist():
+        own = against[variable]
+        lines.append(
+            {
+                "finding": own[0].kind if own else "unchecked" * (variable in findings.unchecked),
+                "size": own[0].size if own else np.nan,
+                "p_value": own[0].p_value if own else np.nan,
+                "rows": sorted({row for finding in own for row in finding.rows}),
+                "evidence": " ".join(map(wording.evidence, own)),
+                "advice": " ".join(dict.fromkeys(map(wording.advice, own))),
+            }
+        )
+    table = pd.DataFrame(lines, pd.Index(window.names, name="variable"))
+    table.insert(0, "fits", fits)
+    misfits = [name for name, own in zip(window.variables, fits, strict=False) if not own]
+    verdict = wording.verdict(findings, misfits, window.present)
+    return ModelCheck(not misfits, verdict, table, tuple(wording.summaries(findings)))

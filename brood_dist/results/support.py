@@ -1,0 +1,84 @@
+"""How far each arrow can be trusted: by the posterior, by the model check, and on other rows."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from brood_dist.arrays import Array, Bools, Floats
+from brood_dist.checks.findings import Findings
+from brood_dist.data.table.window import Window
+from brood_dist.draws import constants_of, node_names, resampled_draws, resamples_done, window_of
+from brood_dist.results.counts import survey
+from brood_dist.results.edges import compelled_shares
+
+FINDINGS = "findings"  # the root's attribute
+DECIDED_SHARE = 0.8
+SURVIVING = 0.5  # an arrow's mean probability over the resamples must be above it
+
+
+def stored_findings(run: xr.DataTree) -> Findings | None:
+    return Findings.from_json(run.attrs[FINDINGS]) if FINDINGS in run.attrs else None
+
+
+def fitting_nodes(findings: Findings, window: Window) -> Bools:
+    """[node]. A lagged copy fits if its variable does."""
+    fits = np.ones(window.present, bool)
+    for finding in findings.found:
+        fits[window.variable[[finding.node, *finding.shared_with]]] = False
+    return fits[window.variable]
+
+
+def decided_arrows(forward: Floats, compelled: Floats) -> Bools:
+    return np.asarray(compelled >= DECIDED_SHARE * (forward + forward.T) - 1e-12)
+
+
+class Arrows(NamedTuple):
+    """[parent, child]."""
+
+    forward: Floats  # the posterior probability
+    decided: Bools  # given the link
+    supported: Bools
+    fixed_by: Array  # why it cannot point the other way, whatever the data say, or ""
+    resampled: Floats | None
+
+    def of_probable_links(self) -> "Arrows":
+        """For a list that holds improbable links too. Those have no decided direction."""
+        return self._replace(decided=self.decided & (self.forward + self.forward.T > 0.5))
+
+    def marks(self, parent: Array, child: Array) -> dict[str, Array]:
+        """What graphs and tables carry for these edges."""
+        found = {name: getattr(self, name) for name in ("decided", "supported", "fixed_by")}
+        found |= {} if self.resampled is None else {"resampled": self.resampled}
+        return {name: matrix[parent, child] for name, matrix in found.items()}
+
+
+def arrows_of(run: xr.DataTree, forward: Floats) -> Arrows:
+    """In a run that was not checked, none is supported."""
+    window, findings = window_of(run), stored_findings(run)
+    decided, fits = decided_arrows(forward, compelled_shares(run)), np.zeros(len(forward), bool)
+    if findings:
+        fits = fitting_nodes(findings, window) & ~np.isin(window.variable, findings.unchecked)
+    supported = decided & (forward + forward.T > 0.5) & fits & fits[:, None]
+    resampled = survey(resampled_draws(run)).mean if resamples_done(run) else None
+    if resampled is not None:
+        supported &= resampled > SURVIVING
+    return Arrows(forward, decided, supported, _fixed_by(run, window), resampled)
+
+
+def _fixed_by(run: xr.DataTree, window: Window) -> Array:
+    held, nodes = constants_of(run, ("fixed_", "known_", "score_group")), len(window.lag)
+    fixed = held.get("fixed_direction", np.zeros((nodes, nodes), bool)).astype(bool)
+    group = held["score_group"]
+    # Before format version 5, knowledge was not kept apart from interventions.
+    is_known = held.get("known_direction", fixed & (group == group[:, None])).astype(bool)
+    is_earlier = ~window.is_moving[:, None] & (window.is_moving | (window.lag > 0))
+    is_earlier |= (window.lag > 0)[:, None]
+    words = np.array(["", "interventions", "knowledge", "time"], object)
+    return words[fixed * np.where(is_earlier, 3, 1 + is_known)]
+
+
+def with_marks(edges: pd.DataFrame, run: xr.DataTree, arrows: Arrows) -> pd.DataFrame:
+    ends = (pd.Index(node_names(run)).get_indexer(edges[end]) for end in ("parent", "child"))
+    return edges.assign(**arrows.of_probable_links().marks(*ends))
