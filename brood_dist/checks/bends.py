@@ -9,12 +9,13 @@ import numpy as np
 from brood_dist.arrays import Floats
 from brood_dist.checks.findings import CURVE, INTERACTION, Finding, Picture, binned
 from brood_dist.checks.logistic import confirmed
-from brood_dist.checks.network import LEAST_SHARE, Network
+from brood_dist.checks.network import Network
 from brood_dist.checks.regression import Gain, Regression, squares_of
 from brood_dist.checks.variables import Variable
+from brood_dist.data.table.treatment import Treatment
 
 _MOST_PRODUCTS = 60  # columns
-_PLAIN = 0.01  # the p-value above which a link is straight when it is turned
+_PLAIN = Gain(0.01, 0.005)  # the most that a link may show once it is turned
 
 
 class Terms(NamedTuple):
@@ -33,18 +34,58 @@ def products(first: Floats, second: Floats) -> Floats:
 
 
 def bends(network: Network, node: int, regression: Regression) -> Iterator[Finding]:
-    """Noise that is not normal bends a link that is read backwards, which may be no fault."""
-    parents = network.parents(node)
-    if not network.is_additive or (bend := _worst(network, regression, parents, False)) is None:
+    """A link that the posterior may turn is at fault only if it is plain neither way.
+
+    Noise that is not normal bends a straight link that is read backwards, and a curve that is read
+    backwards may look straight.
+    """
+    if not network.is_additive or not regression.residuals.size:
         return
-    loose = [parent for parent in bend.leading.nodes if network.graph.may_turn[parent, node]]
+    graph, parents = network.graph, network.parents(node)
+    loose = [parent for parent in parents if graph.may_turn[parent, node]]
+
+    def turned(parent: int) -> tuple[Regression, list[int]]:
+        others = [node, *(other for other in parents if other != parent)]
+        return network.regression(parent, others), others
+
+    if bend := _worst(network, regression, parents):
+        loose = [parent for parent in bend.leading.nodes if parent in loose]
+        if not any(_is_plain(network, *turned(parent)) for parent in loose):
+            yield _finding(network, node, regression, bend, loose)
+        return
     for parent in loose:
-        turned = [node, *(other for other in parents if other != parent)]
-        if not _worst(network, network.regression(parent, turned), turned, True):
-            return
+        if graph.is_probable[parent, node] and _follows(regression, network.variables[parent]):
+            backwards, others = turned(parent)
+            if (bend := _worst(network, backwards, others)) and node in bend.leading.nodes:
+                yield _finding(network, parent, backwards, bend, [node])
+
+
+def _finding(
+    network: Network, node: int, regression: Regression, bend: Bend, loose: list[int]
+) -> Finding:
     kind, others, columns = bend.leading
     picture = along(regression, columns, [network.variables[other] for other in others])
-    yield Finding(kind, node, others, *bend.gain, picture, shared_with=loose)
+    return Finding(kind, node, others, *bend.gain, picture, shared_with=loose)
+
+
+def _is_plain(network: Network, regression: Regression, parents: Sequence[int]) -> bool:
+    if not regression.residuals.size or _worst(network, regression, parents, is_lenient=True):
+        return False
+    return not _follows(regression, network.variables[parents[0]])
+
+
+def _follows(regression: Regression, cause: Variable) -> bool:
+    """Whether the size of a number's noise depends on its cause."""
+    if not regression.child.is_number:
+        return False
+    sizes = np.zeros(len(regression.is_used))
+    sizes[regression.is_used] = np.abs(regression.residuals[:, 0])
+    spread = Regression(Variable(sizes, Treatment()), [], regression.is_used)
+    return _shows(spread.gain(spread.of(np.hstack([cause.tamed, cause.curves]))))
+
+
+def _shows(gain: Gain) -> bool:
+    return gain.share > _PLAIN.share and gain.p_value < _PLAIN.p_value
 
 
 def along(regression: Regression, columns: Floats, variables: Sequence[Variable]) -> Picture:
@@ -83,7 +124,7 @@ def _strongest_pairs(regression: Regression, tamed: dict[int, Floats]) -> list[t
 
 
 def _worst(
-    network: Network, regression: Regression, parents: Sequence[int], is_lenient: bool
+    network: Network, regression: Regression, parents: Sequence[int], is_lenient: bool = False
 ) -> Bend | None:
     """Of all the terms together, or of the best one's alone."""
     if not regression.residuals.size or not (found := _candidates(network, regression, parents)):
@@ -101,9 +142,7 @@ def _worst(
     leading = found[int(np.argmax(explained))]
 
     def counts(gain: Gain, tests: int) -> bool:
-        if is_lenient:
-            return gain.share > LEAST_SHARE / 2 and gain.p_value < _PLAIN
-        return network.is_fault(gain, tests)
+        return _shows(gain) if is_lenient else network.is_fault(regression, gain, tests)
 
     for tried, tests in [(leading.columns, len(found)), (columns, 1)][: len(found)]:
         terms = regression.beyond(tried)

@@ -10,6 +10,7 @@ from brood_dist.arrays import Floats
 
 CURVE, INTERACTION, MISSED_LINK, FEW_ROWS = "curve", "interaction", "missed link", "few rows"
 ROW_BEFORE, TREND, SUBJECT, BOUNDS, VALUES = "row before", "trend", "subject", "bounds", "values"
+DETERMINED = "determined"
 
 _BINS = 12
 

@@ -12,18 +12,21 @@ from brood_dist.checks.regression import Gain, Regression, orthonormal
 
 _RIDGE = 1e-3  # keeps the slopes finite where classes are separated
 _MOST_STEPS, _SETTLED = 25, 0.05
+_MOST_SLOPES = 40
 
 
 def confirmed(regression: Regression, terms: Floats, linear: Gain) -> Gain:
     """The lesser of the two gains. `terms` are from `Regression.beyond`.
 
-    Each logistic fit is on the linear fit's predictions, so its size does not grow with the terms.
+    Many columns give way to the linear fit's predictions from them, which keeps the fits small.
     """
     if regression.child.is_number:
         return linear
     response = regression.of(regression.child.response)
     classes = np.unique(regression.of(regression.child.classes), return_inverse=True)[1]
-    base = np.column_stack([np.ones(len(classes)), regression.fitted(response)])
+    base = regression.basis
+    if base.shape[1] * response.shape[1] > _MOST_SLOPES:
+        base = np.column_stack([np.ones(len(classes)), regression.fitted(response)])
     with_terms = np.hstack([base, terms @ (terms.T @ response)])
     drop = max(0.0, _deviance(base, classes) - _deviance(with_terms, classes))
     degrees = terms.shape[1] * int(classes.max())

@@ -1,34 +1,39 @@
-"""Links that the graph lacks, because its score cannot see them."""
+"""Links that the graph lacks, because its score cannot see them.
 
-from collections.abc import Iterator, Mapping
+All pairs are screened at once, and each variable's best candidate is then tested.
+"""
 
-import networkx as nx
+from collections.abc import Iterable, Iterator, Mapping
+
 import numpy as np
 
 from brood_dist.arrays import Bools, Floats, row_slices
 from brood_dist.checks.bends import along, products
 from brood_dist.checks.findings import INTERACTION, MISSED_LINK, Finding, Picture
 from brood_dist.checks.logistic import confirmed
-from brood_dist.checks.network import LEAST_SHARE, Network
+from brood_dist.checks.network import Network
 from brood_dist.checks.regression import Regression, orthonormal
 from brood_dist.checks.variables import Variable
 
 _WORTH_A_TEST = 10.0  # in chi-square
-_FACTORS = 4  # tried in products
 
 
 class _Blocks:
     """Some columns for each node, side by side, with 0 in the rows that are not used."""
 
-    def __init__(self, blocks: list[Floats]) -> None:
-        self.columns = np.hstack(blocks, dtype=np.float32)
-        self._ends = np.cumsum([0, *(block.shape[1] for block in blocks)])
+    def __init__(self, blocks: Iterable[Floats]) -> None:
+        self._blocks = list(blocks)
+        self._ends = np.cumsum([0, *(block.shape[1] for block in self._blocks)])
+        self._columns = np.hstack(self._blocks, dtype=np.float32)
+
+    def __getitem__(self, node: int) -> Floats:
+        return self._blocks[node]
 
     def overlaps(self, others: "_Blocks") -> Floats:
         """[own node, other node]: the summed squares of their columns' products."""
-        found = np.zeros((self.columns.shape[1], len(others._ends) - 1))
-        for part in row_slices(len(found), others.columns.shape[1]):
-            found[part] = others._summed((self.columns[:, part].T @ others.columns).T ** 2).T
+        found = np.zeros((self._columns.shape[1], len(others._blocks)))
+        for part in row_slices(len(found), others._columns.shape[1]):
+            found[part] = others._summed((self._columns[:, part].T @ others._columns).T ** 2).T
         return self._summed(found)
 
     def _summed(self, values: Floats) -> Floats:
@@ -36,103 +41,96 @@ class _Blocks:
         return np.diff(totals[self._ends], axis=0)
 
 
-def _spread(block: Floats, is_used: Bools) -> Floats:
+def _padded(block: Floats, is_used: Bools) -> Floats:
     whole = np.zeros((len(is_used), block.shape[1]), np.float32)
     whole[is_used] = block
     return whole
 
 
 def _unit(columns: Floats, is_used: Bools) -> Floats:
-    own = columns[is_used]
-    return _spread(orthonormal(own - own.sum(axis=0) / max(1, len(own))), is_used)
+    own = columns[is_used].astype(float)
+    return _padded(orthonormal(own - own.sum(axis=0) / max(1, len(own))), is_used)
 
 
 def _curves(variable: Variable, is_used: Bools) -> Floats:
+    """Less their straight part."""
     if not variable.is_number or not is_used.any():
         return np.zeros((len(is_used), 0))
     straight = Regression(variable, [variable.linear], is_used)
-    return _spread(straight.beyond(straight.of(variable.curves)), is_used)
+    return _padded(straight.beyond(straight.of(variable.curves)), is_used)
 
 
 def missed_links(network: Network, regressions: Mapping[int, Regression]) -> Iterator[Finding]:
-    """All pairs are screened at once, and each variable's best is then tested."""
-    graph, seen = network.graph, [own.is_seen & network.is_ordinary for own in network.variables]
-    pairs = list(zip(network.variables, seen, strict=True))
-    residuals = [_spread(own.residuals, own.is_used) for own in regressions.values()]
-    blocks = _Blocks(residuals)
-    straight = blocks.overlaps(_Blocks([_unit(own.response, rows) for own, rows in pairs]))
-    is_static = network.window.is_static
+    graph, is_static = network.graph, network.window.is_static
+    seen = [(own, own.is_seen & network.is_ordinary) for own in network.variables]
+    residuals = _Blocks(_padded(own.residuals, own.is_used) for own in regressions.values())
+    straight = residuals.overlaps(_Blocks(_unit(own.response, rows) for own, rows in seen))
     is_open = ~(graph.edges | graph.edges.T | np.eye(len(seen), dtype=bool))  # [node, other]
     is_open &= is_static | ~is_static[:, None]
+    is_apart = is_open & ~graph.reaches
     if not network.is_additive:
         for node, regression in regressions.items():
-            is_open[node, list(nx.descendants(_digraph(graph.edges), node))] = False
-            yield from _link(network, node, regression, straight[node] * is_open[node])
+            yield from _link(network, node, regression, straight[node] * is_apart[node])
         return
-    # A residual is tied to its descendants, and with noise that is not normal the tie bends a bit.
-    curved = blocks.overlaps(_Blocks([_curves(*pair) for pair in pairs]))
-    sizes = _Blocks(
-        [
-            _unit(np.abs(r), own.is_used)
-            for r, own in zip(residuals, regressions.values(), strict=True)
-        ]
-    )
-    spreads = sizes.overlaps(_Blocks([_unit(np.abs(own.tamed), rows) for own, rows in pairs]))
+    curved = residuals.overlaps(_Blocks(_curves(*own) for own in seen))
+    sizes = _Blocks(_unit(np.abs(residuals[n]), own.is_used) for n, own in regressions.items())
+    spreads = sizes.overlaps(_Blocks(_unit(np.abs(own.tamed), rows) for own, rows in seen))
+    tamed = _Blocks(_unit(own.tamed, rows) for own, rows in seen)
     for node, regression in regressions.items():
+        # A residual is tied to its descendants, and with noise that is not normal the tie bends.
         shares = curved[node] * (is_open[node] & (curved[node] > straight[node]))
-        found = list(_link(network, node, regression, shares))
-        is_apart = is_open[node] & (straight[node] < LEAST_SHARE)
-        yield from found or _product(network, node, regression, spreads[node] * is_apart)
+        if found := list(_link(network, node, regression, shares)):
+            yield from found
+            continue
+        # A product with no effects of its own shows as a spread that depends on its factors.
+        factors, spread = network.parents(node), spreads[node] * is_apart[node]
+        factors += [int(spread.argmax())] * _is_worth_a_test(network, regression, spread.max())
+        if factors and regression.residuals.size:
+            pulls = _Blocks(products(tamed[own], residuals[node]) for own in factors)
+            shares = pulls.overlaps(tamed) * regression.count * is_apart[node]
+            shares[np.arange(len(factors)), factors] = 0
+            yield from _product(network, node, regression, factors, shares)
 
 
-def _digraph(edges: Bools) -> nx.DiGraph:
-    return nx.from_numpy_array(edges, create_using=nx.DiGraph)
+def _is_worth_a_test(network: Network, regression: Regression, share: float) -> bool:
+    least = max(network.least_share(regression) / 2, _WORTH_A_TEST / max(1, regression.count))
+    return bool(share > least)
 
 
-def _with_curves(network: Network, node: int, regression: Regression) -> Regression:
-    """So that another variable does not stand in for a parent's own curve."""
-    curves = [network.variables[parent].curves for parent in network.parents(node)]
-    return regression.given(curves) if network.is_additive else regression
+def _beside(network: Network, regression: Regression, nodes: list[int]) -> Regression:
+    """With these and their curves, so that no other variable stands in for those."""
+    own = [network.variables[node] for node in nodes]
+    columns = [columns for variable in own for columns in (variable.linear, variable.curves)]
+    return regression.given(columns, network.seen(nodes))
 
 
 def _link(network: Network, node: int, regression: Regression, shares: Floats) -> Iterator[Finding]:
-    other = int(shares.argmax())
-    if shares[other] < max(LEAST_SHARE / 2, _WORTH_A_TEST / max(1, regression.count)):
+    if not _is_worth_a_test(network, regression, shares[other := int(shares.argmax())]):
         return
-    variable = network.variables[other]
-    straight = [variable.linear] * network.is_additive
-    regression = _with_curves(network, node, regression).given(straight, variable.is_seen)
+    variable, given = network.variables[other], network.parents(node)
+    if network.is_additive:
+        # The graph cuts a descendant off at that one's own parents.
+        given += network.parents(other) * bool(network.graph.reaches[node, other])
+        regression = _beside(network, regression, given).given([variable.linear], variable.is_seen)
+    else:
+        regression = regression.given([], variable.is_seen)
     columns = regression.of(variable.curves if network.is_additive else variable.tamed)
     if found := _tested(network, regression, columns, [variable], len(shares)):
         yield Finding(MISSED_LINK, node, (other,), *found)
 
 
 def _product(
-    network: Network, node: int, regression: Regression, spreads: Floats
+    network: Network, node: int, regression: Regression, factors: list[int], shares: Floats
 ) -> Iterator[Finding]:
-    """A product with no effects of its own shows as a spread that depends on its factors."""
-    factors = np.argsort(-spreads, kind="stable")[:_FACTORS]
-    if spreads[factors[0]] * regression.count < _WORTH_A_TEST:
+    """`shares` are [factor, any other variable]."""
+    if not _is_worth_a_test(network, regression, shares.max()):
         return
-    factors, variables = factors[spreads[factors] > 0].tolist(), network.variables
-    units = {
-        own: regression.of(_unit(variables[own].tamed, variables[own].is_seen))
-        for own in [*factors, *network.parents(node)]
-    }
-    shares = {
-        (factors[0], own): ((products(units[factors[0]], unit).T @ regression.residuals) ** 2).sum()
-        for own, unit in units.items()
-        if own != factors[0]
-    }
-    if not shares or max(shares.values()) * regression.count < LEAST_SHARE / 2:
-        return
-    pair = max(shares, key=shares.__getitem__)
-    first, second = (variables[own] for own in pair)
-    regression = _with_curves(network, node, regression).given(
-        [first.linear, second.linear, first.curves, second.curves], network.seen(pair)
-    )
+    factor, other = np.unravel_index(shares.argmax(), shares.shape)
+    pair = factors[factor], int(other)
+    first, second = (network.variables[own] for own in pair)
+    regression = _beside(network, regression, sorted({*network.parents(node), *pair}))
     columns = regression.of(products(first.tamed, second.tamed))
-    if found := _tested(network, regression, columns, [first, second], len(spreads) ** 2):
+    if found := _tested(network, regression, columns, [first, second], shares.shape[1] ** 2):
         yield Finding(INTERACTION, node, pair, *found)
 
 
@@ -143,6 +141,8 @@ def _tested(
         return None
     terms = regression.beyond(columns)
     gain = regression.gain_along(terms)
-    if network.is_fault(gain, tests) and network.is_additive:
+    if network.is_fault(regression, gain, tests) and network.is_additive:
         gain = confirmed(regression, terms, gain)
-    return (*gain, along(regression, columns, others)) if network.is_fault(gain, tests) else None
+    if not network.is_fault(regression, gain, tests):
+        return None
+    return *gain, along(regression, columns, others)

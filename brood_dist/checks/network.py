@@ -13,13 +13,18 @@ from brood_dist.data.table.treatment import Treatment
 from brood_dist.data.table.window import Window
 
 _CHANCE = 0.002  # that one kind of check finds anything in a table that the model made
-LEAST_SHARE = 0.05  # of a variable's residual variance
+
+# A fault counts if it holds this share of the residual variance. In a long table less is enough to
+# turn an arrow: there it must be worth some nats, down to a floor.
+_LEAST_SHARE, _NATS = 0.05, 100
+_FLOOR_OF_NUMBERS, _FLOOR_OF_CATEGORIES = 0.02, 0.005  # whose rows each say less
 
 
 class Graph(NamedTuple):
     """[parent, child]."""
 
     edges: Bools  # of a DAG that holds every probable link
+    reaches: Bools  # by its paths
     is_probable: Bools  # either way
     may_turn: Bools  # as far as the posterior can tell
 
@@ -46,7 +51,8 @@ class Network:
         return list(np.flatnonzero(self.graph.edges[:, node]).tolist())
 
     def seen(self, nodes: Sequence[int]) -> Bools:
-        return np.asarray(np.all([self.variables[node].is_seen for node in nodes], axis=0))
+        masks = [self.variables[node].is_seen for node in nodes]
+        return np.asarray(np.all([np.ones_like(self.is_ordinary), *masks], axis=0))
 
     def regression(self, node: int, parents: Sequence[int]) -> Regression:
         is_used = self.is_scored[node] & self.is_ordinary & self.seen([node, *parents])
@@ -59,5 +65,11 @@ class Network:
         """Of one of so many tests at each variable."""
         return p_value * tests * len(self.nodes) < _CHANCE
 
-    def is_fault(self, gain: Gain, tests: float = 1) -> bool:
-        return gain.share > LEAST_SHARE and self.is_beyond_chance(gain.p_value, tests)
+    def least_share(self, regression: Regression) -> float:
+        floor = _FLOOR_OF_NUMBERS if regression.child.is_number else _FLOOR_OF_CATEGORIES
+        rows = max(1, regression.count) * self.excerpt.total / self.excerpt.ordinary
+        return float(np.clip(2 * _NATS / rows, floor, _LEAST_SHARE))
+
+    def is_fault(self, regression: Regression, gain: Gain, tests: float = 1) -> bool:
+        is_large = gain.share > self.least_share(regression)
+        return is_large and self.is_beyond_chance(gain.p_value, tests)

@@ -11,6 +11,8 @@ from brood_dist.checks.network import Network
 from brood_dist.checks.regression import NO_GAIN, Gain, Regression
 
 _WAVES = 4  # beside a straight line, in a trend
+_HINT = 0.1  # the p-value of subjects' means at which a sharper test is made
+_LEAST_SHARE = 0.02  # what many rows share counts for more than a curve of that size
 
 
 class OrderCheck:
@@ -59,36 +61,59 @@ class OrderCheck:
             return
         residuals = regression.residuals
         series, step = (regression.of(own) for own in (self._rows.series, self._rows.step))
-        later = 1 + np.flatnonzero((np.diff(series) == 0) & (np.diff(step) == 1))
         trend = regression.gain(regression.of(self._trends))
-        before, direction = _with_the_row_before(residuals, later)
+        subjects = _among_subjects(residuals, series, regression.spare_rows)
+        if subjects.p_value < _HINT:
+            subjects = min(subjects, _with_the_past(regression, series), key=lambda g: g.p_value)
+        # Lags take up most of a longer memory, and leave the rest at the first step that they lack.
+        before, direction, earlier, later = max(
+            (
+                _with_rows_before(residuals, series, step, gap)
+                for gap in {1, 1 + network.window.lags}
+            ),
+            key=lambda found: found[0].share,
+        )
         leading = residuals @ direction
-        if network.is_fault(gain := _among_subjects(residuals, series, regression.spare_rows)):
+        if self._is_fault(subjects):
             means = np.bincount(series, leading) / np.bincount(series).clip(1)
             places = means.argsort().argsort()[series] + 1.0
-            yield Finding(SUBJECT, node, (), *gain, binned(places, leading))
-        elif network.is_fault(trend) and trend.share > np.sqrt(max(0, before.share)) / 2:
-            yield Finding(TREND, node, (), *trend, binned(step + 1.0, leading))
-        elif network.is_fault(before):
-            earlier = np.round(leading[later - 1] / leading.std(), 6)
-            yield Finding(ROW_BEFORE, node, (), *before, binned(earlier, leading[later]))
-        elif network.is_fault(trend):
+            yield Finding(SUBJECT, node, (), *subjects, binned(places, leading))
+        # A trend alone gives an autocorrelation of its own share.
+        elif self._is_fault(before) and np.sqrt(before.share) > 2 * trend.share * self._is_fault(
+            trend
+        ):
+            past = np.round(leading[earlier] / leading.std(), 6)
+            yield Finding(ROW_BEFORE, node, (), *before, binned(past, leading[later]))
+        elif self._is_fault(trend):
             yield Finding(TREND, node, (), *trend, binned(step + 1.0, leading))
 
+    def _is_fault(self, gain: Gain) -> bool:
+        return gain.share > _LEAST_SHARE and self._network.is_beyond_chance(gain.p_value)
 
-def _with_the_row_before(residuals: Floats, later: Ints) -> tuple[Gain, Floats]:
-    """The squared autocorrelation, of the mix of columns in which it is greatest."""
-    now, before, width = residuals[later], residuals[later - 1], residuals.shape[1]
-    moments = now.T @ before
+
+def _with_rows_before(
+    residuals: Floats, series: Ints, step: Ints, gap: int
+) -> tuple[Gain, Floats, Ints, Ints]:
+    """The squared autocorrelation, the mix of columns in which it is greatest, and the pairs."""
+    earlier = np.flatnonzero((series[gap:] == series[:-gap]) & (step[gap:] - step[:-gap] == gap))
+    now, before, width = residuals[earlier + gap], residuals[earlier], residuals.shape[1]
+    moments, pulls = now.T @ before, (now * before).sum(axis=1)
     sizes, turn = np.linalg.eigh(moments + moments.T)
-    direction = turn[:, np.abs(sizes).argmax()]
-    pulls = (now * before).sum(axis=1)
-    if not pulls.any():
-        return NO_GAIN, direction
-    share = (direction @ moments @ direction * len(residuals) / len(later)) ** 2
-    # Its spread is taken from the pairs too, so that one pair of outliers says little.
-    spread = max(pulls @ pulls, len(later) * width / len(residuals) ** 2)
-    return Gain(min(1.0, share), float(2 * ndtr(-abs(pulls.sum()) / np.sqrt(spread)))), direction
+    direction, gain = turn[:, np.abs(sizes).argmax()], NO_GAIN
+    if pulls.any():
+        share = (direction @ moments @ direction * len(residuals) / len(earlier)) ** 2
+        # Its spread is taken from the pairs too, so that one pair of outliers says little.
+        spread = max(pulls @ pulls, len(earlier) * width / len(residuals) ** 2)
+        gain = Gain(min(1.0, share), float(2 * ndtr(-abs(pulls.sum()) / np.sqrt(spread))))
+    return gain, direction, earlier, earlier + gap
+
+
+def _with_the_past(regression: Regression, series: Ints) -> Gain:
+    """Lags take up most of a subject's level, but its mean so far still tells of the rest."""
+    response = regression.of(regression.child.response)
+    response, first = response - response.mean(axis=0), np.searchsorted(series, series)
+    sums = response.cumsum(axis=0) - response
+    return regression.gain((sums - sums[first]) / (2 + np.arange(len(series)) - first)[:, None])
 
 
 def _among_subjects(residuals: Floats, series: Ints, spare_rows: int) -> Gain:

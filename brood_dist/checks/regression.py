@@ -52,15 +52,19 @@ class Regression:
         return Regression(self.child, [*self._columns, *columns], self.is_used & is_seen)
 
     @cached_property
-    def _basis(self) -> Floats:
+    def basis(self) -> Floats:
         return orthonormal(np.hstack([np.ones((self.count, 1)), *map(self.of, self._columns)]))
 
     @property
     def spare_rows(self) -> int:
-        return self.count - self._basis.shape[1]
+        return self.count - self.basis.shape[1]
+
+    @property
+    def is_checked(self) -> bool:
+        return self.spare_rows >= 2 * _FEWEST_SPARE_ROWS
 
     def fitted(self, columns: Floats) -> Floats:
-        return np.asarray(self._basis @ (self._basis.T @ columns))
+        return np.asarray(self.basis @ (self.basis.T @ columns))
 
     def beyond(self, columns: Floats) -> Floats:
         """A basis of what the columns add."""
@@ -70,7 +74,7 @@ class Regression:
     @cached_property
     def residuals(self) -> Floats:
         """[row, column], orthonormal. It has no columns if there is nothing to check."""
-        if self.spare_rows < _FEWEST_SPARE_ROWS:
+        if not self.is_checked:
             return np.zeros((self.count, 0))
         found, limit = self.beyond(self.of(self.child.response)), _FARTHEST / np.sqrt(self.count)
         if self.child.is_number and found.size and np.abs(found).max() > limit:

@@ -15,7 +15,8 @@ _EVIDENCE = {
     kinds.MISSED_LINK: "{node} depends on {others} in a way that the graph lacks, which holds "
     + _UNEXPLAINED,
     kinds.FEW_ROWS: "{size} of the link between {node} and {others} rests on {rows}",
-    kinds.ROW_BEFORE: "{node} depends on the row before, which holds " + _UNEXPLAINED,
+    kinds.DETERMINED: "{node} is determined by {others} in {size} of the rows, with no noise",
+    kinds.ROW_BEFORE: "{node} depends on the rows before, which holds " + _UNEXPLAINED,
     kinds.TREND: "{node} drifts with {time}, which holds " + _UNEXPLAINED,
     kinds.SUBJECT: "{node} has a level of its own in each subject, which holds " + _UNEXPLAINED,
     kinds.BOUNDS: "{node} is bounded, and a Gaussian puts {size} of its predictions beyond that",
@@ -55,6 +56,8 @@ class Wording:
                 ways = ["cutting the cause into categories", "adding its square as a column"]
             case kinds.FEW_ROWS:
                 ways = ["correcting or removing such rows", *(scales or ["merging rare levels"])]
+            case kinds.DETERMINED:
+                ways = ["dropping one of them", "score='bdeu' if all are categories", tiers]
             case kinds.ROW_BEFORE if self._lags:
                 ways = [f"lags={self._lags + 1}", "the changes from step to step"]
             case kinds.ROW_BEFORE:

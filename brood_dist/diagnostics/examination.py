@@ -50,7 +50,10 @@ def _typical_graph(run: xr.DataTree) -> Graph:
     nearest = int(np.argmax([worth[own, nodes[:, None]].sum() for own in parents]))
     place, is_probable = position.reshape(len(parents), -1)[nearest], forward + forward.T > 0.5
     edges = (count_edges(parents[[nearest]]) > 0) | (is_probable & (place[:, None] < place))
-    return Graph(edges, is_probable, ~decided_arrows(forward, compelled_shares(few)))
+    reaches = edges.copy()
+    for node in np.argsort(-place):
+        reaches[node] |= reaches[edges[node]].any(axis=0)
+    return Graph(edges, reaches, is_probable, ~decided_arrows(forward, compelled_shares(few)))
 
 
 def _completed(fitted: Fitted, rows: Observations) -> Floats:

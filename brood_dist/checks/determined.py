@@ -1,0 +1,57 @@
+"""Variables with no noise, which an additive score gives the same noise in every row."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from brood_dist.checks.findings import DETERMINED, Finding, Picture, picture_of
+from brood_dist.checks.network import Network
+from brood_dist.checks.regression import Regression
+from brood_dist.checks.variables import Variable
+
+_LEAST_SHARE, _FEWEST_ROWS = 0.2, 50  # in which it is determined
+_ROWS_OF_A_LEVEL = 500  # or a strong effect would pass for a rule, unless all levels have one
+_EXCEPTIONS = 0.002  # slips of the pen
+_VARIED = 0.1  # the share of all rows that must have another value
+
+
+def determined(network: Network, node: int, regression: Regression) -> Iterator[Finding]:
+    """By all its parents in every row, or by some levels of one neighbour."""
+    if not network.is_additive:
+        return
+    variable, parents = network.variables[node], network.parents(node)
+    if parents and variable.is_number and regression.is_checked and not regression.residuals.size:
+        linked = [parent for parent in parents if network.graph.is_probable[parent, node]]
+        nothing = picture_of(*np.array([[1.0], [0.0], [1.0], [0.0]]))
+        yield Finding(DETERMINED, node, linked, 1.0, 0.0, nothing, shared_with=linked)
+        return
+    for other in np.flatnonzero(network.graph.is_probable[node]).tolist():
+        is_used = network.is_scored[node] & network.is_ordinary & network.seen([node, other])
+        found = _by_levels(variable, network.variables[other], is_used)
+        if found and network.is_beyond_chance(found[1], len(network.variables) ** 2):
+            yield Finding(DETERMINED, node, (other,), *found, shared_with=(other,))
+            return
+
+
+def _by_levels(
+    variable: Variable, other: Variable, is_used: np.ndarray
+) -> tuple[float, float, Picture] | None:
+    if other.is_number or is_used.sum() < _FEWEST_ROWS:
+        return None
+    levels, codes = other.codes[is_used], variable.codes[is_used]
+    sizes, overall = np.bincount(levels), np.bincount(codes) / len(codes)
+    cells, counts = np.unique(levels * len(overall) + codes, return_counts=True)
+    by_count = np.argsort(counts, kind="stable")
+    usual, most = np.zeros((2, len(sizes)), int)  # each level's commonest value, and its rows
+    own = cells[by_count] // len(overall)
+    usual[own], most[own] = cells[by_count] % len(overall), counts[by_count]
+    is_fixed = most >= (1 - _EXCEPTIONS) * sizes
+    if not is_fixed.all():
+        is_fixed &= (sizes >= _ROWS_OF_A_LEVEL) & (overall[usual] < 1 - _VARIED)
+    if (share := sizes[is_fixed].sum() / len(levels)) < _LEAST_SHARE:
+        return None
+    chance = float(np.exp(most[is_fixed] @ np.log(overall[usual[is_fixed]])))
+    shown = np.flatnonzero(sizes)
+    varied = 1 - most[shown] / sizes[shown], 1 - overall[usual[shown]]
+    picture = picture_of(other.distinct[shown], *varied, np.zeros(len(shown)))
+    return float(share), chance, picture
