@@ -94,12 +94,12 @@ class _Family:
 
 
 def _far_out(x: Floats, y: Floats, most: int, total: int) -> tuple[Ints, float]:
-    """The rows that pull for the link from far out, and the chance of such rows if there is none."""
+    """The rows that pull for the link from far out, and their chance if there is no link."""
     pull = x * y
     top = np.argpartition(-pull, most)[:most]
     sizes = []
     for own in (x, y):
-        spread = np.sqrt(max(own @ own - own[top] @ own[top], 1e-12) / (len(own) - most))
+        spread = np.sqrt(max(float(own @ own - own[top] @ own[top]), 1e-12) / (len(own) - most))
         sizes.append(np.abs(own[top]) / spread)
     is_far = (np.minimum(*sizes) > _FAR) & (pull[top] > 0)
     tails = 2 * stdtr(_TAILS, -np.array(sizes)[:, is_far] * np.sqrt(_TAILS / (_TAILS - 2)))

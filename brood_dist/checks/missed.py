@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
-from brood_dist.arrays import Bools, Floats, row_slices
+from brood_dist.arrays import Array, Bools, Floats, row_slices
 from brood_dist.checks.bends import along, products
 from brood_dist.checks.findings import INTERACTION, MISSED_LINK, Finding, Picture
 from brood_dist.checks.logistic import confirmed
@@ -41,7 +41,7 @@ class _Blocks:
         return np.diff(totals[self._ends], axis=0)
 
 
-def _padded(block: Floats, is_used: Bools) -> Floats:
+def _padded(block: Floats, is_used: Bools) -> Array:
     whole = np.zeros((len(is_used), block.shape[1]), np.float32)
     whole[is_used] = block
     return whole

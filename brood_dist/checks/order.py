@@ -25,7 +25,7 @@ class OrderCheck:
         self._keys = [] if network.window.lags else self._sorting_columns()
 
     def _sorting_columns(self) -> list[int]:
-        """Independent rows that were sorted resemble their neighbours, but only through the keys."""
+        """Independent rows that were sorted resemble their neighbours, through the keys alone."""
         network, keys = self._network, list[int]()
         is_within = network.is_ordinary[1:].copy()  # of the keys so far
         while is_within.sum() > len(is_within) / 2:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import fdtrc
 
-from brood_dist.arrays import Bools, Floats, Ints
+from brood_dist.arrays import Array, Bools, Floats, Ints
 from brood_dist.checks.variables import Variable
 
 _ROUNDING = 1e-11  # the share of a column's squares below which nothing is left of it
@@ -43,7 +43,7 @@ class Regression:
         self.child, self.is_used, self.count = child, is_used, int(is_used.sum())
         self._columns = list(columns)
 
-    def of(self, values: Floats) -> Floats:
+    def of(self, values: Array) -> Array:
         """In the rows that are used."""
         return values if self.count == len(values) else values[self.is_used]
 

@@ -71,7 +71,7 @@ class Wording:
                 ways = [*scales, "cutting it into categories"]
             case _:
                 ways = ["naming it in categorical", tiers]
-        return f"Try {', '.join(ways[:-1])}{' or ' * (len(ways) > 1)}{ways[-1]}."
+        return f"Try {', '.join(ways[:-1])}{', or ' * (len(ways) > 1)}{ways[-1]}."
 
     def verdict(self, findings: Findings, misfits: Sequence[str], variables: int) -> str:
         rows = f"{findings.rows:,}" + f" of its {findings.total:,}" * (
@@ -96,7 +96,10 @@ class Wording:
         lines = []
         for kind in dict.fromkeys(finding.kind for finding in findings.found):
             first, *rest = (finding for finding in findings.found if finding.kind == kind)
-            likewise = listed((f"{self._names[own.node]!r} ({own.size:.0%})" for own in rest), 4)
-            more = f" Likewise at {likewise}." * bool(rest)
+            sizes = {first.node: first.size}
+            for own in rest:
+                sizes.setdefault(own.node, own.size)
+            others = [f"{self._names[node]!r} ({size:.0%})" for node, size in sizes.items()][1:]
+            more = f" Likewise at {listed(others, 4)}." * bool(others)
             lines.append(f"{self.evidence(first)}{more} {self.advice(first)}")
         return lines

@@ -43,7 +43,7 @@ def _typical_graph(run: xr.DataTree) -> Graph:
     """
     few = spread_out(run, _DRAWS)
     few["posterior"] = few["posterior"].to_dataset()[["parents", "position"]].load()
-    parents, position = (few["posterior"][name].values for name in ("parents", "position"))
+    parents, position = (few["posterior"][name].data for name in ("parents", "position"))
     parents, nodes = parents.reshape(-1, *parents.shape[2:]), np.arange(parents.shape[2])
     forward = count_edges(parents) / len(parents)
     worth = np.vstack([2 * forward - 1, np.zeros(len(nodes))])  # the padding, -1, finds zeros
@@ -64,7 +64,7 @@ def _completed(fitted: Fitted, rows: Observations) -> Floats:
     if "imputed" not in fitted.run["posterior"] or is_from_version_1(fitted.run):
         return rows.values
     held, values = constants_of(fitted.run, "cell_"), rows.values.copy()
-    drawn, is_code = fitted.run["posterior"]["imputed"][0, -1].values, coded_cells(fitted)
+    drawn, is_code = fitted.run["posterior"]["imputed"].variable[0, -1].data, coded_cells(fitted)
     is_holed = np.isin(rows.row_numbers, held["cell_row"])
     if not np.isnan(values[is_holed]).any(axis=1).all():  # they are other rows than the run's
         return values

@@ -61,10 +61,10 @@ class Diagnosis:
 def diagnose(run: xr.DataTree) -> Diagnosis:
     """Say whether a run has converged, and whether its model fits.
 
-    To converge takes two or more chains; rank R-hat <= 1.01 and bulk ESS >= 400 for `lp` and `n_edges`;
-    and split R-hat <= 1.05 and ESS >= 100 for every missing cell, and for every edge whose
-    frequency is above 0.05 in some chain and below 0.95 in some chain. With tempering, every chain
-    must have made a round trip.
+    To converge takes two or more chains; rank R-hat <= 1.01 and bulk ESS >= 400 for `lp` and
+    `n_edges`; and split R-hat <= 1.05 and ESS >= 100 for every missing cell, and for every edge
+    whose frequency is above 0.05 in some chain and below 0.95 in some chain. With tempering, every
+    chain must have made a round trip.
     """
     found = survey(run)
     return judge(run, found, marked_edges(run, found))

@@ -7,6 +7,7 @@ from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import urlsplit
 
+from brood_dist.draws import resamples_done
 from brood_dist.errors import BroodError
 from brood_dist.report.page import render_page
 from brood_dist.store.reader import load
@@ -30,7 +31,7 @@ class Dashboard(ThreadingHTTPServer):
         with self._lock:  # matplotlib is not safe across threads
             run = load(self._store)
             version = hashlib.sha256(
-                repr((run["posterior"].sizes["draw"], run.attrs)).encode()
+                repr((run["posterior"].sizes["draw"], resamples_done(run), run.attrs)).encode()
             ).hexdigest()
             if version != self._version:
                 self._page, self._version = render_page(run, self._store, version), version

@@ -18,8 +18,12 @@ from brood_dist.diagnostics.links import DIRECTION_IN_DOUBT, UNSETTLED
 _MOST_ON_A_CIRCLE = 16
 _MOST_FOR_STRESS_LAYOUT = 400
 _CELLS_PER_NODE = 2.2
+_KEY_INCHES = 0.9
 _STYLES: dict[str, dict[str, Any]] = {
-    "direction decided": {"color": "#1f4e79", "linestyle": "-"},
+    "direction decided, and supported": {"color": "#1f4e79", "linestyle": "-"},
+    "direction decided, but in doubt": {"color": "#b8860b", "linestyle": (0, (6, 1.5))},
+    "direction fixed by knowledge, and supported": {"color": "#23824a", "linestyle": "-"},
+    "direction fixed by knowledge, link in doubt": {"color": "#23824a", "linestyle": (0, (6, 1.5))},
     "direction undecided": {"color": "#c2571a", "linestyle": "--"},
     "chains differ on the direction": {"color": "#8e3fa8", "linestyle": "-."},
     "chains differ on the link": {"color": "#777777", "linestyle": ":"},
@@ -32,7 +36,8 @@ _SIGN_STYLE: dict[str, Any] = {
     "zorder": 2,
     "bbox": {"boxstyle": "square,pad=0", "facecolor": "white", "edgecolor": "none"},
 }
-_DECIDED, _UNDECIDED, *_DOUBTS = _STYLES
+_SUPPORTED, _IN_DOUBT, _KNOWN, _KNOWN_IN_DOUBT, _UNDECIDED, *_DOUBTS = _STYLES
+_HEADS = {_SUPPORTED: "-|>", _KNOWN: "-|>", _IN_DOUBT: "->", _KNOWN_IN_DOUBT: "->"}
 _DOUBTED = dict(zip((DIRECTION_IN_DOUBT, UNSETTLED), _DOUBTS, strict=True))
 
 
@@ -72,6 +77,14 @@ def _sign(edge: dict[str, Any]) -> str:
     return "+" if edge["coefficient_low"] > 0 else "−" if edge["coefficient_high"] < 0 else "±"
 
 
+def _kind(edge: dict[str, Any]) -> str:
+    if not edge["decided"]:
+        return _UNDECIDED
+    if edge["fixed_by"] == "knowledge":
+        return _KNOWN if edge["supported"] else _KNOWN_IN_DOUBT
+    return _SUPPORTED if edge["supported"] else _IN_DOUBT
+
+
 def draw_network(graph: nx.DiGraph) -> Figure:
     """Undecided directions are dashed and have no arrowhead. Nodes without edges are left out."""
     linked = graph.subgraph(node for node in graph if graph.degree(node))
@@ -84,8 +97,9 @@ def draw_network(graph: nx.DiGraph) -> Figure:
     places = _places(linked.to_undirected())
     cell_width = max(0.75, 0.25 + 0.085 * min(40, max(map(len, linked))))
     width, height = np.ptp(places, axis=0) + 1.4
-    figure = Figure((max(6, width * cell_width), max(3, height * 0.7) + 0.5))
-    axes = figure.add_axes((0, 0.5 / figure.get_figheight(), 1, 1 - 0.5 / figure.get_figheight()))
+    figure = Figure((max(7.5, width * cell_width), max(3, height * 0.7) + _KEY_INCHES))
+    below = _KEY_INCHES / figure.get_figheight()
+    axes = figure.add_axes((0, below, 1, 1 - below))
     axes.set(
         xlim=(places[:, 0].min() - 0.7, places[:, 0].max() + 0.7),
         ylim=(places[:, 1].min() - 0.7, places[:, 1].max() + 0.7),
@@ -109,17 +123,16 @@ def draw_network(graph: nx.DiGraph) -> Figure:
     }
     bend = 0 if len(linked) <= _MOST_ON_A_CIRCLE else 0.12
     inches = np.ptp(axes.transData.transform([(0, 0), (1, 1)]), axis=0)
-    used = {_DECIDED, _UNDECIDED}
+    used = {_SUPPORTED, _UNDECIDED}
     for tail, head, edge in linked.edges(data=True):
-        kind = _DOUBTED.get(edge["status"]) or (_DECIDED if edge["decided"] else _UNDECIDED)
-        used.add(kind)
+        used.add(kind := _DOUBTED.get(edge["status"]) or _kind(edge))
         start, end = np.array(
             [_border(boxes[tail], boxes[head]), _border(boxes[head], boxes[tail])]
         )
         arrow = FancyArrowPatch(
             start,
             end,
-            arrowstyle="-|>" if kind == _DECIDED else "-",
+            arrowstyle=_HEADS.get(kind, "-"),
             **_STYLES[kind],
             linewidth=1.2 * edge["link_probability"] ** 2,
             connectionstyle=f"arc3,rad={bend}",

@@ -17,12 +17,14 @@ from brood_dist.diagnostics.links import marked_edges
 from brood_dist.diagnostics.measures import UNCERTAIN
 from brood_dist.diagnostics.statistics import column_statistics, kernel_statistics
 from brood_dist.diagnostics.verdict import judge
-from brood_dist.draws import require_draws, run_settings
+from brood_dist.draws import require_draws, resamples_done, run_settings
 from brood_dist.families.family import fitted_of
 from brood_dist.files import require_absent, write_whole
+from brood_dist.report.findings import finding_cards
 from brood_dist.report.plots import PLOTS, as_bytes, draw_consensus
 from brood_dist.results.coefficients import edge_coefficients, with_coefficients
 from brood_dist.results.counts import survey
+from brood_dist.results.support import arrows_of, with_marks
 
 _FEWEST_PLOTTED_DRAWS = 50
 
@@ -45,23 +47,24 @@ def _drawing(draw: Callable[[], Figure]) -> Markup:
     return Markup(svg[svg.index("<svg") :])
 
 
-def _findings(run: xr.DataTree) -> dict[str, Any]:
+def _results(run: xr.DataTree) -> dict[str, Any]:
     found, sizes = survey(run), run["posterior"].sizes
     edges = marked_edges(run, found, UNCERTAIN)
     edges = edges.sort_values("probability", ascending=False, kind="stable")
-    coefficients = edge_coefficients(run)
+    coefficients, arrows = edge_coefficients(run), arrows_of(run, found.mean)
     diagnosis = judge(run, found, edges)
     kinds = ["trace", "rank", "ess"] if sizes["draw"] >= _FEWEST_PLOTTED_DRAWS else []
     return {
         "diagnosis": diagnosis,
-        "edges": with_coefficients(edges, coefficients).to_dict("records"),
+        "findings": finding_cards(run),
+        "edges": with_marks(with_coefficients(edges, coefficients), run, arrows).to_dict("records"),
         "has_coefficients": len(coefficients) > 0,
         "pictures": {
             kind: _picture(PLOTS[kind](run, found))
             for kind in [*kinds, "chains"]
             if sizes["chain"] > 1 or kind in ("trace", "ess")
         },
-        "graph": _drawing(lambda: draw_consensus(run, found, edges, coefficients)),
+        "graph": _drawing(lambda: draw_consensus(run, arrows, edges, coefficients)),
         "heat_map": _drawing(lambda: PLOTS["heatmap"](run, found)),
         "columns": column_statistics(run),
         "statistics": kernel_statistics(run),
@@ -76,10 +79,11 @@ def render_page(run: xr.DataTree, name: str, live_version: str | None = None) ->
         name=name,
         caveat=fitted_of(run).caveat,
         sizes=sizes,
+        resamples=resamples_done(run),
         settings=settings | tuned,
         version=run.attrs["inference_library_version"],
         live_version=live_version,
-        **(_findings(run) if sizes["draw"] else {"diagnosis": None}),
+        **(_results(run) if sizes["draw"] else {"diagnosis": None}),
     )
 
 

@@ -22,7 +22,7 @@ def doubts_about(run: xr.DataTree, effect: Effect) -> str:
     """Empty if there are none. An effect of 0 is in doubt too if either end does not fit."""
     names, window, findings = node_names(run), window_of(run), stored_findings(run)
     supported, used = arrows_of(run, survey(run).mean).supported, Counter[tuple[int, int]]()
-    parents = spread_out(run, _DRAWS)["posterior"]["parents"].values
+    parents = spread_out(run, _DRAWS)["posterior"]["parents"].data
     graphs, in_doubt = parents.reshape(-1, *parents.shape[2:]), 0
     for graph in graphs:
         edges = [edge for edge in _edges_on_paths(graph, window, effect) if not supported[edge]]

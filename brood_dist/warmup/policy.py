@@ -189,6 +189,7 @@ POLICY = Policy()
 def roughened(policy: Policy) -> Policy:
     """The full search, and then a short warm-up that seeks no rare modes."""
     return policy._replace(
+        search=policy.search._replace(attempts=1),
         windows=policy.windows._replace(ends=policy.rough.ends),
         jumps=policy.jumps._replace(restarts=1, pair_share=0.0, reinsertions=1),
     )

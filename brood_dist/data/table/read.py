@@ -83,8 +83,8 @@ def _from_frame(
         masks = {name: rows[~is_summary] for name, rows in masks.items() if not is_label[name]}
     require_known(list(masks), every_name, "interventions")
     require_known(as_names(reading.categorical), every_name, "categorical")
-    numbers, counts = np.flatnonzero(~is_summary), np.ones(len(frame), np.uint8)
-    counted = next(iter(as_names(reading.weights)), None)
+    numbers, counted = np.flatnonzero(~is_summary), next(iter(as_names(reading.weights)), None)
+    counts: Ints = np.ones(len(frame), np.uint8)
     if counted is not None:
         require_known([counted], frame.columns, "weights")
         counts = row_counts(frame, counted, numbers, memory_limit)

@@ -75,7 +75,7 @@ def _blocks(rows: int, rng: Generator) -> Ints:
 
 
 def _keep_varied(values: Floats, whole: Floats, rng: Generator) -> None:
-    """No score takes a constant column. Two rows at random get two of its values, and so no link."""
+    """No score takes a constant column. Two rows at random get its two ends, and so no link."""
     for node in np.flatnonzero(~(np.fmax.reduce(values) > np.fmin.reduce(values))):
         ends = np.fmin.reduce(whole[:, node]), np.fmax.reduce(whole[:, node])
         values[rng.choice(len(values), min(2, len(values)), replace=False), node] = ends[
