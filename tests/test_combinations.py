@@ -24,12 +24,15 @@ OPTIONS = {
     "log": {"log": ["d"]},
     "ranks": {"ranks": ["b"]},
     "dags": {"prior_over": "dags"},
+    "weights": {"weights": "count"},
+    "resamples": {"resamples": 4},
 }
 
 # (the score and the options that a case must have or -lack, the checks or "" for all, the message)
 REFUSED = [
     ("bdeu log", "", "log applies to numbers, and these are categories: 'd'"),
     ("bdeu ranks", "", "ranks applies to numbers, and these are categories: 'b'"),
+    ("lags weights", "", "weights cannot go with lags"),
     ("holes lags", "imputed", "rows were dropped"),
 ]
 # The same, with the warning that says so. Each must fail, so a line goes once its fault is mended.
@@ -60,7 +63,11 @@ class Case:
 
     @functools.cached_property
     def run(self):
-        return sample(self.shown(self.data), **self.given)
+        shown = self.shown(self.data)
+        if "weights" in self.options:  # with wrong rows that count 0. Counts of 2 would be too sure
+            wrong = shown[:500].assign(c=shown.c[500:1000].to_numpy(), count=0)
+            shown = pd.concat([shown.assign(count=1), wrong])
+        return sample(shown, **self.given)
 
     def _set_at(self, step):
         return {0: "a", 1: "a", 2: "d"}.get(step % 8, "") * ("interventions" in self.options)
@@ -140,6 +147,19 @@ def edges(case):
     is_open = not {"knowledge", "interventions"} & set(case.options)
     assert all(found.loc[edge] > 0.9 for edge in true - ({("a", "e")} if is_open else set()))
     assert bd.consensus_graph(case.run).to_undirected().edges["a", "e"]["decided"] != is_open
+
+
+@check()
+def the_model_fits(case):
+    assert bd.check(case.run).passed and bd.consensus_graph(case.run).edges["c", "d"]["supported"]
+
+
+@check("resamples")
+def resampled_edges(case):
+    found = bd.edge_probabilities(case.run, kind="skeleton", resampled=True)
+    true = [*SLOPES, *((f"{parent}[t-1]", child) for parent, child in case.world.past_slopes)]
+    assert all(found.loc[edge] > 0.9 for edge in true)
+    assert (found > 0.9).sum(axis=None).sum() == 2 * len(true)
 
 
 @check()

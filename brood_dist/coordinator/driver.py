@@ -49,6 +49,9 @@ class Driver:
 
         At the deadline it gives up the window that is under way, and raises OutOfTimeError.
         """
+        settings = self.job.settings
+        if not settings.until_converged and all(s.draws >= settings.draws for s in self._states):
+            return  # only the check or resamples are left, and they need no tables
         paces: list[float] = []  # seconds for a unit of work. The first may include compiling
         while True:
             reason, window_work, draw_work = self._sampler.outlook(self._tuning)
@@ -140,9 +143,11 @@ class Driver:
     def check_model(self) -> None:
         """The excerpt goes once the draws are all there, unless the rows stay anyway."""
         job = self.job
-        if job.excerpt is None or not min(state.draws for state in self._states):
+        if (
+            job.excerpt is None
+            or not (run := read_run(self._writer.location))["posterior"].sizes["draw"]
+        ):
             return
-        run = read_run(self._writer.location)
         is_last = run["posterior"].sizes["draw"] == job.settings.draws and job.rows is None
         findings = examine(run, job.excerpt).to_json()
         self.job = replace(job, excerpt=None if is_last else job.excerpt, findings=findings)

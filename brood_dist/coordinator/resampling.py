@@ -4,7 +4,7 @@ import time
 
 from threadpoolctl import threadpool_limits
 
-from brood_dist.backends.base import Backend
+from brood_dist.backends.base import Backend, OutOfTimeError
 from brood_dist.chains.job import Job
 from brood_dist.chains.sampler import Stage
 from brood_dist.chains.state import resample_state
@@ -21,8 +21,10 @@ def resample(
     """Past the deadline, raise OutOfTimeError."""
     total = job.settings.resamples
     wanted = sorted(set(range(total)) - writer.resampled)
-    if not wanted or time.monotonic() >= deadline:
+    if not wanted:
         return
+    if time.monotonic() >= deadline:
+        raise OutOfTimeError
     sampler, began = Resampler(job), time.monotonic()
     progress.resampling(total - len(wanted), total, None)
     backend.publish(sampler, Stage(sampler.first_tuning(), None))

@@ -123,6 +123,9 @@ def _drive(
                 driver.conclude("max_seconds")
                 first_deadline = 0.0  # chains are still at work
             driver.check_model()
-            resample(driver.job, backend, writer, bars, first_deadline)
+            try:
+                resample(driver.job, backend, writer, bars, first_deadline)
+            except OutOfTimeError:
+                driver.conclude("max_seconds")
         return True
     return False

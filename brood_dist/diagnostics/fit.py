@@ -70,7 +70,7 @@ def why_unchecked(run: xr.DataTree) -> str:
         return "the run is from an earlier release; give check the run and its data"
     if not has_rows:
         return "a covariance matrix cannot show what is wrong with it; sample the rows if you can"
-    return "that is done when the draws end, and resume goes on to it"
+    return "the run has not ended; resume it, or give check the run and its data"
 
 
 def wording_for(run: xr.DataTree) -> Wording:

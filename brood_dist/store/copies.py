@@ -30,7 +30,7 @@ def incomplete_arrays(run: xr.DataTree) -> list[str]:
     }
     if "resamples" in run.children:  # a lost chunk would make the first node its own parent
         parents, position = (run["resamples"][name] for name in ("parents", "position"))
-        is_whole["resamples"] = (parents[:, :, 0] != 0).all() & (position.max("node") > 0).all()
+        is_whole["resamples"] = (parents.isel(node=0) != 0).all() & (position.max("node") > 0).all()
     return [name for name, holds in is_whole.items() if not holds] + _changed_constants(run)
 
 

@@ -3,6 +3,7 @@
 import json
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import brood_dist as bd
@@ -58,6 +59,32 @@ cluster.shutdown()
     )
     assert set(seen["threads"]) == {1}
     assert_same_draws(bd.load(tmp_path / "run.zarr"), expected)
+
+
+@pytest.mark.thorough
+def test_resamples_use_the_whole_cluster_and_outlive_a_worker(tmp_path, ray_environment):
+    data = weak_data(22, 60, seed=0, density=0.1).mask(np.eye(60, 22, dtype=bool))
+    data.to_csv(tmp_path / "data.csv", index=False)
+    options = {"chains": 1, "draws": 10, "tune": 8, "thin": 1, "seed": 1, "resamples": 8}
+    expected = sample(tmp_path / "data.csv", **options)
+    code = f"""
+import ray, brood_dist as bd
+from brood_dist.backends.actor_pool import ActorPool
+
+ray.init(address="local", num_cpus=2, include_dashboard=False)
+dispatch, killed = ActorPool._dispatch, []
+
+def kill_one(self):
+    dispatch(self)
+    if not killed and len(self._slots) == 2 and self._slots[0].task:
+        killed.append(ray.kill(self._slots[0].actor))
+
+ActorPool._dispatch = kill_one
+bd.sample("{tmp_path}/data.csv", store="{tmp_path}/run.zarr", **{options})
+assert killed
+"""
+    run_python(code, env=ray_environment)
+    assert bd.load(tmp_path / "run.zarr")["resamples"].equals(expected["resamples"])
 
 
 @pytest.mark.thorough

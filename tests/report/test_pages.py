@@ -12,6 +12,7 @@ from playwright.sync_api import expect, sync_playwright
 import brood_dist as bd
 from brood_dist.report.plots import PLOTS
 from brood_dist.store.writer import RunWriter
+from tests.checks.faults import table_with
 from tests.helpers import command, sample, weak_data
 
 NAMES = ["<script>", "$x_1$", "</svg><img src=x onerror=alert(1)>", "β & {{ 7 }}", "基因"]
@@ -80,6 +81,29 @@ def test_the_report_shows_names_as_typed_and_sorts_and_searches(page, capfd, tmp
     page.fill("#search", "$X_1")
     assert 0 < len(column(page, 1)) < len(sizes)
     assert all("$x_1$" in pair for pair in zip(column(page, 1), column(page, 2), strict=True))
+
+
+def test_the_report_shows_each_finding_and_the_arrows_in_doubt(page, tmp_path):
+    data = table_with("interaction", 600, seed=0)[0].assign(z=lambda rows: rows.a**2)
+    data = data.rename(columns={"y": NAMES[2], "z": NAMES[3]})
+    run = sample(data, resamples=5, knowledge={"tiers": [["b"], ["c"]]})
+    bd.write_report(run, tmp_path / "report.html")
+    page.goto((tmp_path / "report.html").as_uri())
+    expect(page.locator("#verdict.doubtful h2")).to_have_text("Converged")
+    expect(page.locator("#verdict #fit")).to_have_text("The model does not fit")
+    cards = page.locator("#findings figure")
+    for evidence in bd.check(run).variables.evidence[NAMES[2:4]]:
+        card = cards.filter(has_text=evidence.partition(". ")[0])
+        assert card.count() == 1 and card.locator("svg circle").count() > 5
+    key = " ".join(page.locator("#graph svg text").all_text_contents())
+    assert "decided, but in doubt" in key and "fixed by knowledge, and supported" in key
+    arrows = dict(
+        zip(zip(column(page, 1), column(page, 2), strict=True), column(page, 11), strict=True)
+    )
+    assert arrows["a", "c"] == "supported" and arrows["x", NAMES[2]] == "decided, in doubt"
+    assert arrows["b", "c"] == "supported; fixed by knowledge"
+    bagged = bd.edge_probabilities(run, resampled=True)
+    assert column(page, 4) == [f"{bagged.loc[edge]:.3f}" for edge in arrows]
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,7 @@ import brood_dist as bd
 from brood_dist.data.files.cells import is_number
 from brood_dist.kernels.equivalence import compelled_edges
 from brood_dist.results import graphs
-from brood_dist.results.support import Arrows
+from brood_dist.results.support import Arrows, decided_arrows
 from tests.helpers import command, indicators, sample, weak_data
 
 NAMES = ["=A1", 'say "hi"', "a,b -> c", "β &amp; <b>", "back\\n\\", "'-x"]
@@ -95,7 +95,8 @@ def test_a_direction_is_decided_only_by_more_than_the_prior(tmp_path, options, d
 def test_the_consensus_turns_the_weakest_edge_of_a_cycle():
     cyclic = np.array([[0, 0.9, 0.4], [0.1, 0, 0.7], [0.6, 0.3, 0]])
     graph = graphs.consensus_of(
-        list("abc"), Arrows(cyclic, *[cyclic > 0.5] * 2, np.full((3, 3), ""), None)
+        list("abc"),
+        Arrows(cyclic, *[decided_arrows(cyclic, cyclic)] * 2, np.full((3, 3), ""), None),
     )
     assert set(graph.edges(data="decided")) == {
         ("a", "b", True),

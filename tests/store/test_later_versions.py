@@ -1,4 +1,4 @@
-"""Stores of format versions 2 to 4 open whole and go on. Never write their archives again."""
+"""Stores of format versions 2 to 5 open whole and go on. Never write their archives again."""
 
 import json
 import shutil
@@ -19,8 +19,9 @@ from tests import naive
 from tests.helpers import assert_close_to, indicators, quick_for, resume, sample
 
 STOPPED = ["mixed", "mixed_holes_dags", "holes", "bdeu_lags", "lags_dags"]
+TEXTS = {"source": "data", "treatments": "data", "settings": "run"}  # which later versions add to
 versions = pytest.mark.parametrize("version", quick_for([2, 3], 3))
-all_versions = pytest.mark.parametrize("version", quick_for([2, 3, 4], 3, 4))
+all_versions = pytest.mark.parametrize("version", quick_for([2, 3, 4, 5], 3, 5))
 
 
 def unpacked(folder, archive, name):
@@ -84,10 +85,10 @@ def test_every_stored_field_is_taken_up_and_the_draws_stay(tmp_path, version, na
     tuning = to_arrays(from_arrays(Tuning, upgraded_tuning(old_tuning["tuning"])))
     taken_up = Job.from_record(read_job(location)).to_record() | {"tuning": tuning}
     for group, arrays in (old_job | {"format": {}, "tuning": old_tuning["tuning"]}).items():
-        for field in arrays.keys() - {"modes", "shortfalls", "groups", "source", "treatments"}:
+        for field in arrays.keys() - {"modes", "shortfalls", "groups", *TEXTS}:
             np.testing.assert_array_equal(taken_up[group][field], arrays[field], err_msg=field)
-    for field in ("source", "treatments"):  # later versions add to these
-        old, new = (np.atleast_1d(json.loads(j["data"][field].item())) for j in (old_job, taken_up))
+    for field, group in TEXTS.items():
+        old, new = (np.atleast_1d(json.loads(j[group][field].item())) for j in (old_job, taken_up))
         assert all(was.items() <= now.items() for was, now in zip(old, new, strict=True))
     kept = bd.load(store).posterior.sizes["draw"]
     assert kept == {"in_warmup": 0, "in_sampling": 5}[stop]
@@ -132,3 +133,16 @@ def test_the_exact_kernel_with_holes_resumes(tmp_path, stop, kept):
     run = resume(unpacked(tmp_path, "4_stopped", f"exact_holes.{stop}"))
     assert run.posterior.sizes["draw"] == 12 and np.isfinite(run.posterior.imputed).all()
     assert_holds(run, tmp_path / "exact_holes.npz", kept)
+
+
+@pytest.mark.parametrize("stop", ["in_warmup", "in_sampling", "in_resampling"])
+def test_resamples_and_the_check_go_on_from_the_stored_rows(tmp_path, stop):
+    store = unpacked(tmp_path, "5_stopped", f"resampled.{stop}")
+    if stop == "in_resampling":
+        with np.load(tmp_path / "resampled.npz") as written:
+            kept = written["resamples/parents"][:2]
+        np.testing.assert_array_equal(resume(store)["resamples"]["parents"][:2], kept)
+    run = resume(store, resamples=5)
+    assert run["resamples"].sizes["resample"] == 5
+    again = bd.check(run, tmp_path / "resampled.csv")
+    pd.testing.assert_frame_equal(bd.check(run).variables, again.variables)

@@ -18,6 +18,7 @@ from zarr.storage import LocalStore, ObjectStore
 
 import brood_dist as bd
 from brood_dist.chains.exact import ExactSampler
+from brood_dist.coordinator.driver import Driver
 from brood_dist.sampling import sample_unjudged
 from brood_dist.store.location import Location
 from brood_dist.store.writer import RunWriter
@@ -79,6 +80,21 @@ def fresh_run(kernel):
 @pytest.mark.thorough
 def test_a_crash_at_every_write(tmp_path, small_blocks, kernel, step):
     assert crash_at_each_write(tmp_path, *fresh_run(kernel), step) >= {0, 4}
+
+
+@pytest.mark.thorough
+def test_a_crash_while_checking_or_resampling(tmp_path):
+    def act(store, arm):
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(Driver, "check_model", lambda driver: (arm(), check_model(driver)))
+            sample(DATA, store=store, resamples=3, **SHORT)
+
+    check_model, expected = Driver.check_model, sample(DATA, resamples=3, **SHORT)
+    assert crash_at_each_write(tmp_path, act, expected) == {6}
+    assert len(stores := list(tmp_path.iterdir())) > 9
+    for run in map(bd.load, stores):
+        assert run["resamples"].equals(expected["resamples"])
+        assert run.attrs["findings"] == expected.attrs["findings"]
 
 
 def test_a_crash_on_s3(bucket, small_blocks):

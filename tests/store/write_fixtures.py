@@ -32,8 +32,10 @@ RUNS = {  # which columns are binned, whether cells are missing, and the options
     "lags_dags": ([], False, {"lags": 1, "prior_over": "dags", "tempering": True}),
     "panel": (["x1"], False, {"lags": 1, "series": "who"}),  # this and the next since version 4
     "exact_holes": (["x1"], True, {"kernel": "exact"}),
+    "resampled": (["x1"], True, {"resamples": 4, "weights": "n"}),  # since version 5
 }
 STOPS = {"in_warmup": ("commit_warmup", 2), "in_sampling": ("commit_block", 3)}
+LATER_STOPS = {"in_resampling": ("commit_resample", 2)}
 
 
 def table(binned, has_holes):
@@ -64,12 +66,16 @@ def main(archive):
         rows = (
             as_panel(table(binned, has_holes)) if "series" in options else table(binned, has_holes)
         )
+        rows = rows.assign(n=1 + np.arange(40) % 3) if "weights" in options else rows
         rows.to_csv(data := folder / f"{name}.csv", index=False)
         (folder / f"{name}.json").write_text(json.dumps(options := SHORT | options))
         whole = bd.sample(data, **options)
-        draws = {f"{g}/{v}": whole[g][v] for g in ("posterior", "sample_stats") for v in whole[g]}
+        groups = ["posterior", "sample_stats", *["resamples"] * ("resamples" in options)]
+        draws = {f"{g}/{v}": whole[g][v] for g in groups for v in whole[g]}
         np.savez(folder / f"{name}.npz", **draws)
-        for stop, (method, after) in STOPS.items():
+        for stop, (method, after) in (
+            STOPS | LATER_STOPS if "resamples" in options else STOPS
+        ).items():
             with stopping(method, after), suppress(StopIteration):
                 bd.sample(data, store=folder / f"{name}.{stop}.zarr", workers=1, **options)
     shutil.make_archive(archive.removesuffix(".zip"), "zip", folder)
