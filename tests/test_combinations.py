@@ -178,14 +178,15 @@ def effect(case, lag=0):
 
 @check()
 def effect_between_levels(case):
+    run = case.run
     if "a" in case.world.categories:
-        found = bd.causal_effect(case.run, "a", "c", contrast=("r", "q"))
+        found = bd.causal_effect(run, "a", "c", contrast=("r", "q"))
         low, middle, high = np.quantile(found, [0.16, 0.5, 0.84])
         true = case.world.effect("a", 0, "c", (2, 1))
         assert abs(middle - true) < 4.5 * (high - low) / 2 < 0.2 * true
     else:
         with pytest.raises(bd.BroodError, match="'a' is a number"):
-            bd.causal_effect(case.run, "a", "c", contrast=("r", "q"))
+            bd.causal_effect(run, "a", "c", contrast=("r", "q"))
 
 
 @check("lags")
