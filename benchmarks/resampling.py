@@ -14,7 +14,7 @@ from benchmarks.model_checks import KINDS, linear
 from brood_dist.coordinator import session
 from brood_dist.data.table.read import read_table
 
-RESAMPLES = 50
+RESAMPLES, SPLITS = 50, 3
 REAL = "airfoil.txt bikes.txt bridges.txt cars.txt credit.txt pima.txt student.txt adult.txt.gz"
 REAL += " isoprenoid.csv stocks60.csv bfi.csv"
 HALVED = [*(f"real/{name}" for name in REAL.split()), "sachs.tsv", "wine_red.tsv"]
@@ -44,21 +44,21 @@ def claims(runs, kind, resampled):
     return np.array([(pairs > 0.95).sum(), ((pairs > 0.95) & (pairs[::-1] < 0.5)).sum()])
 
 
-def halved(case):
+def halved(case, seed):
     frame = read_table(case.path).frame
-    shuffled = np.random.default_rng(0).permutation(len(frame))
+    shuffled = np.random.default_rng(seed).permutation(len(frame))
     timed = [timed_run(frame.iloc[np.sort(shuffled[half::2])]) for half in range(2)]
     runs, plain, resampling = zip(*timed, strict=True)
     row = {"table": case.name}
     for label, kind in {"links": "skeleton", "arrows": "directed"}.items():
         row |= {label: claims(runs, kind, False), f"resampled {label}": claims(runs, kind, True)}
     print(row, plain, resampling, file=sys.stderr)
-    return row | {"seconds": np.array([np.mean(plain), np.mean(resampling)])}
+    return row | {"seconds": np.array([np.mean(plain), np.mean(resampling)]) / SPLITS}
 
 
 def halves():
-    rows = pd.DataFrame(map(halved, shared_cases(*HALVED))).set_index("table")
-    if len(rows):
+    if found := [halved(case, seed) for case in shared_cases(*HALVED) for seed in range(SPLITS)]:
+        rows = pd.DataFrame(found).groupby("table", sort=False).sum()
         rows.loc["All"] = rows.sum()
         shown = rows.map(lambda pair: ", ".join(f"{n:.1f}".removesuffix(".0") for n in pair))
         print_table("Claimed, and lost in the other half", shown.reset_index())

@@ -15,6 +15,7 @@ from brood_dist.checks.variables import Variable
 from brood_dist.data.table.treatment import Treatment
 
 _MOST_PRODUCTS = 60  # columns
+_MOST_SHARED = 3
 _PLAIN = Gain(0.01, 0.005)  # the most that a link may show once it is turned
 
 
@@ -43,21 +44,33 @@ def bends(network: Network, node: int, regression: Regression) -> Iterator[Findi
         return
     graph, parents = network.graph, network.parents(node)
     loose = [parent for parent in parents if graph.may_turn[parent, node]]
-
-    def turned(parent: int) -> tuple[Regression, list[int]]:
-        others = [node, *(other for other in parents if other != parent)]
-        return network.regression(parent, others), others
-
     if bend := _worst(network, regression, parents):
-        loose = [parent for parent in bend.leading.nodes if parent in loose]
-        if not any(_is_plain(network, *turned(parent)) for parent in loose):
-            yield _finding(network, node, regression, bend, loose)
+        blamed = [parent for parent in bend.leading.nodes if parent in loose]
+        if not any(_is_ever_plain(network, node, parent) for parent in (loose if blamed else ())):
+            yield _finding(network, node, regression, bend, blamed)
         return
     for parent in loose:
         if graph.is_probable[parent, node] and _follows(regression, network.variables[parent]):
-            backwards, others = turned(parent)
-            if (bend := _worst(network, backwards, others)) and node in bend.leading.nodes:
+            others = [node, *(other for other in parents if other != parent)]
+            bend = _worst(network, backwards := network.regression(parent, others), others)
+            if bend and node in bend.leading.nodes and not _is_ever_plain(network, node, parent):
                 yield _finding(network, parent, backwards, bend, [node])
+
+
+def _is_ever_plain(network: Network, node: int, parent: int) -> bool:
+    """Either way, and with or without the loose neighbours of both, which may be common causes."""
+    graph, given = network.graph, set(network.parents(node)) - {parent}
+    is_loose = graph.is_probable & graph.may_turn & graph.may_turn.T
+    shared = np.flatnonzero(is_loose[node] & is_loose[parent]).tolist()[:_MOST_SHARED]
+    for changed in dict.fromkeys([(), *((own,) for own in shared), tuple(shared)]):
+        others = sorted(given.symmetric_difference(changed))
+        # The way that the graph has it is known to be at fault.
+        for child, cause in [(parent, node), (node, parent)][
+            : 1 + bool(changed and not given.intersection(changed))
+        ]:
+            if _is_plain(network, network.regression(child, [cause, *others]), [cause, *others]):
+                return True
+    return False
 
 
 def _finding(

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import stdtr
 
-from brood_dist.arrays import Floats, Ints
-from brood_dist.checks.findings import FEW_ROWS, Finding, Picture, binned
+from brood_dist.arrays import Bools, Floats, Ints
+from brood_dist.checks.findings import FEW_ROWS, Finding, Picture, binned, picture_of
 from brood_dist.checks.network import Network
 
 _FEW, _MOST, _SHARE = 4, 25, 0.03  # rows are few up to that share of all, within these bounds
@@ -19,14 +19,14 @@ def carried_links(network: Network, node: int) -> Iterator[Finding]:
     parents, excerpt = network.parents(node), network.excerpt
     rows = np.flatnonzero(network.is_scored[node] & network.seen([node, *parents]))
     # A far-out row stands for itself alone, and any other for some that were passed over.
-    roots = np.where(rows < excerpt.ordinary, 1.0, np.sqrt(excerpt.ordinary / excerpt.total))
+    weights = np.where(rows < excerpt.ordinary, 1.0, excerpt.ordinary / excerpt.total)
     blocks = {own: network.variables[own].linear[rows] for own in [node, *parents]}
     if not parents or len(rows) < 4 * _FEW + sum(block.shape[1] for block in blocks.values()):
         return
     ends = np.cumsum([1, *(block.shape[1] for block in blocks.values())])
     whole = np.hstack([np.ones((len(rows), 1)), *blocks.values()])
     column = np.arange(whole.shape[1])
-    family = _Family(whole, roots, (column >= 1) & (column < ends[1]))
+    family = _Family(whole, weights, (column >= 1) & (column < ends[1]))
     for parent, start, end in zip(parents, ends[1:], ends[2:], strict=False):
         if not network.graph.is_probable[parent, node]:
             continue
@@ -40,18 +40,20 @@ def carried_links(network: Network, node: int) -> Iterator[Finding]:
 
 
 class _Family:
-    def __init__(self, whole: Floats, roots: Floats, is_child: np.ndarray) -> None:
-        self._whole, self._roots, self._is_child = whole, roots, is_child
-        self._gram = (whole.T * roots**2) @ whole
+    def __init__(self, whole: Floats, weights: Floats, is_child: Bools) -> None:
+        self._whole, self._weights, self._is_child = whole, weights, is_child
+        self._gram = (whole.T * weights) @ whole
+        sizes = np.abs(whole - whole.mean(axis=0))
+        self._is_far = sizes > _FAR * np.sqrt(np.pi / 2) * sizes.mean(axis=0)
 
-    def _ends(self, gram: Floats, is_parent: np.ndarray, is_partial: bool) -> tuple[Floats, Floats]:
+    def _ends(self, gram: Floats, is_parent: Bools, is_partial: bool) -> tuple[Floats, Floats]:
         """The two ends given the other parents, each along the direction that ties them most."""
         is_given = ~is_parent & ~self._is_child & (is_partial | (np.arange(len(gram)) == 0))
-        weights = np.eye(len(gram))
+        mixes = np.eye(len(gram))
         inner = gram[np.ix_(is_given, is_given)] + 1e-9 * np.eye(is_given.sum())
-        weights[is_given] -= np.linalg.solve(inner, gram[is_given])
+        mixes[is_given] -= np.linalg.solve(inner, gram[is_given])
         sides = []
-        for own in (weights[:, is_parent], weights[:, self._is_child]):
+        for own in (mixes[:, is_parent], mixes[:, self._is_child]):
             sizes, turn = np.linalg.eigh(own.T @ gram @ own)
             sides.append(own @ turn / np.sqrt(sizes.clip(1e-9)))
         if not (sides[0].size and sides[1].size):
@@ -60,16 +62,17 @@ class _Family:
         return self._whole @ (sides[0] @ left[:, 0]), self._whole @ (sides[1] @ right[0])
 
     def carriers(
-        self, is_parent: np.ndarray, most: int, total: int
+        self, is_parent: Bools, most: int, total: int
     ) -> tuple[Ints, float, float, Picture] | None:
         """The rows, their share of the link, the chance of rows so far out, and their picture."""
-        weights, count = self._roots**2, len(self._whole)
+        weights, count = self._weights, len(self._whole)
         x, y = self._ends(self._gram, is_parent, True)
         strength = (weights * x) @ y
         if strength * np.sqrt(max(total, count)) < _SEEN:
             return None
         rows, chance = _far_out(x, y, most, total)
-        if not len(rows) and self._whole.shape[1] > 1 + is_parent.sum() + self._is_child.sum():
+        is_far = self._is_far[self._is_far[:, is_parent].any(axis=1)]
+        if not len(rows) and is_far[:, ~is_parent & ~self._is_child].any():
             # Other parents that are far out in the same rows hide them.
             x, y = self._ends(self._gram, is_parent, False)
             rows, chance = _far_out(x, y, most, total)
@@ -82,15 +85,16 @@ class _Family:
         chance_alone = np.sqrt(is_parent.sum()) + np.sqrt(self._is_child.sum()) - 2
         if left * np.sqrt(count) > _GONE + chance_alone or left > strength / 2:
             return None
-        x, y = (own / max(own[rest].std(), 1e-3 * np.abs(own).max()) for own in (x, y))
-        bulk = (
-            binned(np.round(x[rest], 6), y[rest]) if y[rest].std() > 0 else Picture([], [], [], [])
-        )
-        xs = np.round([*bulk.x, *x[rows]], 3)
-        slope = (weights * x) @ y / ((weights * x) @ x)
-        ys, errors = [*bulk.y, *np.round(y[rows], 3).tolist()], [*bulk.error, *[0.0] * len(rows)]
-        picture = Picture(xs.tolist(), ys, np.round(slope * xs, 3).tolist(), errors)
-        return rows, float(1 - left / strength), chance, picture
+        return rows, float(1 - left / strength), chance, _picture(x, y, weights, rows, rest)
+
+
+def _picture(x: Floats, y: Floats, weights: Floats, rows: Ints, rest: Ints) -> Picture:
+    """The rest in bins and the few one by one, with the line that they make together."""
+    x, y = (own / max(own[rest].std(), 1e-3 * np.abs(own).max()) for own in (x, y))
+    bulk = binned(np.round(x[rest], 6), y[rest])
+    across, slope = np.round([*bulk.x, *x[rows]], 3), (weights * x) @ y / ((weights * x) @ x)
+    errors = np.append(bulk.error, np.zeros(len(rows)))
+    return picture_of(across, np.append(bulk.y, y[rows]), slope * across, errors)
 
 
 def _far_out(x: Floats, y: Floats, most: int, total: int) -> tuple[Ints, float]:

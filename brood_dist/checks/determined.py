@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from brood_dist.arrays import Bools
 from brood_dist.checks.findings import DETERMINED, Finding, Picture, picture_of
 from brood_dist.checks.network import Network
 from brood_dist.checks.regression import Regression
@@ -16,7 +17,7 @@ _VARIED = 0.1  # the share of all rows that must have another value
 
 
 def determined(network: Network, node: int, regression: Regression) -> Iterator[Finding]:
-    """By all its parents in every row, or by some levels of one neighbour."""
+    """By all its parents in every row, or by some levels or the ranges of one neighbour."""
     if not network.is_additive:
         return
     variable, parents = network.variables[node], network.parents(node)
@@ -27,17 +28,35 @@ def determined(network: Network, node: int, regression: Regression) -> Iterator[
         return
     for other in np.flatnonzero(network.graph.is_probable[node]).tolist():
         is_used = network.is_scored[node] & network.is_ordinary & network.seen([node, other])
-        found = _by_levels(variable, network.variables[other], is_used)
+        way = _by_ranges if network.variables[other].is_number else _by_levels
+        found = is_used.sum() >= _FEWEST_ROWS and way(variable, network.variables[other], is_used)
         if found and network.is_beyond_chance(found[1], len(network.variables) ** 2):
             yield Finding(DETERMINED, node, (other,), *found, shared_with=(other,))
             return
 
 
-def _by_levels(
-    variable: Variable, other: Variable, is_used: np.ndarray
+def _by_ranges(
+    variable: Variable, other: Variable, is_used: Bools
 ) -> tuple[float, float, Picture] | None:
-    if other.is_number or is_used.sum() < _FEWEST_ROWS:
+    """As when a category is the bins of a number."""
+    if variable.is_number:
         return None
+    codes, places = variable.codes[is_used], other.codes[is_used]
+    order = np.lexsort((codes, places))
+    changes = np.flatnonzero(np.diff(codes[order]))
+    counts = np.bincount(codes)[np.unique(codes)]
+    if len(changes) != len(counts) - 1 or not np.diff(places[order])[changes].all():
+        return None
+    shares = counts / len(codes)
+    starts = other.distinct[places[order][np.append(0, changes + 1)]]
+    varied = 1 - np.bincount(codes)[codes[order][np.append(0, changes + 1)]] / len(codes)
+    picture = picture_of(starts, np.zeros(len(starts)), varied, np.zeros(len(starts)))
+    return 1.0, float(np.exp(counts @ np.log(shares) + len(counts) * np.log(len(counts)))), picture
+
+
+def _by_levels(
+    variable: Variable, other: Variable, is_used: Bools
+) -> tuple[float, float, Picture] | None:
     levels, codes = other.codes[is_used], variable.codes[is_used]
     sizes, overall = np.bincount(levels), np.bincount(codes) / len(codes)
     cells, counts = np.unique(levels * len(overall) + codes, return_counts=True)
@@ -50,6 +69,7 @@ def _by_levels(
         is_fixed &= (sizes >= _ROWS_OF_A_LEVEL) & (overall[usual] < 1 - _VARIED)
     if (share := sizes[is_fixed].sum() / len(levels)) < _LEAST_SHARE:
         return None
+    is_fixed &= sizes > 0
     chance = float(np.exp(most[is_fixed] @ np.log(overall[usual[is_fixed]])))
     shown = np.flatnonzero(sizes)
     varied = 1 - most[shown] / sizes[shown], 1 - overall[usual[shown]]

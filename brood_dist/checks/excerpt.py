@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from brood_dist.arrays import Bools, Floats, Ints, row_slices
 from brood_dist.data.table.observations import Observations
@@ -10,8 +11,9 @@ from brood_dist.data.table.observations import Observations
 MOST_ROWS = 5000
 
 _STRETCH = 20  # rows that stay side by side, so that each can be compared with the one before
+_FEW = 1000  # rows of a group, which are then all kept
 _FAR = 6.0  # standard deviations
-_MOST_FAR = 100
+_MOST_FAR = 50  # of either kind
 
 
 class Excerpt(NamedTuple):
@@ -36,6 +38,9 @@ def excerpt_of(rows: Observations) -> Excerpt:
         edges = np.linspace(0, total, MOST_ROWS // length + 1).astype(np.int64)
         starts = np.random.default_rng(0).integers(edges[:-1], edges[1:] - length + 1)
         copies = (starts[:, None] + np.arange(length)).ravel()
+        for seen in rows.counts[1:] if has_order else ():
+            if np.count_nonzero(seen) <= _FEW:  # as one row for each subject may be
+                copies = np.union1d(copies, np.flatnonzero(seen[order]))
     chosen = order[np.searchsorted(ends, copies, side="right")]
     far = _far_rows(rows.values, chosen, rows.counts[0] == 1) if total > MOST_ROWS else chosen[:0]
     chosen = chosen[~np.isin(chosen, far)]
@@ -44,18 +49,16 @@ def excerpt_of(rows: Observations) -> Excerpt:
 
 
 def _far_rows(values: Floats, usual: Ints, is_single: Bools) -> Ints:
-    """Those that lie furthest out in two columns at once, as a row must to carry a link."""
-    sample = np.ma.masked_invalid(values[usual])
-    low, high = np.nanquantile(sample.filled(sample.mean(axis=0).filled(0)), [0.005, 0.995], axis=0)
-    inner = np.ma.clip(sample, low, high)
-    centre, spread = inner.mean(axis=0).filled(0), inner.std(axis=0).filled(0)
+    """Those that lie furthest out in one column, and in two, as a row must to carry a link."""
+    sample = pd.DataFrame(values[usual])
+    low, centre, high = sample.quantile([0.005, 0.5, 0.995]).to_numpy()
+    spread = (high - low) / 5.15  # which for a Gaussian is its standard deviation
     lowest, highest, found = centre - _FAR * spread, centre + _FAR * spread, []
     for part in row_slices(*values.shape):
-        is_far = (values[part] < lowest) | (values[part] > highest)
-        rows = np.flatnonzero(is_far.any(axis=1))
-        found.append(part.start + rows[is_far[rows].sum(axis=1) > 1])
-    rows = np.concatenate(found)
-    rows = rows[is_single[rows]]
-    sizes = np.abs(values[rows] - centre) / np.where(spread > 0, spread, sample.std(axis=0) + 1e-9)
-    second = np.sort(np.nan_to_num(np.asarray(sizes)), axis=1)[:, -2]
-    return np.sort(rows[np.argsort(-second, kind="stable")[:_MOST_FAR]])
+        is_far = ((values[part] < lowest) | (values[part] > highest)).any(axis=1)
+        rows = part.start + np.flatnonzero(is_far & is_single[part])
+        with np.errstate(all="ignore"):  # a column that is all but constant has no spread
+            sizes = np.nan_to_num(np.abs(values[rows] - centre) / spread)
+        found.append((rows, np.partition(sizes, -2, axis=1)[:, -2:]))
+    rows, sizes = map(np.concatenate, zip(*found, strict=True))
+    return np.unique(rows[np.argsort(-sizes, axis=0, kind="stable")[:_MOST_FAR]])

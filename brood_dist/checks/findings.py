@@ -10,7 +10,7 @@ from brood_dist.arrays import Floats
 
 CURVE, INTERACTION, MISSED_LINK, FEW_ROWS = "curve", "interaction", "missed link", "few rows"
 ROW_BEFORE, TREND, SUBJECT, BOUNDS, VALUES = "row before", "trend", "subject", "bounds", "values"
-DETERMINED = "determined"
+DETERMINED, BARRED_LINK, SEASON, WILD = "determined", "barred link", "season", "wild values"
 
 _BINS = 12
 
@@ -33,6 +33,7 @@ class Finding(NamedTuple):
     picture: Picture
     rows: Sequence[int] = ()  # positions in the data
     shared_with: Sequence[int] = ()  # those of `others` that it counts against too
+    period: int = 0  # of a season
 
 
 class Findings(NamedTuple):
@@ -62,5 +63,8 @@ def binned(x: Floats, residuals: Floats) -> Picture:
     is_few = len(distinct := np.unique(x)) <= _BINS
     bins = np.unique(np.searchsorted(distinct if is_few else cuts, x), return_inverse=True)[1]
     sizes = np.bincount(bins)
-    means = (np.bincount(bins, own) / sizes for own in (x, residuals / residuals.std()))
-    return picture_of(*means, np.zeros(len(sizes)), 1 / np.sqrt(sizes))  # type: ignore[call-arg]
+    spread = max(residuals.std(), 1e-9 * np.abs(residuals).max(), 1e-300)
+    across, up = (
+        np.bincount(bins, own) / sizes for own in (x, (residuals - residuals.mean()) / spread)
+    )
+    return picture_of(across, up, np.zeros(len(sizes)), 1 / np.sqrt(sizes))

@@ -9,13 +9,14 @@ import numpy as np
 
 from brood_dist.arrays import Array, Bools, Floats, row_slices
 from brood_dist.checks.bends import along, products
-from brood_dist.checks.findings import INTERACTION, MISSED_LINK, Finding, Picture
+from brood_dist.checks.findings import BARRED_LINK, INTERACTION, MISSED_LINK, Finding, Picture
 from brood_dist.checks.logistic import confirmed
 from brood_dist.checks.network import Network
 from brood_dist.checks.regression import Regression, orthonormal
 from brood_dist.checks.variables import Variable
 
 _WORTH_A_TEST = 10.0  # in chi-square
+_FEW_COLUMNS = 32  # among which every product is tried
 
 
 class _Blocks:
@@ -25,6 +26,7 @@ class _Blocks:
         self._blocks = list(blocks)
         self._ends = np.cumsum([0, *(block.shape[1] for block in self._blocks)])
         self._columns = np.hstack(self._blocks, dtype=np.float32)
+        self.width = self._columns.shape[1]
 
     def __getitem__(self, node: int) -> Floats:
         return self._blocks[node]
@@ -77,14 +79,19 @@ def missed_links(network: Network, regressions: Mapping[int, Regression]) -> Ite
     spreads = sizes.overlaps(_Blocks(_unit(np.abs(own.tamed), rows) for own, rows in seen))
     tamed = _Blocks(_unit(own.tamed, rows) for own, rows in seen)
     for node, regression in regressions.items():
+        if found := list(_line(network, node, regression, straight[node] * is_apart[node])):
+            yield from found
+            continue
         # A residual is tied to its descendants, and with noise that is not normal the tie bends.
         shares = curved[node] * (is_open[node] & (curved[node] > straight[node]))
         if found := list(_link(network, node, regression, shares)):
             yield from found
             continue
-        # A product with no effects of its own shows as a spread that depends on its factors.
+        # Among many, a product with no effects of its own shows as a spread that follows a factor.
         factors, spread = network.parents(node), spreads[node] * is_apart[node]
-        factors += [int(spread.argmax())] * _is_worth_a_test(network, regression, spread.max())
+        factors += [int(spread.argmax())] * _is_worth_a_test(network, regression, spread.max(), 1)
+        if tamed.width <= _FEW_COLUMNS:
+            factors = sorted({*factors, *np.flatnonzero(is_apart[node]).tolist()})
         if factors and regression.residuals.size:
             pulls = _Blocks(products(tamed[own], residuals[node]) for own in factors)
             shares = pulls.overlaps(tamed) * regression.count * is_apart[node]
@@ -92,9 +99,12 @@ def missed_links(network: Network, regressions: Mapping[int, Regression]) -> Ite
             yield from _product(network, node, regression, factors, shares)
 
 
-def _is_worth_a_test(network: Network, regression: Regression, share: float) -> bool:
-    least = max(network.least_share(regression) / 2, _WORTH_A_TEST / max(1, regression.count))
-    return bool(share > least)
+def _is_worth_a_test(network: Network, regression: Regression, share: float, ends: int) -> bool:
+    """Whether it stands out among all choices of so many variables."""
+    by_chance = max(_WORTH_A_TEST, 2 * ends * np.log(len(network.variables)))
+    return bool(
+        share > max(network.least_share(regression) / 2, by_chance / max(1, regression.count))
+    )
 
 
 def _beside(network: Network, regression: Regression, nodes: list[int]) -> Regression:
@@ -104,8 +114,18 @@ def _beside(network: Network, regression: Regression, nodes: list[int]) -> Regre
     return regression.given(columns, network.seen(nodes))
 
 
+def _line(network: Network, node: int, regression: Regression, shares: Floats) -> Iterator[Finding]:
+    """The score sees such a link, so the prior, the cap or knowledge has kept it out."""
+    if _is_worth_a_test(network, regression, shares[other := int(shares.argmax())], 2):
+        variable = network.variables[other]
+        regression = _beside(network, regression, network.parents(node)).given([], variable.is_seen)
+        columns = regression.of(variable.response)
+        if found := _tested(network, regression, columns, [variable], len(shares)):
+            yield Finding(BARRED_LINK, node, (other,), *found, shared_with=(other,))
+
+
 def _link(network: Network, node: int, regression: Regression, shares: Floats) -> Iterator[Finding]:
-    if not _is_worth_a_test(network, regression, shares[other := int(shares.argmax())]):
+    if not _is_worth_a_test(network, regression, shares[other := int(shares.argmax())], 2):
         return
     variable, given = network.variables[other], network.parents(node)
     if network.is_additive:
@@ -123,7 +143,7 @@ def _product(
     network: Network, node: int, regression: Regression, factors: list[int], shares: Floats
 ) -> Iterator[Finding]:
     """`shares` are [factor, any other variable]."""
-    if not _is_worth_a_test(network, regression, shares.max()):
+    if not _is_worth_a_test(network, regression, shares.max(), 3):
         return
     factor, other = np.unravel_index(shares.argmax(), shares.shape)
     pair = factors[factor], int(other)

@@ -5,12 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import fdtrc, ndtr
 
-from brood_dist.arrays import Floats, Ints
-from brood_dist.checks.findings import ROW_BEFORE, SUBJECT, TREND, Finding, binned
+from brood_dist.arrays import Bools, Floats, Ints
+from brood_dist.checks.findings import ROW_BEFORE, SEASON, SUBJECT, TREND, Finding, binned
 from brood_dist.checks.network import Network
-from brood_dist.checks.regression import NO_GAIN, Gain, Regression
+from brood_dist.checks.regression import NO_GAIN, Gain, Regression, orthonormal
 
 _WAVES = 4  # beside a straight line, in a trend
+_WANDERING = 1.25  # by which a random walk's F exceeds the usual one, far out in the tail
+_LONGEST_SEASON = 60
 _HINT = 0.1  # the p-value of subjects' means at which a sharper test is made
 _LEAST_SHARE = 0.02  # what many rows share counts for more than a curve of that size
 
@@ -30,14 +32,14 @@ class OrderCheck:
         is_within = network.is_ordinary[1:].copy()  # of the keys so far
         while is_within.sum() > len(is_within) / 2:
             is_new = (node for node in network.nodes if node not in keys)
-            key = next((node for node in is_new if self._is_key(node, is_within, keys)), None)
+            key = next((node for node in is_new if self._is_key(node, is_within)), None)
             if key is None:
                 break
             keys.append(key)
             is_within &= np.diff(network.variables[key].codes) == 0
         return keys
 
-    def _is_key(self, node: int, is_within: np.ndarray, keys: list[int]) -> bool:
+    def _is_key(self, node: int, is_within: Bools) -> bool:
         variable, values = self._network.variables[node], self._rows.values[:, node]
         steps = np.diff(values)[is_within]
         steps = steps[~np.isnan(steps)]
@@ -61,31 +63,48 @@ class OrderCheck:
             return
         residuals = regression.residuals
         series, step = (regression.of(own) for own in (self._rows.series, self._rows.step))
-        trend = regression.gain(regression.of(self._trends))
+        trend = self._trend(regression)
         subjects = _among_subjects(residuals, series, regression.spare_rows)
         if subjects.p_value < _HINT:
             subjects = min(subjects, _with_the_past(regression, series), key=lambda g: g.p_value)
         # Lags take up most of a longer memory, and leave the rest at the first step that they lack.
-        before, direction, earlier, later = max(
-            (
-                _with_rows_before(residuals, series, step, gap)
-                for gap in {1, 1 + network.window.lags}
-            ),
-            key=lambda found: found[0].share,
-        )
+        gaps = sorted({1, 1 + network.window.lags})
+        memories = [_with_rows_before(residuals, series, step, gap) for gap in gaps]
+        before, direction, earlier, later = max(memories, key=lambda found: found[0].share)
         leading = residuals @ direction
+        # A trend alone gives an autocorrelation of its own share.
+        is_trend = self._is_fault(trend) and np.sqrt(before.share) <= 2 * trend.share
         if self._is_fault(subjects):
             means = np.bincount(series, leading) / np.bincount(series).clip(1)
             places = means.argsort().argsort()[series] + 1.0
             yield Finding(SUBJECT, node, (), *subjects, binned(places, leading))
-        # A trend alone gives an autocorrelation of its own share.
-        elif self._is_fault(before) and np.sqrt(before.share) > 2 * trend.share * self._is_fault(
-            trend
-        ):
+        elif self._is_fault(before) and not is_trend:
             past = np.round(leading[earlier] / leading.std(), 6)
             yield Finding(ROW_BEFORE, node, (), *before, binned(past, leading[later]))
         elif self._is_fault(trend):
             yield Finding(TREND, node, (), *trend, binned(step + 1.0, leading))
+        else:
+            yield from self._season(node, residuals, series, step)
+
+    def _trend(self, regression: Regression) -> Gain:
+        """F is too large given a past that wanders as a trend would (Dickey and Fuller, 1979)."""
+        trends = regression.of(self._trends)
+        alike = 0.0
+        if self._network.window.lags and (waves := orthonormal(trends - trends.mean(axis=0))).size:
+            alike = np.linalg.eigvalsh(waves.T @ regression.fitted(waves))[-1]
+        return regression.gain_along(regression.beyond(trends), 1 + _WANDERING * alike)
+
+    def _season(self, node: int, residuals: Floats, series: Ints, step: Ints) -> Iterator[Finding]:
+        periods = np.arange(2, min(_LONGEST_SEASON, len(residuals) // 4) + 1)
+        spectrum = np.abs(np.fft.rfft(residuals, len(residuals) + _LONGEST_SEASON, axis=0)) ** 2
+        echoes = np.fft.irfft(spectrum.sum(axis=1), len(residuals) + _LONGEST_SEASON)[periods]
+        if len(periods) and echoes.max() > 0:
+            period = int(periods[np.argmax(echoes >= 0.8 * echoes.max())])  # and not a multiple
+            gain, direction, earlier, later = _with_rows_before(residuals, series, step, period)
+            if self._is_fault(gain._replace(p_value=gain.p_value * len(periods))):
+                leading = residuals @ direction
+                picture = binned(np.round(leading[earlier] / leading.std(), 6), leading[later])
+                yield Finding(SEASON, node, (), *gain, picture, period=period)
 
     def _is_fault(self, gain: Gain) -> bool:
         return gain.share > _LEAST_SHARE and self._network.is_beyond_chance(gain.p_value)

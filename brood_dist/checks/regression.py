@@ -26,6 +26,9 @@ NO_GAIN = Gain(0.0, 1.0)
 def orthonormal(columns: Floats, squares: Floats | None = None) -> Floats:
     """A basis of their span. `squares` are the sizes against which a column counts as empty."""
     gram = columns.T @ columns
+    if len(gram) == 1:  # the usual case, and far quicker
+        is_left = gram[0, 0] > _ROUNDING * (0 if squares is None else squares[0])
+        return columns / np.sqrt(gram[0, 0]) if is_left else columns[:, :0]
     scale = 1 / np.sqrt(np.maximum(np.diag(gram) if squares is None else squares, 1e-300))
     sizes, turn = np.linalg.eigh(gram * scale * scale[:, None])
     kept = sizes > _ROUNDING
@@ -85,7 +88,7 @@ class Regression:
     def gain(self, columns: Floats) -> Gain:
         return self.gain_along(self.beyond(columns))
 
-    def gain_along(self, terms: Floats) -> Gain:
+    def gain_along(self, terms: Floats, inflation: float = 1.0) -> Gain:
         """Pillai's F test, which is weakened where residuals are large just where the terms are."""
         residuals, count = self.residuals, terms.shape[1]
         width, left = residuals.shape[1], self.spare_rows - count
@@ -94,7 +97,14 @@ class Regression:
         share, rank = float(((terms.T @ residuals) ** 2).sum()), min(count, width)
         overlap = squares_of(terms, 1) @ squares_of(residuals, 1) * self.count / (count * width)
         degrees = count * width, rank * (left - width + rank)
-        ratio = share / max(rank - share, 1e-12) * degrees[1] / degrees[0] / max(1.0, overlap)
+        ratio = (
+            share
+            / max(rank - share, 1e-12)
+            * degrees[1]
+            / degrees[0]
+            / max(1.0, overlap)
+            / inflation
+        )
         excess = (share * self.spare_rows - count * width) / left
         return Gain(min(1.0, excess), float(fdtrc(*degrees, ratio)))
 

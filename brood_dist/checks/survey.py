@@ -8,17 +8,22 @@ from brood_dist.checks.missed import missed_links
 from brood_dist.checks.network import Network
 from brood_dist.checks.order import OrderCheck
 from brood_dist.checks.values import unlikely_values
+from brood_dist.checks.wild import wild_values
 
 
 def findings_of(network: Network) -> Findings:
     regressions = {node: network.regression(node, network.parents(node)) for node in network.nodes}
-    order, found = OrderCheck(network), list(missed_links(network, regressions))
+    order, missed = OrderCheck(network), list(missed_links(network, regressions))
+    ends = {node for finding in missed for node in (finding.node, *finding.others)}
+    found = [own for node in network.nodes for own in wild_values(network, node, node in ends)]
+    # Wild values and rows that carry a link also bend lines, which would say nothing new.
+    wild = {finding.node for finding in found}
+    found += [own for own in missed if wild.isdisjoint([own.node, *own.others])]
     for node, regression in regressions.items():
-        # Rows that carry a link also bend it, which would say nothing new.
         found += list(carried_links(network, node)) or bends(network, node, regression)
         found += determined(network, node, regression)
         found += order.findings(node, regression)
-        found += unlikely_values(network, node, regression)
+        found += () if node in wild else unlikely_values(network, node, regression)
     found.sort(key=lambda finding: -finding.size)
     unchecked = [node for node, own in regressions.items() if not own.is_checked]
     return Findings(found, network.excerpt.ordinary, network.excerpt.total, unchecked)

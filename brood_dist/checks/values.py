@@ -40,13 +40,8 @@ def unlikely_values(network: Network, node: int, regression: Regression) -> Iter
     halves = np.diff(levels) / 2
     edges = np.concatenate([levels[:1] - halves[0], levels[:-1] + halves, levels[-1:] + halves[-1]])
     if not is_coded:
-        edges[[0, -1]] = _bounds(
-            values,
-            counts,
-            levels,
-            edges,
-            variable.treatment.kind == RANKS or variable.treatment.is_logged,
-        )
+        is_transformed = variable.treatment.kind == RANKS or variable.treatment.is_logged
+        edges[[0, -1]] = _bounds(values, counts, levels, edges, is_transformed)
         if np.isinf(edges[[0, -1]]).all():
             return
     starts = np.arange(len(values)) if is_coded else _even_starts(counts)

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtri
 
-from brood_dist.arrays import Floats, Ints
+from brood_dist.arrays import Bools, Floats, Ints
 from brood_dist.data.table.treatment import CATEGORY, RANKS, Treatment
 
 _CURVES = 3
@@ -18,7 +18,7 @@ def indicators(codes: Ints) -> Floats:
     return (codes[:, None] == np.arange(1, codes.max(initial=0) + 1)).astype(float)
 
 
-def _standardised(column: Floats, is_seen: np.ndarray) -> Floats:
+def _standardised(column: Floats, is_seen: Bools) -> Floats:
     """Moving into [0, 1] first keeps huge offsets and units exact."""
     seen = column[is_seen]
     if len(seen) == 0 or (span := np.ptp(seen)) == 0:

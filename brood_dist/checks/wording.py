@@ -14,6 +14,10 @@ _EVIDENCE = {
     kinds.INTERACTION: "{node} depends on an interaction of {others}, which holds " + _UNEXPLAINED,
     kinds.MISSED_LINK: "{node} depends on {others} in a way that the graph lacks, which holds "
     + _UNEXPLAINED,
+    kinds.BARRED_LINK: "{node} is tied to {others} though the graph has no link, which holds "
+    + _UNEXPLAINED,
+    kinds.WILD: "{node} is wild in {rows}, with {size} of its variance",
+    kinds.SEASON: "{node} repeats itself every {period} rows, which holds " + _UNEXPLAINED,
     kinds.FEW_ROWS: "{size} of the link between {node} and {others} rests on {rows}",
     kinds.DETERMINED: "{node} is determined by {others} in {size} of the rows, with no noise",
     kinds.ROW_BEFORE: "{node} depends on the rows before, which holds " + _UNEXPLAINED,
@@ -35,6 +39,7 @@ class Wording:
             others=" and ".join(repr(self._names[other]) for other in finding.others),
             size=f"{finding.size:.0%}",
             rows=f"row{'s' * (len(rows) > 1)} {listed(rows, 25)} (counted from 1)",
+            period=finding.period,
             time="time" if self._lags else "the rows' order",
         )
         return f"{said}."
@@ -47,21 +52,25 @@ class Wording:
         tiers = "tiers for the directions that you know"
         match finding.kind:
             case kinds.CURVE:
-                ways = [*scales, "cutting the cause into categories", tiers]
+                ways = [*scales[:-1], "cutting the cause into categories", *scales[-1:], tiers]
             case kinds.INTERACTION:
                 ways = [*["log"] * may_log, "a run for each level or range of one of them", tiers]
             case kinds.MISSED_LINK if own[1].kind == CATEGORY:
                 ways = ["merging rare levels", "a larger equivalent_sample_size", "requiring it"]
             case kinds.MISSED_LINK:
-                ways = ["cutting the cause into categories", "adding its square as a column"]
-            case kinds.FEW_ROWS:
+                ways = ["cutting the cause into categories"]
+            case kinds.BARRED_LINK:
+                ways = ["less knowledge", "a larger max_parents", "a prior that favours more edges"]
+            case kinds.SEASON:
+                ways = ["the place in the cycle as a category", f"lags={finding.period}"]
+            case kinds.FEW_ROWS | kinds.WILD:
                 ways = ["correcting or removing such rows", *(scales or ["merging rare levels"])]
             case kinds.DETERMINED:
                 ways = ["dropping one of them", "score='bdeu' if all are categories", tiers]
             case kinds.ROW_BEFORE if self._lags:
                 ways = [f"lags={self._lags + 1}", "the changes from step to step"]
             case kinds.ROW_BEFORE:
-                ways = ["lags=1 for a series", "a column that names the batch or the subject"]
+                ways = ["lags=1 for a series", "the batch or the subject as a category"]
             case kinds.TREND:
                 ways = ["subtracting the trend", "time as a column in the first of the tiers"]
                 ways += ["lags=1"] * (not self._lags)
@@ -83,6 +92,8 @@ class Wording:
                 f"{listed(map(repr, misfits))}. Links and arrows at them may be false, however "
                 "probable they are."
             )
+        if len(findings.unchecked) == variables:
+            return f"The model was not checked, so no arrow is supported: {rows} rows are too few."
         text = f"The model fits: no check found a fault in {rows} rows."
         if findings.unchecked:
             names = listed(repr(self._names[node]) for node in findings.unchecked)

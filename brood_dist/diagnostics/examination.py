@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from brood_dist.arrays import Floats
@@ -114,8 +115,13 @@ def excerpt_like(run: xr.DataTree, data: Any, interventions: Any) -> Excerpt:
         encoding=source.encoding,
         decimal=source.decimal,
     )
+    if isinstance(data, np.ndarray) and data.shape[1:] == (len(source.columns),):
+        data = pd.DataFrame(data, columns=source.columns)
     with quietly():
-        table = read_table(data, reading, settings.memory_limit)
+        try:
+            table = read_table(data, reading, settings.memory_limit)
+        except InputError as error:
+            raise InputError(f"the data cannot be read with the run's options: {error}") from error
         if table.covariance:
             raise InputError("the model check needs the rows, and the data are a covariance matrix")
         design = design_of(table, settings.score)

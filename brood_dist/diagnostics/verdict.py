@@ -94,7 +94,8 @@ def _fit(run: xr.DataTree) -> tuple[bool | None, str]:
     if (findings := stored_findings(run)) is None:
         return None, f"The model was not checked, so no arrow is supported: {why_unchecked(run)}."
     checked = model_check(run, findings)
-    return checked.passed, str(checked)
+    is_blind = checked.passed and (checked.variables.finding == "unchecked").all()
+    return None if is_blind else checked.passed, str(checked)
 
 
 def warn_about(diagnosis: Diagnosis, stacklevel: int) -> None:

@@ -95,7 +95,11 @@ class Reading(Checked):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        for name in ("series", "time", "weights"):
+        if not isinstance(self.weights, str | int | None):
+            raise InputError(
+                "weights is a column's name, so put the counts in a column of the data"
+            )
+        for name in ("series", "time"):
             if len(names := as_names(getattr(self, name))) > 1:
                 raise InputError(
                     f"{name} names one column, so join these into one: {quoted(names)}"

@@ -16,6 +16,9 @@ _RESIDUAL = "mean residual, in sd"
 _AXES = {
     kinds.CURVE: ("{other}", _RESIDUAL),
     kinds.MISSED_LINK: ("{other}", _RESIDUAL),
+    kinds.BARRED_LINK: ("{other}", _RESIDUAL),
+    kinds.WILD: ("row", "{node}, in sd"),
+    kinds.SEASON: ("the earlier residual, in sd", _RESIDUAL),
     kinds.INTERACTION: ("their product, in sd", _RESIDUAL),
     kinds.FEW_ROWS: ("{other}, in sd", "{node}, in sd"),
     kinds.DETERMINED: ("{other}", "share that varies"),

@@ -1,17 +1,21 @@
 """What an effect rests on that may be false."""
 
 from collections import Counter, defaultdict
+from collections.abc import Iterable
 
 import numpy as np
 import xarray as xr
 
-from brood_dist.arrays import Ints
+from brood_dist.arrays import Bools, Ints
+from brood_dist.checks.findings import Findings
 from brood_dist.data.table.window import Window
 from brood_dist.draws import node_names, spread_out, window_of
 from brood_dist.errors import listed, quoted
 from brood_dist.families.fitted import Effect
 from brood_dist.results.counts import survey
-from brood_dist.results.support import arrows_of, fitting_nodes, stored_findings
+from brood_dist.results.support import Arrows, arrows_of, fitting_nodes, stored_findings
+
+Edge = tuple[int, int]
 
 _DRAWS = 200
 _MATTERS = 0.1  # the share of draws in which a path uses an arrow that is in doubt
@@ -19,39 +23,52 @@ _MOST_STEPS = 50  # longer paths only go round the same arrows
 
 
 def doubts_about(run: xr.DataTree, effect: Effect) -> str:
-    """Empty if there are none. An effect of 0 is in doubt too if either end does not fit."""
+    """Empty if there are none. An effect of 0 can be in doubt too."""
     names, window, findings = node_names(run), window_of(run), stored_findings(run)
-    supported, used = arrows_of(run, survey(run).mean).supported, Counter[tuple[int, int]]()
+    arrows, used = arrows_of(run, survey(run).mean), Counter[Edge]()
     parents = spread_out(run, _DRAWS)["posterior"]["parents"].data
-    graphs, in_doubt = parents.reshape(-1, *parents.shape[2:]), 0
+    graphs, with_path, in_doubt = parents.reshape(-1, *parents.shape[2:]), 0, 0
     for graph in graphs:
-        edges = [edge for edge in _edges_on_paths(graph, window, effect) if not supported[edge]]
-        used.update(edges)
-        in_doubt += bool(edges)
-    ends, reasons = dict.fromkeys((effect.cause, effect.outcome)), []
+        child, slot = np.nonzero(graph >= 0)
+        edges = _edges_on_paths(graph[child, slot], child, window, effect)
+        used.update(doubted := [edge for edge in edges if not arrows.supported[edge]])
+        with_path, in_doubt = with_path + bool(edges), in_doubt + bool(doubted)
+
+    def named(edges: Iterable[Edge]) -> str:
+        return listed((f"{names[parent]} -> {names[child]}" for parent, child in edges), 3)
+
+    reasons = []
     if in_doubt >= _MATTERS * len(graphs):
-        arrows = listed((f"{names[a]} -> {names[b]}" for (a, b), _ in used.most_common()), 3)
         reasons.append(
             f"in {in_doubt / len(graphs):.0%} of the draws its paths use arrows that are not "
-            f"supported: {arrows}"
+            f"supported: {named(edge for edge, _ in used.most_common())}"
         )
-        reasons += ["the model was not checked"] * (findings is None)
+    elif with_path < len(graphs) / 2:
+        parent, child = np.nonzero(_possible(arrows, findings, window))
+        edges = _edges_on_paths(parent, child, window, effect)
+        if doubted := [edge for edge in edges if not arrows.supported[edge]]:
+            reasons.append(f"most draws have no path, but nothing rules out {named(doubted)}")
+    reasons += ["the model was not checked"] * bool(reasons and findings is None)
+    ends = dict.fromkeys((effect.cause, effect.outcome))
     if findings and (misfits := [names[e] for e in ends if not fitting_nodes(findings, window)[e]]):
         reasons.append(f"the model does not fit {quoted(misfits)}")
     return f"This effect is in doubt: {'; and '.join(reasons)}." if reasons else ""
 
 
-def _edges_on_paths(parents: Ints, window: Window, effect: Effect) -> list[tuple[int, int]]:
+def _possible(arrows: Arrows, findings: Findings | None, window: Window) -> Bools:
+    """[parent, child]: probable links and missed ones, each way that is not ruled out."""
+    is_linked = arrows.forward + arrows.forward.T > 0.5
+    for finding in findings.found if findings else ():
+        is_linked[finding.node, finding.others] = is_linked[finding.others, finding.node] = True
+    is_turned = arrows.supported | ((arrows.fixed_by != "") & arrows.decided & (arrows.forward > 0))
+    return np.asarray(is_linked & ~is_turned.T & (window.lag == 0))
+
+
+def _edges_on_paths(parent: Ints, child: Ints, window: Window, effect: Effect) -> list[Edge]:
     """Each variable has a set of times, as bits: those at which a path can be at it."""
     span = min(effect.span, _MOST_STEPS)
-    always, (child, slot) = (2 << span) - 1, np.nonzero(parents >= 0)
-    parent = parents[child, slot]
-    links = list(
-        zip(
-            *(own.tolist() for own in (window.variable[parent], child, window.lag[parent])),
-            strict=True,
-        )
-    )
+    always, ends = (2 << span) - 1, (window.variable[parent], child, window.lag[parent])
+    links = list(zip(*(own.tolist() for own in ends), strict=True))
     start = always if window.is_static[effect.cause] else 1
     since = _reached(effect.cause, start, links, always)
     until = _reached(effect.outcome, 1, [(b, a, lag) for a, b, lag in links], always)

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+BARRED = {"forbidden": [("x", "y"), ("y", "x")]}
+
 
 class Fault(NamedTuple):
     kinds: str  # what it may be called, joined by bars
@@ -39,6 +41,13 @@ def faults(rng, rows):
         ),
         "u shape": Fault("missed link", {"x": mirrored, "y": mirrored**2 + 0.5 * noise}),
         "outliers": Fault("few rows", {"x": x + 14 * far, "y": noise + 14 * far}),
+        "wild cell": Fault("wild values", {"x": x, "y": np.where(at == 9, 9999, x + noise)}),
+        "crossover": Fault(
+            "interaction", {"x": labels(x > 0), "w": labels(w > 0), "y": 3 * (x * w > 0) + noise}
+        ),
+        "bins": Fault("determined", {"x": x, "y": labels(x > 0.5)}),
+        "barred": Fault("barred link", {"x": x, "y": x + noise}, {"knowledge": BARRED}),
+        "season": Fault("season", {"y": noise + 3 * (at % 7 == 0)}),
         "memory": Fault("row before", {"y": drifting(rng, rows, 0.5)}),
         "longer memory": Fault(
             "row before", {"y": noise + 0.95 * np.roll(noise, 1), "x": x}, {"lags": 1}

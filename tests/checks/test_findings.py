@@ -109,6 +109,8 @@ SOUND = {
     "gaussian": lambda rng: linear(rng, 500, lambda size: rng.normal(size=size)),
     "t5": lambda rng: linear(rng, 500, lambda size: rng.standard_t(5, size)),
     "flat": lambda rng: linear(rng, 500, rng.random),
+    "skewed": lambda rng: linear(rng, 1000, lambda size: rng.exponential(size=size) - 1, 6),
+    "walks": lambda rng: pd.DataFrame({name: drifting(rng, 200, 0.99) for name in "abc"}),
     "sorted": lambda rng: linear(rng, 500, rng.standard_normal).sort_values("x9"),
     "sorted twice": lambda rng: world("ae")(rng).sort_values(["a", "d"]),
     "rounded": lambda rng: linear(rng, 500, rng.standard_normal).round(),
@@ -124,7 +126,8 @@ SOUND = {
 @pytest.mark.parametrize("tables", quick_for([1, 10], 1))
 def test_what_the_model_made_passes(kind, tables):
     """At the rate that is promised, 1 in 20, over 2 of 10 would fail once in 87 times."""
-    options = {"lags": 1, "series": "who"} if kind == "panel" else {"tune": 30, "thin": 1}
+    in_time = {"panel": {"lags": 1, "series": "who"}, "walks": {"lags": 1}}
+    options = in_time.get(kind, {"tune": 30, "thin": 1})
     seeds = map(np.random.default_rng, range(tables))
     assert sum(not checked(SOUND[kind](rng), **options).passed for rng in seeds) <= tables // 10
 
@@ -134,6 +137,13 @@ def test_rows_in_which_a_variable_was_set_say_nothing_against_it():
     is_set = np.arange(600) >= 400
     data = pd.DataFrame({"x": x, "y": np.where(is_set, 3 + noise / 9, x + noise)})
     assert checked(data, interventions={"y": is_set}).passed and not checked(data).passed
+
+
+def test_a_fixed_column_of_a_long_panel_is_checked_on_every_subject():
+    rng, who = np.random.default_rng(0), np.arange(40_000) // 400
+    data = pd.DataFrame({"who": who, "stays": np.exp(2 * rng.normal(size=100))[who]})
+    found = checked(data.assign(moves=rng.normal(size=40_000)), lags=1, series="who")
+    assert found.variables.finding["stays"] == "bounds" and found.variables.fits["moves"]
 
 
 def test_the_remedies_work():
@@ -149,7 +159,7 @@ def test_the_remedies_work():
 def test_too_few_rows_to_check_support_nothing():
     a, b, noise = np.random.default_rng(0).normal(size=(3, 18))
     run = sample(pd.DataFrame({"a": a, "b": b, "c": a + b + noise / 20}), **SHORT)
-    assert "too few to check" in bd.check(run).verdict
+    assert "18 rows are too few" in bd.check(run).verdict
     assert {own for *_, own in bd.consensus_graph(run).edges(data="supported")} == {False}
 
 

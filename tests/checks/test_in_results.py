@@ -82,14 +82,22 @@ def test_an_effect_warns_if_its_path_is_in_doubt():
     run = sample(data.assign(twin=data.side + noise[2]), chains=2)
     with warnings.catch_warnings(action="error"):
         assert bd.causal_effect(run, "a", "c").mean() > 0.8
-        assert bd.causal_effect(run, "far", "c").mean() == 0
+        assert (bd.causal_effect(run, "c", "a") != 0).mean() < 0.1
     for pair, words in {
         ("a", "far"): "not supported: .*(c -> y|y -> far)",
         ("y", "a"): "the model does not fit 'y'",
+        ("far", "c"): "no path, but nothing rules out .*y -> c",
         ("side", "twin"): "not supported: side -> twin",
     }.items():
         with pytest.warns(bd.BroodWarning, match=words):
             bd.causal_effect(run, *pair)
+
+
+def test_no_effect_is_in_doubt_if_only_the_prior_says_so():
+    steps = np.random.default_rng(0).normal(size=(500, 8))
+    run = sample(pd.DataFrame(steps.cumsum(axis=1), columns=[*"abcdefgh"]), chains=2)
+    with pytest.warns(bd.BroodWarning, match="no path, but nothing rules out"):
+        assert (bd.causal_effect(run, "a", "h") != 0).mean() < 0.1
 
 
 def test_with_lags_only_the_paths_of_that_span_count():

@@ -91,7 +91,8 @@ def test_a_crash_while_checking_or_resampling(tmp_path):
 
     check_model, expected = Driver.check_model, sample(DATA, resamples=3, **SHORT)
     assert crash_at_each_write(tmp_path, act, expected) == {6}
-    assert len(stores := list(tmp_path.iterdir())) > 9
+    stores = list(tmp_path.iterdir())
+    assert len(stores) > 9
     for run in map(bd.load, stores):
         assert run["resamples"].equals(expected["resamples"])
         assert run.attrs["findings"] == expected.attrs["findings"]

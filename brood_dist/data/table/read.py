@@ -179,9 +179,8 @@ def _from_series(
         )
     window = Window(list(variables), reading.lags, static)
     frame = lagged(variables, window, earlier, order.series)[has_past]
-    refuse_columns(
-        {name: "are constant once lagged" for name in variables if frame[name].nunique() < 2}
-    )
+    flat = window.variable[frame.nunique().to_numpy() < 2]
+    refuse_columns({window.variables[at]: "are constant once lagged" for at in flat})
     masks = {name: rows[has_past] for name, rows in masks.items()}
     # A static variable is drawn once for each subject, so its own score counts one row of each.
     subject = pd.Series(np.where(frame.notna().all(axis=1), order.series[has_past], -1))

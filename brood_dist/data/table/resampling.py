@@ -23,8 +23,9 @@ def resampled_table(
     rng: Generator,
 ) -> Table:
     window = source.window(names)
-    counts = resampled_counts(rows, window.is_static, source.lags > 0, rng)
-    drawn = np.flatnonzero(counts)
+    counts = np.zeros(0, int)
+    while len(drawn := np.flatnonzero(counts)) < 2:  # nothing varies among copies of one row
+        counts = resampled_counts(rows, window.is_static, source.lags > 0, rng)
     values, is_set = rows.values[drawn], rows.counts[:, drawn] == 0
     _keep_varied(values, rows.values, rng)
     kinds = {name: own.kind for name, own in zip(names, treatments, strict=True)}
@@ -78,6 +79,4 @@ def _keep_varied(values: Floats, whole: Floats, rng: Generator) -> None:
     """No score takes a constant column. Two rows at random get its two ends, and so no link."""
     for node in np.flatnonzero(~(np.fmax.reduce(values) > np.fmin.reduce(values))):
         ends = np.fmin.reduce(whole[:, node]), np.fmax.reduce(whole[:, node])
-        values[rng.choice(len(values), min(2, len(values)), replace=False), node] = ends[
-            : len(values)
-        ]
+        values[rng.choice(len(values), 2, replace=False), node] = ends
