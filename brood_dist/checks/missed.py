@@ -16,6 +16,8 @@ from brood_dist.checks.regression import Regression, orthonormal
 from brood_dist.checks.variables import Variable
 
 _WORTH_A_TEST = 10.0  # in chi-square
+# Any prior drops weak links that need many parameters. In chi-square, these are more than that.
+_PRICE_OF_A_SLOPE, _PRICE_OF_A_TABLE = 20.0, 100.0
 _FEW_COLUMNS = 32  # among which every product is tried
 
 
@@ -120,7 +122,9 @@ def _line(network: Network, node: int, regression: Regression, shares: Floats) -
         variable = network.variables[other]
         regression = _beside(network, regression, network.parents(node)).given([], variable.is_seen)
         columns = regression.of(variable.response)
-        if found := _tested(network, regression, columns, [variable], len(shares)):
+        slopes = columns.shape[1] * regression.child.response.shape[1]
+        found = _tested(network, regression, columns, [variable], len(shares))
+        if found and found[0] * regression.count > _PRICE_OF_A_SLOPE * slopes:
             yield Finding(BARRED_LINK, node, (other,), *found, shared_with=(other,))
 
 
@@ -135,7 +139,8 @@ def _link(network: Network, node: int, regression: Regression, shares: Floats) -
     else:
         regression = regression.given([], variable.is_seen)
     columns = regression.of(variable.curves if network.is_additive else variable.tamed)
-    if found := _tested(network, regression, columns, [variable], len(shares)):
+    found = _tested(network, regression, columns, [variable], len(shares))
+    if found and (network.is_additive or found[0] * regression.count > _PRICE_OF_A_TABLE):
         yield Finding(MISSED_LINK, node, (other,), *found)
 
 
