@@ -5,8 +5,10 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import ExitStack
 from pathlib import Path
 from typing import NamedTuple
+from unittest.mock import patch
 
 import pandas as pd
 
@@ -79,6 +81,27 @@ def timed(*arguments, env=None):
     if done.returncode:
         raise RuntimeError(done.stderr)
     return Cost(*map(float, done.stdout.split()))
+
+
+def time_within(parts, call):
+    """The call's result, its seconds outside these (owner, name) functions, and those inside."""
+    spent = []
+
+    def timed_part(real):
+        def part(*arguments):
+            began = time.perf_counter()
+            result = real(*arguments)
+            spent.append(time.perf_counter() - began)
+            return result
+
+        return part
+
+    with ExitStack() as stack:
+        for owner, name in parts:
+            stack.enter_context(patch.object(owner, name, timed_part(getattr(owner, name))))
+        began = time.perf_counter()
+        result = call()
+    return result, time.perf_counter() - began - sum(spent), sum(spent)
 
 
 def timed_sample(case, *flags, seed=1):

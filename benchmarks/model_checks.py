@@ -1,16 +1,15 @@
 """The model check on fresh, well-specified simulations, and on real tables with known tiers."""
 
 import sys
-import time
 import warnings
-from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 
 import brood_dist as bd
-from benchmarks.common import SHARED, print_table, shared_cases
+from benchmarks.common import SHARED, print_table, shared_cases, time_within
 from benchmarks.real_tables import mixed_network
+from brood_dist.coordinator import prepare
 from brood_dist.coordinator.driver import Driver
 
 TIERED = ["adult.txt.gz", "airfoil.txt", "cars.txt", "pima.txt", "student.txt"]
@@ -45,17 +44,8 @@ KINDS = {
 
 def timed_run(data, **options):
     """The run, its seconds without the check, and the check's."""
-    spent, real = [], Driver.check_model
-
-    def check_model(driver):
-        began = time.perf_counter()
-        real(driver)
-        spent.append(time.perf_counter() - began)
-
-    with patch.object(Driver, "check_model", check_model):
-        began = time.perf_counter()
-        run = bd.sample(data, seed=1, **options)
-    return run, time.perf_counter() - began - spent[0], spent[0]
+    parts = (Driver, "check_model"), (prepare, "excerpt_of")
+    return time_within(parts, lambda: bd.sample(data, seed=1, **options))
 
 
 def simulated(kind, nodes, rows, seed):

@@ -1,15 +1,14 @@
 """What resamples cost, what they keep on other rows, and accuracy beside BOSS and flopsearch."""
 
+import random
 import sys
-import time
 import warnings
-from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 
 import brood_dist as bd
-from benchmarks.common import print_figures, print_table, shared_cases
+from benchmarks.common import print_figures, print_table, shared_cases, time_within
 from benchmarks.model_checks import KINDS, linear
 from brood_dist.coordinator import session
 from brood_dist.data.table.read import read_table
@@ -23,17 +22,8 @@ KNOWN = ["known/light_tunnel.csv", "known/curved1.csv", "known/curved2.csv"]
 
 def timed_run(data, **options):
     """The run, its seconds without the resamples, and theirs."""
-    spent, real = [], session.resample
-
-    def resample(*arguments):
-        began = time.perf_counter()
-        real(*arguments)
-        spent.append(time.perf_counter() - began)
-
-    with patch.object(session, "resample", resample):
-        began = time.perf_counter()
-        run = bd.sample(data, **{"seed": 1, "resamples": RESAMPLES} | options)
-    return run, time.perf_counter() - began - spent[0], spent[0]
+    options = {"seed": 1, "resamples": RESAMPLES} | options
+    return time_within([(session, "resample")], lambda: bd.sample(data, **options))
 
 
 def claims(runs, kind, resampled):
@@ -100,6 +90,7 @@ def peers(data):
     from causallearn.search.PermutationBased.BOSS import boss
 
     values = np.array((data - data.mean()) / data.std())
+    random.seed(0)  # its order of variables
     marks = boss(values, verbose=False).graph  # -1 at a tail, and 1 at a head
     return {"BOSS": marks == -1, "flopsearch": flopsearch.flop(values, 2.0, restarts=10) > 0}
 

@@ -8,9 +8,8 @@ import pandas as pd
 from brood_dist.arrays import Bools, Floats, Ints, row_slices
 from brood_dist.data.table.observations import Observations
 
-MOST_ROWS = 5000
-
-_STRETCH = 20  # rows that stay side by side, so that each can be compared with the one before
+_CELLS, _ROWS = 150_000, (2500, 5000)  # which a wide table has fewer of, within these bounds
+_STRETCH = 100  # rows that stay side by side, so that each can be compared with those before
 _FEW = 1000  # rows of a group, which are then all kept
 _FAR = 6.0  # standard deviations
 _MOST_FAR = 50  # of either kind
@@ -28,21 +27,21 @@ class Excerpt(NamedTuple):
 def excerpt_of(rows: Observations) -> Excerpt:
     order = rows.in_time()
     ends = rows.counts[0, order].cumsum(dtype=np.int64)
-    total = int(ends[-1])
+    total, most = int(ends[-1]), int(np.clip(_CELLS // len(rows.group), *_ROWS))
     has_order = bool(total == len(order) and np.diff(rows.row_numbers).all())
-    if total <= MOST_ROWS:
+    if total <= most:
         copies = np.arange(total)
     else:
         # At random within even parts, or a season could fall between all of them.
         length = _STRETCH if has_order else 1
-        edges = np.linspace(0, total, MOST_ROWS // length + 1).astype(np.int64)
+        edges = np.linspace(0, total, most // length + 1).astype(np.int64)
         starts = np.random.default_rng(0).integers(edges[:-1], edges[1:] - length + 1)
         copies = (starts[:, None] + np.arange(length)).ravel()
         for seen in rows.counts[1:] if has_order else ():
             if np.count_nonzero(seen) <= _FEW:  # as one row for each subject may be
                 copies = np.union1d(copies, np.flatnonzero(seen[order]))
     chosen = order[np.searchsorted(ends, copies, side="right")]
-    far = _far_rows(rows.values, chosen, rows.counts[0] == 1) if total > MOST_ROWS else chosen[:0]
+    far = _far_rows(rows.values, chosen, rows.counts[0] == 1) if total > most else chosen[:0]
     chosen = chosen[~np.isin(chosen, far)]
     taken = rows.taken(np.concatenate([chosen, far]))
     return Excerpt(taken._replace(counts=taken.counts.clip(max=1)), len(chosen), total, has_order)

@@ -11,7 +11,7 @@ from brood_dist.arrays import Floats, Ints
 from brood_dist.checks.regression import Gain, Regression, orthonormal
 
 _RIDGE = 1e-3  # keeps the slopes finite where classes are separated
-_MOST_STEPS, _SETTLED = 25, 0.05
+_MOST_STEPS, _SETTLED = 25, 0.5
 _MOST_SLOPES = 40
 
 

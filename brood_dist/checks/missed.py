@@ -118,13 +118,13 @@ def _beside(network: Network, regression: Regression, nodes: list[int]) -> Regre
 
 def _line(network: Network, node: int, regression: Regression, shares: Floats) -> Iterator[Finding]:
     """The score sees such a link, so the prior, the cap or knowledge has kept it out."""
-    if _is_worth_a_test(network, regression, shares[other := int(shares.argmax())], 2):
-        variable = network.variables[other]
+    variable = network.variables[other := int(shares.argmax())]
+    slopes = variable.response.shape[1] * regression.child.response.shape[1]
+    is_dear = shares[other] * regression.count > _PRICE_OF_A_SLOPE * slopes
+    if is_dear and _is_worth_a_test(network, regression, shares[other], 2):
         regression = _beside(network, regression, network.parents(node)).given([], variable.is_seen)
         columns = regression.of(variable.response)
-        slopes = columns.shape[1] * regression.child.response.shape[1]
-        found = _tested(network, regression, columns, [variable], len(shares))
-        if found and found[0] * regression.count > _PRICE_OF_A_SLOPE * slopes:
+        if found := _tested(network, regression, columns, [variable], len(shares)):
             yield Finding(BARRED_LINK, node, (other,), *found, shared_with=(other,))
 
 

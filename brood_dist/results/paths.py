@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 
+import networkx as nx
 import numpy as np
 import xarray as xr
 
@@ -46,13 +47,22 @@ def doubts_about(run: xr.DataTree, effect: Effect) -> str:
     elif with_path < len(graphs) / 2:
         parent, child = np.nonzero(_possible(arrows, findings, window))
         edges = _edges_on_paths(parent, child, window, effect)
-        if doubted := [edge for edge in edges if not arrows.supported[edge]]:
+        if doubted := [e for e in _shortest(edges, effect) if not arrows.supported[e]]:
             reasons.append(f"most draws have no path, but nothing rules out {named(doubted)}")
     reasons += ["the model was not checked"] * bool(reasons and findings is None)
     ends = dict.fromkeys((effect.cause, effect.outcome))
     if findings and (misfits := [names[e] for e in ends if not fitting_nodes(findings, window)[e]]):
         reasons.append(f"the model does not fit {quoted(misfits)}")
     return f"This effect is in doubt: {'; and '.join(reasons)}." if reasons else ""
+
+
+def _shortest(edges: list[Edge], effect: Effect) -> list[Edge]:
+    """Links that may point either way also give walks that go out and back."""
+    if effect.span or not edges:
+        return edges
+    return list(
+        nx.utils.pairwise(nx.shortest_path(nx.DiGraph(edges), effect.cause, effect.outcome))
+    )
 
 
 def _possible(arrows: Arrows, findings: Findings | None, window: Window) -> Bools:

@@ -69,16 +69,16 @@ def test_an_outlier_on_the_line_carries_nothing():
 
 def test_categories_have_checks_of_their_own():
     rng, rows = np.random.default_rng(0), 600
-    many = rng.integers(40, size=rows)
+    many = rng.integers(25, size=rows)
     data = pd.DataFrame(
         {
             "sticky": labels(drifting(rng, rows, 0.8) > 0),
             "kind": np.array([*"abcde"])[many % 5],
-            "tied": np.array([*"vwxyz"])[np.where(rng.random(rows) < 0.22, many, many // 5) % 5],
+            "tied": np.array([*"vwxyz"])[np.where(rng.random(rows) < 0.28, many, many // 5) % 5],
             "free": labels(rng.random(rows) < 0.5),
         }
     )
-    found = checked(data, equivalent_sample_size=0.01).variables
+    found = checked(data, equivalent_sample_size=1e-4).variables
     assert found.finding["sticky"] == "row before" and found.fits["free"]
     assert "missed link" in found.finding[["kind", "tied"]].tolist()
 
