@@ -143,12 +143,12 @@ class Driver:
     def check_model(self) -> None:
         """The excerpt goes once the draws are all there, unless the rows stay anyway."""
         job = self.job
-        if (
-            job.excerpt is None
-            or not (run := read_run(self._writer.location))["posterior"].sizes["draw"]
-        ):
+        if job.excerpt is None:
             return
-        is_last = run["posterior"].sizes["draw"] == job.settings.draws and job.rows is None
+        run = read_run(self._writer.location)
+        if (draws := run["posterior"].sizes["draw"]) == 0:
+            return
+        is_last = draws == job.settings.draws and job.rows is None
         findings = examine(run, job.excerpt).to_json()
         self.job = replace(job, excerpt=None if is_last else job.excerpt, findings=findings)
         self._writer.commit_job(self.job.to_record())
