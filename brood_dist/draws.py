@@ -41,8 +41,13 @@ def is_from_version_1(run: xr.DataTree) -> bool:
     return bool(run.attrs.get("columns", "[]") == "[]")
 
 
+def stored_source(run: xr.DataTree) -> Source:
+    """With defaults for what its format version did not keep."""
+    return Source.from_json(run.attrs.get("source", "{}"))
+
+
 def window_of(run: xr.DataTree) -> Window:
-    return Source.from_json(run.attrs.get("source", "{}")).window(node_names(run))
+    return stored_source(run).window(node_names(run))
 
 
 def source_of(run: xr.DataTree, wanted: str) -> Source:
@@ -51,7 +56,7 @@ def source_of(run: xr.DataTree, wanted: str) -> Source:
             f"this run was begun in format version 1, which did not keep the means and levels that "
             f"{wanted} need; sample its data again"
         )
-    source = Source.from_json(run.attrs["source"])
+    source = stored_source(run)
     if not source.has_means:
         raise InputError(
             f"this run is of a covariance matrix, which lacks the means that {wanted} need"

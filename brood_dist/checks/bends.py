@@ -60,14 +60,15 @@ def bends(network: Network, node: int, regression: Regression) -> Iterator[Findi
 def _is_ever_plain(network: Network, node: int, parent: int) -> bool:
     """Either way, and with or without the loose neighbours of both, which may be common causes."""
     graph, given = network.graph, set(network.parents(node)) - {parent}
-    is_loose = graph.is_probable & graph.may_turn & graph.may_turn.T
-    shared = np.flatnonzero(is_loose[node] & is_loose[parent]).tolist()[:_MOST_SHARED]
+    ends = [node, parent]
+    is_loose = graph.is_probable[ends] & graph.may_turn[ends] & graph.may_turn.T[ends]
+    shared = np.flatnonzero(is_loose.all(axis=0)).tolist()[:_MOST_SHARED]
     for changed in dict.fromkeys([(), *((own,) for own in shared), tuple(shared)]):
         others = sorted(given.symmetric_difference(changed))
-        # The way that the graph has it is known to be at fault.
-        for child, cause in [(parent, node), (node, parent)][
-            : 1 + bool(changed and not given.intersection(changed))
-        ]:
+        ways = [(parent, node)]
+        if changed and given.isdisjoint(changed):  # the graph's own way is worth a try with more
+            ways.append((node, parent))
+        for child, cause in ways:
             if _is_plain(network, network.regression(child, [cause, *others]), [cause, *others]):
                 return True
     return False

@@ -27,7 +27,7 @@ def determined(network: Network, node: int, regression: Regression) -> Iterator[
         yield Finding(DETERMINED, node, linked, 1.0, 0.0, nothing, shared_with=linked)
         return
     for other in np.flatnonzero(network.graph.is_probable[node]).tolist():
-        is_used = network.is_scored[node] & network.is_ordinary & network.seen([node, other])
+        is_used = network.usable(node, [other])
         way = _by_ranges if network.variables[other].is_number else _by_levels
         found = is_used.sum() >= _FEWEST_ROWS and way(variable, network.variables[other], is_used)
         if found and network.is_beyond_chance(found[1], len(network.variables) ** 2):
@@ -48,8 +48,11 @@ def _by_ranges(
     if len(changes) != len(counts) - 1 or not np.diff(places[order])[changes].all():
         return None
     shares = counts / len(codes)
-    starts = other.distinct[places[order][np.append(0, changes + 1)]]
-    varied = 1 - np.bincount(codes)[codes[order][np.append(0, changes + 1)]] / len(codes)
+    first = order[np.append(0, changes + 1)]
+    starts, varied = (
+        other.distinct[places[first]],
+        1 - np.bincount(codes)[codes[first]] / len(codes),
+    )
     picture = picture_of(starts, np.zeros(len(starts)), varied, np.zeros(len(starts)))
     return 1.0, float(np.exp(counts @ np.log(shares) + len(counts) * np.log(len(counts)))), picture
 

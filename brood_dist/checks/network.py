@@ -54,8 +54,12 @@ class Network:
         masks = [self.variables[node].is_seen for node in nodes]
         return np.asarray(np.all([np.ones_like(self.is_ordinary), *masks], axis=0))
 
+    def usable(self, node: int, others: Sequence[int]) -> Bools:
+        """The rows in which the node can be held against these."""
+        return np.asarray(self.is_scored[node] & self.is_ordinary & self.seen([node, *others]))
+
     def regression(self, node: int, parents: Sequence[int]) -> Regression:
-        is_used = self.is_scored[node] & self.is_ordinary & self.seen([node, *parents])
+        is_used = self.usable(node, parents)
         child, given = self.variables[node], [self.variables[parent] for parent in parents]
         if self.is_additive:
             return Regression(child, [own.linear for own in given], is_used)

@@ -13,9 +13,14 @@ from brood_dist.checks.network import Graph, Network
 from brood_dist.checks.survey import findings_of
 from brood_dist.data.table.observations import Observations
 from brood_dist.data.table.read import read_table
-from brood_dist.data.table.table import Source
 from brood_dist.data.table.treatment import CATEGORY, RANKS
-from brood_dist.draws import constants_of, is_from_version_1, run_settings, spread_out
+from brood_dist.draws import (
+    constants_of,
+    is_from_version_1,
+    run_settings,
+    spread_out,
+    stored_source,
+)
 from brood_dist.errors import InputError, quietly, quoted, warn
 from brood_dist.families.family import design_of, fitted_of
 from brood_dist.families.fitted import Fitted
@@ -85,7 +90,7 @@ def _completed(fitted: Fitted, rows: Observations) -> Floats:
 
 def excerpt_like(run: xr.DataTree, data: Any, interventions: Any) -> Excerpt:
     """Of data that are read as the run's were."""
-    fitted, source = fitted_of(run), Source.from_json(run.attrs.get("source", "{}"))
+    fitted, source = fitted_of(run), stored_source(run)
     window, settings = fitted.window, run_settings(run)
     interventions = source.interventions if interventions is None else interventions
     groups = constants_of(run, "score_group")["score_group"]

@@ -9,9 +9,8 @@ import xarray as xr
 
 from brood_dist.checks.findings import Findings
 from brood_dist.checks.wording import Wording
-from brood_dist.data.table.table import Source
 from brood_dist.diagnostics.examination import examine, excerpt_like
-from brood_dist.draws import require_draws
+from brood_dist.draws import require_draws, stored_source
 from brood_dist.errors import InputError
 from brood_dist.families.family import fitted_of
 from brood_dist.results.support import fitting_nodes, stored_findings
@@ -65,7 +64,7 @@ def check(run: xr.DataTree, data: Any = None, *, interventions: Any = None) -> M
 
 
 def why_unchecked(run: xr.DataTree) -> str:
-    has_rows = Source.from_json(run.attrs.get("source", "{}")).has_rows
+    has_rows = stored_source(run).has_rows
     if has_rows is None:
         return "the run is from an earlier release; give check the run and its data"
     if not has_rows:

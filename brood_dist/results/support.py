@@ -73,8 +73,7 @@ def _fixed_by(run: xr.DataTree, window: Window) -> Array:
     group = held["score_group"]
     # Before format version 5, knowledge was not kept apart from interventions.
     is_known = held.get("known_direction", fixed & (group == group[:, None])).astype(bool)
-    is_earlier = ~window.is_moving[:, None] & (window.is_moving | (window.lag > 0))
-    is_earlier |= (window.lag > 0)[:, None]
+    is_earlier = (window.lag > 0)[:, None] | (window.is_static[:, None] & ~window.is_static)
     words = np.array(["", "interventions", "knowledge", "time"], object)
     return words[fixed * np.where(is_earlier, 3, 1 + is_known)]
 

@@ -11,7 +11,6 @@ from brood_dist.errors import DamageError, listed, warn
 from brood_dist.options.settings import Settings
 from brood_dist.store import layout
 from brood_dist.store.commits import Commit, committed_part, digest, read_commit
-from brood_dist.store.disk import PARTIAL
 from brood_dist.store.location import Location
 from brood_dist.store.migrations import upgraded_tuning
 from brood_dist.store.schema import checked_chains
@@ -42,7 +41,7 @@ def recover(location: Location, settings: Settings, has_warmup: bool) -> Progres
         commits = [None] * chains
         damaged.append(layout.WARMUP_KEY)
     location.delete([layout.chain_key(c) for c in range(chains) if damaged and not commits[c]])
-    resampled = _intact_resamples(location, damaged) if settings.resamples else set()
+    resampled = _intact_resamples(location, settings.resamples, damaged)
     if damaged:
         warn(
             f"in {location.name}, these files are damaged or missing, and what they held is being "
@@ -55,27 +54,20 @@ def recover(location: Location, settings: Settings, has_warmup: bool) -> Progres
     return Progress(warmup.get("tuning", {}), states, commits, resampled)
 
 
-def _intact_resamples(location: Location, damaged: list[str]) -> set[int]:
+def _intact_resamples(location: Location, count: int, damaged: list[str]) -> set[int]:
     """Each of a resample's chunks is written once and whole, so it needs no checkpoint."""
-    found = set()
-    for index in {
-        int(key.split("/")[3])
-        for key in location.keys("resamples/parents/c")
-        if not key.endswith(PARTIAL)
-    }:
-        chunks = {
-            key: location.get(key)
-            for key in (layout.resample_key(name, index) for name in layout.RESAMPLED)
-        }
-        faulty = [
-            key
-            for key, own in chunks.items()
-            if own is not None and not (len(own) > 4 and layout.has_valid_checksum(own))
-        ]
+    present, found = set(location.keys("resamples") if count else ()), set()
+    for index in range(count):
+        keys = [layout.resample_key(name, index) for name in layout.RESAMPLED]
+        faulty = [key for key in keys if key in present and not _is_whole(location.get(key))]
         damaged += faulty
-        if not faulty and None not in chunks.values():
+        if present.issuperset(keys) and not faulty:
             found.add(index)
     return found
+
+
+def _is_whole(chunk: bytes | None) -> bool:
+    return chunk is not None and len(chunk) > 4 and layout.has_valid_checksum(chunk)
 
 
 def _intact_commit(location: Location, chain: int, damaged: list[str]) -> Commit | None:

@@ -90,3 +90,9 @@ def test_a_series_resumes_and_is_predicted_from_its_past(tmp_path):
 def test_what_lags_cannot_do_is_refused(options, words):
     with pytest.raises(bd.BroodError, match=words):
         bd.sample(autoregression(40), **{"lags": 1} | options)
+
+
+def test_a_column_whose_past_is_constant_is_refused():
+    data = pd.DataFrame({"x": np.sin(np.arange(12)), "late": [*"aaaaaaaaaaab"]})
+    with pytest.raises(bd.BroodError, match="are constant once lagged: 'late'"):
+        bd.sample(data, lags=1)

@@ -80,6 +80,7 @@ def test_a_table_of_counts_has_no_identifiers_or_rare_levels():
         ([0, 0, 0, 0], {}, "sum to 0"),
         ([1, 1, np.inf, 1], {}, "sum to inf"),
         ([1, 1, 1, 1], {"weights": "m"}, "weights names variables that the data do not have"),
+        ([1, 1, 1, 1], {"weights": np.ones(4)}, "put the counts in a column"),
         ([1, 1, 1, 1], {"lags": 1}, "weights cannot go with lags"),
     ],
 )
