@@ -23,6 +23,20 @@ def row_slices(rows: int, width: int) -> Iterator[slice]:
     return (slice(start, start + step) for start in range(0, rows, step))
 
 
+def kinds_of(*parts: Array) -> Ints:
+    """[row]: a number for each distinct row of these arrays, side by side."""
+    packed = [np.packbits(part, axis=1) if part.dtype == bool else part for part in parts]
+    flat = np.hstack([np.ascontiguousarray(part).view(np.uint8) for part in packed])
+    whole_rows = np.ascontiguousarray(flat).view(f"V{flat.shape[1]}").ravel()
+    return np.unique(whole_rows, return_inverse=True)[1]
+
+
+def by_kind(kinds: Ints) -> list[Ints]:
+    """The positions of each."""
+    order = np.argsort(kinds, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(kinds[order])) + 1) if len(kinds) else []
+
+
 def read_only(value: T) -> T:
     """Mark an array, or every array in nested tuples, as read-only.
 

@@ -46,6 +46,10 @@ def stored_source(run: xr.DataTree) -> Source:
     return Source.from_json(run.attrs.get("source", "{}"))
 
 
+def factors_of(run: xr.DataTree) -> int:
+    return int(run.attrs.get("factors", 0))
+
+
 def window_of(run: xr.DataTree) -> Window:
     return stored_source(run).window(node_names(run))
 

@@ -13,7 +13,7 @@ import pytest
 
 import brood_dist as bd
 from tests.helpers import job_of, sample
-from tests.world import LEVELS, NODES, SLOPES, World
+from tests.world import LEVELS, LOADINGS, NODES, NOISE, SIGNS, SLOPES, World
 
 SCORES = {"bge": "", "dag-wishart": "", "bdeu": "abcde", "mixed": "a"}  # with their categories
 OPTIONS = {
@@ -26,12 +26,19 @@ OPTIONS = {
     "dags": {"prior_over": "dags"},
     "weights": {"weights": "count"},
     "resamples": {"resamples": 4},
+    "factors": {"factors": "auto"},
+    "adjust": {"adjust": ["site", "age"], "categorical": ["site"]},
+    "curves": {"curves": ["d", "e"]},
 }
 
 # (the score and the options that a case must have or -lack, the checks or "" for all, the message)
 REFUSED = [
     ("bdeu log", "", "log applies to numbers, and these are categories: 'd'"),
     ("bdeu ranks", "", "ranks applies to numbers, and these are categories: 'b'"),
+    ("bdeu factors", "", "score 'bdeu' cannot use factors|are not whole numbers"),
+    ("bdeu adjust", "", "score 'bdeu' cannot use adjust"),
+    *[(f"{score} curves", "", "cannot use curves") for score in ("bge", "dag-wishart", "bdeu")],
+    ("factors curves", "", "factors cannot go with curves"),
     ("lags weights", "", "weights cannot go with lags"),
     ("holes lags", "imputed", "rows were dropped"),
 ]
@@ -49,11 +56,12 @@ def error_of(parameters):
 class Case:
     def __init__(self, name):
         score, *self.options = name.split()
-        self.world, rng = World(SCORES[score], "lags" in self.options), np.random.default_rng(0)
+        has = (option in self.options for option in ("lags", "factors", "adjust"))
+        self.world, rng = World(SCORES[score], *has), np.random.default_rng(0)
         self.hidden = self.world.series(SUBJECTS, STEPS, rng, functools.partial(self._set_to, rng))
         self.hidden["set"] = self.hidden.step.map(self._set_at)
         self.data = self._with_holes(rng) if "holes" in self.options else self.hidden
-        self.new_rows = self.world.series(1, 6, rng)
+        self.new_rows = self.world.series(1, 6, rng).drop(columns=SIGNS, errors="ignore")
         self.given = {"score": score, "chains": 2, "draws": 150, "tune": 40, "thin": 2}
         for option in self.options:
             self.given |= OPTIONS[option]
@@ -97,9 +105,8 @@ class Case:
 
     def shown(self, rows):
         """As the user has them."""
-        shown = rows[
-            [*NODES, *{self.given.get(o) for o in ("series", "interventions")} & set(rows)]
-        ].copy()
+        marks = [self.given.get(option) for option in ("series", "interventions")]
+        shown = rows.filter([*self.world.nodes, *self.world.covariates, *marks]).copy()
         for node in NODES:
             if node in self.world.categories:
                 shown[node] = rows[node].map(lambda code: LEVELS[int(code)], na_action="ignore")
@@ -152,6 +159,27 @@ def edges(case):
 @check()
 def the_model_fits(case):
     assert bd.check(case.run).passed and bd.consensus_graph(case.run).edges["c", "d"]["supported"]
+
+
+@check("factors")
+def the_factor(case):
+    loadings = case.run["constant_data"]["loadings"].to_pandas()
+    assert case.run.attrs["factors"] == 1 and not bd.check(case.run).factors
+    true = np.array([LOADINGS[node] * NOISE[node] for node in ["c", *SIGNS]])
+    spreads = case.hidden[["c", *SIGNS]].std()
+    if not {"adjust"} & set(case.options):  # loadings are in units of what covariates leave
+        assert (abs(loadings[0][spreads.index] - true / spreads) < error_of(1)).all()
+
+
+@check("adjust")
+def predict_without_a_covariate(case):
+    rows = case.new_rows[:2].drop(columns="site")
+    if "lags" in case.options:
+        with pytest.raises(bd.BroodError, match="every new row needs a value.*'site'"):
+            bd.predict(case.run, case.shown(rows), "c")
+    else:  # each draw takes one of 250 rows' sites
+        found = bd.predict(case.run, case.shown(rows), "c").loc[1]
+        case.assert_is_the_law(found, "c", rows, error_of(16) + 4.5 / np.sqrt(250))
 
 
 @check("resamples")

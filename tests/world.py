@@ -3,7 +3,8 @@
     e <- a -> c <- b        with lags, also b[t-1] -> b and c[t-1] -> d
               c -> d
 
-Only the direction of a - e is left open by the data.
+Only the direction of a - e is left open by the data. The numbers may also follow two covariates,
+and a hidden factor that has further children of its own.
 """
 
 import numpy as np
@@ -16,6 +17,10 @@ SLOPES = {("a", "c"): 1.1, ("b", "c"): 1.1, ("c", "d"): 0.6, ("a", "e"): 0.8}  #
 PAST_SLOPES = {("b", "b"): 0.6, ("c", "d"): 0.5}
 NOISE = {"a": 1.0, "b": 1.0, "c": 0.7, "d": 0.3, "e": 2.0}
 PARTICLES = 20_000
+SIGNS = [f"sign{index}" for index in range(7)]  # of the factor
+LOADINGS = {"a": 0.6, "b": -0.7, "c": 0.8, "d": 0.9, "e": 0.5} | dict.fromkeys(SIGNS, 1.0)
+NOISE |= dict.fromkeys(SIGNS, 1.0)
+SITES = np.array([-1.0, 0.2, 0.0, 0.8])  # each one's pull, which the age's is added to
 
 # A category's levels: their chances with no parents, and the numbers that its children see.
 CHANCES = {node: [0.6, 0.28, 0.12] if node == "a" else [0.5, 0.5] for node in NODES}
@@ -26,8 +31,23 @@ LEVELS = np.array([*"pqr"], object)
 class World:
     """Values are numbers, or the codes of levels. A step is a dict of arrays, one for each node."""
 
-    def __init__(self, categories, has_lags):
+    def __init__(self, categories, has_lags, has_factor=False, has_covariates=False):
         self.categories, self.past_slopes = set(categories), PAST_SLOPES if has_lags else {}
+        self.nodes, self.has_factor = NODES + SIGNS * has_factor, has_factor
+        self.covariates = ["site", "age"] * has_covariates
+
+    def _behind(self, size, rng, seen):
+        """The covariates, and what they and the factor add to each number's pull."""
+        now, pulls = {}, dict.fromkeys(self.nodes, 0.0)
+        if self.covariates:
+            now = {"site": rng.integers(len(SITES), size=size), "age": rng.uniform(-1, 1, size)}
+            now |= {name: np.full(size, seen[name]) for name in now if name in seen}
+            site = SITES[now["site"].astype(int)]
+            pulls = {n: site + now["age"] * (-1) ** at for at, n in enumerate(self.nodes)}
+        hidden = rng.normal(size=size) if self.has_factor else 0.0
+        return now, {
+            n: (n not in self.categories) * (pulls[n] + LOADINGS[n] * hidden) for n in pulls
+        }
 
     def _pull(self, node, now, past):
         def worth(parent, step):
@@ -47,9 +67,11 @@ class World:
 
     def step(self, past, rng, seen=None, set_to=None):
         """The next step, and the log weight that the values which were seen give each particle."""
-        size, now, log_weight = len(past["a"]), {}, 0.0
-        for node in NODES:
+        size, log_weight = len(past["a"]), 0.0
+        now, behind = self._behind(size, rng, seen or {})
+        for node in self.nodes:
             pull, known = self._pull(node, now, past) + np.zeros(size), (seen or {}).get(node)
+            pull += behind[node]
             if node in self.categories:
                 chances = softmax(np.log(CHANCES[node]) + pull[:, None] * WORTH[node], axis=1)
                 now[node] = (chances.cumsum(axis=1) < rng.random((size, 1))).sum(axis=1) * 1.0
@@ -84,7 +106,7 @@ class World:
         rng, before, total = np.random.default_rng(0), 0.0, np.zeros(PARTICLES)
         now = {node: np.full(PARTICLES, rows[node].iloc[0]) for node in NODES}
         for at in range(1, len(rows)) if self.past_slopes else [len(rows) - 1]:
-            seen = rows[NODES].iloc[at].dropna().to_dict()
+            seen = rows.filter([*self.nodes, *self.covariates]).iloc[at].dropna().to_dict()
             set_to = {node: seen.pop(node) for node in was_set if at == len(rows) - 1}
             now, log_weight = self.step(now, rng, seen, set_to)
             before, total = np.logaddexp.reduce(total), total + log_weight

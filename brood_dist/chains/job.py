@@ -7,6 +7,7 @@ import numpy as np
 
 from brood_dist.arrays import Arrays, Floats, from_arrays, read_only, to_arrays
 from brood_dist.checks.excerpt import Excerpt
+from brood_dist.checks.findings import FINDINGS
 from brood_dist.data.table import treatment
 from brood_dist.data.table.observations import Observations
 from brood_dist.data.table.table import Source
@@ -36,6 +37,19 @@ class Job:
     @property
     def family(self) -> Family:
         return family_of(self.settings.score)
+
+    @property
+    def factors(self) -> int:
+        return int(self.coding["loadings"].shape[1]) if "loadings" in self.coding else 0
+
+    def attributes(self) -> dict[str, Any]:
+        """Of the run's root: how the data were read, and what was found in them."""
+        found = {"columns": treatment.to_json(self.treatments), "source": self.source.to_json()}
+        found |= {FINDINGS: self.findings} if self.findings else {}
+        evidence = self.coding.get("factor_evidence", np.zeros(0)).round(1).tolist()
+        return (
+            found | {"factors": self.factors} | ({"factor_evidence": evidence} if evidence else {})
+        )
 
     def constants(self) -> Arrays:
         """What results need besides the draws."""

@@ -17,14 +17,16 @@ _TAILS = 5  # degrees of freedom. Noise with such tails has far-out rows that co
 
 def carried_links(network: Network, node: int) -> Iterator[Finding]:
     parents, excerpt = network.parents(node), network.excerpt
-    rows = np.flatnonzero(network.is_scored[node] & network.seen([node, *parents]))
+    rows = np.flatnonzero(is_used := network.is_scored[node] & network.seen([node, *parents]))
     # A far-out row stands for itself alone, and any other for some that were passed over.
     weights = np.where(rows < excerpt.ordinary, 1.0, excerpt.ordinary / excerpt.total)
-    blocks = {own: network.variables[own].linear[rows] for own in [node, *parents]}
+    blocks = {own: network.variables[own].modelled[rows] for own in [node, *parents]}
     if not parents or len(rows) < 4 * _FEW + sum(block.shape[1] for block in blocks.values()):
         return
     ends = np.cumsum([1, *(block.shape[1] for block in blocks.values())])
     whole = np.hstack([np.ones((len(rows), 1)), *blocks.values()])
+    if network.background:
+        whole[:, 1:] -= network.background.on(is_used).fitted(whole[:, 1:])
     column = np.arange(whole.shape[1])
     family = _Family(whole, weights, (column >= 1) & (column < ends[1]))
     for parent, start, end in zip(parents, ends[1:], ends[2:], strict=False):

@@ -12,6 +12,8 @@ CURVE, INTERACTION, MISSED_LINK, FEW_ROWS = "curve", "interaction", "missed link
 ROW_BEFORE, TREND, SUBJECT, BOUNDS, VALUES = "row before", "trend", "subject", "bounds", "values"
 DETERMINED, BARRED_LINK, SEASON, WILD = "determined", "barred link", "season", "wild values"
 
+FINDINGS = "findings"  # the attribute of a run's root that holds them
+
 _BINS = 12
 
 
@@ -41,6 +43,7 @@ class Findings(NamedTuple):
     rows: int  # that were checked
     total: int
     unchecked: Sequence[int]  # nodes with too few rows for their parents
+    factors: int | None = None  # hidden ones that the model lacks, if they were looked for
 
     def to_json(self) -> str:
         found = [own._asdict() | {"picture": own.picture._asdict()} for own in self.found]

@@ -25,7 +25,7 @@ def confirmed(regression: Regression, terms: Floats, linear: Gain) -> Gain:
     response = regression.of(regression.child.response)
     classes = np.unique(regression.of(regression.child.classes), return_inverse=True)[1]
     base = regression.basis
-    if base.shape[1] * response.shape[1] > _MOST_SLOPES:
+    if regression.background or base.shape[1] * response.shape[1] > _MOST_SLOPES:
         base = np.column_stack([np.ones(len(classes)), regression.fitted(response)])
     with_terms = np.hstack([base, terms @ (terms.T @ response)])
     drop = max(0.0, _deviance(base, classes) - _deviance(with_terms, classes))

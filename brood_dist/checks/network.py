@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from brood_dist.arrays import Bools, Floats
+from brood_dist.checks.background import Background
 from brood_dist.checks.excerpt import Excerpt
 from brood_dist.checks.regression import CellMeans, Gain, Regression
 from brood_dist.checks.variables import Variable
@@ -38,12 +39,14 @@ class Network:
         window: Window,
         graph: Graph,
         is_additive: bool,
+        background: Background | None = None,
     ) -> None:
         """`completed` has the excerpt's values, with any missing cells that the run has drawn."""
         rows = excerpt.rows
         self.excerpt, self.window, self.graph = excerpt, window, graph
         self.is_additive, self.nodes = is_additive, range(window.present)
         self.variables = [Variable(*own) for own in zip(completed.T, treatments, strict=True)]
+        self.background = background
         self.is_ordinary = np.arange(len(completed)) < excerpt.ordinary
         self.is_scored: Bools = (rows.counts > 0)[rows.group]  # [node, row]
 
@@ -62,7 +65,7 @@ class Network:
         is_used = self.usable(node, parents)
         child, given = self.variables[node], [self.variables[parent] for parent in parents]
         if self.is_additive:
-            return Regression(child, [own.linear for own in given], is_used)
+            return Regression(child, [own.modelled for own in given], is_used, self.background)
         return CellMeans(child, [own.codes for own in given], is_used)
 
     def is_beyond_chance(self, p_value: float, tests: float = 1) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import fdtrc
 
 from brood_dist.arrays import Array, Bools, Floats, Ints
+from brood_dist.checks.background import Background
 from brood_dist.checks.variables import Variable
 
 _ROUNDING = 1e-11  # the share of a column's squares below which nothing is left of it
@@ -40,11 +41,18 @@ def squares_of(columns: Floats, axis: int = 0) -> Floats:
 
 
 class Regression:
-    """Linear in the given columns, on the given rows."""
+    """Linear in the given columns and any background, on the given rows."""
 
-    def __init__(self, child: Variable, columns: Sequence[Floats], is_used: Bools) -> None:
+    def __init__(
+        self,
+        child: Variable,
+        columns: Sequence[Floats],
+        is_used: Bools,
+        background: Background | None = None,
+    ) -> None:
         self.child, self.is_used, self.count = child, is_used, int(is_used.sum())
-        self._columns = list(columns)
+        self._columns, self.background = list(columns), background
+        self._behind = background.on(is_used) if background else None
 
     def of(self, values: Array) -> Array:
         """In the rows that are used."""
@@ -52,22 +60,29 @@ class Regression:
 
     def given(self, columns: Sequence[Floats], is_seen: Bools | bool = True) -> "Regression":
         """The same, with more columns."""
-        return Regression(self.child, [*self._columns, *columns], self.is_used & is_seen)
+        return Regression(
+            self.child, [*self._columns, *columns], self.is_used & is_seen, self.background
+        )
 
     @cached_property
     def basis(self) -> Floats:
-        return orthonormal(np.hstack([np.ones((self.count, 1)), *map(self.of, self._columns)]))
+        """Of what the columns add to the background."""
+        columns = np.hstack([np.ones((self.count, 1)), *map(self.of, self._columns)])
+        if self._behind:
+            return orthonormal(columns - self._behind.fitted(columns), squares_of(columns))
+        return orthonormal(columns)
 
     @property
     def spare_rows(self) -> int:
-        return self.count - self.basis.shape[1]
+        return self.count - self.basis.shape[1] - (self._behind.rank if self._behind else 0)
 
     @property
     def is_checked(self) -> bool:
         return self.spare_rows >= 2 * _FEWEST_SPARE_ROWS
 
     def fitted(self, columns: Floats) -> Floats:
-        return np.asarray(self.basis @ (self.basis.T @ columns))
+        found = np.asarray(self.basis @ (self.basis.T @ columns))
+        return found + self._behind.fitted(columns) if self._behind else found
 
     def beyond(self, columns: Floats) -> Floats:
         """A basis of what the columns add."""

@@ -46,11 +46,17 @@ class Variable:
 
     @cached_property
     def linear(self) -> Floats:
-        """[row, column]: what an additive score sees."""
+        """[row, column]: what an additive score sees, but for any curves."""
         if not self.is_number:
             return indicators(self.codes)
         is_ranked = self.treatment.kind == RANKS
         return _standardised(self.tamed[:, 0] if is_ranked else self.values, self.is_seen)[:, None]
+
+    @cached_property
+    def modelled(self) -> Floats:
+        """With the curves that the run gave it."""
+        count = self.treatment.curves
+        return np.hstack([self.linear, self.curves[:, :count]]) if count else self.linear
 
     @cached_property
     def classes(self) -> Ints:

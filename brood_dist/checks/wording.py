@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 from brood_dist.checks import findings as kinds
 from brood_dist.checks.findings import Finding, Findings
-from brood_dist.data.table.treatment import CATEGORY, NUMBER, Treatment
+from brood_dist.data.table.table import Source
+from brood_dist.data.table.treatment import CATEGORY, NUMBER, RANKS, Treatment
 from brood_dist.errors import listed
 
 _FEW_ROWS = 100
@@ -29,8 +30,16 @@ _EVIDENCE = {
 
 
 class Wording:
-    def __init__(self, names: Sequence[str], treatments: Sequence[Treatment], lags: int) -> None:
-        self._names, self._treatments, self._lags = names, treatments, lags
+    def __init__(
+        self,
+        names: Sequence[str],
+        treatments: Sequence[Treatment],
+        source: Source,
+        factors: int = 0,
+    ) -> None:
+        """`factors` are those that the run has."""
+        self._names, self._treatments, self._source = names, treatments, source
+        self._lags, self._factors = source.lags, factors
 
     def evidence(self, finding: Finding) -> str:
         rows = [row + 1 for row in finding.rows]
@@ -50,19 +59,26 @@ class Wording:
         may_log = any(not t.is_logged and t.span and t.span[0] > 0 for t in plain)
         scales = ["log"] * may_log + ["ranks"] * bool(plain)
         tiers = "tiers for the directions that you know"
+        may_bend = not self._factors and any(
+            t.kind in (NUMBER, RANKS) and not t.curves for t in own
+        )
+        curves, cutting = ["curves=True"] * may_bend, "cutting the cause into categories"
         match finding.kind:
             case kinds.CURVE:
-                ways = [*scales[:-1], "cutting the cause into categories", *scales[-1:], tiers]
+                ways = [*curves, *scales[:-1], cutting, *scales[-1:], tiers]
             case kinds.INTERACTION:
                 ways = [*["log"] * may_log, "a run for each level or range of one of them", tiers]
             case kinds.MISSED_LINK if own[1].kind == CATEGORY:
                 ways = ["merging rare levels", "a larger equivalent_sample_size", "requiring it"]
             case kinds.MISSED_LINK:
-                ways = ["cutting the cause into categories"]
+                ways = [*curves, cutting]
             case kinds.BARRED_LINK:
                 ways = ["less knowledge", "a larger max_parents", "a prior that favours more edges"]
             case kinds.SEASON:
-                ways = ["the place in the cycle as a category", f"lags={finding.period}"]
+                ways = [
+                    "adjust with the place in the cycle as a category",
+                    f"lags={finding.period}",
+                ]
             case kinds.FEW_ROWS | kinds.WILD:
                 ways = ["correcting or removing such rows", *(scales or ["merging rare levels"])]
             case kinds.DETERMINED:
@@ -70,12 +86,16 @@ class Wording:
             case kinds.ROW_BEFORE if self._lags:
                 ways = [f"lags={self._lags + 1}", "the changes from step to step"]
             case kinds.ROW_BEFORE:
-                ways = ["lags=1 for a series", "the batch or the subject as a category"]
+                ways = ["lags=1 for a series", "adjust with the batch or the subject"]
             case kinds.TREND:
-                ways = ["subtracting the trend", "time as a column in the first of the tiers"]
+                clock = self._source.clock
+                ways = [f"adjust=[{clock!r}]" if clock else "adjust with a column of the time"]
+                ways = (
+                    ["subtracting the trend's curve"] if clock in self._source.covariates else ways
+                )
                 ways += ["lags=1"] * (not self._lags)
             case kinds.SUBJECT:
-                ways = ["subtracting each subject's own mean"]
+                ways = [f"adjust=[{self._source.series!r}]"]
             case kinds.BOUNDS:
                 ways = [*scales, "cutting it into categories"]
             case _:
@@ -91,7 +111,9 @@ class Wording:
                 f"The model does not fit {len(misfits)} of {variables} variables: "
                 f"{listed(map(repr, misfits))}. Links and arrows at them may be false, however "
                 "probable they are."
-            )
+            ) + (f" Also, {self.of_factors(findings.factors)}" if findings.factors else "")
+        if findings.factors:
+            return f"The model does not fit: {self.of_factors(findings.factors)}"
         if len(findings.unchecked) == variables:
             return f"The model was not checked, so no arrow is supported: {rows} rows are too few."
         text = f"The model fits: no check found a fault in {rows} rows."
@@ -101,6 +123,15 @@ class Wording:
                 f"{text} But there were too few to check {names}, so no arrow there is supported."
             )
         return text + " So few show only gross faults." * (findings.rows < _FEW_ROWS)
+
+    def of_factors(self, count: int) -> str:
+        has_curves = any(own.curves for own in self._treatments)
+        return (
+            f"the data look as if {count} {'more ' * bool(self._factors)}hidden "
+            f"factor{'s reach' if count > 1 else ' reaches'} many of the variables. Many links may "
+            f"then be false, and no arrow is supported. Try factors='auto'"
+            f"{' in place of curves' * has_curves}, or adjust if the cause was measured."
+        )
 
     def summaries(self, findings: Findings) -> list[str]:
         """For each kind, its largest finding in full."""

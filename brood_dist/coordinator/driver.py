@@ -11,10 +11,11 @@ from brood_dist.backends.base import Backend, OutOfTimeError
 from brood_dist.chains.sampler import Sampler, Stage
 from brood_dist.chains.state import ChainState, first_state
 from brood_dist.chains.worker import Task
+from brood_dist.checks.findings import FINDINGS
+from brood_dist.checks.wording import Wording
 from brood_dist.coordinator.progress import ChainProgress
-from brood_dist.data.table.treatment import to_json
-from brood_dist.diagnostics.examination import examine
-from brood_dist.results.support import FINDINGS
+from brood_dist.diagnostics.examination import examine, examine_matrix
+from brood_dist.diagnostics.hidden import factors_in
 from brood_dist.score.model import Model
 from brood_dist.store.layout import Contents
 from brood_dist.store.reader import read_run
@@ -65,6 +66,8 @@ class Driver:
             self._backend.publish(self._sampler, Stage(self._tuning, tables))
             if self._tuning.frozen:
                 return
+            if self._progress.is_slow():
+                self._tell_of_factors()
             began = time.monotonic()
             self._tuning = self._sampler.retune(self._tuning, self._run_window(deadline))
             paces += [(time.monotonic() - began) / window_work] if window_work else []
@@ -74,6 +77,15 @@ class Driver:
             else:
                 states = [state.to_arrays() for state in self._states]
                 self._writer.commit_warmup(to_arrays(self._tuning), states)
+
+    def _tell_of_factors(self) -> None:
+        """They make the graph dense, which is the commonest reason for a slow warm-up."""
+        job = self.job
+        if job.excerpt is None:
+            return
+        described = job.names, job.treatments, job.source, job.factors
+        if count := factors_in(job.excerpt, *described).further:
+            self._progress.tell(f"Warm-up is slow, and {Wording(*described).of_factors(count)}")
 
     def _fill(
         self, deadline: float, model: Model, members: Ints, tables: dict[int, Floats]
@@ -143,13 +155,18 @@ class Driver:
     def check_model(self) -> None:
         """The excerpt goes once the draws are all there, unless the rows stay anyway."""
         job = self.job
-        if job.excerpt is None:
+        if job.excerpt is None and (job.findings or job.source.has_rows is not False):
             return
         run = read_run(self._writer.location)
         if (draws := run["posterior"].sizes["draw"]) == 0:
             return
         is_last = draws == job.settings.draws and job.rows is None
-        findings = examine(run, job.excerpt).to_json()
+        found = (
+            examine(run, job.excerpt, job.source.covariates) if job.excerpt else examine_matrix(run)
+        )
+        if found is None:
+            return
+        findings = found.to_json()
         self.job = replace(job, excerpt=None if is_last else job.excerpt, findings=findings)
         self._writer.commit_job(self.job.to_record())
         self._writer.annotate({FINDINGS: findings})
@@ -161,9 +178,7 @@ class Driver:
         sampler, tuning = self._sampler, self._tuning
         labels = {"node": self.job.names, **sampler.labels(tuning)}
         attributes = sampler.tuned_attributes(tuning) | attributes
-        read = {"columns": to_json(self.job.treatments), "source": self.job.source.to_json()}
-        read |= {FINDINGS: self.job.findings} if self.job.findings else {}
-        described = labels, self._block, attributes, self.job.constants(), read
+        described = labels, self._block, attributes, self.job.constants(), self.job.attributes()
         self._writer.lay_out(self.job.settings, Contents(sampler.variables(tuning), *described))
 
     def _submit(self, chain: int, state: ChainState, seconds_left: float | None) -> bool:

@@ -13,7 +13,7 @@ from brood_dist.data.knowledge.given import Trailing
 from brood_dist.data.table.treatment import RANKS
 from brood_dist.data.table.window import Window, lagged_name
 from brood_dist.errors import InputError
-from brood_dist.families.design import Design
+from brood_dist.families.design import Design, Scoring
 from brood_dist.families.family import family_of
 from brood_dist.options.settings import EXPLICIT_KERNELS, Settings
 from brood_dist.paper.starts.choose import starting_preference
@@ -42,7 +42,7 @@ def prepare_job(
     fits_exactly = nodes <= settings.most_exact_nodes and 2 * exact_bytes <= budget
     may_turn_exact = is_free and fits_exactly and _exact_work(design) <= _MOST_EXACT_WORK_IF_STUCK
     prior = _prior(design, settings, knowledge)
-    score, units, coding, holes, first_cells = design.scoring(settings)
+    score, units, coding, holes, first_cells = _scoring(design, settings, prior)
     if design.has_holes:
         cells = {"cell_row": design.row_numbers[design.absent[0]], "cell_node": design.absent[1]}
         coding = cells | coding
@@ -66,9 +66,15 @@ def resampled_job(job: Job, design: Design) -> Job:
     job = job.with_settings(
         kernel=kernel, tune=rough.tune, thin=rough.thin, tempering=False, save_spaces=False
     )
-    score, _, _, holes, first_cells = design.scoring(job.settings)
+    score, _, _, holes, first_cells = _scoring(
+        design, replace(job.settings, factors=job.factors), job.model.prior
+    )
     model = read_only(Model(score, job.model.prior))
     return replace(job, model=model, holes=holes, first_cells=first_cells)
+
+
+def _scoring(design: Design, settings: Settings, prior: Prior) -> Scoring:
+    return design.with_factors(settings, prior) if settings.factors else design.scoring(settings)
 
 
 def _prior(design: Design, settings: Settings, knowledge: Any) -> Prior:

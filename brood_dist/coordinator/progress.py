@@ -1,6 +1,7 @@
 """A progress bar for each chain, in a terminal or a notebook."""
 
 import logging
+import math
 import sys
 import time
 from datetime import timedelta
@@ -9,7 +10,7 @@ from typing import Any, Self
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
-_LONG_WARMUP_SECONDS = 30.0
+_SLOW_WARMUP_SECONDS, _LONG_WARMUP_SECONDS = 5.0, 30.0
 
 
 class ChainProgress:
@@ -22,6 +23,7 @@ class ChainProgress:
         self._in_notebook = self._console.is_jupyter
         self._show = (self._in_notebook or sys.stderr.isatty()) if show is None else show
         self._explain_from = time.monotonic() + patience if show is None else None
+        self._is_wanted, self._slow_from, self._calls = show is not False, math.inf, 0
         self._explained: set[str] = set()
         self._bars = Progress(
             TextColumn("{task.description}"),
@@ -57,6 +59,21 @@ class ChainProgress:
             self._update(chain, reason if chain else f"warm-up{left}", 0, total)
         if self._is_unexplained(reason):
             logging.getLogger("brood_dist").warning("Warm-up goes on: %s%s.", reason, left)
+
+    def is_slow(self) -> bool:
+        """True once at most. It counts from the second call, since the first window compiles."""
+        self._calls += 1
+        if self._calls == 2 and self._is_wanted:
+            self._slow_from = time.monotonic() + _SLOW_WARMUP_SECONDS
+        if is_so := time.monotonic() >= self._slow_from:
+            self._slow_from = math.inf
+        return is_so
+
+    def tell(self, text: str) -> None:
+        if self._bars.live.is_started:
+            self._console.print(text, markup=False, highlight=False)
+        else:
+            logging.getLogger("brood_dist").warning("%s", text)
 
     def sampling(self, chain: int, draws: int, total: int, seconds_left: float | None) -> None:
         left = "" if seconds_left is None else f", {_clock(seconds_left)} left"

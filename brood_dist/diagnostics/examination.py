@@ -1,5 +1,6 @@
 """Hold a run's graph against rows: its own, or those that a user gives again."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -7,15 +8,18 @@ import pandas as pd
 import xarray as xr
 
 from brood_dist.arrays import Floats
+from brood_dist.checks.background import Background
 from brood_dist.checks.excerpt import Excerpt, excerpt_of
 from brood_dist.checks.findings import Findings
 from brood_dist.checks.network import Graph, Network
 from brood_dist.checks.survey import findings_of
 from brood_dist.data.table.observations import Observations
 from brood_dist.data.table.read import read_table
-from brood_dist.data.table.treatment import CATEGORY, RANKS
+from brood_dist.data.table.treatment import CATEGORY, RANKS, Treatment
+from brood_dist.diagnostics.hidden import factors_in, factors_in_matrix
 from brood_dist.draws import (
     constants_of,
+    factors_of,
     is_from_version_1,
     run_settings,
     spread_out,
@@ -33,13 +37,28 @@ from brood_dist.results.support import decided_arrows
 _DRAWS = 400
 
 
-def examine(run: xr.DataTree, excerpt: Excerpt) -> Findings:
+def examine(run: xr.DataTree, excerpt: Excerpt, covariates: Mapping[str, Treatment]) -> Findings:
     fitted = fitted_of(run)
     completed, graph = _completed(fitted, excerpt.rows), _typical_graph(run)
-    network = Network(
-        excerpt, completed, fitted.treatments, fitted.window, graph, fitted.is_additive
+    source = stored_source(run)._replace(covariates=covariates)
+    filled = excerpt._replace(rows=excerpt.rows._replace(values=completed))
+    further, drawn = factors_in(
+        filled, fitted.names, fitted.treatments, source, factors_of(run), graph.edges
     )
-    return findings_of(network)
+    background = None
+    if source.covariates or drawn.size:
+        background = Background(source.covariates.values(), excerpt.rows.covariates, drawn)
+    network = Network(
+        excerpt, completed, fitted.treatments, fitted.window, graph, fitted.is_additive, background
+    )
+    return findings_of(network)._replace(factors=further)
+
+
+def examine_matrix(run: xr.DataTree) -> Findings | None:
+    """Of a run on a covariance matrix, which can show nothing but hidden factors."""
+    edges = _typical_graph(run).edges
+    further = factors_in_matrix(run, edges)
+    return Findings([], 0, 0, list(range(len(edges))), further) if further else None
 
 
 def _typical_graph(run: xr.DataTree) -> Graph:
@@ -71,6 +90,8 @@ def _completed(fitted: Fitted, rows: Observations) -> Floats:
         return rows.values
     held, values = constants_of(fitted.run, "cell_"), rows.values.copy()
     drawn, is_code = fitted.run["posterior"]["imputed"].variable[0, -1].data, coded_cells(fitted)
+    if (spreads := fitted.cell_spreads()) is not None:
+        drawn = drawn + spreads * np.random.default_rng(0).standard_normal(len(drawn))
     is_holed = np.isin(rows.row_numbers, held["cell_row"])
     if not np.isnan(values[is_holed]).any(axis=1).all():  # they are other rows than the run's
         return values
@@ -78,7 +99,7 @@ def _completed(fitted: Fitted, rows: Observations) -> Floats:
         cells, own = np.flatnonzero(held["cell_node"] == node), fitted.treatments[node]
         column, filling = values[:, node], drawn[cells].astype(float)
         if not is_code[cells[0]]:
-            if own.kind == CATEGORY or len(np.unique(column[~np.isnan(column)])) < 3:
+            if own.kind == CATEGORY or own.curves or len(np.unique(column[~np.isnan(column)])) < 3:
                 continue
             filling = fitted.cells_in_data_units(node, filling)
             filling = np.log(filling) if own.is_logged else filling
@@ -88,8 +109,10 @@ def _completed(fitted: Fitted, rows: Observations) -> Floats:
     return values
 
 
-def excerpt_like(run: xr.DataTree, data: Any, interventions: Any) -> Excerpt:
-    """Of data that are read as the run's were."""
+def excerpt_like(
+    run: xr.DataTree, data: Any, interventions: Any
+) -> tuple[Excerpt, Mapping[str, Treatment]]:
+    """Of data that are read as the run's were. Its covariates may have other levels."""
     fitted, source = fitted_of(run), stored_source(run)
     window, settings = fitted.window, run_settings(run)
     interventions = source.interventions if interventions is None else interventions
@@ -102,14 +125,17 @@ def excerpt_like(run: xr.DataTree, data: Any, interventions: Any) -> Excerpt:
     if is_from_version_1(run):
         warn("this run's format did not record any logs, so give the columns as they were scored")
     treatments = dict(zip(window.variables, fitted.treatments, strict=False))
-    spent = {source.series, source.clock, source.weights, source.interventions}
+    treatments |= source.covariates
+    spent = {source.series, source.clock, source.weights, source.interventions, *source.covariates}
     reading = Reading(
         columns=window.variables,
         # What was dropped must not be taken for a clock.
         drop=[n for n in source.left_out if source.lags and not source.clock and n not in spent],
         log=[name for name, own in treatments.items() if own.is_logged] or False,
         ranks=[name for name, own in treatments.items() if own.kind == RANKS] or False,
+        curves=[name for name, own in treatments.items() if own.curves] or False,
         categorical=[name for name, own in treatments.items() if own.kind == CATEGORY],
+        adjust=list(source.covariates) or None,
         missing="model" if "imputed" in run["posterior"] else "drop",
         na_values=list(source.na_values) or None,
         interventions=interventions,
@@ -137,5 +163,6 @@ def excerpt_like(run: xr.DataTree, data: Any, interventions: Any) -> Excerpt:
             places[name] = places[window.variables[variable]]
     if lacking := [name for name in fitted.names if name not in places]:
         raise InputError(f"these variables of the run do not vary in the data: {quoted(lacking)}")
-    chosen = [places[name] for name in fitted.names]
-    return excerpt_of(rows._replace(values=rows.values[:, chosen], group=rows.group[chosen]))
+    chosen, covariates = [places[name] for name in fitted.names], design.source.covariates
+    rows = rows._replace(values=rows.values[:, chosen], group=rows.group[chosen])
+    return excerpt_of(rows), covariates

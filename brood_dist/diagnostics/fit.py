@@ -10,7 +10,7 @@ import xarray as xr
 from brood_dist.checks.findings import Findings
 from brood_dist.checks.wording import Wording
 from brood_dist.diagnostics.examination import examine, excerpt_like
-from brood_dist.draws import require_draws, stored_source
+from brood_dist.draws import factors_of, require_draws, stored_source
 from brood_dist.errors import InputError
 from brood_dist.families.family import fitted_of
 from brood_dist.results.support import fitting_nodes, stored_findings
@@ -29,12 +29,16 @@ class ModelCheck:
         Indexed by name. `fits` is false if any finding counts against the variable. `finding`,
         `size` and `p_value` are of the largest, `rows` has the positions of any that carry a link,
         counted from 0, and `evidence` and `advice` tell of all.
+    factors : int or None
+        The hidden factors that the data call for, beyond any that the run has. None if they were
+        not looked for, as among categories.
     """
 
     passed: bool
     verdict: str
     variables: pd.DataFrame
     _summaries: tuple[str, ...]
+    factors: int | None = None
 
     def __repr__(self) -> str:
         return "\n".join([self.verdict, *self._summaries])
@@ -55,7 +59,7 @@ def check(run: xr.DataTree, data: Any = None, *, interventions: Any = None) -> M
     """
     require_draws(run)
     if data is not None:
-        return model_check(run, examine(run, excerpt_like(run, data, interventions)))
+        return model_check(run, examine(run, *excerpt_like(run, data, interventions)))
     if interventions is not None:
         raise InputError("interventions marks rows of the data, so it needs the data")
     if (findings := stored_findings(run)) is None:
@@ -74,7 +78,7 @@ def why_unchecked(run: xr.DataTree) -> str:
 
 def wording_for(run: xr.DataTree) -> Wording:
     fitted = fitted_of(run)
-    return Wording(fitted.names, fitted.treatments, fitted.window.lags)
+    return Wording(fitted.names, fitted.treatments, stored_source(run), factors_of(run))
 
 
 def model_check(run: xr.DataTree, findings: Findings) -> ModelCheck:
@@ -100,4 +104,5 @@ def model_check(run: xr.DataTree, findings: Findings) -> ModelCheck:
     table.insert(0, "fits", fits)
     misfits = [name for name, own in zip(window.variables, fits, strict=False) if not own]
     verdict = wording.verdict(findings, misfits, window.present)
-    return ModelCheck(not misfits, verdict, table, tuple(wording.summaries(findings)))
+    passed = not (misfits or findings.factors)
+    return ModelCheck(passed, verdict, table, tuple(wording.summaries(findings)), findings.factors)

@@ -2,7 +2,7 @@
 
 import xarray as xr
 
-from brood_dist.draws import node_names
+from brood_dist.draws import factors_of, node_names, stored_source
 from brood_dist.errors import listed
 from brood_dist.families.family import fitted_of
 
@@ -16,6 +16,20 @@ def column_statistics(run: xr.DataTree) -> dict[str, str]:
         found[f"As {way}"] = "all columns" if len(names) == len(columns) else ", ".join(names)
     if holed := [f"{name} ({t.missing})" for name, t in columns.items() if t.missing]:
         found["Missing cells, sampled"] = ", ".join(holed)
+    if covariates := stored_source(run).covariates:
+        ways = (
+            (n, f"{len(t.levels)} levels" if t.levels else str(t)) for n, t in covariates.items()
+        )
+        found["Adjusted for"] = ", ".join(f"{name} ({way})" for name, way in ways)
+    if evidence := run.attrs.get("factor_evidence"):
+        tried = ", ".join(
+            f"{nats:+.0f} for {count}" for count, nats in enumerate(evidence) if count
+        )
+        found["Hidden factors"] = (
+            f"{factors_of(run)}" + f", by their log evidence against none: {tried}" * bool(tried)
+        )
+    elif factors_of(run):
+        found["Hidden factors"] = str(factors_of(run))
     return found
 
 

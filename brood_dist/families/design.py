@@ -5,13 +5,14 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from brood_dist.arrays import Array, Arrays, Floats
+from brood_dist.arrays import Array, Arrays, Bools, Floats
 from brood_dist.data.table.observations import Observations
 from brood_dist.data.table.table import Table
 from brood_dist.data.table.treatment import Treatment
 from brood_dist.errors import InputError
 from brood_dist.options.settings import Settings
 from brood_dist.score.local import Score
+from brood_dist.score.prior import Prior
 
 
 class Scoring(NamedTuple):
@@ -22,12 +23,17 @@ class Scoring(NamedTuple):
     first_cells: Floats = np.zeros(0)  # row by row. `coding` may say their cell_row and cell_node
 
 
+class HiddenFactors(NamedTuple):
+    further: int | None  # that the data call for, if they were looked for
+    drawn: Floats  # [row, known factor]
+
+
 class Design(ABC):
     """A table as one score sees it. A subclass sets the values and the treatments."""
 
     values: Array  # [row, node]
     treatments: tuple[Treatment, ...]
-    takes: ClassVar[tuple[str, ...]] = ()  # of "covariance" and "ranks". The rest are refused
+    takes: ClassVar[tuple[str, ...]] = ()  # of "covariance", "ranks", "adjust" and "curves"
 
     def __init__(self, table: Table, score: str, is_named: bool) -> None:
         """`is_named` says whether the user chose the score."""
@@ -35,6 +41,9 @@ class Design(ABC):
             raise InputError(
                 f"score {score!r} needs the rows, and the data are a covariance matrix"
             )
+        for option in self.lacking(table):
+            raise InputError(f"score {score!r} cannot use {option}; use 'mixed'")
+        self._covariates = table.covariates
         self.score, self.names, self.source = score, tuple(table.frame.columns), table.source
         self.weights, self.row_numbers = table.weights, table.row_numbers
         self.knowledge, self._times = table.knowledge, table.times
@@ -45,6 +54,12 @@ class Design(ABC):
     def suits(table: Table) -> bool:
         """Whether `score="auto"` may choose this family."""
         return False
+
+    @classmethod
+    def lacking(cls, table: Table) -> list[str]:
+        """The table's options that rule it out."""
+        asked = {"adjust": table.source.covariates, "curves": table.reading.curves}
+        return [option for option, given in asked.items() if given and option not in cls.takes]
 
     def settled(self, settings: Settings) -> Settings:
         """With the defaults of the family's own options filled in."""
@@ -61,6 +76,14 @@ class Design(ABC):
     @abstractmethod
     def scoring(self, settings: Settings) -> Scoring: ...
 
+    def with_factors(self, settings: Settings, prior: Prior) -> Scoring:
+        """The scoring of what hidden factors leave."""
+        raise InputError(f"score {self.score!r} cannot use factors; name the score 'mixed'")
+
+    def hidden_factors(self, known: int, edges: Bools | None) -> HiddenFactors:
+        """For the model check. `edges` are [parent, child] of a graph that was found with those."""
+        return HiddenFactors(None, np.zeros((len(self.values), 0)))
+
     def correlation(self) -> Floats | None:
         """Of the variables, if each is one number."""
         return None
@@ -69,8 +92,9 @@ class Design(ABC):
         values = np.asarray(self.values, float)
         if values is not self.values:  # codes have no NaN
             values[self.absent] = np.nan
-        times = self._times or (np.zeros(len(values), np.int8), self.row_numbers)
-        return Observations(values, *self.weights, self.row_numbers, *times)
+        series, step = self._times or (np.zeros(len(values), np.int8), self.row_numbers)
+        covariates = np.zeros((len(values), 0)) if self._covariates is None else self._covariates
+        return Observations(values, *self.weights, self.row_numbers, series, step, covariates)
 
     def first_completion(self) -> Array:
         """The values, with each missing cell drawn from the rest of its column."""

@@ -42,7 +42,8 @@ def family_of(score: str) -> Family:
 
 
 def design_of(table: Table, score: str = "auto") -> Design:
-    suited = (name for name in FAMILY_OF if family_of(name).design.suits(table))
+    designs = ((name, family_of(name).design) for name in FAMILY_OF)
+    suited = (name for name, own in designs if own.suits(table) and not own.lacking(table))
     chosen = next(suited) if score == "auto" else score
     return family_of(chosen).design(table, chosen, is_named=score != "auto")
 

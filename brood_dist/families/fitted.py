@@ -36,6 +36,16 @@ class Effect(NamedTuple):
     level: int | None  # of an outcome that is a category
 
 
+class Curve(NamedTuple):
+    """How a variable changes with a number, given others. Both are in the data's units."""
+
+    x: Floats
+    y: Floats  # against its mean, after any log or ranks; or the chance of a level
+    error: Floats
+    level: int | None
+    share: float  # of what the others leave unexplained
+
+
 class Export(NamedTuple):
     text: str
     renamed: list[tuple[str, str, str, str]]  # a variable, a level or "", and the two as written
@@ -67,6 +77,9 @@ class Fitted:
         """One for each draw, chain by chain."""
         raise self.refusal("causal effects")
 
+    def curve(self, parent: int, child: int, others: Sequence[int]) -> Curve:
+        raise self.refusal("curves")
+
     def laws(self, rng: Generator) -> Laws:
         raise self.refusal("predictions")
 
@@ -81,6 +94,10 @@ class Fitted:
     def cautions(self) -> Iterator[str]:
         """Of what an earlier release got wrong in this run."""
         yield from ()
+
+    def cell_spreads(self) -> Floats | None:
+        """[cell]: a standard deviation that its draws lack, in their units."""
+        return None
 
     def cells_in_data_units(self, node: int, cells: Floats) -> Floats:
         """Of a number."""

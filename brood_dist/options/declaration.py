@@ -59,6 +59,15 @@ def choice(*choices: Any) -> Kind:
     return Kind(bool if True in choices else str, check, choices)
 
 
+def _whole_or_auto(name: str, value: Any) -> int | str:
+    if not isinstance(value, str):
+        return int(whole(0).check(name, value))
+    if value != "auto" and not (value.isascii() and value.isdecimal() and len(value) < 10):
+        raise InputError(f"{name} must be a whole number or 'auto'; got {value!r}")
+    return value if value == "auto" else int(value)
+
+
+WHOLE_OR_AUTO = Kind(str, _whole_or_auto)
 SWITCH = choice(True, False)
 TEXT = Kind(str)
 NAMES = Kind(tuple)

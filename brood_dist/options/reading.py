@@ -39,6 +39,19 @@ class Reading(Checked):
         Group.DATA,
         "Replace all numbers, or some, by normal scores. That suits skewed data and outliers.",
     )
+    curves: bool | Names = option(
+        False,
+        ALL_OR_NAMES,
+        Group.MODEL,
+        "Let all numbers, or some, have effects that bend, such as a U shape or a threshold.",
+    )
+    adjust: Names = option(
+        None,
+        NAMES,
+        Group.MODEL,
+        "Covariates such as batch, site or age, which may affect every variable and are no nodes. "
+        "The series column removes each subject's level, and the time column a linear trend.",
+    )
     missing: str = option(
         "model",
         choice("model", "drop", "refuse"),

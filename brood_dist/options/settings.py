@@ -10,6 +10,7 @@ from brood_dist.errors import InputError
 from brood_dist.options.declaration import (
     SWITCH,
     TEXT,
+    WHOLE_OR_AUTO,
     Checked,
     Group,
     choice,
@@ -107,6 +108,13 @@ class Settings(Checked):
     )
     edge_penalty: float = option(
         0.0, number(), Group.MODEL, "Subtracted from the log prior for each edge."
+    )
+    factors: int | str = option(
+        0,
+        WHOLE_OR_AUTO,
+        Group.MODEL,
+        "Hidden common causes, which may each reach every variable: their number, or 'auto' to "
+        "choose it. The graph is that of what they leave.",
     )
     standardize: str | bool = option(
         "auto",

@@ -11,7 +11,7 @@ from brood_dist.diagnostics.fit import wording_for
 from brood_dist.draws import node_names
 from brood_dist.results.support import stored_findings
 
-_LEFT, _RIGHT, _TOP, _BOTTOM = 52, 270, 12, 122  # within findings.html's frame
+_LEFT, _RIGHT, _TOP, _BOTTOM = 52, 270, 12, 122  # within cards.html's frame
 _RESIDUAL = "mean residual, in sd"
 _AXES = {
     kinds.CURVE: ("{other}", _RESIDUAL),
@@ -35,7 +35,7 @@ def finding_cards(run: xr.DataTree) -> list[dict[str, Any]]:
     return [
         {"kind": own.kind, "evidence": wording.evidence(own), "advice": wording.advice(own)}
         | _axes(own, names)
-        | _drawn(own.picture, own.kind in (kinds.BOUNDS, kinds.VALUES))
+        | drawn(own.picture, own.kind in (kinds.BOUNDS, kinds.VALUES))
         for own in (findings.found if findings else ())
     ]
 
@@ -46,7 +46,7 @@ def _axes(finding: Finding, names: list[str]) -> dict[str, str]:
     return {"across": across, "up": up}
 
 
-def _drawn(picture: Picture, is_in_bins: bool) -> dict[str, Any]:
+def drawn(picture: Picture, is_in_bins: bool) -> dict[str, Any]:
     values, y, expected, error = map(np.array, picture)
     x = np.arange(len(values)) if is_in_bins else values
     heights = np.concatenate([y - 2 * error, y + 2 * error, expected])

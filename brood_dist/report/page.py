@@ -17,13 +17,15 @@ from brood_dist.diagnostics.links import marked_edges
 from brood_dist.diagnostics.measures import UNCERTAIN
 from brood_dist.diagnostics.statistics import column_statistics, kernel_statistics
 from brood_dist.diagnostics.verdict import judge
-from brood_dist.draws import require_draws, resamples_done, run_settings
+from brood_dist.draws import node_names, require_draws, resamples_done, run_settings
 from brood_dist.families.family import fitted_of
 from brood_dist.files import require_absent, write_whole
 from brood_dist.report.findings import finding_cards
 from brood_dist.report.plots import PLOTS, as_bytes, draw_consensus
+from brood_dist.report.shapes import curve_cards, loading_rows
 from brood_dist.results.coefficients import edge_coefficients, with_coefficients
 from brood_dist.results.counts import survey
+from brood_dist.results.graphs import consensus_of
 from brood_dist.results.support import arrows_of, with_marks
 
 _FEWEST_PLOTTED_DRAWS = 50
@@ -57,6 +59,8 @@ def _results(run: xr.DataTree) -> dict[str, Any]:
     return {
         "diagnosis": diagnosis,
         "findings": finding_cards(run),
+        "curves": curve_cards(run, consensus_of(node_names(run), arrows)),
+        "loadings": loading_rows(run),
         "edges": with_marks(with_coefficients(edges, coefficients), run, arrows).to_dict("records"),
         "has_coefficients": len(coefficients) > 0,
         "pictures": {

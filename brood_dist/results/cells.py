@@ -35,6 +35,13 @@ def coded_cells(fitted: Fitted) -> Bools:
     return is_category[constants_of(fitted.run, "cell_node")["cell_node"]] & fitted.draws_codes()
 
 
+def leading_cells(fitted: Fitted) -> Bools:
+    """[cell]: whether it is a missing value itself, and none of the curves that follow one."""
+    node = constants_of(fitted.run, "cell_node")["cell_node"]
+    widths = np.array([1 + own.curves for own in fitted.treatments])[node]
+    return np.asarray(pd.Series(node).groupby(node).cumcount().to_numpy() % widths == 0)
+
+
 class _Series:
     """A number is measured from an early median, and a code by whether it is that one."""
 

@@ -13,7 +13,13 @@ from brood_dist.errors import ConvergenceWarning, InputError
 from brood_dist.families.completion import POOLED
 from brood_dist.families.family import trusted_fit
 from brood_dist.families.fitted import Fitted
-from brood_dist.results.cells import cell_pieces, cell_table, coded_cells, failing_cells
+from brood_dist.results.cells import (
+    cell_pieces,
+    cell_table,
+    coded_cells,
+    failing_cells,
+    leading_cells,
+)
 
 _COLUMNS = ["row", "column", "mean", "sd", "level", "probability", "r_hat", "ess"]
 
@@ -44,6 +50,7 @@ def imputed(run: xr.DataTree) -> pd.DataFrame:
         warnings.warn(f"{failure} Try more draws.", ConvergenceWarning, stacklevel=2)
     node, is_code = cells.node.to_numpy(), coded_cells(fitted)
     is_number = np.array([own.kind != CATEGORY for own in fitted.treatments])[node]
+    is_number &= leading_cells(fitted)
     mean, sd, shares = _summaries(fitted, node, is_number, is_code)
     lines = [cells[is_number].assign(mean=mean, sd=sd)]
     for own, (found, chances) in _levels(fitted, cells, is_code, shares).items():
@@ -84,10 +91,12 @@ def _summaries(
     members = {own: node[is_number] == own for own in np.unique(node[is_number]).tolist()}
     most = max(len(own.levels) for own in fitted.treatments)
     sums, counts, centre = np.zeros((2, is_number.sum())), np.zeros(is_code.sum() * most), None
-    draws = 0
+    draws, spreads, rng = 0, fitted.cell_spreads(), np.random.default_rng(0)
     for *_, piece in cell_pieces(fitted.run):
         drawn = np.arange(is_code.sum()) * most + piece[:, is_code].astype(int)
         counts += np.bincount(drawn.ravel(), minlength=len(counts))
+        if spreads is not None:
+            piece += spreads * rng.standard_normal(piece.shape)
         values, draws = piece[:, is_number], draws + len(piece)
         for own, is_own in members.items():
             values[:, is_own] = fitted.cells_in_data_units(own, values[:, is_own])

@@ -50,6 +50,7 @@ def doubts_about(run: xr.DataTree, effect: Effect) -> str:
         if doubted := [e for e in _shortest(edges, effect) if not arrows.supported[e]]:
             reasons.append(f"most draws have no path, but nothing rules out {named(doubted)}")
     reasons += ["the model was not checked"] * bool(reasons and findings is None)
+    reasons += ["hidden factors may confound it"] * bool(findings and findings.factors)
     ends = dict.fromkeys((effect.cause, effect.outcome))
     if findings and (misfits := [names[e] for e in ends if not fitting_nodes(findings, window)[e]]):
         reasons.append(f"the model does not fit {quoted(misfits)}")

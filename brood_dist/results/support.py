@@ -7,13 +7,12 @@ import pandas as pd
 import xarray as xr
 
 from brood_dist.arrays import Array, Bools, Floats
-from brood_dist.checks.findings import Findings
+from brood_dist.checks.findings import FINDINGS, Findings
 from brood_dist.data.table.window import Window
 from brood_dist.draws import constants_of, node_names, resampled_draws, resamples_done, window_of
 from brood_dist.results.counts import survey
 from brood_dist.results.edges import compelled_shares
 
-FINDINGS = "findings"  # the root's attribute
 DECIDED_SHARE = 0.8
 SURVIVING = 0.5  # an arrow's mean probability over the resamples must be above it
 
@@ -55,10 +54,10 @@ class Arrows(NamedTuple):
 
 
 def arrows_of(run: xr.DataTree, forward: Floats) -> Arrows:
-    """In a run that was not checked, none is supported."""
+    """In a run that was not checked, or that lacks hidden factors, none is supported."""
     window, findings = window_of(run), stored_findings(run)
     decided, fits = decided_arrows(forward, compelled_shares(run)), np.zeros(len(forward), bool)
-    if findings:
+    if findings and not findings.factors:
         fits = fitting_nodes(findings, window) & ~np.isin(window.variable, findings.unchecked)
     supported = decided & (forward + forward.T > 0.5) & fits & fits[:, None]
     resampled = survey(resampled_draws(run)).mean if resamples_done(run) else None

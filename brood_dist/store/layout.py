@@ -17,7 +17,7 @@ from brood_dist.options.settings import Settings
 from brood_dist.store.copies import CONSTANTS_CRC, checksums
 from brood_dist.version import __version__
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 ROOT_KEY = "zarr.json"
 JOB_KEY = "checkpoint/job.npz"
 WARMUP_KEY = "checkpoint/warmup.npz"
@@ -68,6 +68,8 @@ _CONSTANT_DIMS = {
     "known_direction": ("parent", "child"),
     "cell_row": ("cell",),
     "cell_node": ("cell",),
+    "cell_spread": ("cell",),
+    "loadings": ("node", "factor"),
 }
 
 
@@ -154,15 +156,7 @@ def skeleton(settings: Settings, contents: Contents, identity: str) -> dict[str,
                 compressors=[BloscCodec(cname="zstd", clevel=1, shuffle="noshuffle"), *checksum],
             )
         for dim in set(first_dims).union(*(member.dims for member in members.values())):
-            is_text = isinstance(labels[dim][0], str)
-            group.create_array(
-                dim,
-                shape=(len(labels[dim]),),
-                chunks=(_COORDINATE_CHUNK if dim in ("draw", "resample") else len(labels[dim]),),
-                dtype=str if is_text else "int64",
-                dimension_names=(dim,),
-                **constant,
-            )[:] = np.array(labels[dim], object if is_text else int)
+            _add_coordinate(group, dim, labels[dim], constant)
     if contents.constants:
         group = root.create_group("constant_data")
         for name, values in contents.constants.items():
@@ -170,7 +164,21 @@ def skeleton(settings: Settings, contents: Contents, identity: str) -> dict[str,
             group.create_array(
                 name, data=values, chunks=values.shape, dimension_names=axes, **constant
             )
+        if "loadings" in contents.constants:  # which users read
+            _add_coordinate(group, "node", labels["node"], constant)
     return _consolidated({key: keys[key].to_bytes() for key in sorted(keys)})
+
+
+def _add_coordinate(group: zarr.Group, dim: str, labels: Sequence[Any], codecs: Any) -> None:
+    is_text = isinstance(labels[0], str)
+    group.create_array(
+        dim,
+        shape=(len(labels),),
+        chunks=(_COORDINATE_CHUNK if dim in ("draw", "resample") else len(labels),),
+        dtype=str if is_text else "int64",
+        dimension_names=(dim,),
+        **codecs,
+    )[:] = np.array(labels, object if is_text else int)
 
 
 def _consolidated(keys: dict[str, bytes]) -> dict[str, bytes]:

@@ -30,6 +30,8 @@ def upgraded_job(job: Record) -> Record:
         job["gaussian holes"] = with_defaults(job["gaussian holes"])
     if job["format"]["version"] < 5:
         job["data"] |= _arrays(findings="")
+    for rows in (job[name] for name in ("excerpt", "rows") if job.get(name)):
+        rows.setdefault("covariates", np.zeros((len(rows["values"]), 0)))
     return job
 
 

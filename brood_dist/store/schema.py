@@ -13,7 +13,7 @@ from brood_dist.store.records import Record
 
 Schema = Mapping[str, Sequence[str]]
 
-_ROWS = "values counts group row_numbers series step"
+_ROWS = "values counts group row_numbers series step covariates"
 _JOB = {
     "format": ["version identity"],
     "run": ["names settings"],

@@ -27,7 +27,7 @@ class Matrix(NamedTuple):
     ) -> pd.DataFrame:
         """An annotation becomes a column where an option names it."""
         is_bare, rows = self.annotations is None, self.values.shape[0]
-        options = ("columns", "drop", "categorical", "series", "time", "weights")
+        options = ("columns", "drop", "categorical", "series", "time", "weights", "adjust")
         named = {name for option in options for name in as_names(getattr(reading, option))}
         named |= {reading.interventions} if isinstance(reading.interventions, str) else set()
         is_whole = reading.columns is None or reading.transpose

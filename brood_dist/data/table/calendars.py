@@ -19,6 +19,11 @@ class Calendar(NamedTuple):
     is_dates: bool = False
     form: str = ""  # how dates were written, where such as 01/02/03 leave a choice
 
+    @property
+    def mean_step(self) -> float:
+        """With any days that are skipped."""
+        return self.step * 7 / (self.weekdays.count("1") or 7)
+
     def spans(self, earlier: pd.Index, later: pd.Index) -> Floats:
         """In steps."""
         if self.weekdays:

@@ -9,7 +9,7 @@ import pandas as pd
 from brood_dist.arrays import Array, Floats, Ints
 from brood_dist.data.files.kinds import MOST_CODES, is_numeric
 from brood_dist.data.table.table import Table
-from brood_dist.data.table.treatment import CATEGORY, NUMBER, ORDERED, RANKS, Treatment
+from brood_dist.data.table.treatment import CATEGORY, CURVES, NUMBER, ORDERED, RANKS, Treatment
 from brood_dist.errors import InputError, listed, quoted, refuse, require_known, warn
 from brood_dist.options.reading import as_names
 
@@ -63,10 +63,17 @@ def treatments_for(
 ) -> tuple[Treatment, ...]:
     ranked = _chosen_numbers("ranks", table.reading.ranks, kinds)
     logged = _chosen_numbers("log", table.reading.log, kinds) - ranked  # a log changes no rank
+    curved = _chosen_numbers("curves", table.reading.curves, kinds)
     levels = {name: levels for name, (_, levels) in codes.items()}
     _warn_of_lookalikes(levels)
     return tuple(
-        Treatment(RANKS if name in ranked else kind, levels.get(name, ()), name in logged, int(n))
+        Treatment(
+            RANKS if name in ranked else kind,
+            levels.get(name, ()),
+            name in logged,
+            int(n),
+            curves=CURVES * (name in curved),
+        )
         for (name, kind), n in zip(kinds.items(), table.frame.isna().sum(), strict=True)
     )
 
@@ -78,7 +85,7 @@ def treated(table: Table, kinds: dict[str, str]) -> tuple[Floats, tuple[Treatmen
     for name, (column, _) in codes.items():
         numbers[name] = np.where(column < 0, np.nan, column)
     logged = [name for name, t in zip(kinds, treatments, strict=True) if t.is_logged]
-    values = _number_values(numbers, logged)
+    values = number_values(numbers, logged)
     if len(values):
         spans = np.column_stack([np.nanmin(values, axis=0), np.nanmax(values, axis=0)]).tolist()
         treatments = tuple(
@@ -105,7 +112,7 @@ def _warn_of_lookalikes(levels: dict[str, tuple[str, ...]]) -> None:
         warn(f"these labels look alike, and count as different levels: {listed(pairs, 3)}")
 
 
-def _number_values(frame: pd.DataFrame, logged: Sequence[str]) -> Floats:
+def number_values(frame: pd.DataFrame, logged: Sequence[str]) -> Floats:
     values, names = frame.to_numpy(float, na_value=np.nan), frame.columns
     if (infinite := np.isinf(values).sum(axis=0)).any():
         counts = listed(

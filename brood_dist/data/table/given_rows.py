@@ -27,7 +27,9 @@ def given_rows(
     reading = Reading(
         encoding=source.encoding, decimal=source.decimal, lags=source.lags, time=source.clock
     )
-    used = {*variables, *filter(None, (source.series, source.clock, source.interventions))}
+    known |= set(source.covariates)
+    spent = (source.series, source.clock, source.interventions)
+    used = {*variables, *source.covariates, *filter(None, spent)}
     expected = Expected(known, numbers, source.met_decimal, used)
     frame = read_contents(_tabular(rows, known), reading, marks, None, expected).cells
     assert isinstance(frame, pd.DataFrame)

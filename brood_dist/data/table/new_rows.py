@@ -9,14 +9,16 @@ import pandas as pd
 from brood_dist.arrays import Bools, Floats
 from brood_dist.data.files.marks import Marks
 from brood_dist.data.table.clocks import column_or_level, dates_in, index_levels
+from brood_dist.data.table.covariates import only_reading
 from brood_dist.data.table.given_rows import given_rows
 from brood_dist.data.table.interventions import split_interventions
 from brood_dist.data.table.new_cells import CellReader, joined
-from brood_dist.data.table.ordering import Order, order_of
+from brood_dist.data.table.ordering import Order, blank_rows, order_of
 from brood_dist.data.table.steps import Question, Steps, steps_of
 from brood_dist.data.table.table import Source
-from brood_dist.data.table.treatment import Treatment
-from brood_dist.errors import InputError, quoted, require_choice, require_known, warn
+from brood_dist.data.table.times import as_numbers
+from brood_dist.data.table.treatment import TIME, Treatment
+from brood_dist.errors import InputError, quoted, refuse, require_choice, require_known, warn
 from brood_dist.options.reading import as_names
 
 
@@ -41,7 +43,8 @@ class NewRows:
             _recoding(self._treatments[window.variables[at]].levels, own.levels)
             for at, own in zip(window.variable, treatments, strict=True)
         ]
-        numbers = {name for name, own in self._treatments.items() if not own.levels}
+        every = {**self._treatments, **source.covariates}
+        numbers = {name for name, own in every.items() if not own.levels and own.kind != TIME}
         self._frame = given_rows(rows, source, window.variables, numbers, target, self._marks)
         self._series, self._clock = self._series_and_clock() if source.lags else (None, None)
         self._order: Order = order_of(self._frame, self._series, self._clock, source.calendar)
@@ -92,6 +95,7 @@ class NewRows:
             column = self._frame[name] if name in self._frame else levels.get(name)
             if column is not None and name not in unread:
                 cells[:, at] = reader.read(name, column, treatment)
+        covariates = self._covariates(reader, ahead)
         reader.warn()
         target = None if self._target is None else variables.index(self._target)
         by_position = {variables.index(name): value for name, value in settings.items()}
@@ -102,11 +106,49 @@ class NewRows:
                 f"{self._target!r} was set from outside in {count} rows. There it is predicted "
                 "from its effects and its spread in the data alone, and not from its causes"
             )
-        return steps_of(cells, is_set, self._order, self._window, self._recodings, question)
+        return steps_of(
+            cells, is_set, self._order, self._window, self._recodings, question, *covariates
+        )
+
+    def _covariates(self, reader: CellReader, ahead: int) -> tuple[Floats, Floats]:
+        """[row, covariate], and how far each moves in a step."""
+        source, frame = self._source, self._frame
+        values = np.full((len(frame), len(source.covariates)), np.nan)
+        for at, (name, own) in enumerate(source.covariates.items()):
+            if (column := column_or_level(frame, name)) is None:
+                continue
+            if own.kind != TIME:
+                values[:, at] = reader.read(name, column, own)
+            elif (is_timed := column.notna().to_numpy()).any():
+                calendar = source.calendar if name == source.clock else None
+                values[is_timed, at] = as_numbers(only_reading(column[is_timed], calendar))
+        if source.lags:
+            values = self._whole(values, ahead)
+        pace = source.calendar.mean_step if source.calendar else 0.0
+        return values, np.array([pace * (name == source.clock) for name in source.covariates])
+
+    def _whole(self, values: Floats, ahead: int) -> Floats:
+        """The past says something of a covariate, which a draw from the data would ignore."""
+        source, is_blank = self._source, blank_rows(self._frame)
+        lacking = np.isnan(values[~is_blank]).any(axis=0) | is_blank.all()
+        names = np.array(list(source.covariates), object)
+        refuse(
+            names[lacking],
+            "were adjusted for, and with lags every new row needs a value that the run knows",
+            "a new subject's or batch's own level cannot be predicted",
+        )
+        if ahead and (held := [n for n in names if n not in (source.series, source.clock)]):
+            warn(
+                f"the forecast holds these covariates at their last values: {quoted(held)}. For "
+                "others, predict rows that have them and no variables"
+            )
+        return np.asarray(pd.DataFrame(values).ffill().bfill().to_numpy())
 
     def _setting(self, name: str, value: Any) -> float:
         if name not in self._treatments and self._window.find(name):
             raise InputError(f"do sets variables in the step that is predicted, and not {name!r}")
+        if name in self._source.covariates:
+            raise InputError(f"{name!r} is a covariate, so give it in the rows and not in do")
         require_known([name], self._treatments, "do")
         if name == self._target:
             raise InputError(f"{name!r} is the target, so do cannot set it")

@@ -14,9 +14,10 @@ class Observations(NamedTuple):
     row_numbers: Ints  # each row's position in the data
     series: Ints  # [row]
     step: Ints  # [row]: since its series began. Without lags there is one series, of all rows
+    covariates: Floats  # [row, covariate]
 
     def taken(self, rows: Ints) -> "Observations":
-        labels = (own[rows] for own in (self.row_numbers, self.series, self.step))
+        labels = self.row_numbers[rows], self.series[rows], self.step[rows], self.covariates[rows]
         return Observations(self.values[rows], self.counts[:, rows], self.group, *labels)
 
     def in_time(self) -> Ints:

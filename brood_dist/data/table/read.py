@@ -24,12 +24,19 @@ from brood_dist.data.table.clocks import (
     warn_of_subjects,
 )
 from brood_dist.data.table.counts import row_counts
+from brood_dist.data.table.covariates import (
+    adjusted_covariance,
+    covariate_cells,
+    known_rows,
+    with_covariates,
+)
 from brood_dist.data.table.gaps import used_rows, warn_of_empty_rows
 from brood_dist.data.table.interventions import split_interventions
 from brood_dist.data.table.lags import earlier_rows, lagged, static_columns
 from brood_dist.data.table.ordering import Order, blank_rows, order_of, series_of
 from brood_dist.data.table.table import Source, Table, Times, weighted_table
 from brood_dist.data.table.totals import summary_rows, without_rows
+from brood_dist.data.table.treatment import Treatment
 from brood_dist.data.table.unusable import (
     CONSTANT,
     refuse_columns,
@@ -82,7 +89,8 @@ def _from_frame(
         is_label = {name: rows.any() and is_summary[rows].all() for name, rows in masks.items()}
         masks = {name: rows[~is_summary] for name, rows in masks.items() if not is_label[name]}
     require_known(list(masks), every_name, "interventions")
-    require_known(as_names(reading.categorical), every_name, "categorical")
+    adjusted = as_names(reading.adjust)
+    require_known(as_names(reading.categorical), [*every_name, *adjusted], "categorical")
     numbers, counted = np.flatnonzero(~is_summary), next(iter(as_names(reading.weights)), None)
     counts: Ints = np.ones(len(frame), np.uint8)
     if counted is not None:
@@ -92,16 +100,19 @@ def _from_frame(
         frame, numbers, counts = frame[counts > 0], numbers[counts > 0], counts[counts > 0]
     series, clock = _series_and_clock(frame, reading) if reading.lags else (None, None)
     spent = [None if cells is None else str(cells.name) for cells in (series, clock)]
-    chosen = marks.without_codes(_chosen_columns(frame, reading, [*spent, counted]))
+    cells, asked = covariate_cells(frame, reading, marks), reading
+    chosen = marks.without_codes(_chosen_columns(frame, reading, [*spent, counted, *adjusted]))
     variables = usable_variables(chosen, reading, counts)
     warn_of_unread_marks(variables)
-    reading = _not_naming(reading, chosen.columns.difference(variables.columns))
+    reading = _not_naming(reading, {*chosen.columns.difference(variables.columns), *adjusted})
+    is_known = known_rows(cells, variables, reading)
     if reading.lags:
-        table = _from_series(
-            variables, order_of(whole, series, clock), masks, reading, marks, memory_limit
-        )
+        order = order_of(whole, series, clock)
+        table = _from_series(variables, order, is_known, masks, reading, marks, memory_limit)
     else:
-        table = _from_rows(variables, counts, masks, reading, marks)
+        table = _from_rows(variables, counts * is_known, masks, reading, marks)
+    if adjusted:
+        table = with_covariates(table, cells, asked, *spent)
     given = dict.fromkeys([*every_name, *as_names(reading.drop)])  # which may name an index level
     source = table.source._replace(
         na_values=marks.given,
@@ -121,7 +132,7 @@ def _from_frame(
 
 def _not_naming(reading: Reading, gone: Collection[str]) -> Reading:
     """A column that is left out needs no treatment."""
-    options = {option: getattr(reading, option) for option in ("log", "ranks")}
+    options = {option: getattr(reading, option) for option in ("log", "ranks", "curves")}
     named: dict[str, Any] = {
         option: [name for name in as_names(given) if name not in gone] or False
         for option, given in options.items()
@@ -156,6 +167,7 @@ def _every_label(frame: pd.DataFrame) -> list[str]:
 def _from_series(
     variables: pd.DataFrame,
     order: Order,
+    is_known: Bools,
     masks: dict[str, Bools],
     reading: Reading,
     marks: Marks,
@@ -165,6 +177,10 @@ def _from_series(
     static = static_columns(variables, order) if reading.series is not None else []
     if len(static) == variables.shape[1]:
         raise InputError(f"no column changes within {reading.series!r}, so there is nothing to lag")
+    if static and reading.series in as_names(reading.adjust):
+        why = f"are fixed within each {reading.series!r}, whose levels are removed"
+        variables = without_columns(variables, dict.fromkeys(static, why), 1)
+        reading, static = _not_naming(reading, static), []
     nodes = len(static) + (variables.shape[1] - len(static)) * (1 + reading.lags)
     require_few_nodes(nodes, "use fewer lags, since each copies the columns")
     require_cells_fit(len(variables), nodes, memory_limit)
@@ -172,7 +188,7 @@ def _from_series(
     warn_of_empty_rows(is_empty, ", and which no lag crosses")
     is_cut = (order.steps > 1) | is_empty | is_empty[order.previous]
     earlier = earlier_rows(np.where(is_cut, -1, order.previous), min(reading.lags, len(variables)))
-    has_past = earlier[-1] >= 0
+    has_past = (earlier[-1] >= 0) & is_known
     if has_past.sum() < FEWEST_ROWS:
         raise InputError(
             f"only {has_past.sum()} rows have {reading.lags} steps before them; use fewer lags"
@@ -197,7 +213,7 @@ def _from_series(
 
 def _for_copies(reading: Reading, window: Window) -> Reading:
     named: dict[str, Any] = {}
-    for option in ("categorical", "log", "ranks"):
+    for option in ("categorical", "log", "ranks", "curves"):
         if (given := getattr(reading, option)) and given is not True:
             own = np.isin(window.variables, as_names(given))[window.variable] & (window.lag > 0)
             named[option] = as_names(given) + [window.names[node] for node in np.flatnonzero(own)]
@@ -214,7 +230,7 @@ def _from_rows(
             f"there are {counts.sum()} complete rows, and at least {FEWEST_ROWS} are needed"
         )
     table = weighted_table(frame, counts, masks, reading)
-    if used.all():
+    if counts.all():
         return table
     constant = {name: CONSTANT for name in frame if table.frame[name].nunique() < 2}
     refuse_columns(constant if reading.lags else {})  # a variable and its copies go together
@@ -226,23 +242,31 @@ def _from_rows(
 
 
 def _from_covariance(covariance: Covariance, reading: Reading, memory_limit: float | None) -> Table:
-    needs_rows = {name: getattr(reading, name) for name in ("log", "ranks", "lags", "categorical")}
+    options = ("log", "ranks", "curves", "lags", "categorical")
+    needs_rows = {name: getattr(reading, name) for name in options}
     needs_rows |= {
         name: getattr(reading, name) is not None for name in ("interventions", "weights")
     }
     for option in filter(needs_rows.__getitem__, needs_rows):
         raise InputError(f"{option} needs the rows, and the data are a covariance matrix")
     rows, whole = rows_behind(covariance, reading), covariance.matrix
-    names = list(_chosen_columns(whole[:0], reading))
+    adjusted = list(covariate_cells(whole[:0], reading, Marks()))
+    names = [*_chosen_columns(whole[:0], reading, adjusted), *adjusted]
     require_squares_fit(f"a run on {len(names):,} variables", len(names), memory_limit)
     places = whole.columns.get_indexer_for(names)
     matrix = positive_definite(whole.to_numpy()[np.ix_(places, places)])
     means = None if covariance.means is None else covariance.means.iloc[places]
     chosen = Covariance.of(matrix, names, rows)._replace(means=means)
+    if adjusted:
+        chosen, means = adjusted_covariance(chosen, adjusted), None
     table = weighted_table(chosen.matrix[:0], np.zeros(0, np.uint8), {}, reading)
     left_out = [name for name in whole if name not in chosen.matrix]
     source = Source(
-        left_out=left_out, has_means=means is not None, columns=list(whole), has_rows=False
+        left_out=left_out,
+        has_means=means is not None,
+        columns=list(whole),
+        has_rows=False,
+        covariates=dict.fromkeys(adjusted, Treatment()),
     )
     return table._replace(source=source, covariance=chosen)
 

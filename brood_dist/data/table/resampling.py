@@ -1,12 +1,12 @@
 """Bootstrap resamples of a table. One is a count for each row."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 from numpy.random import Generator
 
-from brood_dist.arrays import Bools, Floats, Ints
+from brood_dist.arrays import Bools, Floats, Ints, by_kind
 from brood_dist.data.table.observations import Observations
 from brood_dist.data.table.table import Source, Table, weighted_table
 from brood_dist.data.table.treatment import CATEGORY, RANKS, Treatment
@@ -24,18 +24,34 @@ def resampled_table(
 ) -> Table:
     window = source.window(names)
     counts = np.zeros(0, int)
-    while len(drawn := np.flatnonzero(counts)) < 2:  # nothing varies among copies of one row
+    while np.count_nonzero(counts) < 2:  # nothing varies among copies of one row
         counts = resampled_counts(rows, window.is_static, source.lags > 0, rng)
+    return table_of(rows, counts, names, treatments, source, rng)
+
+
+def table_of(
+    rows: Observations,
+    counts: Ints,
+    names: Sequence[str],
+    treatments: Sequence[Treatment],
+    source: Source,
+    rng: Generator,
+) -> Table:
+    """The one in which each of the rows occurs so often."""
+    drawn = np.flatnonzero(counts)
     values, is_set = rows.values[drawn], rows.counts[:, drawn] == 0
     _keep_varied(values, rows.values, rng)
-    kinds = {name: own.kind for name, own in zip(names, treatments, strict=True)}
+    named = dict(zip(names, treatments, strict=True))
     reading = Reading(
-        categorical=[name for name in names if kinds[name] == CATEGORY],
-        ranks=[name for name in names if kinds[name] == RANKS] or False,
+        categorical=[name for name in names if named[name].kind == CATEGORY],
+        ranks=[name for name in names if named[name].kind == RANKS] or False,
+        curves=[name for name in names if named[name].curves] or False,
     )
     set_rows = {name: is_set[own] for name, own in zip(names, rows.group, strict=True) if own}
     frame = pd.DataFrame(values, columns=list(names), copy=False)
-    return weighted_table(frame, counts[drawn], set_rows, reading)._replace(source=source)
+    table = weighted_table(frame, counts[drawn], set_rows, reading)
+    covariates = rows.covariates[drawn[table.row_numbers]] if source.covariates else None
+    return table._replace(source=source, covariates=covariates)
 
 
 def resampled_counts(rows: Observations, is_static: Bools, has_lags: bool, rng: Generator) -> Ints:
@@ -58,14 +74,13 @@ def resampled_counts(rows: Observations, is_static: Bools, has_lags: bool, rng: 
     return np.bincount(np.concatenate(drawn), minlength=len(order))
 
 
-def _strata(labels: Ints | Bools, counts: Ints) -> Iterator[Ints]:
+def _strata(labels: Ints | Bools, counts: Ints) -> list[Ints]:
     """Those who are alone in theirs are pooled, or they would be in every resample."""
     stratum = np.zeros(len(labels), np.int64)
     for column in labels.T[labels.any(axis=0)]:
         stratum = np.unique(stratum * (int(column.max()) + 1) + column, return_inverse=True)[1]
     stratum[np.bincount(stratum, counts)[stratum] == 1] = -1
-    order = np.argsort(stratum, kind="stable")
-    return iter(np.split(order, 1 + np.flatnonzero(np.diff(stratum[order]))))
+    return by_kind(stratum)
 
 
 def _blocks(rows: int, rng: Generator) -> Ints:

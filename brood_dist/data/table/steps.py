@@ -22,6 +22,7 @@ class Steps(NamedTuple):
     is_fresh: Bools  # [row, node]: a static cell that is settled here, and not carried in
     previous: Ints  # [row]: the step before it, or -1
     asked: Ints
+    covariates: Floats | None = None  # [row, covariate], with NaN for the unknown
 
     def carried(self, window: Window) -> Bools:
         """[row, node]: the unknown cells whose law comes from the step before."""
@@ -48,9 +49,17 @@ def steps_of(
     window: Window,
     recodings: Sequence[Floats | None],
     question: Question,
+    covariates: Floats,
+    paces: Floats,
 ) -> Steps:
-    """`cells` and `is_set` are [row, variable]. A node's recoding gives its own codes of levels."""
+    """`cells` and `is_set` are [row, variable]. A node's recoding gives its own codes of levels.
+
+    A step that is added has the covariates of the step before, each moved on by its pace.
+    """
     given, (previous, series, asked) = len(cells), _every_step(order, question.ahead)
+    covariates = np.pad(covariates, ((0, len(previous) - given), (0, 0)))
+    for row in range(given, len(previous)) if len(paces) else ():
+        covariates[row] = covariates[previous[row]] + paces
     added = (0, len(previous) - given), (0, 0)
     cells, is_set = np.pad(cells, added, constant_values=np.nan), np.pad(is_set, added)
     for variable in np.flatnonzero(window.is_static).tolist():
@@ -66,15 +75,18 @@ def steps_of(
     if question.target is not None:
         own_cells[:, question.target] = np.nan
     if not window.lags:
-        return Steps(own_cells, own_set, np.zeros_like(own_set), previous, asked)
+        return Steps(own_cells, own_set, np.zeros_like(own_set), previous, asked, covariates)
     cells, is_set = np.vstack([cells, own_cells]), np.vstack([is_set, own_set])
-    previous = np.append(previous, previous[asked])
+    previous, covariates = (
+        np.append(previous, previous[asked]),
+        np.vstack([covariates, covariates[asked]]),
+    )
     values, is_set = _with_past(cells, is_set, previous, window, recodings)
     # One that is unknown is drawn again in the step in which its static cause is first set.
     is_held, is_fresh = np.asarray(is_set[:, window.is_static].any(axis=1)), np.zeros_like(is_set)
     is_fresh[:, question.responding] = (is_held & ~is_held[previous])[:, None]
     asked = np.arange(len(cells) - len(asked), len(cells))
-    return Steps(values, is_set, is_fresh & np.isnan(values), previous, asked)
+    return Steps(values, is_set, is_fresh & np.isnan(values), previous, asked, covariates)
 
 
 def _every_step(order: Order, ahead: int) -> tuple[Ints, Ints, Ints]:

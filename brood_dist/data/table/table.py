@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from brood_dist.arrays import Bools, Ints
+from brood_dist.arrays import Bools, Floats, Ints
 from brood_dist.data.files.contents import Covariance
 from brood_dist.data.table.calendars import Calendar
+from brood_dist.data.table.treatment import Treatment
 from brood_dist.data.table.window import Window
 from brood_dist.options.reading import Reading
 
@@ -34,14 +35,18 @@ class Source(NamedTuple):
     # Nor has version 4 any of these.
     weights: str | None = None  # the column of counts
     has_rows: bool | None = None
+    covariates: Mapping[str, Treatment] = {}  # since version 6
 
     def to_json(self) -> str:
-        return json.dumps(self._asdict() | {"calendar": self.calendar and self.calendar._asdict()})
+        named = {name: own._asdict() for name, own in self.covariates.items()}
+        calendar = self.calendar and self.calendar._asdict()
+        return json.dumps(self._asdict() | {"calendar": calendar, "covariates": named})
 
     @classmethod
     def from_json(cls, text: str) -> "Source":
         fields = json.loads(text)
         calendar = fields.pop("calendar", None)
+        fields["covariates"] = {n: Treatment.of(t) for n, t in fields.get("covariates", {}).items()}
         return cls(**fields, calendar=Calendar(**calendar) if calendar else None)
 
     def window(self, names: Sequence[str]) -> Window:
@@ -71,6 +76,7 @@ class Table(NamedTuple):
     covariance: Covariance | None = None  # stands for the rows, of which the frame then has none
     knowledge: str = ""  # in Tetrad's format, if the file ended in any
     times: Times | None = None
+    covariates: Floats | None = None  # [row, covariate], as the source's treatments say
 
 
 def weighted_table(

@@ -42,6 +42,13 @@ def readings(column: pd.Series, calendar: Calendar | None) -> dict[str, pd.Index
     )
 
 
+def as_numbers(times: pd.Index) -> Floats:
+    """Dates and durations in seconds, which a calendar's step is in too."""
+    if times.dtype.kind == "M":
+        times = times - pd.Timestamp(0, tz=times.tz)
+    return np.asarray(times.total_seconds() if times.dtype.kind == "m" else times, float)
+
+
 def _packed_dates(values: Floats) -> pd.Index | None:
     """Such as 202401 and 20240131."""
     for form, year in (("%Y%m", 1e2), ("%Y%m%d", 1e4)):

@@ -2,9 +2,11 @@
 
 import json
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 NUMBER, RANKS, ORDERED, CATEGORY = "number", "ranks", "ordered", "category"
+TIME = "time"  # of a covariate that is a clock
+CURVES = 2  # beside a number's own column
 
 
 class Treatment(NamedTuple):
@@ -13,10 +15,19 @@ class Treatment(NamedTuple):
     is_logged: bool = False
     missing: int = 0  # cells that are sampled
     span: tuple[float, ...] = ()  # a number's range, after any log. Format version 4 added it
+    curves: int = 0  # further columns of a number. Format version 6 added it
 
     def __str__(self) -> str:
         words = {NUMBER: "numbers", RANKS: "normal scores", ORDERED: "ranks of ordered levels"}
-        return "logs of numbers" if self.is_logged else words.get(self.kind, "categories")
+        words |= {TIME: "a trend"}
+        plain = "logs of numbers" if self.is_logged else words.get(self.kind, "categories")
+        return plain + " with curves" * bool(self.curves)
+
+    @classmethod
+    def of(cls, fields: dict[str, Any]) -> "Treatment":
+        """From JSON's."""
+        fields = fields | {name: tuple(fields.get(name, ())) for name in ("levels", "span")}
+        return cls(**fields)
 
 
 def to_json(treatments: Sequence[Treatment]) -> str:
@@ -24,7 +35,4 @@ def to_json(treatments: Sequence[Treatment]) -> str:
 
 
 def from_json(text: str) -> tuple[Treatment, ...]:
-    return tuple(
-        Treatment(**item | {name: tuple(item.get(name, ())) for name in ("levels", "span")})
-        for item in json.loads(text)
-    )
+    return tuple(map(Treatment.of, json.loads(text)))

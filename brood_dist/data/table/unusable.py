@@ -104,7 +104,7 @@ def _as_identifier(name: str, column: pd.Series, copies: float) -> str | None:
     return _SURE_IDENTIFIERS if is_sure else _IDENTIFIERS
 
 
-def _require_no_stray_text(name: str, column: pd.Series) -> None:
+def require_no_stray_text(name: str, column: pd.Series) -> None:
     """A column of numbers with a unit, a note or a total in it must not pass for categories."""
     if column.dtype.kind != "O" or isinstance(column.dtype, pd.CategoricalDtype):
         return
@@ -142,7 +142,7 @@ def _problem(
     if not is_declared and is_dates(seen) and seen.nunique() > 1:
         return "hold dates or times"
     if not is_declared:
-        _require_no_stray_text(name, column)
+        require_no_stray_text(name, column)
     if not (is_chosen and is_numeric(column)) and (problem := _as_identifier(name, seen, copies)):
         return _IDENTIFIERS if is_chosen or is_declared else problem
     if is_numeric(column) and not is_declared:

@@ -1,4 +1,4 @@
-"""Numbers beside categories. A category of L levels is a block of L - 1 columns."""
+"""Variables that are blocks of columns: categories, and numbers with curves."""
 
 import numpy as np
 
@@ -16,6 +16,8 @@ from brood_dist.score.local import Score
 
 
 class BlockDesign(LinearDesign):
+    takes = (*LinearDesign.takes, "curves")
+
     @staticmethod
     def suits(table: Table) -> bool:
         return True

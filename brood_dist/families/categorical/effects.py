@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 from numpy.random import Generator
 
-from brood_dist.arrays import Floats, Ints
+from brood_dist.arrays import Floats, Ints, by_kind, kinds_of
 from brood_dist.data.table.window import Window
 from brood_dist.families.categorical.elimination import (
     Factor,
@@ -20,7 +20,7 @@ from brood_dist.families.categorical.elimination import (
     summed_out,
 )
 from brood_dist.families.categorical.tables import CountTables, graphs_of
-from brood_dist.families.filtering import by_kind, in_parts, kinds_of
+from brood_dist.families.filtering import in_parts
 from brood_dist.families.fitted import Effect
 
 _ENTRIES_AT_ONCE = 1 << 21

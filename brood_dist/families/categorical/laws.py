@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import softmax
 
-from brood_dist.arrays import Array, Bools, Floats, Ints
+from brood_dist.arrays import Array, Bools, Floats, Ints, by_kind, kinds_of
 from brood_dist.data.table.steps import Steps
 from brood_dist.data.table.window import Window
 from brood_dist.families.categorical.elimination import (
@@ -20,7 +20,7 @@ from brood_dist.families.categorical.elimination import (
 )
 from brood_dist.families.categorical.particles import ParticleFilter
 from brood_dist.families.categorical.tables import MeanTables
-from brood_dist.families.filtering import by_kind, in_parts, kinds_of
+from brood_dist.families.filtering import in_parts
 
 _ENTRIES_AT_ONCE = 1 << 21
 _ENTRIES_WORTH_SHARING = 1 << 9  # up to which all draws are summed as one, whatever their graphs

@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 from numpy.random import Generator
 
-from brood_dist.arrays import Array, Bools, Floats, Ints
+from brood_dist.arrays import Array, Bools, Floats, Ints, kinds_of
 from brood_dist.data.table.steps import Steps
 from brood_dist.data.table.window import Window
 from brood_dist.errors import warn
 from brood_dist.families.categorical.tables import MeanTables
-from brood_dist.families.filtering import filtered, kinds_of
+from brood_dist.families.filtering import filtered
 
 PARTICLES = 10_000
 _FEWEST_EFFECTIVE = 100

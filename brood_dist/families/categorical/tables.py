@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from brood_dist.arrays import Array, Floats, Ints
+from brood_dist.arrays import Array, Floats, Ints, kinds_of
 from brood_dist.draws import constants_of, pieces, run_settings
-from brood_dist.families.filtering import kinds_of
 
 
 class CountTables:

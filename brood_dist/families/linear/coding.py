@@ -17,15 +17,29 @@ class Coding:
         self.constants, self.treatments = constants_of(run), treatments
         if is_from_version_1(run):
             self.constants |= _of_version_1(*self.constants["scale_matrix"].shape[:2])
-        unstored = {"embedding": np.zeros((0, 1)), "knots": np.zeros((2, 0))}  # if they are empty
+        # Those that are empty are not stored.
+        unstored: Arrays = {"embedding": np.zeros((0, 1)), "knots": np.zeros((2, 0))}
+        unstored |= {"curve_start": np.zeros(len(treatments) + 1, int), "curves": np.zeros((1, 0))}
         self.columns = from_arrays(Columns, unstored | self.constants)
         self.start: Ints = self.columns.column_start
         self.node: Ints = np.arange(len(self.start) - 1).repeat(np.diff(self.start))  # [column]
+        self.is_curve = self.columns.is_curve()
 
     def scored(self, values: Floats) -> Floats:
         """[row, column]."""
-        unit = self.constants["unit"][self.node]
-        return np.asarray((self.columns.matrix(values) - self.constants["origin"]) / unit)
+        return self._in_units(self.columns.matrix(values), slice(None))
+
+    def scored_block(self, node: int, values: Floats) -> Floats:
+        return self._in_units(self.columns.block(node, values), self.block(node))
+
+    def _in_units(self, columns: Floats, own: slice) -> Floats:
+        unit = np.where(self.is_curve, 1.0, self.constants["unit"][self.node])
+        return np.asarray((columns - self.constants["origin"][own]) / unit[own])
+
+    def typical_values(self, node: int) -> Floats:
+        """Of a number with curves: evenly spread over its data, after any log."""
+        places, knots = self.columns.curves_of(node)[0], self.columns.knots_of(node)
+        return np.asarray(np.interp(places, knots[1], knots[0]) if knots.size else places)
 
     def block(self, node: int) -> slice:
         return slice(self.start[node], self.start[node + 1])
@@ -34,6 +48,15 @@ class Coding:
         """[column of the block and then a constant, level]: what gives each level's indicator."""
         levels = self.columns.levels_of(node)
         return np.asarray(np.linalg.inv(np.column_stack([levels, np.ones(len(levels))])), float)
+
+    def gauge(self, node: int, level: int | None) -> Floats:
+        """[column]: what turns a change in them into one in a number, or in a level's chance."""
+        found = np.zeros(len(self.node))
+        if level is None:
+            found[self.start[node]] = self.constants["unit"][node]
+        else:
+            found[self.block(node)] = self.indicators(node)[:-1, level]
+        return found
 
     def carrying(self, window: Window) -> Floats:
         """[column, column and then a constant]: a step's past, from the step before.
@@ -53,6 +76,10 @@ class Coding:
         old, new = self.treatments[source].levels, self.treatments[node].levels
         if len(levels := self.columns.levels_of(node)):
             return np.asarray(self.indicators(source) @ np.equal.outer(old, new) @ levels)
+        if self.columns.curves_of(source).size:
+            values = self.typical_values(source)
+            before = np.column_stack([self.scored_block(source, values), np.ones(len(values))])
+            return np.asarray(np.linalg.lstsq(before, self.scored_block(node, values))[0])
         slope, shift, knots = 1.0, 0.0, self.columns.knots_of(source)
         if knots.size and node != source:
             slope, shift = np.polyfit(
@@ -69,31 +96,9 @@ class Coding:
             return np.asarray(np.interp(values, knots[1], knots[0]))
         return np.asarray(np.exp(values) if self.treatments[node].is_logged else values)
 
-    def column_graphs(self, parents: Ints) -> Ints:
-        """[draw, column, slot]: a column's parents' columns, then the earlier ones of its block."""
-        widths = np.diff(self.start)
-        if widths.max() == 1:
-            return parents
-        within = np.arange(widths.max())
-        blocks = np.where(within < widths[:, None], self.start[:-1, None] + within, -1)
-        blocks = np.vstack([blocks, np.full(len(within), -1)]).astype(np.int16)
-        inherited = _packed(blocks[parents].reshape(*parents.shape[:2], -1))
-        node = self.node
-        earlier = np.where(blocks[node] < np.arange(len(node))[:, None], blocks[node], -1)
-        earlier = np.broadcast_to(earlier, (len(parents), *earlier.shape))
-        return _packed(np.concatenate([inherited[:, node], earlier], axis=2))
-
 
 def _of_version_1(groups: int, nodes: int) -> Arrays:
     """It had plain numbers only, and kept no means. Slopes need none."""
     none = np.zeros(nodes + 1, int)
     plain = {"column_start": np.arange(nodes + 1), "level_start": none, "knot_start": none}
     return plain | {"mean": np.zeros((groups, nodes)), "mean_weight": np.full(groups, np.inf)}
-
-
-def _packed(padded: Ints) -> Ints:
-    """With the padding moved to the end, and no more of it than is needed."""
-    order = np.argsort(padded < 0, axis=2, kind="stable")[
-        ..., : max(1, (padded >= 0).sum(axis=2).max())
-    ]
-    return np.take_along_axis(padded, order, axis=2)

@@ -1,4 +1,7 @@
-"""The columns that a Gaussian score sees. A number is one, and a category of L levels is L - 1."""
+"""The columns that a Gaussian score sees.
+
+A number is one, and then any curves. A category of L levels is L - 1.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -6,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from brood_dist.arrays import Floats, Ints
-from brood_dist.data.table.treatment import RANKS, Treatment
+from brood_dist.arrays import Arrays, Bools, Floats, Ints
+from brood_dist.data.table.treatment import CURVES, RANKS, Treatment
+from brood_dist.families.linear.curves import curve_knots
 
 _MOST_KNOTS = 1024
 
@@ -18,6 +22,8 @@ class Columns(NamedTuple):
     embedding: Floats  # [level, column of its block]
     knot_start: Ints  # [node + 1]: its first knot. Only normal scores have any
     knots: Floats  # [value or normal score, knot]
+    curve_start: Ints  # [node + 1]: its first knot of `curves`, if it was asked to have any
+    curves: Floats  # [first column and then each curve, knot]
 
     def levels_of(self, node: int) -> Floats:
         """[level, column of the block]."""
@@ -27,19 +33,36 @@ class Columns(NamedTuple):
     def knots_of(self, node: int) -> Floats:
         return self.knots[:, self.knot_start[node] : self.knot_start[node + 1]]
 
+    def curves_of(self, node: int) -> Floats:
+        width = self.column_start[node + 1] - self.column_start[node]
+        return self.curves[:width, self.curve_start[node] : self.curve_start[node + 1]]
+
+    def is_curve(self) -> Bools:
+        """[column]."""
+        found = (np.diff(self.curve_start) > 0).repeat(np.diff(self.column_start))
+        found[self.column_start[:-1]] = False
+        return found
+
+    def block(self, node: int, values: Floats) -> Floats:
+        """[row, column of the block], with NaN throughout for a missing cell."""
+        if len(levels := self.levels_of(node)):
+            codes = np.where(np.isnan(values), len(levels), values).astype(int)
+            return np.vstack([levels, np.full(levels.shape[1], np.nan)])[codes]
+        first, (places, *curves) = _ranked(values, self.knots_of(node)), self.curves_of(node)
+        return np.column_stack([first, *(np.interp(first, places, own) for own in curves)])
+
     def matrix(self, values: Floats) -> Floats:
-        """[row, column], with NaN throughout the block of a missing cell."""
-        if not (self.embedding.size or self.knots.size):
+        """[row, column]."""
+        if not (self.embedding.size or self.knots.size or self.curves.size):
             return values
-        blocks = []
-        for node, column in enumerate(values.T):
-            if len(levels := self.levels_of(node)):
-                codes = np.where(np.isnan(column), len(levels), column).astype(int)
-                blocks.append(np.vstack([levels, np.full(levels.shape[1], np.nan)])[codes])
-            else:
-                knots = self.knots_of(node)
-                blocks.append(np.interp(column, *knots) if knots.size else column)
-        return np.column_stack(blocks)
+        return np.hstack([self.block(node, column) for node, column in enumerate(values.T)])
+
+    def stored(self) -> Arrays:
+        return {n: own for n, own in self._asdict().items() if self.curves.size or "curve" not in n}
+
+
+def _ranked(values: Floats, knots: Floats) -> Floats:
+    return np.asarray(np.interp(values, *knots)) if knots.size else values
 
 
 class Expanded:
@@ -73,11 +96,41 @@ def columns_for(
         _normal_scores(column, weights) if treatment.kind == RANKS else np.zeros((2, 0))
         for column, treatment in zip(values.T, treatments, strict=True)
     ]
-    widths = [block.shape[1] for block in levels]
+    curves = [
+        curve_knots(_ranked(column, own), weights) if treatment.curves else np.zeros((1, 0))
+        for column, own, treatment in zip(values.T, knots, treatments, strict=True)
+    ]
+    most = max(block.shape[1] for block in levels)
+    widths = [block.shape[1] + len(own) - 1 for block, own in zip(levels, curves, strict=True)]
     return Columns(
         np.cumsum([0, *widths]),
         np.cumsum([0, *map(len, levels)]),
-        np.vstack([np.pad(block, ((0, 0), (0, max(widths) - block.shape[1]))) for block in levels]),
+        np.vstack([np.pad(block, ((0, 0), (0, most - block.shape[1]))) for block in levels]),
         np.cumsum([0, *(part.shape[1] for part in knots)]),
         np.hstack(knots),
+        np.cumsum([0, *(part.shape[1] for part in curves)]),
+        np.hstack([np.pad(own, ((0, 1 + CURVES - len(own)), (0, 0))) for own in curves]),
     )
+
+
+def column_graphs(start: Ints, parents: Ints) -> Ints:
+    """[draw, column, slot]: a column's parents' columns, then the earlier ones of its block."""
+    widths = np.diff(start)
+    if widths.max() == 1:
+        return parents
+    within = np.arange(widths.max())
+    blocks = np.where(within < widths[:, None], start[:-1, None] + within, -1)
+    blocks = np.vstack([blocks, np.full(len(within), -1)]).astype(np.int16)
+    inherited = _packed(blocks[parents].reshape(*parents.shape[:2], -1))
+    node = np.arange(len(widths)).repeat(widths)
+    earlier = np.where(blocks[node] < np.arange(len(node))[:, None], blocks[node], -1)
+    earlier = np.broadcast_to(earlier, (len(parents), *earlier.shape))
+    return _packed(np.concatenate([inherited[:, node], earlier], axis=2))
+
+
+def _packed(padded: Ints) -> Ints:
+    """With the padding moved to the end, and no more of it than is needed."""
+    order = np.argsort(padded < 0, axis=2, kind="stable")[
+        ..., : max(1, (padded >= 0).sum(axis=2).max())
+    ]
+    return np.take_along_axis(padded, order, axis=2)

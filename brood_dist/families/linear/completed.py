@@ -4,10 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from brood_dist.arrays import Floats, Ints
+from brood_dist.arrays import Floats, Ints, kinds_of
 from brood_dist.compiled.jit import entry, inner
 from brood_dist.compiled.references import by_reference
-from brood_dist.families.filtering import kinds_of
 from brood_dist.families.linear.holes import GaussianHoles
 
 

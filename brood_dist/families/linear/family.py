@@ -1,14 +1,24 @@
 """Numbers, under BGe or DAG-Wishart."""
 
 from brood_dist.families.family import Family, Part
+from brood_dist.families.linear.beside import CompletionBeside
 from brood_dist.families.linear.design import LinearDesign
 from brood_dist.families.linear.fitted import FittedGaussian
 from brood_dist.families.linear.holes import GaussianHoles
-from brood_dist.families.linear.rounded import completion_for
+from brood_dist.families.linear.imputation import GaussianCompletion
+from brood_dist.families.linear.rounded import RoundedCompletion, is_rounded
 from brood_dist.families.linear.score import GaussianScore
+from brood_dist.score.model import Model
 
 _HOLES = """rows offset first_cell cell_node is_used centres squares sums weights node_group shapes
     block_start first_level levels ones degrees tethers shifts shifted"""
+
+
+def completion_for(model: Model, holes: GaussianHoles) -> GaussianCompletion:
+    if len(holes.node_group) > model.nodes:
+        return CompletionBeside(model, holes)
+    return (RoundedCompletion if is_rounded(holes) else GaussianCompletion)(model, holes)
+
 
 FAMILY = Family(
     design=LinearDesign,
@@ -19,6 +29,12 @@ FAMILY = Family(
     coding=(
         "column_start level_start embedding knot_start knots shape mean mean_weight origin",
         "open_rows open_values open_is_set",
+        "curve_start curves",
+        "term_slopes term_sums covariate_sample",
+        "open_covariates",
+        "factor_slopes loadings",
+        "factor_evidence",
+        "cell_spread",
     ),
     constants=lambda s, units: {"scale_matrix": s.matrices, "shape": s.power, "unit": units},
     completion=completion_for,

@@ -1,7 +1,7 @@
 """What a Gaussian run says beyond its graphs."""
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.random import Generator
@@ -10,15 +10,19 @@ from brood_dist.arrays import Floats, Ints
 from brood_dist.data.table.steps import Steps
 from brood_dist.data.table.treatment import CATEGORY
 from brood_dist.draws import spread_out
-from brood_dist.families.fitted import Effect, Export, Fitted, Laws, Parents
+from brood_dist.errors import InputError, warn
+from brood_dist.families.fitted import Curve, Effect, Export, Fitted, Laws, Parents
+from brood_dist.families.linear.background import Background
 from brood_dist.families.linear.coding import Coding
 from brood_dist.families.linear.laws import GaussianLaws
 from brood_dist.families.linear.paths import Paths
 from brood_dist.families.linear.pgmpy_json import as_json
 from brood_dist.families.linear.regressions import batches, draw_regressions, stored_holes
 from brood_dist.families.linear.rounded import is_rounded
+from brood_dist.families.linear.shapes import fitted_curve
 
 _FAMILIES_IN_ALL_DRAWS, _FEWEST_DRAWS = 120_000, 400
+_BENT_SHARE, _CURVE_DRAWS = 0.1, 40
 
 
 class FittedGaussian(Fitted):
@@ -30,12 +34,14 @@ class FittedGaussian(Fitted):
         coding, rng, found = self._coding, np.random.default_rng(0), []
         node_of = coding.node
         is_number = np.array([treatment.kind != CATEGORY for treatment in self.treatments])[node_of]
+        is_straight = is_number & np.array([not own.curves for own in self.treatments])[node_of]
+        is_number &= ~coding.is_curve
         run = spread_out(self.run, max(_FEWEST_DRAWS, _FAMILIES_IN_ALL_DRAWS // len(self.names)))
         for batch in batches(run, coding):
             draw, column = np.nonzero((batch.parents[:, :, 0] >= 0) & is_number)
             slopes = draw_regressions(coding, batch, draw, column, rng).slopes
             parents = batch.parents[draw, column]
-            family, slot = np.nonzero((parents >= 0) & is_number[parents])
+            family, slot = np.nonzero((parents >= 0) & is_straight[parents])
             ends = node_of[parents[family, slot]], node_of[column[family]]
             found.append((*ends, slopes[family, slot]))
         parent, child, slope = map(np.concatenate, zip(*found, strict=True))
@@ -43,8 +49,33 @@ class FittedGaussian(Fitted):
         return parent, child, slope * unit[child] / unit[parent]
 
     def effects(self, effect: Effect, rng: Generator) -> Floats:
-        paths = Paths(self._coding, self.window, effect)
-        return np.concatenate([paths.sums(batch, rng) for batch in batches(self.run, self._coding)])
+        cause, coding = self.treatments[effect.cause], self._coding
+        if cause.curves:
+            raise self._no_single_number(effect, effect.cause)
+        paths = Paths(coding, self.window, effect)
+        found = np.concatenate([paths.sums(batch, rng) for batch in batches(self.run, coding)])
+        # One that was asked to bend and cannot has two values, so a unit is a contrast.
+        if not (effect.contrast or coding.columns.curves_of(effect.cause).size):
+            for node, draws in paths.bent.most_common(1):
+                if draws >= _BENT_SHARE * len(found):
+                    raise self._no_single_number(effect, node)
+        return found
+
+    def _no_single_number(self, effect: Effect, bent: int) -> InputError:
+        cause, outcome = self.names[effect.cause], self.names[effect.outcome]
+        return InputError(
+            f"the effect of {cause!r} on {outcome!r} is no single number, since "
+            f"{self.names[bent]!r} has curves. Ask predict for {outcome!r}, with do setting "
+            f"{cause!r} to each value that you want to compare"
+        )
+
+    def curve(self, parent: int, child: int, others: Sequence[int]) -> Curve:
+        return fitted_curve(self._coding, self._mean_matrices, parent, child, others)
+
+    @functools.cached_property
+    def _mean_matrices(self) -> Floats:
+        found = [own.matrices for own in batches(spread_out(self.run, _CURVE_DRAWS), self._coding)]
+        return np.asarray(np.concatenate(found).mean(axis=0))
 
     def laws(self, rng: Generator) -> Laws:
         return GaussianLaws(self.run, self._coding, self.window, rng)
@@ -62,9 +93,8 @@ class FittedGaussian(Fitted):
         for node, treatment in enumerate(self.treatments):
             if treatment.kind == CATEGORY and treatment.missing:
                 asked = np.flatnonzero(np.isnan(values[:, node]))
-                steps = Steps(
-                    values, is_set, np.zeros_like(is_set), np.full(len(values), -1), asked
-                )
+                alone = np.zeros_like(is_set), np.full(len(values), -1)
+                steps = Steps(values, is_set, *alone, asked, constants.get("open_covariates"))
                 found[node] = constants["open_rows"][asked], laws.level_chances(steps, node, False)
         return found
 
@@ -83,6 +113,9 @@ class FittedGaussian(Fitted):
                 f"which can give false edges. {again}"
             )
 
+    def cell_spreads(self) -> Floats | None:
+        return self._coding.constants.get("cell_spread")
+
     def cells_in_data_units(self, node: int, cells: Floats) -> Floats:
         offset = self._coding.constants["holes_offset"][self._coding.start[node]]
         return self._coding.in_data_units(node, cells + offset)
@@ -90,4 +123,8 @@ class FittedGaussian(Fitted):
     def export(self, ending: str, parents: Parents, arcs: list[tuple[str, str]]) -> Export:
         if ending != ".json" or any(treatment.kind == CATEGORY for treatment in self.treatments):
             return super().export(ending, parents, arcs)
+        if self._coding.is_curve.any():
+            raise InputError("a run with curves has no fitted .json file, which holds only lines")
+        if not Background(self.run, self._coding).is_empty:
+            warn("the file holds the network with the run's covariates and factors at their means")
         return as_json(self.run, self._coding, self.names, parents, arcs)

@@ -8,11 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from brood_dist.arrays import Array, Arrays, Bools, Floats, Ints
+from brood_dist.arrays import Array, Arrays, Bools, Floats, Ints, by_kind, kinds_of
 from brood_dist.data.table.gaps import LOOSE
 from brood_dist.data.table.table import RowWeights
 from brood_dist.families.completion import POOLED, POOLED_NOISE
-from brood_dist.families.filtering import by_kind, kinds_of
 from brood_dist.families.linear.columns import Columns
 from brood_dist.families.linear.conjugate import Conjugate
 

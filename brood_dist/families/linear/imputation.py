@@ -188,7 +188,9 @@ class GaussianCompletion(Completion):
     def __init__(self, model: Model, holes: GaussianHoles) -> None:
         super().__init__(model, holes)
         self._done, self._redraw = new_completed(holes), repeated(redraw_cells)
-        self._work = new_redrawing(holes, self._done, model.prior.cap)
+        self._work = new_redrawing(
+            holes, self._done, model.prior.cap + len(holes.node_group) - model.nodes
+        )
         self._share(matrices=self._done.matrices)
 
     def load(self, cells: Floats) -> None:
@@ -197,18 +199,21 @@ class GaussianCompletion(Completion):
     def redraw(self, graph: Graph, cells: Floats, rng: Generator) -> None:
         self._redraw(self._holes, graph, cells, self._done, self._work, rng)
 
+    def _scored(self) -> Floats:
+        return self._done.matrices
+
     def forget(self, scorer: Any) -> None:
         """It remembers nothing."""
 
     def typical(self, completions: Floats) -> Model:
         """That of their mean R. Their spread along a shift is no noise, and is taken out."""
-        holes, done, total = self._holes, self._done, np.zeros_like(self._done.matrices)
+        holes, done, total = self._holes, self._done, np.zeros_like(self._scored())
         row, mean = np.arange(len(holes.rows)).repeat(np.diff(done.first)), completions.mean(axis=0)
         for cells in (each.astype(float) for each in completions):
             for shift, is_shifted in zip(holes.shifts, holes.shifted, strict=True):
                 shares = shift[row] * is_shifted[done.column]
                 cells -= shares * np.bincount(done.column, shares * (cells - mean))[done.column]
             self.load(cells)
-            total += self._done.matrices / len(completions)
+            total += self._scored() / len(completions)
         self._share(matrices=total)
         return self.model

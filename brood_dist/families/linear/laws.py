@@ -11,13 +11,14 @@ import xarray as xr
 from numpy.random import Generator
 from scipy.special import softmax
 
-from brood_dist.arrays import Floats, Ints
+from brood_dist.arrays import Floats, Ints, kinds_of
 from brood_dist.data.table.steps import Steps
 from brood_dist.data.table.window import Window
 from brood_dist.draws import spread_out
-from brood_dist.families.filtering import in_parts, kinds_of
+from brood_dist.families.filtering import in_parts
+from brood_dist.families.linear.background import Background
 from brood_dist.families.linear.coding import Coding
-from brood_dist.families.linear.kalman import Equations, Given, Kalman, Shared, draw_equations
+from brood_dist.families.linear.kalman import Given, Kalman, Shared, draw_equations
 
 _ENTRIES_AT_ONCE, _FEWEST_DRAWS, _MOST_DRAWS = 2_500_000, 100, 1000
 _NODES_AND_WEIGHTS = np.polynomial.hermite_e.hermegauss(16)
@@ -28,7 +29,8 @@ class GaussianLaws:
     """A draw is weighed by the known cells of the row's own step, and not by those of others."""
 
     def __init__(self, run: xr.DataTree, coding: Coding, window: Window, rng: Generator) -> None:
-        self._coding, self._window, self._shared = coding, window, Shared.of(coding, window)
+        self._coding, self._window = coding, window
+        self._shared = Shared.of(coding, window, Background(run, coding))
         draws = np.clip(_ENTRIES_AT_ONCE // len(coding.node) ** 2, _FEWEST_DRAWS, _MOST_DRAWS)
         self._equations = draw_equations(spread_out(run, int(draws)), coding, rng)
         self._n_levels = np.diff(coding.columns.level_start)
@@ -42,10 +44,9 @@ class GaussianLaws:
         width = len(reference.asked) * self._n_levels[list(categories)].sum() // 4
         most = _ENTRIES_AT_ONCE // max(len(coding.node) ** 2, int(width))
         for draws in in_parts(np.arange(len(self._equations.members)), most):
-            some = Equations(self._equations.members[draws], self._equations.weights[draws])
-            kalman = Kalman(some, self._shared, self._window)
+            kalman = Kalman(self._equations, draws, self._shared, self._window)
             corrections = self._corrections(kalman, reference, categories, len(draws))
-            for rows, given in kalman.given(steps, scored):
+            for rows, given in kalman.given(steps, scored, is_whole):
                 yield rows, given, [own[:, :, like[rows]] for own in corrections]
 
     def _reference(self, steps: Steps, is_whole: bool) -> tuple[Steps, Ints]:
@@ -64,6 +65,7 @@ class GaussianLaws:
             steps.is_set,
             steps.is_fresh,
             previous[:, None],
+            np.zeros((len(values), 0)) if steps.covariates is None else steps.covariates,
         )
         like = kinds_of(*(part[steps.asked] for part in parts))
         distinct = steps.asked[np.unique(like, return_index=True)[1]]
@@ -137,7 +139,7 @@ class GaussianLaws:
         log_weight = np.full(len(steps.asked), -np.inf)
         mean, variance = np.zeros((2, len(steps.asked)))
         for rows, given, _ in self._given(steps):
-            (own,), (shares, log_added) = self._within(given, node), _shares(given.log_density)
+            own, (shares, log_added) = self._within(given, node)[0], _shares(given.log_density)
             means, variances = self._moments(
                 node, given.means[:, own], given.covariances[:, own, own, None]
             )

@@ -1,18 +1,24 @@
 """Means and scatter matrices: all that a Gaussian score needs from the rows."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy.linalg import lapack, solve_triangular
 
 from brood_dist.arrays import Floats, Ints, row_slices
 from brood_dist.errors import listed, quoted, warn
-from brood_dist.families.linear.columns import Expanded
-
-Rows = Floats | Expanded
 
 _EXACT = 1e-12  # the share of a column's variance that rounding may leave unexplained
+
+
+class Rows(Protocol):
+    """An array, or something that makes a part of one when it is asked to."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+    def __getitem__(self, rows: slice, /) -> Floats: ...
 
 
 class Moments(NamedTuple):
@@ -21,7 +27,7 @@ class Moments(NamedTuple):
     scatter: Floats
 
     def correlation(self) -> Floats:
-        spread = np.sqrt(np.diag(self.scatter))
+        spread = np.sqrt(np.diag(self.scatter)).clip(1e-300)  # covariates may leave a level nothing
         return np.asarray(self.scatter / spread / spread[:, None])
 
     def over(self, sizes: Floats) -> "Moments":
@@ -78,6 +84,13 @@ def moments_of(values: Rows, units: Units, weights: Ints) -> Moments:
             piece *= np.sqrt(own)
             scatter += piece.T @ piece
     return Moments(rows, means, scatter)
+
+
+def given_the_rest(products: Floats, columns: int) -> tuple[Floats, Floats]:
+    """[..., column, column]: what the others leave of the first columns, and those ones' slopes."""
+    ties, rest = products[..., columns:, :columns], products[..., columns:, columns:]
+    slopes = np.linalg.solve(rest + (1e-11 * rest + 1e-9) * np.eye(rest.shape[-1]), ties)
+    return products[..., :columns, :columns] - ties.mT @ slopes, np.asarray(slopes)
 
 
 def warn_of_collinearity(moments: Moments, names: Sequence[str]) -> None:

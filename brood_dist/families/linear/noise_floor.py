@@ -15,14 +15,14 @@ from brood_dist.families.linear.moments import Moments
 _LEAST_ROWS_OF_NOISE = 10.0  # n times the residual variance, which is then 20 times the prior's t
 _NEARLY_EXACT = 0.1  # with fewer than 100 rows, a larger residual share is still left alone
 _EXACT = 1e-11  # a smaller one is rounding, and says nothing of the noise
-_SPARE_ROWS = 20  # beyond the columns, for a regression on all of them
+SPARE_ROWS = 20  # beyond the columns, for a regression on all of them
 _MOST_STEPS = 16
 _ENTRIES_IN_A_BATCH = 1 << 22
 
 
 def unit_shrinkage(moments: Moments, rows: int) -> Floats:
     """[column]: what a standard unit is multiplied by. `moments` may be of some of the rows."""
-    if moments.rows < _SPARE_ROWS or not (np.diag(moments.scatter) > 0).all():
+    if moments.rows < SPARE_ROWS or not (np.diag(moments.scatter) > 0).all():
         return np.ones(len(moments.means))
     enough = min(_NEARLY_EXACT, _LEAST_ROWS_OF_NOISE / rows)
     return np.sqrt(np.minimum(1.0, _residual_shares(moments) / enough))
@@ -30,7 +30,7 @@ def unit_shrinkage(moments: Moments, rows: int) -> Floats:
 
 def _residual_shares(moments: Moments) -> Floats:
     correlation, rows, columns = moments.correlation(), moments.rows, len(moments.means)
-    if rows >= columns + _SPARE_ROWS:
+    if rows >= columns + SPARE_ROWS:
         factor, failure = lapack.dpotrf(correlation)
         shares = np.zeros(1) if failure else 1 / np.diag(lapack.dpotri(factor)[0])
         if shares.min() > _EXACT:

@@ -1,5 +1,7 @@
 """Gaussian total effects: sums over directed paths, with the graph repeated at each step."""
 
+from collections import Counter
+
 import numpy as np
 from numpy.random import Generator
 
@@ -22,18 +24,15 @@ class Paths:
 
     def __init__(self, coding: Coding, window: Window, effect: Effect) -> None:
         self._coding, self._effect = coding, effect
-        self._push, self._gauge = np.zeros((2, len(coding.node)))
+        self._push = np.zeros(len(coding.node))
         unit, levels = coding.constants["unit"], coding.columns.levels_of(effect.cause)
         if len(levels):
             self._push[coding.block(effect.cause)] = np.diff(levels[[*effect.contrast]], axis=0)[0]
         else:
             rise = np.diff(effect.contrast)[0] if effect.contrast else 1
             self._push[coding.block(effect.cause)] = rise / unit[effect.cause]
-        self._gauge[coding.block(effect.outcome)] = (
-            unit[effect.outcome]
-            if effect.level is None
-            else coding.indicators(effect.outcome)[:-1, effect.level]
-        )
+        self._gauge = coding.gauge(effect.outcome, effect.level)
+        self.bent = Counter[int]()  # the draws in which a path follows each node's curves
         self._carrying = coding.carrying(window)[:, :-1] if effect.span else np.zeros((0, 0))
         self._is_static = window.is_static[coding.node]
 
@@ -43,6 +42,7 @@ class Paths:
         tails, heads = draw * columns + batch.parents[draw, child, slot], draw * columns + child
         on_path = self._on_path(tails, heads, draws)
         tails, heads, child = tails[on_path], heads[on_path], child[on_path]
+        self._count_bends(tails, heads, columns)
         regressed, row = np.unique(heads, return_inverse=True)
         drawn = draw_regressions(self._coding, batch, *np.divmod(regressed, columns), rng)
         slopes = drawn.slopes[row, slot[on_path]]
@@ -53,6 +53,11 @@ class Paths:
                 change @ self._carrying.T, tails, heads, slopes * ~self._is_static[child]
             )
         return np.asarray(change @ self._gauge)
+
+    def _count_bends(self, tails: Ints, heads: Ints, columns: int) -> None:
+        node, (draw, tail) = self._coding.node, np.divmod(tails, columns)
+        is_bent = self._coding.is_curve[tail] & (node[tail] != node[heads % columns])
+        self.bent.update((np.unique((draw * columns + node[tail])[is_bent]) % columns).tolist())
 
     def _on_path(self, tails: Ints, heads: Ints, draws: int) -> Bools:
         node, (later, earlier) = np.tile(self._coding.node, draws), np.nonzero(self._carrying)

@@ -11,8 +11,10 @@ from numpy.random import Generator
 from brood_dist.arrays import Arrays, Floats, Ints, from_arrays, read_only
 from brood_dist.draws import pieces
 from brood_dist.families.linear.coding import Coding
+from brood_dist.families.linear.columns import column_graphs
 from brood_dist.families.linear.completed import complete, new_completed
 from brood_dist.families.linear.holes import GaussianHoles, with_defaults
+from brood_dist.families.linear.moments import given_the_rest
 from brood_dist.families.linear.rounded import by_column, is_rounded
 
 _ENTRIES_IN_A_BATCH = 1 << 22
@@ -24,6 +26,7 @@ class Batch(NamedTuple):
     parents: Ints  # [draw, column, slot]
     matrices: Floats  # [1 or draw, group, column, column]
     means: Floats  # [1 or draw, group, column]
+    slopes: Floats = np.zeros(0)  # [draw, group, covariate's term or factor, column], with holes
 
 
 def stored_holes(constants: Arrays) -> GaussianHoles:
@@ -39,10 +42,11 @@ def batches(run: xr.DataTree, coding: Coding) -> Iterator[Batch]:
         shared = constants["scale_matrix"][None], constants["mean"][None]
         for chain in chains:
             for piece in pieces(run, chain, most=most):
-                yield Batch(coding.column_graphs(piece), *shared)
+                yield Batch(column_graphs(coding.start, piece), *shared)
         return
     holes = stored_holes(constants)
     step, done = max(1, _ENTRIES_IN_A_BATCH // holes.squares.size), new_completed(holes)
+    kept = len(coding.node)
     as_numbers = partial(by_column, holes) if is_rounded(holes) else np.asarray
     for chain in chains:
         for graphs, cells in zip(pieces(run, chain), pieces(run, chain, "imputed"), strict=True):
@@ -50,8 +54,9 @@ def batches(run: xr.DataTree, coding: Coding) -> Iterator[Batch]:
                 found = []
                 for completion in cells[start : start + step]:
                     complete(holes, as_numbers(completion.astype(float)), done)
-                    found.append((done.matrices.copy(), done.means + holes.offset))
-                parents = coding.column_graphs(graphs[start : start + step])
+                    left, slopes = given_the_rest(done.matrices, kept)
+                    found.append((left, (done.means + holes.offset)[:, :kept], slopes))
+                parents = column_graphs(coding.start, graphs[start : start + step])
                 yield Batch(parents, *map(np.array, zip(*found, strict=True)))
 
 

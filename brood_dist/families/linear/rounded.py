@@ -15,7 +15,6 @@ from brood_dist.families.linear.equations import Equations, draw_equations, list
 from brood_dist.families.linear.holes import GaussianHoles
 from brood_dist.families.linear.imputation import GaussianCompletion
 from brood_dist.kernels.graph import Graph
-from brood_dist.score.model import Model
 
 
 def is_rounded(holes: GaussianHoles) -> bool:
@@ -77,7 +76,3 @@ class RoundedCompletion(GaussianCompletion):
                 terms = equations.terms[node, : row + 1]
                 loadings[terms[-1], terms] = equations.loadings[terms[-1], : row + 1]
         return loadings
-
-
-def completion_for(model: Model, holes: GaussianHoles) -> GaussianCompletion:
-    return (RoundedCompletion if is_rounded(holes) else GaussianCompletion)(model, holes)

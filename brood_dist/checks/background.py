@@ -1,0 +1,29 @@
+"""The covariates and factors of a run, which every regression of the check is given too."""
+
+import functools
+from collections.abc import Iterable
+
+import numpy as np
+
+from brood_dist.arrays import Bools, Floats
+from brood_dist.data.table.terms import Projection, Terms
+from brood_dist.data.table.treatment import Treatment
+
+
+class Background:
+    def __init__(
+        self, treatments: Iterable[Treatment], covariates: Floats, factors: Floats
+    ) -> None:
+        """Both are [row, any]."""
+        self._terms = Terms([*treatments, *[Treatment(span=(-1.0, 1.0))] * factors.shape[1]])
+        self._values, self._of_rows = (
+            np.hstack([covariates, factors]),
+            functools.lru_cache(16)(self._new),
+        )
+
+    def on(self, is_used: Bools) -> Projection:
+        return self._of_rows(is_used.tobytes())
+
+    def _new(self, mask: bytes) -> Projection:
+        values = self._values[np.frombuffer(mask, bool)]
+        return Projection(self._terms, values, np.ones(len(values), int))

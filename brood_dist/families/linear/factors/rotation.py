@@ -1,0 +1,32 @@
+"""Any rotation of the factors fits alike. This one gives each a few large loadings."""
+
+import numpy as np
+
+from brood_dist.arrays import Floats, Ints
+
+_MOST_STEPS = 500
+
+
+def _varimax(loadings: Floats) -> Floats:
+    """Kaiser (1958). Each step takes the rotation nearest to the criterion's gradient."""
+    turned, before = loadings, 0.0
+    for _ in range(_MOST_STEPS):
+        gradient = loadings.T @ (turned**3 - turned * (turned**2).mean(axis=0))
+        left, sizes, right = np.linalg.svd(gradient)
+        turned = loadings @ left @ right
+        if sizes.sum() <= before * (1 + 1e-9):
+            break
+        before = sizes.sum()
+    return turned
+
+
+def readable(loadings: Floats, start: Ints) -> Floats:
+    """[node, factor], from [column, factor]: the strongest first, and each mostly positive.
+
+    A category of over two levels has no sign, so it gets the size of its columns' loadings.
+    """
+    turned = _varimax(loadings)
+    turned = turned[:, np.argsort(-(turned**2).sum(axis=0), kind="stable")]
+    turned = turned * np.where((turned * np.abs(turned)).sum(axis=0) < 0, -1.0, 1.0)
+    sizes = np.sqrt(np.add.reduceat(turned**2, start[:-1]))
+    return np.where((np.diff(start) > 1)[:, None], sizes, turned[start[:-1]]) + 0.0

@@ -1,0 +1,190 @@
+"""Fit factors and a graph by turns, and choose how many factors there are."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import eigh
+
+from brood_dist.arrays import Bools, Floats, Ints, read_only
+from brood_dist.families.linear.columns import column_graphs
+from brood_dist.families.linear.conjugate import Conjugate
+from brood_dist.families.linear.factors.em import Equations, GraphFit, Sums, expected
+from brood_dist.families.linear.factors.incomplete import Incomplete
+from brood_dist.families.linear.moments import Moments, given_the_rest
+from brood_dist.families.linear.score import GaussianScore
+from brood_dist.kernels.graph import Graph, padded_parents
+from brood_dist.score.local import Score
+from brood_dist.score.model import Model
+from brood_dist.score.prior import Prior, build_prior
+from brood_dist.warmup.policy import POLICY
+from brood_dist.warmup.search import OrderSearch, random_order, search_graph
+
+_RIDGE, _SHAPE = 0.5, 1.5  # BGe's defaults
+_CAP = 48  # a search that is held to few parents sticks, and factors then mend its faults
+_NEIGHBOURS = 8  # an edge costs log(p / 8)
+_MOST_ROUNDS, _MOST_COMPLETIONS = 10, 10  # of search and EM; and of missing cells, within a round
+_SETTLED = 2.0  # nats, from a round. EM goes on to a tenth of that
+_TIE = 10.0  # nats, which one search may find and another miss
+MOST_FACTORS = 30
+
+_POLICY = POLICY.search._replace(lifted_cap=0)
+
+
+class Problem(NamedTuple):
+    sums: Sums  # with missing cells, of a first completion
+    incomplete: Incomplete | None
+    start: Ints  # [node + 1]: its first column
+    of_nodes: Callable[[GaussianScore], Score]
+    is_allowed: Bools  # [child, parent]
+    is_required: Bools
+
+
+class Fit(NamedTuple):
+    equations: Equations
+    graph: Graph
+    sums: Sums
+    evidence: float  # in nats, up to a constant
+
+
+def most_factors(columns: int, rows: float) -> int:
+    """More would have more loadings than there are covariances (Ledermann's bound)."""
+    identified = int((2 * columns + 1 - math.sqrt(8 * columns + 1)) / 2)
+    return int(max(0, min(identified, MOST_FACTORS, rows // 4)))
+
+
+def _sparse_prior(problem: Problem) -> Prior:
+    """The run's own may favour dense graphs, or cap them so low that factors stand in for links."""
+    nodes = len(problem.is_allowed)
+    cap = max(min(nodes - 1, _CAP), problem.is_required.sum(axis=1).max())
+    log_edge = np.where(problem.is_allowed, min(0.0, math.log(_NEIGHBOURS / nodes)), -np.inf)
+    return build_prior("uniform", log_edge, problem.is_required, int(cap), 1.0)
+
+
+class FactorSearch:
+    """Its seed is fixed, so that runs with different seeds have the same target."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._prior = problem, _sparse_prior(problem)
+        self._rng, self._columns = np.random.default_rng(0), len(problem.sums.group)
+        self._bge = Conjugate(_RIDGE, _SHAPE + np.arange(self._columns + 1) / 2, 0.0)
+        self._loaded, self._rows = int(problem.sums.is_loaded.sum()), problem.sums.rows.sum()
+        self.most = most_factors(self._loaded, self._rows)
+
+    def with_count(self, count: int, edges: Bools | None = None) -> Fit:
+        """From principal components. A given graph, [parent, child], is another start."""
+        if not count:
+            plain = self._plain(edges)
+            if edges is None:
+                plain = plain._replace(
+                    graph=search_graph(_POLICY, self._model(plain), self._rng)[0]
+                )
+            return self._climbed(plain)
+        starts = [None] if edges is None else [None, edges]
+        return _best(*(self._climbed(self._with_more(self._plain(own), count)) for own in starts))
+
+    def upwards(self, first: Fit) -> list[Fit]:
+        """A fit for each count from the first one's. One factor may gain little where three do."""
+        fits, least = [first], first.equations.loadings.shape[1]
+        while (count := least + len(fits)) <= self.most:
+            fits.append(self._climbed(self._with_more(fits[-1], 1)))
+            if best_of(fits) == len(fits) - 1:
+                fits[-1] = _best(fits[-1], self.with_count(count))
+            loss = fits[best_of(fits)].evidence - fits[-1].evidence
+            if best_of(fits) < len(fits) - 2 and loss > self._price(count) - self._price(count - 1):
+                break
+        # Each count went on searching where the last stopped, so one fewer gets its turn again.
+        best = len(fits)
+        while 0 < best_of(fits) < best:
+            best = best_of(fits)
+            fewer = fits[best - 1]
+            fits[best - 1] = _best(fewer, self._climbed(fewer._replace(graph=fits[best].graph)))
+        return fits
+
+    def _price(self, count: int) -> float:
+        """BIC's, of the loadings."""
+        return (self._loaded * count - count * (count - 1) / 2) * math.log(self._rows) / 2
+
+    def _plain(self, edges: Bools | None) -> Fit:
+        """With no factors."""
+        prior, sums, columns = self._prior, self._problem.sums, self._columns
+        graph = Graph(
+            random_order(prior, self._rng).argsort().astype(float), prior.required, prior.n_required
+        )
+        if edges is not None:
+            graph = _graph_of(edges, prior.cap)
+        weights, spreads = np.eye(columns, sums.products.shape[1]), np.ones(columns)
+        start = Fit(Equations(weights, np.zeros((columns, 0)), spreads), graph, sums, -np.inf)
+        return self._with_parameters(start)
+
+    def _with_more(self, fit: Fit, count: int) -> Fit:
+        """The new loadings are principal components of what the fit leaves."""
+        sums, (weights, loadings, variances) = fit.sums, fit.equations
+        scale = (sums.is_loaded / np.sqrt(variances))[:, None]
+        left = (weights * scale) @ sums.products.sum(axis=0) @ (weights * scale).T / self._rows
+        left -= (loadings * scale) @ (loadings * scale).T
+        sizes, turn = eigh(left, subset_by_index=(len(left) - count, len(left) - 1))
+        added = turn * np.sqrt((sizes - 1).clip(0.1) * variances[:, None])
+        return fit._replace(equations=Equations(weights, np.hstack([loadings, added]), variances))
+
+    def _with_parameters(self, fit: Fit) -> Fit:
+        """The best for its graph. Its evidence is then only the entropy of any missing cells."""
+        parents = padded_parents(fit.graph)[:, : max(1, fit.graph.n_parents.max())]
+        parents = column_graphs(self._problem.start, parents[None])[0]
+        (equations, graph, sums, _), entropy = fit, 0.0
+        for _ in range(_MOST_COMPLETIONS):
+            before, start = sums.products, expected(sums, equations)
+            equations = GraphFit(sums, parents, _RIDGE).fitted(start, _SETTLED / 10)
+            if self._problem.incomplete:
+                sums, entropy = self._problem.incomplete.sums(equations)
+            spread = np.sqrt(np.diag(before.sum(axis=0)) + _RIDGE)
+            change = np.abs(sums.products - before) / spread / spread[:, None]
+            if change.max() < 0.05 / math.sqrt(self._rows):  # of a correlation's standard error
+                break
+        return Fit(equations, graph, sums, entropy)
+
+    def _model(self, fit: Fit) -> Model:
+        sums, columns = fit.sums, self._columns
+        left = given_the_rest(joint_products(fit), columns)[0]
+        rows = sums.by_group(sums.rows).round().astype(int).tolist()
+        moments = [Moments(n, np.zeros(columns), own) for n, own in zip(rows, left, strict=True)]
+        score = self._problem.of_nodes(self._bge.score(moments, sums.group))
+        return read_only(Model(score, self._prior))
+
+    def _climbed(self, fit: Fit) -> Fit:
+        """The evidence is EM's lower bound, with the slopes integrated out by the score."""
+        count, evidence = fit.equations.loadings.shape[1], -np.inf
+        for _ in range(_MOST_ROUNDS):
+            fit, before = self._with_parameters(fit), evidence
+            search = OrderSearch(_POLICY, self._model(fit), fit.graph, self._rng)
+            search.climb()
+            fit, evidence = fit._replace(graph=search.finish()), fit.evidence - self._price(count)
+            evidence += search.score - expected(fit.sums, fit.equations).divergence(fit.sums.rows)
+            if evidence < before + _SETTLED or not (count or self._problem.incomplete):
+                break
+        return self._with_parameters(fit)._replace(evidence=evidence)
+
+
+def joint_products(fit: Fit) -> Floats:
+    """[group, column and then factor, the same]."""
+    crossing, squares, *_ = expected(fit.sums, fit.equations)
+    return fit.sums.by_group(np.block([[fit.sums.products, crossing], [crossing.mT, squares]]))
+
+
+def best_of(fits: list[Fit]) -> int:
+    """The first that ties with the best."""
+    evidence = np.array([fit.evidence for fit in fits])
+    return int(np.argmax(evidence > evidence.max() - _TIE))
+
+
+def _best(*fits: Fit) -> Fit:
+    return max(fits, key=lambda fit: fit.evidence)
+
+
+def _graph_of(edges: Bools, cap: int) -> Graph:
+    depth = np.zeros(len(edges))
+    while ((deeper := (edges * (depth[:, None] + 1)).max(axis=0)) > depth).any():
+        depth = deeper
+    parents = np.argsort(~edges.T, axis=1, kind="stable")[:, :cap].astype(np.int32)
+    return Graph(depth, parents, edges.sum(axis=0).clip(max=cap).astype(np.int32))
