@@ -28,7 +28,7 @@ OPTIONS = {
     "resamples": {"resamples": 4},
     "factors": {"factors": "auto"},
     "adjust": {"adjust": ["site", "age"], "categorical": ["site"]},
-    "curves": {"curves": ["d", "e"]},
+    "curves": {"curves": True},
 }
 
 # (the score and the options that a case must have or -lack, the checks or "" for all, the message)
@@ -39,6 +39,8 @@ REFUSED = [
     ("bdeu adjust", "", "score 'bdeu' cannot use adjust"),
     *[(f"{score} curves", "", "cannot use curves") for score in ("bge", "dag-wishart", "bdeu")],
     ("factors curves", "", "factors cannot go with curves"),
+    ("curves", "effect effect_through_the_past no_effect_backwards", "is no single number"),
+    ("lags adjust", "predict_without_a_covariate", "every new row needs a value.*'site'"),
     ("lags weights", "", "weights cannot go with lags"),
     ("holes lags", "imputed", "rows were dropped"),
 ]
@@ -174,12 +176,8 @@ def the_factor(case):
 @check("adjust")
 def predict_without_a_covariate(case):
     rows = case.new_rows[:2].drop(columns="site")
-    if "lags" in case.options:
-        with pytest.raises(bd.BroodError, match="every new row needs a value.*'site'"):
-            bd.predict(case.run, case.shown(rows), "c")
-    else:  # each draw takes one of 250 rows' sites
-        found = bd.predict(case.run, case.shown(rows), "c").loc[1]
-        case.assert_is_the_law(found, "c", rows, error_of(16) + 4.5 / np.sqrt(250))
+    found = bd.predict(case.run, case.shown(rows), "c").loc[1]
+    case.assert_is_the_law(found, "c", rows, error_of(16) + 4.5 / np.sqrt(250))  # of 250 rows' sites
 
 
 @check("resamples")
@@ -201,6 +199,10 @@ def effect(case, lag=0):
         < 4.5 * (high - low) / 2
         < 0.2 * (1 if "d" in case.world.categories else true)
     )
+
+
+@check()
+def no_effect_backwards(case):
     assert (bd.causal_effect(case.run, "d", "b") != 0).mean() < 0.1
 
 

@@ -76,7 +76,7 @@ class GraphFit:
         self._members = members = np.hstack([parents, given])
         self._is_member, own, group = members >= 0, np.arange(columns)[:, None], sums.group[:, None]
         totals, self._rows = sums.by_group(sums.products), sums.by_group(sums.rows)[sums.group]
-        self._rows = self._rows.clip(1)
+        self._rows, self._ridge = self._rows.clip(1), ridge
         self._gram = totals[group[..., None], members[..., None], members[:, None]]
         self._gram *= self._is_member[..., None] & self._is_member[:, None]
         self._gram += ridge * np.eye(members.shape[1])
@@ -90,7 +90,7 @@ class GraphFit:
         ties = crossing[sums.group[:, None], members] * self._is_member[..., None]
         shares = self._inverse @ ties
         pulls = crossing[sums.group, np.arange(len(members))] - (self._plain[:, None] @ ties)[:, 0]
-        firmness = squares[sums.group] - ties.mT @ shares + 1e-9 * np.eye(ties.shape[2])
+        firmness = squares[sums.group] - ties.mT @ shares + self._ridge * np.eye(ties.shape[2])
         loadings = np.linalg.solve(firmness, pulls[..., None])[..., 0] * sums.is_loaded[:, None]
         variances = (self._left - (loadings * pulls).sum(axis=1)).clip(1e-12) / self._rows
         slopes = self._plain - (shares @ loadings[..., None])[..., 0]
@@ -109,6 +109,7 @@ class GraphFit:
         found = expected(self._sums, equations := self.equations(parameters))
         gap = (parameters[:, : self._members.shape[1]] - self._plain)[..., None]
         squares = self._left + (gap.mT @ self._gram @ gap)[:, 0, 0]
+        squares += self._ridge * (equations.loadings**2).sum(axis=1)
         alone = self._rows * parameters[:, -1] + squares / equations.variances
         explained = np.linalg.solve(found.spread, found.mixes.mT @ found.crossing)
         gain = np.trace(explained, axis1=1, axis2=2).sum()

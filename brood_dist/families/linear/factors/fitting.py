@@ -122,7 +122,7 @@ class Factors:
 
     @property
     def count(self) -> int:
-        return int(self._fit.equations.loadings.shape[1])
+        return self._fit.count
 
     def further(self) -> int:
         """How many more the data call for."""

@@ -28,6 +28,8 @@ _MOST_ROUNDS, _MOST_COMPLETIONS = 10, 10  # of search and EM; and of missing cel
 _SETTLED = 2.0  # nats, from a round. EM goes on to a tenth of that
 _TIE = 10.0  # nats, which one search may find and another miss
 MOST_FACTORS = 30
+_FIRST_TOLL, _PRUNING_TOLL = 0.02, 0.05  # on each edge, in nats a row
+_MOST_REGROWTHS = 3
 
 _POLICY = POLICY.search._replace(lifted_cap=0)
 
@@ -46,6 +48,10 @@ class Fit(NamedTuple):
     graph: Graph
     sums: Sums
     evidence: float  # in nats, up to a constant
+
+    @property
+    def count(self) -> int:
+        return int(self.equations.loadings.shape[1])
 
 
 def most_factors(columns: int, rows: float) -> int:
@@ -73,38 +79,58 @@ class FactorSearch:
         self.most = most_factors(self._loaded, self._rows)
 
     def with_count(self, count: int, edges: Bools | None = None) -> Fit:
-        """From principal components. A given graph, [parent, child], is another start."""
+        """A given graph, [parent, child], is a further start."""
         if not count:
             plain = self._plain(edges)
             if edges is None:
-                plain = plain._replace(
-                    graph=search_graph(_POLICY, self._model(plain), self._rng)[0]
-                )
+                graph = search_graph(_POLICY, self._model(plain), self._rng)[0]
+                plain = plain._replace(graph=graph)
             return self._climbed(plain)
-        starts = [None] if edges is None else [None, edges]
-        return _best(*(self._climbed(self._with_more(self._plain(own), count)) for own in starts))
+        fit = self._afresh(count)
+        if edges is not None:
+            fit = _best(fit, self._climbed(self._with_more(self._plain(edges), count)))
+        return self._regrown(fit)
 
     def upwards(self, first: Fit) -> list[Fit]:
-        """A fit for each count from the first one's. One factor may gain little where three do."""
-        fits, least = [first], first.equations.loadings.shape[1]
-        while (count := least + len(fits)) <= self.most:
-            fits.append(self._climbed(self._with_more(fits[-1], 1)))
-            if best_of(fits) == len(fits) - 1:
-                fits[-1] = _best(fits[-1], self.with_count(count))
-            loss = fits[best_of(fits)].evidence - fits[-1].evidence
-            if best_of(fits) < len(fits) - 2 and loss > self._price(count) - self._price(count - 1):
-                break
+        """A fit for each count from the first one's."""
+        fits, least = [first], first.count
+        while (count := least + len(fits)) <= self.most and self._may_gain(fits):
+            fits.append(_best(self._climbed(self._with_more(fits[-1], 1)), self._afresh(count)))
         # Each count went on searching where the last stopped, so one fewer gets its turn again.
         best = len(fits)
         while 0 < best_of(fits) < best:
             best = best_of(fits)
-            fewer = fits[best - 1]
-            fits[best - 1] = _best(fewer, self._climbed(fewer._replace(graph=fits[best].graph)))
+            fits[best] = self._regrown(fits[best])
+            fewer = self._climbed(self._without_weakest(fits[best]))
+            fits[best - 1] = _best(fits[best - 1], fewer)
         return fits
 
+    def _may_gain(self, fits: list[Fit]) -> bool:
+        """One factor may lose where three gain. Each makes the graph denser, by a link a node."""
+        best, last = fits[best_of(fits)], len(fits) - 1
+        density = best.graph.n_parents.sum() / self._problem.is_allowed.any(axis=1).sum().clip(1)
+        is_near = best.evidence - fits[-1].evidence < self._price(1)
+        return is_near or last - best_of(fits) < max(2, density - 1)
+
+    def _afresh(self, count: int) -> Fit:
+        """From principal components. EM with no graph would spend factors on the closest pairs."""
+        return self._climbed(self._eased(self._with_more(self._plain(None), count), _FIRST_TOLL))
+
+    def _regrown(self, fit: Fit) -> Fit:
+        for _ in range(_MOST_REGROWTHS):
+            before, fit = fit.evidence, _best(fit, self._climbed(self._eased(fit, _PRUNING_TOLL)))
+            if fit.evidence < before + _TIE:
+                break
+        return fit
+
+    def _without_weakest(self, fit: Fit) -> Fit:
+        weights, loadings, variances = fit.equations
+        turn = np.linalg.svd(loadings / np.sqrt(variances)[:, None], full_matrices=False)[2]
+        return fit._replace(equations=Equations(weights, loadings @ turn[:-1].T, variances))
+
     def _price(self, count: int) -> float:
-        """BIC's, of the loadings."""
-        return (self._loaded * count - count * (count - 1) / 2) * math.log(self._rows) / 2
+        """Of the loadings, as the score would charge for so many slopes."""
+        return (self._loaded * count - count * (count - 1) / 2) * math.log(self._rows / _RIDGE) / 2
 
     def _plain(self, edges: Bools | None) -> Fit:
         """With no factors."""
@@ -146,15 +172,27 @@ class FactorSearch:
 
     def _model(self, fit: Fit) -> Model:
         sums, columns = fit.sums, self._columns
-        left = given_the_rest(joint_products(fit), columns)[0]
+        joint, factors = joint_products(fit), sums.products.shape[1] + np.arange(fit.count)
+        joint[:, factors, factors] += _RIDGE  # loadings have the slopes' prior
+        left = given_the_rest(joint, columns)[0]
         rows = sums.by_group(sums.rows).round().astype(int).tolist()
         moments = [Moments(n, np.zeros(columns), own) for n, own in zip(rows, left, strict=True)]
         score = self._problem.of_nodes(self._bge.score(moments, sums.group))
         return read_only(Model(score, self._prior))
 
+    def _eased(self, fit: Fit, toll: float) -> Fit:
+        """Let strong links in first. One that a wrong fit calls for would hold that in place."""
+        toll *= self._rows
+        while toll > _SETTLED:
+            search = OrderSearch(_POLICY, self._model(fit), fit.graph, self._rng)
+            search.start_at(fit.graph, toll)
+            search.climb()
+            fit, toll = self._with_parameters(fit._replace(graph=search.finish())), toll / 2.5
+        return fit
+
     def _climbed(self, fit: Fit) -> Fit:
         """The evidence is EM's lower bound, with the slopes integrated out by the score."""
-        count, evidence = fit.equations.loadings.shape[1], -np.inf
+        count, evidence = fit.count, -np.inf
         for _ in range(_MOST_ROUNDS):
             fit, before = self._with_parameters(fit), evidence
             search = OrderSearch(_POLICY, self._model(fit), fit.graph, self._rng)
