@@ -39,7 +39,7 @@ REFUSED = [
     ("bdeu adjust", "", "score 'bdeu' cannot use adjust"),
     *[(f"{score} curves", "", "cannot use curves") for score in ("bge", "dag-wishart", "bdeu")],
     ("factors curves", "", "factors cannot go with curves"),
-    ("curves", "effect effect_through_the_past no_effect_backwards", "is no single number"),
+    ("curves", "effect_along_the_curve", "is no single number, since 'e' has curves"),
     ("lags adjust", "predict_without_a_covariate", "every new row needs a value.*'site'"),
     ("lags weights", "", "weights cannot go with lags"),
     ("holes lags", "imputed", "rows were dropped"),
@@ -58,12 +58,12 @@ def error_of(parameters):
 class Case:
     def __init__(self, name):
         score, *self.options = name.split()
-        has = (option in self.options for option in ("lags", "factors", "adjust"))
+        has = (option in self.options for option in ("lags", "factors", "adjust", "curves"))
         self.world, rng = World(SCORES[score], *has), np.random.default_rng(0)
         self.hidden = self.world.series(SUBJECTS, STEPS, rng, functools.partial(self._set_to, rng))
         self.hidden["set"] = self.hidden.step.map(self._set_at)
         self.data = self._with_holes(rng) if "holes" in self.options else self.hidden
-        self.new_rows = self.world.series(1, 6, rng).drop(columns=SIGNS, errors="ignore")
+        self.new_rows = self.world.series(1, 6, rng).drop(columns=[*SIGNS, "u"], errors="ignore")
         self.given = {"score": score, "chains": 2, "draws": 150, "tune": 40, "thin": 2}
         for option in self.options:
             self.given |= OPTIONS[option]
@@ -151,8 +151,9 @@ def check(*needs):
 def edges(case):
     found = bd.edge_probabilities(case.run)
     true = {*SLOPES, *((f"{parent}[t-1]", child) for parent, child in case.world.past_slopes)}
+    bent = [("e", "u")] * ("curves" in case.options)
     links = {frozenset(pair) for pair, value in (found + found.T).stack().items() if value > 0.5}
-    assert links == set(map(frozenset, true))
+    assert links == set(map(frozenset, [*true, *bent]))
     is_open = not {"knowledge", "interventions"} & set(case.options)
     assert all(found.loc[edge] > 0.9 for edge in true - ({("a", "e")} if is_open else set()))
     assert bd.consensus_graph(case.run).to_undirected().edges["a", "e"]["decided"] != is_open
@@ -177,13 +178,29 @@ def the_factor(case):
 def predict_without_a_covariate(case):
     rows = case.new_rows[:2].drop(columns="site")
     found = bd.predict(case.run, case.shown(rows), "c").loc[1]
-    case.assert_is_the_law(found, "c", rows, error_of(16) + 4.5 / np.sqrt(250))  # of 250 rows' sites
+    case.assert_is_the_law(
+        found, "c", rows, error_of(16) + 4.5 / np.sqrt(250)
+    )  # of 250 rows' sites
+
+
+@check("curves")
+def predict_along_the_curve(case):
+    for value in (-3.0, 0.0, 3.0):
+        rows = case.new_rows[:2].assign(e=value, u=0.0)
+        found = bd.predict(case.run, case.shown(rows), "u").loc[1]
+        case.assert_is_the_law(found, "u", rows, error_of(16))
+
+
+@check("curves")
+def effect_along_the_curve(case):
+    bd.causal_effect(case.run, "e", "u")
 
 
 @check("resamples")
 def resampled_edges(case):
     found = bd.edge_probabilities(case.run, kind="skeleton", resampled=True)
     true = [*SLOPES, *((f"{parent}[t-1]", child) for parent, child in case.world.past_slopes)]
+    true += [("e", "u")] * ("curves" in case.options)
     assert all(found.loc[edge] > 0.9 for edge in true)
     assert (found > 0.9).sum(axis=None).sum() == 2 * len(true)
 

@@ -4,7 +4,7 @@
               c -> d
 
 Only the direction of a - e is left open by the data. The numbers may also follow two covariates,
-and a hidden factor that has further children of its own.
+and a hidden factor that has further children of its own. And e may have a child u, along a U.
 """
 
 import numpy as np
@@ -19,7 +19,7 @@ NOISE = {"a": 1.0, "b": 1.0, "c": 0.7, "d": 0.3, "e": 2.0}
 PARTICLES = 20_000
 SIGNS = [f"sign{index}" for index in range(7)]  # of the factor
 LOADINGS = {"a": 0.6, "b": -0.7, "c": 0.8, "d": 0.9, "e": 0.5} | dict.fromkeys(SIGNS, 1.0)
-NOISE |= dict.fromkeys(SIGNS, 1.0)
+NOISE |= dict.fromkeys([*SIGNS, "u"], 1.0)
 SITES = np.array([-1.0, 0.2, 0.0, 0.8])  # each one's pull, which the age's is added to
 
 # A category's levels: their chances with no parents, and the numbers that its children see.
@@ -31,9 +31,11 @@ LEVELS = np.array([*"pqr"], object)
 class World:
     """Values are numbers, or the codes of levels. A step is a dict of arrays, one for each node."""
 
-    def __init__(self, categories, has_lags, has_factor=False, has_covariates=False):
+    def __init__(
+        self, categories, has_lags, has_factor=False, has_covariates=False, has_bend=False
+    ):
         self.categories, self.past_slopes = set(categories), PAST_SLOPES if has_lags else {}
-        self.nodes, self.has_factor = NODES + SIGNS * has_factor, has_factor
+        self.nodes, self.has_factor = NODES + SIGNS * has_factor + ["u"] * has_bend, has_factor
         self.covariates = ["site", "age"] * has_covariates
 
     def _behind(self, size, rng, seen):
@@ -46,7 +48,7 @@ class World:
             pulls = {n: site + now["age"] * (-1) ** at for at, n in enumerate(self.nodes)}
         hidden = rng.normal(size=size) if self.has_factor else 0.0
         return now, {
-            n: (n not in self.categories) * (pulls[n] + LOADINGS[n] * hidden) for n in pulls
+            n: (n not in self.categories) * (pulls[n] + LOADINGS.get(n, 0) * hidden) for n in pulls
         }
 
     def _pull(self, node, now, past):
@@ -71,7 +73,7 @@ class World:
         now, behind = self._behind(size, rng, seen or {})
         for node in self.nodes:
             pull, known = self._pull(node, now, past) + np.zeros(size), (seen or {}).get(node)
-            pull += behind[node]
+            pull += behind[node] - (2 * np.exp(-(now["e"] ** 2) / 8) if node == "u" else 0)
             if node in self.categories:
                 chances = softmax(np.log(CHANCES[node]) + pull[:, None] * WORTH[node], axis=1)
                 now[node] = (chances.cumsum(axis=1) < rng.random((size, 1))).sum(axis=1) * 1.0

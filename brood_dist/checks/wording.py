@@ -17,6 +17,8 @@ _EVIDENCE = {
     + _UNEXPLAINED,
     kinds.BARRED_LINK: "{node} is tied to {others} though the graph has no link, which holds "
     + _UNEXPLAINED,
+    kinds.SPREADS: "{node} and {others} are linked though neither's mean follows the other: their "
+    "curves share {size} of their variance, as those of closely tied numbers do",
     kinds.WILD: "{node} is wild in {rows}, with {size} of its variance",
     kinds.SEASON: "{node} repeats itself every {period} rows, which holds " + _UNEXPLAINED,
     kinds.FEW_ROWS: "{size} of the link between {node} and {others} rests on {rows}",
@@ -59,10 +61,7 @@ class Wording:
         may_log = any(not t.is_logged and t.span and t.span[0] > 0 for t in plain)
         scales = ["log"] * may_log + ["ranks"] * bool(plain)
         tiers = "tiers for the directions that you know"
-        may_bend = not self._factors and any(
-            t.kind in (NUMBER, RANKS) and not t.curves for t in own
-        )
-        curves, cutting = ["curves=True"] * may_bend, "cutting the cause into categories"
+        curves, cutting = self._curves(finding), "cutting the cause into categories"
         match finding.kind:
             case kinds.CURVE:
                 ways = [*curves, *scales[:-1], cutting, *scales[-1:], tiers]
@@ -72,6 +71,8 @@ class Wording:
                 ways = ["merging rare levels", "a larger equivalent_sample_size", "requiring it"]
             case kinds.MISSED_LINK:
                 ways = [*curves, cutting]
+            case kinds.SPREADS:
+                ways = ["curves on fewer columns", "forbidding the link"]
             case kinds.BARRED_LINK:
                 ways = ["less knowledge", "a larger max_parents", "a prior that favours more edges"]
             case kinds.SEASON:
@@ -101,6 +102,16 @@ class Wording:
             case _:
                 ways = ["naming it in categorical", tiers]
         return f"Try {', '.join(ways[:-1])}{', or ' * (len(ways) > 1)}{ways[-1]}."
+
+    def _curves(self, finding: Finding) -> list[str]:
+        """A run that has some may still lack those of this cause."""
+        if self._factors:
+            return []
+        causes = [(self._names[node], self._treatments[node]) for node in finding.others]
+        straight = [name for name, t in causes if t.kind in (NUMBER, RANKS) and not t.curves]
+        if any(own.curves for own in self._treatments):
+            return [f"naming {name!r} in curves" for name in straight]
+        return ["curves=True"] * bool(straight)
 
     def verdict(self, findings: Findings, misfits: Sequence[str], variables: int) -> str:
         rows = f"{findings.rows:,}" + f" of its {findings.total:,}" * (

@@ -43,7 +43,8 @@ class Reading(Checked):
         False,
         ALL_OR_NAMES,
         Group.MODEL,
-        "Let all numbers, or some, have effects that bend, such as a U shape or a threshold.",
+        "Let numbers have effects that bend, such as a U shape or a threshold: those in which the "
+        "data show a bend, or those named.",
     )
     adjust: Names = option(
         None,

@@ -15,7 +15,8 @@ class Treatment(NamedTuple):
     is_logged: bool = False
     missing: int = 0  # cells that are sampled
     span: tuple[float, ...] = ()  # a number's range, after any log. Format version 4 added it
-    curves: int = 0  # further columns of a number. Format version 6 added it
+    curves: int = 0  # further columns of a number. This and the next are of version 6
+    is_two_valued: bool = False  # of a number in a run with curves
 
     def __str__(self) -> str:
         words = {NUMBER: "numbers", RANKS: "normal scores", ORDERED: "ranks of ordered levels"}

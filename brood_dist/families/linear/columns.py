@@ -22,7 +22,7 @@ class Columns(NamedTuple):
     embedding: Floats  # [level, column of its block]
     knot_start: Ints  # [node + 1]: its first knot. Only normal scores have any
     knots: Floats  # [value or normal score, knot]
-    curve_start: Ints  # [node + 1]: its first knot of `curves`, if it was asked to have any
+    curve_start: Ints  # [node + 1]: its first knot of `curves`
     curves: Floats  # [first column and then each curve, knot]
 
     def levels_of(self, node: int) -> Floats:

@@ -14,6 +14,7 @@ from brood_dist.data.table.treatment import CATEGORY, NUMBER, ORDERED, RANKS, Tr
 from brood_dist.errors import InputError, quoted, refuse, warn
 from brood_dist.families.design import Design, HiddenFactors, Scoring
 from brood_dist.families.linear.adjustment import EXPLAINED, Adjustment, require_something_left
+from brood_dist.families.linear.bending import bending
 from brood_dist.families.linear.beside import holes_beside
 from brood_dist.families.linear.columns import Expanded, columns_for
 from brood_dist.families.linear.conjugate import Conjugate, bge, dag_wishart
@@ -63,16 +64,46 @@ class LinearDesign(Design):
                 np.zeros(len(matrix)) if table.covariance.means is None else table.covariance.means
             )
             self._summary = Moments(self.rows, np.asarray(means, float), (self.rows - 1) * matrix)
-        levels = [self._levels(node) for node in range(len(self.names))]
-        self._columns = columns_for(self.values, self.weights.counts[0], self.treatments, levels)
-        self._widths, self._left = np.diff(self._columns.column_start), self._summary
-        self.treatments = tuple(
-            own._replace(curves=min(own.curves, width - 1))
-            for own, width in zip(self.treatments, self._widths.tolist(), strict=True)
-        )
-        self._adjustment = None
+        self._adjustment, self._left, self._has_curves = None, self._summary, table.reading.curves
         if table.covariates is not None:
             self._adjustment = Adjustment(Terms(self.source.covariates.values()), table.covariates)
+        self._lay_out([bool(own.curves) for own in self.treatments])
+        if table.reading.curves:
+            self.treatments = tuple(
+                own._replace(is_two_valued=bool(np.isin(column[~np.isnan(column)], own.span).all()))
+                for own, column in zip(self.treatments, self.values.T, strict=True)
+            )
+        if table.reading.curves is True:
+            self._lay_out(self._bending().tolist())
+
+    def _lay_out(self, is_curved: list[bool]) -> None:
+        """Treatments then say how many curves each number can hold."""
+        asked = [
+            own._replace(curves=is_so)
+            for own, is_so in zip(self.treatments, is_curved, strict=True)
+        ]
+        levels = [self._levels(node) for node in range(len(self.names))]
+        self._columns = columns_for(self.values, self.weights.counts[0], asked, levels)
+        self._widths = np.diff(self._columns.column_start)
+        self.treatments = tuple(
+            own._replace(curves=own.curves * (width - 1))
+            for own, width in zip(asked, self._widths.tolist(), strict=True)
+        )
+
+    def _bending(self) -> Bools:
+        """A variable and its lagged copies go together."""
+        rows, (counts, group) = Expanded(self._columns, self.first_completion()), self.weights
+        units, window = standard_units(rows, counts[0]), self.source.window(self.names)
+        is_discrete = np.array(
+            [own.kind == CATEGORY or own.is_two_valued for own in self.treatments]
+        )
+        bends = np.zeros(len(group), bool)
+        for index in np.unique(group[window.lag == 0]):
+            moments = self._moments(rows, units, counts[index])
+            bends |= bending(
+                moments, self._columns, (group == index) & (window.lag == 0), is_discrete
+            )
+        return np.isin(window.variable, window.variable[bends])
 
     @staticmethod
     def suits(table: Table) -> bool:
@@ -138,7 +169,7 @@ class LinearDesign(Design):
         return self._scoring(settings, self._scored(settings), None)
 
     def with_factors(self, settings: Settings, prior: Prior) -> Scoring:
-        if self._columns.curves.size:
+        if self._has_curves:
             raise InputError(
                 "factors cannot go with curves: a factor would bend the curves of all that it "
                 "reaches, and that would pass for links. Try ranks with factors"

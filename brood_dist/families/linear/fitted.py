@@ -54,8 +54,7 @@ class FittedGaussian(Fitted):
             raise self._no_single_number(effect, effect.cause)
         paths = Paths(coding, self.window, effect)
         found = np.concatenate([paths.sums(batch, rng) for batch in batches(self.run, coding)])
-        # One that was asked to bend and cannot has two values, so a unit is a contrast.
-        if not (effect.contrast or coding.columns.curves_of(effect.cause).size):
+        if not (effect.contrast or cause.is_two_valued):  # or it is a mean, and so one number
             for node, draws in paths.bent.most_common(1):
                 if draws >= _BENT_SHARE * len(found):
                     raise self._no_single_number(effect, node)

@@ -52,16 +52,18 @@ class GaussianLaws:
     def _reference(self, steps: Steps, is_whole: bool) -> tuple[Steps, Ints]:
         """The steps with only their categories, and which of them each asked row is like.
 
+        Numbers with curves stay too: those are far from normal, and would weigh levels badly.
+
         Where the whole step is asked about, it keeps only those that are past or set.
         """
-        is_category, window = self._n_levels > 0, self._window
-        values = np.where(is_category, steps.values, np.nan)
+        is_kept, window = (self._n_levels > 0) | (np.diff(self._coding.start) > 1), self._window
+        values = np.where(is_kept, steps.values, np.nan)
         if is_whole:
             values[steps.asked] = np.where(steps.drawn(window), np.nan, values)[steps.asked]
-        is_open = (steps.carried(window) & is_category).any(axis=1)
+        is_open = (steps.carried(window) & is_kept).any(axis=1)
         previous = np.where(is_open, steps.previous, -1)
         parts = (
-            np.nan_to_num(values, nan=-1).astype(np.int8),
+            np.nan_to_num(values, nan=np.inf),
             steps.is_set,
             steps.is_fresh,
             previous[:, None],

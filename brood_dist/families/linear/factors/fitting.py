@@ -122,7 +122,7 @@ class Factors:
 
     @property
     def count(self) -> int:
-        return self._fit.count
+        return self._fit.factors
 
     def further(self) -> int:
         """How many more the data call for."""

@@ -50,7 +50,7 @@ class Fit(NamedTuple):
     evidence: float  # in nats, up to a constant
 
     @property
-    def count(self) -> int:
+    def factors(self) -> int:
         return int(self.equations.loadings.shape[1])
 
 
@@ -93,7 +93,7 @@ class FactorSearch:
 
     def upwards(self, first: Fit) -> list[Fit]:
         """A fit for each count from the first one's."""
-        fits, least = [first], first.count
+        fits, least = [first], first.factors
         while (count := least + len(fits)) <= self.most and self._may_gain(fits):
             fits.append(_best(self._climbed(self._with_more(fits[-1], 1)), self._afresh(count)))
         # Each count went on searching where the last stopped, so one fewer gets its turn again.
@@ -172,7 +172,7 @@ class FactorSearch:
 
     def _model(self, fit: Fit) -> Model:
         sums, columns = fit.sums, self._columns
-        joint, factors = joint_products(fit), sums.products.shape[1] + np.arange(fit.count)
+        joint, factors = joint_products(fit), sums.products.shape[1] + np.arange(fit.factors)
         joint[:, factors, factors] += _RIDGE  # loadings have the slopes' prior
         left = given_the_rest(joint, columns)[0]
         rows = sums.by_group(sums.rows).round().astype(int).tolist()
@@ -192,7 +192,7 @@ class FactorSearch:
 
     def _climbed(self, fit: Fit) -> Fit:
         """The evidence is EM's lower bound, with the slopes integrated out by the score."""
-        count, evidence = fit.count, -np.inf
+        count, evidence = fit.factors, -np.inf
         for _ in range(_MOST_ROUNDS):
             fit, before = self._with_parameters(fit), evidence
             search = OrderSearch(_POLICY, self._model(fit), fit.graph, self._rng)
