@@ -11,7 +11,7 @@ from brood_dist.arrays import Floats
 CURVE, INTERACTION, MISSED_LINK, FEW_ROWS = "curve", "interaction", "missed link", "few rows"
 ROW_BEFORE, TREND, SUBJECT, BOUNDS, VALUES = "row before", "trend", "subject", "bounds", "values"
 DETERMINED, BARRED_LINK, SEASON, WILD = "determined", "barred link", "season", "wild values"
-SPREADS = "spreads"
+IDLE_LINK = "idle link"
 
 FINDINGS = "findings"  # the attribute of a run's root that holds them
 

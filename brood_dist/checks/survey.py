@@ -4,10 +4,10 @@ from brood_dist.checks.bends import bends
 from brood_dist.checks.carried import carried_links
 from brood_dist.checks.determined import determined
 from brood_dist.checks.findings import Findings
+from brood_dist.checks.idle import idle_links
 from brood_dist.checks.missed import missed_links
 from brood_dist.checks.network import Network
 from brood_dist.checks.order import OrderCheck
-from brood_dist.checks.spreads import spread_links
 from brood_dist.checks.values import unlikely_values
 from brood_dist.checks.wild import wild_values
 
@@ -22,7 +22,7 @@ def findings_of(network: Network) -> Findings:
     found += [own for own in missed if wild.isdisjoint([own.node, *own.others])]
     for node, regression in regressions.items():
         found += list(carried_links(network, node)) or bends(network, node, regression)
-        found += spread_links(network, node)
+        found += idle_links(network, node)
         found += determined(network, node, regression)
         found += order.findings(node, regression)
         found += () if node in wild else unlikely_values(network, node, regression)

@@ -17,8 +17,8 @@ _EVIDENCE = {
     + _UNEXPLAINED,
     kinds.BARRED_LINK: "{node} is tied to {others} though the graph has no link, which holds "
     + _UNEXPLAINED,
-    kinds.SPREADS: "{node} and {others} are linked though neither's mean follows the other: their "
-    "curves share {size} of their variance, as those of closely tied numbers do",
+    kinds.IDLE_LINK: "{node} and {others} are linked through their curves, which share {size} of "
+    "their variance, and yet neither's mean follows the other",
     kinds.WILD: "{node} is wild in {rows}, with {size} of its variance",
     kinds.SEASON: "{node} repeats itself every {period} rows, which holds " + _UNEXPLAINED,
     kinds.FEW_ROWS: "{size} of the link between {node} and {others} rests on {rows}",
@@ -71,8 +71,8 @@ class Wording:
                 ways = ["merging rare levels", "a larger equivalent_sample_size", "requiring it"]
             case kinds.MISSED_LINK:
                 ways = [*curves, cutting]
-            case kinds.SPREADS:
-                ways = ["curves on fewer columns", "forbidding the link"]
+            case kinds.IDLE_LINK:
+                ways = ["forbidding the link", "curves on other columns"]
             case kinds.BARRED_LINK:
                 ways = ["less knowledge", "a larger max_parents", "a prior that favours more edges"]
             case kinds.SEASON:

@@ -17,7 +17,7 @@ _AXES = {
     kinds.CURVE: ("{other}", _RESIDUAL),
     kinds.MISSED_LINK: ("{other}", _RESIDUAL),
     kinds.BARRED_LINK: ("{other}", _RESIDUAL),
-    kinds.SPREADS: ("{other}", "size of the residual, in sd"),
+    kinds.IDLE_LINK: ("{other}", _RESIDUAL),
     kinds.WILD: ("row", "{node}, in sd"),
     kinds.SEASON: ("the earlier residual, in sd", _RESIDUAL),
     kinds.INTERACTION: ("their product, in sd", _RESIDUAL),

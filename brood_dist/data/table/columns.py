@@ -92,6 +92,11 @@ def treated(table: Table, kinds: dict[str, str]) -> tuple[Floats, tuple[Treatmen
             own if own.levels else own._replace(span=tuple(span))
             for own, span in zip(treatments, spans, strict=True)
         )
+    if table.reading.curves:
+        treatments = tuple(
+            own._replace(is_two_valued=bool(np.isin(column[~np.isnan(column)], own.span).all()))
+            for own, column in zip(treatments, values.T, strict=True)
+        )
     return values, treatments
 
 

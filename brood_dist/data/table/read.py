@@ -1,22 +1,22 @@
 """From the data as they were given to a checked table."""
 
 from collections import Counter
-from collections.abc import Collection, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from brood_dist.arrays import Bools, Ints
+from brood_dist.arrays import Ints
 from brood_dist.data.files.contents import Covariance
 from brood_dist.data.files.covariance import covariance_in_frame, positive_definite, rows_behind
 from brood_dist.data.files.frames import read_contents
 from brood_dist.data.files.header import without_level_counts
 from brood_dist.data.files.kinds import typed_cells
-from brood_dist.data.files.limits import FEWEST_ROWS, require_cells_fit, require_few_nodes
+from brood_dist.data.files.limits import require_few_nodes
 from brood_dist.data.files.marks import Marks, warn_of_unread_marks
 from brood_dist.data.files.printed import printed_in_frame, require_no_correlations
+from brood_dist.data.table.assembly import from_rows, from_series, not_naming
 from brood_dist.data.table.clocks import (
     column_or_level,
     found_clock,
@@ -30,20 +30,12 @@ from brood_dist.data.table.covariates import (
     known_rows,
     with_covariates,
 )
-from brood_dist.data.table.gaps import used_rows, warn_of_empty_rows
 from brood_dist.data.table.interventions import split_interventions
-from brood_dist.data.table.lags import earlier_rows, lagged, static_columns
-from brood_dist.data.table.ordering import Order, blank_rows, order_of, series_of
-from brood_dist.data.table.table import Source, Table, Times, weighted_table
+from brood_dist.data.table.ordering import blank_rows, order_of, series_of
+from brood_dist.data.table.table import Source, Table, weighted_table
 from brood_dist.data.table.totals import summary_rows, without_rows
 from brood_dist.data.table.treatment import Treatment
-from brood_dist.data.table.unusable import (
-    CONSTANT,
-    refuse_columns,
-    usable_variables,
-    without_columns,
-)
-from brood_dist.data.table.window import Window
+from brood_dist.data.table.unusable import usable_variables
 from brood_dist.errors import InputError, quoted, require_known
 from brood_dist.options.reading import Reading, as_names
 from brood_dist.system.memory import require_squares_fit
@@ -104,13 +96,13 @@ def _from_frame(
     chosen = marks.without_codes(_chosen_columns(frame, reading, [*spent, counted, *adjusted]))
     variables = usable_variables(chosen, reading, counts)
     warn_of_unread_marks(variables)
-    reading = _not_naming(reading, {*chosen.columns.difference(variables.columns), *adjusted})
+    reading = not_naming(reading, {*chosen.columns.difference(variables.columns), *adjusted})
     is_known = known_rows(cells, variables, reading)
     if reading.lags:
         order = order_of(whole, series, clock)
-        table = _from_series(variables, order, is_known, masks, reading, marks, memory_limit)
+        table = from_series(variables, order, is_known, masks, reading, marks, memory_limit)
     else:
-        table = _from_rows(variables, counts * is_known, masks, reading, marks)
+        table = from_rows(variables, counts * is_known, masks, reading, marks)
     if adjusted:
         table = with_covariates(table, cells, asked, *spent)
     given = dict.fromkeys([*every_name, *as_names(reading.drop)])  # which may name an index level
@@ -128,17 +120,6 @@ def _from_frame(
         has_rows=True,
     )
     return table._replace(source=source, row_numbers=numbers[table.row_numbers])
-
-
-def _not_naming(reading: Reading, gone: Collection[str]) -> Reading:
-    """A column that is left out needs no treatment."""
-    options = {option: getattr(reading, option) for option in ("log", "ranks", "curves")}
-    named: dict[str, Any] = {
-        option: [name for name in as_names(given) if name not in gone] or False
-        for option, given in options.items()
-        if given and given is not True
-    }
-    return replace(reading, **named)
 
 
 def _series_and_clock(
@@ -162,83 +143,6 @@ def _series_and_clock(
 
 def _every_label(frame: pd.DataFrame) -> list[str]:
     return [*frame.columns, *index_levels(frame)]
-
-
-def _from_series(
-    variables: pd.DataFrame,
-    order: Order,
-    is_known: Bools,
-    masks: dict[str, Bools],
-    reading: Reading,
-    marks: Marks,
-    memory_limit: float | None,
-) -> Table:
-    """A missing cell would be in several rows at once, so those are left out and not completed."""
-    static = static_columns(variables, order) if reading.series is not None else []
-    if len(static) == variables.shape[1]:
-        raise InputError(f"no column changes within {reading.series!r}, so there is nothing to lag")
-    if static and reading.series in as_names(reading.adjust):
-        why = f"are fixed within each {reading.series!r}, whose levels are removed"
-        variables = without_columns(variables, dict.fromkeys(static, why), 1)
-        reading, static = _not_naming(reading, static), []
-    nodes = len(static) + (variables.shape[1] - len(static)) * (1 + reading.lags)
-    require_few_nodes(nodes, "use fewer lags, since each copies the columns")
-    require_cells_fit(len(variables), nodes, memory_limit)
-    is_empty = blank_rows(variables)
-    warn_of_empty_rows(is_empty, ", and which no lag crosses")
-    is_cut = (order.steps > 1) | is_empty | is_empty[order.previous]
-    earlier = earlier_rows(np.where(is_cut, -1, order.previous), min(reading.lags, len(variables)))
-    has_past = (earlier[-1] >= 0) & is_known
-    if has_past.sum() < FEWEST_ROWS:
-        raise InputError(
-            f"only {has_past.sum()} rows have {reading.lags} steps before them; use fewer lags"
-        )
-    window = Window(list(variables), reading.lags, static)
-    frame = lagged(variables, window, earlier, order.series)[has_past]
-    flat = window.variable[frame.nunique().to_numpy() < 2]
-    refuse_columns({window.variables[at]: "are constant once lagged" for at in flat})
-    masks = {name: rows[has_past] for name, rows in masks.items()}
-    # A static variable is drawn once for each subject, so its own score counts one row of each.
-    subject = pd.Series(np.where(frame.notna().all(axis=1), order.series[has_past], -1))
-    masks |= {name: subject.duplicated().to_numpy() | masks.get(name, False) for name in static}
-    once = np.ones(len(frame), np.uint8)
-    table = _from_rows(frame, once, masks, _for_copies(reading, window), marks)
-    rows = np.flatnonzero(has_past)[table.row_numbers]
-    return table._replace(
-        row_numbers=rows,
-        source=Source(lags=reading.lags, static=static, calendar=order.calendar),
-        times=Times(order.series[rows], order.elapsed()[rows]),
-    )
-
-
-def _for_copies(reading: Reading, window: Window) -> Reading:
-    named: dict[str, Any] = {}
-    for option in ("categorical", "log", "ranks", "curves"):
-        if (given := getattr(reading, option)) and given is not True:
-            own = np.isin(window.variables, as_names(given))[window.variable] & (window.lag > 0)
-            named[option] = as_names(given) + [window.names[node] for node in np.flatnonzero(own)]
-    return replace(reading, missing=reading.missing.replace("model", "drop"), **named)
-
-
-def _from_rows(
-    frame: pd.DataFrame, counts: Ints, masks: dict[str, Bools], reading: Reading, marks: Marks
-) -> Table:
-    used = used_rows(frame, "drop" if reading.dropna else reading.missing, masks, marks)
-    counts = counts * used
-    if counts.sum() < FEWEST_ROWS:
-        raise InputError(
-            f"there are {counts.sum()} complete rows, and at least {FEWEST_ROWS} are needed"
-        )
-    table = weighted_table(frame, counts, masks, reading)
-    if counts.all():
-        return table
-    constant = {name: CONSTANT for name in frame if table.frame[name].nunique() < 2}
-    refuse_columns(constant if reading.lags else {})  # a variable and its copies go together
-    if not constant:
-        return table
-    problems = dict.fromkeys(constant, f"{CONSTANT} in the rows that are used")
-    kept, reading = without_columns(frame, problems, 2), _not_naming(reading, constant)
-    return weighted_table(kept, counts, masks, reading)
 
 
 def _from_covariance(covariance: Covariance, reading: Reading, memory_limit: float | None) -> Table:

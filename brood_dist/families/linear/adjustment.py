@@ -9,7 +9,15 @@ from brood_dist.arrays import Arrays, Floats, Ints, row_slices
 from brood_dist.data.files.limits import FEWEST_ROWS
 from brood_dist.data.table.terms import Projection, Terms
 from brood_dist.errors import InputError, refuse
-from brood_dist.families.linear.moments import Moments, Rows, Units, moments_of, own_units
+from brood_dist.families.linear.moments import (
+    Moments,
+    Rows,
+    Units,
+    moments_of,
+    own_units,
+    standard_units,
+)
+from brood_dist.system.memory import require_squares_fit
 
 FLAT = 100.0  # a term that is a column is this much larger, so that the score's ridge spares it
 EXPLAINED = 1e-6  # the share of a column's spread below which covariates leave nothing of it
@@ -31,6 +39,8 @@ class Residuals:
 class Adjustment:
     def __init__(self, terms: Terms, values: Floats) -> None:
         self.terms, self._values = terms, values
+        crossed = int(terms.start[-1] - np.diff(terms.start).max())
+        require_squares_fit(f"{crossed:,} crossed levels of covariates", crossed, None, 0, 0)
 
     def residuals(self, rows: Rows, units: Units, weights: Ints) -> tuple[Residuals, int]:
         """And the rows that they are worth."""
@@ -48,12 +58,27 @@ class Adjustment:
         residuals, worth = self.residuals(rows, units, weights)
         return moments_of(residuals, own_units(rows.shape[1]), weights)._replace(rows=worth)
 
-    def columns(self, weights: Ints, why: str, advice: str) -> Floats:
-        """[row, term but the constant], centred, for work that has them beside the variables."""
+    def require_something_left(
+        self, rows: Rows, weights: Ints, names: Sequence[str], start: Ints
+    ) -> None:
+        """`start` has each node's first column."""
+        left = self.moments(rows, standard_units(rows, weights), weights)
+        if left.rows < FEWEST_ROWS:
+            raise InputError(
+                f"the covariates have so many levels that the rows are worth only {left.rows}; "
+                "adjust for fewer, and not for a column that names each row"
+            )
+        is_gone = np.add.reduceat(np.diag(left.scatter), start[:-1]) < left.rows * EXPLAINED**2
+        gone = [name for name, is_so in zip(names, is_gone, strict=True) if is_so]
+        refuse(gone, "are wholly explained by the covariates", "leave them out with drop")
+
+    def columns(self, weights: Ints, has_holes: bool) -> Floats:
+        """[row, term but the constant], centred."""
         if (count := self.terms.start[-2]) > _MOST_COLUMNS:
             raise InputError(
-                f"{why}, covariates can have at most {_MOST_COLUMNS} levels and numbers in all, "
-                f"and these have {count:,}; {advice}"
+                f"with {'missing cells' if has_holes else 'factors and interventions'}, covariates "
+                f"can have at most {_MOST_COLUMNS} levels and numbers in all, and these have "
+                f"{count:,}; merge some levels" + ", or use missing='drop'" * has_holes
             )
         dense = self.terms.matrix(self._values)[:, :-1].toarray()
         return np.asarray(FLAT * (dense - weights @ dense / weights.sum()))
@@ -74,15 +99,3 @@ class Adjustment:
 
 def _even(rows: int) -> Floats:
     return (np.arange(min(rows, _SAMPLED_ROWS)) + 0.5) * rows / min(rows, _SAMPLED_ROWS)
-
-
-def require_something_left(left: Moments, names: Sequence[str], start: Ints) -> None:
-    """Of adjusted moments in standard units."""
-    if left.rows < FEWEST_ROWS:
-        raise InputError(
-            f"the covariates have so many levels that the rows are worth only {left.rows}; adjust "
-            "for fewer, and not for a column that names each row"
-        )
-    is_gone = np.add.reduceat(np.diag(left.scatter), start[:-1]) < left.rows * EXPLAINED**2
-    gone = [name for name, is_so in zip(names, is_gone, strict=True) if is_so]
-    refuse(gone, "are wholly explained by the covariates", "leave them out with drop")

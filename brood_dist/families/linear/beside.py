@@ -9,26 +9,23 @@ from numpy.random import Generator
 
 from brood_dist.arrays import Floats
 from brood_dist.compiled.jit import entry, repeated
-from brood_dist.data.table.table import RowWeights
-from brood_dist.families.linear.columns import Columns
 from brood_dist.families.linear.conjugate import Conjugate
 from brood_dist.families.linear.equations import add_multiple
+from brood_dist.families.linear.factors.fitting import FactorColumns
 from brood_dist.families.linear.holes import FirstCells, GaussianHoles, gaussian_holes
 from brood_dist.families.linear.imputation import GaussianCompletion
+from brood_dist.families.linear.scaled import Scaled
 from brood_dist.kernels.graph import Graph, new_graph
 from brood_dist.score.model import Model
 
 
 def holes_beside(
-    given: Floats,
-    values: Floats,
-    completed: Floats,
-    columns: Columns,
-    weights: RowWeights,
-    prior: Conjugate,
-    shapes: Floats,
+    data: Scaled, factors: FactorColumns | None, prior: Conjugate, shapes: Floats
 ) -> tuple[GaussianHoles, FirstCells]:
-    """`given` is [row, column], and may have no columns. The rest is as for `gaussian_holes`."""
+    """With neither covariates nor factors, there is no further node."""
+    given = np.hstack([data.covariate_columns(), *([factors.values] if factors else [])])
+    values, completed = data.units.scored(data.observed[:]), data.units.scored(data.completed[:])
+    columns, weights = data.columns, data.weights
     if count := given.shape[1]:
         values, completed = np.hstack([values, given]), np.hstack([completed, given])
         columns = columns._replace(
@@ -37,7 +34,8 @@ def holes_beside(
         )
         weights = weights._replace(group=np.pad(weights.group, (0, 1)))
         shapes = np.pad(shapes, ((0, 0), (count, 0)), "edge")
-    return gaussian_holes(values, completed, columns, weights, prior, shapes)
+    holes, cells = gaussian_holes(values, completed, columns, weights, prior, shapes)
+    return holes._replace(squares=holes.squares + factors.products) if factors else holes, cells
 
 
 @entry

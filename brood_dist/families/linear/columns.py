@@ -89,7 +89,11 @@ def _normal_scores(column: Floats, weights: Ints) -> Floats:
 
 
 def columns_for(
-    values: Floats, weights: Ints, treatments: Sequence[Treatment], levels: Sequence[Floats]
+    values: Floats,
+    weights: Ints,
+    treatments: Sequence[Treatment],
+    levels: Sequence[Floats],
+    is_curved: Sequence[bool],
 ) -> Columns:
     """From the observed cells alone. `levels[node]` is [level, column of its block]."""
     knots = [
@@ -97,8 +101,8 @@ def columns_for(
         for column, treatment in zip(values.T, treatments, strict=True)
     ]
     curves = [
-        curve_knots(_ranked(column, own), weights) if treatment.curves else np.zeros((1, 0))
-        for column, own, treatment in zip(values.T, knots, treatments, strict=True)
+        curve_knots(_ranked(column, own), weights) if is_so else np.zeros((1, 0))
+        for column, own, is_so in zip(values.T, knots, is_curved, strict=True)
     ]
     most = max(block.shape[1] for block in levels)
     widths = [block.shape[1] + len(own) - 1 for block, own in zip(levels, curves, strict=True)]

@@ -1,50 +1,42 @@
 """From a table to a Gaussian score, with what results need in order to undo its units."""
 
 from dataclasses import replace
-from typing import ClassVar, NamedTuple
+from typing import ClassVar
 
 import numpy as np
 from pandas.api.types import infer_dtype
 
-from brood_dist.arrays import Arrays, Bools, Floats, Ints
+from brood_dist.arrays import Arrays, Bools, Floats
 from brood_dist.data.table.columns import column_kinds, number_columns, treated, warn_of_levels
 from brood_dist.data.table.table import Table
 from brood_dist.data.table.terms import Terms
 from brood_dist.data.table.treatment import CATEGORY, NUMBER, ORDERED, RANKS, Treatment
 from brood_dist.errors import InputError, quoted, refuse, warn
 from brood_dist.families.design import Design, HiddenFactors, Scoring
-from brood_dist.families.linear.adjustment import EXPLAINED, Adjustment, require_something_left
-from brood_dist.families.linear.bending import bending
+from brood_dist.families.linear.adjustment import Adjustment
+from brood_dist.families.linear.bending import bending_nodes
 from brood_dist.families.linear.beside import holes_beside
 from brood_dist.families.linear.columns import Expanded, columns_for
-from brood_dist.families.linear.conjugate import Conjugate, bge, dag_wishart
-from brood_dist.families.linear.factors.fitting import Factors, Scored
+from brood_dist.families.linear.conjugate import bge, dag_wishart
+from brood_dist.families.linear.factors.fitting import Factors
+from brood_dist.families.linear.factors.search import Edges
 from brood_dist.families.linear.moments import (
     Moments,
     Rows,
-    Units,
     moments_of,
-    own_units,
     standard_units,
     warn_of_collinearity,
 )
-from brood_dist.families.linear.noise_floor import SPARE_ROWS, unit_shrinkage
+from brood_dist.families.linear.scaled import Scaled
 from brood_dist.families.linear.score import GaussianScore
 from brood_dist.options.reading import as_names
 from brood_dist.options.settings import Settings
 from brood_dist.score.local import Score
 from brood_dist.score.prior import Prior
-from brood_dist.system.memory import require_fit, require_squares_fit
+from brood_dist.system.memory import require_fit
 
 _COPIES_WITH_HOLES = 5  # of the rows, at the peak
 _GB_FOR_A_CHECK = 0.5
-
-
-class _Data(NamedTuple):
-    observed: Rows
-    completed: Rows
-    units: Units
-    moments: list[Moments]  # [group], in those units and less any covariates
 
 
 class LinearDesign(Design):
@@ -68,42 +60,23 @@ class LinearDesign(Design):
         if table.covariates is not None:
             self._adjustment = Adjustment(Terms(self.source.covariates.values()), table.covariates)
         self._lay_out([bool(own.curves) for own in self.treatments])
-        if table.reading.curves:
-            self.treatments = tuple(
-                own._replace(is_two_valued=bool(np.isin(column[~np.isnan(column)], own.span).all()))
-                for own, column in zip(self.treatments, self.values.T, strict=True)
-            )
         if table.reading.curves is True:
-            self._lay_out(self._bending().tolist())
+            is_discrete = [own.kind == CATEGORY or own.is_two_valued for own in self.treatments]
+            data, window = self._scaled(Settings(standardize=True)), self.source.window(self.names)
+            self._lay_out(bending_nodes(data, window, np.array(is_discrete)).tolist())
 
     def _lay_out(self, is_curved: list[bool]) -> None:
         """Treatments then say how many curves each number can hold."""
-        asked = [
-            own._replace(curves=is_so)
-            for own, is_so in zip(self.treatments, is_curved, strict=True)
-        ]
         levels = [self._levels(node) for node in range(len(self.names))]
-        self._columns = columns_for(self.values, self.weights.counts[0], asked, levels)
+        counts = self.weights.counts[0]
+        self._columns = columns_for(self.values, counts, self.treatments, levels, is_curved)
         self._widths = np.diff(self._columns.column_start)
         self.treatments = tuple(
-            own._replace(curves=own.curves * (width - 1))
-            for own, width in zip(asked, self._widths.tolist(), strict=True)
-        )
-
-    def _bending(self) -> Bools:
-        """A variable and its lagged copies go together."""
-        rows, (counts, group) = Expanded(self._columns, self.first_completion()), self.weights
-        units, window = standard_units(rows, counts[0]), self.source.window(self.names)
-        is_discrete = np.array(
-            [own.kind == CATEGORY or own.is_two_valued for own in self.treatments]
-        )
-        bends = np.zeros(len(group), bool)
-        for index in np.unique(group[window.lag == 0]):
-            moments = self._moments(rows, units, counts[index])
-            bends |= bending(
-                moments, self._columns, (group == index) & (window.lag == 0), is_discrete
+            own._replace(curves=is_so * (width - 1))
+            for own, is_so, width in zip(
+                self.treatments, is_curved, self._widths.tolist(), strict=True
             )
-        return np.isin(window.variable, window.variable[bends])
+        )
 
     @staticmethod
     def suits(table: Table) -> bool:
@@ -133,21 +106,15 @@ class LinearDesign(Design):
 
     def settled(self, settings: Settings) -> Settings:
         if self._adjustment:
-            self._require_something_left(self._adjustment, settings)
+            rows = Expanded(self._columns, self.first_completion())
+            self._adjustment.require_something_left(
+                rows, self.weights.counts[0], self.names, self._columns.column_start
+            )
         nodes = len(self.names)
         alpha_w = settings.alpha_w or nodes + settings.alpha_mu + 1
         if not alpha_w > nodes + 1:
             raise InputError(f"alpha_w must exceed the number of variables plus one, {nodes + 1}")
         return replace(settings, alpha_w=alpha_w) if self._prior is bge else settings
-
-    def _require_something_left(self, adjustment: Adjustment, settings: Settings) -> None:
-        crossed = adjustment.terms.start[-1] - np.diff(adjustment.terms.start).max()
-        require_squares_fit(
-            f"{crossed:,} crossed levels of covariates", crossed, settings.memory_limit
-        )
-        rows, weights = Expanded(self._columns, self.first_completion()), self.weights.counts[0]
-        left = adjustment.moments(rows, standard_units(rows, weights), weights)
-        require_something_left(left, self.names, self._columns.column_start)
 
     def width(self) -> int:
         return int(self._widths.sum())
@@ -166,7 +133,7 @@ class LinearDesign(Design):
         return moments_of(values, standard_units(values, weights), weights).correlation()
 
     def scoring(self, settings: Settings) -> Scoring:
-        return self._scoring(settings, self._scored(settings), None)
+        return self._scoring(settings, self._scaled(settings), None)
 
     def with_factors(self, settings: Settings, prior: Prior) -> Scoring:
         if self._has_curves:
@@ -174,105 +141,61 @@ class LinearDesign(Design):
                 "factors cannot go with curves: a factor would bend the curves of all that it "
                 "reaches, and that would pass for links. Try ranks with factors"
             )
-        data, is_allowed = self._scored(settings), np.isfinite(prior.log_edge)
-        factors = self._factors(data, settings, is_allowed, is_allowed & ~prior.optional_parents())
+        data, is_allowed = self._scaled(settings), np.isfinite(prior.log_edge)
+        is_required = is_allowed & ~prior.optional_parents()
+        factors = self._factors(data, settings, is_allowed, is_required)
         factors.fit(settings.factors)
         return self._scoring(settings, data, factors)
 
     def hidden_factors(self, known: int, edges: Bools | None) -> HiddenFactors:
-        """Among categories, the rows' own bends could pass for further ones."""
-        settings, others = (
-            Settings(memory_limit=_GB_FOR_A_CHECK),
-            ~np.eye(len(self.names), dtype=bool),
-        )
-        factors = self._factors(self._scored(settings), settings, others, others & False)
+        settings, nodes = Settings(memory_limit=_GB_FOR_A_CHECK), len(self.names)
+        is_allowed, is_required = ~np.eye(nodes, dtype=bool), np.zeros((nodes, nodes), bool)
+        factors = self._factors(self._scaled(settings), settings, is_allowed, is_required)
         factors.fit(min(known, factors.most), edges)
-        drawn = factors.drawn(np.random.default_rng(0)) if not self._summary else np.zeros((0, 0))
+        drawn = factors.drawn(np.random.default_rng(0))
         return HiddenFactors(None if self._columns.embedding.size else factors.further(), drawn)
 
-    def _scored(self, settings: Settings) -> _Data:
-        filled = self.first_completion()
-        observed: Rows = Expanded(self._columns, self.values)
-        completed = observed
-        if self.has_holes:
-            what = (
-                f"missing cells among {len(filled):,} rows of {self.width():,} numbers and levels"
-            )
-            width = self.width() + self._given_columns("with missing cells").shape[1]
-            needed = 8 * _COPIES_WITH_HOLES * len(filled) * width
-            require_fit(what, needed, settings.memory_limit, "use missing='drop', or fewer levels")
-            observed, completed = observed[:], self._columns.matrix(filled)
-        return _Data(
-            observed, completed, *self._in_units(observed, completed, settings.standardize)
-        )
-
-    def _given_columns(self, why: str) -> Floats:
-        if not self._adjustment:
-            return np.zeros((len(self.values), 0))
-        advice = "use missing='drop'" if self.has_holes else "merge some levels"
-        return self._adjustment.columns(self.weights.counts[0], why, advice)
-
     def _factors(
-        self, data: _Data, settings: Settings, is_allowed: Bools, is_required: Bools
+        self, data: Scaled, settings: Settings, is_allowed: Bools, is_required: Bools
     ) -> Factors:
-        whole, scale = data.moments[0], np.ones(self.width())
-        if settings.standardize != "auto":
-            scale = np.sqrt(np.diag(whole.scatter) / whole.rows) * unit_shrinkage(whole, whole.rows)
-        is_loaded, covariates = self.source.window(self.names).is_moving, None
-        if self.has_holes or self.weights.group[is_loaded].any():
-            covariates = self._given_columns("with factors and interventions")
+        is_loaded = self.source.window(self.names).is_moving
+        edges = Edges(is_allowed & is_loaded[:, None], is_required & is_loaded[:, None])
+        return Factors(data, is_loaded, edges, self._of_nodes, settings.memory_limit)
 
-        def rows() -> Floats:
-            if self._adjustment and covariates is None:
-                return self._adjustment.residuals(data.observed, data.units, counts[0])[0][:]
-            return data.units.scored(data.observed[:])
+    def _scaled(self, settings: Settings) -> Scaled:
+        rows: tuple[Rows, Rows] = (Expanded(self._columns, self.values),) * 2
+        if self.has_holes:
+            count, width = len(self.values), self.width()
+            what = f"missing cells among {count:,} rows of {width:,} numbers and levels"
+            needed = 8 * _COPIES_WITH_HOLES * count * width
+            require_fit(what, needed, settings.memory_limit, "use missing='drop', or fewer levels")
+            rows = rows[0][:], self._columns.matrix(self.first_completion())
+        is_complete = np.asarray(~np.isnan(self.values).any(axis=1))
+        given = is_complete, self.weights, self._adjustment, self._summary
+        return Scaled(self._columns, rows, *given, settings.standardize)
 
-        counts, start = self.weights.counts, self._columns.column_start
-        scored = Scored(
-            whole,
-            scale.clip(1e-100),
-            rows,
-            covariates,
-            self.weights,
-            start,
-            is_loaded,
-            self._of_nodes,
-        )
-        return Factors(scored, is_allowed, is_required, settings.memory_limit)
-
-    def _scoring(self, settings: Settings, data: _Data, factors: Factors | None) -> Scoring:
-        columns, (_, completed, units, moments) = self._columns, data
-        warn_of_collinearity(moments[0], np.array(self.names, object).repeat(self._widths).tolist())
-        moments = factors.taken_from(moments) if factors else moments
-        self._left = moments[0] if factors or self._adjustment else self._summary
+    def _scoring(self, settings: Settings, data: Scaled, factors: Factors | None) -> Scoring:
+        columns, units, moments = self._columns, data.units, data.moments
         prior = self._prior(settings, len(self.names), self.width())
-        by_column = prior.score(moments, self.weights.group.repeat(self._widths))
-        coding = columns.stored() | {"shape": by_column.power} | _means(moments, prior.mean_weight)
+        left = factors.taken_from(moments) if factors else moments
+        by_column = prior.score(left, self.weights.group.repeat(self._widths))
+        warn_of_collinearity(moments[0], np.array(self.names, object).repeat(self._widths).tolist())
+        self._left = left[0] if factors or self._adjustment else self._summary
+        coding = columns.stored() | {"shape": by_column.power} | _means(left, prior.mean_weight)
         coding["origin"] = units.origin + units.shift * units.size
         coding |= factors.coding() if factors else {}
         if self._adjustment:
-            coding |= self._adjustment.coding(completed, units, self.weights.counts)
+            coding |= self._adjustment.coding(data.completed, units, self.weights.counts)
         scoring = Scoring(self._of_nodes(by_column), units.size[columns.column_start[:-1]], coding)
-        return self._with_holes(scoring, data, prior, factors) if self.has_holes else scoring
-
-    def _with_holes(
-        self, scoring: Scoring, data: _Data, prior: Conjugate, factors: Factors | None
-    ) -> Scoring:
+        if not self.has_holes:
+            return scoring
         hidden = factors.as_columns() if factors and factors.count else None
-        given = np.hstack([self._given_columns(""), *([hidden.values] if hidden else [])])
-        both = data.units.scored(data.observed[:]), data.units.scored(data.completed[:])
-        coding = scoring.coding | self._open_rows()
-        holes, cells = holes_beside(
-            given, *both, self._columns, self.weights, prior, coding["shape"]
-        )
+        holes, cells = holes_beside(data, hidden, prior, by_column.power)
         coding["cell_row"] = np.where(cells.row < 0, cells.row, self.row_numbers[cells.row])
-        coding["cell_node"] = cells.node
+        coding |= {"cell_node": cells.node} | self._open_rows()
         if hidden:
-            holes = holes._replace(squares=holes.squares + hidden.products)
-            coding["cell_spread"] = hidden.spreads[
-                cells.row, self._columns.column_start[cells.node]
-            ]
-        return scoring._replace(coding=coding, holes=holes, first_cells=cells.values)
+            coding["cell_spread"] = hidden.spreads[cells.row, columns.column_start[cells.node]]
+        return scoring._replace(holes=holes, first_cells=cells.values)
 
     def _open_rows(self) -> Arrays:
         """Those that lack a category. Its levels' chances are worked out from them when asked."""
@@ -285,46 +208,6 @@ class LinearDesign(Design):
             "open_values": self.values[rows],
             "open_is_set": is_set,
         }
-
-    def _in_units(
-        self, observed: Rows, completed: Rows, standardize: str | bool
-    ) -> tuple[Units, list[Moments]]:
-        """The units, and each group's moments in them. Levels and curves keep their own."""
-        units, counts = own_units(self.width()), self.weights.counts
-        has_levels: Bools = (np.diff(self._columns.level_start) > 0).repeat(self._widths)
-        has_levels |= self._columns.is_curve()
-        if self._summary:
-            if standardize:
-                spread = np.sqrt(np.diag(self._summary.scatter) / (self.rows - 1))
-                units = units._replace(origin=self._summary.means, size=spread)
-            centred = self._summary._replace(means=self._summary.means - units.origin)
-            moments = [centred.over(units.size)]
-        else:
-            if standardize:
-                units = Units(*np.where(has_levels, units, standard_units(observed, counts[0])))
-            moments = [self._moments(completed, units, weights) for weights in counts]
-        if standardize != "auto":
-            return units, moments
-        finer = np.where(has_levels, 1.0, self._shrinkage(moments, observed, units))
-        units = Units(units.origin, units.size * finer, units.shift / finer)
-        return units, [each.over(finer) for each in moments]
-
-    def _moments(self, rows: Rows, units: Units, weights: Ints) -> Moments:
-        return (self._adjustment.moments if self._adjustment else moments_of)(rows, units, weights)
-
-    def _shrinkage(self, moments: list[Moments], observed: Rows, units: Units) -> Floats:
-        """Each column's, from the complete rows among those that it is scored on."""
-        group = self.weights.group.repeat(self._widths)
-        complete = ~np.isnan(self.values).any(axis=1)
-        shrinkage = np.ones(len(group))
-        for index, (whole, weights) in enumerate(zip(moments, self.weights.counts, strict=True)):
-            seen = whole if complete.all() else self._moments(observed, units, weights * complete)
-            own = unit_shrinkage(seen, whole.rows)
-            if self._adjustment and seen.rows >= SPARE_ROWS:  # the unit is of what covariates leave
-                left = np.sqrt(np.diag(seen.scatter) / (seen.rows - 1))
-                own = own * np.where(left > EXPLAINED, left, 1.0)
-            shrinkage[group == index] = own[group == index]
-        return shrinkage
 
 
 def _warn_of_ranks(treatments: dict[str, Treatment]) -> None:

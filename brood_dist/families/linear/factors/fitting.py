@@ -8,13 +8,13 @@ from numpy.random import Generator
 from threadpoolctl import threadpool_limits
 
 from brood_dist.arrays import Arrays, Bools, Floats, Ints, by_kind, kinds_of
-from brood_dist.data.table.table import RowWeights
 from brood_dist.errors import InputError
 from brood_dist.families.linear.adjustment import FLAT
 from brood_dist.families.linear.factors.em import Sums
 from brood_dist.families.linear.factors.incomplete import Incomplete
 from brood_dist.families.linear.factors.rotation import readable
 from brood_dist.families.linear.factors.search import (
+    Edges,
     FactorSearch,
     Fit,
     Problem,
@@ -22,24 +22,13 @@ from brood_dist.families.linear.factors.search import (
     joint_products,
 )
 from brood_dist.families.linear.moments import Moments, given_the_rest
+from brood_dist.families.linear.noise_floor import unit_shrinkage
+from brood_dist.families.linear.scaled import Scaled
 from brood_dist.families.linear.score import GaussianScore
 from brood_dist.score.local import Score
 from brood_dist.system.memory import require_fit
 
 _COPIES = 6  # of the sums, at the peak
-
-
-class Scored(NamedTuple):
-    """The data in scored units."""
-
-    moments: Moments  # of all rows, less any covariates
-    scale: Floats  # [column]: what brings them to the units that the fit's prior assumes
-    rows: Callable[[], Floats]  # [row, column], with NaN for missing
-    covariates: Floats | None  # [row, term], unless `rows` and `moments` alone will do
-    weights: RowWeights
-    start: Ints  # [node + 1]
-    is_loaded: Bools  # [node]
-    of_nodes: Callable[[GaussianScore], Score]
 
 
 class FactorColumns(NamedTuple):
@@ -52,46 +41,53 @@ class FactorColumns(NamedTuple):
 
 class Factors:
     def __init__(
-        self, data: Scored, is_allowed: Bools, is_required: Bools, memory_limit: float | None
+        self,
+        data: Scaled,
+        is_loaded: Bools,
+        edges: Edges,
+        of_nodes: Callable[[GaussianScore], Score],
+        memory_limit: float | None,
     ) -> None:
-        """The two masks are [child, parent]."""
-        self._data, self._columns, widths = data, int(data.start[-1]), np.diff(data.start)
-        (counts, group), is_loaded = data.weights, data.is_loaded.repeat(widths)
-        group = np.where(data.is_loaded, group, 0).astype(group.dtype)
+        """`is_loaded` is [node]. Complete rows of one condition need only their moments."""
+        self._data, self._columns, moments = data, int(data.widths.sum()), data.moments[0]
+        self._scale = np.ones(self._columns)  # to the units that the fit's own prior assumes
+        if data.standardize != "auto":
+            spreads = np.sqrt(np.diag(moments.scatter) / moments.rows).clip(1e-100)
+            self._scale = spreads * unit_shrinkage(moments, moments.rows)
+        counts, group = data.weights.counts, data.weights.group * is_loaded
         self._is_used = np.isin(np.arange(len(counts)), [0, *group])
-        self._condition = np.zeros(counts.shape[1], int)
-        uses = np.ones((len(counts), 1), bool)
+        self._condition, uses = np.zeros(counts.shape[1], int), np.ones((len(counts), 1), bool)
         if group.any():
             self._condition = kinds_of(counts[self._is_used].T > 0)
             uses = counts[:, np.unique(self._condition, return_index=True)[1]] > 0
-        side = self._columns + (0 if data.covariates is None else data.covariates.shape[1])
-        what, needed = (
-            f"factors under {uses.shape[1]:,} conditions",
-            8 * _COPIES * uses.shape[1] * side**2,
-        )
-        require_fit(what, needed, memory_limit)
-        products = np.pad(data.moments.over(data.scale).scatter, (0, 1))
-        products[-1, -1] = data.moments.rows
-        whole = first = Sums(products[None], uses, group.repeat(widths), is_loaded)
-        self._whole, incomplete = whole, None
-        if data.covariates is not None:
+        products = np.pad(moments.over(self._scale).scatter, (0, 1))
+        products[-1, -1] = moments.rows
+        first = Sums(products[None], uses, group.repeat(data.widths), is_loaded.repeat(data.widths))
+        self._whole, self._needs_rows = first, bool(group.any() or not data.is_complete.all())
+        if self._needs_rows:
             values = self._values()
-            is_whole = ~np.isnan(values).any(axis=1)
-            first = whole._replace(products=self._products(values, counts[0]))
-            self._whole = whole._replace(products=self._products(values, counts[0] * is_whole))
-            incomplete = None if is_whole.all() else self._rows()
-        allowed, required = (own & data.is_loaded[:, None] for own in (is_allowed, is_required))
-        self._search = FactorSearch(
-            Problem(first, incomplete, data.start, data.of_nodes, allowed, required)
-        )
+            needed = 8 * _COPIES * uses.shape[1] * values.shape[1] ** 2
+            require_fit(f"factors under {uses.shape[1]:,} conditions", needed, memory_limit)
+            first = first._replace(products=self._products(values, counts[0]))
+            self._whole = first._replace(
+                products=self._products(values, counts[0] * data.is_complete)
+            )
+        incomplete = None if data.is_complete.all() else self._rows()
+        start = data.columns.column_start
+        self._search = FactorSearch(Problem(first, incomplete, start, of_nodes, edges))
         self._evidence: list[float] = []
 
     def _values(self) -> Floats:
-        data, rows = self._data, self._data.rows()
-        given = [] if data.covariates is None else [data.covariates]
-        return np.hstack(
-            [(rows - data.moments.means) / data.scale, *given, np.ones((len(rows), 1))]
-        )
+        """[row, column], as the sums have them: with covariates beside the rest, or taken out."""
+        data, given = self._data, [self._data.covariate_columns()] if self._needs_rows else []
+        if data.adjustment and not self._needs_rows:
+            rows = data.adjustment.residuals(data.observed, data.units, data.weights.counts[0])[0][
+                :
+            ]
+        else:
+            rows = data.units.scored(data.observed[:])
+        centred = (rows - data.moments[0].means) / self._scale
+        return np.hstack([centred, *given, np.ones((len(rows), 1))])
 
     def _products(self, values: Floats, weights: Ints) -> Floats:
         parts = ((np.nan_to_num(values[own]), weights[own]) for own in by_kind(self._condition))
@@ -131,7 +127,7 @@ class Factors:
 
     def _explained(self) -> tuple[Floats, Floats]:
         """[group, ...]: the scatter that they account for, and their slopes, in scored units."""
-        sums, scale, is_used = self._fit.sums, self._data.scale, self._is_used[:, None, None]
+        sums, scale, is_used = self._fit.sums, self._scale, self._is_used[:, None, None]
         left, slopes = given_the_rest(joint_products(self._fit), self._columns)
         before = given_the_rest(sums.by_group(sums.products), self._columns)[0]
         explained = (before - left) * scale * scale[:, None] * is_used
@@ -141,8 +137,8 @@ class Factors:
         """With missing cells, the result is their expectation, and not of a first completion."""
         if not self.count:
             return moments
-        if (self._whole.rows < self._fit.sums.rows - 0.5).any():
-            scale, left = self._data.scale, given_the_rest(joint_products(self._fit), self._columns)
+        if not self._data.is_complete.all():
+            scale, left = self._scale, given_the_rest(joint_products(self._fit), self._columns)
             scatters = (left[0] + left[0].mT) / 2 * scale * scale[:, None]
         else:
             scatters = np.array([own.scatter for own in moments]) - self._explained()[0]
@@ -154,11 +150,13 @@ class Factors:
             return found
         whole = self._fit.sums.products.sum(axis=0)
         spreads = np.sqrt(np.diag(whole)[: self._columns] / whole[-1, -1]).clip(1e-12)
-        loadings = readable(self._fit.equations.loadings / spreads[:, None], self._data.start)
+        loadings = readable(
+            self._fit.equations.loadings / spreads[:, None], self._data.columns.column_start
+        )
         return found | {"factor_slopes": self._explained()[1], "loadings": loadings}
 
     def as_columns(self) -> FactorColumns:
-        found, scale = self._rows().factors(self._fit.equations), self._data.scale
+        found, scale = self._rows().factors(self._fit.equations), self._scale
         constant = self._whole.products.shape[1] - 1
         products = np.delete(np.delete(found.products, constant, 1), constant, 2)
         sizes = np.concatenate([scale, np.ones(constant - len(scale)), np.full(self.count, FLAT)])

@@ -34,13 +34,19 @@ _MOST_REGROWTHS = 3
 _POLICY = POLICY.search._replace(lifted_cap=0)
 
 
+class Edges(NamedTuple):
+    """[child, parent]."""
+
+    is_allowed: Bools
+    is_required: Bools
+
+
 class Problem(NamedTuple):
     sums: Sums  # with missing cells, of a first completion
     incomplete: Incomplete | None
     start: Ints  # [node + 1]: its first column
     of_nodes: Callable[[GaussianScore], Score]
-    is_allowed: Bools  # [child, parent]
-    is_required: Bools
+    edges: Edges
 
 
 class Fit(NamedTuple):
@@ -60,19 +66,19 @@ def most_factors(columns: int, rows: float) -> int:
     return int(max(0, min(identified, MOST_FACTORS, rows // 4)))
 
 
-def _sparse_prior(problem: Problem) -> Prior:
+def _sparse_prior(edges: Edges) -> Prior:
     """The run's own may favour dense graphs, or cap them so low that factors stand in for links."""
-    nodes = len(problem.is_allowed)
-    cap = max(min(nodes - 1, _CAP), problem.is_required.sum(axis=1).max())
-    log_edge = np.where(problem.is_allowed, min(0.0, math.log(_NEIGHBOURS / nodes)), -np.inf)
-    return build_prior("uniform", log_edge, problem.is_required, int(cap), 1.0)
+    nodes = len(edges.is_allowed)
+    cap = max(min(nodes - 1, _CAP), edges.is_required.sum(axis=1).max())
+    log_edge = np.where(edges.is_allowed, min(0.0, math.log(_NEIGHBOURS / nodes)), -np.inf)
+    return build_prior("uniform", log_edge, edges.is_required, int(cap), 1.0)
 
 
 class FactorSearch:
     """Its seed is fixed, so that runs with different seeds have the same target."""
 
     def __init__(self, problem: Problem) -> None:
-        self._problem, self._prior = problem, _sparse_prior(problem)
+        self._problem, self._prior = problem, _sparse_prior(problem.edges)
         self._rng, self._columns = np.random.default_rng(0), len(problem.sums.group)
         self._bge = Conjugate(_RIDGE, _SHAPE + np.arange(self._columns + 1) / 2, 0.0)
         self._loaded, self._rows = int(problem.sums.is_loaded.sum()), problem.sums.rows.sum()
@@ -108,7 +114,9 @@ class FactorSearch:
     def _may_gain(self, fits: list[Fit]) -> bool:
         """One factor may lose where three gain. Each makes the graph denser, by a link a node."""
         best, last = fits[best_of(fits)], len(fits) - 1
-        density = best.graph.n_parents.sum() / self._problem.is_allowed.any(axis=1).sum().clip(1)
+        density = best.graph.n_parents.sum() / self._problem.edges.is_allowed.any(
+            axis=1
+        ).sum().clip(1)
         is_near = best.evidence - fits[-1].evidence < self._price(1)
         return is_near or last - best_of(fits) < max(2, density - 1)
 
