@@ -1,21 +1,26 @@
 """The covariates and factors of a run, which every regression of the check is given too."""
 
 import functools
-from collections.abc import Iterable
+from collections.abc import Mapping
 
 import numpy as np
 
 from brood_dist.arrays import Bools, Floats
+from brood_dist.checks.variables import Variable
 from brood_dist.data.table.terms import Projection, Terms
 from brood_dist.data.table.treatment import Treatment
 
 
 class Background:
     def __init__(
-        self, treatments: Iterable[Treatment], covariates: Floats, factors: Floats
+        self, treatments: Mapping[str, Treatment], covariates: Floats, factors: Floats
     ) -> None:
         """Both are [row, any]."""
-        self._terms = Terms([*treatments, *[Treatment(span=(-1.0, 1.0))] * factors.shape[1]])
+        named = zip(treatments.items(), covariates.T, strict=True)
+        self.covariates = {name: Variable(values, own) for (name, own), values in named}
+        self._terms = Terms(
+            [*treatments.values(), *[Treatment(span=(-1.0, 1.0))] * factors.shape[1]]
+        )
         self._values, self._of_rows = (
             np.hstack([covariates, factors]),
             functools.lru_cache(16)(self._new),

@@ -37,6 +37,7 @@ class Finding(NamedTuple):
     rows: Sequence[int] = ()  # positions in the data
     shared_with: Sequence[int] = ()  # those of `others` that it counts against too
     period: int = 0  # of a season
+    covariate: str = ""  # that it is about, besides `others`
 
 
 class Findings(NamedTuple):

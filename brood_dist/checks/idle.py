@@ -1,7 +1,9 @@
 """Links that only curves have made. Those of tied numbers are tied in ways that no graph holds."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import islice
 
+import numpy as np
 from scipy.special import chdtrc
 
 from brood_dist.checks.findings import IDLE_LINK, Finding, binned
@@ -11,20 +13,30 @@ _NOTHING = 0.01  # the p-value above which a mean does not follow the other end
 
 
 def idle_links(network: Network, node: int) -> Iterator[Finding]:
-    """Neither end's mean follows the other, once the other parents have curves too."""
-    child, parents = network.variables[node], network.parents(node)
+    """Loose neighbours of both ends may be their common causes."""
+    graph, parents = network.graph, network.parents(node)
     for parent in parents:
-        cause, others = network.variables[parent], [own for own in parents if own != parent]
-        has_curves = cause.treatment.curves or child.treatment.curves
-        if not (has_curves and network.graph.is_probable[parent, node]):
-            continue
-        curves = [network.variables[other].curves for other in others]
-        scored = network.regression(node, others).given([], cause.is_seen)
-        backward = network.regression(parent, others).given(curves, scored.is_used)
-        ways = (scored.given(curves), cause), (backward, child)
-        if all(r.residuals.size and r.gain(r.of(v.modelled)).p_value > _NOTHING for r, v in ways):
-            first, second = (scored.beyond(scored.of(own.modelled)) for own in (child, cause))
-            share = min(1.0, float(((first.T @ second) ** 2).sum()))
-            chance = float(chdtrc(first.shape[1] * second.shape[1], share * scored.spare_rows))
-            picture = binned(scored.of(cause.values), scored.residuals[:, 0])
-            yield Finding(IDLE_LINK, node, (parent,), share, chance, picture, shared_with=(parent,))
+        ends, others = [node, parent], {*parents} - {parent}
+        has_curves = any(network.variables[end].treatment.curves for end in ends)
+        if has_curves and graph.is_probable[parent, node]:
+            shared = np.flatnonzero((graph.is_probable[ends] & graph.may_turn[ends]).all(axis=0))
+            givens = dict.fromkeys(tuple(sorted(own)) for own in (others, {*others, *shared}))
+            yield from islice(
+                filter(None, (_idle(network, node, parent, own) for own in givens)), 1
+            )
+
+
+def _idle(network: Network, node: int, parent: int, others: Sequence[int]) -> Finding | None:
+    """Neither end's mean follows the other, once the others have curves too."""
+    child, cause = network.variables[node], network.variables[parent]
+    curves = [network.variables[other].curves for other in others]
+    scored = network.regression(node, others).given([], cause.is_seen)
+    backward = network.regression(parent, others).given(curves, scored.is_used)
+    ways = (scored.given(curves), cause), (backward, child)
+    if not all(r.residuals.size and r.gain(r.of(v.modelled)).p_value > _NOTHING for r, v in ways):
+        return None
+    first, second = (scored.beyond(scored.of(own.modelled)) for own in (child, cause))
+    share = min(1.0, float(((first.T @ second) ** 2).sum()))
+    chance = float(chdtrc(first.shape[1] * second.shape[1], share * scored.spare_rows))
+    picture = binned(scored.of(cause.values), scored.residuals[:, 0])
+    return Finding(IDLE_LINK, node, (parent,), share, chance, picture, shared_with=(parent,))

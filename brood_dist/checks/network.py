@@ -5,12 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from brood_dist.arrays import Bools, Floats
+from brood_dist.arrays import Bools
 from brood_dist.checks.background import Background
 from brood_dist.checks.excerpt import Excerpt
 from brood_dist.checks.regression import CellMeans, Gain, Regression
 from brood_dist.checks.variables import Variable
-from brood_dist.data.table.treatment import Treatment
 from brood_dist.data.table.window import Window
 
 _CHANCE = 0.002  # that one kind of check finds anything in a table that the model made
@@ -34,20 +33,19 @@ class Network:
     def __init__(
         self,
         excerpt: Excerpt,
-        completed: Floats,
-        treatments: Sequence[Treatment],
+        variables: Sequence[Variable],
         window: Window,
         graph: Graph,
         is_additive: bool,
         background: Background | None = None,
     ) -> None:
-        """`completed` has the excerpt's values, with any missing cells that the run has drawn."""
+        """The variables have the excerpt's values, and any missing cells that the run drew."""
         rows = excerpt.rows
         self.excerpt, self.window, self.graph = excerpt, window, graph
         self.is_additive, self.nodes = is_additive, range(window.present)
-        self.variables = [Variable(*own) for own in zip(completed.T, treatments, strict=True)]
+        self.variables = variables
         self.background = background
-        self.is_ordinary = np.arange(len(completed)) < excerpt.ordinary
+        self.is_ordinary = np.arange(len(rows.values)) < excerpt.ordinary
         self.is_scored: Bools = (rows.counts > 0)[rows.group]  # [node, row]
 
     def parents(self, node: int) -> list[int]:

@@ -69,7 +69,7 @@ class OrderCheck:
             subjects = min(subjects, _with_the_past(regression, series), key=lambda g: g.p_value)
         # Lags take up most of a longer memory, and leave the rest at the first step that they lack.
         gaps = sorted({1, 1 + network.window.lags})
-        memories = [_with_rows_before(residuals, series, step, gap) for gap in gaps]
+        memories = [_with_rows_before(regression, series, step, gap) for gap in gaps]
         before, direction, earlier, later = max(memories, key=lambda found: found[0].share)
         leading = residuals @ direction
         # A trend alone gives an autocorrelation of its own share.
@@ -84,7 +84,7 @@ class OrderCheck:
         elif self._is_fault(trend):
             yield Finding(TREND, node, (), *trend, binned(step + 1.0, leading))
         else:
-            yield from self._season(node, residuals, series, step)
+            yield from self._season(node, regression, series, step)
 
     def _trend(self, regression: Regression) -> Gain:
         """F is too large given a past that wanders as a trend would (Dickey and Fuller, 1979)."""
@@ -94,13 +94,16 @@ class OrderCheck:
             alike = np.linalg.eigvalsh(waves.T @ regression.fitted(waves))[-1]
         return regression.gain_along(regression.beyond(trends), 1 + _WANDERING * alike)
 
-    def _season(self, node: int, residuals: Floats, series: Ints, step: Ints) -> Iterator[Finding]:
+    def _season(
+        self, node: int, regression: Regression, series: Ints, step: Ints
+    ) -> Iterator[Finding]:
+        residuals = regression.residuals
         periods = np.arange(2, min(_LONGEST_SEASON, len(residuals) // 4) + 1)
         spectrum = np.abs(np.fft.rfft(residuals, len(residuals) + _LONGEST_SEASON, axis=0)) ** 2
         echoes = np.fft.irfft(spectrum.sum(axis=1), len(residuals) + _LONGEST_SEASON)[periods]
         if len(periods) and echoes.max() > 0:
             period = int(periods[np.argmax(echoes >= 0.8 * echoes.max())])  # and not a multiple
-            gain, direction, earlier, later = _with_rows_before(residuals, series, step, period)
+            gain, direction, earlier, later = _with_rows_before(regression, series, step, period)
             if self._is_fault(gain._replace(p_value=gain.p_value * len(periods))):
                 leading = residuals @ direction
                 picture = binned(np.round(leading[earlier] / leading.std(), 6), leading[later])
@@ -111,12 +114,16 @@ class OrderCheck:
 
 
 def _with_rows_before(
-    residuals: Floats, series: Ints, step: Ints, gap: int
+    regression: Regression, series: Ints, step: Ints, gap: int
 ) -> tuple[Gain, Floats, Ints, Ints]:
     """The squared autocorrelation, the mix of columns in which it is greatest, and the pairs."""
     earlier = np.flatnonzero((series[gap:] == series[:-gap]) & (step[gap:] - step[:-gap] == gap))
+    residuals, ties = regression.residuals, regression.ties(earlier, earlier + gap)
     now, before, width = residuals[earlier + gap], residuals[earlier], residuals.shape[1]
-    moments, pulls = now.T @ before, (now * before).sum(axis=1)
+    moments, pulls = (
+        now.T @ before - ties.sum() * np.eye(width),
+        (now * before).sum(axis=1) - width * ties,
+    )
     sizes, turn = np.linalg.eigh(moments + moments.T)
     direction, gain = turn[:, np.abs(sizes).argmax()], NO_GAIN
     if pulls.any():

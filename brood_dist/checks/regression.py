@@ -84,6 +84,12 @@ class Regression:
         found = np.asarray(self.basis @ (self.basis.T @ columns))
         return found + self._behind.fitted(columns) if self._behind else found
 
+    def ties(self, first: Ints, second: Ints) -> Floats:
+        """[pair of rows]: their residuals' expected product. Those of one level sum to 0."""
+        if self._behind:
+            return -self._behind.ties(first, second) / self.spare_rows
+        return np.zeros(len(first))
+
     def beyond(self, columns: Floats) -> Floats:
         """A basis of what the columns add."""
         rest = columns - self.fitted(columns)

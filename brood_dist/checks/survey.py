@@ -2,6 +2,7 @@
 
 from brood_dist.checks.bends import bends
 from brood_dist.checks.carried import carried_links
+from brood_dist.checks.covariates import covariate_faults
 from brood_dist.checks.determined import determined
 from brood_dist.checks.findings import Findings
 from brood_dist.checks.idle import idle_links
@@ -26,6 +27,7 @@ def findings_of(network: Network) -> Findings:
         found += determined(network, node, regression)
         found += order.findings(node, regression)
         found += () if node in wild else unlikely_values(network, node, regression)
+    found += covariate_faults(network, regressions)
     found.sort(key=lambda finding: -finding.size)
     unchecked = [node for node, own in regressions.items() if not own.is_checked]
     return Findings(found, network.excerpt.ordinary, network.excerpt.total, unchecked)

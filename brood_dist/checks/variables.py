@@ -30,7 +30,10 @@ def _standardised(column: Floats, is_seen: Bools) -> Floats:
 class Variable:
     """Every array has a value in every row, which means nothing where the cell is missing."""
 
-    def __init__(self, values: Floats, treatment: Treatment) -> None:
+    def __init__(
+        self, values: Floats, treatment: Treatment, scored_curves: Floats | None = None
+    ) -> None:
+        self._scored_curves = scored_curves
         self.values, self.is_seen, self.treatment = values, ~np.isnan(values), treatment
         self.codes = np.zeros(len(values), np.int64)
         self.distinct, self.codes[self.is_seen], self.counts = np.unique(
@@ -55,8 +58,9 @@ class Variable:
     @cached_property
     def modelled(self) -> Floats:
         """With the curves that the run gave it."""
-        count = self.treatment.curves
-        return np.hstack([self.linear, self.curves[:, :count]]) if count else self.linear
+        if self._scored_curves is None or not self._scored_curves.size:
+            return self.linear
+        return np.hstack([self.linear, np.nan_to_num(self._scored_curves)])
 
     @cached_property
     def classes(self) -> Ints:

@@ -45,9 +45,10 @@ class Wording:
 
     def evidence(self, finding: Finding) -> str:
         rows = [row + 1 for row in finding.rows]
+        others = [self._names[other] for other in finding.others]
         said = _EVIDENCE[finding.kind].format(
             node=repr(self._names[finding.node]),
-            others=" and ".join(repr(self._names[other]) for other in finding.others),
+            others=" and ".join(map(repr, filter(None, [*others, finding.covariate]))),
             size=f"{finding.size:.0%}",
             rows=f"row{'s' * (len(rows) > 1)} {listed(rows, 25)} (counted from 1)",
             period=finding.period,
@@ -63,6 +64,12 @@ class Wording:
         tiers = "tiers for the directions that you know"
         curves, cutting = self._curves(finding), "cutting the cause into categories"
         match finding.kind:
+            case kinds.CURVE if finding.covariate:
+                kind = self._source.covariates[finding.covariate]
+                ways = [f"naming {finding.covariate!r} in curves"] * (
+                    kind.kind == NUMBER and not kind.curves
+                )
+                ways += ["cutting it into categories"]
             case kinds.CURVE:
                 ways = [*curves, *scales[:-1], cutting, *scales[-1:], tiers]
             case kinds.INTERACTION:

@@ -13,6 +13,7 @@ from brood_dist.checks.excerpt import Excerpt, excerpt_of
 from brood_dist.checks.findings import Findings
 from brood_dist.checks.network import Graph, Network
 from brood_dist.checks.survey import findings_of
+from brood_dist.checks.variables import Variable
 from brood_dist.data.table.observations import Observations
 from brood_dist.data.table.read import read_table
 from brood_dist.data.table.treatment import CATEGORY, RANKS, Treatment
@@ -47,10 +48,12 @@ def examine(run: xr.DataTree, excerpt: Excerpt, covariates: Mapping[str, Treatme
     )
     background = None
     if source.covariates or drawn.size:
-        background = Background(source.covariates.values(), excerpt.rows.covariates, drawn)
-    network = Network(
-        excerpt, completed, fitted.treatments, fitted.window, graph, fitted.is_additive, background
-    )
+        background = Background(source.covariates, excerpt.rows.covariates, drawn)
+    variables = [
+        Variable(values, own, fitted.curves_at(node, values))
+        for node, (values, own) in enumerate(zip(completed.T, fitted.treatments, strict=True))
+    ]
+    network = Network(excerpt, variables, fitted.window, graph, fitted.is_additive, background)
     return findings_of(network)._replace(factors=further)
 
 
@@ -71,7 +74,12 @@ def _typical_graph(run: xr.DataTree) -> Graph:
     parents, position = (few["posterior"][name].data for name in ("parents", "position"))
     parents, nodes = parents.reshape(-1, *parents.shape[2:]), np.arange(parents.shape[2])
     forward = count_edges(parents) / len(parents)
-    worth = np.vstack([2 * forward - 1, np.zeros(len(nodes))])  # the padding, -1, finds zeros
+    # A U that is read backwards would show faults of its own, so curves go with the cause.
+    is_curved = np.array([own.curves > 0 for own in fitted_of(run).treatments])
+    bonus = (is_curved[:, None] > is_curved) * np.minimum(forward, forward.T) * 4
+    worth = np.vstack(
+        [2 * forward - 1 + bonus, np.zeros(len(nodes))]
+    )  # the padding, -1, finds zeros
     nearest = int(np.argmax([worth[own, nodes[:, None]].sum() for own in parents]))
     place, is_probable = position.reshape(len(parents), -1)[nearest], forward + forward.T > 0.5
     edges = (count_edges(parents[[nearest]]) > 0) | (is_probable & (place[:, None] < place))
@@ -133,7 +141,7 @@ def excerpt_like(
         drop=[n for n in source.left_out if source.lags and not source.clock and n not in spent],
         log=[name for name, own in treatments.items() if own.is_logged] or False,
         ranks=[name for name, own in treatments.items() if own.kind == RANKS] or False,
-        curves=[name for name, own in treatments.items() if own.curves] or False,
+        curves=[name for name, own in source.covariates.items() if own.curves] or False,
         categorical=[name for name, own in treatments.items() if own.kind == CATEGORY],
         adjust=list(source.covariates) or None,
         missing="model" if "imputed" in run["posterior"] else "drop",

@@ -1,16 +1,17 @@
 """The questions that results ask a family. One that it does not answer is refused."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import ClassVar, NamedTuple, Protocol
 
+import numpy as np
 import xarray as xr
 from numpy.random import Generator
 
 from brood_dist.arrays import Floats, Ints
 from brood_dist.data.table.steps import Steps
 from brood_dist.data.table.treatment import Treatment, from_json
-from brood_dist.draws import node_names, run_settings, window_of
-from brood_dist.errors import InputError
+from brood_dist.draws import node_names, run_settings, stored_source, window_of
+from brood_dist.errors import InputError, refuse
 
 EXPORTED_DRAWS = 200  # whose completions are averaged over
 
@@ -65,6 +66,10 @@ class Fitted:
     def refusal(self, wanted: str) -> InputError:
         return InputError(f"a run with score {run_settings(self.run).score!r} has no {wanted}")
 
+    def refuse_covariates(self, names: Iterable[str]) -> None:
+        named = [name for name in names if name in stored_source(self.run).covariates]
+        refuse(named, "were adjusted for, and are no variables", "sample without them in adjust")
+
     def usual_order(self, node: int) -> list[int]:
         """The codes of its levels, as a user would list them."""
         return list(range(len(self.treatments[node].levels)))
@@ -76,6 +81,10 @@ class Fitted:
     def effects(self, effect: Effect, rng: Generator) -> Floats:
         """One for each draw, chain by chain."""
         raise self.refusal("causal effects")
+
+    def curves_at(self, node: int, values: Floats) -> Floats:
+        """[row, curve] of a number, after any log."""
+        return np.zeros((len(values), 0))
 
     def curve(self, parent: int, child: int, others: Sequence[int]) -> Curve:
         raise self.refusal("curves")

@@ -60,11 +60,10 @@ def choice(*choices: Any) -> Kind:
 
 
 def _whole_or_auto(name: str, value: Any) -> int | str:
-    if not isinstance(value, str):
-        return int(whole(0).check(name, value))
-    if value != "auto" and not (value.isascii() and value.isdecimal() and len(value) < 10):
-        raise InputError(f"{name} must be a whole number or 'auto'; got {value!r}")
-    return value if value == "auto" else int(value)
+    text = str(value) if isinstance(value, str | numbers.Integral) else ""
+    if text != "auto" and not (text.isascii() and text.isdecimal() and len(text) < 10):
+        raise InputError(f"{name} must be a whole number of at least 0, or 'auto'; got {value!r}")
+    return text if text == "auto" else int(text)
 
 
 WHOLE_OR_AUTO = Kind(str, _whole_or_auto)

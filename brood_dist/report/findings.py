@@ -42,7 +42,8 @@ def finding_cards(run: xr.DataTree) -> list[dict[str, Any]]:
 
 
 def _axes(finding: Finding, names: list[str]) -> dict[str, str]:
-    named = {"node": names[finding.node], "other": names[[*finding.others, finding.node][0]]}
+    other = finding.covariate or names[[*finding.others, finding.node][0]]
+    named = {"node": names[finding.node], "other": other}
     across, up = (label.format(**named) for label in _AXES[finding.kind])
     return {"across": across, "up": up}
 

@@ -63,6 +63,7 @@ def causal_effect(
     require_draws(run)
     fitted = trusted_fit(run)
     found = {str(name): fitted.window.find(str(name)) for name in (cause, effect)}
+    fitted.refuse_covariates(found)
     require_known(found, [name for name in found if found[name]], "causal_effect", "the run does")
     ends = [end for end in found.values() if end]
     if len(ends) < 2 or (ends[0][0] == ends[1][0] and fitted.window.is_static[ends[0][0]]):

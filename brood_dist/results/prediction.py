@@ -63,6 +63,7 @@ def predict(
     """
     require_draws(run)
     fitted, target = trusted_fit(run), str(target)
+    fitted.refuse_covariates([target])
     require_known([target], fitted.names, "target", "the run does")
     if (node := fitted.names.index(target)) >= fitted.window.present:
         raise InputError(f"{target!r} is of the past, which is given and not predicted")

@@ -13,6 +13,8 @@ import brood_dist as bd
 from brood_dist.report.plots import PLOTS
 from brood_dist.store.writer import RunWriter
 from tests.checks.faults import table_with
+from tests.families.test_curves import bent
+from tests.families.test_factors import confounded
 from tests.helpers import command, sample, weak_data
 
 NAMES = ["<script>", "$x_1$", "</svg><img src=x onerror=alert(1)>", "β & {{ 7 }}", "基因"]
@@ -158,3 +160,23 @@ def test_the_dashboard_follows_a_run(page, tmp_path):
         finally:
             server.terminate()
     assert server.returncode == 0
+
+
+def test_the_report_plots_each_curved_link(page, tmp_path):
+    bd.write_report(sample(bent().set_axis(NAMES[:4], axis=1), curves=True), tmp_path / "page.html")
+    page.goto((tmp_path / "page.html").as_uri())
+    first = page.locator("#curves figure").first
+    expect(first.locator("strong")).to_contain_text(NAMES[2])
+    heights = [-float(dot.get_attribute("cy")) for dot in first.locator("circle").all()]
+    assert 8 <= heights.index(min(heights)) <= 12 and len(heights) == 21
+
+
+def test_the_report_shows_the_loadings(page, tmp_path):
+    data = confounded(10, 500, 1, seed=2)[0].rename(columns={"x0": NAMES[2]})
+    bd.write_report(run := sample(data, factors="auto"), tmp_path / "page.html")
+    page.goto((tmp_path / "page.html").as_uri())
+    shown = dict(
+        row.locator("td").all_inner_texts() for row in page.locator("#loadings tbody tr").all()
+    )
+    assert shown == run["constant_data"]["loadings"].to_pandas()[0].map("{:.2f}".format).to_dict()
+    expect(page.locator("#columns")).to_contain_text("log evidence against none")

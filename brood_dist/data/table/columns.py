@@ -9,7 +9,7 @@ import pandas as pd
 from brood_dist.arrays import Array, Floats, Ints
 from brood_dist.data.files.kinds import MOST_CODES, is_numeric
 from brood_dist.data.table.table import Table
-from brood_dist.data.table.treatment import CATEGORY, CURVES, NUMBER, ORDERED, RANKS, Treatment
+from brood_dist.data.table.treatment import CATEGORY, NUMBER, ORDERED, RANKS, Treatment
 from brood_dist.errors import InputError, listed, quoted, refuse, require_known, warn
 from brood_dist.options.reading import as_names
 
@@ -65,14 +65,14 @@ def treatments_for(
     logged = _chosen_numbers("log", table.reading.log, kinds) - ranked  # a log changes no rank
     curved = _chosen_numbers("curves", table.reading.curves, kinds)
     levels = {name: levels for name, (_, levels) in codes.items()}
-    _warn_of_lookalikes(levels)
+    warn_of_lookalikes(levels)
     return tuple(
         Treatment(
             RANKS if name in ranked else kind,
             levels.get(name, ()),
             name in logged,
             int(n),
-            curves=CURVES * (name in curved),
+            curves=int(name in curved),
         )
         for (name, kind), n in zip(kinds.items(), table.frame.isna().sum(), strict=True)
     )
@@ -105,7 +105,7 @@ def _plain(label: object) -> str:
     return "".join(c for c in text if c.isprintable() and not c.isspace()).rstrip(".")
 
 
-def _warn_of_lookalikes(levels: dict[str, tuple[str, ...]]) -> None:
+def warn_of_lookalikes(levels: dict[str, tuple[str, ...]]) -> None:
     """They stay apart, since case can matter, as in the genotypes Aa and aa."""
     pairs = []
     for name, labels in levels.items():

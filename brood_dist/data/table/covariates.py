@@ -9,11 +9,12 @@ from brood_dist.arrays import Bools, Ints
 from brood_dist.data.files.contents import Covariance
 from brood_dist.data.files.kinds import MOST_CODES, is_nested, is_numeric
 from brood_dist.data.files.limits import FEWEST_ROWS
-from brood_dist.data.files.marks import Marks
+from brood_dist.data.files.marks import Marks, warn_of_unread_marks
 from brood_dist.data.table.calendars import Calendar
 from brood_dist.data.table.clocks import column_or_level, index_levels
 from brood_dist.data.table.column_names import BATCHES, SUBJECTS, is_named
-from brood_dist.data.table.columns import coded, number_values
+from brood_dist.data.table.columns import coded, number_values, warn_of_lookalikes
+from brood_dist.data.table.gaps import warn_of_skips
 from brood_dist.data.table.ordering import blank_rows
 from brood_dist.data.table.table import Table
 from brood_dist.data.table.terms import COVARIATE_CURVES
@@ -23,6 +24,7 @@ from brood_dist.data.table.unusable import is_dates, require_no_stray_text
 from brood_dist.errors import InputError, listed, quoted, refuse, require_known, warn
 from brood_dist.options.reading import Reading, as_names
 
+_ROWS_OF_A_BATCH = 5
 _SHORT_SERIES, _BIAS_IN_ERRORS = 10, 2.0
 
 
@@ -88,7 +90,11 @@ def with_covariates(
             refuse([name] * (name in _named(reading.log)), "are no numbers", "they have no log")
         span = () if kind.levels else (values[:, at].min(), values[:, at].max())
         treatments[name] = kind._replace(span=tuple(map(float, span)))
-    _warn_of_codes(cells, treatments)
+    _warn_of_codes(cells, treatments, clock)
+    warn_of_unread_marks(cells)
+    warn_of_lookalikes({name: own.levels for name, own in treatments.items()})
+    if table.frame.isna().any(axis=None):
+        warn_of_skips(table.frame, cells.astype({n: object for n in cells if treatments[n].levels}))
     return table._replace(covariates=values, source=table.source._replace(covariates=treatments))
 
 
@@ -101,15 +107,21 @@ def only_reading(column: pd.Series, calendar: Calendar | None) -> pd.Index:
     return first
 
 
-def _warn_of_codes(cells: pd.DataFrame, treatments: Mapping[str, Treatment]) -> None:
-    suspects = []
+def _warn_of_codes(
+    cells: pd.DataFrame, treatments: Mapping[str, Treatment], clock: str | None
+) -> None:
+    """A batch may be named by its date."""
+    dates = (name for name, own in treatments.items() if own.kind == TIME and name != clock)
+    suspects = [
+        name for name in dates if 2 < cells[name].nunique() <= len(cells) / _ROWS_OF_A_BATCH
+    ]
     for name in (name for name, own in treatments.items() if own.kind == NUMBER):
         most = len(cells) if is_named(name, f"{SUBJECTS}|{BATCHES}") else MOST_CODES
         if 2 < cells[name].nunique() <= most and not (cells[name] % 1).any():
             suspects.append(name)
     if suspects:
         warn(
-            f"these covariates may be codes, and are adjusted for as numbers: {quoted(suspects)}. "
+            f"these covariates may be codes, and are adjusted for by a line: {quoted(suspects)}. "
             "Name any that are codes in categorical, so that each level gets an effect of its own"
         )
 

@@ -37,7 +37,7 @@ def used_rows(frame: pd.DataFrame, way: str, set_rows: dict[str, Bools], marks: 
             f"{counts}. That assumes that they are missing at random; missing='drop' leaves those "
             f"rows out instead.{remark}"
         )
-        _warn_of_skips(frame, absent)
+        warn_of_skips(frame, frame)
         return np.asarray(~absent.all(axis=1))
     if way == "refuse" or complete.sum() < FEWEST_ROWS:
         advice = f"dropna would leave out {rows}"
@@ -57,11 +57,12 @@ def warn_of_empty_rows(is_empty: Bools, remark: str = "") -> None:
         warn(f"nothing is observed in these rows, from 1, which are left out{remark}: {rows}")
 
 
-def _warn_of_skips(frame: pd.DataFrame, absent: Bools) -> None:
+def warn_of_skips(frame: pd.DataFrame, others: pd.DataFrame) -> None:
     """As where a question is put only to some. That is missing at random, and yet says nothing."""
+    absent = frame.isna().to_numpy()
     holed, found = np.flatnonzero(absent.any(axis=0)), []
     lacks = pd.DataFrame(absent[:, holed])
-    for name, column in frame.items():
+    for name, column in others.items():
         most = MOST_CODES if is_numeric(column) else MOST_LEVELS
         if column.head(1000).nunique() > most:
             continue

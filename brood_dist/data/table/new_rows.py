@@ -118,7 +118,9 @@ class NewRows:
             if (column := column_or_level(frame, name)) is None:
                 continue
             if own.kind != TIME:
-                values[:, at] = reader.read(name, column, own)
+                # With lags, `_whole` refuses an unknown level, whatever `unseen` says.
+                lenient = CellReader(self._marks, "missing") if source.lags and own.levels else None
+                values[:, at] = (lenient or reader).read(name, column, own)
             elif (is_timed := column.notna().to_numpy()).any():
                 calendar = source.calendar if name == source.clock else None
                 values[is_timed, at] = as_numbers(only_reading(column[is_timed], calendar))
@@ -135,7 +137,7 @@ class NewRows:
         refuse(
             names[lacking],
             "were adjusted for, and with lags every new row needs a value that the run knows",
-            "a new subject's or batch's own level cannot be predicted",
+            "give each row one, of a subject or batch that was in the run's data",
         )
         if ahead and (held := [n for n in names if n not in (source.series, source.clock)]):
             warn(

@@ -66,5 +66,10 @@ class Projection:
         slopes[self._first] = shares * (crossing[self._first] - self._ties @ slopes[self._rest])
         return slopes
 
+    def ties(self, first: Ints, second: Ints) -> Floats:
+        """[pair of rows]: each one's share in the other's fit, by the disjoint terms alone."""
+        own = self.matrix[:, self._first]
+        return np.asarray((own[first] * own[second]) @ self._shares)
+
     def fitted(self, columns: Floats) -> Floats:
         return np.asarray(self.matrix @ self.slopes(self.weighed @ columns))

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 NUMBER, RANKS, ORDERED, CATEGORY = "number", "ranks", "ordered", "category"
 TIME = "time"  # of a covariate that is a clock
-CURVES = 2  # beside a number's own column
 
 
 class Treatment(NamedTuple):
@@ -15,8 +14,8 @@ class Treatment(NamedTuple):
     is_logged: bool = False
     missing: int = 0  # cells that are sampled
     span: tuple[float, ...] = ()  # a number's range, after any log. Format version 4 added it
-    curves: int = 0  # further columns of a number. This and the next are of version 6
-    is_two_valued: bool = False  # of a number in a run with curves
+    curves: int = 0  # of a number. Until they are chosen, 1 if it may have any
+    is_two_valued: bool = False  # of a number in a run with curves. Version 6 added these two
 
     def __str__(self) -> str:
         words = {NUMBER: "numbers", RANKS: "normal scores", ORDERED: "ranks of ordered levels"}

@@ -37,7 +37,7 @@ class Coding:
         return np.asarray((columns - self.constants["origin"][own]) / unit[own])
 
     def typical_values(self, node: int) -> Floats:
-        """Of a number with curves: evenly spread over its data, after any log."""
+        """Of a number with curves: spread over its data, after any log."""
         places, knots = self.columns.curves_of(node)[0], self.columns.knots_of(node)
         return np.asarray(np.interp(places, knots[1], knots[0]) if knots.size else places)
 

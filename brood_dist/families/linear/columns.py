@@ -10,8 +10,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from brood_dist.arrays import Arrays, Bools, Floats, Ints
-from brood_dist.data.table.treatment import CURVES, RANKS, Treatment
-from brood_dist.families.linear.curves import curve_knots
+from brood_dist.data.table.treatment import RANKS, Treatment
+from brood_dist.families.linear.curves import SHAPES, shape_knots
 
 _MOST_KNOTS = 1024
 
@@ -57,6 +57,23 @@ class Columns(NamedTuple):
             return values
         return np.hstack([self.block(node, column) for node, column in enumerate(values.T)])
 
+    def with_curves(self, mixes: Sequence[Floats]) -> "Columns":
+        """Each node's is [shape, curve]."""
+        widths, parts = np.diff(self.column_start), []
+        for node, mix in enumerate(mixes):
+            knots, part = self.curves_of(node), np.zeros((len(self.curves), 0))
+            if knots.size:
+                widths[node] = 1 + mix.shape[1]
+            if knots.size and mix.size:
+                part = np.zeros((len(self.curves), knots.shape[1]))
+                part[: widths[node]] = np.vstack([knots[0], mix.T @ knots[1:]])
+            parts.append(part)
+        return self._replace(
+            column_start=np.cumsum([0, *widths]),
+            curve_start=np.cumsum([0, *(part.shape[1] for part in parts)]),
+            curves=np.hstack(parts),
+        )
+
     def stored(self) -> Arrays:
         return {n: own for n, own in self._asdict().items() if self.curves.size or "curve" not in n}
 
@@ -89,20 +106,19 @@ def _normal_scores(column: Floats, weights: Ints) -> Floats:
 
 
 def columns_for(
-    values: Floats,
-    weights: Ints,
-    treatments: Sequence[Treatment],
-    levels: Sequence[Floats],
-    is_curved: Sequence[bool],
+    values: Floats, weights: Ints, treatments: Sequence[Treatment], levels: Sequence[Floats]
 ) -> Columns:
-    """From the observed cells alone. `levels[node]` is [level, column of its block]."""
+    """From the observed cells alone. `levels[node]` is [level, column of its block].
+
+    A number that may have curves gets all its shapes, from which `with_curves` mixes them.
+    """
     knots = [
         _normal_scores(column, weights) if treatment.kind == RANKS else np.zeros((2, 0))
         for column, treatment in zip(values.T, treatments, strict=True)
     ]
     curves = [
-        curve_knots(_ranked(column, own), weights) if is_so else np.zeros((1, 0))
-        for column, own, is_so in zip(values.T, knots, is_curved, strict=True)
+        shape_knots(_ranked(column, own), weights) if treatment.curves else np.zeros((1, 0))
+        for column, own, treatment in zip(values.T, knots, treatments, strict=True)
     ]
     most = max(block.shape[1] for block in levels)
     widths = [block.shape[1] + len(own) - 1 for block, own in zip(levels, curves, strict=True)]
@@ -113,7 +129,7 @@ def columns_for(
         np.cumsum([0, *(part.shape[1] for part in knots)]),
         np.hstack(knots),
         np.cumsum([0, *(part.shape[1] for part in curves)]),
-        np.hstack([np.pad(own, ((0, 1 + CURVES - len(own)), (0, 0))) for own in curves]),
+        np.hstack([np.pad(own, ((0, 1 + SHAPES - len(own)), (0, 0))) for own in curves]),
     )
 
 

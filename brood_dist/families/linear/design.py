@@ -14,7 +14,7 @@ from brood_dist.data.table.treatment import CATEGORY, NUMBER, ORDERED, RANKS, Tr
 from brood_dist.errors import InputError, quoted, refuse, warn
 from brood_dist.families.design import Design, HiddenFactors, Scoring
 from brood_dist.families.linear.adjustment import Adjustment
-from brood_dist.families.linear.bending import bending_nodes
+from brood_dist.families.linear.bending import chosen_curves
 from brood_dist.families.linear.beside import holes_beside
 from brood_dist.families.linear.columns import Expanded, columns_for
 from brood_dist.families.linear.conjugate import bge, dag_wishart
@@ -36,6 +36,7 @@ from brood_dist.score.prior import Prior
 from brood_dist.system.memory import require_fit
 
 _COPIES_WITH_HOLES = 5  # of the rows, at the peak
+_COPIES_FOR_CURVES = 5  # of the matrix of all shapes
 _GB_FOR_A_CHECK = 0.5
 
 
@@ -59,23 +60,22 @@ class LinearDesign(Design):
         self._adjustment, self._left, self._has_curves = None, self._summary, table.reading.curves
         if table.covariates is not None:
             self._adjustment = Adjustment(Terms(self.source.covariates.values()), table.covariates)
-        self._lay_out([bool(own.curves) for own in self.treatments])
-        if table.reading.curves is True:
-            is_discrete = [own.kind == CATEGORY or own.is_two_valued for own in self.treatments]
-            data, window = self._scaled(Settings(standardize=True)), self.source.window(self.names)
-            self._lay_out(bending_nodes(data, window, np.array(is_discrete)).tolist())
-
-    def _lay_out(self, is_curved: list[bool]) -> None:
-        """Treatments then say how many curves each number can hold."""
         levels = [self._levels(node) for node in range(len(self.names))]
-        counts = self.weights.counts[0]
-        self._columns = columns_for(self.values, counts, self.treatments, levels, is_curved)
+        self._columns = columns_for(self.values, self.weights.counts[0], self.treatments, levels)
+        if self._columns.curves.size:
+            self._choose_curves(is_named=table.reading.curves is not True)
         self._widths = np.diff(self._columns.column_start)
+
+    def _choose_curves(self, is_named: bool) -> None:
+        """Treatments then say how many each number has."""
+        require_fit("choosing the curves", 8 * _COPIES_FOR_CURVES * self.width() ** 2, None)
+        is_discrete = [own.kind == CATEGORY or own.is_two_valued for own in self.treatments]
+        data, window = self._scaled(Settings(standardize=True)), self.source.window(self.names)
+        mixes = chosen_curves(data, window, np.array(is_discrete), is_named)
+        self._columns = self._columns.with_curves(mixes)
         self.treatments = tuple(
-            own._replace(curves=is_so * (width - 1))
-            for own, is_so, width in zip(
-                self.treatments, is_curved, self._widths.tolist(), strict=True
-            )
+            own._replace(curves=mix.shape[1])
+            for own, mix in zip(self.treatments, mixes, strict=True)
         )
 
     @staticmethod
@@ -117,7 +117,7 @@ class LinearDesign(Design):
         return replace(settings, alpha_w=alpha_w) if self._prior is bge else settings
 
     def width(self) -> int:
-        return int(self._widths.sum())
+        return int(self._columns.column_start[-1])
 
     def entry_work(self) -> float:
         """A block is eliminated, with those before it, in one of 2^place subsets."""

@@ -68,6 +68,11 @@ class FittedGaussian(Fitted):
             f"{cause!r} to each value that you want to compare"
         )
 
+    def curves_at(self, node: int, values: Floats) -> Floats:
+        if self.treatments[node].curves:
+            return self._coding.columns.block(node, values)[:, 1:]
+        return super().curves_at(node, values)
+
     def curve(self, parent: int, child: int, others: Sequence[int]) -> Curve:
         return fitted_curve(self._coding, self._mean_matrices, parent, child, others)
 

@@ -16,8 +16,8 @@ def fitted_curve(
 ) -> Curve:
     """Of a category, that of the level whose chance follows the parent most closely."""
     group, values = coding.constants["score_group"][child], coding.typical_values(parent)
-    if len(values) > _POINTS:  # evenly between the first and the last percentile
-        values = np.linspace(np.quantile(values, 0.01), np.quantile(values, 0.99), _POINTS)
+    if len(values) > _POINTS:
+        values = np.linspace(np.quantile(values, 0.02), np.quantile(values, 0.98), _POINTS)
     matrix, own = matrices[group], np.flatnonzero(coding.node == parent)
     given = np.append(own, np.flatnonzero(np.isin(coding.node, others)))
     inverse, degrees = np.linalg.inv(matrix[np.ix_(given, given)]), 2 * coding.constants["shape"]

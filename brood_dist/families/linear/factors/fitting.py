@@ -29,6 +29,7 @@ from brood_dist.score.local import Score
 from brood_dist.system.memory import require_fit
 
 _COPIES = 6  # of the sums, at the peak
+_FEWEST_REACHED, _CLEAR = 5, 4.0  # variables, by loadings of so many standard errors
 
 
 class FactorColumns(NamedTuple):
@@ -121,9 +122,14 @@ class Factors:
         return self._fit.factors
 
     def further(self) -> int:
-        """How many more the data call for."""
+        """How many more the data call for. What reaches only a few is some other fault."""
+        if self._whole.is_loaded.sum() < _FEWEST_REACHED:
+            return 0
         with threadpool_limits(1):
-            return best_of(self._search.upwards(self._fit))
+            fits = self._search.upwards(self._fit)
+        _, loadings, variances = fits[best := best_of(fits)].equations
+        sizes = (loadings**2).sum(axis=1) / variances * fits[best].sums.rows.sum()
+        return best * int((sizes > _CLEAR**2).sum() >= _FEWEST_REACHED)
 
     def _explained(self) -> tuple[Floats, Floats]:
         """[group, ...]: the scatter that they account for, and their slopes, in scored units."""
@@ -148,12 +154,15 @@ class Factors:
         found = {"factor_evidence": np.array(self._evidence)} if self._evidence else {}
         if not self.count:
             return found
-        whole = self._fit.sums.products.sum(axis=0)
-        spreads = np.sqrt(np.diag(whole)[: self._columns] / whole[-1, -1]).clip(1e-12)
-        loadings = readable(
-            self._fit.equations.loadings / spreads[:, None], self._data.columns.column_start
-        )
-        return found | {"factor_slopes": self._explained()[1], "loadings": loadings}
+        slopes, data = self._explained()[1], self._data
+        left = self.taken_from(data.moments)[0]
+        spreads = np.sqrt(np.diag(left.scatter) / left.rows + (slopes[0] ** 2).sum(axis=0))
+        # Direct loadings would change with the direction of a link that the data leave open.
+        ties = slopes[0].T * (self._whole.is_loaded / spreads.clip(1e-12))[:, None]
+        return found | {
+            "factor_slopes": slopes,
+            "loadings": readable(ties, data.columns.column_start),
+        }
 
     def as_columns(self) -> FactorColumns:
         found, scale = self._rows().factors(self._fit.equations), self._scale

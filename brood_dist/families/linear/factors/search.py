@@ -29,7 +29,7 @@ _SETTLED = 2.0  # nats, from a round. EM goes on to a tenth of that
 _TIE = 10.0  # nats, which one search may find and another miss
 MOST_FACTORS = 30
 _FIRST_TOLL, _PRUNING_TOLL = 0.02, 0.05  # on each edge, in nats a row
-_MOST_REGROWTHS = 3
+_MOST_REGROWTHS, _FEW_COLUMNS = 3, 30  # among which a start misleads more often, and costs little
 
 _POLICY = POLICY.search._replace(lifted_cap=0)
 
@@ -122,7 +122,8 @@ class FactorSearch:
 
     def _afresh(self, count: int) -> Fit:
         """From principal components. EM with no graph would spend factors on the closest pairs."""
-        return self._climbed(self._eased(self._with_more(self._plain(None), count), _FIRST_TOLL))
+        fit = self._climbed(self._eased(self._with_more(self._plain(None), count), _FIRST_TOLL))
+        return self._regrown(fit) if self._loaded <= _FEW_COLUMNS else fit
 
     def _regrown(self, fit: Fit) -> Fit:
         for _ in range(_MOST_REGROWTHS):
