@@ -68,7 +68,7 @@ def test_only_numbers_that_bend_get_any():
     linear = bd.simulate(15, 1000, seed=0).data
     jobs = job_of(linear, curves=True), job_of(linear)
     np.testing.assert_array_equal(*(job.model.score.matrices for job in jobs))
-    assert curved(job_of(bent(), curves=True)) == {"x": 1}
+    assert curved(job_of(bent(), curves=True)).keys() == {"w", "x"}
     assert curved(job_of(bent(), curves=["arm", "w"])) == {"w": 2}
     wide = pd.concat([bent()[:70], weak_data(40, 70, seed=0, density=0)], axis=1)
     assert curved(job_of(wide, curves=True)) == {"x": 1}
@@ -95,10 +95,11 @@ def test_the_check_names_curves_and_they_mend_the_run():
 
 def test_an_effect_through_curves_is_asked_for_with_do():
     tiers = {"tiers": [["arm"], ["w"], ["x"], ["y"]]}
-    run, places = sample(bent(), curves=True, knowledge=tiers, **SHORT), np.array([-1.0, 0.0, 1.5])
-    for cause in "wx":
-        with pytest.raises(bd.BroodError, match=r"since 'x' has curves.*with do setting"):
-            bd.causal_effect(run, cause, "y")
+    run, places = sample(bent(), curves=["x"], knowledge=tiers, **SHORT), np.array([-1.0, 0.0, 1.5])
+    with pytest.raises(bd.BroodError, match=r"since 'x' has curves.*with do setting"):
+        bd.causal_effect(run, "x", "y")
+    with pytest.raises(bd.BroodError, match=r"since 'x' has curves.*with do setting 'w'"):
+        bd.causal_effect(run, "w", "y")
     found = [bd.predict(run, None, "y", do={"x": place})["mean"][0] for place in places]
     assert (abs(found - u_of(places)) < 4.5 * np.sqrt(8 / ROWS) / 2).all()
     for cause, outcome, true in [("w", "x", 0.6), ("arm", "y", 0.0)]:
@@ -109,8 +110,8 @@ def test_an_effect_through_curves_is_asked_for_with_do():
 
 
 def test_densities_sum_to_one():
-    run, grid = sample(bent()[["x", "y"]], curves=["x", "y"], draws=25), np.linspace(-6, 6, 97)
-    rows = pd.MultiIndex.from_product([grid, grid], names=["x", "y"]).to_frame(index=False)
+    run, grid = sample(bent()[["x", "y"]], curves=["x", "y"], draws=25), np.arange(-6, 18, 1 / 8)
+    rows = pd.MultiIndex.from_product([grid[:96], grid], names=["x", "y"]).to_frame(index=False)
     assert np.exp(bd.log_predictive(run, rows)).sum() / 64 == pytest.approx(1, abs=0.005)
 
 

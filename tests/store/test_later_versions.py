@@ -1,4 +1,4 @@
-"""Stores of format versions 2 to 5 open whole and go on. Never write their archives again."""
+"""Stores of format versions 2 to 6 open whole and go on. Never write their archives again."""
 
 import json
 import shutil
@@ -21,7 +21,7 @@ from tests.helpers import assert_close_to, indicators, quick_for, resume, sample
 STOPPED = ["mixed", "mixed_holes_dags", "holes", "bdeu_lags", "lags_dags"]
 TEXTS = {"source": "data", "treatments": "data", "settings": "run"}  # which later versions add to
 versions = pytest.mark.parametrize("version", quick_for([2, 3], 3))
-all_versions = pytest.mark.parametrize("version", quick_for([2, 3, 4, 5], 3, 5))
+all_versions = pytest.mark.parametrize("version", quick_for([2, 3, 4, 5, 6], 3, 6))
 
 
 def unpacked(folder, archive, name):
@@ -146,3 +146,12 @@ def test_resamples_and_the_check_go_on_from_the_stored_rows(tmp_path, stop):
     assert run["resamples"].sizes["resample"] == 5
     again = bd.check(run, tmp_path / "resampled.csv")
     pd.testing.assert_frame_equal(bd.check(run).variables, again.variables)
+
+
+@pytest.mark.parametrize("name", ["adjusted", "curved"])
+@pytest.mark.parametrize(("stop", "kept"), [("in_warmup", 0), ("in_sampling", 5)])
+def test_covariates_factors_and_curves_go_on_and_predict(tmp_path, name, stop, kept):
+    run = resume(unpacked(tmp_path, "6_stopped", f"{name}.{stop}"))
+    assert_holds(run, tmp_path / f"{name}.npz", kept)
+    assert run.posterior.sizes["draw"] == 12 and run.attrs["factors"] == (name == "adjusted")
+    assert np.isfinite(bd.log_predictive(run, tmp_path / f"{name}.csv")).all()

@@ -33,7 +33,10 @@ RUNS = {  # which columns are binned, whether cells are missing, and the options
     "panel": (["x1"], False, {"lags": 1, "series": "who"}),  # this and the next since version 4
     "exact_holes": (["x1"], True, {"kernel": "exact"}),
     "resampled": (["x1"], True, {"resamples": 4, "weights": "n"}),  # since version 5
+    "adjusted": (["x1"], True, {"adjust": ["n"], "factors": 1, "resamples": 4}),  # these since 6
+    "curved": ([], False, {"lags": 1, "series": "who", "adjust": ["day"], "curves": ["x2"]}),
 }
+COUNTED = ("resampled", "adjusted")
 STOPS = {"in_warmup": ("commit_warmup", 2), "in_sampling": ("commit_block", 3)}
 LATER_STOPS = {"in_resampling": ("commit_resample", 2)}
 
@@ -66,7 +69,7 @@ def main(archive):
         rows = (
             as_panel(table(binned, has_holes)) if "series" in options else table(binned, has_holes)
         )
-        rows = rows.assign(n=1 + np.arange(40) % 3) if "weights" in options else rows
+        rows = rows.assign(n=1 + np.arange(40) % 3) if name in COUNTED else rows
         rows.to_csv(data := folder / f"{name}.csv", index=False)
         (folder / f"{name}.json").write_text(json.dumps(options := SHORT | options))
         whole = bd.sample(data, **options)

@@ -122,8 +122,13 @@ class FactorSearch:
 
     def _afresh(self, count: int) -> Fit:
         """From principal components. EM with no graph would spend factors on the closest pairs."""
-        fit = self._climbed(self._eased(self._with_more(self._plain(None), count), _FIRST_TOLL))
-        return self._regrown(fit) if self._loaded <= _FEW_COLUMNS else fit
+        start = self._with_more(self._plain(None), count)
+        fit = self._climbed(self._eased(start, _FIRST_TOLL))
+        if self._loaded > _FEW_COLUMNS:
+            return fit
+        surer = start.equations._replace(loadings=3 * start.equations.loadings)
+        other = self._climbed(self._eased(start._replace(equations=surer), _FIRST_TOLL / 4))
+        return self._regrown(_best(fit, other))
 
     def _regrown(self, fit: Fit) -> Fit:
         for _ in range(_MOST_REGROWTHS):
