@@ -57,12 +57,12 @@ def simulated_factors(first_seed):
         lines.append(
             {
                 "variables × rows": f"{nodes} × {rows}",
-                "right count": f"{(runs.factors == range(6)).sum()} of 6",
+                "right count": f"{(runs.factors == np.arange(6)).sum()} of 6",
                 "converged": runs.converged.sum(),
                 "PR AUC": spread(runs.pr_auc, 2),
                 "false links": spread(100 * runs.false, 0) + "%",
                 "seconds": spread(runs.seconds, 1),
-                "3 factors: seconds with, without": f"{runs.seconds[3]:.1f}, {plain['seconds']:.0f}",
+                "without, on 3 factors": f"converged {plain.get('converged', False)}",
             }
         )
     print_table("Simulations with 0 to 5 factors", lines)

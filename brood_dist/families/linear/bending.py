@@ -40,7 +40,7 @@ def chosen_curves(data: Scaled, window: Window, is_discrete: Bools, is_named: bo
     for is_used in [condition == own for own in large] or [counts[0] > 0]:
         is_asked = (window.lag == 0) & (counts[:, is_used].sum(axis=1) > 0)[group]
         candidates, worth = _candidates(data, rows, counts[0] * is_used)
-        targets = Targets(is_asked, _BESIDE_LINES * is_discrete, worth, needed)
+        targets = Targets(is_asked, np.where(is_discrete, _BESIDE_LINES, 0.0), worth, needed)
         for own, mix in _curves(candidates, targets, [found[at] for at in window.variable]):
             found[window.variable[own]].append(mix)
     mixes = [[*found[at], *np.eye(SHAPES)[: is_named * SHAPES]] for at in window.variable]

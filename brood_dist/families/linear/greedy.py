@@ -71,8 +71,19 @@ class Greedy:
                 self._is_open[at, line] = False
             else:
                 return
+            self._close_backwards(at, gains[at])
             mix = mixes[at, :, line] / self._spreads[self._places[at]]
             yield int(self._curved[at]), mix / np.linalg.norm(mix)
+
+    def _close_backwards(self, at: int, gains: Floats) -> None:
+        """The effect of a U says little of its cause, and what it seems to say is from far rows."""
+        own = int(np.searchsorted(self._target, self._curved[at]))
+        among, spreads = (
+            self._matrix[self._lines[own], self._lines],
+            np.diag(self._matrix)[self._lines],
+        )
+        is_u = -np.expm1(-gains) > among**2 / (spreads * spreads[own])
+        self._is_open[np.isin(self._curved, self._target[is_u]), own] = False
 
     def _gains(self) -> tuple[Floats, Floats]:
         """[number, shape, line]: the best mix for each line; and [number, line]: what it gains."""
@@ -107,8 +118,9 @@ class Greedy:
         (ties, residuals, variance), own = self._added(at, mix), self._lines[line]
         noise = self._sample[:, own] - residuals * ties[own] / variance
         curve = residuals - self._sample[:, own] * ties[own] / self._matrix[own, own]
-        together = len(noise) * (noise**2 @ curve**2) / ((noise @ noise) * (curve @ curve) + 1e-300)
-        return max(1.0, float(together))
+        leverage = curve**2 / (curve @ curve + 1e-300)
+        left_out = noise / (1 - leverage).clip(_ROUNDING)  # or one far row would vouch for itself
+        return max(1.0, float(len(noise) * (left_out**2 @ leverage) / (noise @ noise + 1e-300)))
 
 
 def _swept(matrix: Floats, given: Ints) -> Floats:
