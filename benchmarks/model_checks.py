@@ -11,6 +11,7 @@ from benchmarks.common import SHARED, print_table, shared_cases, time_within
 from benchmarks.real_tables import mixed_network
 from brood_dist.coordinator import prepare
 from brood_dist.coordinator.driver import Driver
+from brood_dist.diagnostics import examination
 
 TIERED = ["adult.txt.gz", "airfoil.txt", "cars.txt", "pima.txt", "student.txt"]
 SIZES = [(10, 100), (10, 1000), (10, 20_000), (20, 500), (50, 500)]
@@ -43,16 +44,27 @@ KINDS = {
 
 
 def timed_run(data, **options):
-    """The run, its seconds without the check, and the check's."""
+    """The run, its seconds without the check, the search for factors', and the other checks'."""
     parts = (Driver, "check_model"), (prepare, "excerpt_of")
-    return time_within(parts, lambda: bd.sample(data, seed=1, **options))
+    (run, seconds, checking), _, searching = time_within(
+        [(examination, "factors_in")],
+        lambda: time_within(parts, lambda: bd.sample(data, seed=1, progress=False, **options)),
+    )
+    return run, seconds, searching, checking - searching
 
 
 def simulated(kind, nodes, rows, seed):
-    run, seconds, checking = timed_run(KINDS[kind](nodes, rows, seed))
+    run, seconds, searching, checking = timed_run(KINDS[kind](nodes, rows, seed))
     arrows = pd.DataFrame(edge for *_, edge in bd.consensus_graph(run).edges(data=True))
     found = bd.check(run)
-    print(kind, nodes, rows, seed, f"{seconds:.1f} + {checking:.2f} s", file=sys.stderr)
+    print(
+        kind,
+        nodes,
+        rows,
+        seed,
+        f"{seconds:.1f} + {searching:.2f} + {checking:.2f} s",
+        file=sys.stderr,
+    )
     if not found.passed:
         print(found, file=sys.stderr)
     counts = {"decided": arrows.decided.sum(), "supported": arrows.supported.sum()}
@@ -63,6 +75,7 @@ def simulated(kind, nodes, rows, seed):
         "with a finding": int(not found.passed),
         **counts,
         "cost": cost,
+        "search": searching / max(1.0, 0.15 * seconds),
     }
 
 
@@ -71,8 +84,9 @@ def well_specified(first_seed):
     cases += [(kind, *size) for size in LARGE for kind in ("Gaussian", "t5", "mixed")]
     cases = [case for case in cases if "holes" not in case[0] or case[2] <= 1000]
     runs = pd.DataFrame(simulated(*case, seed) for seed, case in enumerate(cases, first_seed))
-    sums = runs.drop(columns="cost").groupby("kind", sort=False).sum()
+    sums = runs.drop(columns=["cost", "search"]).groupby("kind", sort=False).sum()
     sums["most of the time allowed"] = runs.groupby("kind").cost.max().map("{:.0%}".format)
+    sums["and for factors"] = runs.groupby("kind").search.max().map("{:.0%}".format)
     print_table("Well-specified simulations", sums.reset_index())
 
 
@@ -83,7 +97,7 @@ def tiers_of(name):
 
 
 def between_tiers(case):
-    run, seconds, checking = timed_run(case.path, knowledge={})
+    run, seconds, searching, checking = timed_run(case.path, knowledge={})
     tier, fits = tiers_of(case.name), bd.check(run).variables.fits
     row = {"table": case.name, "variables that fit": f"{fits.sum()} of {len(fits)}"}
     for mark in ("decided", "supported"):
@@ -91,7 +105,7 @@ def between_tiers(case):
         row[f"{mark}: forward, backward"] = (
             f"{sum(s > 0 for s in steps)}, {sum(s < 0 for s in steps)}"
         )
-    return row | {"seconds, and the check's": f"{seconds:.1f}, {checking:.2f}"}
+    return row | {"seconds, and the check's": f"{seconds:.1f}, {searching + checking:.2f}"}
 
 
 def main():

@@ -35,7 +35,7 @@ OPTIONS = {
 REFUSED = [
     ("bdeu log", "", "log applies to numbers, and these are categories: 'd'"),
     ("bdeu ranks", "", "ranks applies to numbers, and these are categories: 'b'"),
-    ("bdeu factors", "", "score 'bdeu' cannot use factors|are not whole numbers"),
+    ("bdeu factors", "", "score 'bdeu' cannot use factors"),
     ("bdeu adjust", "", "score 'bdeu' cannot use adjust"),
     *[(f"{score} curves", "", "cannot use curves") for score in ("bge", "dag-wishart", "bdeu")],
     ("factors curves", "", "factors cannot go with curves"),
@@ -58,7 +58,8 @@ def error_of(parameters):
 class Case:
     def __init__(self, name):
         score, *self.options = name.split()
-        has = (option in self.options for option in ("lags", "factors", "adjust", "curves"))
+        has = [option in self.options for option in ("lags", "factors", "adjust", "curves")]
+        has[1] &= score != "bdeu"  # the factor's signs are numbers
         self.world, rng = World(SCORES[score], *has), np.random.default_rng(0)
         self.hidden = self.world.series(SUBJECTS, STEPS, rng, functools.partial(self._set_to, rng))
         self.hidden["set"] = self.hidden.step.map(self._set_at)

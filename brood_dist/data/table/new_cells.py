@@ -97,7 +97,9 @@ class CellReader:
     def _note_far(self, name: str, values: Floats, used: Floats, treatment: Treatment) -> None:
         """Beyond the range by its own width, or by less if spelled like -999."""
         low, high = treatment.span
-        beyond = np.maximum(low - used, used - high) / (high - low)
+        beyond = np.maximum(low - used, used - high) / (
+            high - low or 1.0
+        )  # a covariate may be constant
         is_near = (beyond > 0.1) | ((used < 0) & (low >= 0))
         codes = [v for v in np.unique(values[is_near]) if abs(v) > 90 and is_spelled_as_code(v)]
         if len(far := values[(beyond > 1) | np.isin(values, codes)]):

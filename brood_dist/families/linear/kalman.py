@@ -164,6 +164,8 @@ class Kalman:
         matrix = carrying[:, before.unknown]
         means = matrix @ before.means[:, :, places] + carrying[:, -1:]
         covariances = matrix @ before.covariances @ matrix.T + _JITTER * np.eye(len(matrix))
+        own = np.flatnonzero(self._shared.is_curve[is_carried])  # which a copy may have more of
+        covariances[:, own, own] *= 1 + _JITTER
         return Given(np.flatnonzero(is_carried), np.zeros(0), means, covariances)
 
 
