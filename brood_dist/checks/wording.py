@@ -148,7 +148,8 @@ class Wording:
             f"the data look as if {count} {'more ' * bool(self._factors)}hidden "
             f"factor{'s reach' if count > 1 else ' reaches'} many of the variables. Many links may "
             f"then be false, and no arrow is supported. Try factors='auto' or "
-            f"factors={self._factors + count}{' in place of curves' * has_curves}. If the cause was measured, name it in adjust."
+            f"factors={self._factors + count}{' in place of curves' * has_curves}. If the cause "
+            "was measured, name it in adjust."
         )
 
     def summaries(self, findings: Findings) -> list[str]:

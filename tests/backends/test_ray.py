@@ -26,17 +26,21 @@ def test_draws_are_the_same_on_a_users_ray_which_is_left_running(
     wide_file, data_file, tmp_path, ray_environment
 ):
     holed = tmp_path / "holed.csv"
-    mixed_data(6, 60, seed=0).mask(np.eye(60, 6, dtype=bool)).to_csv(holed, index=False)
+    mixed_data(6, 60, seed=0).mask(np.eye(60, 6, dtype=bool)).assign(
+        n=np.arange(60) % 7 / 2
+    ).to_csv(holed, index=False)
     cases = [(holed, None), (wide_file, None), (wide_file, 1), (wide_file, 3), (data_file, 2)]
-    expected = [sample(path, workers=workers, **OPTIONS) for path, workers in cases]
+    cases = [(str(path), OPTIONS | {"workers": workers}) for path, workers in cases]
+    cases.append((str(holed), OPTIONS | {"adjust": "n", "factors": 1}))
+    expected = [sample(path, **options) for path, options in cases]
     assert_same_draws(expected[1], expected[2])
     code = f"""
 import ray, brood_dist as bd
 ray.init(address="local", num_cpus=2, include_dashboard=False)
 from brood_dist.backends import choose
 assert choose._uses_ray(choose.Placement())
-for index, (path, workers) in enumerate({[(str(path), workers) for path, workers in cases]}):
-    bd.sample(path, workers=workers, store=f"{tmp_path}/{{index}}.zarr", **{OPTIONS})
+for index, (path, options) in enumerate({cases}):
+    bd.sample(path, store=f"{tmp_path}/{{index}}.zarr", **options)
 assert ray.get(ray.remote(lambda: 7).remote()) == 7
 """
     run_python(code, env=ray_environment)
