@@ -27,7 +27,8 @@ _NEIGHBOURS = 8  # an edge costs log(p / 8)
 _MOST_ROUNDS, _MOST_COMPLETIONS = 10, 10  # of search and EM; and of missing cells, within a round
 _SETTLED = 2.0  # nats, from a round. EM goes on to a tenth of that
 _TIE = 10.0  # nats, which one search may find and another miss
-MOST_FACTORS = 30
+_DENSE = 0.1  # the share of all pairs that are linked
+_MOST_FACTORS = 30
 _FIRST_TOLL, _PRUNING_TOLL = 0.02, 0.05  # on each edge, in nats a row
 _MOST_REGROWTHS, _FEW_COLUMNS = 3, 30  # among which a start misleads more often, and costs little
 
@@ -63,7 +64,7 @@ class Fit(NamedTuple):
 def most_factors(columns: int, rows: float) -> int:
     """More would have more loadings than there are covariances (Ledermann's bound)."""
     identified = int((2 * columns + 1 - math.sqrt(8 * columns + 1)) / 2)
-    return int(max(0, min(identified, MOST_FACTORS, rows // 4)))
+    return int(max(0, min(identified, _MOST_FACTORS, rows // 4)))
 
 
 def _sparse_prior(edges: Edges) -> Prior:
@@ -112,13 +113,13 @@ class FactorSearch:
         return fits
 
     def _may_gain(self, fits: list[Fit]) -> bool:
-        """One factor may lose where three gain. Each makes the graph denser, by a link a node."""
-        best, last = fits[best_of(fits)], len(fits) - 1
-        density = best.graph.n_parents.sum() / self._problem.edges.is_allowed.any(
-            axis=1
-        ).sum().clip(1)
-        is_near = best.evidence - fits[-1].evidence < self._price(1)
-        return is_near or last - best_of(fits) < max(2, density - 1)
+        """In a dense graph one factor may lose where three gain. Each adds about a link a node."""
+        best, is_allowed = best_of(fits), self._problem.edges.is_allowed
+        links = fits[best].graph.n_parents.sum()
+        is_dense = links > _DENSE * (is_allowed | is_allowed.T).sum() / 2
+        reach = max(2, links / max(1, is_allowed.any(axis=1).sum()) - 1) * is_dense
+        is_near = fits[best].evidence - fits[-1].evidence < self._price(1) / 2
+        return bool(is_near or len(fits) - 1 - best < reach)
 
     def _afresh(self, count: int) -> Fit:
         """From principal components. EM with no graph would spend factors on the closest pairs."""
