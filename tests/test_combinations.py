@@ -13,7 +13,7 @@ import pytest
 
 import brood_dist as bd
 from tests.helpers import job_of, sample
-from tests.world import LEVELS, LOADINGS, NODES, NOISE, SIGNS, SLOPES, World
+from tests.world import LEVELS, NODES, SIGNS, SLOPES, World
 
 SCORES = {"bge": "", "dag-wishart": "", "bdeu": "abcde", "mixed": "a"}  # with their categories
 OPTIONS = {
@@ -169,10 +169,12 @@ def the_model_fits(case):
 def the_factor(case):
     loadings = case.run["constant_data"]["loadings"].to_pandas()
     assert case.run.attrs["factors"] == 1 and not bd.check(case.run).factors
-    true = np.array([LOADINGS[node] * NOISE[node] for node in ["c", *SIGNS]])
-    spreads = case.hidden[["c", *SIGNS]].std()
-    if not {"adjust"} & set(case.options):  # loadings are in units of what covariates leave
-        assert (abs(loadings[0][spreads.index] - true / spreads) < error_of(1)).all()
+    numbers = case.hidden[[n for n in case.world.nodes if n not in case.world.categories]]
+    if "adjust" in case.options:
+        terms = pd.get_dummies(case.hidden.site).assign(age=case.hidden.age).to_numpy(float)
+        numbers = numbers - terms @ np.linalg.lstsq(terms, numbers)[0]
+    true = numbers.corrwith(case.hidden.factor)
+    assert (abs(loadings[0][true.index] - true) < error_of(1)).all()
 
 
 @check("adjust")

@@ -47,6 +47,7 @@ class World:
             site = SITES[now["site"].astype(int)]
             pulls = {n: site + now["age"] * (-1) ** at for at, n in enumerate(self.nodes)}
         hidden = rng.normal(size=size) if self.has_factor else 0.0
+        now |= {"factor": hidden} if self.has_factor else {}
         return now, {
             n: (n not in self.categories) * (pulls[n] + LOADINGS.get(n, 0) * hidden) for n in pulls
         }
