@@ -5,11 +5,11 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from brood_dist.arrays import Floats
-from brood_dist.checks.bends import along, products
+from brood_dist.checks.bends import products
 from brood_dist.checks.findings import CURVE, INTERACTION, Finding
-from brood_dist.checks.logistic import confirmed
+from brood_dist.checks.missed import tested
 from brood_dist.checks.network import Network
-from brood_dist.checks.regression import Gain, Regression
+from brood_dist.checks.regression import Regression
 from brood_dist.checks.variables import Variable
 
 
@@ -26,9 +26,8 @@ def covariate_faults(network: Network, regressions: Mapping[int, Regression]) ->
         found = []
         for name, covariate in covariates.items() if regression.residuals.size else ():
             curves = regression.of(covariate.curves)
-            if gain := _fault(network, regression, curves, len(covariates)):
-                picture = along(regression, curves, [covariate])
-                found.append(Finding(CURVE, node, (), *gain, picture, covariate=name))
+            if bend := tested(network, regression, curves, [covariate], len(covariates)):
+                found.append(Finding(CURVE, node, (), *bend, covariate=name))
             elif is_open.any():
                 best = owner[is_open][_pulls(regression, covariate, lines[:, is_open]).argmax()]
                 found += _interaction(network, node, regression, name, int(best))
@@ -52,15 +51,6 @@ def _interaction(
     own = covariates[name]
     regression = regression.given([variable.linear, variable.curves, own.curves], variable.is_seen)
     columns = regression.of(products(own.tamed, variable.linear))
-    if gain := _fault(network, regression, columns, len(covariates) * len(network.variables)):
-        picture = along(regression, columns, [variable, own])
-        yield Finding(INTERACTION, node, (other,), *gain, picture, covariate=name)
-
-
-def _fault(network: Network, regression: Regression, columns: Floats, tests: int) -> Gain | None:
-    if not (columns.size and regression.residuals.size):
-        return None
-    gain = regression.gain_along(terms := regression.beyond(columns))
-    if network.is_fault(regression, gain, tests):
-        gain = confirmed(regression, terms, gain)
-    return gain if network.is_fault(regression, gain, tests) else None
+    tests = len(covariates) * len(network.variables)
+    if found := tested(network, regression, columns, [variable, own], tests):
+        yield Finding(INTERACTION, node, (other,), *found, covariate=name)

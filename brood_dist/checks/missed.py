@@ -124,7 +124,7 @@ def _line(network: Network, node: int, regression: Regression, shares: Floats) -
     if is_dear and _is_worth_a_test(network, regression, shares[other], 2):
         regression = _beside(network, regression, network.parents(node)).given([], variable.is_seen)
         columns = regression.of(variable.response)
-        if found := _tested(network, regression, columns, [variable], len(shares)):
+        if found := tested(network, regression, columns, [variable], len(shares)):
             yield Finding(BARRED_LINK, node, (other,), *found, shared_with=(other,))
 
 
@@ -139,7 +139,7 @@ def _link(network: Network, node: int, regression: Regression, shares: Floats) -
     else:
         regression = regression.given([], variable.is_seen)
     columns = regression.of(variable.curves if network.is_additive else variable.tamed)
-    found = _tested(network, regression, columns, [variable], len(shares))
+    found = tested(network, regression, columns, [variable], len(shares))
     if found and (network.is_additive or found[0] * regression.count > _PRICE_OF_A_TABLE):
         yield Finding(MISSED_LINK, node, (other,), *found)
 
@@ -155,14 +155,15 @@ def _product(
     first, second = (network.variables[own] for own in pair)
     regression = _beside(network, regression, sorted({*network.parents(node), *pair}))
     columns = regression.of(products(first.tamed, second.tamed))
-    if found := _tested(network, regression, columns, [first, second], shares.shape[1] ** 2):
+    if found := tested(network, regression, columns, [first, second], shares.shape[1] ** 2):
         yield Finding(INTERACTION, node, pair, *found)
 
 
-def _tested(
+def tested(
     network: Network, regression: Regression, columns: Floats, others: list[Variable], tests: int
 ) -> tuple[float, float, Picture] | None:
-    if not regression.residuals.size:
+    """The share, the p-value and the picture, if the columns are a fault."""
+    if not (columns.size and regression.residuals.size):
         return None
     terms = regression.beyond(columns)
     gain = regression.gain_along(terms)
