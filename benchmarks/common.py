@@ -67,9 +67,10 @@ def simulated_case(graph, nodes, rows, seed):
     return Case(f"{name}, fresh", path, network.truth)
 
 
-def checked_out(commit):
-    """A folder that holds the project as it was."""
-    folder, archive = SCRATCH / commit, subprocess.check_output(["git", "archive", commit], cwd=TOP)
+def checked_out(commit, *paths):
+    """A folder that holds the project, or these parts of it, as it was."""
+    folder = SCRATCH / commit
+    archive = subprocess.check_output(["git", "archive", commit, *paths], cwd=TOP)
     folder.mkdir()
     subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
     return folder

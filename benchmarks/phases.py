@@ -12,6 +12,7 @@ from brood_dist.coordinator.progress import ChainProgress
 from brood_dist.data.table.read import read_table
 from brood_dist.families.family import design_of
 from brood_dist.options.placement import Placement
+from brood_dist.options.reading import Reading
 from brood_dist.options.settings import Settings
 from brood_dist.store.location import Location
 from brood_dist.store.writer import RunWriter
@@ -26,10 +27,9 @@ class Sampled(NamedTuple):
     location: Location
 
 
-def job_of(data, **options):
-    return prepare_job(
-        design_of(read_table(data)), Settings(**{"seed": 1, "standardize": False} | options)
-    )
+def job_of(data, log=False, **options):
+    design = design_of(read_table(data, Reading(log=log)))
+    return prepare_job(design, Settings(**{"seed": 1, "standardize": False} | options))
 
 
 @contextmanager
@@ -50,5 +50,5 @@ def sampled(job, store=None, policy=POLICY, **placement):
         yield Sampled(seconds, own, blocks, backend, location)
 
 
-def policy_with(sizes, **changes):
-    return POLICY._replace(cores=POLICY.cores._replace(sizes=sizes), **changes)
+def with_cores(least, most):
+    return POLICY._replace(least_core=least, usual_core=most, most_entries=0)

@@ -20,12 +20,15 @@ from brood_dist.kernels.graph import padded_parents
 from brood_dist.score.model import Model
 from brood_dist.tables.candidates import Filler, SharedTables, build_shared_tables, outside_parents
 from brood_dist.warmup.jumps import index_jumps
-from brood_dist.warmup.modes import scout_modes
 from brood_dist.warmup.policy import Policy
-from brood_dist.warmup.schedule import next_tuning
+from brood_dist.warmup.retuning import next_tuning
+from brood_dist.warmup.schedule import longest_window
+from brood_dist.warmup.scouting import scout
 from brood_dist.warmup.search import catch_up, lags, search_graph
 from brood_dist.warmup.tuning import Tuning, first_tuning
 from brood_dist.warmup.windows import report_window
+
+_WORK_IN_A_BLOCK = 200_000
 
 
 def replicas_of(state: ChainState) -> Replicas:
@@ -53,8 +56,8 @@ class CollapsedSampler(Sampler):
             np.array(decided.betas),
             index_proposals(decided.likely),
             index_jumps(tuning.measured.jumps, nodes),
-            new_focus(nodes, self.model.free, decided.slow, decided.sweeps),
-            self.policy.mix,
+            new_focus(nodes, decided.sweeps),
+            self.job.family.mix,
         )
         return read_only(plan)
 
@@ -66,18 +69,16 @@ class CollapsedSampler(Sampler):
         self._search(state, tuning, model, best)
         report = {"search_score": state.arrays["search_score"]}
         if tuning.window == 0:
-            found = padded_parents(graphs_by_rung(replicas_of(state))[0])
-            return report | report_window(policy.windows, found[None])
-        thin = math.ceil(tuning.rounds / policy.windows.draws)
+            found = graphs_by_rung(replicas_of(state))[0]
+            report |= scout(policy, model, found, tuning, state.rng)
+            return report | report_window(policy, padded_parents(found)[None])
+        thin = math.ceil(tuning.rounds / longest_window(policy))
         records, latent = self._run(state, stage, workspace, tuning.rounds // thin, thin)
-        report |= scout_modes(
-            policy, model, graphs_by_rung(replicas_of(state))[0], tuning, state.rng
-        )
-        report["trips"] = records.round_trips.sum()
+        report |= scout(policy, model, graphs_by_rung(replicas_of(state))[0], tuning, state.rng)
         report["exchange_rates"] = records.exchange_chances.mean(axis=0) / (
-            thin * (1 + tuning.decided.sweeps)
+            thin * tuning.decided.steps
         )
-        return report | self._measured(latent) | report_window(policy.windows, records.cold.parents)
+        return report | self._measured(latent) | report_window(policy, records.cold.parents)
 
     def _search_model(self, stage: Stage) -> tuple[Model, float]:
         """What is searched, and the score to catch up with."""
@@ -88,15 +89,15 @@ class CollapsedSampler(Sampler):
 
     def _search(self, state: ChainState, tuning: Tuning, model: Model, best: float) -> None:
         """From a random order at first, and then for as long as the chain lags behind the best."""
-        search, frequency = self.policy.search, tuning.measured.frequency
+        policy, frequency = self.policy, tuning.measured.frequency
         if tuning.window == 0:
-            graph, score = search_graph(search, model, state.rng)
+            graph, score = search_graph(policy, model, state.rng)
             graphs = [graph]
-        elif tuning.window <= search.catch_up_windows and lags(
-            search, float(state.arrays["search_score"]), best
+        elif tuning.window < policy.planned_windows and lags(
+            policy, float(state.arrays["search_score"]), best
         ):
             graphs = graphs_by_rung(replicas_of(state))
-            graphs[0], score = catch_up(search, model, graphs[0], best, frequency, state.rng)
+            graphs[0], score = catch_up(policy, model, graphs[0], best, frequency, state.rng)
         else:
             return
         state.arrays |= ladder.stack_replicas(graphs)._asdict() | {"search_score": np.array(score)}
@@ -111,7 +112,8 @@ class CollapsedSampler(Sampler):
 
     def outlook(self, tuning: Tuning) -> Outlook:
         work = tuning.decided.round_work()
-        return Outlook(tuning.phase, tuning.rounds * work, tuning.decided.thin * work)
+        thin = self.settings.thin or tuning.decided.thin
+        return Outlook(tuning.phase, tuning.rounds * work, thin * work)
 
     def draw(self, state: ChainState, stage: Stage, workspace: Workspace, draws: int) -> Arrays:
         thin = stage.tuning.decided.thin
@@ -119,7 +121,7 @@ class CollapsedSampler(Sampler):
         with np.errstate(invalid="ignore"):
             rates = records.tallies[:, 0, :, ACCEPTED] / records.tallies[:, 0, :, SCORED]
         graphs = self._graph_block(records.cold) | self._space_block(records.cold, state)
-        swaps = records.exchange_chances / (thin * (1 + stage.tuning.decided.sweeps))
+        swaps = records.exchange_chances / (thin * stage.tuning.decided.steps)
         kept = {"acceptance": rates, "swap_rate": swaps, "round_trips": records.round_trips}
         return graphs | latent | kept
 
@@ -134,12 +136,12 @@ class CollapsedSampler(Sampler):
 
     def block_size(self, tuning: Tuning) -> int:
         work = tuning.decided.thin * tuning.decided.round_work()
-        return max(10, self.policy.effort.work_in_a_block // work)
+        return max(10, _WORK_IN_A_BLOCK // work)
 
     def tuned_attributes(self, tuning: Tuning) -> dict[str, Any]:
         decided = tuning.decided
         chosen: dict[str, Any] = {"tune": tuning.rounds_done, "thin": decided.thin}
-        chosen |= {"slow_nodes": len(decided.slow), "slow_sweeps": decided.sweeps}
+        chosen |= {"slow_nodes": int((decided.sweeps > 1).sum()), "slow_sweeps": decided.steps - 1}
         if decided.is_tempered:
             return chosen | {"betas": decided.betas.tolist()}
         return chosen | ({"ladder": "given up"} if tuning.measured.has_refused_ladder else {})

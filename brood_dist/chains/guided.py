@@ -20,6 +20,7 @@ from brood_dist.kernels.guided import Guide, move_graph, new_guide
 from brood_dist.score.model import Model
 from brood_dist.tables.candidates import Filler
 from brood_dist.warmup.guided import GuidedTuning, next_tuning, rounds_in
+from brood_dist.warmup.schedule import longest_window
 from brood_dist.warmup.windows import report_window
 
 _GRAPH = [f"graph_{name}" for name in Graph._fields]
@@ -35,7 +36,7 @@ class GuidedSampler(Sampler):
     def __init__(self, job: Job) -> None:
         super().__init__(job)
         self.policy = job.family.policy
-        self._cells = LatentCells(job, self.policy.missing)
+        self._cells = LatentCells(job, self.policy)
 
     def first_tuning(self) -> GuidedTuning:
         return GuidedTuning()
@@ -57,8 +58,8 @@ class GuidedSampler(Sampler):
         )
 
     def warm_up(self, state: ChainState, stage: Stage, workspace: Any) -> Arrays:
-        (completion, guide), windows = workspace, self.policy.windows
-        rounds = rounds_in(self.policy, self.settings, stage.tuning)
+        (completion, guide), policy = workspace, self.policy
+        rounds = rounds_in(policy, self.settings, stage.tuning)
         if guide is None:
             return {"completions": self._first_completions(state, completion, rounds)}
         if stage.tuning.window == 1:
@@ -73,10 +74,10 @@ class GuidedSampler(Sampler):
                 guide.terms,
                 state.rng,
             )
-        batches, between = min(windows.batches, rounds), math.ceil(rounds / windows.draws)
+        batches, between = min(policy.batches, rounds), math.ceil(rounds / longest_window(policy))
         draws, most = max(1, rounds // between // batches), self._cells.most_draws()
         watched = slice(
-            None, None, math.ceil(self._cells.count / self.policy.missing.watched_cells)
+            None, None, math.ceil(self._cells.count * batches * draws / policy.most_cells)
         )
         parents, series, ends = [], [], deque[Floats](maxlen=self._cells.completions)
         for _ in range(batches):
@@ -91,7 +92,7 @@ class GuidedSampler(Sampler):
         return (
             report
             | {"completions": np.array(ends)}
-            | report_window(windows, np.concatenate(parents))
+            | report_window(policy, np.concatenate(parents))
         )
 
     def _first_completions(self, state: ChainState, completion: Completion, rounds: int) -> Floats:
@@ -101,7 +102,7 @@ class GuidedSampler(Sampler):
         graph.times[order := state.rng.permutation(nodes)] = np.arange(nodes)
         for position, node in enumerate(order):
             earlier = order[:position][np.argsort(-affinity[node, order[:position]], kind="stable")]
-            parents = earlier[: min(cap, self.policy.missing.first_parents)]
+            parents = earlier[: min(cap, self.policy.least_core)]
             graph.parents[node, : len(parents)], graph.n_parents[node] = parents, len(parents)
         cells, kept = self.job.first_cells.copy(), []
         state.arrays = dict(zip(_GRAPH, graph, strict=True)) | {"latent": cells}

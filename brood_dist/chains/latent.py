@@ -12,16 +12,16 @@ from brood_dist.families.completion import Completion
 from brood_dist.kernels.collapsed.context import Workspace
 from brood_dist.kernels.graph import Graph
 from brood_dist.score.model import Model
-from brood_dist.warmup.policy import MissingPolicy
+from brood_dist.warmup.policy import Policy
 
 
 class LatentCells:
     """What all chains share of them."""
 
-    def __init__(self, job: Job, policy: MissingPolicy) -> None:
+    def __init__(self, job: Job, policy: Policy) -> None:
         self._job, self._policy, self.count = job, policy, len(job.first_cells)
-        affordable = policy.cells_in_completions // max(1, self.count)
-        self.completions = max(1, min(policy.completions, affordable))
+        affordable = policy.most_cells // max(1, self.count)
+        self.completions = max(1, min(policy.batches, affordable))
 
     def first_arrays(self) -> Arrays:
         return {"cells": self._job.first_cells.copy(), "clock": np.array(0)}
@@ -41,7 +41,7 @@ class LatentCells:
 
     def most_draws(self) -> int:
         """In a block."""
-        return max(1, self._policy.cells_in_a_block // max(1, self.count))
+        return max(1, self._policy.most_cells // max(1, self.count))
 
     def spans(self, state: ChainState, rounds: int, round_work: int) -> Iterator[tuple[bool, int]]:
         """Cut some rounds where the cells are due, so that those take about as long as the rounds.
@@ -49,7 +49,7 @@ class LatentCells:
         Yield whether they are due now, and the rounds until the next cut.
         """
         policy, nodes = self._policy, self._job.model.nodes
-        work = self.count * (policy.work_per_cell + nodes * policy.work_per_cell_and_node)
+        work = self.count * policy.work_per_cell * math.sqrt(nodes)
         between = min(policy.most_rounds_between, 1 + int(work / round_work))
         while rounds:
             clock = int(state.arrays["clock"]) % between

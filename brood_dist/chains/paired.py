@@ -42,7 +42,7 @@ class PairedSampler(CollapsedSampler):
     def __init__(self, job: Job, policy: Policy | None = None) -> None:
         super().__init__(job, policy)
         self._kernel = OverDags() if job.settings.prior_over == "dags" else OverOrders()
-        self._cells = LatentCells(job, self.policy.missing)
+        self._cells = LatentCells(job, self.policy)
 
     def build_tables(self, tuning: Tuning, fill: Filler | None = None) -> Plans | None:
         if tuning.window == 0:
@@ -54,8 +54,7 @@ class PairedSampler(CollapsedSampler):
         shared = self._plan(tuning, tables)
         live = shared._replace(betas=np.ones(1))
         if self._cells.count:
-            own = live.mix._replace(own_table_bits=self.policy.missing.table_bits)
-            live = live._replace(tables=unbuilt_tables(cores), mix=own)
+            live = live._replace(tables=unbuilt_tables(cores))
         return read_only(Plans(typical, live, shared if is_tempered else None))
 
     def new_workspace(self, stage: Stage) -> Workspaces | None:

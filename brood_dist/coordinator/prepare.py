@@ -23,6 +23,8 @@ from brood_dist.system.memory import memory_budget, require_fit, require_squares
 
 _MOST_EXACT_WORK = 1e9  # about 5 seconds
 _MOST_EXACT_WORK_IF_STUCK = 5e9
+_MOST_EXACT_WORK_OF_A_RESAMPLE = 2e7
+_SETTINGS_OF_A_RESAMPLE = {"tune": 48, "thin": 2, "tempering": False, "save_spaces": False}
 
 
 def prepare_job(
@@ -58,14 +60,12 @@ def prepare_job(
 
 def resampled_job(job: Job, design: Design) -> Job:
     """The job's prior with a resample's score, for one short chain. No machine's size enters."""
-    rough, nodes = job.family.policy.rough, len(design.names)
+    nodes = len(design.names)
     layers = 4.0 ** min(nodes, 64) * (job.settings.prior_over == "dags")
     entries = nodes * 2.0 ** min(nodes, 64)
-    is_exact = max(_exact_work(design), entries, layers) <= rough.most_exact_work
+    is_exact = max(_exact_work(design), entries, layers) <= _MOST_EXACT_WORK_OF_A_RESAMPLE
     kernel = "exact" if is_exact and not design.has_holes else "collapsed"
-    job = job.with_settings(
-        kernel=kernel, tune=rough.tune, thin=rough.thin, tempering=False, save_spaces=False
-    )
+    job = job.with_settings(kernel=kernel, **_SETTINGS_OF_A_RESAMPLE)
     score, _, _, holes, first_cells = _scoring(
         design, replace(job.settings, factors=job.factors), job.model.prior
     )

@@ -13,6 +13,7 @@ from brood_dist.errors import warn
 from brood_dist.families.completion import Completion
 from brood_dist.families.design import Design
 from brood_dist.families.fitted import Fitted
+from brood_dist.kernels.collapsed.context import Mix
 from brood_dist.options.families import FAMILY_OF
 from brood_dist.score.model import Model
 from brood_dist.warmup.policy import POLICY, Policy
@@ -33,6 +34,7 @@ class Family(NamedTuple):
     coding: tuple[str, ...] = ()  # the names in `Scoring.coding`, in bundles that come together
     constants: Callable[[Any, Floats], Arrays] = lambda score, units: {}  # to show beside those
     policy: Policy = POLICY
+    mix: Mix = Mix()
     completion: Callable[[Model, Any], Completion] | None = None  # or missing cells are refused
     fitted: type[Fitted] = Fitted
 

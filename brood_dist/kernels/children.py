@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from brood_dist.arrays import Floats, Ints
-from brood_dist.compiled.jit import entry, inline, inner
+from brood_dist.compiled.jit import inline, inner
 from brood_dist.kernels.graph import Graph, parents_of
 
 
@@ -93,13 +93,6 @@ def mark_descendants(children: Children, group: Ints, walk: Walk) -> None:
                 stack[size] = child
                 size += above[child] & bit == 0
                 above[child] |= bit
-
-
-@entry
-def mark_below(graph: Graph, children: Children, top: Ints, walk: Walk) -> None:
-    """`mark_descendants` for callers in Python. It lists the children first."""
-    list_children(graph, children)
-    mark_descendants(children, top, walk)
 
 
 @inner

@@ -24,7 +24,7 @@ class TableView(NamedTuple):
     """The table that each node uses now: the shared one or the chain's own."""
 
     shared: Floats
-    power: Floats  # [node]: to which its shared sums are raised
+    power: float  # to which the shared sums are raised
     own: Floats
     is_own: Bools  # [node]
     start: Ints  # [node]: where its table begins in `shared` or `own`
@@ -41,7 +41,7 @@ class Gaps(NamedTuple):
 
 def new_view(shared: Floats, own: Floats, nodes: int) -> TableView:
     start, n_free, allowed = np.zeros((3, nodes), np.int64)
-    return TableView(shared, np.ones(nodes), own, np.zeros(nodes, bool), start, n_free, allowed)
+    return TableView(shared, 1.0, own, np.zeros(nodes, bool), start, n_free, allowed)
 
 
 def new_gaps(nodes: int) -> Gaps:
@@ -53,7 +53,7 @@ def new_gaps(nodes: int) -> Gaps:
 @inline
 def look_up(view: TableView, node: int, mask: int) -> float:
     index = np.uint64(view.start[node] + mask)
-    return float(view.own[index] if view.is_own[node] else view.power[node] * view.shared[index])
+    return float(view.own[index] if view.is_own[node] else view.power * view.shared[index])
 
 
 @inline

@@ -78,9 +78,9 @@ class ExplicitSampler(Sampler):
 
     def warm_up(self, state: ChainState, stage: Stage, workspace: Cache) -> Arrays:
         if stage.tuning.window == _SEARCH:
-            graph, _ = search_graph(POLICY.search, self.model, state.rng)
+            graph, _ = search_graph(POLICY, self.model, state.rng)
             state.arrays = {"order": graph.times.argsort()}
-            return report_window(POLICY.windows, padded_parents(graph)[None])
+            return report_window(POLICY, padded_parents(graph)[None])
         order = state.arrays["order"] if state.arrays else random_order(self.model.prior, state.rng)
         state.arrays = {"order": order, **new_history(stage.tuning.members)._asdict()}
         self._run(state, stage, workspace, 1, self._tune)
@@ -89,7 +89,7 @@ class ExplicitSampler(Sampler):
     def retune(self, tuning: StartingSpace, reports: list[Arrays]) -> StartingSpace:
         if tuning.window == _BURN_IN:
             return tuning._replace(window=_SAMPLING, frozen=True)
-        frequency = pool_reports(POLICY.windows, reports, self.model.nodes).frequency
+        frequency = pool_reports(POLICY, reports, self.model.nodes).frequency
         return self._start_at(frequency + frequency.T / 2)
 
     def draw(self, state: ChainState, stage: Stage, workspace: Cache, draws: int) -> Arrays:

@@ -37,7 +37,8 @@ def upgraded_job(job: Record) -> Record:
 
 def upgraded_tuning(tuning: Arrays) -> Arrays:
     tuning = _tuning_from_1(tuning) if "contested" in tuning else tuning
-    return _tuning_from_2(tuning) if "modes" in tuning else tuning
+    tuning = _tuning_from_2(tuning) if "modes" in tuning else tuning
+    return _tuning_from_6(tuning) if "pardons" in tuning else tuning
 
 
 def _tuning_from_1(tuning: Arrays) -> Arrays:
@@ -61,6 +62,14 @@ def _tuning_from_2(tuning: Arrays) -> Arrays:
     found = [Difference(node[row], parents[row], -losses[row]) for row in rows]
     kept = {name: tuning[name] for name in tuning.keys() - {"modes", "shortfalls", "groups"}}
     return kept | jumps_between(found, len(tuning["cores"]), np.inf) | _arrays(pardons=[0])
+
+
+def _tuning_from_6(tuning: Arrays) -> Arrays:
+    """Its slow nodes had one number of extra sweeps. A ladder heated those alone, and now all."""
+    sweeps = np.ones(len(tuning["cores"]) - tuning["given"], int)
+    sweeps[tuning["slow"]] += tuning["sweeps"]
+    gone = {"work_done", "trips", "has_defied_ladder", "slow", "roomy", "pardons", "given"}
+    return {name: tuning[name] for name in tuning.keys() - gone} | _arrays(sweeps=sweeps)
 
 
 def run_from_1(run: xr.DataTree, job: Record) -> xr.DataTree:

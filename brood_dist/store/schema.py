@@ -26,9 +26,8 @@ _JOB = {
 _TUNING = [
     "window frozen",
     "typical between measured_rounds",  # the exact kernel, with missing cells
-    """rounds rounds_done work_done phase best_score frequency slowness jumps gaps watched
-    completions trips has_refused_ladder has_defied_ladder cores likely betas thin slow sweeps roomy
-    pardons given""",
+    """rounds rounds_done phase best_score frequency slowness watched jumps gaps completions
+    has_refused_ladder cores likely betas thin sweeps""",
     "members",  # the paper's kernels
 ]
 _STATE = [

@@ -3,49 +3,61 @@
 import numpy as np
 from scipy import sparse
 
-from brood_dist.arrays import Floats, Ints
+from brood_dist.arrays import Arrays, Floats, Ints
 from brood_dist.score.model import Model
-from brood_dist.warmup.policy import CorePolicy
-
-
-def rank_candidates(policy: CorePolicy, model: Model, frequency: Floats) -> Floats:
-    """[child, parent]: how likely a node is to be a parent, now or after nearby edges reverse."""
-    common = sparse.csr_array(np.where(frequency > policy.rare, frequency, 0.0))
-    path = common @ common
-    rank = frequency + frequency.T + policy.affinity * model.score.affinity()
-    for weight, relation in (
-        (policy.shared_child, common.T @ common),
-        (policy.two_steps, path + path.T),
-        (policy.shared_parent, common @ common.T),
-    ):
-        rank += weight * np.minimum(relation.toarray(), 1.0)
-    return np.where(model.prior.optional_parents(), rank, -np.inf)
+from brood_dist.warmup.policy import Policy
 
 
 def choose_cores(
-    policy: CorePolicy, model: Model, frequency: Floats, roomy: Ints
+    policy: Policy, model: Model, frequency: Floats, reports: list[Arrays], sweeps: Floats
 ) -> tuple[Ints, Ints]:
-    """Return the cores, padded with -1, and the likely parents, from pooled edge frequencies."""
-    rank = rank_candidates(policy, model, frequency)
-    is_roomy = np.isin(np.arange(model.nodes), roomy)[:, None]
-    affordable = (
-        int(policy.roomy_entries / model.score.entry_cost / max(1, len(roomy))).bit_length() - 1
-    )
-    larger = np.clip(affordable, policy.sizes.least, policy.roomy_sizes)
-    least, most = np.where(is_roomy, larger, policy.sizes).T[:, :, None]
-    worth_a_bit = np.where(is_roomy, policy.roomy_worth_a_bit, policy.worth_a_bit)
-    length = min(policy.likely, model.nodes - 1)
-    likely: Ints = np.argpartition(-rank, length - 1, axis=1)[:, :length]
+    """Return the cores, padded with -1, and the likely parents.
+
+    Modes differ by many edges around a slow node, and the way between them is denser yet. So a core
+    grows with its node's `sweeps` in a draw, which also pay for its table.
+    """
+    sweeps = np.append(sweeps, np.ones(model.nodes - model.free))[:, None]
+    links = frequency + frequency.T
+    rank = links + _promise(reports) + policy.two_steps * sweeps * _two_steps(policy, links)
+    rank = np.where(model.prior.optional_parents(), rank, -np.inf)
+    likely = strongest(policy, rank)
     likely = _reorder(likely, np.take_along_axis(rank, likely, axis=1))
+    most = _most_members(policy, model, sweeps)
     cores = likely[:, : most.max()]
     core_rank, place = np.take_along_axis(rank, cores, axis=1), np.arange(cores.shape[1])
-    wanted = ((core_rank > worth_a_bit) | (place < least)) & (place < most) & np.isfinite(core_rank)
+    wanted = (core_rank * sweeps > policy.worth_a_bit) | (place < policy.least_core)
+    wanted &= (place < most) & np.isfinite(core_rank)
     # Conditional tables cover the leading members only, so put first those that come and go.
     held = np.take_along_axis(frequency, cores, axis=1)
-    priority = np.where(
-        wanted, 4 * held * (1 - held) + policy.rank_in_priority * core_rank, -np.inf
-    )
+    priority = np.where(wanted, held * (1 - held) + policy.rank_in_priority * core_rank, -np.inf)
     return _reorder(np.where(wanted, cores, -1), priority).astype(np.int32), likely.astype(np.int32)
+
+
+def strongest(policy: Policy, rank: Floats) -> Ints:
+    """[child, slot]: its parents of the highest rank, in no order."""
+    length = min(policy.likely, len(rank) - 1)
+    return np.argpartition(-rank, length - 1, axis=1)[:, :length]
+
+
+def _promise(reports: list[Arrays]) -> Floats:
+    """[child, parent]: an edge's chance if the order allowed it. Most are too rare to be seen."""
+    nodes = np.arange(len(reports[0]["promise"]))
+    promise = np.zeros((len(nodes), len(nodes)))
+    for report in reports:
+        promise[nodes[:, None], report["promising"]] += report["promise"] / len(reports)
+    return promise
+
+
+def _two_steps(policy: Policy, links: Floats) -> Floats:
+    """A neighbour's neighbour may become a parent once an edge turns."""
+    common = sparse.csr_array(np.where(links > policy.least_variance, links, 0.0))
+    return np.asarray(np.minimum((common @ common).toarray(), 1.0))
+
+
+def _most_members(policy: Policy, model: Model, sweeps: Floats) -> Ints:
+    entries = 2**policy.usual_core * sweeps**2
+    entries *= min(1, policy.most_entries / entries.sum()) / model.score.entry_cost
+    return np.log2(np.maximum(entries, 2**policy.usual_core)).astype(int)
 
 
 def _reorder(members: Ints, priority: Floats) -> Ints:

@@ -8,9 +8,8 @@ import numpy as np
 from brood_dist.arrays import Arrays, Floats
 from brood_dist.options.settings import Settings
 from brood_dist.warmup.policy import Policy
+from brood_dist.warmup.schedule import planned_draws
 from brood_dist.warmup.windows import pool_reports
-
-_FIRST_MEASURED = 2
 
 
 class GuidedTuning(NamedTuple):
@@ -22,10 +21,12 @@ class GuidedTuning(NamedTuple):
 
 
 def rounds_in(policy: Policy, settings: Settings, tuning: GuidedTuning) -> int:
-    """The first two windows only improve the typical completion."""
-    if tuning.window < _FIRST_MEASURED:
-        return policy.missing.first_rounds
-    return policy.missing.guided_rounds * tuning.between if settings.tune is None else settings.tune
+    """The settling windows only improve the typical completion."""
+    if tuning.window < policy.settling:
+        return policy.first_draws
+    if settings.tune is not None:
+        return settings.tune
+    return planned_draws(policy, policy.planned_windows) * tuning.between
 
 
 def _cell_slowness(reports: list[Arrays]) -> float:
@@ -33,25 +34,23 @@ def _cell_slowness(reports: list[Arrays]) -> float:
     means = np.concatenate([report["cell_means"] for report in reports])
     variance = np.mean([report["cell_squares"] for report in reports], axis=0) - means.mean(0) ** 2
     share = (means.var(axis=0) / np.maximum(variance, 1e-12))[variance > 1e-12]
-    worst = min(share.max(initial=0), 0.97)
+    worst = min(share.max(initial=0), 1 - 1 / len(means))
     return float(worst / (1 - worst) / len(reports[0]["cell_means"]))
 
 
 def next_tuning(
     policy: Policy, settings: Settings, nodes: int, last: GuidedTuning, reports: list[Arrays]
 ) -> GuidedTuning:
-    missing, rounds = policy.missing, rounds_in(policy, settings, last)
+    rounds = rounds_in(policy, settings, last)
     typical = np.concatenate([report["completions"] for report in reports])
     now = GuidedTuning(last.window + 1, False, typical, 1, last.measured_rounds)
-    if last.window < _FIRST_MEASURED:
-        is_done = now.window == _FIRST_MEASURED and settings.tune == 0
+    if last.window < policy.settling:
+        is_done = now.window == policy.settling and settings.tune == 0
         return now._replace(frozen=is_done, between=settings.thin or 1 if is_done else 1)
-    windows = policy.windows._replace(least_variance=missing.least_variance)
-    edges = pool_reports(windows, reports, nodes).slowness.max()
-    slowness = rounds * max(edges, _cell_slowness(reports))
-    between = min(math.ceil(max(1, slowness / missing.draws_in_a_time)), missing.most_between)
+    shares = pool_reports(policy, reports, nodes).slowness.max(), _cell_slowness(reports)
+    needed = min(math.ceil(max(1, rounds * max(shares) / policy.guided_time)), policy.most_thin)
     now = now._replace(measured_rounds=last.measured_rounds + rounds)
-    is_measured = slowness < missing.measurable * rounds or last.between >= missing.longest_window
-    if is_measured or settings.tune is not None or settings.thin:
-        return now._replace(frozen=True, between=settings.thin or between)
-    return now._replace(between=2 * last.between)
+    measurable = int(policy.surprise * last.between)
+    if needed <= measurable or settings.tune is not None or settings.thin:
+        return now._replace(frozen=True, between=settings.thin or needed)
+    return now._replace(between=measurable)

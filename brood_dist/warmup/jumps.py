@@ -4,15 +4,15 @@ A jump is a row of edges, padded with -1, and an edge is child << 16 | parent <<
 gap is the nats between its sides.
 """
 
-import itertools
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from brood_dist.arrays import Arrays, Floats, Ints
+from brood_dist.arrays import Arrays, Ints
 from brood_dist.kernels.collapsed.mode_jumps import MOST_EDGES, Jumps
-from brood_dist.warmup.policy import JumpPolicy
+from brood_dist.warmup.policy import Policy
 from brood_dist.warmup.search import Difference
 
 _CHILD_SHIFT = 16
@@ -43,24 +43,26 @@ def jumps_between(differences: list[Difference], nodes: int, most_loss: float) -
     return {"jumps": jumps[kept, :-1], "gaps": np.abs(gains[kept])}
 
 
-def pool_jumps(
-    policy: JumpPolicy, known: Arrays, reports: list[Arrays], slowness: Floats
-) -> Arrays:
+def pool_jumps(policy: Policy, known: Arrays, reports: list[Arrays]) -> Arrays:
     """Add the chains' jumps, and those between chains. Keep each node's with the least gaps."""
-    found, nodes = [known, *reports], np.arange(len(reports[0]["weights"]))
-    for a, b in itertools.combinations(reports[: policy.compared_chains], 2):
-        parents, gains = np.stack([a["optimum"], b["optimum"]], 1), b["weights"] - a["weights"]
-        found.append(jumps_between([Difference(nodes, parents, gains)], len(nodes), np.inf))
-        found[-1]["gaps"] /= (
-            1 + slowness[found[-1]["jumps"][:, 0] >> _CHILD_SHIFT] / policy.witnessed
-        )
+    found = [known, *reports, *_between_chains(reports)]
     jumps, gaps = (np.concatenate([each[name] for each in found]) for name in ("jumps", "gaps"))
     by_gap = np.argsort(gaps, kind="stable")
     _, distinct = np.unique(jumps[by_gap].view(f"V{4 * MOST_EDGES}"), return_index=True)
     kept = by_gap[np.sort(distinct)]
     jump, node = _by_node(jumps[kept])
-    kept = kept[np.unique(jump[np.arange(len(node)) - np.searchsorted(node, node) < policy.most])]
+    kept = kept[
+        np.unique(jump[np.arange(len(node)) - np.searchsorted(node, node) < policy.most_jumps])
+    ]
     return {"jumps": jumps[kept], "gaps": gaps[kept]}
+
+
+def _between_chains(reports: list[Arrays]) -> Iterator[Arrays]:
+    """From each chain's optimum to the next's, whatever the gap: both sides have been held."""
+    nodes = np.arange(len(reports[0]["weights"]))
+    for a, b in zip(reports, reports[1:] + reports[:1], strict=True):
+        parents, gains = np.stack([a["optimum"], b["optimum"]], 1), b["weights"] - a["weights"]
+        yield jumps_between([Difference(nodes, parents, gains)], len(nodes), np.inf)
 
 
 def _by_node(jumps: Ints) -> tuple[Ints, Ints]:

@@ -11,27 +11,22 @@ from brood_dist.warmup.windows import pool_reports
 
 def measure(policy: Policy, last: Tuning, reports: list[Arrays]) -> Measured:
     """Blend this window into what was known."""
-    windows, known, decided = policy.windows, last.measured, last.decided
-    frequency, shares = pool_reports(windows, reports, len(decided.cores))
-    shares = shares[: len(known.slowness)]
-    if last.window > 0:
-        frequency = (1 - windows.memory) * frequency + windows.memory * known.frequency
-    rounds = last.rounds if last.window > windows.settling else 0
-    sweeps = rounds * (1.0 + decided.sweeps * np.isin(np.arange(len(shares)), decided.slow))
+    known, decided, is_settled = last.measured, last.decided, last.window > policy.settling
+    frequency, shares = pool_reports(policy, reports, len(decided.cores))
+    sweeps = float(is_settled * last.rounds) * decided.sweeps
     # A mean over the windows, each by its length, since a rare mode shows in a few of them only.
     watched = known.watched + sweeps
-    slowness = (known.slowness * known.watched + shares * sweeps**2) / np.maximum(watched, 1)
-    jumps = known._asdict()
-    jumps = pool_jumps(policy.jumps, jumps, reports, slowness) if last.window else jumps
-    trips = sum(float(report.get("trips", 0)) for report in reports) / len(reports)
-    offers = sum(float(report.get("offers", 1)) for report in reports) / len(reports)
-    is_judged = decided.is_tempered and rounds > 0
-    defied = np.minimum(slowness, watched)[decided.heated].max(initial=0)
-    best = max(float(report["search_score"]) for report in reports)
-    completions = np.concatenate(
-        [report.get("completions", np.zeros((0, 0))) for report in reports]
+    total = known.slowness * known.watched + shares[: len(sweeps)] * sweeps**2
+    offers = np.mean([report.get("offers", 1) for report in reports])
+    is_refused = is_settled and decided.is_tempered and bool(offers < policy.least_offers)
+    jumps = pool_jumps(policy, known._asdict(), reports)
+    return Measured(
+        best_score=max(float(report["search_score"]) for report in reports),
+        frequency=(frequency + known.frequency) / 2 if last.window else frequency,
+        slowness=total / np.maximum(watched, 1),
+        watched=watched,
+        jumps=jumps["jumps"],
+        gaps=jumps["gaps"],
+        completions=np.concatenate([r.get("completions", np.zeros((0, 0))) for r in reports]),
+        has_refused_ladder=known.has_refused_ladder or is_refused,
     )
-    has_refused = known.has_refused_ladder or (is_judged and offers < policy.ladder.least_offers)
-    has_defied = known.has_defied_ladder or bool(defied > policy.ladder.stuck)
-    found = best, frequency, slowness, jumps["jumps"], jumps["gaps"], watched, completions
-    return Measured(*found, trips, has_refused, has_defied)

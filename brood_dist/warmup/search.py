@@ -12,7 +12,7 @@ from brood_dist.kernels.graph import Graph, new_graph, padded_parents
 from brood_dist.score.model import Model
 from brood_dist.score.prior import Prior, lift_cap
 from brood_dist.tables.node_table import new_builder
-from brood_dist.warmup.policy import SearchPolicy
+from brood_dist.warmup.policy import Policy
 from brood_dist.warmup.reinsertion import BEST, STAY, TOLERANCE, Climb, Families, climb_nodes
 
 
@@ -41,27 +41,26 @@ class Difference(NamedTuple):
 
 
 class OrderSearch:
-    def __init__(self, policy: SearchPolicy, model: Model, graph: Graph, rng: Generator) -> None:
+    """It starts from a graph's order, and the best families near its own. Edges may pay a toll."""
+
+    def __init__(
+        self, policy: Policy, model: Model, graph: Graph, rng: Generator, toll: float = 0.0
+    ) -> None:
         nodes, self._cap, self._rng = model.nodes, model.prior.cap, rng
         self._given = model.prior.n_given
         self._nodes, lifted = model.free, max(self._cap, min(nodes - 1, policy.lifted_cap))
-        self._most_sweeps, self.reinsertions = policy.most_sweeps, 0
-        self._prior, self.graph = read_only(lift_cap(model.prior, lifted)), new_graph(nodes, lifted)
-        self._builder = new_builder(Model(model.score, self._prior), 0)
+        self.reinsertions = 0
+        prior, self.graph = lift_cap(model.prior, lifted), new_graph(nodes, lifted)
+        prior = prior._replace(log_edge=prior.log_edge - toll) if toll else prior
+        self._builder = new_builder(Model(model.score, read_only(prior)), 0)
         current, trial = (
             Families(own, np.zeros(nodes), np.zeros((nodes, nodes)))
             for own in (self.graph, new_graph(nodes, lifted)._replace(times=self.graph.times))
         )
         order, (changed, unsettled) = np.arange(nodes), np.zeros((2, nodes), bool)
         scratch = np.zeros(lifted + 1, np.int32), new_children(nodes), new_walk(nodes)
-        chances, self.weights = (policy.sinking, policy.upwards), current.weights
-        self._climb = Climb(order, current, trial, changed, unsettled, *scratch, *chances)
-        self.start_at(graph)
-
-    def start_at(self, graph: Graph, toll: float = 0.0) -> None:
-        """From its order, and the best families near its own if each edge costs a further toll."""
-        prior = self._prior._replace(log_edge=self._prior.log_edge - toll) if toll else self._prior
-        self._builder = self._builder._replace(prior=read_only(prior))
+        self.weights, self.gains = current.weights, current.gains
+        self._climb = Climb(order, current, trial, changed, unsettled, *scratch, policy.sinking)
         self._climb.order[:] = graph.times.argsort()
         self.graph.times[self._climb.order] = np.arange(len(graph.times))
         self.graph.parents[:, : self._cap], self.graph.n_parents[:] = graph.parents, graph.n_parents
@@ -74,12 +73,10 @@ class OrderSearch:
     def climb(self, patience: int = 1) -> None:
         """Sweep over all nodes until `patience` sweeps in a row gain nothing."""
         idle = 0
-        for _ in range(self._most_sweeps):
+        while idle < patience:
             before = self.score
             self._reinsert(self._rng.permutation(self._nodes))
             idle = idle + 1 if self.score < before + TOLERANCE else 0
-            if idle == patience:
-                break
 
     def kick(self, among: Ints | None, is_scattered: bool) -> Difference:
         """Displace a few nodes and settle them again. Return what changed, and undo it if worse."""
@@ -88,10 +85,10 @@ class OrderSearch:
         moved = self._scattered(among) if is_scattered else self._around(among)
         self._reinsert(moved, self._given + self._rng.integers(self._nodes, size=len(moved)))
         unsettled[moved] = False
-        for _ in range(self._most_sweeps):
+        score = -math.inf
+        while unsettled.any() and self.score > score + TOLERANCE:
+            score = self.score
             self._reinsert(self._rng.permutation(np.flatnonzero(unsettled)))
-            if not unsettled.any():
-                break
         found = self.difference_from(before)
         if found.gains.sum() < -TOLERANCE:
             self.restore(before, found.nodes)
@@ -143,7 +140,7 @@ class OrderSearch:
 
 
 def _iterate(
-    policy: SearchPolicy, model: Model, graph: Graph, kicks: int, among: Ints | None, rng: Generator
+    policy: Policy, model: Model, graph: Graph, kicks: int, among: Ints | None, rng: Generator
 ) -> tuple[Graph, float]:
     """Where the best graphs need more parents than the cap allows, lifting it only misleads."""
     search = OrderSearch(policy, model, graph, rng)
@@ -157,11 +154,11 @@ def _iterate(
     return search.finish(), search.score
 
 
-def _is_crowded(policy: SearchPolicy, model: Model, graph: Graph) -> bool:
+def _is_crowded(policy: Policy, model: Model, graph: Graph) -> bool:
     return bool((graph.n_parents >= model.prior.cap).mean() > policy.crowded)
 
 
-def search_graph(policy: SearchPolicy, model: Model, rng: Generator) -> tuple[Graph, float]:
+def search_graph(policy: Policy, model: Model, rng: Generator) -> tuple[Graph, float]:
     """A high-scoring order and DAG from a random start, with its log posterior."""
     times = random_order(model.prior, rng).argsort().astype(float)
     start = Graph(times, model.prior.required, model.prior.n_required)
@@ -169,18 +166,15 @@ def search_graph(policy: SearchPolicy, model: Model, rng: Generator) -> tuple[Gr
 
 
 def catch_up(
-    policy: SearchPolicy,
-    model: Model,
-    graph: Graph,
-    target: float,
-    frequency: Floats,
-    rng: Generator,
+    policy: Policy, model: Model, graph: Graph, target: float, frequency: Floats, rng: Generator
 ) -> tuple[Graph, float]:
     """Search on towards another chain's score: by turns where the chains differ, and afresh."""
     if _is_crowded(policy, model, graph):
         policy = policy._replace(lifted_cap=0)
     linked = frequency + frequency.T
-    disputed = np.flatnonzero((linked * (1 - linked) > policy.disputed)[: model.free].any(axis=1))
+    disputed = np.flatnonzero(
+        (linked * (1 - linked) > policy.least_variance)[: model.free].any(axis=1)
+    )
     score = -math.inf
     for attempt in range(policy.attempts):
         if attempt % 2:
@@ -194,5 +188,5 @@ def catch_up(
     return graph, score
 
 
-def lags(policy: SearchPolicy, score: float, best: float) -> bool:
+def lags(policy: Policy, score: float, best: float) -> bool:
     return score < best - policy.lag

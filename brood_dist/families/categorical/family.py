@@ -17,7 +17,7 @@ from brood_dist.families.categorical.tables import CountTables, MeanTables
 from brood_dist.families.family import Family, Part
 from brood_dist.families.fitted import EXPORTED_DRAWS, Effect, Export, Fitted, Laws, Parents
 from brood_dist.kernels.collapsed.context import Mix
-from brood_dist.warmup.policy import EffortPolicy, JumpPolicy, MissingPolicy, Policy, SearchPolicy
+from brood_dist.warmup.policy import Policy
 
 _FAMILIES_IN_ALL_DRAWS, _FEWEST_DRAWS = 25_000, 100
 
@@ -59,13 +59,8 @@ FAMILY = Family(
     constants=lambda score, units: {"codes": score.codes, "code_counts": score.counts},
     # Nearly deterministic categories give many local optima and rare modes, and no collinear
     # families. Scores that are remembered are cheap, and those that must be counted are dear.
-    policy=Policy(
-        mix=Mix(families=0, own_table_bits=4),
-        search=SearchPolicy(kicks=20, attempts=1, lag=60.0),
-        jumps=JumpPolicy(restarts=2, extra_parents=2, reinsertions=12),
-        effort=EffortPolicy(least_thin=4),
-        missing=MissingPolicy(table_bits=3),
-    ),
+    policy=Policy(kicks=20, lag=60.0, attempts=1, least_work=200, reinsertions=60),
+    mix=Mix(weak_parents=0, families=0, own_table_bits=4),
     completion=CategoricalCompletion,
     fitted=FittedTables,
 )

@@ -24,6 +24,7 @@ class Mix(NamedTuple):
     relocations: int = 1
     reflections: int = 8
     parents: int = 6
+    weak_parents: int = 2
     families: int = 1
     jumps: int = 4
     stretches: float = 0.25  # jumps that move the times too
@@ -34,26 +35,23 @@ class Mix(NamedTuple):
     companions: int = 4  # over DAGs, a relocation redraws a node with up to this many neighbours
     hot_relocations: int = 3  # a hot rung makes these two moves alone
     hot_parents: int = 3
-    full_hot_sweeps: int = 1  # the hot rungs that sweep all nodes, in an average round
     toll: float = 8.0  # κ in heat.py
 
 
 class Focus(NamedTuple):
-    """A round sweeps all nodes once, and then the slow ones `sweeps` times.
+    """A round is some steps. The first sweeps all nodes, and each other one the slowest few."""
 
-    A ladder heats the slow nodes. Its hot rungs sweep the others now and then, or a graph could be
-    held on a hot rung by a part of it that never moves.
-    """
-
-    nodes: Ints  # the slow ones first
-    is_active: Bools  # [all or slow, node]
-    n_slow: int
-    sweeps: int
+    nodes: Ints  # those that move, the slowest first
+    place: Ints  # [node]: in that list, or beyond it
+    n_active: Ints  # [step]
 
 
-def new_focus(nodes: int, free: int, slow: Ints, sweeps: int) -> Focus:
-    is_active = np.array([np.arange(nodes) < free, np.isin(np.arange(nodes), slow)])
-    return Focus(np.argsort(~is_active[1, :free], kind="stable"), is_active, len(slow), sweeps)
+def new_focus(nodes: int, sweeps: Ints) -> Focus:
+    """Each node's sweeps are spread over the round, by the golden ratio."""
+    by_need = np.argsort(-sweeps, kind="stable")
+    place = np.append(by_need.argsort(), np.arange(len(sweeps), nodes))
+    levels = (np.arange(sweeps.max()) * (5**0.5 - 1) / 2 % 1).argsort().argsort()
+    return Focus(by_need, place, np.searchsorted(-sweeps[by_need], -levels))
 
 
 class Plan(NamedTuple):
@@ -81,6 +79,7 @@ class Workspace(NamedTuple):
     block: Any
     leap: Any
     stretch: Any
+    weights: Floats  # [node]
     energies: Floats  # [rung]
     redrawing: Any = None  # over DAGs
 
@@ -94,6 +93,5 @@ class Context(NamedTuple):
     rung: int
     beta: float
     active: Ints  # the nodes of this sweep
-    is_active: Bools
     share: float  # of all the nodes that move
     tally: Ints  # [move, scored or accepted]

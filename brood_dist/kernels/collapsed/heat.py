@@ -1,7 +1,7 @@
 """What a rung samples. Every rung reads the same tables, and β = 1 is the posterior.
 
 Let W be a family's S · prior, and Z the sum of W over the families within the node's core that the
-order allows. The family of a heated node has the weight
+order allows. A family has the weight
 
     W · Z^(β - 1)                 if it lies within the core, so that those sum to Z^β
     W^β · exp(-κ (1 - β) k)       if k of its parents lie outside
@@ -15,11 +15,6 @@ from brood_dist.compiled.jit import inline, inner
 from brood_dist.kernels.collapsed.context import Context
 from brood_dist.kernels.graph import Graph, parents_of
 from brood_dist.tables.node_table import weigh_family
-
-
-@inline
-def beta_at(context: Context, node: int) -> float:
-    return context.beta if context.plan.focus.is_active[1, node] else 1.0
 
 
 @inline
@@ -50,7 +45,7 @@ def heated(context: Context, log_weight: float, outside: int, log_sum: float) ->
 def energy(context: Context, graph: Graph) -> float:
     """What β multiplies in the log of the rung's target."""
     total = 0.0
-    for node in context.plan.focus.nodes[: context.plan.focus.n_slow]:
+    for node in context.plan.focus.nodes:
         parents = parents_of(graph, node)
         outside = count_outside(context, node, parents)
         if outside:

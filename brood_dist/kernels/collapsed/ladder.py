@@ -11,7 +11,6 @@ import numpy as np
 from numpy.random import Generator
 
 from brood_dist.arrays import Floats, Ints
-from brood_dist.compiled.choice import draw_below
 from brood_dist.compiled.jit import entry, inner
 from brood_dist.compiled.references import by_reference
 from brood_dist.kernels.collapsed.context import MOVES, Plan, Workspace
@@ -106,18 +105,14 @@ def _run_draw(
     draw: int,
     rng: Generator,
 ) -> None:
-    steps = 1 + plan.focus.sweeps
+    steps = len(plan.focus.n_active)
     for step in range(thin * steps):
         for rung in range(len(replicas.on_rung)):
             index = replicas.on_rung[rung]
             graph = by_reference(
                 Graph(replicas.times[index], replicas.parents[index], replicas.n_parents[index])
             )
-            is_full = step % steps == 0 and (
-                plan.betas[rung] == 1.0
-                or draw_below(len(plan.betas) - 1, rng) < plan.mix.full_hot_sweeps
-            )
-            sweep(plan, work, rung, graph, is_full, records.tallies[draw, min(rung, 1)], rng)
+            sweep(plan, work, rung, graph, step % steps, records.tallies[draw, min(rung, 1)], rng)
             if step == thin * steps - 1 and rung == 0:
                 record(work.builder, graph, records.cold, draw)
         _exchange(replicas, plan.betas, work.energies, records.exchange_chances[draw], rng)

@@ -16,7 +16,7 @@ from brood_dist.arrays import Floats, Ints
 from brood_dist.compiled.jit import inline, inner
 from brood_dist.kernels.children import list_as_child, open_span, unlist_as_child
 from brood_dist.kernels.collapsed.context import Context
-from brood_dist.kernels.collapsed.heat import beta_at, count_outside
+from brood_dist.kernels.collapsed.heat import count_outside
 from brood_dist.kernels.graph import Graph, add_masked_parents, holds, parents_of
 from brood_dist.kernels.relocation import refresh_allowed, relocate
 from brood_dist.tables.node_table import Builder, draw_subset, weigh_subsets
@@ -84,10 +84,9 @@ def sum_out_core_parents(context: Context, graph: Graph, node: int) -> None:
     _keep_outside(graph, node, core)
     if is_own:
         _ensure_own_table(
-            builder, own, context.rung, beta_at(context, node), node, parents_of(graph, node), core
+            builder, own, context.rung, context.beta, node, parents_of(graph, node), core
         )
     view.is_own[node], view.n_free[node] = is_own, len(core)
-    view.power[node] = beta_at(context, node)
     view.start[node] = node << own.n_free if is_own else tables.start[node]
     refresh_allowed(view, tables.candidates, graph.times, node)
 

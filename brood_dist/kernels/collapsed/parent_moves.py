@@ -16,7 +16,7 @@ from brood_dist.arrays import Bools, Ints
 from brood_dist.compiled.choice import accepts, draw_below
 from brood_dist.compiled.jit import as_index, inline, inner
 from brood_dist.kernels.collapsed.context import ACCEPTED, BIRTH, DEATH, SCORED, Context
-from brood_dist.kernels.collapsed.heat import beta_at, count_outside, heated, log_core_sum
+from brood_dist.kernels.collapsed.heat import count_outside, heated, log_core_sum
 from brood_dist.kernels.graph import Graph, add_parent, holds, parents_of, remove_parent
 from brood_dist.score.local import load_family, score_change
 from brood_dist.score.prior import log_family_prior
@@ -79,7 +79,7 @@ def move_parents(context: Context, graph: Graph, node: int, rng: Generator) -> N
     mix = context.plan.mix
     n_required, parents = builder.prior.n_required[node], parents_of(graph, node)
     log_score = load_family(builder.scorer, node, parents)
-    is_heated = beta_at(context, node) != 1.0
+    is_heated = context.beta != 1.0
     log_sum = log_core_sum(context, graph, node) if is_heated else 0.0
     for _ in range(mix.parents if context.beta == 1.0 else mix.hot_parents):
         kind, loose = draw_below(3, rng), len(parents) - n_required

@@ -147,7 +147,7 @@ def reverse_edge(context: Context, graph: Graph, node: int, rng: Generator) -> N
     if loose == 0:
         return
     tail = as_index(graph.parents[head, prior.n_required[head] + draw_below(loose, rng)])
-    if not context.is_active[tail]:
+    if context.plan.focus.place[tail] >= len(context.active):
         return
     tail_span = open_span(graph, children, tail, head)
     head_span = open_span(graph, children, head, tail)

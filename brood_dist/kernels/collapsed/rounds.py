@@ -24,6 +24,7 @@ from brood_dist.kernels.collapsed.mode_jumps import jump_and_stretch, jump_in_pl
 from brood_dist.kernels.collapsed.parent_moves import move_parents
 from brood_dist.kernels.collapsed.reversal import new_sharing, reverse_edge
 from brood_dist.kernels.collapsed.stretching import begin_stretches, new_stretch
+from brood_dist.kernels.collapsed.weak_parents import redraw_weak_parent
 from brood_dist.kernels.graph import Graph
 from brood_dist.kernels.relocation import TableView, new_gaps, new_view
 from brood_dist.score.model import Model
@@ -49,6 +50,7 @@ def new_workspace(model: Model, plan: Plan) -> Workspace:
         block=new_block(),
         leap=new_leap(cap),
         stretch=new_stretch(nodes),
+        weights=np.zeros(nodes),
         energies=np.zeros(len(plan.betas)),
     )
 
@@ -69,6 +71,8 @@ def move_one_family(context: Context, graph: Graph, node: int, rng: Generator) -
     mix, is_cold = context.plan.mix, context.beta == 1.0
     for _ in range(mix.families * is_cold):
         move_family(context, graph, node, rng)
+    for _ in range(mix.weak_parents * is_cold):
+        redraw_weak_parent(context, graph, node, rng)
     move_parents(context, graph, node, rng)
 
 
@@ -106,18 +110,17 @@ def _apply_moves(context: Context, graph: Graph, rng: Generator) -> None:
 
 @inner
 def sweep(
-    plan: Plan, work: Workspace, rung: int, graph: Graph, is_full: bool, tally: Ints, rng: Generator
+    plan: Plan, work: Workspace, rung: int, graph: Graph, step: int, tally: Ints, rng: Generator
 ) -> None:
-    """Over all nodes or over the slow ones. It leaves the graph's energy in the workspace."""
+    """One step of a round. It leaves the graph's energy in the workspace."""
     focus, last, own, beta = plan.focus, work.in_use, work.own.log_sums[rung], plan.betas[rung]
     view = TableView(
-        plan.tables.log_sums, last.power, own, last.is_own, last.start, last.n_free, last.allowed
+        plan.tables.log_sums, beta, own, last.is_own, last.start, last.n_free, last.allowed
     )
-    active = focus.nodes[: len(focus.nodes) if is_full else focus.n_slow]
-    is_active, share = focus.is_active[1 - is_full], len(active) / len(focus.nodes)
-    lookup = by_reference(view)
-    context = by_reference(Context(plan, work, lookup, rung, beta, active, is_active, share, tally))
-    if is_full or len(plan.betas) > 1:  # otherwise the lists are still those of this graph
+    active, lookup = focus.nodes[: focus.n_active[step]], by_reference(view)
+    share = len(active) / len(focus.nodes)
+    context = by_reference(Context(plan, work, lookup, rung, beta, active, share, tally))
+    if step == 0 or len(plan.betas) > 1:  # otherwise the lists are still those of this graph
         list_children(graph, work.children)
     _apply_moves(context, graph, rng)
     if len(plan.betas) > 1:

@@ -61,7 +61,7 @@ def _gather(context: Context, node: int, rng: Generator) -> int:
         group[size] = plan.proposals.likely[
             member, int(rng.random() ** 2 * plan.tables.candidates.size[member])
         ]
-        size += plan.focus.is_active[0, group[size]] and not holds(group[:size], group[size])
+        size += group[size] < len(plan.focus.nodes) and not holds(group[:size], group[size])
     return size
 
 

@@ -58,16 +58,16 @@ def _run_draw(
 ) -> None:
     focus, last, own = plan.focus, work.in_use, work.own.log_sums[index]
     view = TableView(
-        plan.tables.log_sums, last.power, own, last.is_own, last.start, last.n_free, last.allowed
+        plan.tables.log_sums, 1.0, own, last.is_own, last.start, last.n_free, last.allowed
     )
     lookup, tally = by_reference(view), records.tallies[draw, 0]
-    for step in range(thin * (1 + focus.sweeps)):
-        is_full = step % (1 + focus.sweeps) == 0
-        if is_full:  # the lists' order affects the draws, and must not depend on how they are split
+    for turn in range(thin * len(focus.n_active)):
+        step = turn % len(focus.n_active)
+        if step == 0:  # the lists' order affects the draws, so it must not depend on the blocks
             list_children(graph, work.children)
-        active = focus.nodes[: len(focus.nodes) if is_full else focus.n_slow]
+        active = focus.nodes[: focus.n_active[step]]
         share = len(active) / len(focus.nodes)
-        context = Context(plan, work, lookup, index, 1.0, active, focus.is_active[0], share, tally)
+        context = Context(plan, work, lookup, index, 1.0, active, share, tally)
         _sweep(by_reference(context), graph, rng)
     _set_times(work, graph)
     if index == 0:

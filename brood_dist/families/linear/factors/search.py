@@ -32,7 +32,7 @@ _MOST_FACTORS = 30
 _FIRST_TOLL, _PRUNING_TOLL = 0.02, 0.05  # on each edge, in nats a row
 _MOST_REGROWTHS, _FEW_COLUMNS = 3, 30  # among which a start misleads more often, and costs little
 
-_POLICY = POLICY.search._replace(lifted_cap=0)
+_POLICY = POLICY._replace(lifted_cap=0)
 
 
 class Edges(NamedTuple):
@@ -199,8 +199,7 @@ class FactorSearch:
         """Let strong links in first. One that a wrong fit calls for would hold that in place."""
         toll *= self._rows
         while toll > _SETTLED:
-            search = OrderSearch(_POLICY, self._model(fit), fit.graph, self._rng)
-            search.start_at(fit.graph, toll)
+            search = OrderSearch(_POLICY, self._model(fit), fit.graph, self._rng, toll)
             search.climb()
             fit, toll = self._with_parameters(fit._replace(graph=search.finish())), toll / 2.5
         return fit

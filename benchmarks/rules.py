@@ -1,0 +1,91 @@
+"""Switch off each rule of warm-up in turn, on those of the suite's problems that it is meant for.
+
+python -m benchmarks.rules [--seeds 2] [RULE ...]
+"""
+
+import argparse
+import functools
+import math
+from contextlib import nullcontext
+from unittest.mock import patch
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.common import print_table
+from benchmarks.suite import FIRST_SEED, finished, solve, summary, workers
+from benchmarks.suite_cases import PROBLEMS
+from brood_dist.chains import job
+from brood_dist.families.family import family_of
+
+SPARSE = ["er80_n40", "er200_n100", "er200_n2000", "hsbm200_n400"]
+PATCHY = ["er80_n40", "er200_n100", "stocks60", "win95pts"]
+TEMPERED = ["dense20", "hidden18", "hidden20", "bfi[:25]"]
+
+
+def changed(part, **values):
+    def family(score):
+        usual = family_of(score)
+        return usual._replace(**{part: getattr(usual, part)._replace(**values)})
+
+    return patch.object(job, "family_of", family)
+
+
+def policy(**values):
+    return lambda: changed("policy", **values)
+
+
+def replaced(function, twin):
+    return lambda: patch(f"brood_dist.warmup.{function}", twin)
+
+
+RULES = {
+    "lifted cap": (policy(lifted_cap=0), ["hsbm200_n400"]),
+    "kicks": (policy(kicks=0, attempts=0), SPARSE),
+    "catching up": (policy(attempts=0), SPARSE),
+    "further windows": (policy(most_windows=0), PATCHY + TEMPERED),
+    "sweeps by node": (replaced("effort._for_unseen_modes", np.max), PATCHY),
+    "neighbours' sweeps": (replaced("effort._dragged", lambda slowness, _: slowness), PATCHY),
+    "unseen modes": (replaced("effort._for_unseen_modes", np.min), PATCHY),
+    "least work": (policy(least_work=0), ["er80_n40", "win95pts", "dense13", "dense18", "wine"]),
+    "sweeps for a ladder": (replaced("effort._for_a_ladder", lambda _: 1), TEMPERED),
+    "weak parents": (lambda: changed("mix", weak_parents=0), [*SPARSE, "er500_n1000"]),
+    "promise": (replaced("cores._promise", lambda _: 0), [*SPARSE, "er500_n1000"]),
+    "two steps": (policy(two_steps=0), PATCHY + TEMPERED),
+    "large cores": (policy(most_entries=0), ["stocks60", *TEMPERED]),
+    "pairs": (policy(pair_share=0), [*SPARSE, "er500_n1000"]),
+    "scouts": (policy(reinsertions=0), PATCHY + TEMPERED),
+    "jumps between chains": (replaced("jumps._between_chains", lambda _: []), PATCHY + TEMPERED),
+    "tempering if stuck": (policy(stuck=math.inf), TEMPERED),
+    "tempering if rugged": (policy(few_nodes=0), ["dense16", "dense18", "dense20"]),
+}
+
+
+def without(rule):
+    return RULES[rule][0]() if rule else nullcontext()
+
+
+def main():
+    parser = argparse.ArgumentParser()
+    parser.add_argument("rules", nargs="*", default=list(RULES))
+    parser.add_argument("--seeds", type=int, default=2)
+    parser.add_argument("--first-seed", type=int, default=FIRST_SEED)
+    given, pool, futures = parser.parse_args(), workers(2), []
+    # A problem's runs follow each other, since the machine's speed drifts.
+    for seed in range(given.first_seed, given.first_seed + given.seeds):
+        for name in (name for name, problem in PROBLEMS.items() if problem.is_present):
+            rules = [rule for rule in given.rules if name in RULES[rule][1]]
+            for rule in ["", *rules] if rules else []:
+                change = functools.partial(without, rule)
+                futures.append((rule, pool.submit(solve, name, seed, change)))
+    table = pd.DataFrame([finished(future, rule=rule) for rule, future in futures])
+    lines = []
+    for rule in given.rules:
+        off, on = (table[(table.rule == r) & table.name.isin(RULES[rule][1])] for r in (rule, ""))
+        pairs = {name: f"{summary(on)[name]}; {figure}" for name, figure in summary(off).items()}
+        lines.append({"rule": rule} | pairs)
+    print_table("With the rule; without it", lines)
+
+
+if __name__ == "__main__":
+    main()
