@@ -44,7 +44,7 @@ class _CustomFinish(Compiler):
             try:
                 library = self.state.targetctx.codegen().create_library(func.__qualname__)
                 library._optimize_functions = lambda module: None
-                library._optimize_final_module = lambda: self.finish(library)
+                self.adapt(library)
                 library.enable_object_caching()
                 self.state.library = library
                 return super().compile_extra(func)
@@ -54,22 +54,47 @@ class _CustomFinish(Compiler):
                 _CustomFinish.has_failed = True
         return self._ordinary().compile_extra(func)
 
-    def finish(self, library: Any) -> None:
+    def adapt(self, library: Any) -> None:
         raise NotImplementedError
 
 
 class InnerCompiler(_CustomFinish):
-    """Keep the function for linking. Neither optimise it nor generate code for it."""
+    """Keep the function for linking. Neither optimise it, nor link it, nor generate its code."""
 
     inlining = "noinline"  # LLVM takes far longer over one huge function than over many
 
-    def finish(self, library: Any) -> None:
+    def adapt(self, library: Any) -> None:
+        library.finalize = functools.partial(self._set_aside, library)
+        library._get_module_for_linking = functools.partial(_with_callees, library)
+        library._verify_declare_only_symbols = lambda: None
+
+    def _set_aside(self, library: Any) -> None:
         for function in library._final_module.functions:
             if not function.is_declaration and function.linkage == Linkage.external:
                 function.add_function_attribute(self.inlining)
-        library._shared_module = library._final_module.clone()
-        _relink(library._shared_module, {Linkage.external}, Linkage.linkonce_odr)
+        library.own_module = library._final_module.clone()
+        _relink(library.own_module, {Linkage.external}, Linkage.linkonce_odr)
         _relink(library._final_module, set(Linkage), Linkage.available_externally)
+        library._finalize_final_module()
+
+
+def _with_callees(library: Any) -> Any:
+    """Callers are linked first, since LLVM leaves out a function that nothing calls yet."""
+    library._ensure_finalized()
+    callees_first: dict[Any, Any] = {}
+
+    def visit(own: Any) -> None:
+        if own not in callees_first:
+            is_inner = hasattr(own, "own_module")
+            for callee in own._linking_libraries if is_inner else ():
+                visit(callee)
+            callees_first[own] = own.own_module if is_inner else own._get_module_for_linking()
+
+    visit(library)
+    module = callees_first.pop(library).clone()
+    for callee in reversed(callees_first.values()):
+        module.link_in(callee, preserve=True)
+    return module
 
 
 class InlineCompiler(InnerCompiler):
@@ -84,8 +109,15 @@ class EntryCompiler(_CustomFinish):
         _announce()
         return super().compile_extra(func)
 
-    def finish(self, library: Any) -> None:
+    def adapt(self, library: Any) -> None:
+        library._optimize_final_module = functools.partial(self._optimise, library)
+
+    def _optimise(self, library: Any) -> None:
         _relink(library._final_module, {Linkage.linkonce_odr}, Linkage.internal)
+        for function in library._final_module.functions:
+            if function.name.startswith("_ZN7cpython"):  # it unpacks hundreds of arguments, once
+                function.add_function_attribute("noinline")
+                function.add_function_attribute("optnone")
         passes, builder = library.codegen._module_pass_manager()
         passes.run(library._final_module, builder)
 

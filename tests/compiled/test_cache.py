@@ -65,7 +65,7 @@ def test_a_pipeline_that_fails_gives_way_to_the_ordinary_one(tmp_path, pipeline)
     code = f"""
 import brood_dist as bd
 from brood_dist.compiled import pipelines
-pipelines.{pipeline}.finish = lambda self, library: library.gone_from_numba
+pipelines.{pipeline}.adapt = lambda self, library: library.gone_from_numba
 print(bd.sample(bd.simulate(4, 30, seed=1).data, seed=1).sample_stats.lp.sum().item())
 assert pipelines.InnerCompiler.has_failed
 """
