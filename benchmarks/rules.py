@@ -9,7 +9,6 @@ import math
 from contextlib import nullcontext
 from unittest.mock import patch
 
-import numpy as np
 import pandas as pd
 
 from benchmarks.common import print_table
@@ -44,9 +43,12 @@ RULES = {
     "kicks": (policy(kicks=0, attempts=0), SPARSE),
     "catching up": (policy(attempts=0), SPARSE),
     "further windows": (policy(most_windows=0), PATCHY + TEMPERED),
-    "sweeps by node": (replaced("effort._for_unseen_modes", np.max), PATCHY),
+    "sweeps by node": (
+        replaced("effort._for_unseen_modes", lambda needed, _: needed.max()),
+        PATCHY,
+    ),
     "neighbours' sweeps": (replaced("effort._dragged", lambda slowness, _: slowness), PATCHY),
-    "unseen modes": (replaced("effort._for_unseen_modes", np.min), PATCHY),
+    "unseen modes": (replaced("effort._for_unseen_modes", lambda *_: 0), PATCHY),
     "least work": (policy(least_work=0), ["er80_n40", "win95pts", "dense13", "dense18", "wine"]),
     "sweeps for a ladder": (replaced("effort._for_a_ladder", lambda _: 1), TEMPERED),
     "weak parents": (lambda: changed("mix", weak_parents=0), [*SPARSE, "er500_n1000"]),

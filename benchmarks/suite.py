@@ -25,7 +25,7 @@ from benchmarks.suite_cases import PROBLEMS
 from tests.exact_edges import exact_edge_probabilities
 
 FIRST_SEED = 401
-UNTIL_CONVERGED = {"until_converged": True, "max_draws": 3375, "workers": 1, "progress": False}
+UNTIL_CONVERGED = {"until_converged": True, "max_draws": 2250, "workers": 1, "progress": False}
 
 
 def solve(name, seed, change=nullcontext):

@@ -16,7 +16,7 @@ def needed_sweeps(policy: Policy, slowness: Floats, frequency: Floats, rungs: in
     nodes = len(slowness)
     uncertain = np.count_nonzero(frequency * (1 - frequency) > policy.least_variance)
     needed = _dragged(slowness, frequency) * math.log(nodes + uncertain) / policy.longest_stay
-    least = max(1, _for_unseen_modes(needed), policy.least_work / nodes / rungs)
+    least = max(1, _for_unseen_modes(needed, uncertain / rungs), policy.least_work / nodes / rungs)
     needed = np.maximum(needed, least) * _for_a_ladder(rungs)
     return within_work(needed, policy.most_work * math.sqrt(nodes) / rungs)
 
@@ -26,9 +26,12 @@ def _dragged(slowness: Floats, frequency: Floats) -> Floats:
     return np.maximum(slowness, ((frequency + frequency.T) * slowness).max(axis=1))
 
 
-def _for_unseen_modes(needed: Floats) -> float:
-    """Sampling is longer than warm-up. It will meet more modes like those seen, at any node."""
-    return float(needed.mean())
+def _for_unseen_modes(needed: Floats, uncertain: float) -> float:
+    """Sampling is longer than warm-up, and will meet more modes at any node.
+
+    They are like those seen, and the more edges are uncertain, the more of them there are.
+    """
+    return max(float(needed.mean()), uncertain / len(needed))
 
 
 def _for_a_ladder(rungs: int) -> float:

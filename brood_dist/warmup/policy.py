@@ -43,7 +43,7 @@ class Policy(NamedTuple):
     toll: float = 2.0  # nats for each edge of an optimum
     within_nats: float = 7.0  # that a jump may lose
     most_jumps: int = 16  # for each node
-    reinsertions: int = 20  # spent on kicks in a window, over the root of the number of nodes
+    reinsertions: int = 8  # spent on kicks, for each node, or for each round of a shorter window
     pair_share: float = 0.2  # of the nodes, at which every pair of parents is tried in a window
     pair_entries: float = 1e8  # but no more than these, at the cost of Gaussian ones
 

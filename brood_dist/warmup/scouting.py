@@ -1,7 +1,5 @@
 """Look around a chain's graph: for parents that it nearly takes, and for optima to jump to."""
 
-import math
-
 import numpy as np
 from numpy.random import Generator
 from scipy.special import expit
@@ -27,7 +25,7 @@ def scout(policy: Policy, model: Model, graph: Graph, tuning: Tuning, rng: Gener
     if 0 < tuning.window <= policy.planned_windows:
         found += scout_pairs(policy, model, nearest.graph, gains, rng)
     among = np.arange(model.free).repeat(1 + tuning.measured.slowness.astype(int))
-    while tuning.window and search.reinsertions < policy.reinsertions * math.sqrt(model.free):
+    while search.reinsertions < policy.reinsertions * min(tuning.rounds, model.free):
         found.append(search.kick(among, is_scattered=False))
     return jumps_between(found, model.nodes, policy.within_nats) | {
         "promising": promising,
