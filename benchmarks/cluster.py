@@ -6,10 +6,9 @@ import psutil
 
 import brood_dist as bd
 from benchmarks.common import SCRATCH, print_figures, simulated_case, timed_sample, warm_cache
-from benchmarks.phases import job_of, policy_with, sampled
+from benchmarks.phases import job_of, sampled, with_cores
 from brood_dist.backends import ray_session
 from brood_dist.chains.collapsed import CollapsedSampler
-from brood_dist.warmup.policy import CoreSizes
 
 STORE = SCRATCH / "phases.zarr"
 REPEATS = 5
@@ -55,7 +54,7 @@ def read_tables(actor, stage):
 def workers_memory(data, sizes):
     """The tables' size, and the workers' summed resident and proportional memory, in MB."""
     job = job_of(data, chains=8, tune=0, thin=1, draws=200)
-    with sampled(job, policy=policy_with(sizes), backend="ray") as run:
+    with sampled(job, policy=with_cores(*sizes), backend="ray") as run:
         pool = run.backend
         calls = [slot.actor.__ray_call__.remote(read_tables, pool._stage) for slot in pool._slots]
         pids, sizes = zip(*map(ray_session.result_of, calls), strict=True)
@@ -64,7 +63,7 @@ def workers_memory(data, sizes):
 
 
 def sharing(data):
-    small, large = (workers_memory(data, CoreSizes(bits, bits)) for bits in (6, 17))
+    small, large = (workers_memory(data, (bits, bits)) for bits in (6, 17))
     tables, resident, proportional = (
         after - before for before, after in zip(small, large, strict=True)
     )

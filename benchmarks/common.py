@@ -84,6 +84,20 @@ def timed(*arguments, env=None):
     return Cost(*map(float, done.stdout.split()))
 
 
+def release_sampler(commit):
+    """A function that runs that release's `sample`, and returns its cost and its verdict."""
+    environment = os.environ | {"PYTHONPATH": str(checked_out(commit))}
+
+    def sample(case, *flags):
+        call = [sys.executable, "-P", "-m", "brood_dist", "sample", case.path, "-o", STORE]
+        cost = timed(*call, "--overwrite", *flags, env=environment)
+        converged = bd.diagnose(bd.load(STORE)).converged
+        print(time.strftime("%X"), commit, case.name, cost, converged, file=sys.stderr)
+        return cost, converged
+
+    return sample
+
+
 def time_within(parts, call):
     """The call's result, its seconds outside these (owner, name) functions, and those inside."""
     spent = []

@@ -1,4 +1,4 @@
-"""The inner loops: building tables, the cost of a round, and the mix of moves."""
+"""The inner loops: building tables, and the cost of a round."""
 
 import re
 import timeit
@@ -8,16 +8,16 @@ import numba
 import numpy as np
 
 import brood_dist as bd
-from benchmarks.common import print_figures, print_table
-from benchmarks.phases import job_of, policy_with, sampled
+from benchmarks.common import print_figures
+from benchmarks.phases import job_of
 from brood_dist.chains import collapsed
 from brood_dist.chains.sampler import Stage
 from brood_dist.chains.state import first_state
 from brood_dist.kernels.collapsed.ladder import stack_replicas
 from brood_dist.kernels.graph import new_graph, padded_parents
-from brood_dist.store.reader import read_run
 from brood_dist.tables.node_table import fill_table, new_builder
-from brood_dist.warmup.policy import POLICY, CoreSizes
+from brood_dist.warmup.policy import POLICY
+from brood_dist.warmup.scouting import scout
 from brood_dist.warmup.windows import report_window
 
 BITS = 12
@@ -67,43 +67,19 @@ def round_microseconds(nodes):
         parents = np.flatnonzero(truth[:, node])[: sampler.model.prior.cap]
         graph.times[node], graph.n_parents[node] = (position + 0.5) / nodes, len(parents)
         graph.parents[node, : len(parents)] = parents
-    report = report_window(POLICY.windows, padded_parents(graph)[None]) | {
-        "search_score": np.array(0.0)
-    }
-    tuning = sampler.retune(sampler.first_tuning(), [report])
-    tuning = tuning._replace(decided=tuning.decided._replace(thin=3, sweeps=0))
+    tuning, rng = sampler.first_tuning(), np.random.default_rng(0)
+    report = report_window(POLICY, padded_parents(graph)[None]) | {"search_score": np.array(0.0)}
+    tuning = sampler.retune(tuning, [report | scout(POLICY, sampler.model, graph, tuning, rng)])
+    tuning = tuning._replace(decided=tuning.decided._replace(thin=3))
     stage, state = Stage(tuning, sampler.build_tables(tuning)), first_state(1, 0)
     state.arrays, work = stack_replicas([graph])._asdict(), sampler.new_workspace(stage)
     return 1e6 * fastest(lambda: sampler.draw(state, stage, work, 40), 1) / (3 * 40 * nodes)
-
-
-def slow_edges_ess_a_second(data, sizes, mix):
-    """At the first decile of the uncertain edges, since the least is too noisy to compare."""
-    job, policy = job_of(data, thin=3, tune=512), policy_with(sizes, mix=mix)
-    with sampled(job, policy=policy, backend="threads") as run:
-        return bd.diagnose(read_run(run.location)).edges.ess.quantile(0.1) / run.seconds
-
-
-def mixes():
-    cores, mix = CoreSizes(), POLICY.mix
-    ways = {"The defaults": (cores, mix)}
-    ways |= {f"Cores of {bits}": (CoreSizes(bits, bits), mix) for bits in (4, 8, 12)}
-    for change in ({"relocations": 5}, {"parents": 30}, {"reversals": 0}, {"families": 0}):
-        ways["{} = {}".format(*next(iter(change.items())))] = cores, mix._replace(**change)
-    data = {rows: bd.simulate(80, rows, seed=101).data for rows in (40, 160)}
-    lines = [
-        {"setting": name}
-        | {f"n = {rows}": f"{slow_edges_ess_a_second(data[rows], *way):.0f}" for rows in data}
-        for name, way in ways.items()
-    ]
-    print_table("Effective draws a second at p = 80", lines)
 
 
 def main():
     tables()
     rounds = {f"p = {p}": f"{round_microseconds(p):.1f} µs" for p in (100, 200, 500, 1000)}
     print_figures("A round, for each node", rounds)
-    mixes()
 
 
 if __name__ == "__main__":

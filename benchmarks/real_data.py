@@ -4,7 +4,6 @@ python -m benchmarks.real_data [--seeds 3] [--alone] [NAME ...]
 """
 
 import argparse
-import os
 import sys
 
 import numpy as np
@@ -14,13 +13,11 @@ from sklearn.datasets import load_breast_cancer
 import brood_dist as bd
 from benchmarks.common import (
     SCRATCH,
-    STORE,
     Case,
-    checked_out,
     print_table,
+    release_sampler,
     shared_cases,
     spread,
-    timed,
     timed_sample,
 )
 
@@ -43,17 +40,6 @@ def bfi25():
     return [written("bfi25", pd.read_csv(case.path).iloc[:, :25].dropna()) for case in cases]
 
 
-def release_sampler():
-    folder = checked_out(RELEASE)
-
-    def sample(case, *flags):
-        call = [sys.executable, "-P", "-m", "brood_dist", "sample", case.path, "-o", STORE]
-        cost = timed(*call, "--overwrite", *flags, env=os.environ | {"PYTHONPATH": str(folder)})
-        return cost.cpu_seconds, bd.diagnose(bd.load(STORE)).converged
-
-    return sample
-
-
 def false_share(run, truth):
     linked = np.triu(bd.edge_probabilities(run, kind="skeleton").to_numpy() > 0.5)
     return (linked & (truth.to_numpy() + truth.to_numpy().T == 0)).sum() / linked.sum()
@@ -70,9 +56,8 @@ def line_for(case, seeds, release, *flags):
         answers.append(bd.edge_probabilities(run).to_numpy())
         row["lp_ess"] = bd.diagnose(run).summaries.ess["lp"]
         row["false"] = 100 * false_share(run, truth) if case.name.startswith("er") else np.nan
-        row["old"], row["old_converged"] = (
-            release(case, *flags, "--seed", seed) if release else (np.nan, 0)
-        )
+        cost, row["old_converged"] = release(case, *flags, "--seed", seed) if release else (None, 0)
+        row["old"] = cost.cpu_seconds if cost else np.nan
         rows.append(row)
         print(row, file=sys.stderr, flush=True)
     runs = pd.DataFrame(rows)
@@ -97,7 +82,10 @@ def main():
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--alone", action="store_true", help="without the release")
     given = parser.parse_args()
-    compared, release = [*bfi25(), *shared_cases(*COMPARED)], not given.alone and release_sampler()
+    compared, release = (
+        [*bfi25(), *shared_cases(*COMPARED)],
+        not given.alone and release_sampler(RELEASE),
+    )
     beyond = [
         written("cancer", load_breast_cancer(as_frame=True).data),
         *shared_cases(*BEYOND_THE_RELEASE),

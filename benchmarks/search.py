@@ -44,9 +44,7 @@ def cpdag(dag):
 
 
 def ours(data):
-    parents = padded_parents(
-        search_graph(POLICY.search, job_of(data).model, np.random.default_rng(1))[0]
-    )
+    parents = padded_parents(search_graph(POLICY, job_of(data).model, np.random.default_rng(1))[0])
     return cpdag((parents == np.arange(len(parents))[:, None, None]).any(axis=2))
 
 

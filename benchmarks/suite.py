@@ -38,7 +38,12 @@ def solve(name, seed, change=nullcontext):
         run = bd.sample(data, seed=seed, **UNTIL_CONVERGED, **problem.options)
         seconds = time.process_time() - began
     row = {"name": name, "seed": seed, "seconds": seconds - sum(compiling)}
-    row |= {"converged": bd.diagnose(run).converged, "draws": run["posterior"].sizes["draw"]}
+    diagnosis, draws = bd.diagnose(run), run["posterior"].sizes["draw"]
+    row |= {
+        "converged": diagnosis.converged,
+        "draws": draws,
+        "ess": float(diagnosis.edges.ess.min()),
+    }
     return row, bd.edge_probabilities(run).to_numpy()
 
 

@@ -44,6 +44,14 @@ def mixed(seed):
     return mixed_network(50, 1000, seed)[0]
 
 
+def parity(seed):
+    """Three columns are each the parity of two others, which say nothing alone."""
+    rng = np.random.default_rng(seed)
+    bits = rng.integers(2, size=(2000, 18))
+    bits[:, :3] = bits[:, 3:6] ^ bits[:, 6:9] ^ (rng.random((2000, 3)) < 0.3)
+    return pd.DataFrame(bits).map("ab".__getitem__).add_prefix("v")
+
+
 def holed(nodes, seed):
     data = bd.simulate(nodes, 500, seed=seed, degree=2).data
     return data.mask(np.random.default_rng(seed).random(data.shape) < 0.1)
@@ -74,6 +82,7 @@ def _problems():
         for nodes, rows in ((13, 300), (16, 10_000), (18, 3000), (20, 1000)):
             make = partial(hard_data, kind, nodes, rows)
             yield f"{kind.split()[0]}{nodes}", Problem("Hard problems", make, COLLAPSED, True)
+    yield "parity18", Problem("Hard problems", parity, COLLAPSED, True)
     group = "Real tables"
     yield "sachs", Problem(group, partial(whole, "sachs.tsv"), COLLAPSED | {"log": True}, True)
     yield "wine", Problem(group, partial(whole, "wine_red.tsv"), COLLAPSED, True)

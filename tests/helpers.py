@@ -19,7 +19,7 @@ from brood_dist.options.placement import Destination, Placement
 from brood_dist.options.reading import Reading
 from brood_dist.options.settings import Settings
 from brood_dist.sampling import sample_unjudged
-from brood_dist.warmup.policy import POLICY, CoreSizes
+from brood_dist.warmup.policy import POLICY
 
 
 def quick_for(cases, *quick):
@@ -83,9 +83,7 @@ def run_of(sampler):
 
 def with_small_cores(data, size, **options):
     """A collapsed run in which many parents lie outside the cores."""
-    policy = POLICY._replace(
-        cores=POLICY.cores._replace(sizes=CoreSizes(size, size), roomy_sizes=CoreSizes(size, size))
-    )
+    policy = POLICY._replace(least_core=size, usual_core=size, most_entries=0)
     return run_of(CollapsedSampler(job_of(data, kernel="collapsed", seed=1, **options), policy))
 
 

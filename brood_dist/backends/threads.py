@@ -68,7 +68,10 @@ class ThreadBackend:
 
 @contextmanager
 def thread_backend(sampler: Sampler, workers: int | None) -> Iterator[ThreadBackend]:
-    backend = ThreadBackend(sampler, workers or usable_cpus())
+    threads = workers or usable_cpus()
+    if min(threads, usable_cpus()) > 1:
+        sampler.compile_ahead()
+    backend = ThreadBackend(sampler, threads)
     try:
         yield backend
     finally:

@@ -11,12 +11,13 @@ from brood_dist.chains.exact import ExactSampler
 from brood_dist.chains.job import Job
 from brood_dist.chains.sampler import Outlook, Sampler, Stage
 from brood_dist.chains.state import ChainState
+from brood_dist.compiled.ahead import compile_ahead
 from brood_dist.kernels.collapsed import ladder
 from brood_dist.kernels.collapsed.context import ACCEPTED, MOVES, SCORED, Plan, Workspace, new_focus
 from brood_dist.kernels.collapsed.ladder import Records, Replicas, graphs_by_rung
 from brood_dist.kernels.collapsed.parent_moves import index_proposals
 from brood_dist.kernels.collapsed.rounds import new_workspace
-from brood_dist.kernels.graph import padded_parents
+from brood_dist.kernels.graph import new_graph, padded_parents
 from brood_dist.score.model import Model
 from brood_dist.tables.candidates import Filler, SharedTables, build_shared_tables, outside_parents
 from brood_dist.warmup.jumps import index_jumps
@@ -63,6 +64,16 @@ class CollapsedSampler(Sampler):
 
     def new_workspace(self, stage: Stage) -> Any:
         return stage.tables and new_workspace(self.model, stage.tables)
+
+    def compile_ahead(self) -> None:
+        tuning, graph = self.first_tuning(), new_graph(self.model.nodes, self.model.prior.cap)
+        stage = Stage(tuning, self.build_tables(tuning._replace(window=1), lambda *_: None))
+        kernel, plan, work = self._main_kernel(stage, self.new_workspace(stage))
+        replicas, rng = ladder.stack_replicas([graph]), np.random.default_rng(0)
+        compile_ahead(kernel, plan, work, replicas, 1, ladder.new_records(replicas, 1), rng)
+
+    def _main_kernel(self, stage: Stage, workspace: Any) -> tuple[Any, Plan, Workspace]:
+        return ladder.run_ladder, stage.tables, workspace
 
     def warm_up(self, state: ChainState, stage: Stage, workspace: Any) -> Arrays:
         tuning, policy, (model, best) = stage.tuning, self.policy, self._search_model(stage)
@@ -113,7 +124,8 @@ class CollapsedSampler(Sampler):
     def outlook(self, tuning: Tuning) -> Outlook:
         work = tuning.decided.round_work()
         thin = self.settings.thin or tuning.decided.thin
-        return Outlook(tuning.phase, tuning.rounds * work, thin * work)
+        is_easy = tuning.decided.thin == 1 and not tuning.decided.is_tempered
+        return Outlook(tuning.phase, tuning.rounds * work, thin * work, is_easy)
 
     def draw(self, state: ChainState, stage: Stage, workspace: Workspace, draws: int) -> Arrays:
         thin = stage.tuning.decided.thin

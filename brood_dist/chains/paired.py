@@ -67,6 +67,9 @@ class PairedSampler(CollapsedSampler):
         )
         return Workspaces(work, completion, side)
 
+    def _main_kernel(self, stage: Stage, workspace: Any) -> tuple[Any, Plan, Workspace]:
+        return self._kernel.run, stage.tables.live, workspace.live
+
     def _search_model(self, stage: Stage) -> tuple[Model, float]:
         """The typical completion improves from window to window, so every chain searches again."""
         if self._cells.count and stage.tables:

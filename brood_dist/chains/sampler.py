@@ -26,6 +26,7 @@ class Outlook(NamedTuple):
     reason: str  # for this window
     window_work: int
     draw_work: int
+    is_easy: bool = False  # if warm-up is long, that is for the number of nodes alone
 
 
 class Sampler(ABC):
@@ -66,6 +67,9 @@ class Sampler(ABC):
     @abstractmethod
     def block_size(self, tuning: Any) -> int:
         """Draws that take very roughly a second."""
+
+    def compile_ahead(self) -> None:  # noqa: B027
+        """Have another core compile what will be needed last."""
 
     def successor(self, tuning: Any) -> "Sampler | None":
         """A sampler that should take the run over from its beginning, given what warm-up found."""

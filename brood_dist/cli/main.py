@@ -16,6 +16,8 @@ from brood_dist.version import __version__
 
 INTERRUPTED = 130
 
+_ARRAY_COMMANDS = ("sample", "resume", "summary", "edges", "effect", "imputed")
+
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
 @click.version_option(__version__, prog_name="brood-dist")
@@ -58,6 +60,9 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "16")
     # The libraries make a million lasting objects as they load, and none is worth collecting.
     gc.set_threshold(200_000)
+    if sys.argv[1:2] and sys.argv[1] in _ARRAY_COMMANDS:
+        # arviz-stats then loads its array functions alone, as where this extra is not installed.
+        sys.modules["arviz_base"] = None  # type: ignore[assignment]
     status = run_command()
     gc.freeze()
     sys.exit(status)

@@ -11,6 +11,7 @@ import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
+from subprocess import Popen
 from typing import Any
 
 import numba
@@ -64,6 +65,7 @@ class KernelCache(NullCache):
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
+        self.helpers: dict[Any, Popen[bytes]] = {}  # by the signature that each is compiling
         with suppress(OSError):  # now, since an upgrade may replace the files of a live process
             _fingerprint(Path(function.__code__.co_filename))
 
@@ -78,7 +80,14 @@ class KernelCache(NullCache):
         cache._cache_file = _CheckedFiles(Path(cache.cache_path), self._function)
         return cache
 
+    def expects(self, signature: Any) -> bool:
+        """Whether there is code for it, or will be. It may yet prove to be damaged."""
+        folder = _folder(self._function, signature)
+        return signature in self.helpers or any(folder.glob("*/*.kernel"))
+
     def load_overload(self, signature: Any, context: Any) -> Any:
+        if helper := self.helpers.pop(signature, None):
+            helper.wait()
         try:
             if not hasattr(cache := self._for(signature), "_load_overload"):
                 return cache.load_overload(signature, context)

@@ -16,7 +16,7 @@ from numba.core.errors import TypingError
 
 
 @functools.cache
-def _announce() -> None:
+def announce() -> None:
     logging.getLogger("brood_dist").warning(
         "Compiling the kernels that this run needs. Later runs reuse them."
     )
@@ -106,7 +106,7 @@ class EntryCompiler(_CustomFinish):
     """Make the linked functions private, and optimise. There are no reference counts to prune."""
 
     def compile_extra(self, func: Any) -> Any:
-        _announce()
+        announce()
         return super().compile_extra(func)
 
     def adapt(self, library: Any) -> None:

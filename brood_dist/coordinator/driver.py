@@ -55,7 +55,7 @@ class Driver:
             return  # only the check or resamples are left, and they need no tables
         paces: list[float] = []  # seconds for a unit of work. The first may include compiling
         while True:
-            reason, window_work, draw_work = self._sampler.outlook(self._tuning)
+            reason, window_work, draw_work, is_easy = self._sampler.outlook(self._tuning)
             pace, draws = min(paces[1:], default=None), self.job.settings.draws
             self._progress.warming_up(
                 reason, draws, pace and pace * (window_work + draws * draw_work)
@@ -66,7 +66,7 @@ class Driver:
             self._backend.publish(self._sampler, Stage(self._tuning, tables))
             if self._tuning.frozen:
                 return
-            if self._progress.is_slow():
+            if self._progress.is_slow(is_easy):
                 self._tell_of_factors()
             began = time.monotonic()
             self._tuning = self._sampler.retune(self._tuning, self._run_window(deadline))

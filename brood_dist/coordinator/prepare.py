@@ -23,6 +23,7 @@ from brood_dist.system.memory import memory_budget, require_fit, require_squares
 
 _MOST_EXACT_WORK = 1e9  # about 5 seconds
 _MOST_EXACT_WORK_IF_STUCK = 5e9
+_MOST_EXACT_BYTES_IF_STUCK = 2e9  # so that a machine of 8 GB makes the same draws as a larger one
 _MOST_EXACT_WORK_OF_A_RESAMPLE = 2e7
 _SETTINGS_OF_A_RESAMPLE = {"tune": 48, "thin": 2, "tempering": False, "save_spaces": False}
 
@@ -42,6 +43,7 @@ def prepare_job(
         )
     # On Ray the tables are held twice while they are shared.
     fits_exactly = nodes <= settings.most_exact_nodes and 2 * exact_bytes <= budget
+    fits_exactly &= exact_bytes <= _MOST_EXACT_BYTES_IF_STUCK
     may_turn_exact = is_free and fits_exactly and _exact_work(design) <= _MOST_EXACT_WORK_IF_STUCK
     prior = _prior(design, settings, knowledge)
     score, units, coding, holes, first_cells = _scoring(design, settings, prior)

@@ -60,12 +60,12 @@ class ChainProgress:
         if self._is_unexplained(reason):
             logging.getLogger("brood_dist").warning("Warm-up goes on: %s%s.", reason, left)
 
-    def is_slow(self) -> bool:
+    def is_slow(self, is_easy: bool) -> bool:
         """True once at most. It counts from the second call, since the first window compiles."""
         self._calls += 1
         if self._calls == 2 and self._is_wanted:
             self._slow_from = time.monotonic() + _SLOW_WARMUP_SECONDS
-        if is_so := time.monotonic() >= self._slow_from:
+        if is_so := not is_easy and time.monotonic() >= self._slow_from:
             self._slow_from = math.inf
         return is_so
 

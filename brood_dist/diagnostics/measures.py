@@ -13,6 +13,7 @@ from brood_dist.results.counts import Survey, edge_series
 from brood_dist.results.mixing import FEWEST_DRAWS, measure, passes
 
 UNCERTAIN = 0.05
+SUMMARY_RHAT, SUMMARY_ESS = 1.01, 400
 
 
 def effective_size(series: Floats, method: str) -> float:

@@ -10,6 +10,8 @@ from brood_dist.diagnostics import measures
 from brood_dist.diagnostics.cautions import cautions
 from brood_dist.diagnostics.fit import model_check, why_unchecked
 from brood_dist.diagnostics.links import marked_edges, what_is_settled
+from brood_dist.diagnostics.measures import SUMMARY_ESS, SUMMARY_RHAT
+from brood_dist.diagnostics.near_miss import draws_needed
 from brood_dist.draws import run_settings
 from brood_dist.errors import BroodWarning, ConvergenceWarning, listed
 from brood_dist.families.family import fitted_of
@@ -17,8 +19,6 @@ from brood_dist.results.cells import cell_table, failing_cells
 from brood_dist.results.counts import Survey, survey
 from brood_dist.results.mixing import FEWEST_DRAWS
 from brood_dist.results.support import stored_findings
-
-SUMMARY_RHAT, SUMMARY_ESS = 1.01, 400
 
 _STUCK_GAP = 0.5
 
@@ -136,29 +136,43 @@ def _failure(
         return "Not converged: one chain cannot show convergence. Run at least 2, and better 4."
     if sizes["draw"] < FEWEST_DRAWS:
         return "Not converged: there are too few draws to judge. Try more draws."
-    parts = ["Not converged: do not rely on these edge probabilities yet."]
-    for name, row in summaries[~summaries.passed].iterrows():
-        parts.append(
-            f"{name} has R-hat {row.r_hat:.3f} and ESS {row.ess:.0f} "
-            f"(needed: at most {SUMMARY_RHAT} and at least {SUMMARY_ESS})."
-        )
-    failed = edges[~edges.passed]
+    failed, uncrossed = edges[~edges.passed], _uncrossed_ladders(run)
+    parts = [
+        f"{name} has R-hat {row.r_hat:.3f} and ESS {row.ess:.0f} "
+        f"(needed: at most {SUMMARY_RHAT} and at least {SUMMARY_ESS})."
+        for name, row in summaries[~summaries.passed].iterrows()
+    ]
     if len(failed):
         worst = (
             f"{e.parent} -> {e.child} ({e.lowest:.2f} to {e.highest:.2f} across chains, "
             f"R-hat {e.r_hat:.2f}, ESS {e.ess:.0f})"
             for e in failed.itertuples()
         )
-        parts.append(f"{len(failed)} of {len(edges)} uncertain edges fail: {listed(worst, 3)}.")
-        parts.append(what_is_settled(run, found, edges))
+        fail = "fails" if len(failed) == 1 else "fail"
+        parts.append(f"{len(failed)} of {len(edges)} uncertain edges {fail}: {listed(worst, 3)}.")
+    is_stuck = bool(((failed.highest - failed.lowest) > _STUCK_GAP).any())
+    needed = draws_needed(sizes["draw"], summaries, edges)
+    if needed and not (is_stuck or cells or uncrossed):
+        return " ".join(["Not converged, but narrowly.", *parts, _proportion(run, edges, needed)])
+    parts += [what_is_settled(run, found, edges)] if len(failed) else []
     parts += [cells] * bool(cells)
-    if uncrossed := _uncrossed_ladders(run):
+    if uncrossed:
         parts.append(
             f"Tempering made no round trip in {uncrossed} of {sizes['chain']} chains, so they may "
             "all have missed a mode even if they agree."
         )
-    is_stuck = bool(((failed.highest - failed.lowest) > _STUCK_GAP).any())
-    return " ".join([*parts, _advice(run, is_stuck)])
+    opening = "Not converged: do not rely on these edge probabilities yet."
+    return " ".join([opening, *parts, _advice(run, is_stuck)])
+
+
+def _proportion(run: xr.DataTree, edges: pd.DataFrame, needed: int) -> str:
+    passing = "Every edge passes" if edges.passed.all() else "The other edges pass"
+    if len(edges):
+        passing += f", and no edge's Monte Carlo error is above {edges.mcse.max():.3f}"
+    return (
+        f"{passing}. About {needed - run['posterior'].sizes['draw']} more draws in each chain "
+        f"should be enough: resume a store with draws={needed}, or use until_converged=True."
+    )
 
 
 def _advice(run: xr.DataTree, is_stuck: bool) -> str:

@@ -71,9 +71,9 @@ class Settings(Checked):
         "auto",
         choice("auto", "collapsed", "exact", *EXPLICIT_KERNELS),
         Group.CHAINS,
-        "'auto' is 'exact' up to 20 variables, or 25 if chains stick, and 'collapsed' beyond. "
-        "'paper' is Algorithm 1 as "
-        "printed, and 'balanced' is that algorithm with rates that give the others' posterior.",
+        "'auto' is 'exact' up to 20 variables, or 24 if chains stick and memory_limit allows, and "
+        "'collapsed' beyond. 'paper' is Algorithm 1 as printed, and 'balanced' is that algorithm "
+        "with rates that give the others' posterior.",
     )
     score: str = option(
         "auto",
@@ -177,7 +177,8 @@ class Settings(Checked):
         None,
         number(0),
         Group.PLACEMENT,
-        "In GB. Work that would need more is refused. By default, half of this machine's memory.",
+        "In GB. Work that would need more is refused. By default, half of this machine's memory. "
+        "Below 3.5 it can change the kernel that 'auto' chooses, and so the draws.",
     )
     tempering: str | bool = option(
         "auto",

@@ -1,7 +1,6 @@
 """Choose each node's core and likely parents. The choice affects speed, never the target."""
 
 import numpy as np
-from scipy import sparse
 
 from brood_dist.arrays import Arrays, Floats, Ints
 from brood_dist.score.model import Model
@@ -17,8 +16,7 @@ def choose_cores(
     grows with its node's `sweeps` in a draw, which also pay for its table.
     """
     sweeps = np.append(sweeps, np.ones(model.nodes - model.free))[:, None]
-    links = frequency + frequency.T
-    rank = links + _promise(reports) + policy.two_steps * sweeps * _two_steps(policy, links)
+    rank = frequency + frequency.T + _promise(reports)
     rank = np.where(model.prior.optional_parents(), rank, -np.inf)
     likely = strongest(policy, rank)
     likely = _reorder(likely, np.take_along_axis(rank, likely, axis=1))
@@ -46,12 +44,6 @@ def _promise(reports: list[Arrays]) -> Floats:
     for report in reports:
         promise[nodes[:, None], report["promising"]] += report["promise"] / len(reports)
     return promise
-
-
-def _two_steps(policy: Policy, links: Floats) -> Floats:
-    """A neighbour's neighbour may become a parent once an edge turns."""
-    common = sparse.csr_array(np.where(links > policy.least_variance, links, 0.0))
-    return np.asarray(np.minimum((common @ common).toarray(), 1.0))
 
 
 def _most_members(policy: Policy, model: Model, sweeps: Floats) -> Ints:

@@ -27,16 +27,15 @@ class Policy(NamedTuple):
 
     # Effort.
     longest_stay: float = 45.0  # in draws. One much longer fails the verdict
-    least_work: int = 120  # in a draw, since sweeps over a few nodes cost next to nothing
+    least_work: int = 80  # in a draw, since sweeps over a few nodes cost next to nothing
     most_work: int = 320  # in a draw, over the root of the number of nodes
 
     # Cores.
     likely: int = 32  # parents that births are aimed at
-    two_steps: float = 0.003  # the rank of a neighbour's neighbour, for each sweep in a draw
     worth_a_bit: float = 0.1  # the rank that earns a place, over the sweeps in a draw
     least_core: int = 5
     usual_core: int = 12  # at most, for a node with one sweep in a draw
-    most_entries: float = 8e6  # in all larger tables together
+    most_entries: int = 1 << 24  # in all larger tables together
     rank_in_priority: float = 0.05  # within a core, beside a member's variance
 
     # Jumps.
@@ -44,8 +43,6 @@ class Policy(NamedTuple):
     within_nats: float = 7.0  # that a jump may lose
     most_jumps: int = 16  # for each node
     reinsertions: int = 8  # spent on kicks, for each node, or for each round of a shorter window
-    pair_share: float = 0.2  # of the nodes, at which every pair of parents is tried in a window
-    pair_entries: float = 1e8  # but no more than these, at the cost of Gaussian ones
 
     # Tempering.
     stuck: float = 1.0  # the mean slowness that calls for it, over the number of nodes
@@ -68,4 +65,4 @@ POLICY = Policy()
 
 def roughened(policy: Policy) -> Policy:
     """For a resample: the full search, and then a short warm-up that seeks no rare modes."""
-    return policy._replace(attempts=1, planned_windows=2, pair_share=0.0, reinsertions=0)
+    return policy._replace(attempts=1, planned_windows=2, reinsertions=0)

@@ -103,6 +103,22 @@ def test_a_notebook_shows_a_bar_for_each_chain(data_file):
     assert "chain 3" in shown and "1000/1000" in shown
 
 
+@pytest.mark.parametrize("name", ["summary", "edges"])
+@pytest.mark.thorough
+def test_reading_a_run_loads_no_plots_and_prints_the_same(capfd, data_file, tmp_path, name):
+    sample(data_file, store=tmp_path / "run")
+    code = """
+import atexit, sys
+from brood_dist.cli.main import main
+atexit.register(lambda: print(*(n for n, m in sys.modules.items() if m), file=sys.stderr))
+main()
+"""
+    done = run_python(code, name, tmp_path / "run")
+    unused = {"matplotlib", "arviz_base", "xarray_einstats", "ray", "networkx", "rich"}
+    assert unused & set(done.stderr.split()) == set()
+    assert done.stdout == command(capfd, name, tmp_path / "run")[1]
+
+
 def test_help_and_import_load_nothing_heavy():
     code = "import sys, brood_dist.cli.main; print(*sys.modules)"
     assert not {"numpy", "numba", "ray", "arviz_stats"} & set(run_python(code).stdout.split())

@@ -2,13 +2,16 @@ import os
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import brood_dist
+from brood_dist.chains import collapsed
 from brood_dist.compiled.cache import CACHE_VARIABLE
 from brood_dist.compiled.events import TakeTurns
+from brood_dist.coordinator.samplers import sampler_for
 from brood_dist.system.file_lock import FileLock
-from tests.helpers import run_python, sample
+from tests.helpers import job_of, run_python, sample, weak_data
 
 SMALL_KERNEL = """
 import numpy as np
@@ -82,3 +85,33 @@ def test_nobody_waits_for_ever_for_a_turn_to_compile(tmp_path):
     assert not FileLock(tmp_path / "lock").acquire()
     first.on_end(None)
     assert FileLock(tmp_path / "lock").acquire()
+
+
+@pytest.mark.parametrize("options", [{}, {"prior_over": "dags"}])
+@pytest.mark.parametrize("has_holes", [False, True])
+@pytest.mark.filterwarnings("ignore:missing values")
+def test_what_is_compiled_ahead_is_what_the_run_calls(monkeypatch, options, has_holes):
+    foreseen, data = [], weak_data(5, 30, seed=0).mask(np.eye(30, 5, dtype=bool) & has_holes)
+    monkeypatch.setattr(collapsed, "compile_ahead", lambda *call: foreseen.append(call))
+    options = options | {"kernel": "collapsed", "draws": 2, "tune": 4}
+    sampler_for(job_of(data, **options)).compile_ahead()
+    sample(data, **options)
+    ((kernel, *arguments),) = foreseen
+    assert tuple(map(kernel.typeof_pyval, arguments)) in kernel.overloads
+
+
+@pytest.mark.parametrize("helper", ["works", "fails"])
+@pytest.mark.thorough
+def test_a_helper_fills_the_cache_or_else_the_kernel_is_compiled_here(tmp_path, helper):
+    code = f"""
+import numpy as np
+from brood_dist.compiled import ahead
+from brood_dist.results import counts
+ahead._HELPER = ahead._HELPER if {helper == "works"} else "raise SystemExit(1)"
+parents = np.array([[[-1], [0]]], np.int16)
+ahead.compile_ahead(counts._count, parents, np.zeros((2, 2), np.int64))
+print(counts.count_edges(parents).tolist(), len(counts._count.stats.cache_hits))
+"""
+    done = run_python(code, env=os.environ | {CACHE_VARIABLE: str(tmp_path)})
+    assert done.stdout == f"[[0, 1], [0, 0]] {int(helper == 'works')}\n"
+    assert done.stderr.count("Compiling") == 1

@@ -34,7 +34,7 @@ def test_a_limit_on_time_ends_sampling_and_the_store_resumes(data_file, tmp_path
 @pytest.mark.thorough
 def test_chains_that_stick_give_way_to_the_exact_kernel_where_it_fits():
     data, options = weak_data(21, 30, seed=0, density=0.1), {"draws": 20, "seed": 1}
-    eager = POLICY._replace(cores=POLICY.cores._replace(roomy=0.0))
+    eager = POLICY._replace(stuck=0.0)
     run = run_of(CollapsedSampler(job_of(data, **options), eager))
     assert run.attrs["kernel"] == "exact"
     assert_same_draws(run, sample(data, kernel="exact", **options))
@@ -42,6 +42,12 @@ def test_chains_that_stick_give_way_to_the_exact_kernel_where_it_fits():
     assert "betas" in run_of(CollapsedSampler(cramped, eager)).attrs
     with pytest.raises(bd.BroodError, match="the exact tables would need"):
         bd.sample(data, kernel="exact", memory_limit=0.1)
+
+
+@pytest.mark.parametrize(("nodes", "may"), [(24, True), (25, False)])
+def test_a_large_machine_turns_exact_only_where_one_of_8_gb_would(nodes, may):
+    for limit in (3.6, 100):
+        assert job_of(weak_data(nodes, 30, seed=0), memory_limit=limit).may_turn_exact == may
 
 
 def test_a_run_that_has_not_converged_says_what_is_settled():

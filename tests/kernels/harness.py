@@ -25,10 +25,10 @@ from tests import naive
 from tests.helpers import category_data, mixed_data, model_of, weak_data
 
 NODES, CAP, STARTS, ROUNDS = 6, 3, 30_000, 4
-HEATED, TOLL = [1, 2, 4, 5], 1.0
+SWEEPS, TOLL = np.array([1, 2, 3, 1, 2, 2]), 1.0
 # Every field keeps its type, so that the kernel is the one that a run compiles.
 ALONE = Mix(*(0 * usual for usual in Mix()))._replace(
-    most_stretches=99, own_table_bits=2, companions=4, full_hot_sweeps=STARTS // 2, toll=TOLL
+    most_stretches=99, own_table_bits=2, companions=4, toll=TOLL
 )
 
 # A new move or score joins by one line.
@@ -38,11 +38,15 @@ MOVES = {
     "reversal": ALONE._replace(reversals=3),
     "jump": ALONE._replace(jumps=4),
     "stretch": ALONE._replace(stretches=2.0, slow_stretches=2.0),
+    "weak": ALONE._replace(weak_parents=6),
     "family": ALONE._replace(families=6),
     "parents": ALONE._replace(parents=6, hot_parents=6),
 }
 HOT_MOVES = ("relocation", "parents")  # the others are made at β = 1 alone
-DAG_MOVES = {"redraw": MOVES["relocation"], **{m: MOVES[m] for m in ("jump", "family", "parents")}}
+DAG_MOVES = {
+    "redraw": MOVES["relocation"],
+    **{m: MOVES[m] for m in ("jump", "weak", "family", "parents")},
+}
 SCORES = {
     "bge": (weak_data(NODES, 30, seed=1, density=0.7), naive.bge),
     "dag-wishart": (weak_data(NODES, 30, seed=2, density=0.7), naive.dag_wishart),
@@ -99,7 +103,7 @@ def exact_law(score, beta):
     position = orders.argsort(axis=1)
     before = (position[:, None, :] < position[:, :, None]) @ (1 << np.arange(NODES))
     within = np.where(SETS & ~SETS[:, None], -np.inf, family_weights(score)[:, None])
-    for node in HEATED:
+    for node in range(NODES):
         held = {*CORES[node], *(a for a, b in REQUIRED if b == node)}
         outside = np.array([len(set(members(mask)) - held) for mask in SETS])
         core_sums = np.nan_to_num(logsumexp(within[node][:, outside == 0], axis=1), neginf=0)
@@ -174,7 +178,7 @@ def plan_for(score, beta, mix):
         np.full(STARTS, beta),
         index_proposals(CORES),
         jumps_for(score),
-        new_focus(NODES, NODES, np.array(HEATED), 1),
+        new_focus(NODES, SWEEPS),
         mix,
     )
     return read_only(plan)

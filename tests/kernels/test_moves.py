@@ -20,13 +20,18 @@ def test_a_move_alone_keeps_the_target(move, score, beta):
 
 # Each is (file, right, wrong). Moves are tried alone, so one build can hold an error in each.
 FORGOTTEN_BETAS = {
-    "parents": ("collapsed/parent_moves.py", "beta_at(context, node)", "1.0"),
+    "parents": (
+        "collapsed/parent_moves.py",
+        "is_heated = context.beta != 1.0",
+        "is_heated = False",
+    ),
     "relocation": ("collapsed/order_moves.py", "table[subset] *= beta", "table[subset] *= 1.0"),
 }
 WRONG_RATIOS = {
     "reversal": ("collapsed/reversal.py", "(n_second - prior.n_required[new_head])", "n_second"),
     "jump": ("collapsed/mode_jumps.py", "count), 1.0, rng", "count), 1.2, rng"),
     "family": ("collapsed/family_moves.py", "weights[subset] += log", "weights[subset] += 0 * log"),
+    "weak": ("collapsed/weak_parents.py", "slot > size or ", ""),
     "parents": (
         "collapsed/parent_moves.py",
         "return _chance(proposals, node, removed) / _chance(proposals, node, added)",

@@ -4,8 +4,7 @@ import pytest
 import brood_dist as bd
 from brood_dist.chains.collapsed import CollapsedSampler
 from brood_dist.warmup.ladder import respace_ladder
-from brood_dist.warmup.policy import POLICY, CoreSizes
-from brood_dist.warmup.search import catch_up, lags, search_graph
+from brood_dist.warmup.policy import POLICY
 from tests.exact_edges import exact_edge_probabilities
 from tests.helpers import (
     assert_close_to,
@@ -55,34 +54,20 @@ def test_an_easy_problem_pays_for_no_tempering():
     )
 
 
-def test_rungs_gather_where_swaps_are_rejected_and_follow_the_need():
-    def depths(trips, is_stuck):
-        betas, rates = np.exp(-np.arange(4.0)), np.array([0.1, 0.9, 0.9])
-        return -np.log(respace_ladder(POLICY.ladder, betas, rates, 1000, trips, is_stuck))
-
-    assert depths(9, False) == pytest.approx([0, (0.55 / 0.9) ** 2, 3])
-    assert depths(0, True)[-1] < 3 < depths(9, True)[-1]
+def test_rungs_gather_where_swaps_are_rejected():
+    betas = respace_ladder(POLICY, np.exp(-np.arange(4.0)), np.array([0.1, 0.9, 0.9]))
+    assert -np.log(betas) == pytest.approx([0, (0.55 / 0.9) ** 2, 3])
 
 
 @pytest.mark.thorough
-def test_a_ladder_on_some_nodes_keeps_the_target():
-    class Partly(CollapsedSampler):
+def test_a_ladder_whose_nodes_have_unequal_sweeps_keeps_the_target():
+    class Uneven(CollapsedSampler):
         def retune(self, tuning, reports):
             tuning = super().retune(tuning._replace(decided=self.first_tuning().decided), reports)
-            ladder = {"betas": np.array([1, 0.6, 0.3]), "slow": np.array([0, 2, 3, 6]), "sweeps": 2}
+            ladder = {"betas": np.array([1, 0.6, 0.3]), "sweeps": np.array([3, 1, 2, 5, 1, 1, 3])}
             return tuning._replace(decided=tuning.decided._replace(**ladder))
 
     job = job_of(weak_data(7, 60, seed=4), kernel="collapsed", seed=1, tune=200, thin=5, draws=4000)
-    run = run_of(Partly(job, POLICY._replace(cores=POLICY.cores._replace(sizes=CoreSizes(3, 3)))))
+    run = run_of(Uneven(job, POLICY._replace(least_core=3, usual_core=3, most_entries=0)))
     assert_close_to(indicators(run), exact_edge_probabilities(job.model), most=0.04)
     assert run.sample_stats.round_trips.sum() > 100
-
-
-def test_a_chain_that_lags_searches_on():
-    model = model_of(bd.simulate(40, 400, seed=0).data, standardize=False)
-    rng = np.random.default_rng(0)
-    graph, best = search_graph(POLICY.search, model, rng)
-    worse = graph._replace(times=1 - graph.times, n_parents=0 * graph.n_parents)
-    assert not lags(
-        POLICY.search, catch_up(POLICY.search, model, worse, best, np.zeros((40, 40)), rng)[1], best
-    )

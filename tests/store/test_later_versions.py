@@ -1,4 +1,4 @@
-"""Stores of format versions 2 to 6 open whole and go on. Never write their archives again."""
+"""Stores of format versions 2 to 7 open whole and go on. Never write their archives again."""
 
 import json
 import shutil
@@ -20,8 +20,10 @@ from tests.helpers import assert_close_to, indicators, quick_for, resume, sample
 
 STOPPED = ["mixed", "mixed_holes_dags", "holes", "bdeu_lags", "lags_dags"]
 TEXTS = {"source": "data", "treatments": "data", "settings": "run"}  # which later versions add to
+REPLACED = {"modes", "shortfalls", "groups", "slow", "sweeps", "roomy", "pardons", "given"}
+REPLACED |= {"work_done", "trips", "has_defied_ladder"}
 versions = pytest.mark.parametrize("version", quick_for([2, 3], 3))
-all_versions = pytest.mark.parametrize("version", quick_for([2, 3, 4, 5, 6], 3, 6))
+all_versions = pytest.mark.parametrize("version", quick_for([2, 3, 4, 5, 6, 7], 3, 7))
 
 
 def unpacked(folder, archive, name):
@@ -85,8 +87,12 @@ def test_every_stored_field_is_taken_up_and_the_draws_stay(tmp_path, version, na
     tuning = to_arrays(from_arrays(Tuning, upgraded_tuning(old_tuning["tuning"])))
     taken_up = Job.from_record(read_job(location)).to_record() | {"tuning": tuning}
     for group, arrays in (old_job | {"format": {}, "tuning": old_tuning["tuning"]}).items():
-        for field in arrays.keys() - {"modes", "shortfalls", "groups", *TEXTS}:
+        for field in arrays.keys() - {*TEXTS, *(REPLACED if version < 7 else ())}:
             np.testing.assert_array_equal(taken_up[group][field], arrays[field], err_msg=field)
+    if version < 7:
+        slow, extra = (old_tuning["tuning"][field] for field in ("slow", "sweeps"))
+        assert (tuning["sweeps"][slow] == 1 + extra).all()
+        assert tuning["sweeps"].sum() == len(tuning["slowness"]) + extra * len(slow)
     for field, group in TEXTS.items():
         old, new = (np.atleast_1d(json.loads(j[group][field].item())) for j in (old_job, taken_up))
         assert all(was.items() <= now.items() for was, now in zip(old, new, strict=True))

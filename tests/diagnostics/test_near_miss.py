@@ -1,0 +1,40 @@
+"""Runs whose one slow edge has a known autocorrelation time."""
+
+import re
+
+import numpy as np
+import pytest
+
+import brood_dist as bd
+from tests.helpers import sample, weak_data
+
+
+def with_slow_edges(draws, stay, seed, count=1):
+    """The last nodes have node 0 as a parent or none, by two-state chains with this mean stay."""
+    run, rng = sample(weak_data(8, 30, seed=0), draws=draws), np.random.default_rng(seed)
+    is_held = (rng.random((4, draws, count)) < 1 / stay).cumsum(axis=1) + rng.integers(
+        2, size=(4, 1, 1)
+    )
+    parents = run.posterior["parents"].values
+    parents[:, :, -count:] = -1
+    parents[:, :, -count:, 0] = is_held % 2 - 1
+    return bd.diagnose(run)
+
+
+@pytest.mark.thorough
+def test_a_narrow_miss_is_told_in_proportion_and_the_draws_that_it_asks_for_are_enough():
+    missed = [d for seed in range(12) if not (d := with_slow_edges(1000, 50, seed)).converged]
+    assert len(missed) >= 8
+    passed = 0
+    for seed, diagnosis in enumerate(missed):
+        assert diagnosis.verdict.startswith("Not converged, but narrowly. 1 of ")
+        assert "v0 -> v7" in diagnosis.verdict and "do not rely" not in diagnosis.verdict
+        more, total = map(int, re.search(r"(\d+) more.*draws=(\d+)", diagnosis.verdict).groups())
+        assert total == 1000 + more <= 4500
+        passed += with_slow_edges(total, 50, 100 + seed).converged
+    assert passed >= 0.75 * len(missed)
+
+
+def test_a_wide_miss_or_one_on_many_edges_is_not_called_narrow():
+    for diagnosis in (with_slow_edges(1000, 400, 0), with_slow_edges(1000, 70, 0, count=6)):
+        assert diagnosis.verdict.startswith("Not converged: do not rely")
