@@ -43,7 +43,7 @@ def kernel_statistics(run: xr.DataTree) -> dict[str, str]:
         rates = stats.acceptance.to_series().groupby("move", sort=False).mean().dropna()
         found["moves accepted"] = listed(f"{move} {rate:.1%}" for move, rate in rates.items())
         found["slow nodes"] = (
-            f"{run.attrs['slow_nodes']}, with {run.attrs['slow_sweeps']} extra sweeps a round"
+            f"{run.attrs['slow_nodes']}, with up to {run.attrs['slow_sweeps']} extra sweeps a round"
         )
         found["tempering"] = "off"
     if "swap_rate" in stats:
