@@ -50,6 +50,7 @@ RULES = {
     "weak parents": (lambda: changed("mix", weak_parents=0), MANY_ROWS),
     "promise": (replaced("cores._promise", lambda _: 0), MANY_ROWS),
     "large cores": (policy(most_entries=0), ["stocks60", *TEMPERED]),
+    "pairs": (policy(pair_share=0), ["parity60"]),
     "scouts": (policy(reinsertions=0), FEW_ROWS),
     "jumps between chains": (replaced("jumps._between_chains", lambda _: []), FEW_ROWS),
     "tempering if stuck": (policy(stuck=math.inf), TEMPERED),

@@ -47,8 +47,8 @@ def mixed(seed):
 def parity(seed):
     """Three columns are each the parity of two others, which say nothing alone."""
     rng = np.random.default_rng(seed)
-    bits = rng.integers(2, size=(2000, 18))
-    bits[:, :3] = bits[:, 3:6] ^ bits[:, 6:9] ^ (rng.random((2000, 3)) < 0.3)
+    bits = rng.integers(2, size=(4000, 60))
+    bits[:, :3] = bits[:, 3:6] ^ bits[:, 6:9] ^ (rng.random((4000, 3)) < 0.3)
     return pd.DataFrame(bits).map("ab".__getitem__).add_prefix("v")
 
 
@@ -75,6 +75,7 @@ def _problems():
         yield f"{graph}{nodes}_n{rows}", Problem("The paper's models", make, {})
     group = "Categorical and mixed"
     yield "categories50", Problem(group, categories, {"score": "bdeu"})
+    yield "parity60", Problem(group, parity, {})
     yield "mixed50", Problem(group, mixed, {})
     for name in ("alarm", "hailfinder", "win95pts"):
         yield name, Problem(group, partial(whole, f"networks/{name}.csv"), {})
@@ -82,7 +83,6 @@ def _problems():
         for nodes, rows in ((13, 300), (16, 10_000), (18, 3000), (20, 1000)):
             make = partial(hard_data, kind, nodes, rows)
             yield f"{kind.split()[0]}{nodes}", Problem("Hard problems", make, COLLAPSED, True)
-    yield "parity18", Problem("Hard problems", parity, COLLAPSED, True)
     group = "Real tables"
     yield "sachs", Problem(group, partial(whole, "sachs.tsv"), COLLAPSED | {"log": True}, True)
     yield "wine", Problem(group, partial(whole, "wine_red.tsv"), COLLAPSED, True)

@@ -20,7 +20,7 @@ from brood_dist.results.counts import Survey, survey
 from brood_dist.results.mixing import FEWEST_DRAWS
 from brood_dist.results.support import stored_findings
 
-_STUCK_GAP = 0.5
+_STUCK_GAP, _DRAWS_TO_BE_STUCK = 0.5, 100  # fewer draws can differ so much by chance
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -150,9 +150,9 @@ def _failure(
         )
         fail = "fails" if len(failed) == 1 else "fail"
         parts.append(f"{len(failed)} of {len(edges)} uncertain edges {fail}: {listed(worst, 3)}.")
-    is_stuck = bool(((failed.highest - failed.lowest) > _STUCK_GAP).any())
+    is_apart = bool(((failed.highest - failed.lowest) > _STUCK_GAP).any())
     needed = draws_needed(sizes["draw"], summaries, edges)
-    if needed and not (is_stuck or cells or uncrossed):
+    if needed and not (is_apart or cells or uncrossed):
         return " ".join(["Not converged, but narrowly.", *parts, _proportion(run, edges, needed)])
     parts += [what_is_settled(run, found, edges)] if len(failed) else []
     parts += [cells] * bool(cells)
@@ -162,6 +162,7 @@ def _failure(
             "all have missed a mode even if they agree."
         )
     opening = "Not converged: do not rely on these edge probabilities yet."
+    is_stuck = is_apart and sizes["draw"] >= _DRAWS_TO_BE_STUCK
     return " ".join([opening, *parts, _advice(run, is_stuck)])
 
 
@@ -171,7 +172,7 @@ def _proportion(run: xr.DataTree, edges: pd.DataFrame, needed: int) -> str:
         passing += f", and no edge's Monte Carlo error is above {edges.mcse.max():.3f}"
     return (
         f"{passing}. About {needed - run['posterior'].sizes['draw']} more draws in each chain "
-        f"should be enough: resume a store with draws={needed}, or use until_converged=True."
+        f"should be enough: draws={needed}, in a new run or to resume a stored one."
     )
 
 

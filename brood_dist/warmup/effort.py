@@ -8,7 +8,9 @@ from brood_dist.arrays import Floats, Ints
 from brood_dist.warmup.policy import Policy
 
 
-def needed_sweeps(policy: Policy, slowness: Floats, frequency: Floats, rungs: int) -> Floats:
+def needed_sweeps(
+    policy: Policy, slowness: Floats, frequency: Floats, rows: int, rungs: int
+) -> Floats:
     """[node], on each rung.
 
     The verdict goes by the worst edge, and the longest of m stays is about log m times their mean.
@@ -16,7 +18,9 @@ def needed_sweeps(policy: Policy, slowness: Floats, frequency: Floats, rungs: in
     nodes = len(slowness)
     uncertain = np.count_nonzero(frequency * (1 - frequency) > policy.least_variance)
     needed = _dragged(slowness, frequency) * math.log(nodes + uncertain) / policy.longest_stay
-    least = max(1, _for_unseen_modes(needed, uncertain / rungs), policy.least_work / nodes / rungs)
+    least = max(
+        1, _for_unseen_modes(needed, uncertain / rungs, rows), policy.least_work / nodes / rungs
+    )
     needed = np.maximum(needed, least) * _for_a_ladder(rungs)
     return within_work(needed, policy.most_work * math.sqrt(nodes) / rungs)
 
@@ -26,12 +30,13 @@ def _dragged(slowness: Floats, frequency: Floats) -> Floats:
     return np.maximum(slowness, ((frequency + frequency.T) * slowness).max(axis=1))
 
 
-def _for_unseen_modes(needed: Floats, uncertain: float) -> float:
+def _for_unseen_modes(needed: Floats, uncertain: float, rows: int) -> float:
     """Sampling is longer than warm-up, and will meet more modes at any node.
 
-    They are like those seen, and the more edges are uncertain, the more of them there are.
+    They are like those seen, and there are more with many uncertain edges or few rows.
     """
-    return max(float(needed.mean()), uncertain / len(needed))
+    nodes = len(needed)
+    return max(float(needed.mean()), uncertain / nodes * math.sqrt(max(1, nodes / rows)))
 
 
 def _for_a_ladder(rungs: int) -> float:

@@ -27,7 +27,9 @@ def next_ladder(
     # Where even a small search can end far off, there may be modes that none has found.
     worst = min(float(report["search_score"]) for report in reports)
     is_rugged = last.window == 0 and lags(policy, worst, measured.best_score)
-    is_stuck = measured.slowness.mean() > policy.stuck * model.free
+    # Even independent draws show a time of one draw.
+    least = max(policy.stuck * model.free, policy.surprise * last.decided.thin)
+    is_stuck = measured.slowness.mean() > least
     if tempering is True or is_stuck or (is_rugged and model.free <= policy.few_nodes):
         return first_ladder(policy, model.score.rows, model.free)
     return np.ones(1)

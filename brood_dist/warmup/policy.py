@@ -11,7 +11,8 @@ class Policy(NamedTuple):
     # The search for a start.
     lifted_cap: int = 48  # the way to a sparse graph leads through dense ones
     crowded: float = 0.25  # the share of nodes at the cap at which it is not lifted
-    sinking: float = 0.7  # the chance to send descendants to the end, and to begin a step higher
+    sinking: float = 0.5  # the chance that a node's descendants are first sent to the end
+    upwards: float = 0.7  # and of each step to a parent, whose own are sent instead
     kicks: int = 10
     lag: float = 15.0  # nats. Smaller gaps are closed by jumps, or are modes that all matter
     attempts: int = 4  # to catch up, in each window
@@ -41,8 +42,10 @@ class Policy(NamedTuple):
     # Jumps.
     toll: float = 2.0  # nats for each edge of an optimum
     within_nats: float = 7.0  # that a jump may lose
-    most_jumps: int = 16  # for each node
+    most_jumps: int = 8  # for each node, since they share its tries
     reinsertions: int = 8  # spent on kicks, for each node, or for each round of a shorter window
+    pair_share: float = 0.0  # of the nodes, at which every pair of parents is tried in a window
+    pair_entries: float = 1.5e8  # but no more than these, at the cost of Gaussian ones
 
     # Tempering.
     stuck: float = 1.0  # the mean slowness that calls for it, over the number of nodes
@@ -65,4 +68,4 @@ POLICY = Policy()
 
 def roughened(policy: Policy) -> Policy:
     """For a resample: the full search, and then a short warm-up that seeks no rare modes."""
-    return policy._replace(attempts=1, planned_windows=2, reinsertions=0)
+    return policy._replace(attempts=1, planned_windows=2, pair_share=0.0, reinsertions=0)

@@ -45,7 +45,8 @@ class Climb(NamedTuple):
     best_parents: Ints  # the moving node's parents at its best position, then their number
     children: Children  # listed only for `_sink`
     walk: Walk
-    sinking: float  # the policy's
+    sinking: float  # these two are the policy's
+    upwards: float
 
 
 @inner
@@ -210,7 +211,7 @@ def _sink(climb: Climb, node: int, given: int, rng: Generator) -> None:
     The graph still fits, and the node can now reach parents that were too deep to move to it.
     """
     graph, order, is_sunk, top = climb.current.graph, climb.order, climb.walk.marks, node
-    while graph.n_parents[top] and rng.random() < climb.sinking:
+    while graph.n_parents[top] and rng.random() < climb.upwards:
         parent = graph.parents[top, draw_below(graph.n_parents[top], rng)]
         top = as_index(parent) if graph.times[parent] >= given else top
     first = place = int(graph.times[top])

@@ -1,8 +1,6 @@
 """One step of the collapsed kernel's warm-up: measure, decide, and choose the next window."""
 
-import numpy as np
-
-from brood_dist.arrays import Arrays, Floats
+from brood_dist.arrays import Arrays
 from brood_dist.options.settings import Settings
 from brood_dist.score.model import Model
 from brood_dist.warmup.cores import choose_cores
@@ -23,7 +21,8 @@ def next_tuning(
     if is_ladder_new or len(betas) == 1 < len(before.betas):  # those times were another sampler's
         measured = measured._replace(watched=0 * measured.watched, slowness=0 * measured.slowness)
     links = measured.frequency[: model.free, : model.free]
-    needed, had = needed_sweeps(policy, measured.slowness, links, len(betas)), _sweeps(before)
+    needed = needed_sweeps(policy, measured.slowness, links, model.score.rows, len(betas))
+    had = before.thin * before.sweeps
     is_surprised = (needed > policy.surprise * had).any() or not measured.watched.any()
     doubt = TEMPERING if is_ladder_new else SURPRISE if is_surprised else ""
     so_far = settings.tune, last.window, last.rounds_done + last.rounds
@@ -35,8 +34,3 @@ def next_tuning(
     reason, rounds = next_window(policy, *so_far, thin, doubt)
     decided = Decided(cores, likely, betas, (is_frozen and settings.thin) or thin, sweeps)
     return Tuning(last.window + 1, is_frozen, rounds, so_far[-1], measured, decided, reason)
-
-
-def _sweeps(decided: Decided) -> Floats:
-    """[node], in a draw."""
-    return np.asarray(decided.thin * decided.sweeps, float)

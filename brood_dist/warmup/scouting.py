@@ -9,6 +9,7 @@ from brood_dist.kernels.graph import Graph, padded_parents
 from brood_dist.score.model import Model
 from brood_dist.warmup.cores import strongest
 from brood_dist.warmup.jumps import jumps_between
+from brood_dist.warmup.pairs import scout_pairs
 from brood_dist.warmup.policy import Policy
 from brood_dist.warmup.search import OrderSearch
 from brood_dist.warmup.tuning import Tuning
@@ -21,6 +22,8 @@ def scout(policy: Policy, model: Model, graph: Graph, tuning: Tuning, rng: Gener
     nearest = search.snapshot()
     gains = np.where(_descendants(nearest.graph), -np.inf, search.gains + policy.toll)
     promising, found = strongest(policy, gains), []
+    if policy.pair_share and 0 < tuning.window <= policy.planned_windows:
+        found += scout_pairs(policy, model, nearest.graph, gains, rng)
     among = np.arange(model.free).repeat(1 + tuning.measured.slowness.astype(int))
     while search.reinsertions < policy.reinsertions * min(tuning.rounds, model.free):
         found.append(search.kick(among, is_scattered=False))

@@ -60,7 +60,8 @@ class OrderSearch:
         order, (changed, unsettled) = np.arange(nodes), np.zeros((2, nodes), bool)
         scratch = np.zeros(lifted + 1, np.int32), new_children(nodes), new_walk(nodes)
         self.weights, self.gains = current.weights, current.gains
-        self._climb = Climb(order, current, trial, changed, unsettled, *scratch, policy.sinking)
+        chances = policy.sinking, policy.upwards
+        self._climb = Climb(order, current, trial, changed, unsettled, *scratch, *chances)
         self._climb.order[:] = graph.times.argsort()
         self.graph.times[self._climb.order] = np.arange(len(graph.times))
         self.graph.parents[:, : self._cap], self.graph.n_parents[:] = graph.parents, graph.n_parents

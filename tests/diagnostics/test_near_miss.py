@@ -35,6 +35,13 @@ def test_a_narrow_miss_is_told_in_proportion_and_the_draws_that_it_asks_for_are_
     assert passed >= 0.75 * len(missed)
 
 
+def test_a_few_draws_that_differ_are_not_taken_for_modes():
+    data = bd.simulate(30, 200, seed=0).data
+    diagnosis = bd.diagnose(sample(data, draws=5))
+    assert (diagnosis.edges.highest - diagnosis.edges.lowest).max() > 0.5
+    assert "Try more draws" in diagnosis.verdict and "modes" not in diagnosis.verdict
+
+
 def test_a_wide_miss_or_one_on_many_edges_is_not_called_narrow():
     for diagnosis in (with_slow_edges(1000, 400, 0), with_slow_edges(1000, 70, 0, count=6)):
         assert diagnosis.verdict.startswith("Not converged: do not rely")

@@ -34,7 +34,10 @@ def unpacked(folder, archive, name):
 def assert_holds(run, written, draws):
     with np.load(written) as arrays:
         assert len(arrays) >= 4
-        for path, values in arrays.items():
+        # What was not yet drawn comes from the present warm-up and moves.
+        for path, values in arrays.items() if draws else ():
+            if path.startswith("resamples/"):
+                continue
             np.testing.assert_array_equal(run[path][:, :draws], values[:, :draws], err_msg=path)
 
 

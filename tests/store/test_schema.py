@@ -24,7 +24,7 @@ def store(tmp_path_factory):
 @pytest.mark.parametrize(
     ("file", "group", "field"),
     [
-        ("warmup", "tuning", "pardons"),
+        ("warmup", "tuning", "watched"),
         ("warmup", "chain-1", "leg"),
         ("chain-0", "state", "search_score"),
         ("job", "prior", "n_given"),

@@ -14,13 +14,13 @@ from brood_dist.warmup.policy import POLICY
 NODES = 400
 
 
-def needed(slow=(), edges=(), rungs=1, nodes=NODES):
+def needed(slow=(), edges=(), rungs=1, nodes=NODES, rows=1000):
     slowness, frequency = np.ones(nodes), np.zeros((nodes, nodes))
     for node, time in dict(slow).items():
         slowness[node] = time
     for place, value in dict(edges).items():
         frequency[place] = value
-    return needed_sweeps(POLICY, slowness, frequency, rungs)
+    return needed_sweeps(POLICY, slowness, frequency, rows, rungs)
 
 
 @given(st.lists(st.integers(1, 40), min_size=1, max_size=12), st.integers(0, 3))
@@ -55,7 +55,8 @@ def test_neighbours_that_would_hold_a_slow_node_move_with_it():
 
 def test_where_many_are_slow_or_uncertain_so_may_be_those_that_warm_up_saw_move():
     assert needed(dict.fromkeys(range(100), 100))[-1] > 3
-    assert needed(edges={(node, step): 0.3 for node in range(NODES) for step in range(3)})[-1] == 3
+    edges = {(node, step): 0.3 for node in range(NODES) for step in range(3)}
+    assert (needed(edges=edges)[-1], needed(edges=edges, rows=NODES // 4)[-1]) == (3, 6)
 
 
 def test_a_few_nodes_are_swept_often_since_that_costs_nothing():

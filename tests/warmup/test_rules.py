@@ -16,7 +16,7 @@ from brood_dist.warmup.schedule import SURPRISE, TEMPERING
 from brood_dist.warmup.scouting import scout
 from brood_dist.warmup.search import catch_up, lags, search_graph
 from brood_dist.warmup.tuning import first_tuning
-from tests.helpers import job_of, model_of, run_of, sample, weak_data
+from tests.helpers import job_of, model_of, run_of, weak_data
 
 
 def mean_score(model, starts, **changes):
@@ -81,12 +81,16 @@ def test_scouts_find_an_optimum_that_no_chain_has_visited():
 
 
 @pytest.mark.thorough
-def test_parents_that_help_only_together_are_found():
+def test_without_pairs_a_run_misses_parents_that_help_only_together():
     rng = np.random.default_rng(0)
     bits = rng.integers(2, size=(4000, 60))
-    bits[:, 0] = bits[:, 1] ^ bits[:, 2] ^ (rng.random(4000) < 0.3)
-    run = sample(pd.DataFrame(bits).add_prefix("v"), score="bdeu", draws=100, thin=1)
-    assert bd.edge_probabilities(run).to_numpy()[:3, :3].sum() == pytest.approx(2, abs=0.1)
+    bits[:, :4] = bits[:, 4:8] ^ bits[:, 8:12] ^ (rng.random((4000, 4)) < 0.3)
+    job = job_of(pd.DataFrame(bits).add_prefix("v"), score="bdeu", seed=1, draws=100, thin=1)
+    usual, found = job.family.policy, []
+    for policy in (usual, usual._replace(pair_share=0.0)):
+        run = run_of(CollapsedSampler(job, policy))
+        found.append(bd.edge_probabilities(run).to_numpy()[:12, :12].sum())
+    assert found[0] == pytest.approx(8, abs=0.3) and found[1] < 7
 
 
 class Watched:
