@@ -1,4 +1,4 @@
-"""Find pairs of parents that help only together. With categories they can be strong, as in a parity."""
+"""Find pairs of parents that help only together, as the two halves of a parity do."""
 
 import math
 
