@@ -59,7 +59,15 @@ FAMILY = Family(
     constants=lambda score, units: {"codes": score.codes, "code_counts": score.counts},
     # Nearly deterministic categories give many local optima and rare modes, and no collinear
     # families. Scores that are remembered are cheap, and those that must be counted are dear.
-    policy=Policy(kicks=20, lag=60.0, attempts=1, least_work=200, reinsertions=12, pair_share=0.25),
+    policy=Policy(
+        kicks=20,
+        lag=60.0,
+        attempts=1,
+        least_work=200,
+        least_core=8,
+        reinsertions=12,
+        pair_share=0.25,
+    ),
     mix=Mix(weak_parents=0, families=0, own_table_bits=4),
     completion=CategoricalCompletion,
     fitted=FittedTables,
