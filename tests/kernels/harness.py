@@ -34,7 +34,7 @@ ALONE = Mix(*(0 * usual for usual in Mix()))._replace(
 # A new move or score joins by one line.
 MOVES = {
     "relocation": ALONE._replace(relocations=1, hot_relocations=1),
-    "reflection": ALONE._replace(reflections=1),
+    "reflection": ALONE._replace(reflections=2),  # 20 passes: 12 would bring sparse graphs back
     "reversal": ALONE._replace(reversals=3),
     "jump": ALONE._replace(jumps=4),
     "stretch": ALONE._replace(stretches=2.0, slow_stretches=2.0),
