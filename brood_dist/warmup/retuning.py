@@ -18,7 +18,7 @@ def next_tuning(
     measured, before = measure(policy, last, reports), last.decided
     betas = next_ladder(policy, model, settings.tempering, last, measured, reports)
     is_ladder_new = len(betas) > 1 and not before.is_tempered
-    if is_ladder_new or len(betas) == 1 < len(before.betas):  # those times were another sampler's
+    if (len(betas) > 1) != before.is_tempered:  # those times were another sampler's
         measured = measured._replace(watched=0 * measured.watched, slowness=0 * measured.slowness)
     links = measured.frequency[: model.free, : model.free]
     needed = needed_sweeps(policy, measured.slowness, links, model.score.rows, len(betas))
