@@ -17,6 +17,7 @@ from brood_dist.kernels.collapsed.context import ACCEPTED, MOVES, SCORED, Plan, 
 from brood_dist.kernels.collapsed.ladder import Records, Replicas, graphs_by_rung
 from brood_dist.kernels.collapsed.parent_moves import index_proposals
 from brood_dist.kernels.collapsed.rounds import new_workspace
+from brood_dist.kernels.equivalence import compelled_edges
 from brood_dist.kernels.graph import new_graph, padded_parents
 from brood_dist.score.model import Model
 from brood_dist.tables.candidates import Filler, SharedTables, build_shared_tables, outside_parents
@@ -70,7 +71,9 @@ class CollapsedSampler(Sampler):
         stage = Stage(tuning, self.build_tables(tuning._replace(window=1), lambda *_: None))
         kernel, plan, work = self._main_kernel(stage, self.new_workspace(stage))
         replicas, rng = ladder.stack_replicas([graph]), np.random.default_rng(0)
-        compile_ahead(kernel, plan, work, replicas, 1, ladder.new_records(replicas, 1), rng)
+        if compile_ahead(kernel, plan, work, replicas, 1, ladder.new_records(replicas, 1), rng):
+            # The results need this, and the helper has the longer task.
+            compelled_edges(padded_parents(graph)[None], np.arange(self.model.nodes)[None])
 
     def _main_kernel(self, stage: Stage, workspace: Any) -> tuple[Any, Plan, Workspace]:
         return ladder.run_ladder, stage.tables, workspace

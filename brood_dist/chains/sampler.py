@@ -8,9 +8,11 @@ import numpy as np
 from brood_dist.arrays import Arrays
 from brood_dist.chains.job import Job
 from brood_dist.chains.state import ChainState
+from brood_dist.data.table.treatment import CATEGORY
 from brood_dist.kernels.graph import Trace
 from brood_dist.kernels.spaces import extra_count_chances, widen_to_spaces
 from brood_dist.tables.candidates import Filler
+from brood_dist.warmup.search import compile_search_ahead
 
 
 class Stage(NamedTuple):
@@ -68,8 +70,13 @@ class Sampler(ABC):
     def block_size(self, tuning: Any) -> int:
         """Draws that take very roughly a second."""
 
-    def compile_ahead(self) -> None:  # noqa: B027
-        """Have another core compile what will be needed last."""
+    def compile_ahead(self) -> None:
+        """Have another core compile what will be needed last.
+
+        That is the search for hidden factors, which the model check makes among plain numbers.
+        """
+        if all(own.kind != CATEGORY and not own.curves for own in self.job.treatments):
+            compile_search_ahead(self.job.family.policy, self.model)
 
     def successor(self, tuning: Any) -> "Sampler | None":
         """A sampler that should take the run over from its beginning, given what warm-up found."""

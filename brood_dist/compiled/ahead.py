@@ -24,14 +24,14 @@ os._exit(0)
 """
 
 
-def compile_ahead(kernel: Any, *arguments: Any) -> None:
-    """For arguments of the same types as these."""
+def compile_ahead(kernel: Any, *arguments: Any) -> bool:
+    """For arguments of the same types as these. Return whether a helper has begun."""
     if not hasattr(kernel, "typeof_pyval") or not sys.executable or getattr(sys, "frozen", False):
-        return
+        return False
     signature = tuple(map(kernel.typeof_pyval, arguments))
     with suppress(OSError, pickle.PicklingError):
         if signature in kernel.overloads or kernel._cache.expects(signature):
-            return
+            return False
         task = pickle.dumps(sys.path) + pickle.dumps(
             (kernel.__module__, kernel.__name__, signature)
         )
@@ -49,3 +49,5 @@ def compile_ahead(kernel: Any, *arguments: Any) -> None:
         with helper.stdin:
             helper.stdin.write(task)
         kernel._cache.helpers[signature] = helper
+        return True
+    return False

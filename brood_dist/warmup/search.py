@@ -7,6 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from brood_dist.arrays import Floats, Ints, read_only
+from brood_dist.compiled.ahead import compile_ahead
 from brood_dist.kernels.children import new_children, new_walk
 from brood_dist.kernels.graph import Graph, new_graph, padded_parents
 from brood_dist.score.model import Model
@@ -40,6 +41,24 @@ class Difference(NamedTuple):
     gains: Floats  # [node]: the nats by which its family in the second graph is the better
 
 
+def _new_climb(policy: Policy, nodes: int, cap: int) -> Climb:
+    graph = new_graph(nodes, cap)
+    current, trial = (
+        Families(own, np.zeros(nodes), np.zeros((nodes, nodes)))
+        for own in (graph, new_graph(nodes, cap)._replace(times=graph.times))
+    )
+    order, (changed, unsettled) = np.arange(nodes), np.zeros((2, nodes), bool)
+    scratch = np.zeros(cap + 1, np.int32), new_children(nodes), new_walk(nodes)
+    chances = policy.sinking, policy.upwards
+    return Climb(order, current, trial, changed, unsettled, *scratch, *chances)
+
+
+def compile_search_ahead(policy: Policy, model: Model) -> None:
+    climb, nodes = _new_climb(policy, model.nodes, model.prior.cap), np.arange(model.nodes)
+    rng = np.random.default_rng(0)
+    compile_ahead(climb_nodes, new_builder(model, 0), climb, nodes, nodes, 0, rng)
+
+
 class OrderSearch:
     """It starts from a graph's order, and the best families near its own. Edges may pay a toll."""
 
@@ -50,18 +69,11 @@ class OrderSearch:
         self._given = model.prior.n_given
         self._nodes, lifted = model.free, max(self._cap, min(nodes - 1, policy.lifted_cap))
         self.reinsertions = 0
-        prior, self.graph = lift_cap(model.prior, lifted), new_graph(nodes, lifted)
+        prior = lift_cap(model.prior, lifted)
         prior = prior._replace(log_edge=prior.log_edge - toll) if toll else prior
         self._builder = new_builder(Model(model.score, read_only(prior)), 0)
-        current, trial = (
-            Families(own, np.zeros(nodes), np.zeros((nodes, nodes)))
-            for own in (self.graph, new_graph(nodes, lifted)._replace(times=self.graph.times))
-        )
-        order, (changed, unsettled) = np.arange(nodes), np.zeros((2, nodes), bool)
-        scratch = np.zeros(lifted + 1, np.int32), new_children(nodes), new_walk(nodes)
-        self.weights, self.gains = current.weights, current.gains
-        chances = policy.sinking, policy.upwards
-        self._climb = Climb(order, current, trial, changed, unsettled, *scratch, *chances)
+        self._climb = _new_climb(policy, nodes, lifted)
+        self.graph, self.weights, self.gains = self._climb.current
         self._climb.order[:] = graph.times.argsort()
         self.graph.times[self._climb.order] = np.arange(len(graph.times))
         self.graph.parents[:, : self._cap], self.graph.n_parents[:] = graph.parents, graph.n_parents

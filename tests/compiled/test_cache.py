@@ -11,6 +11,7 @@ from brood_dist.compiled.cache import CACHE_VARIABLE
 from brood_dist.compiled.events import TakeTurns
 from brood_dist.coordinator.samplers import sampler_for
 from brood_dist.system.file_lock import FileLock
+from brood_dist.warmup import search
 from tests.helpers import job_of, run_python, sample, weak_data
 
 SMALL_KERNEL = """
@@ -98,6 +99,21 @@ def test_what_is_compiled_ahead_is_what_the_run_calls(monkeypatch, options, has_
     sample(data, **options)
     ((kernel, *arguments),) = foreseen
     assert tuple(map(kernel.typeof_pyval, arguments)) in kernel.overloads
+
+
+@pytest.mark.parametrize("has_holes", [False, True])
+@pytest.mark.filterwarnings("ignore:missing values")
+def test_an_exact_run_has_the_search_of_its_model_check_compiled_ahead(monkeypatch, has_holes):
+    foreseen, called, data = [], [], weak_data(5, 30, seed=0)
+    data = data.mask(np.eye(30, 5, dtype=bool) & has_holes)
+    monkeypatch.setattr(search, "compile_ahead", lambda *call: foreseen.append(call))
+    sampler_for(job_of(data > 0)).compile_ahead()  # categories are not searched
+    sampler_for(job_of(data)).compile_ahead()
+    ((kernel, *arguments),) = foreseen
+    monkeypatch.setattr(search, "climb_nodes", lambda *call: called.append(call) or kernel(*call))
+    sample(data, draws=2)
+    signatures = {tuple(map(kernel.typeof_pyval, call)) for call in called}
+    assert signatures == {tuple(map(kernel.typeof_pyval, arguments))}
 
 
 @pytest.mark.parametrize("helper", ["works", "fails"])
