@@ -11,11 +11,15 @@ from brood_dist.store.reader import read_run
 _GROWTH = 1.5
 
 
-def sample_until_converged(driver: Driver, location: Location, deadline: float) -> None:
-    """The clock decides only how many draws are made, never what they are."""
-    most = driver.job.settings.max_draws or 0
+def sample_until_converged(
+    driver: Driver, location: Location, first_deadline: float, deadline: float
+) -> None:
+    """The first deadline is for the draws that the job has asked for, and the second for more.
+
+    The clock decides only how many draws are made, never what they are.
+    """
+    most, draws = driver.job.settings.max_draws or 0, driver.sample(first_deadline)
     while True:
-        draws = driver.sample(deadline)
         if draws < driver.job.settings.draws:
             driver.set_draws(draws)
         if diagnose(read_run(location)).converged:
@@ -25,3 +29,4 @@ def sample_until_converged(driver: Driver, location: Location, deadline: float) 
         if draws >= most:
             return driver.conclude("max_draws")
         driver.set_draws(min(most, max(100, math.ceil(_GROWTH * draws))))
+        draws = driver.sample(deadline)

@@ -116,7 +116,7 @@ def _drive(
             driver.warm_up(first_deadline)
             try:
                 if settings.until_converged:
-                    sample_until_converged(driver, writer.location, deadline)
+                    sample_until_converged(driver, writer.location, first_deadline, deadline)
                 elif driver.sample(first_deadline) < settings.draws:
                     driver.conclude("max_seconds")
             except OutOfTimeError:

@@ -85,9 +85,16 @@ def judge(run: xr.DataTree, found: Survey, edges: pd.DataFrame) -> Diagnosis:
         verdict = _success(run, summaries, edges)
     else:
         verdict = _failure(run, found, summaries, edges, cells)
-    if (limit := run.attrs.get("stopped_by", "converged")) != "converged":
-        verdict += f" The run ended at its limit {limit}={getattr(run_settings(run), limit):g}."
+    verdict += _limit(run)
     return Diagnosis(converged, verdict, tuple(cautions(run, found)), summaries, edges, *_fit(run))
+
+
+def _limit(run: xr.DataTree) -> str:
+    limit, settings = run.attrs.get("stopped_by", "converged"), run_settings(run)
+    was_extended = limit == "max_draws" and settings.draws != settings.max_draws
+    if limit == "converged" or was_extended:
+        return ""
+    return f" The run ended at its limit {limit}={getattr(settings, limit):g}."
 
 
 def _fit(run: xr.DataTree) -> tuple[bool | None, str]:
@@ -194,4 +201,6 @@ def _advice(run: xr.DataTree, is_stuck: bool) -> str:
         return (
             f"The chains sit in different modes. Try {tempering}a larger thin, or fewer variables."
         )
+    if run_settings(run).until_converged:
+        return "Try more draws: raise the limit, or resume a store with a larger total."
     return "Try more draws: until_converged=True adds them as needed, and resume extends a store."

@@ -1,7 +1,7 @@
 import pytest
 
 import brood_dist as bd
-from tests.helpers import assert_same_draws, sample, weak_data
+from tests.helpers import assert_same_draws, resume, sample, weak_data
 
 DATA = weak_data(5, 30, seed=0)
 
@@ -28,3 +28,12 @@ def test_the_limit_on_time_cuts_a_run_short_evenly(monkeypatch):
         run = bd.sample(DATA, until_converged=True, max_seconds=1e-6, seed=1)
     assert len(caught) == 1
     assert_same_draws(run, sample(DATA, draws=10))
+
+
+def test_resume_makes_the_draws_that_are_asked_whatever_the_limits(tmp_path):
+    limits = {"until_converged": True, "max_seconds": 1e-6, "kernel": "collapsed"}
+    assert sample(DATA, draws=30, store=tmp_path / "time", **limits).posterior.sizes["draw"] == 0
+    run = resume(tmp_path / "time")
+    assert run.posterior.sizes["draw"] == 30 and "until_converged" not in bd.diagnose(run).verdict
+    sample(DATA, draws=5, until_converged=True, max_draws=10, store=tmp_path / "draws")
+    assert "limit" not in bd.diagnose(resume(tmp_path / "draws", draws=12)).verdict
