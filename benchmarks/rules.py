@@ -19,6 +19,7 @@ from brood_dist.families.family import family_of
 
 FEW_ROWS, MANY_ROWS = ["er80_n40", "er200_n100"], ["er200_n400", "er200_n2000"]
 PATCHY, TEMPERED = [*FEW_ROWS, "stocks60"], ["hidden18", "bfi[:25]"]
+DENSE = ["dense16", "dense18", "dense20", "hidden18"]
 
 
 def changed(part, **values):
@@ -39,22 +40,20 @@ def replaced(function, twin):
 
 RULES = {
     "lifted cap": (policy(lifted_cap=0), ["hsbm200_n400"]),
-    "kicks and catching up": (policy(kicks=0, attempts=0), ["hsbm200_n400"]),
     "catching up": (policy(attempts=0), FEW_ROWS),
-    "further windows": (policy(most_windows=0), PATCHY),
+    "further windows": (policy(most_windows=0), ["er500_n1000"]),
     "sweeps by node": (replaced("effort._dragged", lambda own, _: own.max() + 0 * own), PATCHY),
     "neighbours' sweeps": (replaced("effort._dragged", lambda own, _: own), PATCHY),
     "unseen modes": (replaced("effort._for_unseen_modes", lambda *_: 0), PATCHY),
-    "least work": (policy(least_work=0), ["dense13", "wine"]),
-    "sweeps for a ladder": (replaced("effort._for_a_ladder", lambda _: 1), TEMPERED),
+    "least work": (policy(least_work=0), ["alarm", "hailfinder"]),
+    "sweeps for a ladder": (replaced("effort._for_a_ladder", lambda _: 1), DENSE),
     "weak parents": (lambda: changed("mix", weak_parents=0), MANY_ROWS),
     "promise": (replaced("cores._promise", lambda _: 0), MANY_ROWS),
     "large cores": (policy(most_entries=0), ["stocks60", *TEMPERED]),
     "pairs": (policy(pair_share=0), ["parity60"]),
     "scouts": (policy(reinsertions=0), FEW_ROWS),
     "jumps between chains": (replaced("jumps._between_chains", lambda _: []), FEW_ROWS),
-    "tempering if stuck": (policy(stuck=math.inf), TEMPERED),
-    "tempering if rugged": (policy(few_nodes=0), ["dense20"]),
+    "tempering": (policy(stuck=math.inf), TEMPERED),
 }
 
 

@@ -7,7 +7,6 @@ import numpy as np
 from brood_dist.arrays import Arrays, Floats
 from brood_dist.score.model import Model
 from brood_dist.warmup.policy import Policy
-from brood_dist.warmup.search import lags
 from brood_dist.warmup.tuning import Measured, Tuning
 
 
@@ -24,13 +23,9 @@ def next_ladder(
     if last.decided.is_tempered:
         rates = np.mean([report["exchange_rates"] for report in reports], axis=0)
         return respace_ladder(policy, last.decided.betas, rates)
-    # Where even a small search can end far off, there may be modes that none has found.
-    worst = min(float(report["search_score"]) for report in reports)
-    is_rugged = last.window == 0 and lags(policy, worst, measured.best_score)
     # Even independent draws show a time of one draw.
     least = max(policy.stuck * model.free, policy.surprise * last.decided.thin)
-    is_stuck = measured.slowness.mean() > least
-    if tempering is True or is_stuck or (is_rugged and model.free <= policy.few_nodes):
+    if tempering is True or measured.slowness.mean() > least:
         return first_ladder(policy, model.score.rows, model.free)
     return np.ones(1)
 

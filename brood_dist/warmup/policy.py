@@ -49,7 +49,6 @@ class Policy(NamedTuple):
 
     # Tempering.
     stuck: float = 1.0  # the mean slowness that calls for it, over the number of nodes
-    few_nodes: int = 36  # with no more, a search that lags calls for it too
     hot_rows: float = 36.0  # sets the last rung's β: see first_ladder
     most_rungs: int = 16
     rejection: float = 0.55  # of the exchanges between two rungs

@@ -114,7 +114,7 @@ from tests.helpers import job_of
 
 settle, sent = ActorPool._settle, []
 ActorPool._settle = lambda pool, slot, result: (sent.append(slot.task), settle(pool, slot, result))
-eager = POLICY._replace(lag=-1.0)
+eager = POLICY._replace(stuck=-1.0, surprise=-1.0)
 sampler = CollapsedSampler(job_of("{tmp_path}/data.csv", seed=1, draws=20), eager)
 start_run(sampler, Destination("{tmp_path}/run"), Placement("ray", workers=2))
 assert any(task and task.chain < 0 for task in sent)

@@ -34,7 +34,7 @@ def test_a_limit_on_time_ends_sampling_and_the_store_resumes(data_file, tmp_path
 @pytest.mark.thorough
 def test_chains_that_stick_give_way_to_the_exact_kernel_where_it_fits():
     data, options = weak_data(21, 30, seed=0, density=0.1), {"draws": 20, "seed": 1}
-    eager = POLICY._replace(lag=-1.0)
+    eager = POLICY._replace(stuck=-1.0, surprise=-1.0)
     run = run_of(CollapsedSampler(job_of(data, **options), eager))
     assert run.attrs["kernel"] == "exact"
     assert_same_draws(run, sample(data, kernel="exact", **options))

@@ -137,14 +137,6 @@ def test_edges_that_stick_everywhere_call_for_a_ladder_which_is_then_measured():
     assert after.phase == TEMPERING and after.decided.is_tempered and after.rounds > 0
 
 
-@pytest.mark.parametrize(("nodes", "is_tempered"), [(12, True), (60, False)])
-def test_among_few_nodes_a_search_that_lags_calls_for_a_ladder(nodes, is_tempered):
-    def lagging(chain, report):
-        return report | {"search_score": report["search_score"] - 50 * (chain == 2)}
-
-    assert Watched(nodes).window(lagging).decided.is_tempered == is_tempered
-
-
 def test_a_ladder_whose_offers_are_refused_is_given_up():
     warmup = Watched(12).to_the_last()
     warmup.window(holding(np.arange(11) * 13 + 1))
