@@ -11,16 +11,17 @@ from brood_dist.version import __version__
 
 if TYPE_CHECKING:
     from brood_dist.diagnostics.fit import check as check
+    from brood_dist.diagnostics.listing import edges as edges
     from brood_dist.diagnostics.verdict import diagnose as diagnose
     from brood_dist.paper.bounds import error_bounds as error_bounds
     from brood_dist.paper.bounds import omitted_mass as omitted_mass
     from brood_dist.paper.bounds import space_error as space_error
     from brood_dist.paper.bounds import start_space as start_space
+    from brood_dist.report.exports import write_graph as write_graph
     from brood_dist.report.page import write_report as write_report
     from brood_dist.report.plots import plot as plot
     from brood_dist.results.edges import edge_probabilities as edge_probabilities
     from brood_dist.results.effects import causal_effect as causal_effect
-    from brood_dist.results.exports import write_graph as write_graph
     from brood_dist.results.graphs import best_graph as best_graph
     from brood_dist.results.graphs import consensus_graph as consensus_graph
     from brood_dist.results.imputed import imputed as imputed
@@ -35,13 +36,14 @@ if TYPE_CHECKING:
 
 _NAMES = {
     "diagnostics.fit": "check",
+    "diagnostics.listing": "edges",
     "diagnostics.verdict": "diagnose",
     "paper.bounds": "error_bounds omitted_mass space_error start_space",
+    "report.exports": "write_graph",
     "report.page": "write_report",
     "report.plots": "plot",
     "results.edges": "edge_probabilities",
     "results.effects": "causal_effect",
-    "results.exports": "write_graph",
     "results.graphs": "best_graph consensus_graph",
     "results.imputed": "imputed",
     "results.inference_data": "to_inference_data",

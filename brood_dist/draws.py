@@ -11,6 +11,7 @@ from brood_dist.data.table.table import Source
 from brood_dist.data.table.window import Window
 from brood_dist.errors import InputError
 from brood_dist.options.settings import Settings
+from brood_dist.spelling import spelled
 
 _CELLS_IN_A_PIECE = 1 << 22
 
@@ -112,7 +113,7 @@ def resampled_draws(run: xr.DataTree) -> xr.DataTree:
         raise InputError(
             "no resample has finished yet; if the run has a store, resume it"
             if run_settings(run).resamples
-            else "the run has no resamples; sample with resamples=50"
+            else f"the run has no resamples; sample with {spelled('resamples', 50)}"
         )
     swapped = run.copy()
     swapped["posterior"] = run["resamples"].to_dataset().rename(resample="chain", kept="draw")

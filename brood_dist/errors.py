@@ -1,11 +1,17 @@
 """Errors and warnings that are meant for users."""
 
+import os
+import sys
+import traceback
 import warnings
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from pathlib import Path
 
 _IS_QUIET = ContextVar("is_quiet", default=False)
+_HEARD = ContextVar[list[str] | None]("heard", default=None)
+_PACKAGE = f"{Path(__file__).parent}{os.sep}"
 
 
 class BroodError(Exception):
@@ -40,9 +46,26 @@ class ConvergenceWarning(BroodWarning):
     """The chains have not converged."""
 
 
-def warn(message: str) -> None:
-    if not _IS_QUIET.get():
-        warnings.warn(message, BroodWarning, stacklevel=2)
+def warn(message: str, category: type[BroodWarning] = BroodWarning) -> None:
+    """It points at the line from which the package was called."""
+    if _IS_QUIET.get():
+        return
+    if (heard := _HEARD.get()) is not None:
+        heard.append(message)
+    frames = enumerate(traceback.walk_stack(sys._getframe()), 1)
+    own = [level for level, (frame, _) in frames if frame.f_code.co_filename.startswith(_PACKAGE)]
+    warnings.warn(message, category, stacklevel=max(own, default=1) + 1)
+
+
+@contextmanager
+def noting_warnings() -> Iterator[list[str]]:
+    """What `warn` says in this thread, whatever the filters then do with it."""
+    heard: list[str] = []
+    token = _HEARD.set(heard)
+    try:
+        yield heard
+    finally:
+        _HEARD.reset(token)
 
 
 @contextmanager

@@ -1,6 +1,6 @@
 """The functions that start and continue a run."""
 
-import warnings
+from dataclasses import replace
 from time import monotonic
 from typing import Any
 
@@ -12,7 +12,7 @@ from brood_dist.coordinator.session import Result, resume_run, start_run
 from brood_dist.data.table.read import read_table
 from brood_dist.diagnostics.cautions import out_of_time, unfinished
 from brood_dist.diagnostics.verdict import diagnose, warn_about
-from brood_dist.errors import ConvergenceWarning
+from brood_dist.errors import ConvergenceWarning, noting_warnings, warn
 from brood_dist.families.family import design_of
 from brood_dist.options.catalogue import documenting_options, request_of
 from brood_dist.options.placement import Placement
@@ -103,6 +103,13 @@ def sample(
         If the chains have not converged.
     BroodWarning
         If the model does not fit. `check` says more.
+
+    Examples
+    --------
+    >>> network = bd.simulate(6, 500, degree=2, seed=1)
+    >>> run = bd.sample(network.data, seed=1)
+    >>> dict(run["posterior"]["n_edges"].sizes)
+    {'chain': 4, 'draw': 1000}
     """
     return _judged(sample_unjudged(**locals()))
 
@@ -124,12 +131,25 @@ def resume(
     Parameters
     ----------
     store : path or s3:// address
+        What was given to `sample`.
     draws : int, optional
         A new, larger total for each chain.
     resamples : int, optional
         A new, larger total, for a run that was begun with some.
     backend, address, workers, progress
         As for `sample`. They need not be what they were.
+
+    Returns
+    -------
+    xarray.DataTree
+        The run, as from `sample`, which also gives the same warnings.
+
+    Examples
+    --------
+    >>> network = bd.simulate(6, 500, degree=2, seed=1)
+    >>> run = bd.sample(network.data, seed=1, store="short.zarr")
+    >>> bd.resume("short.zarr", draws=1500)["posterior"].sizes["draw"]
+    1500
     """
     return _judged(
         resume_run(store, Placement(backend, address, workers, progress), draws, resamples)
@@ -138,11 +158,11 @@ def resume(
 
 def _judged(result: Result) -> xr.DataTree:
     if result.was_interrupted:
-        warnings.warn(f"Interrupted. {unfinished(result.run)}", ConvergenceWarning, stacklevel=3)
+        warn(f"Interrupted. {unfinished(result.run)}", ConvergenceWarning)
     elif result.is_empty:
-        warnings.warn(out_of_time(result.run), ConvergenceWarning, stacklevel=3)
+        warn(out_of_time(result.run), ConvergenceWarning)
     else:
-        warn_about(diagnose(result.run), stacklevel=3)
+        warn_about(diagnose(result.run))
     return result.run
 
 
@@ -150,7 +170,9 @@ def sample_unjudged(data: Any, **options: Any) -> Result:
     """`sample` without the closing diagnosis."""
     began = monotonic()
     destination, reading, graphs, settings, placement = request_of(options)
-    design = design_of(read_table(data, reading, settings.memory_limit), settings.score)
-    job = prepare_job(design, settings, options.get("start"), graphs.knowledge)
+    with noting_warnings() as heard:
+        design = design_of(read_table(data, reading, settings.memory_limit), settings.score)
+        job = prepare_job(design, settings, options.get("start"), graphs.knowledge)
+    job = replace(job, source=job.source._replace(warnings=list(dict.fromkeys(heard))))
     del design  # the rows may be large, and the job has what it needs of them
     return start_run(sampler_for(job), destination, placement, began)

@@ -1,20 +1,34 @@
-"""The `python` and `sh` blocks in docs/ run, in the order of their page. `console` ones do not."""
+"""The `python` and `sh` blocks of a page run in their order, and print the `text` block after them.
 
+With BROOD_DIST_WRITE_DOCS=1, those outputs are written into the pages.
+"""
+
+import contextlib
+import difflib
+import doctest
+import inspect
+import io
+import os
 import re
+import shutil
 import subprocess
+import textwrap
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+import brood_dist as bd
+from tests.conftest import SHARED
 from tests.helpers import mixed_data, weak_data
 
 TOP = Path(__file__).parents[1]
-PAGES = sorted((TOP / "docs").glob("*.md"))
-
-
-def examples(page):
-    return re.findall(r"^```(python|sh)\n(.*?)^```", page.read_text(), re.M | re.S)
+PAGES = [TOP / "README.md", *sorted((TOP / "docs").glob("*.md"))]
+EXAMPLE = re.compile(
+    r"^```(python|sh)\n((?:(?!```).*\n)*)```\n(?:\n```text\n((?:(?!```).*\n)*)```)?", re.M
+)
+FUNCTIONS = [name for name in bd.__all__ if name[0].islower()]
+TUTORIALS = {"tables": ["real/credit.txt"], "tutorial": ["sachs.tsv", "sachs.edges.csv"]}
 
 
 def write_stand_ins_for_the_tutorials_files(folder):
@@ -27,22 +41,74 @@ def write_stand_ins_for_the_tutorials_files(folder):
     (folder / "sachs.edges.csv").write_text("parent,child\nraf,mek\n")
 
 
-@pytest.mark.filterwarnings("ignore::brood_dist.BroodWarning")
-@pytest.mark.parametrize("page", [p for p in PAGES if examples(p)], ids=lambda page: page.stem)
-@pytest.mark.thorough
-def test_the_examples_run(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    write_stand_ins_for_the_tutorials_files(tmp_path)
-    names = {}
-    for language, code in examples(page):
-        if language == "python":
+def output_of(language, code, names):
+    if language == "python":
+        with contextlib.redirect_stdout(io.StringIO()) as printed:
             exec(code, names)
-        else:
-            done = subprocess.run(["bash", "-ec", code], capture_output=True, text=True)
-            assert done.returncode == 0, done.stderr
+        text = printed.getvalue()
+    else:
+        done = subprocess.run(["bash", "-ec", code], capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr
+        text = done.stdout
+    hanging = {"subsequent_indent": "  ", "break_on_hyphens": False}
+    return "".join(textwrap.fill(line, 100, **hanging) + "\n" for line in text.splitlines())
 
 
-@pytest.mark.parametrize("page", [*sorted(TOP.glob("*.md")), *PAGES], ids=lambda page: page.stem)
+def words_of(text):
+    """Another processor makes other draws, so figures and the order of near ties may differ."""
+    return re.sub(r"\d+", "0", text).split()
+
+
+@pytest.mark.filterwarnings("ignore::brood_dist.BroodWarning")
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if EXAMPLE.search(p.read_text())], ids=lambda page: page.stem
+)
+@pytest.mark.thorough
+def test_the_examples_run_and_print_what_is_shown(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    files = [SHARED / "data" / name for name in TUTORIALS.get(page.stem, [])]
+    is_real = all(file.exists() for file in files)
+    write_stand_ins_for_the_tutorials_files(tmp_path)
+    for file in files if is_real else ():
+        shutil.copyfile(file, file.name)
+    names, is_writing = {}, os.environ.get("BROOD_DIST_WRITE_DOCS")
+
+    def run(example):
+        language, code, shown = example.groups()
+        printed = output_of(language, code, names)
+        if shown is None or not is_real:
+            return example[0]
+        likeness = difflib.SequenceMatcher(None, words_of(shown), words_of(printed), False).ratio()
+        assert is_writing or likeness > 0.85, printed
+        return f"```{language}\n{code}```\n\n```text\n{printed}```"
+
+    written = EXAMPLE.sub(run, page.read_text())
+    if is_writing:
+        page.write_text(written)
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_each_function_is_in_the_reference_with_all_its_parameters(name):
+    function = getattr(bd, name)
+    text = inspect.cleandoc(function.__doc__)
+    assert f"brood_dist.{name}\n" in (TOP / "docs/api.rst").read_text()
+    assert all(f"\n{title}\n---" in text for title in ("Parameters", "Returns", "Examples"))
+    entries = re.findall(r"^(\w+(?:, \w+)*)(?: : |$)", text.partition("\nReturns\n")[0], re.M)
+    assert set(inspect.signature(function).parameters) <= set(", ".join(entries).split(", "))
+
+
+@pytest.mark.filterwarnings("ignore::brood_dist.BroodWarning")
+@pytest.mark.parametrize("name", FUNCTIONS)
+@pytest.mark.thorough
+def test_each_functions_example_runs(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text, said = getattr(bd, name).__doc__, []
+    example = doctest.DocTestParser().get_doctest(text, {"bd": bd}, name, None, None)
+    failed, tried = doctest.DocTestRunner(verbose=False).run(example, out=said.append)
+    assert tried and not failed, "".join(said)
+
+
+@pytest.mark.parametrize("page", [TOP / "CONTRIBUTING.md", *PAGES], ids=lambda page: page.stem)
 def test_links_lead_somewhere(page):
     for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
         target = page.parent / file if file else page

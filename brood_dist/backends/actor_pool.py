@@ -26,6 +26,7 @@ from brood_dist.chains.worker import ChainWorker, Outcome, Task
 from brood_dist.compiled.events import compile_in_turns
 from brood_dist.errors import BroodError, warn
 from brood_dist.score.model import Model
+from brood_dist.spelling import spelled
 from brood_dist.tables.candidates import fill_here, fill_tables
 
 PATIENCE_VARIABLE = "BROOD_DIST_WAIT_SECONDS"
@@ -76,8 +77,8 @@ def _cause(error: Exception) -> str:
     text = " ".join(str(error).split())
     if ray_session.is_out_of_memory(error):
         return (
-            "A node ran out of memory, and its worker was ended. Use fewer workers or chains, or "
-            f"nodes with more memory. Ray says: {text[:300]}"
+            f"A node ran out of memory, and its worker was ended. Use fewer {spelled('workers')} "
+            f"or {spelled('chains')}, or nodes with more memory. Ray says: {text[:300]}"
         )
     is_absent = isinstance(error, ImportError) or "No module named" in text
     hint = "Is brood-dist installed on every node? " if is_absent else ""

@@ -7,6 +7,7 @@ from brood_dist.checks.findings import Finding, Findings
 from brood_dist.data.table.table import Source
 from brood_dist.data.table.treatment import CATEGORY, NUMBER, RANKS, Treatment
 from brood_dist.errors import listed
+from brood_dist.spelling import spelled
 
 _FEW_ROWS = 100
 _UNEXPLAINED = "{size} of what its parents leave unexplained"
@@ -60,54 +61,71 @@ class Wording:
         own = [self._treatments[node] for node in (finding.node, *finding.others)]
         plain = [t for t in own if t.kind == NUMBER]
         may_log = any(not t.is_logged and t.span and t.span[0] > 0 for t in plain)
-        scales = ["log"] * may_log + ["ranks"] * bool(plain)
+        logs = [spelled("log")] * may_log
+        scales = logs + [spelled("ranks")] * bool(plain)
         tiers = "tiers for the directions that you know"
         curves, cutting = self._curves(finding), "cutting the cause into categories"
         match finding.kind:
             case kinds.CURVE if finding.covariate:
                 kind = self._source.covariates[finding.covariate]
-                ways = [f"naming {finding.covariate!r} in curves"] * (
+                ways = [f"naming {finding.covariate!r} in {spelled('curves_columns')}"] * (
                     kind.kind == NUMBER and not kind.curves
                 )
                 ways += ["cutting it into categories"]
             case kinds.CURVE:
                 ways = [*curves, *scales[:-1], cutting, *scales[-1:], tiers]
             case kinds.INTERACTION:
-                ways = [*["log"] * may_log, "a run for each level or range of one of them", tiers]
+                ways = [*logs, "a run for each level or range of one of them", tiers]
             case kinds.MISSED_LINK if own[1].kind == CATEGORY:
-                ways = ["merging rare levels", "a larger equivalent_sample_size", "requiring it"]
+                ways = [
+                    "merging rare levels",
+                    f"a larger {spelled('equivalent_sample_size')}",
+                    "requiring it",
+                ]
             case kinds.MISSED_LINK:
                 ways = [*curves, cutting]
             case kinds.IDLE_LINK:
-                ways = ["forbidding the link", "curves on other columns"]
+                ways = ["forbidding the link", f"{spelled('curves_columns')} on other columns"]
             case kinds.BARRED_LINK:
-                ways = ["less knowledge", "a larger max_parents", "a prior that favours more edges"]
+                ways = [
+                    "less knowledge",
+                    f"a larger {spelled('max_parents')}",
+                    "a prior that favours more edges",
+                ]
             case kinds.SEASON:
                 ways = [
-                    "adjust with the place in the cycle as a category",
-                    f"lags={finding.period}",
+                    f"{spelled('adjust')} with the place in the cycle as a category",
+                    spelled("lags", finding.period),
                 ]
             case kinds.FEW_ROWS | kinds.WILD:
                 ways = ["correcting or removing such rows", *(scales or ["merging rare levels"])]
             case kinds.DETERMINED:
-                ways = ["dropping one of them", "score='bdeu' if all are categories", tiers]
+                ways = [
+                    "dropping one of them",
+                    f"{spelled('score', 'bdeu')} if all are categories",
+                    tiers,
+                ]
             case kinds.ROW_BEFORE if self._lags:
-                ways = [f"lags={self._lags + 1}", "the changes from step to step"]
+                ways = [spelled("lags", self._lags + 1), "the changes from step to step"]
             case kinds.ROW_BEFORE:
-                ways = ["lags=1 for a series", "adjust with the batch or the subject"]
+                ways = [
+                    f"{spelled('lags', 1)} for a series",
+                    f"{spelled('adjust')} with the batch or the subject",
+                ]
             case kinds.TREND:
                 clock = self._source.clock
-                ways = [f"adjust=[{clock!r}]" if clock else "adjust with a column of the time"]
+                unnamed = f"{spelled('adjust')} with a column of the time"
+                ways = [spelled("adjust", [clock]) if clock else unnamed]
                 ways = (
                     ["subtracting the trend's curve"] if clock in self._source.covariates else ways
                 )
-                ways += ["lags=1"] * (not self._lags)
+                ways += [spelled("lags", 1)] * (not self._lags)
             case kinds.SUBJECT:
-                ways = [f"adjust=[{self._source.series!r}]"]
+                ways = [spelled("adjust", [self._source.series])]
             case kinds.BOUNDS:
                 ways = [*scales, "cutting it into categories"]
             case _:
-                ways = ["naming it in categorical", tiers]
+                ways = [f"naming it in {spelled('categorical')}", tiers]
         return f"Try {', '.join(ways[:-1])}{', or ' * (len(ways) > 1)}{ways[-1]}."
 
     def _curves(self, finding: Finding) -> list[str]:
@@ -117,8 +135,8 @@ class Wording:
         causes = [(self._names[node], self._treatments[node]) for node in finding.others]
         straight = [name for name, t in causes if t.kind in (NUMBER, RANKS) and not t.curves]
         if any(own.curves for own in self._treatments):
-            return [f"naming {name!r} in curves" for name in straight]
-        return ["curves=True"] * bool(straight)
+            return [f"naming {name!r} in {spelled('curves_columns')}" for name in straight]
+        return [spelled("curves", True)] * bool(straight)
 
     def verdict(self, findings: Findings, misfits: Sequence[str], variables: int) -> str:
         rows = f"{findings.rows:,}" + f" of its {findings.total:,}" * (
@@ -147,9 +165,9 @@ class Wording:
         return (
             f"the data look as if {count} {'more ' * bool(self._factors)}hidden "
             f"factor{'s reach' if count > 1 else ' reaches'} many of the variables. Many links may "
-            f"then be false, and no arrow is supported. Try factors='auto' or "
-            f"factors={self._factors + count}{' in place of curves' * has_curves}. If the cause "
-            "was measured, name it in adjust."
+            f"then be false, and no arrow is supported. Try {spelled('factors', 'auto')} or "
+            f"{spelled('factors', self._factors + count)}{' in place of curves' * has_curves}. If "
+            f"the cause was measured, name it in {spelled('adjust')}."
         )
 
     def summaries(self, findings: Findings) -> list[str]:

@@ -12,11 +12,12 @@ import click
 
 from brood_dist.cli.printing import message
 from brood_dist.errors import BroodError
+from brood_dist.spelling import as_flags
 from brood_dist.version import __version__
 
 INTERRUPTED = 130
 
-_ARRAY_COMMANDS = ("sample", "resume", "summary", "edges", "effect", "imputed")
+_ARVIZ_PLOT_COMMANDS = ("report", "dashboard")
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -33,7 +34,7 @@ for _topic in ("run", "result", "prediction", "report", "study"):
 
 def run_command(arguments: Sequence[str] | None = None) -> int:
     """Run a command, turn a failure into one line, and return the exit status."""
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), as_flags():
         warnings.showwarning = lambda text, *_, **__: message("warning", text)
         try:
             return commands.main(arguments, "brood-dist", standalone_mode=False) or 0
@@ -60,7 +61,7 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "16")
     # The libraries make a million lasting objects as they load, and none is worth collecting.
     gc.set_threshold(200_000)
-    if sys.argv[1:2] and sys.argv[1] in _ARRAY_COMMANDS:
+    if sys.argv[1:2] and sys.argv[1] not in _ARVIZ_PLOT_COMMANDS:
         # arviz-stats then loads its array functions alone, as where this extra is not installed.
         sys.modules["arviz_base"] = None  # type: ignore[assignment]
     status = run_command()

@@ -1,15 +1,19 @@
 """Flags made from declared options. One that is not given takes the option's default."""
 
 import csv
+import re
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
 import click
 
+from brood_dist.options.catalogue import SAMPLE_OPTIONS
 from brood_dist.options.declaration import Option
+from brood_dist.spelling import as_flags, spelled
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+_NAMES = {option.name for option in SAMPLE_OPTIONS}
 _LIST = " Write a,b,c, and quote a name with a comma as in CSV."
 
 
@@ -34,6 +38,17 @@ def split_names(context: Any, parameter: Any, values: tuple[str, ...]) -> tuple[
     return tuple(name for row in csv.reader(values, skipinitialspace=True) for name in row)
 
 
+def _with_flags(text: str) -> str:
+    """An option's help is written for Python, and may name other options."""
+
+    def flag(found: re.Match[str]) -> str:
+        name, value = found.groups()
+        return spelled(name, value) if name in _NAMES and (value or "_" in name) else found[0]
+
+    with as_flags():
+        return re.sub(r"(\w+)(?:='(\w+)')?", flag, text)
+
+
 def _flags_of(option: Option) -> Iterator[tuple[list[str], dict[str, Any]]]:
     dashed, word = option.name.replace("_", "-"), option.kind.word
     listed = {"multiple": True, "callback": split_names, "metavar": "A,B"}
@@ -55,7 +70,8 @@ def flags(options: Sequence[Option]) -> Callable[[F], F]:
     def decorate(command: F) -> F:
         made = [(option, *flag) for option in options for flag in _flags_of(option)]
         for option, names, details in reversed(made):
-            details = {"help": option.help, "section": option.group.value} | details
+            text = _with_flags(details.get("help", option.help))
+            details = details | {"help": text, "section": option.group.value}
             command = click.option(*names, cls=_Flag, **details)(command)
         return command
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import textwrap
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from brood_dist.diagnostics.verdict import Diagnosis
 
 _WORST_SHOWN = 5
+_HANGING: Any = {"subsequent_indent": "  ", "break_on_hyphens": False, "break_long_words": False}
 
 
 def printable(text: object) -> str:
@@ -37,20 +38,22 @@ def print_table(table: pd.DataFrame, index: bool) -> None:
 
 
 def print_summary(run: xr.DataTree, diagnosis: Diagnosis) -> None:
-    from brood_dist.diagnostics.statistics import column_statistics
+    from brood_dist.diagnostics.statistics import data_warnings, what_was_run
     from brood_dist.draws import resamples_done, run_settings
 
     sizes = run["posterior"].sizes
     chains = "1 chain" if sizes["chain"] == 1 else f"{sizes['chain']} chains"
     click.echo(
         f"{sizes['node']} variables, {chains} of {sizes['draw']} draws, "
-        f"kernel {run.attrs['kernel']}, prior over {run_settings(run).prior_over}, "
+        f"kernel {run.attrs['kernel']}{' with tempering' * ('betas' in run.attrs)}, "
+        f"prior over {run_settings(run).prior_over}, "
         f"seed {run.attrs['seed']}"
         + f", {resamples_done(run)} resamples"
         * (resamples_done(run) > 0)
     )
-    for way, names in column_statistics(run).items():
-        click.echo(textwrap.fill(printable(f"{way}: {names}"), 100, subsequent_indent="  "))
+    said = [*what_was_run(run).items(), *(("Warning", text) for text in data_warnings(run))]
+    for label, text in said:
+        click.echo(textwrap.fill(printable(f"{label}: {text}"), 100, **_HANGING))
     click.echo()
     print_table(diagnosis.summaries, index=True)
     if len(diagnosis.edges):

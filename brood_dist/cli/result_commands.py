@@ -56,27 +56,14 @@ def edges(
     """Print edge probabilities as CSV, most probable first."""
     from brood_dist.data.files.csv_text import matrix_to_csv, to_csv
     from brood_dist.draws import plus_draws, resampled_draws
-    from brood_dist.results.edges import edge_list
 
     run = plus_draws(bd.load(store)) if plus else bd.load(store)
     if resampled:
         resampled_draws(run)  # a list has that column anyway, unless this fails
     if matrix:
         text = matrix_to_csv(bd.edge_probabilities(run, kind=kind, resampled=resampled))
-    elif kind == "directed":
-        from brood_dist.diagnostics.links import marked_edges
-        from brood_dist.results.coefficients import edge_coefficients, with_coefficients
-        from brood_dist.results.counts import survey
-        from brood_dist.results.support import arrows_of, with_marks
-
-        table = marked_edges(run, found := survey(run), min_probability).drop(columns="passed")
-        table = table.sort_values("probability", ascending=False, kind="stable")
-        table = with_coefficients(
-            table[table.probability >= min_probability], edge_coefficients(run)
-        )
-        text = to_csv(with_marks(table, run, arrows_of(run, found.mean)))
     else:
-        text = to_csv(edge_list(run, kind, min_probability))
+        text = to_csv(bd.edges(run, kind=kind, min_probability=min_probability))
     click.echo(text.encode(), nl=False)
 
 
@@ -87,7 +74,7 @@ def edges(
     "--output",
     required=True,
     metavar="FILE",
-    help="A .graphml, .dot or .csv file; or with fitted parameters, .bif or .json.",
+    help="A .graphml, .dot or .csv file; a .png or .svg picture; or a fitted .bif or .json.",
 )
 @click.option("--best", is_flag=True, help="The best DAG sampled, and not the consensus graph.")
 @click.option(
@@ -95,7 +82,7 @@ def edges(
 )
 @click.option("--overwrite", is_flag=True, help="Replace a file that is already there.")
 def export(store: str, output: str, best: bool, threshold: float, overwrite: bool) -> None:
-    """Write an acyclic graph for another tool."""
+    """Write an acyclic graph as a picture, or for another tool."""
     run = bd.load(store)
     graph = bd.best_graph(run) if best else bd.consensus_graph(run, threshold)
     bd.write_graph(graph, output, overwrite=overwrite, run=run)

@@ -15,10 +15,12 @@ from brood_dist.data.table.window import Window, lagged_name
 from brood_dist.errors import InputError
 from brood_dist.families.design import Design, Scoring
 from brood_dist.families.family import family_of
+from brood_dist.files import file_name
 from brood_dist.options.settings import EXPLICIT_KERNELS, Settings
 from brood_dist.paper.starts.choose import starting_preference
 from brood_dist.score.model import Model
 from brood_dist.score.prior import Prior, build_prior
+from brood_dist.spelling import spelled
 from brood_dist.system.memory import memory_budget, require_fit, require_squares_fit
 
 _MOST_EXACT_WORK = 1e9  # about 5 seconds
@@ -39,20 +41,24 @@ def prepare_job(
     exact_bytes = _exact_bytes(design, settings)
     if settings.kernel == "exact":
         require_fit(
-            "the exact tables", exact_bytes, settings.memory_limit, "use kernel 'collapsed'"
+            "the exact tables",
+            exact_bytes,
+            settings.memory_limit,
+            f"use {spelled('kernel', 'collapsed')}",
         )
     # On Ray the tables are held twice while they are shared.
     fits_exactly = nodes <= settings.most_exact_nodes and 2 * exact_bytes <= budget
     fits_exactly &= exact_bytes <= _MOST_EXACT_BYTES_IF_STUCK
     may_turn_exact = is_free and fits_exactly and _exact_work(design) <= _MOST_EXACT_WORK_IF_STUCK
-    prior = _prior(design, settings, knowledge)
+    prior, known = _prior(design, settings, knowledge)
     score, units, coding, holes, first_cells = _scoring(design, settings, prior)
     if design.has_holes:
         cells = {"cell_row": design.row_numbers[design.absent[0]], "cell_node": design.absent[1]}
         coding = cells | coding
     model = read_only(Model(score, prior))
     preference = starting_preference(design, model, settings, start)
-    of_the_data = units, coding, holes, first_cells, design.treatments, design.source
+    source = design.source._replace(knowledge=known)
+    of_the_data = units, coding, holes, first_cells, design.treatments, source
     job = Job(design.names, settings, model, *of_the_data, preference, may_turn_exact)
     if design.source.has_rows:
         rows = design.observations()
@@ -79,7 +85,8 @@ def _scoring(design: Design, settings: Settings, prior: Prior) -> Scoring:
     return design.with_factors(settings, prior) if settings.factors else design.scoring(settings)
 
 
-def _prior(design: Design, settings: Settings, knowledge: Any) -> Prior:
+def _prior(design: Design, settings: Settings, knowledge: Any) -> tuple[Prior, str]:
+    """With the knowledge in words."""
     window = design.source.window(design.names)
     # Knowledge may name a copy of a static variable. To require that is to require the variable.
     whole = Window(window.variables, window.lags)
@@ -92,11 +99,16 @@ def _prior(design: Design, settings: Settings, knowledge: Any) -> Prior:
         design.source.encoding,
         settings.memory_limit,
     )
+    in_words = known.in_words(whole.names)
+    if name := file_name(knowledge):
+        in_words = f"{name}. {in_words or 'It says nothing of these variables'}"
     is_gone = window.is_static[whole.variable] & (whole.lag > 0)
     children, copies = np.nonzero(known.required & is_gone)
     known.required[children, whole.variable[copies]] = True
     if known.required[window.present :].any():
-        raise InputError("an edge into the past is required, and with lags there are none")
+        raise InputError(
+            f"an edge into the past is required, and with {spelled('lags')} there are none"
+        )
     log_edge = known.log_weight[np.ix_(~is_gone, ~is_gone)] - settings.edge_penalty
     required = known.required[np.ix_(~is_gone, ~is_gone)]
     log_edge[window.present :] = log_edge[np.ix_(window.is_static, ~window.is_static)] = -np.inf
@@ -106,28 +118,33 @@ def _prior(design: Design, settings: Settings, knowledge: Any) -> Prior:
             "column that is fixed within each series has no past, and no parent that changes"
         )
     prior = build_prior(settings.prior, log_edge, required, settings.cap, settings.c_star)
-    return prior._replace(n_given=len(design.names) - window.present)
+    return prior._replace(n_given=len(design.names) - window.present), in_words
 
 
 def _settled(design: Design, settings: Settings) -> Settings:
     kernel, score = settings.kernel, design.score
     if "ranks" not in design.takes and any(t.kind == RANKS for t in design.treatments):
-        raise InputError(f"score {score!r} cannot use ranks")
+        raise InputError(f"{spelled('score')} {score!r} cannot use {spelled('ranks')}")
     if design.has_holes and family_of(score).completion is None:
-        raise InputError(f"score {score!r} cannot sample missing values; use missing='drop'")
+        raise InputError(
+            f"{spelled('score')} {score!r} cannot sample missing values; use "
+            f"{spelled('missing', 'drop')}"
+        )
     is_collapsed_alone = design.has_holes and settings.prior_over == "dags"
     if design.has_holes and (
         kernel in EXPLICIT_KERNELS or (kernel == "exact" and is_collapsed_alone)
     ):
         over = " over DAGs" * is_collapsed_alone
         raise InputError(
-            f"kernel {kernel!r} cannot sample missing values{over}; use 'collapsed', or "
-            "missing='drop'"
+            f"{spelled('kernel')} {kernel!r} cannot sample missing values{over}; use 'collapsed', "
+            f"or {spelled('missing', 'drop')}"
         )
     if settings.resamples and not design.source.has_rows:
-        raise InputError("resamples needs the rows, and the data are a covariance matrix")
+        raise InputError(
+            f"{spelled('resamples')} needs the rows, and the data are a covariance matrix"
+        )
     if design.source.lags and kernel in EXPLICIT_KERNELS:
-        raise InputError(f"kernel {kernel!r} has no lags; use 'collapsed' or 'exact'")
+        raise InputError(f"{spelled('kernel')} {kernel!r} has no lags; use 'collapsed' or 'exact'")
     is_cramped = design.has_holes and 1.5 * _exact_bytes(design, settings) > memory_budget(
         settings.memory_limit
     )

@@ -19,6 +19,7 @@ from brood_dist.coordinator.samplers import sampler_for
 from brood_dist.errors import InputError
 from brood_dist.options.placement import Destination, Placement
 from brood_dist.options.settings import EXPLICIT_KERNELS
+from brood_dist.spelling import spelled
 from brood_dist.store.layout import RESAMPLE_DRAWS
 from brood_dist.store.location import Location, StorePath
 from brood_dist.store.reader import read_job, read_run
@@ -80,18 +81,20 @@ def _require_room_for_draws(job: Job) -> None:
     needed = draws * len(job.names) * 2 * (settings.cap + 2) * (3 if has_spaces else 1)
     needed += settings.resamples * RESAMPLE_DRAWS * len(job.names) * 4 * (settings.cap + 1)
     needed += draws * 8 * len(job.first_cells)
-    require_fit("the draws", needed, settings.memory_limit, "name a store for them")
+    require_fit("the draws", needed, settings.memory_limit, f"name a {spelled('store')} for them")
 
 
 def _extended(job: Job, totals: dict[str, int | None]) -> Job:
     extended = job.with_settings(**{name: n for name, n in totals.items() if n is not None})
     for name in totals:
         if getattr(extended.settings, name) < (before := getattr(job.settings, name)):
-            raise InputError(f"{name} is the new total, and cannot be below the run's {before}")
+            raise InputError(
+                f"{spelled(name)} is the new total, and cannot be below the run's {before}"
+            )
     if extended.settings.resamples and job.rows is None:
         raise InputError(
             "this run was begun without resamples, so its store did not keep the rows; sample its "
-            "data again with resamples"
+            f"data again with {spelled('resamples')}"
         )
     return extended
 

@@ -34,6 +34,7 @@ from brood_dist.results.cells import coded_cells
 from brood_dist.results.counts import count_edges
 from brood_dist.results.edges import compelled_shares
 from brood_dist.results.support import decided_arrows
+from brood_dist.spelling import spelled
 
 _DRAWS = 400
 
@@ -128,7 +129,7 @@ def excerpt_like(
     if interventions is None and groups[~window.is_static].any():
         raise InputError(
             "this run had interventions, and does not know which rows they were in; give them as "
-            "interventions, as to sample"
+            f"{spelled('interventions')}, as to sample"
         )
     if is_from_version_1(run):
         warn("this run's format did not record any logs, so give the columns as they were scored")

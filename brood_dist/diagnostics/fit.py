@@ -9,11 +9,13 @@ import xarray as xr
 
 from brood_dist.checks.findings import Findings
 from brood_dist.checks.wording import Wording
+from brood_dist.diagnostics import notebook
 from brood_dist.diagnostics.examination import examine, excerpt_like
 from brood_dist.draws import factors_of, require_draws, stored_source
 from brood_dist.errors import InputError
 from brood_dist.families.family import fitted_of
 from brood_dist.results.support import fitting_nodes, stored_findings
+from brood_dist.spelling import spelled
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -43,6 +45,19 @@ class ModelCheck:
     def __repr__(self) -> str:
         return "\n".join([self.verdict, *self._summaries])
 
+    def _repr_html_(self) -> str:
+        shown = self.variables.loc[~self.variables.fits, ["finding", "size", "evidence", "advice"]]
+        return notebook.whole(
+            notebook.fit_panel(fits(self), repr(self)),
+            notebook.folded("The variables that do not fit", shown),
+        )
+
+
+def fits(checked: ModelCheck) -> bool | None:
+    """None if the rows were too few to check any variable."""
+    is_blind = checked.passed and (checked.variables.finding == "unchecked").all()
+    return None if is_blind else checked.passed
+
 
 def check(run: xr.DataTree, data: Any = None, *, interventions: Any = None) -> ModelCheck:
     """Say where the rows contradict the model, how far, and what to try.
@@ -52,16 +67,28 @@ def check(run: xr.DataTree, data: Any = None, *, interventions: Any = None) -> M
     Parameters
     ----------
     run : xarray.DataTree
+        What `sample`, `resume` or `load` returns.
     data : frame, array or path, optional
         Rows to check it against now, for a run that has no findings. They are read as its own were.
     interventions : optional
         With `data`, as for `sample`. By default, the run's own column.
+
+    Returns
+    -------
+    ModelCheck
+        `passed`, the `verdict` in words, and a line for each of the `variables`.
+
+    Examples
+    --------
+    >>> run = bd.sample(bd.simulate(6, 500, degree=2, seed=1).data, seed=1)
+    >>> bd.check(run)
+    The model fits: no check found a fault in 500 rows.
     """
     require_draws(run)
     if data is not None:
         return model_check(run, examine(run, *excerpt_like(run, data, interventions)))
     if interventions is not None:
-        raise InputError("interventions marks rows of the data, so it needs the data")
+        raise InputError(f"{spelled('interventions')} marks rows of the data, so it needs the data")
     if (findings := stored_findings(run)) is None:
         raise InputError(f"the model was not checked: {why_unchecked(run)}")
     return model_check(run, findings)

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from brood_dist.diagnostics.measures import UNCERTAIN, edge_table, uncertain_edges
 from brood_dist.draws import node_names
 from brood_dist.results.counts import Survey, edge_series
+from brood_dist.results.measures import UNCERTAIN, edge_table, uncertain_edges
 from brood_dist.results.mixing import measure, passes
 
 SETTLED, DIRECTION_IN_DOUBT, UNSETTLED = "settled", "direction in doubt", "unsettled"

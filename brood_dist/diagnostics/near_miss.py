@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 
-from brood_dist.diagnostics.measures import SUMMARY_ESS, SUMMARY_RHAT
+from brood_dist.results.measures import SUMMARY_ESS, SUMMARY_RHAT
 from brood_dist.results.mixing import LEAST_ESS, MOST_RHAT
 
 _FEW_EDGES, _SMALL_SHARE = 3, 0.05

@@ -1,13 +1,70 @@
-"""How the columns were treated and the kernel behaved, in words and figures."""
+"""What was run, and how the kernel behaved, in words and figures."""
 
 import xarray as xr
 
-from brood_dist.draws import factors_of, node_names, stored_source
+from brood_dist.data.table.table import Source
+from brood_dist.draws import factors_of, node_names, run_settings, stored_source
 from brood_dist.errors import listed
 from brood_dist.families.family import fitted_of
+from brood_dist.options.declaration import Group, options_of
+from brood_dist.spelling import spelled
+
+_SCORES = {"bge": "BGe", "bdeu": "BDeu", "dag-wishart": "DAG-Wishart"}
+_SAID_OTHERWISE = {"score", "prior", "prior_over", "max_parents", "factors"}
 
 
-def column_statistics(run: xr.DataTree) -> dict[str, str]:
+def what_was_run(run: xr.DataTree) -> dict[str, str]:
+    found = _data(run) | _columns(run) | {"Knowledge": stored_source(run).knowledge}
+    return {label: text for label, text in (found | {"Model": _model(run)}).items() if text}
+
+
+def data_warnings(run: xr.DataTree) -> list[str]:
+    """As they were given when the run began."""
+    return list(stored_source(run).warnings)
+
+
+def _data(run: xr.DataTree) -> dict[str, str]:
+    source = stored_source(run)
+    lags = [f"{source.lags}"] + [f"within {source.series}"] * bool(source.series)
+    lags += [f"in the order of {source.clock}"] * bool(source.clock)
+    has_a_part = {source.series, source.clock, source.weights, source.interventions}
+    unused = [name for name in source.left_out if name not in {*has_a_part, *source.covariates}]
+    set_rows = (f"{name} in {rows:,} rows" for name, rows in source.set_rows.items())
+    return {
+        "Data": _rows(source),
+        "Columns left out": listed(unused, 20),
+        "Taken as missing": ", ".join(source.na_values),
+        "Set from outside": listed(set_rows, 20),
+        "Lags": ", ".join(lags) * bool(source.lags),
+    }
+
+
+def _rows(source: Source) -> str:
+    if source.rows is None:
+        return "not recorded, since the run is from an earlier release"
+    rows = f"{'' if source.has_rows else 'a covariance matrix of '}{source.rows:,} rows"
+    if source.weights is not None:
+        rows += f", which {source.weights} counts as {source.rows_used:,}"
+    elif source.rows_used != source.rows:
+        rows += f", of which {source.rows_used:,} were used"
+    return f"{source.file}, {rows}" if source.file else rows
+
+
+def _model(run: xr.DataTree) -> str:
+    settings = run_settings(run)
+    changed = [
+        spelled(own.name, getattr(settings, own.name))
+        for own in options_of(settings)
+        if own.group is Group.MODEL
+        and own.name not in _SAID_OTHERWISE
+        and own.default not in (None, getattr(settings, own.name))  # the data settle those of None
+    ]
+    score = f"{_SCORES.get(settings.score, settings.score)} score"
+    prior = f"{settings.prior} prior over {settings.prior_over.replace('dags', 'DAGs')}"
+    return ", ".join([score, prior, f"at most {settings.cap} parents", *changed])
+
+
+def _columns(run: xr.DataTree) -> dict[str, str]:
     """The names under each treatment."""
     columns, found = dict(zip(node_names(run), fitted_of(run).treatments, strict=True)), {}
     for way in dict.fromkeys(map(str, columns.values())):

@@ -13,6 +13,7 @@ from brood_dist.errors import InputError
 from brood_dist.options.settings import Settings
 from brood_dist.score.local import Score
 from brood_dist.score.prior import Prior
+from brood_dist.spelling import spelled
 
 
 class Scoring(NamedTuple):
@@ -39,10 +40,12 @@ class Design(ABC):
         """`is_named` says whether the user chose the score."""
         if table.covariance and "covariance" not in self.takes:
             raise InputError(
-                f"score {score!r} needs the rows, and the data are a covariance matrix"
+                f"{spelled('score')} {score!r} needs the rows, and the data are a covariance matrix"
             )
         for option in self.lacking(table):
-            raise InputError(f"score {score!r} cannot use {option}; use 'mixed'")
+            raise InputError(
+                f"{spelled('score')} {score!r} cannot use {spelled(option)}; use 'mixed'"
+            )
         self._covariates = table.covariates
         self.score, self.names, self.source = score, tuple(table.frame.columns), table.source
         self.weights, self.row_numbers = table.weights, table.row_numbers
@@ -78,7 +81,10 @@ class Design(ABC):
 
     def with_factors(self, settings: Settings, prior: Prior) -> Scoring:
         """The scoring of what hidden factors leave."""
-        raise InputError(f"score {self.score!r} cannot use factors; name the score 'mixed'")
+        raise InputError(
+            f"{spelled('score')} {self.score!r} cannot use {spelled('factors')}; name the score "
+            "'mixed'"
+        )
 
     def hidden_factors(self, known: int, edges: Bools | None) -> HiddenFactors:
         """For the model check. `edges` are [parent, child] of a graph that was found with those."""

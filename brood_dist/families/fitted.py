@@ -12,6 +12,7 @@ from brood_dist.data.table.steps import Steps
 from brood_dist.data.table.treatment import Treatment, from_json
 from brood_dist.draws import node_names, run_settings, stored_source, window_of
 from brood_dist.errors import InputError, refuse
+from brood_dist.spelling import spelled
 
 EXPORTED_DRAWS = 200  # whose completions are averaged over
 
@@ -68,14 +69,21 @@ class Fitted:
 
     def refuse_covariates(self, names: Iterable[str]) -> None:
         named = [name for name in names if name in stored_source(self.run).covariates]
-        refuse(named, "were adjusted for, and are no variables", "sample without them in adjust")
+        refuse(
+            named,
+            "were adjusted for, and are no variables",
+            f"sample without them in {spelled('adjust')}",
+        )
 
     def usual_order(self, node: int) -> list[int]:
         """The codes of its levels, as a user would list them."""
         return list(range(len(self.treatments[node].levels)))
 
     def coefficients(self) -> tuple[Ints, Ints, Floats] | None:
-        """Draws of edges that have a slope: the parent, the child, and that in the data's units."""
+        """Draws of edges that have a slope: the parent, the child, and that in the data's units.
+
+        A category of two levels counts as 0 and 1, in their usual order.
+        """
         return None
 
     def effects(self, effect: Effect, rng: Generator) -> Floats:

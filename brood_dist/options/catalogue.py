@@ -53,7 +53,7 @@ def _entry(option: Option, function: Callable[..., Any]) -> str:
 def documenting_options(function: F) -> F:
     """Put the options, group by group, where the docstring says {options}."""
     groups = [
-        f"**{group.value}**\n\n"
+        f"{group.value}\n{'-' * len(group.value)}\n"
         + "\n".join(_entry(o, function) for o in SAMPLE_OPTIONS if o.group is group)
         for group in Group
     ]

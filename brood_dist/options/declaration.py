@@ -8,6 +8,7 @@ from enum import Enum
 from typing import Any, NamedTuple
 
 from brood_dist.errors import InputError, require_choice
+from brood_dist.spelling import spelled
 
 
 class Group(Enum):
@@ -32,7 +33,9 @@ class Kind(NamedTuple):
 def whole(least: int) -> Kind:
     def check(name: str, value: Any) -> int:
         if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
-            raise InputError(f"{name} must be a whole number of at least {least}; got {value!r}")
+            raise InputError(
+                f"{spelled(name)} must be a whole number of at least {least}; got {value!r}"
+            )
         return int(value)
 
     return Kind(int, check)
@@ -43,9 +46,9 @@ def number(above: float = -math.inf) -> Kind:
         if isinstance(value, bool) or not (
             isinstance(value, numbers.Real) and math.isfinite(value)
         ):
-            raise InputError(f"{name} must be a finite number; got {value!r}")
+            raise InputError(f"{spelled(name)} must be a finite number; got {value!r}")
         if value <= above:
-            raise InputError(f"{name} must be above {above:g}; got {value!r}")
+            raise InputError(f"{spelled(name)} must be above {above:g}; got {value!r}")
         return float(value)
 
     return Kind(float, check)
@@ -53,7 +56,7 @@ def number(above: float = -math.inf) -> Kind:
 
 def choice(*choices: Any) -> Kind:
     def check(name: str, value: Any) -> Any:
-        require_choice(name, value, choices)
+        require_choice(spelled(name), value, choices)
         return value
 
     return Kind(bool if True in choices else str, check, choices)
@@ -62,7 +65,9 @@ def choice(*choices: Any) -> Kind:
 def _whole_or_auto(name: str, value: Any) -> int | str:
     text = str(value) if isinstance(value, str | numbers.Integral) else ""
     if text != "auto" and not (text.isascii() and text.isdecimal() and len(text) < 10):
-        raise InputError(f"{name} must be a whole number of at least 0, or 'auto'; got {value!r}")
+        raise InputError(
+            f"{spelled(name)} must be a whole number of at least 0, or 'auto'; got {value!r}"
+        )
     return text if text == "auto" else int(text)
 
 
@@ -112,8 +117,10 @@ class Checked:
             if declared.needs and getattr(self, declared.name) != declared.default:
                 other, values = declared.needs
                 if getattr(self, other) not in values:
-                    named = " or ".join(repr(value) for value in values if value != "auto")
+                    named = " or ".join(
+                        spelled(other, value) for value in values if value != "auto"
+                    )
                     raise InputError(
-                        f"{declared.name} applies only with {other}={named}, "
-                        f"and that is {getattr(self, other)!r}"
+                        f"{spelled(declared.name)} applies only with {named}, and that is "
+                        f"{getattr(self, other)!r}"
                     )

@@ -5,6 +5,7 @@ from typing import Any
 
 from brood_dist.errors import InputError
 from brood_dist.options.declaration import TEXT, Checked, Group, Kind, choice, option, whole
+from brood_dist.spelling import spelled
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,10 @@ class Placement(Checked):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.address and self.backend == "threads":
-            raise InputError("address names a Ray cluster, so it cannot go with backend 'threads'")
+            raise InputError(
+                f"{spelled('address')} names a Ray cluster, so it cannot go with "
+                f"{spelled('backend', 'threads')}"
+            )
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from brood_dist.options.declaration import (
     option,
     whole,
 )
+from brood_dist.spelling import spelled
 
 Names = str | Sequence[str] | None
 
@@ -111,19 +112,28 @@ class Reading(Checked):
         super().__post_init__()
         if not isinstance(self.weights, str | int | None):
             raise InputError(
-                "weights is a column's name, so put the counts in a column of the data"
+                f"{spelled('weights')} is a column's name, so put the counts in a column of the "
+                "data"
             )
         for name in ("series", "time"):
             if len(names := as_names(getattr(self, name))) > 1:
                 raise InputError(
-                    f"{name} names one column, so join these into one: {quoted(names)}"
+                    f"{spelled(name)} names one column, so join these into one: {quoted(names)}"
                 )
         if self.series is not None and not self.lags:
-            raise InputError("series separates the subjects of a time series, so it needs lags")
+            raise InputError(
+                f"{spelled('series')} separates the subjects of a time series, so it needs "
+                f"{spelled('lags')}"
+            )
         if self.time is not None and not self.lags:
-            raise InputError("time gives the order of a time series, so it needs lags")
+            raise InputError(
+                f"{spelled('time')} gives the order of a time series, so it needs {spelled('lags')}"
+            )
         if self.weights is not None and self.lags:
-            raise InputError("weights cannot go with lags: a step of a series happens only once")
+            raise InputError(
+                f"{spelled('weights')} cannot go with {spelled('lags')}: a step of a series "
+                "happens only once"
+            )
 
 
 def as_names(names: Any) -> list[str]:

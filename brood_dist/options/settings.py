@@ -19,6 +19,7 @@ from brood_dist.options.declaration import (
     whole,
 )
 from brood_dist.options.families import FAMILY_OF
+from brood_dist.spelling import spelled
 
 EXPLICIT_KERNELS = ("paper", "balanced")
 STARTS = ("search", "pc", "ges", "iterative", "empty")
@@ -71,8 +72,9 @@ class Settings(Checked):
         "auto",
         choice("auto", "collapsed", "exact", *EXPLICIT_KERNELS),
         Group.CHAINS,
-        "'auto' is 'exact' up to 20 variables, or 24 if chains stick and memory_limit allows, and "
-        "'collapsed' beyond. 'paper' is Algorithm 1 as printed, and 'balanced' is that algorithm "
+        "'auto' is 'exact' where that takes a few seconds, which is up to 20 variables at most, "
+        "and otherwise 'collapsed'. Up to 24, chains that mix very slowly turn exact if "
+        "memory_limit allows. 'paper' is Algorithm 1 as printed, and 'balanced' is that algorithm "
         "with rates that give the others' posterior.",
     )
     score: str = option(
@@ -184,8 +186,8 @@ class Settings(Checked):
         "auto",
         choice("auto", True, False),
         Group.CHAINS,
-        "Parallel tempering within each collapsed chain. By default, on where edges stick in "
-        "warm-up.",
+        "Parallel tempering within each collapsed chain. By default, on if warm-up finds that "
+        "many edges hardly ever change.",
     )
     until_converged: bool = option(
         False,
@@ -219,25 +221,35 @@ class Settings(Checked):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.tempering is True and self.kernel not in ("auto", "collapsed"):
-            raise InputError("tempering applies only to the kernel 'collapsed'")
+            raise InputError(f"{spelled('tempering')} applies only to the kernel 'collapsed'")
         if self.until_converged and self.chains == 1:
             raise InputError(
-                "until_converged needs at least 2 chains: one is never called converged"
+                f"{spelled('until_converged')} needs at least 2 chains: one is never called "
+                "converged"
             )
         if self.resamples > _MOST_RESAMPLES:
-            raise InputError(f"resamples can be at most {_MOST_RESAMPLES:,}; got {self.resamples}")
+            raise InputError(
+                f"{spelled('resamples')} can be at most {_MOST_RESAMPLES:,}; got {self.resamples}"
+            )
         if self.kernel in EXPLICIT_KERNELS:
             self._check_explicit()
         elif self.save_spaces and self.prior != "brood":
-            raise InputError("save_spaces needs prior='brood': no other prior has a search space")
+            raise InputError(
+                f"{spelled('save_spaces')} needs {spelled('prior', 'brood')}: no other prior has a "
+                "search space"
+            )
 
     def _check_explicit(self) -> None:
         if not 0 <= self.space_move_prob < 1:
             raise InputError(
-                f"space_move_prob must be at least 0 and below 1; got {self.space_move_prob}"
+                f"{spelled('space_move_prob')} must be at least 0 and below 1; got "
+                f"{self.space_move_prob}"
             )
         if self.space_move_prob > 0 and self.order_score == "plus-one":
-            raise InputError("order_score 'plus-one' needs a fixed space: space_move_prob=0")
+            raise InputError(
+                f"{spelled('order_score')} 'plus-one' needs a fixed space: "
+                f"{spelled('space_move_prob', 0)}"
+            )
         if self.space_move_prob > 0 and self.prior != "brood":
             raise InputError(
                 f"the rates of kernel {self.kernel!r} define prior 'brood', and no other"
@@ -264,12 +276,12 @@ class Settings(Checked):
             )
         if kernel == "exact" and nodes > self.most_exact_nodes:
             raise InputError(
-                f"kernel 'exact' handles at most {self.most_exact_nodes} variables, and the data "
-                f"have {nodes}; use 'collapsed'"
+                f"{spelled('kernel')} 'exact' handles at most {self.most_exact_nodes} variables, "
+                f"and the data have {nodes}; use 'collapsed'"
             )
         cap = min(nodes - 1, self.max_parents or min(16, max(12, round(3 + 0.06 * nodes))))
         if cap > MOST_PARENTS:
-            raise InputError(f"max_parents can be at most {MOST_PARENTS}; got {cap}")
+            raise InputError(f"{spelled('max_parents')} can be at most {MOST_PARENTS}; got {cap}")
         seed = secrets.randbits(32) if self.seed is None else self.seed
         most = self.max_draws or (20 * self.draws if self.until_converged else None)
         draws = min(self.draws, most or self.draws)

@@ -57,6 +57,11 @@ def error_bounds(epsilon: float, c: float = 1.0) -> Bounds:
     -------
     Bounds
         `.lower` and `.upper`.
+
+    Examples
+    --------
+    >>> bd.error_bounds(0.0)
+    Bounds(lower=0.0, upper=0.0)
     """
     if not (0 <= epsilon <= 1 and 0 <= c <= 1):
         raise InputError(f"epsilon and c must lie between 0 and 1; got {epsilon!r} and {c!r}")
@@ -74,10 +79,25 @@ def start_space(
 ) -> pd.DataFrame:
     """The space that `sample` starts from with `start="pc"`, `"ges"` or `"iterative"`.
 
+    Parameters
+    ----------
+    data : array, data frame or path
+        Of numbers.
+    method : {"pc", "ges", "iterative"}
+        The search that finds it.
+    max_parents, standardize, seed
+        As for `sample`.
+
     Returns
     -------
     pandas.DataFrame
         A 0/1 matrix. Row = parent, column = child.
+
+    Examples
+    --------
+    >>> network = bd.simulate(6, 500, degree=2, seed=1)
+    >>> bd.start_space(network.data, "ges").shape
+    (6, 6)
     """
     require_choice("method", method, ("pc", "ges", "iterative"))
     settings = Settings(
@@ -100,11 +120,20 @@ def space_error(data: Any, space: Any, *, standardize: str | bool = "auto") -> S
     ----------
     data : array, data frame or path
     space : matrix, list of (parent, child) pairs, or a CSV file of either
+    standardize : {"auto", True, False}
+        As for `sample`.
 
     Returns
     -------
     SpaceError
         `.epsilon`, `.c`, `.total_variation`, and the theorem's `.lower` and `.upper` bounds on it.
+
+    Examples
+    --------
+    >>> network = bd.simulate(6, 500, degree=2, seed=1)
+    >>> error = bd.space_error(network.data, bd.start_space(network.data))
+    >>> error.total_variation <= error.upper
+    True
     """
     design = design_of(read_table(data, Reading(missing="refuse")))
     nodes = len(design.names)
@@ -156,6 +185,13 @@ def omitted_mass(run: xr.DataTree, space: Any) -> Estimate:
     -------
     Estimate
         `.mean`, the share of draws with an edge outside the space, and its `.mcse`.
+
+    Examples
+    --------
+    >>> network = bd.simulate(6, 500, degree=2, seed=1)
+    >>> run = bd.sample(network.data, prior="uniform", seed=1)
+    >>> omitted = bd.omitted_mass(run, bd.start_space(network.data))
+    >>> bounds = bd.error_bounds(omitted.mean)
     """
     from brood_dist.results.mixing import measure
 

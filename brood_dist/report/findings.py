@@ -7,8 +7,10 @@ import xarray as xr
 
 from brood_dist.checks import findings as kinds
 from brood_dist.checks.findings import Finding, Picture
+from brood_dist.data.table.treatment import Treatment
 from brood_dist.diagnostics.fit import wording_for
-from brood_dist.draws import node_names
+from brood_dist.draws import stored_source
+from brood_dist.families.family import fitted_of
 from brood_dist.results.support import stored_findings
 
 _LEFT, _RIGHT, _TOP, _BOTTOM = 52, 270, 12, 122  # within cards.html's frame
@@ -32,18 +34,22 @@ _AXES = {
 
 
 def finding_cards(run: xr.DataTree) -> list[dict[str, Any]]:
-    names, wording, findings = node_names(run), wording_for(run), stored_findings(run)
+    fitted, wording, findings = fitted_of(run), wording_for(run), stored_findings(run)
+    columns = dict(zip(fitted.names, fitted.treatments, strict=True))
+    columns |= stored_source(run).covariates
     return [
         {"kind": own.kind, "evidence": wording.evidence(own), "advice": wording.advice(own)}
-        | _axes(own, names)
+        | _axes(own, fitted.names, columns)
         | drawn(own.picture, own.kind in (kinds.BOUNDS, kinds.VALUES))
         for own in (findings.found if findings else ())
     ]
 
 
-def _axes(finding: Finding, names: list[str]) -> dict[str, str]:
+def _axes(finding: Finding, names: list[str], columns: dict[str, Treatment]) -> dict[str, str]:
     other = finding.covariate or names[[*finding.others, finding.node][0]]
     named = {"node": names[finding.node], "other": other}
+    # The checks see a column after its log, and before its ranks.
+    named = {end: "log " * columns[name].is_logged + name for end, name in named.items()}
     across, up = (label.format(**named) for label in _AXES[finding.kind])
     return {"across": across, "up": up}
 

@@ -2,8 +2,8 @@
 
 import base64
 import dataclasses
+import importlib.resources
 import os
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -13,22 +13,26 @@ import xarray as xr
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
+from brood_dist.diagnostics.cautions import may_be_going
 from brood_dist.diagnostics.links import marked_edges
-from brood_dist.diagnostics.measures import UNCERTAIN
-from brood_dist.diagnostics.statistics import column_statistics, kernel_statistics
+from brood_dist.diagnostics.listing import described
+from brood_dist.diagnostics.statistics import data_warnings, kernel_statistics, what_was_run
 from brood_dist.diagnostics.verdict import judge
 from brood_dist.draws import node_names, require_draws, resamples_done, run_settings
 from brood_dist.families.family import fitted_of
 from brood_dist.files import require_absent, write_whole
+from brood_dist.report.explorer import explorer_data
 from brood_dist.report.findings import finding_cards
-from brood_dist.report.plots import PLOTS, as_bytes, draw_consensus
+from brood_dist.report.plots import PLOTS, as_bytes, as_svg, with_statuses
 from brood_dist.report.shapes import curve_cards, loading_rows
-from brood_dist.results.coefficients import edge_coefficients, with_coefficients
+from brood_dist.results.coefficients import edge_coefficients
 from brood_dist.results.counts import survey
-from brood_dist.results.graphs import consensus_of
-from brood_dist.results.support import arrows_of, with_marks
+from brood_dist.results.graphs import consensus_of, weak_links, weighted
+from brood_dist.results.measures import UNCERTAIN
+from brood_dist.results.support import arrows_of
 
 _FEWEST_PLOTTED_DRAWS = 50
+_CYTOSCAPE = importlib.resources.files("brood_dist.report") / "assets/vendor/cytoscape.min.js"
 
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("brood_dist.report", "assets"),
@@ -42,35 +46,36 @@ def _picture(figure: Figure) -> str:
 
 
 def _drawing(draw: Callable[[], Figure]) -> Markup:
-    """matplotlib escapes the names in it."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser draws the text
-        svg = as_bytes(draw(), "svg").decode()
+    svg = as_svg(draw)
     return Markup(svg[svg.index("<svg") :])
 
 
-def _results(run: xr.DataTree) -> dict[str, Any]:
-    found, sizes = survey(run), run["posterior"].sizes
+def _results(run: xr.DataTree, is_followed: bool) -> dict[str, Any]:
+    found, sizes, names = survey(run), run["posterior"].sizes, node_names(run)
     edges = marked_edges(run, found, UNCERTAIN)
-    edges = edges.sort_values("probability", ascending=False, kind="stable")
     coefficients, arrows = edge_coefficients(run), arrows_of(run, found.mean)
-    diagnosis = judge(run, found, edges)
+    consensus, weak = (
+        weighted(with_statuses(graph, edges), coefficients)
+        for graph in (consensus_of(names, arrows), weak_links(names, arrows, UNCERTAIN))
+    )
     kinds = ["trace", "rank", "ess"] if sizes["draw"] >= _FEWEST_PLOTTED_DRAWS else []
     return {
-        "diagnosis": diagnosis,
+        "diagnosis": judge(run, found, edges, is_followed and may_be_going(run)),
+        "was_run": what_was_run(run),
+        "data_warnings": data_warnings(run),
         "findings": finding_cards(run),
-        "curves": curve_cards(run, consensus_of(node_names(run), arrows)),
+        "curves": curve_cards(run, consensus),
         "loadings": loading_rows(run),
-        "edges": with_marks(with_coefficients(edges, coefficients), run, arrows).to_dict("records"),
+        "edges": described(edges, run, arrows, coefficients).to_dict("records"),
         "has_coefficients": len(coefficients) > 0,
         "pictures": {
             kind: _picture(PLOTS[kind](run, found))
             for kind in [*kinds, "chains"]
             if sizes["chain"] > 1 or kind in ("trace", "ess")
         },
-        "graph": _drawing(lambda: draw_consensus(run, arrows, edges, coefficients)),
+        "graph": explorer_data(consensus, weak),
+        "cytoscape": Markup(_CYTOSCAPE.read_text(encoding="utf-8")),
         "heat_map": _drawing(lambda: PLOTS["heatmap"](run, found)),
-        "columns": column_statistics(run),
         "statistics": kernel_statistics(run),
     }
 
@@ -87,7 +92,7 @@ def render_page(run: xr.DataTree, name: str, live_version: str | None = None) ->
         settings=settings | tuned,
         version=run.attrs["inference_library_version"],
         live_version=live_version,
-        **(_results(run) if sizes["draw"] else {"diagnosis": None}),
+        **(_results(run, live_version is not None) if sizes["draw"] else {"diagnosis": None}),
     )
 
 
@@ -98,7 +103,28 @@ def write_report(
     title: str = "brood-dist",
     overwrite: bool = False,
 ) -> None:
-    """Write the verdict, plots and edges of a run as one HTML page that works offline."""
+    """Write the verdict, plots and edges of a run as one HTML page that works offline.
+
+    Parameters
+    ----------
+    run : xarray.DataTree
+        What `sample`, `resume` or `load` returns.
+    path : path
+        The HTML file to write.
+    title : str
+        The page's heading.
+    overwrite : bool
+        Replace a file that is already there.
+
+    Returns
+    -------
+    None
+
+    Examples
+    --------
+    >>> run = bd.sample(bd.simulate(6, 500, degree=2, seed=1).data, seed=1)
+    >>> bd.write_report(run, "report.html", title="Six variables")
+    """
     require_draws(run)
     require_absent(Path(path), overwrite)
     write_whole(Path(path), render_page(run, title))

@@ -1,9 +1,11 @@
 """The plots of a run."""
 
 import io
+import warnings
 from collections.abc import Callable
 from typing import Any
 
+import networkx as nx
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -19,7 +21,7 @@ from brood_dist.results.coefficients import edge_coefficients
 from brood_dist.results.counts import Survey, survey
 from brood_dist.results.edges import named_matrix
 from brood_dist.results.graphs import consensus_of, weighted
-from brood_dist.results.support import Arrows, arrows_of
+from brood_dist.results.support import arrows_of
 
 _MOST_LABELLED_NODES = 250
 
@@ -62,14 +64,17 @@ def _heat_map(run: xr.DataTree, found: Survey) -> Figure:
     return figure
 
 
-def draw_consensus(
-    run: xr.DataTree, arrows: Arrows, edges: pd.DataFrame, coefficients: pd.DataFrame
-) -> Figure:
-    graph = consensus_of(node_names(run), arrows)
+def with_statuses(graph: nx.DiGraph, edges: pd.DataFrame) -> nx.DiGraph:
     statuses = link_statuses(edges)
     for tail, head, edge in graph.edges(data=True):
         edge["status"] = statuses.get(frozenset((tail, head)), SETTLED)
-    return draw_network(weighted(graph, coefficients))
+    return graph
+
+
+def _consensus(run: xr.DataTree, found: Survey) -> Figure:
+    graph = consensus_of(node_names(run), arrows_of(run, found.mean))
+    graph = with_statuses(graph, marked_edges(run, found))
+    return draw_network(weighted(graph, edge_coefficients(run)))
 
 
 PLOTS: dict[str, Callable[[xr.DataTree, Survey], Figure]] = {
@@ -78,9 +83,7 @@ PLOTS: dict[str, Callable[[xr.DataTree, Survey], Figure]] = {
     "ess": lambda run, _: draw_ess(run),
     "chains": _chain_against_chain,
     "heatmap": _heat_map,
-    "graph": lambda run, found: draw_consensus(
-        run, arrows_of(run, found.mean), marked_edges(run, found), edge_coefficients(run)
-    ),
+    "graph": _consensus,
 }
 
 
@@ -90,13 +93,19 @@ def plot(run: xr.DataTree, kind: str = "graph") -> Figure:
     Parameters
     ----------
     run : xarray.DataTree
+        What `sample`, `resume` or `load` returns.
     kind : {"graph", "heatmap", "chains", "trace", "rank", "ess"}
-        The consensus graph, the edge probabilities, those of chain against chain, or the
+        The consensus graph, the edge probabilities, those of chain against chain, or ArviZ's
         traces, ranks or growing ESS of `lp` and `n_edges`.
 
     Returns
     -------
     matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> run = bd.sample(bd.simulate(6, 500, degree=2, seed=1).data, seed=1)
+    >>> bd.plot(run, "trace").savefig("trace.png")
     """
     require_choice("kind", kind, PLOTS)
     require_draws(run)
@@ -106,11 +115,18 @@ def plot(run: xr.DataTree, kind: str = "graph") -> Figure:
     return figure
 
 
-def as_bytes(figure: Figure, kind: str) -> bytes:
+def as_svg(draw: Callable[[], Figure]) -> str:
+    """matplotlib escapes the names in it."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the viewer draws the text
+        return as_bytes(draw(), "svg").decode()
+
+
+def as_bytes(figure: Figure, kind: str, dpi: float = 110) -> bytes:
     """As PNG, or as SVG whose text is text, so that the viewer's fonts show any name."""
     content = io.BytesIO()
     with rc_context({"svg.fonttype": "none"}):
         figure.savefig(
-            content, format=kind, dpi=110, metadata={"Date": None} if kind == "svg" else None
+            content, format=kind, dpi=dpi, metadata={"Date": None} if kind == "svg" else None
         )
     return content.getvalue()

@@ -8,7 +8,6 @@ import numpy as np
 import xarray as xr
 
 from brood_dist.checks.findings import Picture
-from brood_dist.data.table.treatment import RANKS
 from brood_dist.draws import constants_of, node_names
 from brood_dist.families.family import fitted_of
 from brood_dist.families.fitted import Curve, Fitted
@@ -37,7 +36,7 @@ def _card(
     if curve.level is not None:
         up = f"chance of {treatment.levels[curve.level]}"
     else:
-        up = "log " * treatment.is_logged + name + ", as normal score" * (treatment.kind == RANKS)
+        up = treatment.scale_of(name)
     picture = Picture(*(own.tolist() for own in (curve.x, curve.y, curve.y, curve.error)))
     return drawn(picture, False) | {
         "kind": "curve",

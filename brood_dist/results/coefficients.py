@@ -1,29 +1,56 @@
-"""The sign and the size of each edge between two numbers."""
+"""The sign and the size of each edge whose ends are numbers or have two levels."""
+
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from brood_dist.data.table.treatment import Treatment
 from brood_dist.draws import node_names
 from brood_dist.families.family import fitted_of
+from brood_dist.families.fitted import Fitted
 
 COLUMNS = ["coefficient", "coefficient_low", "coefficient_high"]
+UNIT = "coefficient_unit"
 
 
 def edge_coefficients(run: xr.DataTree) -> pd.DataFrame:
     """Each edge's mean and central 95%, over the draws that hold it. The index is (parent, child).
 
-    A coefficient is the child's change for one unit of the parent, given its other parents.
+    A coefficient is the child's change for one unit of the parent, given its other parents. Two
+    levels count as 0 and 1, in their usual order.
     """
-    if (found := fitted_of(run).coefficients()) is None:
+    if (found := (fitted := fitted_of(run)).coefficients()) is None:
         return pd.DataFrame(index=pd.MultiIndex.from_arrays([[], []], names=["parent", "child"]))
     names, (parent, child, slope) = np.array(node_names(run), object), found
     by_edge = pd.Series(slope).groupby(parent * len(names) + child)
     table = pd.concat(
         [by_edge.mean(), by_edge.quantile(0.025), by_edge.quantile(0.975)], axis=1, keys=COLUMNS
     )
-    ends = [names[end] for end in np.divmod(table.index.to_numpy(int), len(names))]
-    return table.set_axis(pd.MultiIndex.from_arrays(ends, names=["parent", "child"]))
+    ends = np.divmod(table.index.to_numpy(int), len(names))
+    table[UNIT] = [_edge_unit(fitted, *edge) for edge in zip(*ends, strict=True)]
+    index = pd.MultiIndex.from_arrays([names[end] for end in ends], names=["parent", "child"])
+    return table.set_axis(index)
+
+
+def _edge_unit(fitted: Fitted, parent: int, child: int) -> str:
+    of_parent, of_child = fitted.treatments[parent], fitted.treatments[child]
+    contrast = fitted.usual_order(parent) if of_parent.is_binary else ()
+    level = fitted.usual_order(child)[1] if of_child.is_binary else None
+    names = fitted.names
+    return unit_of((names[parent], of_parent, contrast), (names[child], of_child, level))
+
+
+def unit_of(
+    cause: tuple[str, Treatment, Sequence[int]], outcome: tuple[str, Treatment, int | None]
+) -> str:
+    """In words. The cause comes with any two levels' codes, and the outcome with any one."""
+    (name, own, contrast), (other, of_other, level) = cause, outcome
+    change = of_other.scale_of(other) if level is None else f"P({other} = {of_other.levels[level]})"
+    if contrast:
+        return f"{change} for {name} = {own.levels[contrast[1]]} against {own.levels[contrast[0]]}"
+    return f"{change} per unit of {own.scale_of(name)}"
 
 
 def with_coefficients(edges: pd.DataFrame, coefficients: pd.DataFrame) -> pd.DataFrame:

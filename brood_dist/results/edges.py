@@ -102,6 +102,7 @@ def edge_probabilities(
     Parameters
     ----------
     run : xarray.DataTree
+        What `sample`, `resume` or `load` returns.
     kind : {"directed", "skeleton", "cpdag", "ancestor"}
         That the row is a parent of the column; that the two are linked either way; that the
         equivalence class, given the knowledge and interventions, has that edge or an undirected
@@ -116,6 +117,12 @@ def edge_probabilities(
     -------
     pandas.DataFrame
         Row = parent, column = child.
+
+    Examples
+    --------
+    >>> run = bd.sample(bd.simulate(6, 500, degree=2, seed=1).data, seed=1)
+    >>> bd.edge_probabilities(run, kind="skeleton").shape
+    (6, 6)
     """
     require_choice("kind", kind, KINDS)
     require_draws(run)

@@ -10,8 +10,10 @@ import xarray as xr
 from brood_dist.draws import node_names
 from brood_dist.errors import InputError
 from brood_dist.results.coefficients import edge_coefficients
+from brood_dist.results.convergence import has_converged
 from brood_dist.results.counts import survey
 from brood_dist.results.support import Arrows, arrows_of
+from brood_dist.spelling import spelled
 
 
 def consensus_graph(run: xr.DataTree, threshold: float = 0.5) -> nx.DiGraph:
@@ -19,6 +21,13 @@ def consensus_graph(run: xr.DataTree, threshold: float = 0.5) -> nx.DiGraph:
 
     Each takes its more probable direction, the clearest first. One that would close a cycle is
     turned, which cannot close another, so the graph is always acyclic.
+
+    Parameters
+    ----------
+    run : xarray.DataTree
+        What `sample`, `resume` or `load` returns.
+    threshold : float
+        The probability that a link must exceed.
 
     Returns
     -------
@@ -28,11 +37,22 @@ def consensus_graph(run: xr.DataTree, threshold: float = 0.5) -> nx.DiGraph:
         One is `supported` if it is decided, the model fits both its ends, and its `resampled`
         probability, where there is one, is above 0.5. `fixed_by` is "knowledge", "time" or
         "interventions" if those leave it no other direction.
-        One between numbers has its `coefficient`, from `coefficient_low` to `coefficient_high`.
+        One whose ends are numbers or have two levels has a `coefficient`, with its central 95% from
+        `coefficient_low` to `coefficient_high`, and its `coefficient_unit` in words.
+        `graph.graph["converged"]` is the run's verdict.
+
+    Examples
+    --------
+    >>> run = bd.sample(bd.simulate(6, 500, degree=2, seed=1).data, seed=1)
+    >>> graph = bd.consensus_graph(run)
+    >>> arrows = [edge for edge in graph.edges if graph.edges[edge]["supported"]]
     """
     if not 0 <= threshold < 1:
-        raise InputError(f"threshold must be at least 0 and below 1; got {threshold!r}")
+        raise InputError(
+            f"{spelled('threshold')} must be at least 0 and below 1; got {threshold!r}"
+        )
     graph = consensus_of(node_names(run), arrows_of(run, survey(run).mean), threshold)
+    graph.graph["converged"] = has_converged(run)
     return weighted(graph, edge_coefficients(run))
 
 
@@ -69,12 +89,41 @@ def consensus_of(names: list[str], arrows: Arrows, threshold: float = 0.5) -> nx
     return graph
 
 
+def weak_links(names: list[str], arrows: Arrows, least: float) -> nx.DiGraph:
+    """Those that the consensus lacks, down to this probability. None has a decided direction."""
+    forward, graph = arrows.forward, nx.DiGraph()
+    linked = forward + forward.T
+    for tail, head in np.argwhere(np.triu((linked >= least) & (linked <= 0.5), 1)).tolist():
+        if forward[tail, head] < forward[head, tail]:
+            tail, head = head, tail
+        shares = {"probability": forward[tail, head], "link_probability": linked[tail, head]}
+        graph.add_edge(names[tail], names[head], decided=False, **shares)
+    return graph
+
+
 def best_graph(run: xr.DataTree) -> nx.DiGraph:
-    """The sampled DAG with the highest `lp`. Edges are marked as in `consensus_graph`."""
+    """The sampled DAG with the highest log posterior, `lp`.
+
+    Parameters
+    ----------
+    run : xarray.DataTree
+        What `sample`, `resume` or `load` returns.
+
+    Returns
+    -------
+    networkx.DiGraph
+        Edges are marked as in `consensus_graph`, but have no `link_probability`.
+
+    Examples
+    --------
+    >>> run = bd.sample(bd.simulate(6, 500, degree=2, seed=1).data, seed=1)
+    >>> bd.best_graph(run).graph["lp"] == run["sample_stats"]["lp"].max().item()
+    True
+    """
     forward = survey(run).mean
     arrows, lp = arrows_of(run, forward).of_probable_links(), run["sample_stats"]["lp"].data
     parents = run["posterior"]["parents"].variable[np.unravel_index(lp.argmax(), lp.shape)].data
-    names, graph = node_names(run), nx.DiGraph(lp=float(lp.max()))
+    names, graph = node_names(run), nx.DiGraph(lp=float(lp.max()), converged=has_converged(run))
     graph.add_nodes_from(names)
     for child, slot in np.argwhere(parents >= 0):
         parent = parents[child, slot]

@@ -1,7 +1,5 @@
 """The posterior of the missing cells."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -9,7 +7,7 @@ import xarray as xr
 from brood_dist.arrays import Bools, Floats, Ints
 from brood_dist.data.table.treatment import CATEGORY
 from brood_dist.draws import require_draws
-from brood_dist.errors import ConvergenceWarning, InputError
+from brood_dist.errors import ConvergenceWarning, InputError, warn
 from brood_dist.families.completion import POOLED
 from brood_dist.families.family import trusted_fit
 from brood_dist.families.fitted import Fitted
@@ -27,6 +25,11 @@ _COLUMNS = ["row", "column", "mean", "sd", "level", "probability", "r_hat", "ess
 def imputed(run: xr.DataTree) -> pd.DataFrame:
     """The posterior of each missing cell, in the data's own units.
 
+    Parameters
+    ----------
+    run : xarray.DataTree
+        Of data with missing cells.
+
     Returns
     -------
     pandas.DataFrame
@@ -39,6 +42,14 @@ def imputed(run: xr.DataTree) -> pd.DataFrame:
     -----
     ConvergenceWarning
         If some have not.
+
+    Examples
+    --------
+    >>> data = bd.simulate(6, 500, degree=2, seed=1).data
+    >>> data.loc[7, "x2"] = None
+    >>> bd.imputed(bd.sample(data, seed=1))[["row", "column"]]
+       row column
+    0    7     x2
     """
     require_draws(run)
     if "imputed" not in run["posterior"]:
@@ -47,7 +58,7 @@ def imputed(run: xr.DataTree) -> pd.DataFrame:
         )
     cells = cell_table(fitted := trusted_fit(run))
     if failure := failing_cells(cells, fitted.names):
-        warnings.warn(f"{failure} Try more draws.", ConvergenceWarning, stacklevel=2)
+        warn(f"{failure} Try more draws.", ConvergenceWarning)
     node, is_code = cells.node.to_numpy(), coded_cells(fitted)
     is_number = np.array([own.kind != CATEGORY for own in fitted.treatments])[node]
     is_number &= leading_cells(fitted)

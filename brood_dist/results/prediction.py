@@ -15,7 +15,9 @@ from brood_dist.families.family import trusted_fit
 from brood_dist.families.fitted import Fitted
 from brood_dist.options.declaration import whole
 from brood_dist.options.reading import Names, as_names
+from brood_dist.results.convergence import has_converged, warn_not_converged
 from brood_dist.results.edges import edge_probabilities
+from brood_dist.spelling import spelled
 
 _MOST_STEPS = 10_000
 _LEAST_PATH = 0.1
@@ -38,6 +40,7 @@ def predict(
     Parameters
     ----------
     run : xarray.DataTree
+        What `sample`, `resume` or `load` returns.
     rows : frame, path, dict, Series, array or None
         They are read as the run's data were. Cells and whole columns may be missing, and None is
         one row of which nothing is known. With `lags`, a row's past is the rows before it.
@@ -54,12 +57,28 @@ def predict(
         What to do with a level that the run's data did not have.
     keep : bool or names
         Columns of the rows to put beside the result. True keeps all but the run's variables.
+    seed : int
+        For the draws of the parameters.
 
     Returns
     -------
     pandas.DataFrame
         `mean` and `sd` for a number, in the data's own units, or a column of probabilities for
         each level of a category. The index is the rows', or with `steps` the series and the time.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the run has not converged.
+
+    Examples
+    --------
+    >>> network = bd.simulate(6, 500, degree=2, seed=1)
+    >>> run = bd.sample(network.data[:400], seed=1)
+    >>> bd.predict(run, network.data[400:], "x3").shape
+    (100, 2)
+    >>> bd.predict(run, None, "x3", do={"x1": 2.0}).columns.tolist()
+    ['mean', 'sd']
     """
     require_draws(run)
     fitted, target = trusted_fit(run), str(target)
@@ -77,6 +96,8 @@ def predict(
     labels = list(treatment.levels) if treatment.kind == CATEGORY else ["mean", "sd"]
     laws = fitted.laws(np.random.default_rng(seed))
     found = laws.predicted(asked, node) if len(asked.asked) else np.zeros((0, len(labels)))
+    if not has_converged(run):
+        warn_not_converged("these predictions")
     return _beside(pd.DataFrame(found, new.index(ahead), labels), kept)
 
 
@@ -92,8 +113,31 @@ def log_predictive(
     """The log density of each held-out row, averaged over graphs and parameters.
 
     It is that of the cells that the row has and that were not set, in the data's own units, and
-    with `lags` given the rows before it. A column with `ranks` counts as its normal scores. The
-    arguments are as for `predict`. The result is a Series, or with `keep` a frame.
+    with `lags` given the rows before it. A column with `ranks` counts as its normal scores.
+
+    Parameters
+    ----------
+    run : xarray.DataTree
+        What `sample`, `resume` or `load` returns.
+    rows, interventions, unseen, keep, seed
+        As for `predict`.
+
+    Returns
+    -------
+    pandas.Series or pandas.DataFrame
+        One value for each row. With `keep` it is a frame.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the run has not converged.
+
+    Examples
+    --------
+    >>> network = bd.simulate(6, 500, degree=2, seed=1)
+    >>> run = bd.sample(network.data[:400], seed=1)
+    >>> len(bd.log_predictive(run, network.data[400:]))
+    100
     """
     require_draws(run)
     fitted = trusted_fit(run)
@@ -101,17 +145,22 @@ def log_predictive(
     kept, asked = new.kept(keep, interventions), new.steps(unseen, interventions, {}, [], 0)
     laws = fitted.laws(np.random.default_rng(seed))
     logs = laws.log_densities(asked) if len(asked.asked) else np.zeros(0)
+    if not has_converged(run):
+        warn_not_converged("these densities")
     found = pd.Series(logs, new.index(0), name="log_predictive")
     return _beside(found.to_frame(), kept) if keep is True or kept.shape[1] else found
 
 
 def _steps_ahead(fitted: Fitted, steps: int, keep: Any) -> int:
     if not fitted.window.lags:
-        raise InputError("steps forecasts a time series, and the run has no lags")
+        raise InputError(f"{spelled('steps')} forecasts a time series, and the run has no lags")
     if keep is True or as_names(keep or None):
-        raise InputError("keep puts columns beside the rows given, and steps predicts other rows")
+        raise InputError(
+            f"{spelled('keep')} puts columns beside the rows given, and {spelled('steps')} "
+            "predicts other rows"
+        )
     if (ahead := int(whole(1).check("steps", steps))) > _MOST_STEPS:
-        raise InputError(f"steps can be at most {_MOST_STEPS:,}; got {steps}")
+        raise InputError(f"{spelled('steps')} can be at most {_MOST_STEPS:,}; got {steps}")
     return ahead
 
 
@@ -131,7 +180,7 @@ def _new_rows(fitted: Fitted, rows: Any, target: str | None, interventions: Any)
     if not source.columns and source.left_out and had_interventions and interventions is None:
         warn(
             "this run's format did not record which column marks its interventions; if the new "
-            "rows have it, name it as interventions, or they count as observed"
+            f"rows have it, name it as {spelled('interventions')}, or they count as observed"
         )
     return NewRows(rows, source, fitted.names, fitted.treatments, target)
 

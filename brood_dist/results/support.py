@@ -78,5 +78,6 @@ def _fixed_by(run: xr.DataTree, window: Window) -> Array:
 
 
 def with_marks(edges: pd.DataFrame, run: xr.DataTree, arrows: Arrows) -> pd.DataFrame:
-    ends = (pd.Index(node_names(run)).get_indexer(edges[end]) for end in ("parent", "child"))
-    return edges.assign(**arrows.of_probable_links().marks(*ends))
+    tail, head = (pd.Index(node_names(run)).get_indexer(edges[end]) for end in ("parent", "child"))
+    linked = np.minimum(arrows.forward[tail, head] + arrows.forward[head, tail], 1.0)
+    return edges.assign(**arrows.of_probable_links().marks(tail, head), link_probability=linked)

@@ -17,7 +17,7 @@ from brood_dist.options.settings import Settings
 from brood_dist.store.copies import CONSTANTS_CRC, checksums
 from brood_dist.version import __version__
 
-FORMAT_VERSION = 7
+FORMAT_VERSION = 8
 ROOT_KEY = "zarr.json"
 JOB_KEY = "checkpoint/job.npz"
 WARMUP_KEY = "checkpoint/warmup.npz"

@@ -36,6 +36,13 @@ def load(store: StorePath) -> xr.DataTree:
     xarray.DataTree
         The draws that every chain has committed. They are read from the store, and checked, as
         they are used. `run.load()` brings them all into memory.
+
+    Examples
+    --------
+    >>> network = bd.simulate(6, 500, degree=2, seed=1)
+    >>> run = bd.sample(network.data, seed=1, store="kept.zarr")
+    >>> bd.load("kept.zarr").attrs["seed"]
+    1
     """
     return read_run(Location(store))
 

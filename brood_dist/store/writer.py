@@ -11,6 +11,7 @@ import zarr
 from brood_dist.arrays import Array, Arrays
 from brood_dist.errors import StoreError
 from brood_dist.options.settings import Settings
+from brood_dist.spelling import spelled
 from brood_dist.store import layout
 from brood_dist.store.commits import Commit, has_job
 from brood_dist.store.location import Location
@@ -34,7 +35,7 @@ def require_free(location: Location, overwrite: bool) -> None:
     if not overwrite:
         raise StoreError(
             f"{location.name} already holds a run; {'resume it, ' * can_resume}name another store, "
-            "or use overwrite"
+            f"or use {spelled('overwrite')}"
         )
 
 

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from brood_dist.errors import InputError
 from brood_dist.options.settings import Settings
+from brood_dist.spelling import spelled
 from brood_dist.system.resources import usable_memory
 
 _GB = 1e9
@@ -18,7 +19,10 @@ def memory_budget(limit_in_gb: float | None) -> float:
 
 
 def _shortage(what: str, needed: float, budget: float) -> str:
-    return f"{what} would need {needed / _GB:.3g} GB, and memory_limit is {budget / _GB:.3g} GB"
+    return (
+        f"{what} would need {needed / _GB:.3g} GB, and {spelled('memory_limit')} is "
+        f"{budget / _GB:.3g} GB"
+    )
 
 
 def require_fit(what: str, needed: float, limit_in_gb: float | None, advice: str = "") -> None:
@@ -39,5 +43,7 @@ def require_memory(settings: Settings, what: str, needed: Callable[[int], float]
     if needed(cap) <= budget:
         return
     fitting = next((most for most in range(cap, 0, -1) if needed(most) <= budget), None)
-    advice = f"max_parents={fitting} fits" if fitting else "use fewer chains or variables"
+    advice = (
+        f"{spelled('max_parents', fitting)} fits" if fitting else "use fewer chains or variables"
+    )
     raise InputError(f"{_shortage(what, needed(cap), budget)}; {advice}")

@@ -11,6 +11,7 @@ import xarray as xr
 from brood_dist.data.knowledge.graphs import graph_frame, graph_names, is_edge_list, read_graph
 from brood_dist.errors import InputError
 from brood_dist.results.edges import edge_probabilities
+from brood_dist.spelling import spelled
 from brood_dist.store.reader import load
 from brood_dist.validation.metrics import accuracy
 
@@ -27,13 +28,24 @@ def evaluate(estimate: Any, truth: Any, *, plus: bool = False) -> pd.DataFrame:
     truth : matrix, list of (parent, child) pairs, or a CSV file of either
     plus : bool
         Use a run's BROOD+ draws.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for the directed edges and one for the links, with a column for each measure.
+
+    Examples
+    --------
+    >>> network = bd.simulate(6, 500, degree=2, seed=1)
+    >>> bd.evaluate(bd.sample(network.data, seed=1), network.truth).index.tolist()
+    ['dag', 'skeleton']
     """
     if isinstance(estimate, str | os.PathLike) and not Path(estimate).is_file():
         estimate = load(estimate)
     if isinstance(estimate, xr.DataTree):
         estimate = edge_probabilities(estimate, plus=plus)
     elif plus:
-        raise InputError("plus needs a run, and the estimate is a table")
+        raise InputError(f"{spelled('plus')} needs a run, and the estimate is a table")
     both = (estimate, "the estimate"), (truth, "the truth")
     frames = [graph_frame(*given) for given in both if not isinstance(given[0], np.ndarray)]
     # A list of edges leaves out the variables that have none, so only a matrix names them all.

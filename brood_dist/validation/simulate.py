@@ -84,6 +84,12 @@ def simulate(
     -------
     Simulation
         `.data`, the 0/1 matrix `.truth` and the coefficients `.weights`. Row = parent.
+
+    Examples
+    --------
+    >>> network = bd.simulate(6, 500, degree=2, seed=1)
+    >>> network.data.shape, network.truth.shape
+    ((500, 6), (6, 6))
     """
     require_choice("graph", graph, GRAPH_MODELS)
     require_choice("noise", noise, ("gaussian", "mixture"))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from brood_dist.warmup.policy import Policy
 
 PLANNED = "measuring the chains"
-TEMPERING = "some edges stick, so they are being tempered"
+TEMPERING = "many edges hardly ever change, so they are being tempered"
 SURPRISE = "some edges move slowly, and take long to measure"
 
 

@@ -62,9 +62,9 @@ def test_demo_recovers_its_network(capfd):
         ("a,a\n1,2\n2,3\n5,5\n", [], "named 'a'"),
         ("", [], "data.csv"),
         (None, ["--chains", 0], "chains must be a whole number of at least 1"),
-        (None, ["--c-star", -1], "c_star must be above 0"),
+        (None, ["--c-star", -1], "--c-star must be above 0"),
         (None, ["--kernel", "gibbs"], "'collapsed'"),
-        (None, ["--prior", "fair", "--save-spaces"], "save_spaces needs"),
+        (None, ["--prior", "fair", "--save-spaces"], "--save-spaces needs"),
         (None, ["--backend", "threads", "--address", "auto"], "cannot go with"),
     ],
 )

@@ -20,7 +20,7 @@ def test_the_signature_has_the_declared_options_and_defaults():
 
 def test_help_and_docstring_show_every_option_in_its_group(capfd):
     text = command(capfd, "sample", "--help")[1]
-    for shown, heading, entry in ((text, "{}:", FLAG), (bd.sample.__doc__, "**{}**", PARAMETER)):
+    for shown, heading, entry in ((text, "{}:", FLAG), (bd.sample.__doc__, "{}\n---", PARAMETER)):
         starts = [shown.index(heading.format(group.value)) for group in Group]
         assert starts == sorted(starts)
         for group, section in zip(Group, map(slice, starts, [*starts[1:], None]), strict=True):

@@ -5,11 +5,15 @@ import shutil
 import subprocess
 from urllib.parse import urlsplit
 
+import networkx as nx
+import numpy as np
 import pytest
 from matplotlib.figure import Figure
 from playwright.sync_api import expect, sync_playwright
 
 import brood_dist as bd
+from brood_dist.coordinator.driver import Driver
+from brood_dist.report.page import render_page
 from brood_dist.report.plots import PLOTS
 from brood_dist.store.writer import RunWriter
 from tests.checks.faults import table_with
@@ -40,7 +44,7 @@ def browser():
 
 @pytest.fixture
 def page(browser):
-    page, trouble = browser.new_page(), []
+    page, trouble = browser.new_page(viewport={"width": 1280, "height": 800}), []
     page.on("pageerror", lambda error: trouble.append(error))
     page.on("dialog", lambda dialog: trouble.append(dialog))
     page.on(
@@ -52,8 +56,25 @@ def page(browser):
     assert trouble == []
 
 
-def column(page, number):
+def column(page, heading):
+    number = page.locator("#edges th").all_text_contents().index(heading) + 1
     return page.locator(f"#edges tbody tr:visible td:nth-child({number})").all_text_contents()
+
+
+def shown(page, parts, field):
+    return page.evaluate(f"network.$('{parts}').not('.hidden').map(own => own.data('{field}'))")
+
+
+def opened(page, run, folder):
+    bd.write_report(run, folder / "page.html")
+    page.goto((folder / "page.html").as_uri())
+
+
+def graph_fits(page):
+    box = page.evaluate("network.elements(':visible').renderedBoundingBox()")
+    frame = page.locator("#network").bounding_box()
+    is_inside = min(box["x1"], box["y1"], frame["width"] - box["x2"], frame["height"] - box["y2"])
+    return is_inside >= 0
 
 
 def test_the_report_shows_names_as_typed_and_sorts_and_searches(page, capfd, tmp_path):
@@ -66,23 +87,20 @@ def test_the_report_shows_names_as_typed_and_sorts_and_searches(page, capfd, tmp
     page.goto((tmp_path / "report.html").as_uri())
     expect(page.locator("section").first.locator("h2")).to_have_text("Converged")
     assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 4
-    for section in ("#graph", "#heatmap"):
-        assert set(NAMES) <= set(page.locator(f"{section} svg text").all_text_contents())
-    assert {*column(page, 1), *column(page, 2)} == set(NAMES)
-    page.locator("#graph svg text", has_text="$x_1$").click()
-    assert page.locator("#graph .faded").count() > 0
-    assert "$x_1$" not in page.locator("#graph .faded text").all_text_contents()
-    page.locator("#graph svg").click(position={"x": 2, "y": 2})
-    assert page.locator("#graph .faded").count() == 0
-    page.fill("#find", "$x_1$")
-    assert page.locator("#graph .faded").count() > 0
+    assert set(NAMES) <= set(page.locator("#heatmap svg text").all_text_contents())
+    assert {*column(page, "parent"), *column(page, "child")} == set(NAMES)
+    assert shown(page, "node", "name") == NAMES
+    page.fill("#find", NAMES[2])
+    assert shown(page, ".centre", "name") == [NAMES[2]]
     assert page.locator("section").nth(1).get_attribute("id") == "graph"
     page.get_by_role("button", name="ESS").click()
-    sizes = [float(text) for text in column(page, 6)]
+    sizes = [float(text) for text in column(page, "ESS")]
     assert sizes == sorted(sizes) and sizes[0] < sizes[-1]
     page.fill("#search", "$X_1")
-    assert 0 < len(column(page, 1)) < len(sizes)
-    assert all("$x_1$" in pair for pair in zip(column(page, 1), column(page, 2), strict=True))
+    assert 0 < len(column(page, "parent")) < len(sizes)
+    assert all(
+        "$x_1$" in pair for pair in zip(column(page, "parent"), column(page, "child"), strict=True)
+    )
 
 
 def test_the_report_shows_each_finding_and_the_arrows_in_doubt(page, tmp_path):
@@ -97,15 +115,19 @@ def test_the_report_shows_each_finding_and_the_arrows_in_doubt(page, tmp_path):
     for evidence in bd.check(run).variables.evidence[NAMES[2:4]]:
         card = cards.filter(has_text=evidence.partition(". ")[0])
         assert card.count() == 1 and card.locator("svg circle").count() > 5
-    key = " ".join(page.locator("#graph svg text").all_text_contents())
+    key = page.locator("#key").inner_text()
     assert "decided, but in doubt" in key and "fixed by knowledge, and supported" in key
     arrows = dict(
-        zip(zip(column(page, 1), column(page, 2), strict=True), column(page, 11), strict=True)
+        zip(
+            zip(column(page, "parent"), column(page, "child"), strict=True),
+            column(page, "arrow"),
+            strict=True,
+        )
     )
     assert arrows["a", "c"] == "supported" and arrows["x", NAMES[2]] == "decided, in doubt"
     assert arrows["b", "c"] == "supported; fixed by knowledge"
     bagged = bd.edge_probabilities(run, resampled=True)
-    assert column(page, 4) == [f"{bagged.loc[edge]:.3f}" for edge in arrows]
+    assert column(page, "resampled") == [f"{bagged.loc[edge]:.3f}" for edge in arrows]
 
 
 @pytest.mark.parametrize(
@@ -134,6 +156,62 @@ def test_each_plot_is_a_figure_that_a_notebook_can_show(kind):
         kind,
     )
     assert isinstance(figure, Figure) and figure._repr_png_().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize("nodes", [13, 33, 200])
+def test_the_graph_and_the_table_fit_and_can_be_explored(page, tmp_path, nodes):
+    data = bd.simulate(nodes, 2 * nodes, degree=3, seed=1).data.add_prefix("LongMeasurement ")
+    run = sample(data.mul(np.resize([1, -1], nodes)), draws=100, resamples=2 * (nodes == 13))
+    opened(page, run, tmp_path)
+    graph = bd.consensus_graph(run).to_undirected()
+    assert graph_fits(page) and len(shown(page, ".link", "id")) == len(graph.edges)
+    assert {"+", "−"} <= set(shown(page, ".sign", "sign"))
+    for part in ("html", "#edges .scrolling"):
+        assert page.locator(part).evaluate("own => own.scrollWidth <= own.clientWidth")
+    links = np.triu(bd.edge_probabilities(run, kind="skeleton")).round(6)
+    for least in (0.95, 0.1, 0.5):
+        page.fill("#threshold", str(least))
+        assert len(shown(page, ".link", "id")) == (links > least).sum() and graph_fits(page)
+    fitted = page.evaluate("network.zoom()")
+    page.click("#zoom-in")
+    assert page.evaluate("network.zoom()") > 1.2 * fitted
+    page.click("#whole")
+    centre = max(graph, key=graph.degree)
+    place = page.evaluate("n => network.$id(n).renderedPosition()", str(list(graph).index(centre)))
+    page.locator("#network").scroll_into_view_if_needed()
+    page.evaluate("new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))")
+    page.click("#network", position=place)
+    expect(page.locator("#find")).to_have_value(centre)
+    for steps in (1, 2):
+        page.select_option("#reach", str(steps))
+        assert set(shown(page, "node", "name")) == set(nx.ego_graph(graph, centre, steps))
+        assert graph_fits(page)
+
+
+def test_the_report_keeps_the_warnings_about_the_data(page, tmp_path):
+    rows = weak_data(3, 300, seed=0, density=0).set_axis(NAMES[:3], axis=1)
+    rows.iloc[:12, 2] = -999
+    rows.to_csv(tmp_path / "<i>trial.csv", index=False)
+    opened(page, sample(tmp_path / "<i>trial.csv"), tmp_path)
+    expect(page.locator("#verdict")).to_contain_text("a warning about the data")
+    expect(page.locator("#run")).to_contain_text("<i>trial.csv, 300 rows")
+    expect(page.locator("#run .caution")).to_contain_text(f"-999 in {NAMES[2]!r}")
+    expect(page.locator("#counted")).to_have_text("0 of 3 variables, 0 links")
+
+
+@pytest.mark.parametrize("draws", [10, 90])
+@pytest.mark.thorough
+def test_a_page_that_follows_a_run_does_not_advise_resuming_it(monkeypatch, tmp_path, draws):
+    with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
+        patch.setattr(Driver, "check_model", lambda *_: 1 / 0)
+        sample(DATA, store=tmp_path / "run", kernel="collapsed", draws=200)
+    run = bd.load(tmp_path / "run").isel(draw=slice(draws))
+    live, still = (render_page(run, "run", version) for version in ("1", None))
+    verdicts = [
+        page.partition('id="verdict"')[2].partition("</section>")[0] for page in (live, still)
+    ]
+    assert "resume" not in verdicts[0] and f"{draws} of its 200 draws so far" in verdicts[0]
+    assert "resume continues it" in verdicts[1]
 
 
 def test_the_dashboard_follows_a_run(page, tmp_path):
@@ -175,8 +253,8 @@ def test_the_report_shows_the_loadings(page, tmp_path):
     data = confounded(10, 500, 1, seed=2)[0].rename(columns={"x0": NAMES[2]})
     bd.write_report(run := sample(data, factors="auto"), tmp_path / "page.html")
     page.goto((tmp_path / "page.html").as_uri())
-    shown = dict(
+    found = dict(
         row.locator("td").all_inner_texts() for row in page.locator("#loadings tbody tr").all()
     )
-    assert shown == run["constant_data"]["loadings"].to_pandas()[0].map("{:.2f}".format).to_dict()
-    expect(page.locator("#columns")).to_contain_text("log evidence against none")
+    assert found == run["constant_data"]["loadings"].to_pandas()[0].map("{:.2f}".format).to_dict()
+    expect(page.locator("#run")).to_contain_text("log evidence against none")

@@ -1,4 +1,4 @@
-"""Stores of format versions 2 to 7 open whole and go on. Never write their archives again."""
+"""Stores of format versions 2 to 8 open whole and go on. Never write their archives again."""
 
 import json
 import shutil
@@ -23,7 +23,7 @@ TEXTS = {"source": "data", "treatments": "data", "settings": "run"}  # which lat
 REPLACED = {"modes", "shortfalls", "groups", "slow", "sweeps", "roomy", "pardons", "given"}
 REPLACED |= {"work_done", "trips", "has_defied_ladder"}
 versions = pytest.mark.parametrize("version", quick_for([2, 3], 3))
-all_versions = pytest.mark.parametrize("version", quick_for([2, 3, 4, 5, 6, 7], 3, 7))
+all_versions = pytest.mark.parametrize("version", quick_for([2, 3, 4, 5, 6, 7, 8], 3, 8))
 
 
 def unpacked(folder, archive, name):

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from brood_dist.errors import InputError
+from brood_dist.spelling import spelled
 
 _SPACES = " \u00a0\u202f\u2009'’"
 
@@ -26,11 +27,7 @@ def is_number(cell: str, decimals: str = ".,") -> bool:
 
 
 def decimal_mark(
-    cells: Iterable[str],
-    delimiter: str,
-    name: str,
-    usual: str | None = None,
-    advice: str = "set decimal",
+    cells: Iterable[str], delimiter: str, name: str, usual: str | None = None, advice: str = ""
 ) -> str:
     """The mark that the numbers show. 1,234 alone could be either, and is not guessed."""
     witness: dict[str, str] = {}
@@ -51,7 +48,8 @@ def decimal_mark(
         if usual:
             return usual
         raise InputError(
-            f"in {name}, {doubt} could have a decimal mark or a thousands mark; {advice}"
+            f"in {name}, {doubt} could have a decimal mark or a thousands mark; "
+            + (advice or f"set {spelled('decimal')}")
         )
     return next(iter(witness), ".")
 

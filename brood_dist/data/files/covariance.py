@@ -16,6 +16,7 @@ from brood_dist.data.files.limits import FEWEST_ROWS
 from brood_dist.data.files.marks import DASHES
 from brood_dist.errors import InputError, warn
 from brood_dist.options.reading import Reading
+from brood_dist.spelling import spelled
 
 MOST_LEADING_ROWS = 6  # of titles, comments and the number of rows, above the names
 
@@ -169,14 +170,15 @@ def rows_behind(covariance: Covariance, reading: Reading) -> int:
     if rows is None:
         raise InputError(
             "the data are a covariance or correlation matrix, which does not show how much "
-            "evidence lies behind it; give the number of observations as covariance_rows"
+            "evidence lies behind it; give the number of observations as "
+            f"{spelled('covariance_rows')}"
         )
     if rows < FEWEST_ROWS:
         raise InputError(
             f"the matrix comes from {rows} rows, and at least {FEWEST_ROWS} are needed"
         )
     if stated not in (None, rows):
-        warn(f"the file says {stated} rows, and covariance_rows={rows} is used instead")
+        warn(f"the file says {stated} rows, and {spelled('covariance_rows', rows)} is used instead")
     return rows
 
 

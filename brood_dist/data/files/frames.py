@@ -25,6 +25,7 @@ from brood_dist.data.files.text_files import read_text
 from brood_dist.data.files.workbooks import read_workbook
 from brood_dist.errors import InputError
 from brood_dist.options.reading import Reading, as_names
+from brood_dist.spelling import spelled
 
 _NOT_TEXT = re.compile(rb"[\x00-\x08\x0e-\x1a]")
 _UNREADABLE = (
@@ -84,7 +85,7 @@ def _read_file(
     if start.startswith(b"PK\x03\x04"):
         return Contents(read_workbook(path, reading, marks, memory_limit, expected))
     if reading.sheet is not None:
-        raise InputError(f"sheet applies to .xlsx files, and {path} is not one")
+        raise InputError(f"{spelled('sheet')} applies to .xlsx files, and {path} is not one")
     held: Any
     with ExitStack() as stack:
         if start.startswith(b"PAR1") and _NOT_TEXT.search(start):  # a column may have that name

@@ -14,6 +14,7 @@ from brood_dist.data.files.limits import require_cells_fit
 from brood_dist.data.files.marks import ALWAYS, Marks
 from brood_dist.errors import InputError, listed, warn
 from brood_dist.options.reading import Reading
+from brood_dist.spelling import spelled
 
 Labels = Mapping[str, Mapping[Any, str]]  # [column][code]
 
@@ -107,9 +108,9 @@ def _with_labels(
             unread += [f"{code} as {own[code]!r} in {name!r}" for code in map(_whole, met)]
     if unread and not expected:
         warn(
-            f"these columns have labels for a few of their values, and are read without them: "
+            "these columns have labels for a few of their values, and are read without them: "
             f"{listed(unread)}. If such a value stands for a missing one, name it or its label in "
-            "na_values"
+            f"{spelled('na_values')}"
         )
     return frame
 

@@ -12,6 +12,7 @@ import pandas as pd
 from brood_dist.arrays import Bools, Floats
 from brood_dist.data.files.cells import as_numbers
 from brood_dist.errors import InputError, listed, quoted, warn
+from brood_dist.spelling import spelled
 
 _SAS_AND_STATA = [".", "._", *(f".{letter}" for letter in string.ascii_letters)]
 _SPREADSHEETS = "#N/A #NA #NV #NULL! #DIV/0! #VALUE! #REF! #NUM! #NAME? #WERT! #ZAHL!".split()
@@ -36,7 +37,9 @@ class Marks:
         is_single = isinstance(na_values, str | numbers.Real)
         given = [na_values] if is_single else [] if na_values is None else na_values
         if isinstance(given, dict) or not isinstance(given, Iterable):
-            raise InputError(f"na_values must be a value or a list of values; got {na_values!r}")
+            raise InputError(
+                f"{spelled('na_values')} must be a value or a list of values; got {na_values!r}"
+            )
         texts = [str(value).strip() for value in given]
         self.given = texts
         self.certain = ALWAYS.union(texts)
@@ -114,8 +117,8 @@ def warn_of_unread_marks(frame: pd.DataFrame) -> None:
     if found:
         warn(
             f"these values are read as data, and may stand for missing ones: {listed(found)}. If "
-            f"they do, they can cause false links: set na_values "
-            f"(--na-values={','.join(dict.fromkeys(marks))})"
+            "they do, they can cause false links: set "
+            f"{spelled('na_values', list(dict.fromkeys(marks)))}"
         )
 
 

@@ -33,6 +33,7 @@ from brood_dist.data.files.streams import (
 )
 from brood_dist.errors import InputError
 from brood_dist.options.reading import Reading, as_names
+from brood_dist.spelling import spelled
 
 _DELIMITERS = "\t;|, "  # the comma is late, since it may be a decimal mark beside the others
 _NO_DELIMITER = "\x1f"
@@ -232,11 +233,11 @@ def read_text(
     except UnicodeError as error:
         if encoding != UTF_8:
             raise InputError(
-                f"{path} is not in {encoding}; set encoding to the one it has"
+                f"{path} is not in {encoding}; set {spelled('encoding')} to the one it has"
             ) from error
     as_windows = dataclasses.replace(reading, encoding=WINDOWS)
     contents = read_text(path, as_windows, marks, memory_limit, expected)
-    warn_of_code_page(path, "set encoding")
+    warn_of_code_page(path, f"set {spelled('encoding')}")
     return contents
 
 

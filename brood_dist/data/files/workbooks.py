@@ -15,6 +15,7 @@ from brood_dist.data.files.marks import Marks
 from brood_dist.data.files.printed import covariance_in_cells
 from brood_dist.errors import InputError, quoted
 from brood_dist.options.reading import Reading, as_names
+from brood_dist.spelling import spelled
 from brood_dist.system.memory import require_fit
 
 _SAMPLE_ROWS = 200
@@ -33,7 +34,8 @@ def _read_sheet(path: Path, reading: Reading, memory_limit: float | None) -> pd.
         filled = [name for name, start in starts.items() if start.size]
         if reading.sheet not in filled and (reading.sheet is not None or len(filled) != 1):
             raise InputError(
-                f"set sheet to one of those in {path} with data: {quoted(filled) or 'none do'}"
+                f"set {spelled('sheet')} to one of those in {path} with data: "
+                f"{quoted(filled) or 'none do'}"
             )
         name = reading.sheet or filled[0]
         require_cells_fit(

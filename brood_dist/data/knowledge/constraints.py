@@ -14,6 +14,9 @@ from brood_dist.data.knowledge.given import as_mapping
 from brood_dist.data.knowledge.tetrad import Edges
 from brood_dist.errors import InputError, listed, quoted, require_known, warn
 from brood_dist.options.reading import as_names
+from brood_dist.spelling import spelled
+
+_SHOWN = 6
 
 
 class Knowledge(NamedTuple):
@@ -21,6 +24,24 @@ class Knowledge(NamedTuple):
 
     log_weight: Floats  # minus infinity for an edge that is ruled out
     required: Bools
+
+    def in_words(self, names: Sequence[str]) -> str:
+        is_barred = np.isinf(self.log_weight) & ~np.eye(len(names), dtype=bool)
+        is_weighted = np.isfinite(self.log_weight) & (self.log_weight != 0)
+        kinds = {"required": self.required, "ruled out": is_barred, "weighted": is_weighted}
+        return "; ".join(
+            f"{edges.sum():,} {kind}: {_some_of(edges, names)}"
+            for kind, edges in kinds.items()
+            if edges.any()
+        )
+
+
+def _some_of(edges: Bools, names: Sequence[str]) -> str:
+    children, parents = np.divmod(np.flatnonzero(edges)[: _SHOWN + 1], len(names))
+    shown = [
+        f"{names[tail]} -> {names[head]}" for tail, head in zip(parents, children, strict=True)
+    ]
+    return ", ".join(shown[:_SHOWN]) + ", ..." * (len(shown) > _SHOWN)
 
 
 def read_knowledge(
@@ -156,8 +177,8 @@ def _against_tiers(tiers: Any, names: Sequence[str], known: Collection[str]) -> 
 def _require_possible(required: Bools, names: Sequence[str], cap: int) -> None:
     if (counts := required.sum(axis=1)).max() > cap:
         raise InputError(
-            f"{names[counts.argmax()]!r} has {counts.max()} required parents, and max_parents "
-            f"is {cap}"
+            f"{names[counts.argmax()]!r} has {counts.max()} required parents, and "
+            f"{spelled('max_parents')} is {cap}"
         )
     parents = {
         names[child]: [names[p] for p in np.flatnonzero(row).tolist()]

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from brood_dist.data.files.streams import read_whole_text
 from brood_dist.data.knowledge import tetrad
 from brood_dist.errors import InputError, listed, require_choice, warn
+from brood_dist.spelling import spelled
 
 _KINDS = ("forbidden", "required", "tiers", "weights")
 
@@ -25,7 +26,10 @@ def as_mapping(
     if isinstance(source, Trailing):
         known = tetrad.read_knowledge_text(source.text, names, "the knowledge after the data")
         if any(known.values()):
-            warn("the data's file ends in knowledge, which is used; give knowledge to replace it")
+            warn(
+                f"the data's file ends in knowledge, which is used; give {spelled('knowledge')} to "
+                "replace it"
+            )
         return known
     if isinstance(source, str | os.PathLike):
         text = read_whole_text(Path(source).expanduser(), memory_limit, encoding)
@@ -35,7 +39,8 @@ def as_mapping(
         source = known
     if not isinstance(source, Mapping | None):
         raise InputError(
-            f"knowledge must be a TOML or Tetrad file, or a mapping with the keys {listed(_KINDS)}"
+            f"{spelled('knowledge')} must be a TOML or Tetrad file, or a mapping with the keys "
+            f"{listed(_KINDS)}"
         )
     for kind in source or {}:
         require_choice("a key of knowledge", kind, _KINDS)

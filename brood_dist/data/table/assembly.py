@@ -18,6 +18,7 @@ from brood_dist.data.table.unusable import CONSTANT, refuse_columns, without_col
 from brood_dist.data.table.window import Window
 from brood_dist.errors import InputError
 from brood_dist.options.reading import Reading, as_names
+from brood_dist.spelling import spelled
 
 
 def not_naming(reading: Reading, gone: Collection[str]) -> Reading:
@@ -49,7 +50,7 @@ def from_series(
         variables = without_columns(variables, dict.fromkeys(static, why), 1)
         reading, static = not_naming(reading, static), []
     nodes = len(static) + (variables.shape[1] - len(static)) * (1 + reading.lags)
-    require_few_nodes(nodes, "use fewer lags, since each copies the columns")
+    require_few_nodes(nodes, f"use fewer {spelled('lags')}, since each copies the columns")
     require_cells_fit(len(variables), nodes, memory_limit)
     is_empty = blank_rows(variables)
     warn_of_empty_rows(is_empty, ", and which no lag crosses")
@@ -58,7 +59,8 @@ def from_series(
     has_past = (earlier[-1] >= 0) & is_known
     if has_past.sum() < FEWEST_ROWS:
         raise InputError(
-            f"only {has_past.sum()} rows have {reading.lags} steps before them; use fewer lags"
+            f"only {has_past.sum()} rows have {reading.lags} steps before them; use fewer "
+            f"{spelled('lags')}"
         )
     window = Window(list(variables), reading.lags, static)
     frame = lagged(variables, window, earlier, order.series)[has_past]

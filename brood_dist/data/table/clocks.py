@@ -12,6 +12,7 @@ from brood_dist.data.table.column_names import CLOCKS, COUNTS, SUBJECTS, is_name
 from brood_dist.data.table.ordering import blank_rows
 from brood_dist.data.table.unusable import MONTH, is_dates
 from brood_dist.errors import InputError, quoted, warn
+from brood_dist.spelling import spelled
 
 _PERIOD = re.compile(rf"\d{{4}}-?Q[1-4]|{MONTH}[- ]\d{{4}}", re.IGNORECASE)
 _FEWEST_STEPS = 5
@@ -56,7 +57,9 @@ def dates_in(frame: pd.DataFrame, unused: Collection[str | None]) -> pd.Series |
 
 
 def _several(names: Iterable[object]) -> str:
-    return f"these columns could each give the order: {quoted(names)}; name one as time"
+    return (
+        f"these columns could each give the order: {quoted(names)}; name one as {spelled('time')}"
+    )
 
 
 class _Counter:
@@ -100,7 +103,7 @@ def found_clock(
     if clock is None and (name := _best(free)):
         warn(
             f"{name!r} looks like a clock, so it gives the rows' order and is not modelled. Name "
-            "it as time to silence this, or in columns to model it"
+            f"it as {spelled('time')} to silence this, or in {spelled('columns')} to model it"
         )
         clock = offered[name]
     index = frame.index
@@ -121,7 +124,8 @@ def found_clock(
     ]:
         warn(
             f"these columns look like clocks, and do not give the rows' order: {quoted(others)}. "
-            "They are modelled unless they are left out; naming the clock as time silences this"
+            f"They are modelled unless they are left out; naming the clock as {spelled('time')} "
+            "silences this"
         )
     return clock
 
@@ -133,7 +137,10 @@ def warn_of_subjects(frame: pd.DataFrame, unused: Collection[str | None]) -> Non
             and is_named(str(name), SUBJECTS)
             and 1 < cells.nunique() < len(cells)
         ):
-            warn(f"{name!r} looks like it names subjects, and lags cross them; name it as series")
+            warn(
+                f"{name!r} looks like it names subjects, and lags cross them; name it as "
+                f"{spelled('series')}"
+            )
 
 
 def _best(counters: Mapping[str, _Counter]) -> str | None:
@@ -144,7 +151,8 @@ def _best(counters: Mapping[str, _Counter]) -> str | None:
             if counter.restarts and is_named(name, COUNTS):
                 raise InputError(
                     f"{name!r} looks like a clock that starts again; name the column that "
-                    "separates the subjects as series, or leave this one out with drop"
+                    f"separates the subjects as {spelled('series')}, or leave this one out with "
+                    f"{spelled('drop')}"
                 )
         return None
     (name, first), *others = clocks.items()
@@ -153,6 +161,7 @@ def _best(counters: Mapping[str, _Counter]) -> str | None:
     if not first.is_named and first.moves[0] < 0:
         raise InputError(
             f"{name!r} counts down, like the clock of a table that is newest first; if it is one, "
-            "name it as time, and otherwise drop it or name it in columns"
+            f"name it as {spelled('time')}, and otherwise drop it or name it in "
+            f"{spelled('columns')}"
         )
     return name

@@ -12,6 +12,7 @@ from brood_dist.data.table.table import Table
 from brood_dist.data.table.treatment import CATEGORY, NUMBER, ORDERED, RANKS, Treatment
 from brood_dist.errors import InputError, listed, quoted, refuse, require_known, warn
 from brood_dist.options.reading import as_names
+from brood_dist.spelling import spelled
 
 Coded = tuple[Array, tuple[str, ...]]  # a column's codes, with -1 for missing, and its levels
 
@@ -52,9 +53,11 @@ def coded(column: pd.Series, kind: str, is_sorted: bool = True) -> Coded:
 def _chosen_numbers(option: str, given: object, kinds: dict[str, str]) -> set[str]:
     numbers = [name for name, kind in kinds.items() if kind == NUMBER]
     names = (numbers or list(kinds)) if given is True else as_names(given or None)
-    require_known(names, kinds, option)
+    require_known(names, kinds, spelled(option))
     if labels := [name for name in names if kinds[name] != NUMBER]:
-        raise InputError(f"{option} applies to numbers, and these are categories: {quoted(labels)}")
+        raise InputError(
+            f"{spelled(option)} applies to numbers, and these are categories: {quoted(labels)}"
+        )
     return set(names)
 
 
@@ -167,9 +170,9 @@ def warn_of_levels(
         rare += [f"{level!r} in {name!r} ({n})" for level, n in counts.items() if n < _RARE_ROWS]
     if suspects:
         warn(
-            f"these columns hold a few whole numbers, and are treated as numbers: "
-            f"{quoted(suspects)}. Name any that are codes in categorical, or if all are, use score "
-            "'bdeu'. Naming the score silences this"
+            "these columns hold a few whole numbers, and are treated as numbers: "
+            f"{quoted(suspects)}. Name any that are codes in {spelled('categorical')}, or if all "
+            f"are, use {spelled('score', 'bdeu')}. Naming the score silences this"
         )
     if rare:
         warn(

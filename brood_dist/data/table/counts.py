@@ -7,6 +7,7 @@ from brood_dist.arrays import Ints
 from brood_dist.data.files.kinds import is_numeric
 from brood_dist.data.files.limits import require_cells_fit
 from brood_dist.errors import InputError
+from brood_dist.spelling import spelled
 
 MOST_ROWS = 10**9
 
@@ -22,8 +23,8 @@ def row_counts(frame: pd.DataFrame, name: str, numbers: Ints, memory_limit: floa
     if len(odd := np.flatnonzero(~((counts >= 0) & (np.floor(counts) == counts)))):
         cell = column.iloc[odd[0]]
         raise InputError(
-            f"weights are counts of rows, so whole numbers from 0 up, and {name!r} has "
-            f"{'no value' if pd.isna(cell) else repr(str(cell))} in row {numbers[odd[0]] + 1}. "
+            f"{spelled('weights')} are counts of rows, so whole numbers from 0 up, and {name!r} "
+            f"has {'no value' if pd.isna(cell) else repr(str(cell))} in row {numbers[odd[0]] + 1}. "
             "Survey weights are not counts, and would make the result too sure"
         )
     if not 0 < counts.sum() <= MOST_ROWS:

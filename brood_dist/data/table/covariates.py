@@ -23,6 +23,7 @@ from brood_dist.data.table.treatment import CATEGORY, NUMBER, TIME, Treatment
 from brood_dist.data.table.unusable import is_dates, require_no_stray_text
 from brood_dist.errors import InputError, listed, quoted, refuse, require_known, warn
 from brood_dist.options.reading import Reading, as_names
+from brood_dist.spelling import spelled
 
 _ROWS_OF_A_BATCH = 5
 _SHORT_SERIES, _BIAS_IN_ERRORS = 10, 2.0
@@ -31,10 +32,14 @@ _SHORT_SERIES, _BIAS_IN_ERRORS = 10, 2.0
 def covariate_cells(frame: pd.DataFrame, reading: Reading, marks: Marks) -> pd.DataFrame:
     """They may be levels of the index."""
     names = list(dict.fromkeys(as_names(reading.adjust)))
-    require_known(names, [*frame.columns, *index_levels(frame)], "adjust")
+    require_known(names, [*frame.columns, *index_levels(frame)], spelled("adjust"))
     for option in ("columns", "ranks", "weights"):
         both = [name for name in _named(getattr(reading, option)) if name in names]
-        refuse(both, f"are named in both adjust and {option}", "a covariate is no variable")
+        refuse(
+            both,
+            f"are named in both {spelled('adjust')} and {spelled(option)}",
+            "a covariate is no variable",
+        )
     columns = {name: column_or_level(frame, name) for name in names}
     cells = {name: own.set_axis(frame.index) for name, own in columns.items() if own is not None}
     return marks.without_codes(pd.DataFrame(cells, frame.index))
@@ -54,7 +59,7 @@ def known_rows(cells: pd.DataFrame, variables: pd.DataFrame, reading: Reading) -
         if not (reading.dropna or reading.missing == "drop"):
             raise InputError(
                 f"these covariates have missing values, which cannot be sampled: {counts}. Fill "
-                "them in, give them a level of their own, or use missing='drop'"
+                f"them in, give them a level of their own, or use {spelled('missing', 'drop')}"
             )
         warn(f"left out {lacking.any(axis=1).sum()} rows, for missing covariates: {counts}")
     return np.asarray(~absent.any(axis=1))
@@ -69,7 +74,11 @@ def with_covariates(
         _warn_of_short_series(table.times.series, str(series))
     values, treatments = np.zeros(cells.shape), {}
     for at, (name, column) in enumerate(cells.items()):
-        refuse([name] * is_nested(column), "hold lists or records", "take them out of adjust")
+        refuse(
+            [name] * is_nested(column),
+            "hold lists or records",
+            f"take them out of {spelled('adjust')}",
+        )
         is_declared = name == series or name in as_names(reading.categorical)
         if name == clock or (is_dates(column) and not is_declared):
             values[:, at], kind = (
@@ -122,7 +131,8 @@ def _warn_of_codes(
     if suspects:
         warn(
             f"these covariates may be codes, and are adjusted for by a line: {quoted(suspects)}. "
-            "Name any that are codes in categorical, so that each level gets an effect of its own"
+            f"Name any that are codes in {spelled('categorical')}, so that each level gets an "
+            "effect of its own"
         )
 
 

@@ -10,6 +10,7 @@ from brood_dist.data.files.marks import Marks
 from brood_dist.data.table.columns import label
 from brood_dist.data.table.unusable import MOST_LEVELS
 from brood_dist.errors import InputError, listed, quoted, warn
+from brood_dist.spelling import spelled
 
 LOOSE = 20  # rows of a level that lack a column, for each that has it, at which little is known
 _FEWEST_SKIPPED = 5
@@ -34,18 +35,18 @@ def used_rows(frame: pd.DataFrame, way: str, set_rows: dict[str, Bools], marks: 
             )
         warn(
             f"missing values in {rows} are sampled along with the graph: {absent.sum()} cells, in "
-            f"{counts}. That assumes that they are missing at random; missing='drop' leaves those "
-            f"rows out instead.{remark}"
+            f"{counts}. That assumes that they are missing at random; {spelled('missing', 'drop')} "
+            f"leaves those rows out instead.{remark}"
         )
         warn_of_skips(frame, frame)
         return np.asarray(~absent.all(axis=1))
     if way == "refuse" or complete.sum() < FEWEST_ROWS:
-        advice = f"dropna would leave out {rows}"
+        advice = f"{spelled('dropna')} would leave out {rows}"
         if complete.sum() < FEWEST_ROWS:
-            advice = "too few rows are complete, so leave columns out with drop"
+            advice = f"too few rows are complete, so leave columns out with {spelled('drop')}"
         raise InputError(
-            f"these columns have missing values: {counts}; {advice}, and missing='model' would "
-            f"sample the cells.{remark}"
+            f"these columns have missing values: {counts}; {advice}, and "
+            f"{spelled('missing', 'model')} would sample the cells.{remark}"
         )
     warn(f"left out {rows}, for missing values in {counts}.{remark}")
     return complete
@@ -85,6 +86,6 @@ def warn_of_skips(frame: pd.DataFrame, others: pd.DataFrame) -> None:
 def _require_set_values(frame: pd.DataFrame, set_rows: dict[str, Bools]) -> None:
     if unknown := [n for n, rows in set_rows.items() if n in frame and frame[n].isna()[rows].any()]:
         raise InputError(
-            f"these columns are missing where they were set from outside: {quoted(unknown)}. "
-            "The model says nothing of such a value; fill it in, or use missing='drop'"
+            f"these columns are missing where they were set from outside: {quoted(unknown)}. The "
+            f"model says nothing of such a value; fill it in, or use {spelled('missing', 'drop')}"
         )

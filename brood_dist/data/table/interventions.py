@@ -12,6 +12,7 @@ from brood_dist.arrays import Bools
 from brood_dist.data.files.kinds import stripped
 from brood_dist.data.files.text_files import read_text_cells
 from brood_dist.errors import InputError, quoted, warn
+from brood_dist.spelling import spelled
 
 _FILE_COLUMNS = ["variable", "first_row", "last_row"]
 
@@ -36,7 +37,8 @@ def split_interventions(
             str(name): _as_mask(str(name), rows, len(frame)) for name, rows in given.items()
         }
     raise InputError(
-        f"interventions must be a column, a file, or a mapping of names to rows; got {given!r}"
+        f"{spelled('interventions')} must be a column, a file, or a mapping of names to rows; got "
+        f"{given!r}"
     )
 
 

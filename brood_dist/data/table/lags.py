@@ -7,6 +7,7 @@ from brood_dist.arrays import Ints
 from brood_dist.data.table.ordering import Order
 from brood_dist.data.table.window import Window
 from brood_dist.errors import InputError, listed, quoted, warn
+from brood_dist.spelling import spelled
 
 _FEW_SERIES = 0.05
 
@@ -42,7 +43,9 @@ def static_columns(variables: pd.DataFrame, order: Order) -> list[str]:
 def lagged(variables: pd.DataFrame, window: Window, earlier: Ints, series: Ints) -> pd.DataFrame:
     """Every row, with missing values where it has no row so far back."""
     if taken := set(window.variables) & set(window.names[window.present :]):
-        raise InputError(f"lags would give a second column the name {quoted(sorted(taken))}")
+        raise InputError(
+            f"{spelled('lags')} would give a second column the name {quoted(sorted(taken))}"
+        )
     plain = variables.reset_index(drop=True)
     for name in plain.columns[window.is_static[: window.present]]:
         if plain[name].hasnans:

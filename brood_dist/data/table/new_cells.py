@@ -12,6 +12,7 @@ from brood_dist.data.files.marks import Marks, is_spelled_as_code
 from brood_dist.data.table.columns import label
 from brood_dist.data.table.treatment import Treatment
 from brood_dist.errors import InputError, listed, quoted, warn
+from brood_dist.spelling import spelled
 
 _TRUTH = {"true": 1.0, "false": 0.0}
 
@@ -70,7 +71,8 @@ class CellReader:
         if unknown and self._unseen == "refuse":
             raise InputError(
                 f"{name!r} has levels that the run does not know: {quoted(unknown)}; it knows "
-                f"{quoted(treatment.levels)}. In new rows, unseen='missing' takes them as missing"
+                f"{quoted(treatment.levels)}. In new rows, {spelled('unseen', 'missing')} takes "
+                "them as missing"
             )
         self._unknown += [f"{text!r} in {name!r}" for text in unknown]
         return np.array([*codes, None], float)[which]

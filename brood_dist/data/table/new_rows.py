@@ -20,6 +20,7 @@ from brood_dist.data.table.times import as_numbers
 from brood_dist.data.table.treatment import TIME, Treatment
 from brood_dist.errors import InputError, quoted, refuse, require_choice, require_known, warn
 from brood_dist.options.reading import as_names
+from brood_dist.spelling import spelled
 
 
 class NewRows:
@@ -66,7 +67,7 @@ class NewRows:
         """The columns to put beside the output. True means all that are not the run's variables."""
         others = [name for name in self._frame.columns if name not in self._treatments]
         names = others if keep is True else as_names(keep or None)
-        require_known(names, self._frame.columns, "keep")
+        require_known(names, self._frame.columns, spelled("keep"))
         used = {*names, *self._source.left_out, *as_names(getattr(self._clock, "name", None))}
         used |= {interventions} if isinstance(interventions, str) else set()
         if unknown := [name for name in others if name not in used and name != self._source.series]:
@@ -148,17 +149,21 @@ class NewRows:
 
     def _setting(self, name: str, value: Any) -> float:
         if name not in self._treatments and self._window.find(name):
-            raise InputError(f"do sets variables in the step that is predicted, and not {name!r}")
+            raise InputError(
+                f"{spelled('do')} sets variables in the step that is predicted, and not {name!r}"
+            )
         if name in self._source.covariates:
-            raise InputError(f"{name!r} is a covariate, so give it in the rows and not in do")
-        require_known([name], self._treatments, "do")
+            raise InputError(
+                f"{name!r} is a covariate, so give it in the rows and not in {spelled('do')}"
+            )
+        require_known([name], self._treatments, spelled("do"))
         if name == self._target:
-            raise InputError(f"{name!r} is the target, so do cannot set it")
+            raise InputError(f"{name!r} is the target, so {spelled('do')} cannot set it")
         reader, treatment = CellReader(Marks(), "refuse"), self._treatments[name]
         is_one = pd.api.types.is_scalar(value)
         code = reader.read(name, pd.Series([value]), treatment)[0] if is_one else np.nan
         if np.isnan(code):
-            raise InputError(f"do needs one value for {name!r}; got {value!r}")
+            raise InputError(f"{spelled('do')} needs one value for {name!r}; got {value!r}")
         reader.warn()
         return float(code)
 
@@ -172,7 +177,7 @@ class NewRows:
             frame = frame.assign(**{interventions: cells.mask(cells.isin(blank))})
         known = [*self._treatments, *source.left_out]
         masks = split_interventions(frame, interventions, known)[1]
-        require_known(list(masks), known, "interventions")
+        require_known(list(masks), known, spelled("interventions"))
         none = np.zeros(len(frame), bool)
         return np.column_stack([masks.get(name, none) for name in self._treatments])
 

@@ -9,6 +9,7 @@ from brood_dist.arrays import Bools, Ints
 from brood_dist.data.table.calendars import Calendar, calendar_of, whole_steps
 from brood_dist.data.table.times import readings
 from brood_dist.errors import InputError, listed, quoted, warn
+from brood_dist.spelling import spelled
 
 
 class Order(NamedTuple):
@@ -127,7 +128,8 @@ def _report(trial: _Trial, clock: pd.Series, is_learnt: bool) -> None:
     if len(repeated):
         raise InputError(
             f"{name} has {quoted(clock.iloc[repeated].unique())} more than once; name the column "
-            "that separates the subjects as series, or drop this one to use the rows' own order"
+            f"that separates the subjects as {spelled('series')}, or drop this one to use the "
+            "rows' own order"
         )
     if len(late):
         warn(f"the rows are out of order at {quoted(clock.iloc[late])}, and were sorted by {name}")

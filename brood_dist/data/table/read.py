@@ -37,7 +37,9 @@ from brood_dist.data.table.totals import summary_rows, without_rows
 from brood_dist.data.table.treatment import Treatment
 from brood_dist.data.table.unusable import usable_variables
 from brood_dist.errors import InputError, quoted, require_known
+from brood_dist.files import file_name
 from brood_dist.options.reading import Reading, as_names
+from brood_dist.spelling import spelled
 from brood_dist.system.memory import require_squares_fit
 
 
@@ -50,18 +52,22 @@ def read_table(
     if isinstance(frame, pd.DataFrame):
         frame = covariance_in_frame(frame) or printed_in_frame(frame, reading) or frame
     if isinstance(frame, Covariance):
-        return _from_covariance(frame, reading, memory_limit)._replace(knowledge=knowledge)
+        return _of_data(_from_covariance(frame, reading, memory_limit), data, knowledge)
     require_no_correlations(frame)
     if reading.covariance_rows is not None:
         raise InputError(
-            "covariance_rows is for a covariance or correlation matrix, and the data are not a "
-            "symmetric or triangular one with a positive diagonal"
+            f"{spelled('covariance_rows')} is for a covariance or correlation matrix, and the data "
+            "are not a symmetric or triangular one with a positive diagonal"
         )
     frame = _transposed(frame, marks) if reading.transpose else without_level_counts(frame)
     table = _from_frame(
         frame.rename(columns=str), () if reading.transpose else names, reading, marks, memory_limit
     )
-    return table._replace(knowledge=knowledge)
+    return _of_data(table, data, knowledge)
+
+
+def _of_data(table: Table, data: Any, knowledge: str) -> Table:
+    return table._replace(knowledge=knowledge, source=table.source._replace(file=file_name(data)))
 
 
 def _from_frame(
@@ -80,13 +86,13 @@ def _from_frame(
         frame, whole = without_rows(frame, is_summary, marks), whole[~is_summary]
         is_label = {name: rows.any() and is_summary[rows].all() for name, rows in masks.items()}
         masks = {name: rows[~is_summary] for name, rows in masks.items() if not is_label[name]}
-    require_known(list(masks), every_name, "interventions")
+    require_known(list(masks), every_name, spelled("interventions"))
     adjusted = as_names(reading.adjust)
-    require_known(as_names(reading.categorical), [*every_name, *adjusted], "categorical")
+    require_known(as_names(reading.categorical), [*every_name, *adjusted], spelled("categorical"))
     numbers, counted = np.flatnonzero(~is_summary), next(iter(as_names(reading.weights)), None)
     counts: Ints = np.ones(len(frame), np.uint8)
     if counted is not None:
-        require_known([counted], frame.columns, "weights")
+        require_known([counted], frame.columns, spelled("weights"))
         counts = row_counts(frame, counted, numbers, memory_limit)
         masks = {name: rows[counts > 0] for name, rows in masks.items()}
         frame, numbers, counts = frame[counts > 0], numbers[counts > 0], counts[counts > 0]
@@ -118,6 +124,9 @@ def _from_frame(
         interventions=reading.interventions if has_targets else None,
         weights=counted,
         has_rows=True,
+        rows=len(is_summary),
+        rows_used=int(table.weights.counts[0].sum()),
+        set_rows={name: int(rows.sum()) for name, rows in masks.items()},
     )
     return table._replace(source=source, row_numbers=numbers[table.row_numbers])
 
@@ -127,7 +136,9 @@ def _series_and_clock(
 ) -> tuple[pd.Series | None, pd.Series | None]:
     found = []
     for option in ("series", "time"):
-        require_known(names := as_names(getattr(reading, option)), _every_label(frame), option)
+        require_known(
+            names := as_names(getattr(reading, option)), _every_label(frame), spelled(option)
+        )
         found.append(column_or_level(frame, names[0]) if names else None)
     series, clock = found
     if clock is None:
@@ -137,7 +148,7 @@ def _series_and_clock(
         if series is None and clock is None:
             warn_of_subjects(frame, unused)
     elif reading.time == reading.series:
-        raise InputError(f"time and series both name {reading.time!r}")
+        raise InputError(f"{spelled('time')} and {spelled('series')} both name {reading.time!r}")
     return series, clock
 
 
@@ -152,7 +163,7 @@ def _from_covariance(covariance: Covariance, reading: Reading, memory_limit: flo
         name: getattr(reading, name) is not None for name in ("interventions", "weights")
     }
     for option in filter(needs_rows.__getitem__, needs_rows):
-        raise InputError(f"{option} needs the rows, and the data are a covariance matrix")
+        raise InputError(f"{spelled(option)} needs the rows, and the data are a covariance matrix")
     rows, whole = rows_behind(covariance, reading), covariance.matrix
     adjusted = list(covariate_cells(whole[:0], reading, Marks()))
     names = [*_chosen_columns(whole[:0], reading, adjusted), *adjusted]
@@ -170,6 +181,8 @@ def _from_covariance(covariance: Covariance, reading: Reading, memory_limit: flo
         has_means=means is not None,
         columns=list(whole),
         has_rows=False,
+        rows=int(rows),
+        rows_used=int(rows),
         covariates=dict.fromkeys(adjusted, Treatment()),
     )
     return table._replace(source=source, covariance=chosen)
@@ -198,7 +211,7 @@ def _transposed(frame: pd.DataFrame, marks: Marks) -> pd.DataFrame:
     if len(kinds) > 1:
         text = [name for name, kind in frame.dtypes.items() if kind.kind == "O"]
         raise InputError(
-            f"transpose needs columns of one kind, and these hold text: {quoted(text)}"
+            f"{spelled('transpose')} needs columns of one kind, and these hold text: {quoted(text)}"
         )
     return typed_cells(frame.T, ".", marks) if True in kinds else frame.T
 
@@ -207,8 +220,8 @@ def _chosen_columns(
     frame: pd.DataFrame, reading: Reading, spent: Sequence[Any] = ()
 ) -> pd.DataFrame:
     wanted, dropped = as_names(reading.columns), set(as_names(reading.drop))
-    require_known(wanted, frame.columns, "columns")
-    require_known(list(dropped), _every_label(frame), "drop")
+    require_known(wanted, frame.columns, spelled("columns"))
+    require_known(list(dropped), _every_label(frame), spelled("drop"))
     offered = dict.fromkeys(frame.columns if reading.columns is None else wanted)
     names = [name for name in offered if name not in dropped and name not in spent]
     counts = Counter(frame.columns)
@@ -216,5 +229,8 @@ def _chosen_columns(
         raise InputError(f"more than one column is named {quoted(repeated)}")
     if len(names) * (1 + reading.lags) < 2:
         raise InputError(f"at least 2 variables are needed, and the data have {len(names)}")
-    require_few_nodes(len(names), "choose some with columns, or use transpose if they are in rows")
+    require_few_nodes(
+        len(names),
+        f"choose some with {spelled('columns')}, or use {spelled('transpose')} if they are in rows",
+    )
     return frame if names == list(frame.columns) else frame[names]

@@ -36,6 +36,13 @@ class Source(NamedTuple):
     weights: str | None = None  # the column of counts
     has_rows: bool | None = None
     covariates: Mapping[str, Treatment] = {}  # since version 6
+    # Since version 8. These are only shown.
+    file: str = ""  # its name, without the folder
+    rows: int | None = None  # that the data had, or stood for
+    rows_used: int | None = None  # with any weights
+    set_rows: Mapping[str, int] = {}  # in which each variable was set from outside
+    knowledge: str = ""  # in words
+    warnings: Sequence[str] = ()  # that were given as the data were read and scored
 
     def to_json(self) -> str:
         named = {name: own._asdict() for name, own in self.covariates.items()}

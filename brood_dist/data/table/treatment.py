@@ -23,6 +23,15 @@ class Treatment(NamedTuple):
         plain = "logs of numbers" if self.is_logged else words.get(self.kind, "categories")
         return plain + " with curves" * bool(self.curves)
 
+    def scale_of(self, name: str) -> str:
+        """What the model has in the place of a number."""
+        words = {RANKS: "normal score of ", ORDERED: "level number of "}
+        return words.get(self.kind, "log " * self.is_logged) + name
+
+    @property
+    def is_binary(self) -> bool:
+        return self.kind == CATEGORY and len(self.levels) == 2
+
     @classmethod
     def of(cls, fields: dict[str, Any]) -> "Treatment":
         """From JSON's."""

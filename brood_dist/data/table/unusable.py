@@ -1,10 +1,7 @@
 """Leave out the columns that carry nothing, and refuse the others that cannot be used."""
 
-import csv
-import io
 import re
-import shlex
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -15,6 +12,7 @@ from brood_dist.data.files.kinds import is_nested, is_numeric, stripped
 from brood_dist.data.table.column_names import CLOCKS, is_named
 from brood_dist.errors import InputError, quoted, warn
 from brood_dist.options.reading import Reading, as_names
+from brood_dist.spelling import spelled
 
 MOST_LEVELS = 100
 
@@ -38,14 +36,6 @@ _IDENTIFIER_NAME = re.compile(r"(?i:(?:^|[\W_])(?:id|index|row)$)|[a-z]I[dD]$")
 _COUNTER_NAME = re.compile(r"(?i)subj|patient|participant|case|sample|record|^(?:no|nr)\b|number")
 
 
-def _flag(option: str, names: Sequence[str]) -> str:
-    line = io.StringIO()
-    is_plain = all(name == name.strip() for name in names)
-    csv.writer(line, quoting=csv.QUOTE_MINIMAL if is_plain else csv.QUOTE_ALL).writerow(names)
-    listed = line.getvalue().removesuffix("\r\n")
-    return f"--{option}{'=' if listed.startswith('-') else ' '}{shlex.quote(listed)}"
-
-
 def _described(problems: Mapping[str, str]) -> str:
     kinds = (
         f"{problem}: {quoted(name for name in problems if problems[name] == problem)}"
@@ -58,8 +48,9 @@ def refuse_columns(problems: Mapping[str, str]) -> None:
     """`problems` says what is wrong with each."""
     if problems:
         raise InputError(
-            f"{_described(problems)}. Leave them out with {_flag('drop', list(problems))}"
-            + ". Numbers that are named in columns are kept" * (_IDENTIFIERS in problems.values())
+            f"{_described(problems)}. Leave them out with {spelled('drop', list(problems))}"
+            + f". Numbers that are named in {spelled('columns')} are kept"
+            * (_IDENTIFIERS in problems.values())
         )
 
 
@@ -71,7 +62,7 @@ def without_columns(frame: pd.DataFrame, problems: Mapping[str, str], fewest: in
     kept = any(p == _SURE_IDENTIFIERS and is_numeric(frame[n]) for n, p in problems.items())
     warn(
         f"{_described(problems)}. They are left out"
-        + ", unless numbers are named in columns" * kept
+        + f", unless numbers are named in {spelled('columns')}" * kept
     )
     return frame.drop(columns=list(problems))
 
@@ -116,14 +107,14 @@ def require_no_stray_text(name: str, column: pd.Series) -> None:
     if is_mostly + has_fractions + is_varied >= 2:
         stray = text[numbers.isna()].dropna()
         cause = (
-            f"{stray.iloc[0]!r} in row {stray.index[0] + 1}"
-            "; if that stands for a missing value, set na_values"
+            f"{stray.iloc[0]!r} in row {stray.index[0] + 1}; if that stands for a missing value, "
+            f"set {spelled('na_values')}"
             if len(stray)
             else "they are stored as text, or mix decimal marks"
         )
         raise InputError(
             f"column {name!r} holds numbers, but also text: {cause}. If it holds codes, use "
-            f"{_flag('categorical', [name])}, or leave it out with {_flag('drop', [name])}"
+            f"{spelled('categorical', [name])}, or leave it out with {spelled('drop', [name])}"
         )
 
 

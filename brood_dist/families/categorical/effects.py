@@ -22,10 +22,10 @@ from brood_dist.families.categorical.elimination import (
 from brood_dist.families.categorical.tables import CountTables, graphs_of
 from brood_dist.families.filtering import in_parts
 from brood_dist.families.fitted import Effect
+from brood_dist.spelling import spelled
 
 _ENTRIES_AT_ONCE = 1 << 21
 _MOST_STARTS = 256
-_ADVICE = "ask about a nearer cause, or sample with a lower max_parents"
 
 # A cell is step * nodes + node. At step 0 it may be of the past. Later ones are of the present.
 Network = tuple[tuple[int, tuple[int, ...], tuple[int, ...]], ...]  # cell, parents, their cells
@@ -102,7 +102,8 @@ class TableEffects:
         order, entries = planned(scopes, kept, self._levels)
         families = {(cell % self._nodes, parents) for cell, parents, _ in network}
         sizes = [math.prod(self._levels[[node, *own]].tolist()) for node, own in families]
-        require_room(entries := max(entries * len(shares), *sizes), _ADVICE)
+        advice = f"ask about a nearer cause, or sample with a lower {spelled('max_parents')}"
+        require_room(entries := max(entries * len(shares), *sizes), advice)
         found = []
         for part in in_parts(draws, _ENTRIES_AT_ONCE // entries):
             logs = {family: self._drawn_logs(*family, part, rng) for family in sorted(families)}

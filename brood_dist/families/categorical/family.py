@@ -1,12 +1,14 @@
 """Categories, under BDeu."""
 
 import numpy as np
+import xarray as xr
 from numpy.random import Generator
 
-from brood_dist.arrays import Floats
+from brood_dist.arrays import Floats, Ints
 from brood_dist.data.table.treatment import CATEGORY, Treatment
 from brood_dist.draws import spread_out
 from brood_dist.families.categorical.bif import as_bif
+from brood_dist.families.categorical.coefficients import chance_differences
 from brood_dist.families.categorical.design import CategoricalDesign
 from brood_dist.families.categorical.effects import TableEffects
 from brood_dist.families.categorical.imputation import CategoricalCompletion, CategoricalHoles
@@ -29,14 +31,24 @@ class FittedTables(Fitted):
         """Codes are in the order in which the data first show the levels."""
         return np.argsort(self.treatments[node].levels).tolist()
 
+    def coefficients(self) -> tuple[Ints, Ints, Floats] | None:
+        binary = [node for node, own in enumerate(self.treatments) if own.is_binary]
+        if len(binary) < 2:
+            return None
+        second = {node: self.usual_order(node)[1] for node in binary}
+        return chance_differences(self._few_draws(), second, np.random.default_rng(0))
+
     def effects(self, effect: Effect, rng: Generator) -> Floats:
         return TableEffects(self.run, self.window, self._labels(), effect).draws(rng)
 
     def laws(self, rng: Generator) -> Laws:
-        families = _FAMILIES_IN_ALL_DRAWS // (4 if "imputed" in self.run["posterior"] else 1)
-        tables = MeanTables(spread_out(self.run, max(_FEWEST_DRAWS, families // len(self.names))))
+        tables = MeanTables(self._few_draws())
         particles = ParticleFilter(tables, self.window, self._labels(), rng)
         return CategoricalLaws(tables, self.window, particles)
+
+    def _few_draws(self) -> xr.DataTree:
+        families = _FAMILIES_IN_ALL_DRAWS // (4 if "imputed" in self.run["posterior"] else 1)
+        return spread_out(self.run, max(_FEWEST_DRAWS, families // len(self.names)))
 
     def _labels(self) -> list[tuple[str, ...]]:
         return [treatment.levels for treatment in self.treatments]

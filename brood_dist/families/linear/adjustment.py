@@ -17,6 +17,7 @@ from brood_dist.families.linear.moments import (
     own_units,
     standard_units,
 )
+from brood_dist.spelling import spelled
 from brood_dist.system.memory import require_squares_fit
 
 FLAT = 100.0  # a term that is a column is this much larger, so that the score's ridge spares it
@@ -70,7 +71,9 @@ class Adjustment:
             )
         is_gone = np.add.reduceat(np.diag(left.scatter), start[:-1]) < left.rows * EXPLAINED**2
         gone = [name for name, is_so in zip(names, is_gone, strict=True) if is_so]
-        refuse(gone, "are wholly explained by the covariates", "leave them out with drop")
+        refuse(
+            gone, "are wholly explained by the covariates", f"leave them out with {spelled('drop')}"
+        )
 
     def columns(self, weights: Ints, has_holes: bool) -> Floats:
         """[row, term but the constant], centred."""
@@ -78,7 +81,9 @@ class Adjustment:
             raise InputError(
                 f"with {'missing cells' if has_holes else 'factors and interventions'}, covariates "
                 f"can have at most {_MOST_COLUMNS} levels and numbers in all, and these have "
-                f"{count:,}; merge some levels" + ", or use missing='drop'" * has_holes
+                f"{count:,}; merge some levels"
+                + f", or use {spelled('missing', 'drop')}"
+                * has_holes
             )
         dense = self.terms.matrix(self._values)[:, :-1].toarray()
         return np.asarray(FLAT * (dense - weights @ dense / weights.sum()))

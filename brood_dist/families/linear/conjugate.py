@@ -11,6 +11,7 @@ from brood_dist.errors import InputError
 from brood_dist.families.linear.moments import Moments
 from brood_dist.families.linear.score import GaussianScore
 from brood_dist.options.settings import Settings
+from brood_dist.spelling import spelled
 
 # Residual variances come from subtraction, which leaves about two digits at this ratio.
 _SMALLEST_RESIDUAL_SHARE = 1e-14
@@ -69,6 +70,6 @@ def _require_precision(matrix: Floats) -> None:
             usable = False
     if not usable:
         raise InputError(
-            "the values are too large to score accurately without standardising; "
-            "leave standardize on, or rescale the columns"
+            "the values are too large to score accurately without standardising; leave "
+            f"{spelled('standardize')} on, or rescale the columns"
         )

@@ -33,6 +33,7 @@ from brood_dist.options.reading import as_names
 from brood_dist.options.settings import Settings
 from brood_dist.score.local import Score
 from brood_dist.score.prior import Prior
+from brood_dist.spelling import spelled
 from brood_dist.system.memory import require_fit
 
 _COPIES_WITH_HOLES = 5  # of the rows, at the peak
@@ -113,7 +114,9 @@ class LinearDesign(Design):
         nodes = len(self.names)
         alpha_w = settings.alpha_w or nodes + settings.alpha_mu + 1
         if not alpha_w > nodes + 1:
-            raise InputError(f"alpha_w must exceed the number of variables plus one, {nodes + 1}")
+            raise InputError(
+                f"{spelled('alpha_w')} must exceed the number of variables plus one, {nodes + 1}"
+            )
         return replace(settings, alpha_w=alpha_w) if self._prior is bge else settings
 
     def width(self) -> int:
@@ -138,8 +141,9 @@ class LinearDesign(Design):
     def with_factors(self, settings: Settings, prior: Prior) -> Scoring:
         if self._has_curves:
             raise InputError(
-                "factors cannot go with curves: a factor would bend the curves of all that it "
-                "reaches, and that would pass for links. Try ranks with factors"
+                f"{spelled('factors')} cannot go with {spelled('curves')}: a factor would bend the "
+                "curves of all that it reaches, and that would pass for links. Try "
+                f"{spelled('ranks')} with {spelled('factors')}"
             )
         data, is_allowed = self._scaled(settings), np.isfinite(prior.log_edge)
         is_required = is_allowed & ~prior.optional_parents()
@@ -168,7 +172,12 @@ class LinearDesign(Design):
             count, width = len(self.values), self.width()
             what = f"missing cells among {count:,} rows of {width:,} numbers and levels"
             needed = 8 * _COPIES_WITH_HOLES * count * width
-            require_fit(what, needed, settings.memory_limit, "use missing='drop', or fewer levels")
+            require_fit(
+                what,
+                needed,
+                settings.memory_limit,
+                f"use {spelled('missing', 'drop')}, or fewer levels",
+            )
             rows = rows[0][:], self._columns.matrix(self.first_completion())
         is_complete = np.asarray(~np.isnan(self.values).any(axis=1))
         given = is_complete, self.weights, self._adjustment, self._summary
@@ -213,9 +222,10 @@ class LinearDesign(Design):
 def _warn_of_ranks(treatments: dict[str, Treatment]) -> None:
     if ordered := [n for n, t in treatments.items() if t.kind == ORDERED and len(t.levels) > 2]:
         warn(
-            f"these columns are marked as ordered, so their levels are taken as the ranks 0, 1, 2 "
-            f"and so on: {quoted(ordered)}. Name any that have no order in categorical, or their "
-            "links may be lost. pandas marks every labelled Stata column so"
+            "these columns are marked as ordered, so their levels are taken as the ranks 0, 1, 2 "
+            f"and so on: {quoted(ordered)}. Name any that have no order in "
+            f"{spelled('categorical')}, or their links may be lost. pandas marks every labelled "
+            "Stata column so"
         )
     if ranked := [name for name, t in treatments.items() if t.kind == RANKS and t.missing]:
         warn(

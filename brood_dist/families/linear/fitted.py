@@ -20,6 +20,7 @@ from brood_dist.families.linear.pgmpy_json import as_json
 from brood_dist.families.linear.regressions import batches, draw_regressions, stored_holes
 from brood_dist.families.linear.rounded import is_rounded
 from brood_dist.families.linear.shapes import fitted_curve
+from brood_dist.spelling import spelled
 
 _FAMILIES_IN_ALL_DRAWS, _FEWEST_DRAWS = 120_000, 400
 _BENT_SHARE, _CURVE_DRAWS = 0.1, 40
@@ -33,20 +34,27 @@ class FittedGaussian(Fitted):
     def coefficients(self) -> tuple[Ints, Ints, Floats]:
         coding, rng, found = self._coding, np.random.default_rng(0), []
         node_of = coding.node
-        is_number = np.array([treatment.kind != CATEGORY for treatment in self.treatments])[node_of]
-        is_straight = is_number & np.array([not own.curves for own in self.treatments])[node_of]
-        is_number &= ~coding.is_curve
+        unit = np.array([self._unit(node) for node in range(len(self.names))])
+        has_unit = ~np.isnan(unit[node_of])
+        is_straight = has_unit & np.array([not own.curves for own in self.treatments])[node_of]
+        has_unit &= ~coding.is_curve
         run = spread_out(self.run, max(_FEWEST_DRAWS, _FAMILIES_IN_ALL_DRAWS // len(self.names)))
         for batch in batches(run, coding):
-            draw, column = np.nonzero((batch.parents[:, :, 0] >= 0) & is_number)
+            draw, column = np.nonzero((batch.parents[:, :, 0] >= 0) & has_unit)
             slopes = draw_regressions(coding, batch, draw, column, rng).slopes
             parents = batch.parents[draw, column]
             family, slot = np.nonzero((parents >= 0) & is_straight[parents])
             ends = node_of[parents[family, slot]], node_of[column[family]]
             found.append((*ends, slopes[family, slot]))
         parent, child, slope = map(np.concatenate, zip(*found, strict=True))
-        unit = coding.constants["unit"]
         return parent, child, slope * unit[child] / unit[parent]
+
+    def _unit(self, node: int) -> float:
+        """What 1 in its scored column stands for. A category of more levels has no one column."""
+        own = self.treatments[node]
+        if own.kind == CATEGORY and not own.is_binary:
+            return np.nan
+        return float(self._coding.gauge(node, 1 if own.is_binary else None).sum())
 
     def effects(self, effect: Effect, rng: Generator) -> Floats:
         cause, coding = self.treatments[effect.cause], self._coding
@@ -64,8 +72,8 @@ class FittedGaussian(Fitted):
         cause, outcome = self.names[effect.cause], self.names[effect.outcome]
         return InputError(
             f"the effect of {cause!r} on {outcome!r} is no single number, since "
-            f"{self.names[bent]!r} has curves. Ask predict for {outcome!r}, with do setting "
-            f"{cause!r} to each value that you want to compare"
+            f"{self.names[bent]!r} has curves. Ask predict for {outcome!r}, with {spelled('do')} "
+            f"setting {cause!r} to each value that you want to compare"
         )
 
     def curves_at(self, node: int, values: Floats) -> Floats:

@@ -12,6 +12,7 @@ from brood_dist.families.design import Design
 from brood_dist.options.settings import STARTS, Settings
 from brood_dist.paper.starts.fit import starting_cap
 from brood_dist.score.model import Model, within_space
+from brood_dist.spelling import spelled
 
 
 def starting_preference(
@@ -28,7 +29,8 @@ def starting_preference(
         return _given_space(design, model, given, settings.cap - (settings.sparsity == "plus-one"))
     if (correlation := design.correlation()) is None:
         raise InputError(
-            f"start {settings.start!r} is for numbers; use 'search', 'empty' or a graph"
+            f"{spelled('start')} {settings.start!r} is for numbers; use 'search', 'empty' or a "
+            "graph"
         )
     if settings.start == "ges":
         from brood_dist.paper.starts.ges import ges_graph
@@ -49,13 +51,16 @@ def starting_preference(
 def _given_space(design: Design, model: Model, given: Any, cap: int) -> Floats:
     if isinstance(given, str) and not os.path.exists(given):  # noqa: PTH110
         raise InputError(
-            f"start must be one of {', '.join(STARTS)}, or a graph; there is no file {given!r}"
+            f"{spelled('start')} must be one of {', '.join(STARTS)}, or a graph; there is no file "
+            f"{given!r}"
         )
-    space = (read_graph(given, design.names, "start").T != 0) & model.prior.optional_parents()
+    space = (
+        read_graph(given, design.names, spelled("start")).T != 0
+    ) & model.prior.optional_parents()
     sizes = space.sum(axis=1) + model.prior.n_required
     if sizes.max() > cap:
         raise InputError(
-            f"start gives {design.names[sizes.argmax()]!r} {sizes.max()} candidate parents, and "
-            f"max_parents leaves room for {cap}"
+            f"{spelled('start')} gives {design.names[sizes.argmax()]!r} {sizes.max()} candidate "
+            f"parents, and {spelled('max_parents')} leaves room for {cap}"
         )
     return np.asarray(space, float)

@@ -50,28 +50,6 @@ for (const button of document.querySelectorAll(".zoom")) {
   button.addEventListener("click", () => {
     button.textContent = drawing.classList.toggle("zoomed") ? "Fit" : "Zoom";
   });
-  // Names that fitting would make too small to read are shown at their own size.
-  if (drawing.closest("#graph") && svg.width.baseVal.value > 1.5 * drawing.clientWidth) button.click();
-}
-
-// A node's id is node-N, and an edge's is edge-N-M and its sign's sign-N-M.
-const parts = [...document.querySelectorAll('#graph [id^="node-"], #graph [id^="edge-"], #graph [id^="sign-"]')];
-const ends = (part) => part.id.split("-").slice(1);
-const nodes = new Map(parts.filter((part) => ends(part).length === 1).map((n) => [n.textContent.trim(), n]));
-document.querySelector("#names")?.append(...[...nodes.keys()].map((name) => new Option(name)));
-document.querySelector("#graph svg")?.addEventListener("click", (event) => {
-  focusOn(event.target.closest('[id^="node-"]'));
-});
-document.querySelector("#find")?.addEventListener("input", (event) => {
-  const node = nodes.get(event.target.value);
-  focusOn(node);
-  node?.scrollIntoView({ block: "center", inline: "center" });
-});
-
-function focusOn(node) {
-  const own = parts.filter((part) => !node || ends(part).includes(ends(node)[0]));
-  const shown = new Set([...own.map(({ id }) => id), ...own.flatMap(ends).map((n) => `node-${n}`)]);
-  for (const part of parts) part.classList.toggle("faded", !shown.has(part.id));
 }
 
 async function follow() {

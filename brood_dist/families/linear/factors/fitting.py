@@ -26,6 +26,7 @@ from brood_dist.families.linear.noise_floor import unit_shrinkage
 from brood_dist.families.linear.scaled import Scaled
 from brood_dist.families.linear.score import GaussianScore
 from brood_dist.score.local import Score
+from brood_dist.spelling import spelled
 from brood_dist.system.memory import require_fit
 
 _COPIES = 6  # of the sums, at the peak
@@ -103,7 +104,8 @@ class Factors:
         search = self._search
         if isinstance(count, int) and count > search.most:
             raise InputError(
-                f"factors can be at most {search.most} for data of this size; got {count}"
+                f"{spelled('factors')} can be at most {search.most} for data of this size; got "
+                f"{count}"
             )
         with threadpool_limits(1):  # the matrices are small, and sums then round alike anywhere
             if isinstance(count, int):

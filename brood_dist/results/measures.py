@@ -1,28 +1,16 @@
 """R-hat, ESS and MCSE from ArviZ, for the summaries and the uncertain edges."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 import xarray as xr
-from arviz_stats.base.array import array_stats
 
-from brood_dist.arrays import Array, Floats, Ints
+from brood_dist.arrays import Array, Ints
 from brood_dist.draws import node_names
 from brood_dist.results.counts import Survey, edge_series
-from brood_dist.results.mixing import FEWEST_DRAWS, measure, passes
+from brood_dist.results.mixing import measure, passes
 
 UNCERTAIN = 0.05
 SUMMARY_RHAT, SUMMARY_ESS = 1.01, 400
-
-
-def effective_size(series: Floats, method: str) -> float:
-    """Bulk or tail ESS."""
-    tails = {"prob": (0.05, 0.95)} if method == "tail" else {}
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore", RuntimeWarning)
-        is_long = series.shape[1] >= FEWEST_DRAWS
-        return float(array_stats.ess(series, method=method, **tails)) if is_long else np.nan
 
 
 def summary_traces(run: xr.DataTree) -> dict[str, Array]:
@@ -37,7 +25,9 @@ def summary_table(run: xr.DataTree) -> pd.DataFrame:
         name: (trace.mean(), (trace - trace[0, 0]).std(), *measure(trace, "rank", "bulk"))
         for name, trace in summary_traces(run).items()
     }
-    return pd.DataFrame.from_dict(rows, "index", columns=["mean", "sd", "r_hat", "ess", "mcse"])
+    table = pd.DataFrame.from_dict(rows, "index", columns=["mean", "sd", "r_hat", "ess", "mcse"])
+    is_steady = (table.r_hat <= SUMMARY_RHAT) | (table.sd == 0)
+    return table.assign(passed=is_steady & (table.ess >= SUMMARY_ESS))
 
 
 def edge_table(run: xr.DataTree, found: Survey, edges: Ints) -> pd.DataFrame:

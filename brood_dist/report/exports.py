@@ -3,7 +3,7 @@
 import io
 import os
 import re
-import warnings
+from collections.abc import Callable
 from pathlib import Path
 
 import networkx as nx
@@ -12,17 +12,24 @@ import xarray as xr
 
 from brood_dist.data.files.csv_text import to_csv
 from brood_dist.draws import node_names, require_draws, source_of
-from brood_dist.errors import BroodWarning, InputError, quoted, require_choice, require_known
+from brood_dist.errors import InputError, quoted, require_choice, require_known, warn
 from brood_dist.families.family import fitted_of
 from brood_dist.files import require_absent, write_whole
-from brood_dist.results.coefficients import COLUMNS
+from brood_dist.results.coefficients import COLUMNS, UNIT
+from brood_dist.results.convergence import warn_not_converged
 
+_DPI, _MOST_PIXELS = 200, 10_000  # along a side
 _NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
 
 
+def _require_no_controls(graph: nx.DiGraph, kind: str) -> None:
+    units = (unit for *_, unit in graph.edges(data=UNIT, default=""))
+    if unfit := [text for text in [*graph, *units] if _NOT_IN_XML.search(str(text))]:
+        raise InputError(f"{kind} cannot hold the control characters in {quoted(unfit)}; use .csv")
+
+
 def _as_graphml(graph: nx.DiGraph) -> str:
-    if unfit := [name for name in graph if _NOT_IN_XML.search(str(name))]:
-        raise InputError(f"GraphML cannot hold the control characters in {quoted(unfit)}; use .csv")
+    _require_no_controls(graph, "GraphML")
     content = io.BytesIO()
     nx.write_graphml_xml(graph, content, named_key_ids=True)
     return content.getvalue().decode()
@@ -44,7 +51,7 @@ def _as_dot(graph: nx.DiGraph) -> str:
         marks += [
             f"{key}={str(edge[key]).lower()}" for key in ("decided", "supported") if key in edge
         ]
-        marks += [f"fixed_by={_dot_string(edge['fixed_by'])}"] if edge.get("fixed_by") else []
+        marks += [f"{key}={_dot_string(edge[key])}" for key in ("fixed_by", UNIT) if edge.get(key)]
         if not edge.get("decided", True) and "link_probability" in edge:  # a draw has directions
             marks += ["style=dashed", "dir=none"]
         elif not edge.get("supported", True):
@@ -60,7 +67,30 @@ def _as_csv(graph: nx.DiGraph) -> str:
     return to_csv(pd.DataFrame(rows) if rows else pd.DataFrame(columns=["parent", "child"]))
 
 
-_WRITERS = {".graphml": _as_graphml, ".dot": _as_dot, ".gv": _as_dot, ".csv": _as_csv}
+def _as_svg(graph: nx.DiGraph) -> str:
+    from brood_dist.report.network import draw_network  # the other formats need no matplotlib
+    from brood_dist.report.plots import as_svg
+
+    _require_no_controls(graph, "SVG")
+    return as_svg(lambda: draw_network(graph))
+
+
+def _as_png(graph: nx.DiGraph) -> bytes:
+    from brood_dist.report.network import draw_network
+    from brood_dist.report.plots import as_bytes
+
+    figure = draw_network(graph)
+    return as_bytes(figure, "png", min(_DPI, _MOST_PIXELS / max(figure.get_size_inches())))
+
+
+_WRITERS: dict[str, Callable[[nx.DiGraph], str | bytes]] = {
+    ".graphml": _as_graphml,
+    ".dot": _as_dot,
+    ".gv": _as_dot,
+    ".csv": _as_csv,
+    ".png": _as_png,
+    ".svg": _as_svg,
+}
 
 
 def _families(graph: nx.DiGraph, run: xr.DataTree) -> list[tuple[int, ...]]:
@@ -80,16 +110,44 @@ def write_graph(
     overwrite: bool = False,
     run: xr.DataTree | None = None,
 ) -> None:
-    """Write a graph from `consensus_graph` or `best_graph` as .graphml, .dot, .gv or .csv.
+    """Write a graph as a picture, or for another tool.
 
-    Given the `run`, it can also be written with fitted parameters: as .bif for categories, or as
-    pgmpy's .json for numbers. Names that BIF cannot hold are changed, and listed in .names.csv.
+    Parameters
+    ----------
+    graph : networkx.DiGraph
+        From `consensus_graph` or `best_graph`.
+    path : path
+        Its ending gives the format: .png or .svg for a picture; .graphml, .dot, .gv or .csv for the
+        edges and their marks; or with fitted parameters, .bif for categories and pgmpy's .json for
+        numbers. Names that BIF cannot hold are changed, and listed in .names.csv.
+    overwrite : bool
+        Replace a file that is already there.
+    run : xarray.DataTree, optional
+        The graph's run, which .bif and .json need.
+
+    Returns
+    -------
+    None
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the graph is from a run that has not converged.
+
+    Examples
+    --------
+    >>> run = bd.sample(bd.simulate(6, 500, degree=2, seed=1).data, seed=1)
+    >>> graph = bd.consensus_graph(run)
+    >>> bd.write_graph(graph, "graph.svg")
+    >>> bd.write_graph(graph, "fitted.json", run=run)
     """
     if not isinstance(graph, nx.DiGraph):
         raise InputError("expected a graph: what consensus_graph or best_graph returns")
     target, ending = Path(path), Path(path).suffix.lower()
     require_choice("the file's ending", ending, [*_WRITERS, ".bif", ".json"])
     require_absent(target, overwrite)
+    if not graph.graph.get("converged", True):
+        warn_not_converged("this graph")
     if ending in _WRITERS:
         return write_whole(target, _WRITERS[ending](graph))
     if run is None:
@@ -103,5 +161,4 @@ def write_graph(
         write_whole(beside, to_csv(pd.DataFrame(renamed, columns=columns)))
     write_whole(target, text)
     if renamed:
-        message = f"BIF cannot hold some names; {beside} says what they became"
-        warnings.warn(message, BroodWarning, stacklevel=2)
+        warn(f"BIF cannot hold some names; {beside} says what they became")

@@ -1,0 +1,35 @@
+"""The two verdicts as a notebook shows them. All text is escaped, since names are in it."""
+
+from collections.abc import Iterable
+from html import escape
+
+import pandas as pd
+
+_COLOURS = {True: "#23824a", False: "#b92b27", None: "#8795a5"}
+_MOST_ROWS = 30
+
+
+def panel(heading: str, passed: bool | None, paragraphs: Iterable[str]) -> str:
+    """It has no background, so that it suits a dark theme too."""
+    style = f"border-left: 5px solid {_COLOURS[passed]}; padding: 0.2em 0.8em; margin: 0.6em 0"
+    text = "".join(f'<p style="margin: 0.3em 0">{escape(own)}</p>' for own in paragraphs)
+    return f'<div style="{style}"><strong>{escape(heading)}</strong>{text}</div>'
+
+
+def fit_panel(fits: bool | None, text: str) -> str:
+    heading = {True: "fits", False: "does not fit", None: "was not checked"}[fits]
+    return panel(f"The model {heading}", fits, text.split("\n"))
+
+
+def folded(title: str, table: pd.DataFrame, is_open: bool = False) -> str:
+    if table.empty:
+        return ""
+    with pd.option_context("display.max_colwidth", None):
+        rows = table.head(_MOST_ROWS).to_html(float_format="{:.3f}".format, na_rep="", border=0)
+    title += f": the first {_MOST_ROWS} of {len(table)}" * (len(table) > _MOST_ROWS)
+    return f"<details{' open' * is_open}><summary>{escape(title)}</summary>{rows}</details>"
+
+
+def whole(*parts: str) -> str:
+    """Jupyter would otherwise take a name between dollar signs for a formula."""
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'

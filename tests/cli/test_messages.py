@@ -1,0 +1,141 @@
+"""Messages name options as their reader writes them, and say what was run."""
+
+import re
+import shlex
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import brood_dist as bd
+from brood_dist.options.catalogue import SAMPLE_OPTIONS
+from tests.helpers import command, resume, sample, weak_data
+
+CODED = weak_data(4, 300, seed=0).assign(v1=lambda rows: rows.v1.mask(rows.index < 12, -999))
+
+
+@pytest.mark.parametrize(
+    ("options", "flags", "argument", "flag"),
+    [
+        ({"max_parents": 0}, ["--max-parents", 0], "max_parents must", "--max-parents must"),
+        ({"max_draws": 9}, ["--max-draws", 9], "until_converged=True", "with --until-converged,"),
+        ({"series": "v0"}, ["--series", "v0"], "needs lags", "needs --lags"),
+        ({"drop": ["x"]}, ["--drop", "x"], "^drop names", "--drop names"),
+        (
+            {"prior": "fair", "save_spaces": True},
+            ["--prior=fair", "--save-spaces"],
+            "prior='brood'",
+            "--prior brood",
+        ),
+    ],
+)
+def test_an_error_names_an_argument_or_a_flag(
+    capfd, data_file, tmp_path, options, flags, argument, flag
+):
+    messages = command(capfd, "sample", data_file, "-o", tmp_path / "run", *flags)[2]
+    assert flag in messages and argument not in messages
+    with pytest.raises(bd.BroodError, match=argument) as caught:
+        bd.sample(data_file, **options)
+    assert "--" not in str(caught.value)
+
+
+def test_the_help_names_no_argument(capfd):
+    text = " ".join(command(capfd, "sample", "--help")[1].split())
+    names = [option.name for option in SAMPLE_OPTIONS]
+    assert [name for name in names if f"{name}=" in text or ("_" in name and name in text)] == []
+    assert "--missing drop" in text
+
+
+def test_advice_can_be_pasted_and_names_that_look_like_options_stay(capfd, tmp_path):
+    CODED.rename(columns={"v1": "max_parents"}).to_csv(data := tmp_path / "data.csv", index=False)
+    messages = command(capfd, "sample", data, "-o", tmp_path / "a", "--draws", 10)[2]
+    assert "-999 in 'max_parents'" in messages
+    advice = shlex.split(re.search(r"false links: set (.*)", messages)[1])
+    again = command(capfd, "sample", data, "-o", tmp_path / "b", "--draws", 10, *advice)
+    assert "may stand for missing" not in again[2] and "Taken as missing: -999" in again[1]
+    with pytest.warns(bd.BroodWarning) as caught:
+        bd.sample(data, draws=10)
+    assert any("set na_values=['-999']" in str(warning.message) for warning in caught)
+
+
+def test_every_warning_points_at_the_callers_line(tmp_path):
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        run = bd.sample(CODED.mask(np.eye(300, 4, dtype=bool)), draws=10, seed=1)
+        bd.predict(run, CODED.assign(extra=1), "v0")
+        bd.causal_effect(run, "v0", "v2")
+        bd.imputed(run)
+        bd.write_graph(bd.consensus_graph(run), tmp_path / "graph.csv")
+    own = [warning for warning in caught if issubclass(warning.category, bd.BroodWarning)]
+    assert {warning.filename for warning in own} == {__file__}
+    assert len({warning.lineno for warning in own}) == 5
+
+
+@pytest.mark.parametrize("draws", [20, 1000])
+def test_results_warn_if_the_run_has_not_converged(capfd, data_file, tmp_path, draws):
+    run = sample(data_file, draws=draws, store=(store := tmp_path / "run"))
+    assert bd.diagnose(run).converged == (draws == 1000)
+    for name, *arguments in (
+        ["effect", "v0", "v1"],
+        ["predict", data_file, "v1"],
+        ["log-predictive", data_file],
+        ["export", "-o", tmp_path / "graph.dot"],
+        ["export", "--best", "-o", tmp_path / "fitted.json"],
+    ):
+        status, _, messages = command(capfd, name, store, *arguments)
+        assert status == 0 and ("The run has not converged" in messages) == (draws == 20)
+
+
+def test_a_verdict_is_not_remembered_past_a_resume(data_file, tmp_path):
+    assert not bd.best_graph(sample(data_file, draws=20, store=tmp_path / "run")).graph["converged"]
+    assert bd.best_graph(resume(tmp_path / "run", draws=1000)).graph["converged"]
+
+
+def test_the_summary_says_what_was_run_even_if_warnings_were_silenced(capfd, tmp_path):
+    rows = CODED.assign(v2=np.exp(CODED.v2), note="x", v3=CODED.v3.mask(CODED.index >= 290))
+    rows.to_csv(data := tmp_path / "trial.csv", index=False)
+    (known := tmp_path / "known.toml").write_text(
+        'required = [["v0", "v2"]]\nforbidden = [["v3", "v0"]]'
+    )
+    options = {"log": ["v2"], "ranks": ["v0"], "missing": "drop", "drop": ["note"], "c_star": 2}
+    options |= {"knowledge": known, "interventions": {"v0": range(40)}, "store": tmp_path / "run"}
+    sample(data, draws=10, **options)
+    resume(tmp_path / "run", draws=20)
+    said = " ".join(command(capfd, "summary", tmp_path / "run")[1].split())
+    for words in (
+        "Data: trial.csv, 300 rows, of which 290 were used",
+        "Columns left out: note",
+        "Set from outside: v0 in 40 rows",
+        "As normal scores: v0",
+        "As logs of numbers: v2",
+        "Knowledge: known.toml. 1 required: v0 -> v2; 1 ruled out: v3 -> v0",
+        "--c-star 2.0",
+        "Warning: these values are read as data, and may stand for missing ones: -999 in 'v1'",
+        "Warning: left out 10",
+    ):
+        assert words in said
+    assert str(tmp_path) not in str(bd.load(tmp_path / "run").attrs)
+
+
+@pytest.mark.parametrize(
+    ("data", "options", "words"),
+    [
+        (CODED.assign(n=2), {"weights": "n"}, "300 rows, which n counts as 600"),
+        (CODED.corr(), {"covariance_rows": 80}, "a covariance matrix of 80 rows"),
+        (CODED, {"lags": 2}, "300 rows, of which 298 were used"),
+    ],
+)
+def test_rows_are_counted_as_the_score_has_them(capfd, tmp_path, data, options, words):
+    sample(data, draws=10, store=tmp_path / "run", **options)
+    assert f"Data: {words}\n" in command(capfd, "summary", tmp_path / "run")[1]
+
+
+def test_a_notebook_gets_both_verdicts_with_names_as_text():
+    x, noise = np.random.default_rng(0).normal(size=(2, 500))
+    run = sample(pd.DataFrame({"<img src=x>": x, "y": x + x**2 + noise}))
+    diagnosis, checked = bd.diagnose(run)._repr_html_(), bd.check(run)._repr_html_()
+    assert "<strong>Converged</strong>" in diagnosis and "<th>r_hat</th>" in diagnosis
+    for page in (diagnosis, checked):
+        assert "<strong>The model does not fit</strong>" in page
+        assert "&lt;img src=x&gt;" in page and "<img" not in page
+    assert "<th>advice</th>" in checked
