@@ -8,7 +8,7 @@ BENCHMARKS ?= suite rules real_data real_exact dags answers convergence scale st
 # uv installs no bytecode. If none were kept, every process would compile all that it imports.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-all test-anndata test-bounds test-cluster test-lowest wheel lint bench
+.PHONY: demo test test-all test-anndata test-bounds test-cluster test-lowest wheel lint docs bench
 
 demo: $(VENV)/.product
 	$(BIN)/brood-dist demo
@@ -56,6 +56,10 @@ lint: $(VENV)/.development
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache --no-logo
 
+docs: $(VENV)/.documentation
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning docs build/docs
+	@echo "Open build/docs/index.html"
+
 bench: $(VENV)/.benchmarks
 	set -e; for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name; done
 
@@ -79,4 +83,8 @@ $(VENV)/.development: pyproject.toml | $(BIN)/uv
 
 $(VENV)/.benchmarks: pyproject.toml | $(BIN)/uv
 	$(call install,.[bench],--compile-bytecode)
+	touch $@
+
+$(VENV)/.documentation: pyproject.toml | $(BIN)/uv
+	$(call install,.[docs])
 	touch $@
