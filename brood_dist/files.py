@@ -14,7 +14,9 @@ def file_name(given: object) -> str:
 
 def require_absent(path: Path, overwrite: bool) -> None:
     if path.exists() and not overwrite:
-        raise InputError(f"{path} already exists; name another file, or use {spelled('overwrite')}")
+        raise InputError(
+            f"{path} already exists; name another file, or use {spelled('overwrite', True)}"
+        )
     if not path.parent.is_dir():
         raise InputError(f"there is no folder {path.parent}")
 

@@ -62,8 +62,7 @@ def _settings(pairs: tuple[str, ...], names: list[str]) -> dict[str, str]:
 
 @click.command()
 @click.argument("store", metavar="RUN")
-@click.argument("rows", metavar="[ROWS]")
-@click.argument("target", metavar="TARGET", required=False)
+@click.argument("words", metavar="[ROWS] TARGET", nargs=-1, required=True)
 @click.option(
     "--do",
     multiple=True,
@@ -74,8 +73,7 @@ def _settings(pairs: tuple[str, ...], names: list[str]) -> dict[str, str]:
 @_reading_flags
 def predict(
     store: str,
-    rows: str,
-    target: str | None,
+    words: tuple[str, ...],
     do: tuple[str, ...],
     keep: bool,
     keep_columns: tuple[str, ...],
@@ -84,11 +82,13 @@ def predict(
     """Predict one variable for each row of a file, as CSV. With --do, ROWS may be left out."""
     from brood_dist.draws import node_names
 
-    if target is None and not do:
+    if len(words) > 2:
+        raise click.UsageError(f"Got unexpected extra argument ({words[2]})")
+    if len(words) == 1 and not do:
         raise click.UsageError("Missing argument 'TARGET'.")
-    run, given = bd.load(store), (None, rows) if target is None else (rows, target)
+    run, rows = bd.load(store), words[0] if len(words) == 2 else None
     settings = _settings(do, node_names(run))
-    found = bd.predict(run, *given, do=settings, keep=keep_columns or keep, **options)
+    found = bd.predict(run, rows, words[-1], do=settings, keep=keep_columns or keep, **options)
     _print(found, options["steps"] is not None)
 
 

@@ -8,6 +8,7 @@ from brood_dist.draws import plus_draws, require_draws
 from brood_dist.errors import InputError, require_choice
 from brood_dist.options.declaration import number
 from brood_dist.results.coefficients import UNIT, edge_coefficients, with_coefficients
+from brood_dist.results.convergence import has_converged, warn_not_converged
 from brood_dist.results.counts import survey
 from brood_dist.results.edges import KINDS, edge_list
 from brood_dist.results.support import Arrows, arrows_of, with_marks
@@ -36,7 +37,12 @@ def edges(
         `probability` is that of the edge from `parent` to `child`, and `link_probability` that of
         an edge either way. `decided`, `supported`, `fixed_by`, `resampled` and the four columns of
         the `coefficient` are as in `consensus_graph`. `mcse`, `r_hat`, `ess`, `lowest`, `highest`
-        and `status` are as in `Diagnosis`.
+        and `status` are as in `Diagnosis`. An edge that is in every draw has no `r_hat`.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the run has not converged.
 
     Examples
     --------
@@ -48,6 +54,8 @@ def edges(
     if not 0 <= number().check("min_probability", min_probability) <= 1:
         raise InputError(f"min_probability must be from 0 to 1; got {min_probability!r}")
     require_draws(run)
+    if not has_converged(run):
+        warn_not_converged("these edges")
     run = plus_draws(run) if plus else run
     if kind != "directed":
         return edge_list(run, kind, min_probability).reset_index(drop=True)

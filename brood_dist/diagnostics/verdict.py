@@ -143,8 +143,9 @@ def _success(run: xr.DataTree, summaries: pd.DataFrame, edges: pd.DataFrame) -> 
     if edges.empty:
         return f"{text} No edge is uncertain."
     return (
-        f"{text} Over {len(edges)} uncertain edges, R-hat is at most {edges.r_hat.max():.3f}, "
-        f"ESS at least {edges.ess.min():.0f} and Monte Carlo error at most {edges.mcse.max():.3f}."
+        f"{text} Over {len(edges)} uncertain edge{'s' * (len(edges) > 1)}, R-hat is at most "
+        f"{edges.r_hat.max():.3f}, ESS at least {edges.ess.min():.0f} and Monte Carlo error at "
+        f"most {edges.mcse.max():.3f}."
     )
 
 

@@ -3,6 +3,7 @@
 import io
 import os
 import re
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 
@@ -79,8 +80,12 @@ def _as_png(graph: nx.DiGraph) -> bytes:
     from brood_dist.report.network import draw_network
     from brood_dist.report.plots import as_bytes
 
-    figure = draw_network(graph)
-    return as_bytes(figure, "png", min(_DPI, _MOST_PIXELS / max(figure.get_size_inches())))
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        figure = draw_network(graph)
+        picture = as_bytes(figure, "png", min(_DPI, _MOST_PIXELS / max(figure.get_size_inches())))
+    if any("Glyph" in str(warning.message) for warning in caught):
+        warn("the font lacks letters of some names, which show as boxes; an .svg file keeps them")
+    return picture
 
 
 _WRITERS: dict[str, Callable[[nx.DiGraph], str | bytes]] = {

@@ -13,7 +13,9 @@ from brood_dist.arrays import Floats
 from brood_dist.report.layout import MOST_ON_A_CIRCLE, linked_part, places_of
 from brood_dist.report.lines import LINES, Line, line_of, sign_of
 
-_KEY_INCHES, _SIGN_DOTS = 0.9, 16
+_KEY_INCHES, _SIGN_DOTS = 1.0, 16
+_OF_SIGNS = "Signs are those of the coefficients. For a category, coefficient_unit names the level."
+_NOT_CONVERGED = "The run has not converged, so this graph may be wrong."
 _HEADS = {"filled": "-|>", "open": "->", "": "-"}
 _SIGN_STYLE: dict[str, Any] = {"ha": "center", "va": "center", "fontsize": 8, "fontweight": "bold"}
 
@@ -100,5 +102,9 @@ def draw_network(graph: nx.DiGraph) -> Figure:
                 place[0] / dots[0], place[1] / dots[1], sign, bbox=ring, zorder=2, **_SIGN_STYLE
             )
     key = [Line2D([], [], label=line.meaning, **_style(line)) for line in LINES if line in used]
-    figure.legend(handles=key, loc="lower center", ncols=2, frameon=False)
+    figure.legend(handles=key, loc="lower center", borderaxespad=1.2, ncols=2, frameon=False)
+    if signs:
+        figure.text(0.5, 0.04 / figure.get_figheight(), _OF_SIGNS, ha="center", fontsize=7)
+    if not graph.graph.get("converged", True):
+        figure.text(0.01, 0.99, _NOT_CONVERGED, va="top", color="#b92b27", fontweight="bold")
     return figure

@@ -18,6 +18,7 @@ from brood_dist.errors import require_choice
 from brood_dist.report.mixing import draw_ess, draw_ranks, draw_traces
 from brood_dist.report.network import draw_network
 from brood_dist.results.coefficients import edge_coefficients
+from brood_dist.results.convergence import has_converged
 from brood_dist.results.counts import Survey, survey
 from brood_dist.results.edges import named_matrix
 from brood_dist.results.graphs import consensus_of, weighted
@@ -74,6 +75,7 @@ def with_statuses(graph: nx.DiGraph, edges: pd.DataFrame) -> nx.DiGraph:
 def _consensus(run: xr.DataTree, found: Survey) -> Figure:
     graph = consensus_of(node_names(run), arrows_of(run, found.mean))
     graph = with_statuses(graph, marked_edges(run, found))
+    graph.graph["converged"] = has_converged(run)
     return draw_network(weighted(graph, edge_coefficients(run)))
 
 

@@ -35,7 +35,7 @@ def require_free(location: Location, overwrite: bool) -> None:
     if not overwrite:
         raise StoreError(
             f"{location.name} already holds a run; {'resume it, ' * can_resume}name another store, "
-            f"or use {spelled('overwrite')}"
+            f"or use {spelled('overwrite', True)}"
         )
 
 

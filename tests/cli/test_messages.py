@@ -76,6 +76,7 @@ def test_results_warn_if_the_run_has_not_converged(capfd, data_file, tmp_path, d
     run = sample(data_file, draws=draws, store=(store := tmp_path / "run"))
     assert bd.diagnose(run).converged == (draws == 1000)
     for name, *arguments in (
+        ["edges"],
         ["effect", "v0", "v1"],
         ["predict", data_file, "v1"],
         ["log-predictive", data_file],
@@ -95,7 +96,7 @@ def test_the_summary_says_what_was_run_even_if_warnings_were_silenced(capfd, tmp
     rows = CODED.assign(v2=np.exp(CODED.v2), note="x", v3=CODED.v3.mask(CODED.index >= 290))
     rows.to_csv(data := tmp_path / "trial.csv", index=False)
     (known := tmp_path / "known.toml").write_text(
-        'required = [["v0", "v2"]]\nforbidden = [["v3", "v0"]]'
+        'required = [["v0", "v2"]]\ntiers = [["v0"], ["v3"]]'
     )
     options = {"log": ["v2"], "ranks": ["v0"], "missing": "drop", "drop": ["note"], "c_star": 2}
     options |= {"knowledge": known, "interventions": {"v0": range(40)}, "store": tmp_path / "run"}
@@ -108,7 +109,7 @@ def test_the_summary_says_what_was_run_even_if_warnings_were_silenced(capfd, tmp
         "Set from outside: v0 in 40 rows",
         "As normal scores: v0",
         "As logs of numbers: v2",
-        "Knowledge: known.toml. 1 required: v0 -> v2; 1 ruled out: v3 -> v0",
+        "Knowledge: known.toml. tiers ['v0'] before ['v3']; 1 required: v0 -> v2; 1 ruled out: v3",
         "--c-star 2.0",
         "Warning: these values are read as data, and may stand for missing ones: -999 in 'v1'",
         "Warning: left out 10",

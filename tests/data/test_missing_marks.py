@@ -79,7 +79,7 @@ def test_a_repeated_code_gets_a_warning_whose_flag_works(capfd, tmp_path, code):
     coded = NUMBERS.copy()
     coded.loc[[3, 9, 20], "v1"] = code
     call = ["sample", both_forms(coded, tmp_path)[1], "-o", tmp_path / "run", "--seed", 1]
-    assert f"na_values (--na-values={code})" in command(capfd, *call)[2]
+    assert f"set --na-values{' ='[code < 0]}{code}\n" in command(capfd, *call)[2]
     command(capfd, *call, f"--na-values={code}", "--dropna", "--overwrite")
     assert_same_draws(bd.load(tmp_path / "run"), sample(NUMBERS.drop(index=[3, 9, 20])))
 

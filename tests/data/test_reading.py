@@ -169,7 +169,7 @@ def test_a_left_out_column_may_be_named_in_other_options_and_in_new_rows():
 
 def test_a_code_among_numbers_is_refused_with_two_ways_out():
     data = weak_data(2, 120, seed=0).assign(line=[*map(str, range(100, 119)), "136A"] * 6)
-    with pytest.raises(bd.BroodError, match=r"'136A'.*--categorical line.*--drop line"):
+    with pytest.raises(bd.BroodError, match=r"'136A'.*categorical=\['line'.*drop=\['line'"):
         design_for(data)
     assert len(design_for(data, Reading(categorical="line")).treatments[2].levels) == 20
 
@@ -196,7 +196,7 @@ def test_a_file_without_a_header_and_small_integers_get_a_word(tmp_path):
     (tmp_path / "d.csv").write_text("3,1\n1,2\n2,2\n" * 5)
     with pytest.warns(bd.BroodWarning) as caught:
         assert design_for(tmp_path / "d.csv").values.shape == (15, 2)
-    assert "read as data" in str(caught[0].message) and "score 'bdeu'" in str(caught[1].message)
+    assert "read as data" in str(caught[0].message) and "score='bdeu'" in str(caught[1].message)
 
 
 @pytest.mark.thorough

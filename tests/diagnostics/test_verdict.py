@@ -90,6 +90,6 @@ def test_a_posterior_with_one_equivalence_class_converges():
     ).converged
 
 
-def test_draws_that_press_on_the_cap_warn():
-    with pytest.warns(bd.BroodWarning, match=r"press on max_parents=1.*x\d"):
+def test_draws_that_often_reach_the_cap_warn():
+    with pytest.warns(bd.BroodWarning, match=r"as max_parents=1 allows.*x\d"):
         bd.sample(simulate(6, 200, seed=0).data, max_parents=1, seed=1)

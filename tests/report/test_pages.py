@@ -188,6 +188,15 @@ def test_the_graph_and_the_table_fit_and_can_be_explored(page, tmp_path, nodes):
         assert graph_fits(page)
 
 
+def test_names_that_differ_at_their_ends_can_be_told_apart(page, tmp_path):
+    names = ["HAMD_WEEK_1", "HAMD_WEEK_2", *(f"{'WIDE_' * 12}{end}" for end in "AB")]
+    opened(page, sample(weak_data(4, 400, 0, density=1).set_axis(names, axis=1)), tmp_path)
+    labels = page.evaluate("network.nodes().map(node => node.style('label'))")
+    assert labels[:2] == names[:2] and [label[-2:] for label in labels[2:]] == ["_A", "_B"]
+    spills = "n => n.boundingBox().w - n.boundingBox({includeLabels: false}).w"
+    assert max(page.evaluate(f"network.nodes().map({spills})")) < 1
+
+
 def test_the_report_keeps_the_warnings_about_the_data(page, tmp_path):
     rows = weak_data(3, 300, seed=0, density=0).set_axis(NAMES[:3], axis=1)
     rows.iloc[:12, 2] = -999

@@ -54,3 +54,13 @@ def test_export_writes_pictures(capfd, tmp_path, flags):
 def test_a_graph_without_links_is_a_picture_too(tmp_path):
     bd.write_graph(bd.consensus_graph(sample(weak_data(3, 500, 0, density=0))), tmp_path / "a.svg")
     assert "no links" in (tmp_path / "a.svg").read_text()
+
+
+def test_a_picture_says_what_is_wrong_with_it(tmp_path):
+    graph = bd.consensus_graph(sample(DATA.rename(columns={"d": "\U00013000"}), draws=10))
+    with pytest.warns(bd.BroodWarning) as caught:
+        bd.write_graph(graph, tmp_path / "graph.png")
+        bd.write_graph(graph, tmp_path / "graph.svg")
+    assert {warning.filename for warning in caught} == {__file__}
+    assert sum("an .svg file keeps them" in str(warning.message) for warning in caught) == 1
+    assert "has not converged" in (tmp_path / "graph.svg").read_text()

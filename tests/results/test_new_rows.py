@@ -132,7 +132,7 @@ def test_a_cell_that_was_set_says_nothing_of_its_causes(score):
     is_ill = rng.random(8000) < np.where(was_set, 0.8, np.where(cause, 0.3, 0.02))
     data = pd.DataFrame({"cause": cause, "ill": is_ill, "set": np.where(was_set, "ill", "")})
     run, error = (
-        sample(data, interventions="set", score=score, draws=50),
+        sample(data, interventions="set", score=score, draws=500),
         4.5 * 0.46 / np.sqrt(4000),
     )
     rows = pd.DataFrame({"ill": True, "set": ["NA", "ill"]})

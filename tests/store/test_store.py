@@ -93,6 +93,6 @@ def test_a_missing_or_newer_store_is_named(data_file, tmp_path):
     assert not store.exists()
     sample(data_file, store=store, draws=5)
     root = Path(store, "zarr.json")
-    root.write_text(root.read_text().replace('"format_version": 7', '"format_version": 99'))
+    root.write_text(root.read_text().replace('"format_version": 8', '"format_version": 99'))
     with pytest.raises(bd.BroodError, match="format version 99"):
         bd.load(store)

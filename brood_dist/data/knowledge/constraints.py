@@ -20,20 +20,19 @@ _SHOWN = 6
 
 
 class Knowledge(NamedTuple):
-    """Both are [child, parent]."""
+    """The matrices are [child, parent]."""
 
     log_weight: Floats  # minus infinity for an edge that is ruled out
     required: Bools
+    tiers: list[list[str]]  # the earliest first
 
     def in_words(self, names: Sequence[str]) -> str:
         is_barred = np.isinf(self.log_weight) & ~np.eye(len(names), dtype=bool)
         is_weighted = np.isfinite(self.log_weight) & (self.log_weight != 0)
         kinds = {"required": self.required, "ruled out": is_barred, "weighted": is_weighted}
-        return "; ".join(
-            f"{edges.sum():,} {kind}: {_some_of(edges, names)}"
-            for kind, edges in kinds.items()
-            if edges.any()
-        )
+        said = [f"{e.sum():,} {kind}: {_some_of(e, names)}" for kind, e in kinds.items() if e.any()]
+        tiers = " before ".join(f"[{quoted(tier)}]" for tier in self.tiers)
+        return "; ".join([f"tiers {tiers}"] * bool(tiers) + said)
 
 
 def _some_of(edges: Bools, names: Sequence[str]) -> str:
@@ -85,7 +84,8 @@ def read_knowledge(
         ]:
             raise InputError(f"these edges are required but also {reason}: {listed(both)}")
     log_weight[forbidden | against_tiers] = -np.inf
-    return Knowledge(log_weight, required)
+    tiers = sorted(_labelled_tiers(given.get("tiers", ())), key=lambda tier: tier[0])
+    return Knowledge(log_weight, required, [as_names(members) for *_, members in tiers])
 
 
 def _edges(entries: Any, kind: str, index: Mapping[str, int], known: Collection[str]) -> Bools:

@@ -130,7 +130,8 @@ def number_values(frame: pd.DataFrame, logged: Sequence[str]) -> Floats:
     if logged:
         columns = names.get_indexer(logged)
         low = names[columns][(values[:, columns] <= 0).any(axis=0)]
-        refuse(low, "have values of 0 or less, which have no log", "shift them first")
+        advice = f"shift them first, or name any code for a missing value in {spelled('na_values')}"
+        refuse(low, "have values of 0 or less, which have no log", advice)
         values = values.copy()
         values[:, columns] = np.log(values[:, columns])
     return np.asarray(values)

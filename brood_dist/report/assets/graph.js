@@ -3,11 +3,23 @@ const [frame, slider, finder, reach] = ["#network", "#threshold", "#find", "#rea
   document.querySelector(id),
 );
 const LARGEST_FITTED_ZOOM = 1.25;
-const [LETTER, ROW, MARGIN] = [8, 70, 24]; // pixels
+const [WIDEST_NAME, ROW, MARGIN] = [220, 70, 24]; // pixels
+const FONT = "sans-serif";
 const BENDS = [0, 25, -25, 50, -50, 80, -80, 120, -120];
 const MOST_ROUTED = 250; // nodes. Among more, nothing can be read without zooming
-const nameWidth = Math.min(24, Math.max(...drawn.nodes.map(({ name }) => name.length))) * LETTER;
+const ruler = Object.assign(document.createElement("canvas").getContext("2d"), { font: `14px ${FONT}` });
+const widthOf = (name) => Math.min(WIDEST_NAME, Math.ceil(ruler.measureText(name).width) + 2);
+const nameWidth = Math.max(...drawn.nodes.map(({ name }) => widthOf(name)));
 view.graph ??= { least: 0.5, centre: null, reach: "1" };
+
+// A long name loses its middle, since names often differ only at their ends.
+function shortened(name) {
+  const letters = [...name];
+  let label = name;
+  for (let kept = Math.min(30, letters.length >> 1); ruler.measureText(label).width > WIDEST_NAME; kept--)
+    label = `${letters.slice(0, kept).join("")}…${letters.slice(letters.length - kept).join("")}`;
+  return label;
+}
 
 const lineStyle = ({ colour, dashes, head }, index) => ({
   selector: `edge[line = ${index}]`,
@@ -42,14 +54,13 @@ const network = cytoscape({
     {
       selector: "node",
       style: {
-        label: "data(name)",
+        label: (node) => shortened(node.data("name")),
         shape: "round-rectangle",
-        width: (node) => Math.min(nameWidth, node.data("name").length * LETTER) + 16,
+        width: (node) => widthOf(node.data("name")) + 16,
         height: 26,
         "font-size": 14,
+        "font-family": FONT,
         "text-valign": "center",
-        "text-wrap": "ellipsis",
-        "text-max-width": nameWidth + 12,
         "background-color": "#f3f6fa",
         "border-color": "#8795a5",
         "border-width": 1,
@@ -122,8 +133,11 @@ function placeAround(rings) {
   for (const ring of rings.slice(1)) {
     radius = Math.max(radius + 2.2 * ROW, (ring.length * ROW * 1.1) / (2 * Math.PI));
     const nodes = ring.map((node) => [inward(node), node]).sort(([a], [b]) => a - b);
+    const step = (2 * Math.PI) / ring.length;
+    const pull = (part) => nodes.reduce((sum, [from], index) => sum + part(from - index * step), 0);
+    const turn = rings[1] === ring ? 0 : Math.atan2(pull(Math.sin), pull(Math.cos));
     nodes.forEach(([, node], index) => {
-      const angle = (2 * Math.PI * index) / ring.length;
+      const angle = turn + index * step;
       angles.set(node, angle);
       node.position({ x: stretch * radius * Math.cos(angle), y: radius * Math.sin(angle) });
     });
@@ -198,8 +212,9 @@ function show({ keepsPlaces = false } = {}) {
   showKey(parts.edges());
   document.querySelector("#pointed").textContent = "";
   document.querySelector("#least").value = view.graph.least.toFixed(2);
+  const links = parts.edges(".link").length;
   document.querySelector("#counted").textContent =
-    `${parts.nodes().length} of ${drawn.nodes.length} variables, ${parts.edges(".link").length} links`;
+    `${parts.nodes().length} of ${drawn.nodes.length} variables, ${links} link${links === 1 ? "" : "s"}`;
   history.replaceState(view, "");
 }
 
