@@ -20,7 +20,7 @@ def test_a_limit_on_time_ends_warm_up_and_the_store_resumes(capfd, data_file, tm
     assert (status, output) == (
         0,
         "Not converged.\n",
-    ) and "max_seconds=1e-06, in warm-up" in messages
+    ) and "--max-seconds 1e-06, in warm-up" in messages
     assert_same_draws(resume(tmp_path / "run"), sample(data_file, kernel="collapsed", draws=30))
 
 
