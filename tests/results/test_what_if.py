@@ -139,7 +139,7 @@ def test_the_commands_agree(capfd, tmp_path):
     assert row["mean"] == pytest.approx(float(effect.mean()), rel=1e-4)
     for arguments, words in (
         (["effect", tmp_path, "age", "ill"], "3 levels, so name two as --contrast"),
-        (["effect", tmp_path, "ill", "age"], "3 levels, so name one as level"),
+        (["effect", tmp_path, "ill", "age"], "3 levels, so name one as --level"),
         (["effect", tmp_path, "smoking", "ill", "--level", "maybe"], "no level 'maybe'"),
         (["predict", tmp_path, "ill", "--do", "smoking"], "write NAME=VALUE"),
     ):
