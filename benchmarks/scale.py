@@ -26,6 +26,7 @@ def line_for(nodes, networks, release):
         "converged": f"{runs.converged.sum()} of {len(runs)}",
         "PR AUC": spread(runs.pr_auc, 3),
         "seconds": spread(runs.seconds, 1),
+        "CPU seconds": spread(runs.cpu_seconds, 0),
         "peak MB": f"{runs.megabytes.max():.0f}",
     }
     return line | (compared(runs) if release else {})
