@@ -13,6 +13,8 @@ from brood_dist.errors import InputError
 from brood_dist.options.settings import Settings
 from brood_dist.spelling import spelled
 
+UNSETTLED = -1  # in place of a count of hidden factors, if their search gave up and had found none
+
 _CELLS_IN_A_PIECE = 1 << 22
 
 

@@ -45,7 +45,7 @@ class Findings(NamedTuple):
     rows: int  # that were checked
     total: int
     unchecked: Sequence[int]  # nodes with too few rows for their parents
-    factors: int | None = None  # hidden ones that the model lacks, if they were looked for
+    factors: int | None = None  # hidden ones that the model lacks, or UNSETTLED, if looked for
 
     def to_json(self) -> str:
         found = [own._asdict() | {"picture": own.picture._asdict()} for own in self.found]

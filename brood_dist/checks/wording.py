@@ -6,6 +6,7 @@ from brood_dist.checks import findings as kinds
 from brood_dist.checks.findings import Finding, Findings
 from brood_dist.data.table.table import Source
 from brood_dist.data.table.treatment import CATEGORY, NUMBER, RANKS, Treatment
+from brood_dist.draws import UNSETTLED
 from brood_dist.errors import listed
 from brood_dist.spelling import spelled
 
@@ -149,7 +150,8 @@ class Wording:
                 "probable they are."
             ) + (f" Also, {self.of_factors(findings.factors)}" if findings.factors else "")
         if findings.factors:
-            return f"The model does not fit: {self.of_factors(findings.factors)}"
+            does = "may" if findings.factors == UNSETTLED else "does"
+            return f"The model {does} not fit: {self.of_factors(findings.factors)}"
         if len(findings.unchecked) == variables:
             return f"The model was not checked, so no arrow is supported: {rows} rows are too few."
         text = f"The model fits: no check found a fault in {rows} rows."
@@ -161,6 +163,12 @@ class Wording:
         return text + " So few show only gross faults." * (findings.rows < _FEW_ROWS)
 
     def of_factors(self, count: int) -> str:
+        if count == UNSETTLED:
+            return (
+                "the graph is so dense that the search for hidden factors gave up. They are not "
+                "ruled out, so no arrow is supported. Drop columns that nearly repeat others, or "
+                f"try {spelled('factors', 'auto')}, which searches to the end."
+            )
         has_curves = any(own.curves for own in self._treatments)
         return (
             f"the data look as if {count} {'more ' * bool(self._factors)}hidden "

@@ -11,7 +11,7 @@ from brood_dist.checks.findings import Findings
 from brood_dist.checks.wording import Wording
 from brood_dist.diagnostics import notebook
 from brood_dist.diagnostics.examination import examine, excerpt_like
-from brood_dist.draws import factors_of, require_draws, stored_source
+from brood_dist.draws import UNSETTLED, factors_of, require_draws, stored_source
 from brood_dist.errors import InputError
 from brood_dist.families.family import fitted_of
 from brood_dist.results.support import fitting_nodes, stored_findings
@@ -33,7 +33,7 @@ class ModelCheck:
         counted from 0, and `evidence` and `advice` tell of all.
     factors : int or None
         The hidden factors that the data call for, beyond any that the run has. None if they were
-        not looked for, as among categories.
+        not looked for, as among categories, or if the graph was too dense to tell.
     """
 
     passed: bool
@@ -132,4 +132,5 @@ def model_check(run: xr.DataTree, findings: Findings) -> ModelCheck:
     misfits = [name for name, own in zip(window.variables, fits, strict=False) if not own]
     verdict = wording.verdict(findings, misfits, window.present)
     passed = not (misfits or findings.factors)
-    return ModelCheck(passed, verdict, table, tuple(wording.summaries(findings)), findings.factors)
+    factors = None if findings.factors == UNSETTLED else findings.factors
+    return ModelCheck(passed, verdict, table, tuple(wording.summaries(findings)), factors)

@@ -10,6 +10,7 @@ from scipy.stats import multivariate_normal
 
 import brood_dist as bd
 from brood_dist.coordinator import progress
+from brood_dist.families.linear.factors import fitting
 from brood_dist.families.linear.factors.em import Equations, GraphFit, Sums, expected
 from brood_dist.families.linear.factors.fitting import Factors
 from brood_dist.families.linear.factors.incomplete import Incomplete
@@ -138,6 +139,21 @@ def test_the_check_counts_them_and_then_supports_no_arrow(as_matrix):
     assert marks.decided.any() and not marks.supported.any()
     assert (bd.check(run).factors, bd.check(run, data).factors, run.attrs["factors"]) == (1, 1, 0)
     assert bd.diagnose(run).fits is False
+
+
+def test_a_check_that_gives_up_on_a_dense_graph_says_so_and_supports_no_arrow(monkeypatch):
+    data = bd.simulate(12, 500, degree=6, seed=1).data
+    assert bd.check(sample(data, **SHORT)).factors == 0
+    monkeypatch.setattr(fitting, "_PATIENCE", 0)
+    with pytest.warns(bd.BroodWarning, match="may not fit.*hidden factors gave up"):
+        run = bd.sample(data, seed=1)
+    assert not bd.check(run).passed and bd.check(run).factors is None
+    assert bd.edges(run).decided.any() and not bd.edges(run).supported.any()
+
+
+def test_a_check_that_gives_up_keeps_the_factors_that_it_has_found(monkeypatch):
+    monkeypatch.setattr(fitting, "_PATIENCE", 0)
+    assert bd.check(sample(confounded(18, 2000, 2, seed=1)[0], **SHORT)).factors == 2
 
 
 def test_the_check_finds_those_that_a_run_still_lacks():

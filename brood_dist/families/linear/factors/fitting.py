@@ -8,6 +8,7 @@ from numpy.random import Generator
 from threadpoolctl import threadpool_limits
 
 from brood_dist.arrays import Arrays, Bools, Floats, Ints, by_kind, kinds_of
+from brood_dist.draws import UNSETTLED
 from brood_dist.errors import InputError
 from brood_dist.families.linear.adjustment import FLAT
 from brood_dist.families.linear.factors.em import Sums
@@ -31,6 +32,7 @@ from brood_dist.system.memory import require_fit
 
 _COPIES = 6  # of the sums, at the peak
 _FEWEST_REACHED, _CLEAR = 5, 4.0  # variables, by loadings of so many standard errors
+_PATIENCE = 5e6  # of a check: one count among 100 variables with 20 parents each, or half a minute
 
 
 class FactorColumns(NamedTuple):
@@ -111,7 +113,7 @@ class Factors:
             if isinstance(count, int):
                 self._fit: Fit = search.with_count(count, edges)
                 return
-            fits = search.upwards(search.with_count(0))
+            fits = search.upwards(search.with_count(0))[0]
         self._fit = fits[best_of(fits)]
         self._evidence = [fit.evidence - fits[0].evidence for fit in fits]
 
@@ -128,10 +130,11 @@ class Factors:
         if self._whole.is_loaded.sum() < _FEWEST_REACHED:
             return 0
         with threadpool_limits(1):
-            fits = self._search.upwards(self._fit)
+            fits, gave_up = self._search.upwards(self._fit, _PATIENCE)
         _, loadings, variances = fits[best := best_of(fits)].equations
         sizes = (loadings**2).sum(axis=1) / variances * fits[best].sums.rows.sum()
-        return best * int((sizes > _CLEAR**2).sum() >= _FEWEST_REACHED)
+        count = best * int((sizes > _CLEAR**2).sum() >= _FEWEST_REACHED)
+        return UNSETTLED if gave_up and not count else count
 
     def _explained(self) -> tuple[Floats, Floats]:
         """[group, ...]: the scatter that they account for, and their slopes, in scored units."""

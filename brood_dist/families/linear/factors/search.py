@@ -98,19 +98,24 @@ class FactorSearch:
             fit = _best(fit, self._climbed(self._with_more(self._plain(edges), count)))
         return self._regrown(fit)
 
-    def upwards(self, first: Fit) -> list[Fit]:
-        """A fit for each count from the first one's."""
-        fits, least = [first], first.factors
+    def upwards(self, first: Fit, patience: float = math.inf) -> tuple[list[Fit], bool]:
+        """A fit for each count from the first one's, and whether it gave up on larger ones.
+
+        `patience` is the effort that may go on counts beyond the best.
+        """
+        fits, least, gave_up = [first], first.factors, False
         while (count := least + len(fits)) <= self.most and self._may_gain(fits):
+            if gave_up := sum(map(_effort, fits[best_of(fits) + 1 :])) > patience:
+                break
             fits.append(_best(self._climbed(self._with_more(fits[-1], 1)), self._afresh(count)))
         # Each count went on searching where the last stopped, so one fewer gets its turn again.
         best = len(fits)
         while 0 < best_of(fits) < best:
             best = best_of(fits)
-            fits[best] = self._regrown(fits[best])
+            fits[best] = fits[best] if gave_up else self._regrown(fits[best])
             fewer = self._climbed(self._without_weakest(fits[best]))
             fits[best - 1] = _best(fits[best - 1], fewer)
-        return fits
+        return fits, gave_up
 
     def _may_gain(self, fits: list[Fit]) -> bool:
         """In a dense graph one factor may lose where three gain. Each adds about a link a node."""
@@ -228,6 +233,11 @@ def best_of(fits: list[Fit]) -> int:
     """The first that ties with the best."""
     evidence = np.array([fit.evidence for fit in fits])
     return int(np.argmax(evidence > evidence.max() - _TIE))
+
+
+def _effort(fit: Fit) -> float:
+    """Roughly that of a sweep of its search. By the clock, results would vary with the machine."""
+    return len(fit.graph.n_parents) * float((fit.graph.n_parents**2).sum())
 
 
 def _best(*fits: Fit) -> Fit:
