@@ -13,6 +13,11 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 _SLOW_WARMUP_SECONDS, _LONG_WARMUP_SECONDS = 5.0, 30.0
 
 
+def _slow_after(first_window: float) -> float:
+    """That window is a search. Looking for why warm-up is slow is another, and takes as long."""
+    return max(_SLOW_WARMUP_SECONDS, first_window)
+
+
 class ChainProgress:
     """With `show=None` it is shown where someone is watching, and all but quiet when piped."""
 
@@ -23,7 +28,8 @@ class ChainProgress:
         self._in_notebook = self._console.is_jupyter
         self._show = (self._in_notebook or sys.stderr.isatty()) if show is None else show
         self._explain_from = time.monotonic() + patience if show is None else None
-        self._is_wanted, self._slow_from, self._calls = show is not False, math.inf, 0
+        self._is_wanted, self._slow_from = show is not False, math.inf
+        self._windows: list[float] = []  # when each began
         self._explained: set[str] = set()
         self._bars = Progress(
             TextColumn("{task.description}"),
@@ -61,11 +67,11 @@ class ChainProgress:
             logging.getLogger("brood_dist").warning("Warm-up goes on: %s%s.", reason, left)
 
     def is_slow(self, is_easy: bool) -> bool:
-        """True once at most. It counts from the second call, since the first window compiles."""
-        self._calls += 1
-        if self._calls == 2 and self._is_wanted:
-            self._slow_from = time.monotonic() + _SLOW_WARMUP_SECONDS
-        if is_so := not is_easy and time.monotonic() >= self._slow_from:
+        """Asked before each window. True once at most."""
+        self._windows.append(now := time.monotonic())
+        if len(self._windows) == 2 and self._is_wanted:
+            self._slow_from = now + _slow_after(now - self._windows[0])
+        if is_so := not is_easy and now >= self._slow_from:
             self._slow_from = math.inf
         return is_so
 

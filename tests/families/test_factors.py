@@ -1,6 +1,7 @@
 """Hidden factors: EM against the likelihood itself, and results against the truth."""
 
 import logging
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -162,10 +163,23 @@ def test_the_check_finds_those_that_a_run_still_lacks():
 
 
 def test_a_slow_warm_up_names_them(monkeypatch, caplog):
-    monkeypatch.setattr(progress, "_SLOW_WARMUP_SECONDS", 0.0)
+    monkeypatch.setattr(progress, "_slow_after", lambda _: 0.0)
     with caplog.at_level(logging.WARNING, "brood_dist"):
         sample(confounded(14, 1000, 1, seed=2)[0], kernel="collapsed", tune=40, thin=1, draws=4)
     assert caplog.text.count("Warm-up is slow, and the data look as if 1 hidden factor") == 1
+
+
+@pytest.mark.parametrize(("first_window", "slow_from"), [(1, 6), (100, 200)])
+def test_they_are_looked_for_once_and_only_after_as_long_as_a_search_takes(
+    monkeypatch, first_window, slow_from
+):
+    clock, found = SimpleNamespace(), []
+    watcher = progress.ChainProgress(1, True)
+    monkeypatch.setattr(progress, "time", clock)
+    for now in (0, first_window, slow_from - 1, slow_from, slow_from + 1):
+        clock.monotonic = lambda now=now: now
+        found.append(watcher.is_slow(is_easy=False))
+    assert found == [False, False, False, True, False]
 
 
 def test_each_resample_fits_its_own_and_a_store_keeps_the_runs(monkeypatch, capfd, tmp_path):
