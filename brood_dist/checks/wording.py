@@ -11,6 +11,7 @@ from brood_dist.errors import listed
 from brood_dist.spelling import spelled
 
 _FEW_ROWS = 100
+_MISFIT, _DOUBT = "The model does not fit", "The model may not fit"
 _UNEXPLAINED = "{size} of what its parents leave unexplained"
 _EVIDENCE = {
     kinds.CURVE: "{node} depends on {others} along a curve, which holds " + _UNEXPLAINED,
@@ -31,6 +32,12 @@ _EVIDENCE = {
     kinds.BOUNDS: "{node} is bounded, and a Gaussian puts {size} of its predictions beyond that",
     kinds.VALUES: "{node} takes a few values, and a Gaussian misplaces {size} of its predictions",
 }
+
+
+def fit_heading(fits: bool | None, verdict: str) -> str:
+    if fits is None:
+        return "The model was not checked"
+    return "The model fits" if fits else _DOUBT if verdict.startswith(_DOUBT) else _MISFIT
 
 
 class Wording:
@@ -145,13 +152,13 @@ class Wording:
         )
         if misfits:
             return (
-                f"The model does not fit {len(misfits)} of {variables} variables: "
+                f"{_MISFIT} {len(misfits)} of {variables} variables: "
                 f"{listed(map(repr, misfits))}. Links and arrows at them may be false, however "
                 "probable they are."
             ) + (f" Also, {self.of_factors(findings.factors)}" if findings.factors else "")
         if findings.factors:
-            does = "may" if findings.factors == UNSETTLED else "does"
-            return f"The model {does} not fit: {self.of_factors(findings.factors)}"
+            opening = _DOUBT if findings.factors == UNSETTLED else _MISFIT
+            return f"{opening}: {self.of_factors(findings.factors)}"
         if len(findings.unchecked) == variables:
             return f"The model was not checked, so no arrow is supported: {rows} rows are too few."
         text = f"The model fits: no check found a fault in {rows} rows."

@@ -5,6 +5,8 @@ from html import escape
 
 import pandas as pd
 
+from brood_dist.checks.wording import fit_heading
+
 _COLOURS = {True: "#23824a", False: "#b92b27", None: "#8795a5"}
 _MOST_ROWS = 30
 
@@ -17,8 +19,7 @@ def panel(heading: str, passed: bool | None, paragraphs: Iterable[str]) -> str:
 
 
 def fit_panel(fits: bool | None, text: str) -> str:
-    heading = {True: "fits", False: "does not fit", None: "was not checked"}[fits]
-    return panel(f"The model {heading}", fits, text.split("\n"))
+    return panel(fit_heading(fits, text), fits, text.split("\n"))
 
 
 def folded(title: str, table: pd.DataFrame, is_open: bool = False) -> str:

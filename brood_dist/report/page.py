@@ -13,6 +13,7 @@ import xarray as xr
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
+from brood_dist.checks.wording import fit_heading
 from brood_dist.diagnostics.cautions import may_be_going
 from brood_dist.diagnostics.links import marked_edges
 from brood_dist.diagnostics.listing import described
@@ -59,8 +60,10 @@ def _results(run: xr.DataTree, is_followed: bool) -> dict[str, Any]:
         for graph in (consensus_of(names, arrows), weak_links(names, arrows, UNCERTAIN))
     )
     kinds = ["trace", "rank", "ess"] if sizes["draw"] >= _FEWEST_PLOTTED_DRAWS else []
+    diagnosis = judge(run, found, edges, is_followed and may_be_going(run))
     return {
-        "diagnosis": judge(run, found, edges, is_followed and may_be_going(run)),
+        "diagnosis": diagnosis,
+        "fit_heading": fit_heading(diagnosis.fits, diagnosis.fit),
         "was_run": what_was_run(run),
         "data_warnings": data_warnings(run),
         "findings": finding_cards(run),

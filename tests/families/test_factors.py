@@ -16,6 +16,7 @@ from brood_dist.families.linear.factors.em import Equations, GraphFit, Sums, exp
 from brood_dist.families.linear.factors.fitting import Factors
 from brood_dist.families.linear.factors.incomplete import Incomplete
 from brood_dist.families.linear.factors.rotation import readable
+from brood_dist.report.page import render_page
 from tests.helpers import command, job_of, quick_for, resume, sample
 
 SHORT = {"chains": 2, "draws": 100}
@@ -150,6 +151,8 @@ def test_a_check_that_gives_up_on_a_dense_graph_says_so_and_supports_no_arrow(mo
         run = bd.sample(data, seed=1)
     assert not bd.check(run).passed and bd.check(run).factors is None
     assert bd.edges(run).decided.any() and not bd.edges(run).supported.any()
+    for page in (render_page(run, "run"), bd.diagnose(run)._repr_html_()):
+        assert ">The model may not fit</" in page and "The model does not fit" not in page
 
 
 def test_a_check_that_gives_up_keeps_the_factors_that_it_has_found(monkeypatch):
