@@ -8,7 +8,7 @@ import brood_dist as bd
 from benchmarks.common import SCRATCH, print_figures, simulated_case, timed_sample, warm_cache
 from benchmarks.phases import job_of, sampled, with_cores
 from brood_dist.backends import ray_session
-from brood_dist.chains.collapsed import CollapsedSampler
+from brood_dist.sampler.chains.collapsed import CollapsedSampler
 
 STORE = SCRATCH / "phases.zarr"
 REPEATS = 5

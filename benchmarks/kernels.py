@@ -10,15 +10,15 @@ import numpy as np
 import brood_dist as bd
 from benchmarks.common import print_figures
 from benchmarks.phases import job_of
-from brood_dist.chains import collapsed
-from brood_dist.chains.sampler import Stage
-from brood_dist.chains.state import first_state
-from brood_dist.kernels.collapsed.ladder import stack_replicas
-from brood_dist.kernels.graph import new_graph, padded_parents
-from brood_dist.tables.node_table import fill_table, new_builder
-from brood_dist.warmup.policy import POLICY
-from brood_dist.warmup.scouting import scout
-from brood_dist.warmup.windows import report_window
+from brood_dist.model.graph import new_graph, padded_parents
+from brood_dist.model.tables.node_table import fill_table, new_builder
+from brood_dist.sampler.chains import collapsed
+from brood_dist.sampler.chains.sampler import Stage
+from brood_dist.sampler.chains.state import first_state
+from brood_dist.sampler.kernels.collapsed.ladder import stack_replicas
+from brood_dist.sampler.warmup.policy import POLICY
+from brood_dist.sampler.warmup.scouting import scout
+from brood_dist.sampler.warmup.windows import report_window
 
 BITS = 12
 

@@ -9,9 +9,9 @@ import pandas as pd
 import brood_dist as bd
 from benchmarks.common import SHARED, print_table, shared_cases, time_within
 from benchmarks.real_tables import mixed_network
-from brood_dist.coordinator import prepare
-from brood_dist.coordinator.driver import Driver
-from brood_dist.diagnostics import examination
+from brood_dist.results.diagnostics import examination
+from brood_dist.run import prepare
+from brood_dist.run.driver import Driver
 
 TIERED = ["adult.txt.gz", "airfoil.txt", "cars.txt", "pima.txt", "student.txt"]
 SIZES = [(10, 100), (10, 1000), (10, 20_000), (20, 500), (50, 500)]

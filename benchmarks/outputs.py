@@ -6,9 +6,9 @@ from unittest.mock import patch
 from benchmarks.common import COMMAND, SCRATCH, STORE, print_figures, simulated_case, timed
 from benchmarks.phases import job_of
 from brood_dist import simulate
-from brood_dist.coordinator.samplers import sampler_for
-from brood_dist.coordinator.session import start_run
 from brood_dist.options.placement import Destination, Placement
+from brood_dist.run.samplers import sampler_for
+from brood_dist.run.session import start_run
 from brood_dist.store import disk
 
 REPEATS = 5

@@ -5,18 +5,18 @@ from contextlib import closing, contextmanager
 from typing import NamedTuple
 
 from brood_dist.backends.choose import open_backend
-from brood_dist.chains.collapsed import CollapsedSampler
-from brood_dist.coordinator.driver import Driver
-from brood_dist.coordinator.prepare import prepare_job
-from brood_dist.coordinator.progress import ChainProgress
 from brood_dist.data.table.read import read_table
-from brood_dist.families.family import design_of
+from brood_dist.model.family import design_of
 from brood_dist.options.placement import Placement
 from brood_dist.options.reading import Reading
 from brood_dist.options.settings import Settings
+from brood_dist.run.driver import Driver
+from brood_dist.run.prepare import prepare_job
+from brood_dist.run.progress import ChainProgress
+from brood_dist.sampler.chains.collapsed import CollapsedSampler
+from brood_dist.sampler.warmup.policy import POLICY
 from brood_dist.store.location import Location
 from brood_dist.store.writer import RunWriter
-from brood_dist.warmup.policy import POLICY
 
 
 class Sampled(NamedTuple):

@@ -10,10 +10,10 @@ import pandas as pd
 import brood_dist as bd
 from benchmarks.common import print_table, shared_cases, spread
 from benchmarks.model_checks import linear
-from brood_dist.coordinator.prepare import prepare_job
 from brood_dist.data.table.read import read_table
-from brood_dist.families.family import design_of
+from brood_dist.model.family import design_of
 from brood_dist.options.settings import Settings
+from brood_dist.run.prepare import prepare_job
 
 PATIENCE = 60  # seconds, for a run that lacks its factors
 REAL = {"stocks60.csv": slice(None), "bfi.csv": slice(25), "isoprenoid.csv": slice(None)}

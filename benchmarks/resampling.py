@@ -10,8 +10,8 @@ import pandas as pd
 import brood_dist as bd
 from benchmarks.common import print_figures, print_table, shared_cases, time_within
 from benchmarks.model_checks import KINDS, linear
-from brood_dist.coordinator import session
 from brood_dist.data.table.read import read_table
+from brood_dist.run import session
 
 RESAMPLES, SPLITS = 50, 3
 REAL = "airfoil.txt bikes.txt bridges.txt cars.txt credit.txt pima.txt student.txt adult.txt.gz"

@@ -14,8 +14,8 @@ import pandas as pd
 from benchmarks.common import print_table
 from benchmarks.suite import FIRST_SEED, finished, solve, summary, workers
 from benchmarks.suite_cases import PROBLEMS
-from brood_dist.chains import job
-from brood_dist.families.family import family_of
+from brood_dist.sampler.chains.job import Job
+from brood_dist.search.policy import SearchPolicy
 
 FEW_ROWS, MANY_ROWS = ["er80_n40", "er200_n100"], ["er200_n400", "er200_n2000"]
 PATCHY, TEMPERED = [*FEW_ROWS, "stocks60"], ["hidden18", "bfi[:25]"]
@@ -23,11 +23,8 @@ DENSE = ["dense16", "dense18", "dense20", "hidden18"]
 
 
 def changed(part, **values):
-    def family(score):
-        usual = family_of(score)
-        return usual._replace(**{part: getattr(usual, part)._replace(**values)})
-
-    return patch.object(job, "family_of", family)
+    usual = getattr(Job, part).fget
+    return patch.object(Job, part, property(lambda job: usual(job)._replace(**values)))
 
 
 def policy(**values):
@@ -35,11 +32,11 @@ def policy(**values):
 
 
 def replaced(function, twin):
-    return lambda: patch(f"brood_dist.warmup.{function}", twin)
+    return lambda: patch(f"brood_dist.sampler.warmup.{function}", twin)
 
 
 RULES = {
-    "lifted cap": (policy(lifted_cap=0), ["hsbm200_n400"]),
+    "lifted cap": (policy(search=SearchPolicy(lifted_cap=0)), ["hsbm200_n400"]),
     "catching up": (policy(attempts=0), FEW_ROWS),
     "further windows": (policy(most_windows=0), ["er500_n1000"]),
     "sweeps by node": (replaced("effort._dragged", lambda own, _: own.max() + 0 * own), PATCHY),

@@ -11,11 +11,11 @@ import numpy as np
 import brood_dist as bd
 from benchmarks.common import print_table
 from benchmarks.phases import job_of
-from brood_dist.kernels.equivalence import compelled_edges
-from brood_dist.kernels.graph import padded_parents
-from brood_dist.tables.candidates import pad_rows
-from brood_dist.warmup.policy import POLICY
-from brood_dist.warmup.search import search_graph
+from brood_dist.model.graph import padded_parents
+from brood_dist.model.tables.candidates import pad_rows
+from brood_dist.results.equivalence import compelled_edges
+from brood_dist.sampler.warmup.policy import POLICY
+from brood_dist.search.orders import search_graph
 
 SIZES = [(80, 160, 3), (200, 400, 3), (500, 1000, 1)]  # nodes, rows and networks
 PATIENCE = 60
@@ -44,7 +44,9 @@ def cpdag(dag):
 
 
 def ours(data):
-    parents = padded_parents(search_graph(POLICY, job_of(data).model, np.random.default_rng(1))[0])
+    parents = padded_parents(
+        search_graph(POLICY.search, job_of(data).model, np.random.default_rng(1))[0]
+    )
     return cpdag((parents == np.arange(len(parents))[:, None, None]).any(axis=2))
 
 

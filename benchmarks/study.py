@@ -10,9 +10,9 @@ from pathlib import Path
 import pandas as pd
 
 from benchmarks.common import SCRATCH, print_table
-from brood_dist.study.figures import study_figure
-from brood_dist.study.grid import Grid
-from brood_dist.study.runner import run_study
+from brood_dist.paper.study.figures import study_figure
+from brood_dist.paper.study.grid import Grid
+from brood_dist.paper.study.runner import run_study
 from brood_dist.validation.metrics import accuracy
 
 FOLDER = Path(os.environ.get("BROOD_DIST_STUDY", "build/study"))

@@ -10,9 +10,6 @@ from brood_dist.errors import BroodError, BroodWarning, ConvergenceWarning
 from brood_dist.version import __version__
 
 if TYPE_CHECKING:
-    from brood_dist.diagnostics.fit import check as check
-    from brood_dist.diagnostics.listing import edges as edges
-    from brood_dist.diagnostics.verdict import diagnose as diagnose
     from brood_dist.paper.bounds import error_bounds as error_bounds
     from brood_dist.paper.bounds import omitted_mass as omitted_mass
     from brood_dist.paper.bounds import space_error as space_error
@@ -20,6 +17,9 @@ if TYPE_CHECKING:
     from brood_dist.report.exports import write_graph as write_graph
     from brood_dist.report.page import write_report as write_report
     from brood_dist.report.plots import plot as plot
+    from brood_dist.results.diagnostics.fit import check as check
+    from brood_dist.results.diagnostics.listing import edges as edges
+    from brood_dist.results.diagnostics.verdict import diagnose as diagnose
     from brood_dist.results.edges import edge_probabilities as edge_probabilities
     from brood_dist.results.effects import causal_effect as causal_effect
     from brood_dist.results.graphs import best_graph as best_graph
@@ -35,9 +35,9 @@ if TYPE_CHECKING:
     from brood_dist.validation.simulate import simulate as simulate
 
 _NAMES = {
-    "diagnostics.fit": "check",
-    "diagnostics.listing": "edges",
-    "diagnostics.verdict": "diagnose",
+    "results.diagnostics.fit": "check",
+    "results.diagnostics.listing": "edges",
+    "results.diagnostics.verdict": "diagnose",
     "paper.bounds": "error_bounds omitted_mass space_error start_space",
     "report.exports": "write_graph",
     "report.page": "write_report",

@@ -6,17 +6,17 @@ from typing import Any
 
 import xarray as xr
 
-from brood_dist.coordinator.prepare import prepare_job
-from brood_dist.coordinator.samplers import sampler_for
-from brood_dist.coordinator.session import Result, resume_run, start_run
 from brood_dist.data.table.read import read_table
-from brood_dist.diagnostics.cautions import out_of_time, unfinished
-from brood_dist.diagnostics.verdict import diagnose, warn_about
 from brood_dist.errors import ConvergenceWarning, noting_warnings, warn
-from brood_dist.families.family import design_of
+from brood_dist.model.family import design_of
 from brood_dist.options.catalogue import documenting_options, request_of
 from brood_dist.options.placement import Placement
 from brood_dist.options.reading import Names
+from brood_dist.results.diagnostics.cautions import out_of_time, unfinished
+from brood_dist.results.diagnostics.verdict import diagnose, warn_about
+from brood_dist.run.prepare import prepare_job
+from brood_dist.run.samplers import sampler_for
+from brood_dist.run.session import Result, resume_run, start_run
 from brood_dist.store.location import StorePath
 
 

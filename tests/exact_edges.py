@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from brood_dist.arrays import Floats, Ints
-from brood_dist.chains.exact import build_exact_tables
 from brood_dist.compiled.jit import entry
 from brood_dist.compiled.vector_math import NEGLIGIBLE
-from brood_dist.kernels.exact import log_weight_after
-from brood_dist.score.model import Model
-from brood_dist.tables.candidates import SharedTables
+from brood_dist.model.posterior import Model
+from brood_dist.model.tables.candidates import SharedTables
+from brood_dist.sampler.chains.exact import build_exact_tables
+from brood_dist.sampler.kernels.exact import log_weight_after
 
 
 @entry

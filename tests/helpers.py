@@ -9,17 +9,17 @@ import pytest
 from arviz_stats.base import array_stats
 
 import brood_dist as bd
-from brood_dist.chains.collapsed import CollapsedSampler
 from brood_dist.cli.main import run_command
-from brood_dist.coordinator.prepare import prepare_job
-from brood_dist.coordinator.session import start_run
 from brood_dist.data.table.read import read_table
-from brood_dist.families.family import design_of
+from brood_dist.model.family import design_of
 from brood_dist.options.placement import Destination, Placement
 from brood_dist.options.reading import Reading
 from brood_dist.options.settings import Settings
+from brood_dist.run.prepare import prepare_job
+from brood_dist.run.session import start_run
+from brood_dist.sampler.chains.collapsed import CollapsedSampler
+from brood_dist.sampler.warmup.policy import POLICY
 from brood_dist.sampling import sample_unjudged
-from brood_dist.warmup.policy import POLICY
 
 
 def quick_for(cases, *quick):

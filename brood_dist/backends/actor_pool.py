@@ -20,14 +20,14 @@ from brood_dist.arrays import Floats, Ints, read_only
 from brood_dist.backends import ray_session
 from brood_dist.backends.base import OutOfTimeError
 from brood_dist.backends.release import RELEASE, require_same_release
-from brood_dist.chains.sampler import Sampler, Stage
-from brood_dist.chains.state import first_state
-from brood_dist.chains.worker import ChainWorker, Outcome, Task
 from brood_dist.compiled.events import compile_in_turns
 from brood_dist.errors import BroodError, warn
-from brood_dist.score.model import Model
+from brood_dist.model.posterior import Model
+from brood_dist.model.tables.candidates import fill_here, fill_tables
+from brood_dist.sampler.chains.sampler import Sampler, Stage
+from brood_dist.sampler.chains.state import first_state
+from brood_dist.sampler.chains.worker import ChainWorker, Outcome, Task
 from brood_dist.spelling import spelled
-from brood_dist.tables.candidates import fill_here, fill_tables
 
 PATIENCE_VARIABLE = "BROOD_DIST_WAIT_SECONDS"
 

@@ -4,9 +4,9 @@ import math
 from typing import Protocol
 
 from brood_dist.arrays import Floats, Ints
-from brood_dist.chains.sampler import Sampler, Stage
-from brood_dist.chains.worker import Outcome, Task
-from brood_dist.score.model import Model
+from brood_dist.model.posterior import Model
+from brood_dist.sampler.chains.sampler import Sampler, Stage
+from brood_dist.sampler.chains.worker import Outcome, Task
 
 
 class OutOfTimeError(Exception):

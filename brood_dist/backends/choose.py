@@ -6,8 +6,8 @@ from contextlib import AbstractContextManager
 
 from brood_dist.backends.base import Backend
 from brood_dist.backends.threads import thread_backend
-from brood_dist.chains.sampler import Sampler
 from brood_dist.options.placement import Placement
+from brood_dist.sampler.chains.sampler import Sampler
 
 
 def _uses_ray(placement: Placement) -> bool:

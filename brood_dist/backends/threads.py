@@ -10,12 +10,12 @@ from contextlib import contextmanager, suppress
 
 from brood_dist.arrays import Floats, Ints
 from brood_dist.backends.base import OutOfTimeError
-from brood_dist.chains.sampler import Sampler, Stage
-from brood_dist.chains.worker import ChainWorker, Outcome, Task
-from brood_dist.score.model import Model
+from brood_dist.model.posterior import Model
+from brood_dist.model.tables.candidates import fill_here
+from brood_dist.sampler.chains.sampler import Sampler, Stage
+from brood_dist.sampler.chains.worker import ChainWorker, Outcome, Task
 from brood_dist.system.resources import usable_cpus
 from brood_dist.system.threads import POLL_SECONDS
-from brood_dist.tables.candidates import fill_here
 
 
 class ThreadBackend:

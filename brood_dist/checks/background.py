@@ -7,8 +7,8 @@ import numpy as np
 
 from brood_dist.arrays import Bools, Floats
 from brood_dist.checks.variables import Variable
-from brood_dist.data.table.terms import Projection, Terms
-from brood_dist.data.table.treatment import Treatment
+from brood_dist.model.terms import Projection, Terms
+from brood_dist.model.treatment import Treatment
 
 
 class Background:

@@ -12,7 +12,7 @@ from brood_dist.checks.logistic import confirmed
 from brood_dist.checks.network import Network
 from brood_dist.checks.regression import Gain, Regression, squares_of
 from brood_dist.checks.variables import Variable
-from brood_dist.data.table.treatment import Treatment
+from brood_dist.model.treatment import Treatment
 
 _MOST_PRODUCTS = 60  # columns
 _MOST_SHARED = 3

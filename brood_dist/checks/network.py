@@ -10,7 +10,7 @@ from brood_dist.checks.background import Background
 from brood_dist.checks.excerpt import Excerpt
 from brood_dist.checks.regression import CellMeans, Gain, Regression
 from brood_dist.checks.variables import Variable
-from brood_dist.data.table.window import Window
+from brood_dist.data.time.window import Window
 
 _CHANCE = 0.002  # that one kind of check finds anything in a table that the model made
 

@@ -12,7 +12,7 @@ from brood_dist.arrays import Floats, Ints
 from brood_dist.checks.findings import BOUNDS, VALUES, Finding, picture_of
 from brood_dist.checks.network import Network
 from brood_dist.checks.regression import Regression
-from brood_dist.data.table.treatment import RANKS
+from brood_dist.model.treatment import RANKS
 
 _MISPLACED = 0.12  # the share of predictions. A flat law on its own has 0.08 beyond its two ends
 _FEW_VALUES, _BINS = 12, 12

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from brood_dist.arrays import Bools, Floats, Ints
-from brood_dist.data.table.treatment import CATEGORY, RANKS, Treatment
+from brood_dist.model.treatment import CATEGORY, RANKS, Treatment
 
 _CURVES = 3
 _MOST_CLASSES = 5

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from brood_dist.checks import findings as kinds
 from brood_dist.checks.findings import Finding, Findings
 from brood_dist.data.table.table import Source
-from brood_dist.data.table.treatment import CATEGORY, NUMBER, RANKS, Treatment
-from brood_dist.draws import UNSETTLED
 from brood_dist.errors import listed
+from brood_dist.model.design import UNSETTLED
+from brood_dist.model.treatment import CATEGORY, NUMBER, RANKS, Treatment
 from brood_dist.spelling import spelled
 
 _FEW_ROWS = 100

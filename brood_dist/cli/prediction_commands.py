@@ -80,7 +80,7 @@ def predict(
     **options: Any,
 ) -> None:
     """Predict one variable for each row of a file, as CSV. With --do, ROWS may be left out."""
-    from brood_dist.draws import node_names
+    from brood_dist.results.draws import node_names
 
     if len(words) > 2:
         raise click.UsageError(f"Got unexpected extra argument ({words[2]})")

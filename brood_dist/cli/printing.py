@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
-    from brood_dist.diagnostics.verdict import Diagnosis
+    from brood_dist.results.diagnostics.verdict import Diagnosis
 
 _WORST_SHOWN = 5
 _HANGING: Any = {"subsequent_indent": "  ", "break_on_hyphens": False, "break_long_words": False}
@@ -38,8 +38,8 @@ def print_table(table: pd.DataFrame, index: bool) -> None:
 
 
 def print_summary(run: xr.DataTree, diagnosis: Diagnosis) -> None:
-    from brood_dist.diagnostics.statistics import data_warnings, what_was_run
-    from brood_dist.draws import resamples_done, run_settings
+    from brood_dist.results.diagnostics.statistics import data_warnings, what_was_run
+    from brood_dist.results.draws import resamples_done, run_settings
 
     sizes = run["posterior"].sizes
     chains = "1 chain" if sizes["chain"] == 1 else f"{sizes['chain']} chains"

@@ -55,7 +55,7 @@ def edges(
 ) -> None:
     """Print edge probabilities as CSV, most probable first."""
     from brood_dist.data.files.csv_text import matrix_to_csv, to_csv
-    from brood_dist.draws import plus_draws, resampled_draws
+    from brood_dist.results.draws import plus_draws, resampled_draws
 
     run = plus_draws(bd.load(store)) if plus else bd.load(store)
     if resampled:

@@ -16,11 +16,11 @@ from brood_dist.options.placement import Placement
 if TYPE_CHECKING:
     import xarray as xr
 
-    from brood_dist.coordinator.session import Result
+    from brood_dist.run.session import Result
 
 
 def _conclude(result: Result) -> xr.DataTree:
-    from brood_dist.diagnostics.cautions import out_of_time, unfinished
+    from brood_dist.results.diagnostics.cautions import out_of_time, unfinished
 
     if result.was_interrupted:
         message("warning", unfinished(result.run))
@@ -50,7 +50,7 @@ def sample(data: str, **options: Any) -> None:
 @flags(options_of(Placement))
 def resume(store: str, draws: int | None, resamples: int | None, **placement: Any) -> None:
     """Continue an interrupted run, or extend a finished one."""
-    from brood_dist.coordinator.session import resume_run
+    from brood_dist.run.session import resume_run
 
     _conclude(resume_run(store, Placement(**given(placement)), draws, resamples))
 

@@ -82,8 +82,8 @@ def study(output: Path, address: str | None, **axes: Any) -> None:
     Repeat an option to give several values. Run the command again to resume.
     """
     from brood_dist.data.files.csv_text import to_csv
-    from brood_dist.study.grid import Grid
-    from brood_dist.study.runner import run_study
+    from brood_dist.paper.study.grid import Grid
+    from brood_dist.paper.study.runner import run_study
 
     table = run_study(Grid(**given(axes)), output, address, lambda text: click.echo(text, err=True))
     click.echo(to_csv(table), nl=False)

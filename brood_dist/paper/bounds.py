@@ -8,18 +8,18 @@ import pandas as pd
 import xarray as xr
 
 from brood_dist.arrays import Bools, Floats
-from brood_dist.coordinator.prepare import prepare_job
 from brood_dist.data.knowledge.graphs import read_graph
 from brood_dist.data.table.read import read_table
-from brood_dist.draws import edges_of, node_names, pieces, require_draws, run_settings
 from brood_dist.errors import InputError, require_choice
-from brood_dist.families.family import design_of
+from brood_dist.model.family import design_of
+from brood_dist.model.posterior import Model
+from brood_dist.model.tables.candidates import build_shared_tables, pad_rows
 from brood_dist.options.reading import Reading
 from brood_dist.options.settings import EXPLICIT_KERNELS, Settings
 from brood_dist.paper.starts.fit import best_members
+from brood_dist.results.draws import edges_of, node_names, pieces, require_draws, run_settings
 from brood_dist.results.edges import named_matrix
-from brood_dist.score.model import Model
-from brood_dist.tables.candidates import build_shared_tables, pad_rows
+from brood_dist.run.prepare import prepare_job
 
 _MOST_ENUMERATED_NODES = 10
 

@@ -7,19 +7,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from brood_dist.arrays import Arrays, Floats, Ints
-from brood_dist.chains.job import Job
-from brood_dist.chains.sampler import Sampler, Stage
-from brood_dist.chains.state import ChainState
-from brood_dist.kernels.graph import padded_parents
+from brood_dist.model.graph import padded_parents
+from brood_dist.model.posterior import within_space
+from brood_dist.model.tables.candidates import Filler
 from brood_dist.paper.algorithm import steps
 from brood_dist.paper.algorithm.rates import rate_law
 from brood_dist.paper.algorithm.space import History, StartTables, build_start_tables, new_history
 from brood_dist.paper.starts.fit import best_members, require_table_memory, starting_cap
-from brood_dist.score.model import within_space
-from brood_dist.tables.candidates import Filler
-from brood_dist.warmup.policy import POLICY
-from brood_dist.warmup.search import random_order, search_graph
-from brood_dist.warmup.windows import pool_reports, report_window
+from brood_dist.sampler.chains.job import Job
+from brood_dist.sampler.chains.sampler import Sampler, Stage
+from brood_dist.sampler.chains.state import ChainState
+from brood_dist.sampler.warmup.policy import POLICY
+from brood_dist.sampler.warmup.windows import pool_reports, report_window
+from brood_dist.search.orders import random_order, search_graph
 
 _SEARCH, _BURN_IN, _SAMPLING = range(3)
 _NODE_STEPS_IN_A_BLOCK = 600_000
@@ -78,7 +78,7 @@ class ExplicitSampler(Sampler):
 
     def warm_up(self, state: ChainState, stage: Stage, workspace: Cache) -> Arrays:
         if stage.tuning.window == _SEARCH:
-            graph, _ = search_graph(POLICY, self.model, state.rng)
+            graph, _ = search_graph(POLICY.search, self.model, state.rng)
             state.arrays = {"order": graph.times.argsort()}
             return report_window(POLICY, padded_parents(graph)[None])
         order = state.arrays["order"] if state.arrays else random_order(self.model.prior, state.rng)

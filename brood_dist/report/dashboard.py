@@ -7,9 +7,9 @@ from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import urlsplit
 
-from brood_dist.draws import resamples_done
 from brood_dist.errors import BroodError
 from brood_dist.report.page import render_page
+from brood_dist.results.draws import resamples_done
 from brood_dist.store.reader import load
 
 

@@ -12,12 +12,12 @@ import pandas as pd
 import xarray as xr
 
 from brood_dist.data.files.csv_text import to_csv
-from brood_dist.draws import node_names, require_draws, source_of
 from brood_dist.errors import InputError, quoted, require_choice, require_known, warn
-from brood_dist.families.family import fitted_of
 from brood_dist.files import require_absent, write_whole
 from brood_dist.results.coefficients import COLUMNS, UNIT
 from brood_dist.results.convergence import warn_not_converged
+from brood_dist.results.draws import node_names, require_draws, source_of
+from brood_dist.results.fitted.lookup import fitted_of
 
 _DPI, _MOST_PIXELS = 200, 10_000  # along a side
 _NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")

@@ -7,10 +7,10 @@ import xarray as xr
 
 from brood_dist.checks import findings as kinds
 from brood_dist.checks.findings import Finding, Picture
-from brood_dist.data.table.treatment import Treatment
-from brood_dist.diagnostics.fit import wording_for
-from brood_dist.draws import stored_source
-from brood_dist.families.family import fitted_of
+from brood_dist.model.treatment import Treatment
+from brood_dist.results.diagnostics.fit import wording_for
+from brood_dist.results.draws import stored_source
+from brood_dist.results.fitted.lookup import fitted_of
 from brood_dist.results.support import stored_findings
 
 _LEFT, _RIGHT, _TOP, _BOTTOM = 52, 270, 12, 122  # within cards.html's frame

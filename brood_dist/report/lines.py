@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from brood_dist.diagnostics.links import DIRECTION_IN_DOUBT, UNSETTLED
+from brood_dist.results.diagnostics.links import DIRECTION_IN_DOUBT, UNSETTLED
 
 
 class Line(NamedTuple):

@@ -14,13 +14,6 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from brood_dist.checks.wording import fit_heading
-from brood_dist.diagnostics.cautions import may_be_going
-from brood_dist.diagnostics.links import marked_edges
-from brood_dist.diagnostics.listing import described
-from brood_dist.diagnostics.statistics import data_warnings, kernel_statistics, what_was_run
-from brood_dist.diagnostics.verdict import judge
-from brood_dist.draws import node_names, require_draws, resamples_done, run_settings
-from brood_dist.families.family import fitted_of
 from brood_dist.files import require_absent, write_whole
 from brood_dist.report.explorer import explorer_data
 from brood_dist.report.findings import finding_cards
@@ -28,6 +21,13 @@ from brood_dist.report.plots import PLOTS, as_bytes, as_svg, with_statuses
 from brood_dist.report.shapes import curve_cards, loading_rows
 from brood_dist.results.coefficients import edge_coefficients
 from brood_dist.results.counts import survey
+from brood_dist.results.diagnostics.cautions import may_be_going
+from brood_dist.results.diagnostics.links import marked_edges
+from brood_dist.results.diagnostics.listing import described
+from brood_dist.results.diagnostics.statistics import data_warnings, kernel_statistics, what_was_run
+from brood_dist.results.diagnostics.verdict import judge
+from brood_dist.results.draws import node_names, require_draws, resamples_done, run_settings
+from brood_dist.results.fitted.lookup import fitted_of
 from brood_dist.results.graphs import consensus_of, weak_links, weighted
 from brood_dist.results.measures import UNCERTAIN
 from brood_dist.results.support import arrows_of

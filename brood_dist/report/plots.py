@@ -12,14 +12,14 @@ import xarray as xr
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
-from brood_dist.diagnostics.links import SETTLED, link_statuses, marked_edges
-from brood_dist.draws import node_names, require_draws
 from brood_dist.errors import require_choice
 from brood_dist.report.mixing import draw_ess, draw_ranks, draw_traces
 from brood_dist.report.network import draw_network
 from brood_dist.results.coefficients import edge_coefficients
 from brood_dist.results.convergence import has_converged
 from brood_dist.results.counts import Survey, survey
+from brood_dist.results.diagnostics.links import SETTLED, link_statuses, marked_edges
+from brood_dist.results.draws import node_names, require_draws
 from brood_dist.results.edges import named_matrix
 from brood_dist.results.graphs import consensus_of, weighted
 from brood_dist.results.support import arrows_of

@@ -8,10 +8,10 @@ import numpy as np
 import xarray as xr
 
 from brood_dist.checks.findings import Picture
-from brood_dist.draws import constants_of, node_names
-from brood_dist.families.family import fitted_of
-from brood_dist.families.fitted import Curve, Fitted
 from brood_dist.report.findings import drawn
+from brood_dist.results.draws import constants_of, node_names
+from brood_dist.results.fitted.base import Curve, Fitted
+from brood_dist.results.fitted.lookup import fitted_of
 
 
 def curve_cards(run: xr.DataTree, graph: nx.DiGraph) -> list[dict[str, Any]]:

@@ -7,11 +7,11 @@ import pandas as pd
 import xarray as xr
 
 from brood_dist.arrays import Bools, Floats, Ints
-from brood_dist.data.table.treatment import CATEGORY
-from brood_dist.draws import constants_of, pieces
 from brood_dist.errors import listed
-from brood_dist.families.completion import POOLED_NOISE
-from brood_dist.families.fitted import Fitted
+from brood_dist.model.missing.completion import POOLED_NOISE
+from brood_dist.model.treatment import CATEGORY
+from brood_dist.results.draws import constants_of, pieces
+from brood_dist.results.fitted.base import Fitted
 from brood_dist.results.mixing import FEWEST_DRAWS, NEEDED, measure, passes
 
 _ENTRIES_IN_A_PIECE = 1 << 20

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from brood_dist.data.table.treatment import Treatment
-from brood_dist.draws import node_names
-from brood_dist.families.family import fitted_of
-from brood_dist.families.fitted import Fitted
+from brood_dist.model.treatment import Treatment
+from brood_dist.results.draws import node_names
+from brood_dist.results.fitted.base import Fitted
+from brood_dist.results.fitted.lookup import fitted_of
 
 COLUMNS = ["coefficient", "coefficient_low", "coefficient_high"]
 UNIT = "coefficient_unit"

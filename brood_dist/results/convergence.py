@@ -6,9 +6,9 @@ import pandas as pd
 import xarray as xr
 
 from brood_dist.errors import ConvergenceWarning, warn
-from brood_dist.families.family import fitted_of
 from brood_dist.results.cells import cell_table, failing_cells
 from brood_dist.results.counts import survey
+from brood_dist.results.fitted.lookup import fitted_of
 from brood_dist.results.measures import edge_table, summary_table, uncertain_edges
 from brood_dist.spelling import is_command
 

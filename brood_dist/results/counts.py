@@ -8,7 +8,7 @@ import xarray as xr
 
 from brood_dist.arrays import Array, Floats, Ints
 from brood_dist.compiled.jit import entry
-from brood_dist.draws import parent_cap, pieces, require_draws
+from brood_dist.results.draws import parent_cap, pieces, require_draws
 
 MOST_COMPARED_CHAINS = 8
 

@@ -8,8 +8,10 @@ import pandas as pd
 import xarray as xr
 
 from brood_dist.arrays import Array, Floats, Ints
-from brood_dist.data.table.window import Window
-from brood_dist.draws import (
+from brood_dist.data.time.window import Window
+from brood_dist.errors import require_choice
+from brood_dist.results.counts import count_edges, survey
+from brood_dist.results.draws import (
     constants_of,
     node_names,
     pieces,
@@ -19,8 +21,6 @@ from brood_dist.draws import (
     resamples_done,
     window_of,
 )
-from brood_dist.errors import require_choice
-from brood_dist.results.counts import count_edges, survey
 
 
 def named_matrix(matrix: Array, names: list[str]) -> pd.DataFrame:
@@ -70,7 +70,7 @@ def _shares(run: xr.DataTree, count: Callable[[Ints, Ints], Ints]) -> Floats:
 
 def compelled_shares(run: xr.DataTree) -> Floats:
     """[parent, child]: the draws that hold the edge, and have no equivalent that turns it."""
-    from brood_dist.kernels.equivalence import compelled_edges
+    from brood_dist.results.equivalence import compelled_edges
 
     fixed = constants_of(run, "fixed_direction").get("fixed_direction")
 

@@ -7,15 +7,15 @@ import numpy as np
 import xarray as xr
 
 from brood_dist.arrays import Floats
-from brood_dist.data.table.new_cells import level_code
-from brood_dist.data.table.treatment import CATEGORY, Treatment
-from brood_dist.draws import require_draws
 from brood_dist.errors import ConvergenceWarning, InputError, quoted, require_known, warn
-from brood_dist.families.family import trusted_fit
-from brood_dist.families.fitted import Effect
+from brood_dist.model.treatment import CATEGORY, Treatment
 from brood_dist.results.coefficients import unit_of
 from brood_dist.results.convergence import has_converged, warn_not_converged
+from brood_dist.results.draws import require_draws
+from brood_dist.results.fitted.base import Effect
+from brood_dist.results.fitted.lookup import trusted_fit
 from brood_dist.results.mixing import NEEDED, measure, passes
+from brood_dist.results.new_rows.cells import level_code
 from brood_dist.results.paths import doubts_about
 from brood_dist.spelling import is_command, spelled
 

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from brood_dist.draws import node_names
 from brood_dist.errors import InputError
 from brood_dist.results.coefficients import edge_coefficients
 from brood_dist.results.convergence import has_converged
 from brood_dist.results.counts import survey
+from brood_dist.results.draws import node_names
 from brood_dist.results.support import Arrows, arrows_of
 from brood_dist.spelling import spelled
 

@@ -5,12 +5,9 @@ import pandas as pd
 import xarray as xr
 
 from brood_dist.arrays import Bools, Floats, Ints
-from brood_dist.data.table.treatment import CATEGORY
-from brood_dist.draws import require_draws
 from brood_dist.errors import ConvergenceWarning, InputError, warn
-from brood_dist.families.completion import POOLED
-from brood_dist.families.family import trusted_fit
-from brood_dist.families.fitted import Fitted
+from brood_dist.model.missing.completion import POOLED
+from brood_dist.model.treatment import CATEGORY
 from brood_dist.results.cells import (
     cell_pieces,
     cell_table,
@@ -18,6 +15,9 @@ from brood_dist.results.cells import (
     failing_cells,
     leading_cells,
 )
+from brood_dist.results.draws import require_draws
+from brood_dist.results.fitted.base import Fitted
+from brood_dist.results.fitted.lookup import trusted_fit
 
 _COLUMNS = ["row", "column", "mean", "sd", "level", "probability", "r_hat", "ess"]
 

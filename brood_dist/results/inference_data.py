@@ -5,7 +5,7 @@ from typing import Any
 
 import xarray as xr
 
-from brood_dist.draws import require_run
+from brood_dist.results.draws import require_run
 
 
 def to_inference_data(run: xr.DataTree) -> Any:

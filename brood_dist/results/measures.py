@@ -5,8 +5,8 @@ import pandas as pd
 import xarray as xr
 
 from brood_dist.arrays import Array, Ints
-from brood_dist.draws import node_names
 from brood_dist.results.counts import Survey, edge_series
+from brood_dist.results.draws import node_names
 from brood_dist.results.mixing import measure, passes
 
 UNCERTAIN = 0.05

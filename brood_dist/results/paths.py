@@ -9,11 +9,11 @@ import xarray as xr
 
 from brood_dist.arrays import Bools, Ints
 from brood_dist.checks.findings import Findings
-from brood_dist.data.table.window import Window
-from brood_dist.draws import node_names, spread_out, window_of
+from brood_dist.data.time.window import Window
 from brood_dist.errors import listed, quoted
-from brood_dist.families.fitted import Effect
 from brood_dist.results.counts import survey
+from brood_dist.results.draws import node_names, spread_out, window_of
+from brood_dist.results.fitted.base import Effect
 from brood_dist.results.support import Arrows, arrows_of, fitting_nodes, stored_findings
 
 Edge = tuple[int, int]

@@ -7,16 +7,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from brood_dist.data.table.new_rows import NewRows
-from brood_dist.data.table.treatment import CATEGORY
-from brood_dist.draws import constants_of, require_draws, source_of
 from brood_dist.errors import InputError, quoted, require_known, warn
-from brood_dist.families.family import trusted_fit
-from brood_dist.families.fitted import Fitted
+from brood_dist.model.treatment import CATEGORY
 from brood_dist.options.declaration import whole
 from brood_dist.options.reading import Names, as_names
 from brood_dist.results.convergence import has_converged, warn_not_converged
+from brood_dist.results.draws import constants_of, require_draws, source_of
 from brood_dist.results.edges import edge_probabilities
+from brood_dist.results.fitted.base import Fitted
+from brood_dist.results.fitted.lookup import trusted_fit
+from brood_dist.results.new_rows.read import NewRows
 from brood_dist.spelling import spelled
 
 _MOST_STEPS = 10_000

@@ -8,9 +8,15 @@ import xarray as xr
 
 from brood_dist.arrays import Array, Bools, Floats
 from brood_dist.checks.findings import FINDINGS, Findings
-from brood_dist.data.table.window import Window
-from brood_dist.draws import constants_of, node_names, resampled_draws, resamples_done, window_of
+from brood_dist.data.time.window import Window
 from brood_dist.results.counts import survey
+from brood_dist.results.draws import (
+    constants_of,
+    node_names,
+    resampled_draws,
+    resamples_done,
+    window_of,
+)
 from brood_dist.results.edges import compelled_shares
 
 DECIDED_SHARE = 0.8

@@ -8,9 +8,9 @@ import numpy as np
 import xarray as xr
 
 from brood_dist.arrays import Arrays, from_arrays, to_arrays
-from brood_dist.families.categorical.score import CategoricalScore
-from brood_dist.families.linear.holes import with_defaults
-from brood_dist.score.prior import fixed_directions
+from brood_dist.model.categorical.score import CategoricalScore
+from brood_dist.model.missing.holes import with_defaults
+from brood_dist.model.prior import fixed_directions
 from brood_dist.store.records import Record
 
 
@@ -52,8 +52,8 @@ def _tuning_from_1(tuning: Arrays) -> Arrays:
 
 def _tuning_from_2(tuning: Arrays) -> Arrays:
     """Its modes, which are rows of a node and its parents with the best first, become jumps."""
-    from brood_dist.warmup.jumps import jumps_between
-    from brood_dist.warmup.search import Difference
+    from brood_dist.sampler.warmup.jumps import jumps_between
+    from brood_dist.search.orders import Difference
 
     modes, losses = tuning["modes"], tuning["shortfalls"]
     node, best = modes[:, 0].astype(int), np.searchsorted(modes[:, 0], modes[:, 0])

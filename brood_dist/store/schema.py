@@ -7,7 +7,7 @@ wholly or not at all. To change one is to change the format: see migrations.py.
 from collections.abc import Mapping, Sequence
 
 from brood_dist.errors import StoreError, quoted
-from brood_dist.families.family import family_of
+from brood_dist.model.family import family_of
 from brood_dist.options.settings import Settings
 from brood_dist.store.records import Record
 

@@ -93,8 +93,8 @@ def test_a_chain_that_keeps_failing_ends_the_run_with_its_cause(
 ):
     code = f"""
 import ray, brood_dist as bd
-from brood_dist.chains import exact
-from brood_dist.coordinator.session import start_run
+from brood_dist.sampler.chains import exact
+from brood_dist.run.session import start_run
 from brood_dist.options.placement import Destination, Placement
 from tests.helpers import job_of
 

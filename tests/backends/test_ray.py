@@ -52,7 +52,7 @@ assert ray.get(ray.remote(lambda: 7).remote()) == 7
 def test_actors_read_the_tables_without_a_copy(ray_environment, data_file):
     code = """
 import sys, ray
-from brood_dist.chains.exact import build_exact_tables
+from brood_dist.sampler.chains.exact import build_exact_tables
 from tests.helpers import model_of
 ray.init(address="local", num_cpus=1, include_dashboard=False)
 
@@ -106,10 +106,10 @@ def test_workers_build_large_tables_and_take_over_an_exact_run(tmp_path, ray_env
     weak_data(21, 30, seed=0, density=0.1).to_csv(tmp_path / "data.csv", index=False)
     code = f"""
 from brood_dist.backends.actor_pool import ActorPool
-from brood_dist.chains.collapsed import CollapsedSampler
-from brood_dist.coordinator.session import start_run
+from brood_dist.sampler.chains.collapsed import CollapsedSampler
+from brood_dist.run.session import start_run
 from brood_dist.options.placement import Destination, Placement
-from brood_dist.warmup.policy import POLICY
+from brood_dist.sampler.warmup.policy import POLICY
 from tests.helpers import job_of
 
 settle, sent = ActorPool._settle, []
@@ -127,7 +127,7 @@ assert any(task and task.chain < 0 for task in sent)
 @pytest.mark.thorough
 def test_a_worker_with_other_code_is_refused(tmp_path, data_file, ray_environment):
     shutil.copytree(Path(bd.__file__).parent, tmp_path / "other/brood_dist")
-    with (tmp_path / "other/brood_dist/kernels/graph.py").open("a") as file:
+    with (tmp_path / "other/brood_dist/model/graph.py").open("a") as file:
         file.write("# another build\n")
     code = f"""
 import os, sys, pytest, ray, brood_dist as bd

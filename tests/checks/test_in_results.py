@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import brood_dist as bd
-from brood_dist.coordinator.driver import Driver
+from brood_dist.run.driver import Driver
 from tests.checks.faults import table_with
 from tests.helpers import command, resume, sample
 

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 import brood_dist
-from brood_dist.chains import collapsed
 from brood_dist.compiled.cache import CACHE_VARIABLE
 from brood_dist.compiled.events import TakeTurns
-from brood_dist.coordinator.samplers import sampler_for
+from brood_dist.run.samplers import sampler_for
+from brood_dist.sampler.chains import collapsed
+from brood_dist.search import orders as search
 from brood_dist.system.file_lock import FileLock
-from brood_dist.warmup import search
 from tests.helpers import job_of, run_python, sample, weak_data
 
 SMALL_KERNEL = """

@@ -10,9 +10,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import brood_dist as bd
-from brood_dist.chains.state import resample_state
-from brood_dist.coordinator import prepare
-from brood_dist.data.table.resampling import resampled_counts
+from brood_dist.run import prepare
+from brood_dist.run.bootstrap import resampled_counts
+from brood_dist.sampler.chains.state import resample_state
 from brood_dist.store.writer import RunWriter
 from tests import naive
 from tests.helpers import (
@@ -52,7 +52,7 @@ SCORES = {
 def test_each_resample_has_the_posterior_of_its_repeated_rows(score, kernel, monkeypatch):
     (data, plain), count = SCORES[score], 12
     if kernel == "collapsed":
-        monkeypatch.setattr("brood_dist.coordinator.prepare._exact_work", lambda _: 1e8)
+        monkeypatch.setattr("brood_dist.run.prepare._exact_work", lambda _: 1e8)
         assert prepare._MOST_EXACT_WORK_OF_A_RESAMPLE < 1e8
     options = {"score": score, "prior": "uniform", "standardize": True, "resamples": count}
     job, exact = job_of(data, **options), []

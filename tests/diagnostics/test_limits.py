@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 import brood_dist as bd
-from brood_dist.chains.collapsed import CollapsedSampler
-from brood_dist.coordinator.progress import ChainProgress
-from brood_dist.warmup.policy import POLICY
+from brood_dist.run.progress import ChainProgress
+from brood_dist.sampler.chains.collapsed import CollapsedSampler
+from brood_dist.sampler.warmup.policy import POLICY
 from tests.helpers import assert_same_draws, command, job_of, resume, run_of, sample, weak_data
 
 

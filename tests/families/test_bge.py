@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from brood_dist.compiled import vector_math
-from brood_dist.score.local import load_family, score_additions, score_change
-from brood_dist.score.prior import log_size_weights
+from brood_dist.model.local import load_family, score_additions, score_change
+from brood_dist.model.prior import log_size_weights
 from tests import naive
 from tests.helpers import model_of, weak_data
 

@@ -10,11 +10,11 @@ from scipy.special import softmax
 
 from brood_dist.compiled.jit import entry
 from brood_dist.compiled.references import by_reference
-from brood_dist.families.linear.completed import complete, new_completed
-from brood_dist.families.linear.equations import list_terms
-from brood_dist.families.linear.imputation import GaussianCompletion, new_redrawing
-from brood_dist.families.linear.shifts import shift_cells
-from brood_dist.kernels.graph import Graph
+from brood_dist.model.graph import Graph
+from brood_dist.model.missing.completed import complete, new_completed
+from brood_dist.model.missing.equations import list_terms
+from brood_dist.model.missing.gaussian import GaussianCompletion, new_redrawing
+from brood_dist.model.missing.shifts import shift_cells
 from tests import naive
 from tests.helpers import job_of, mixed_data, weak_data
 

@@ -9,8 +9,8 @@ from scipy.linalg import helmert, null_space
 from scipy.special import softmax
 
 import brood_dist as bd
-from brood_dist.data.table.terms import Projection, Terms
-from brood_dist.data.table.treatment import CATEGORY, Treatment
+from brood_dist.model.terms import Projection, Terms
+from brood_dist.model.treatment import CATEGORY, Treatment
 from tests import naive
 from tests.exact_edges import exact_edge_probabilities
 from tests.helpers import assert_close_to, command, indicators, job_of, sample, weak_data

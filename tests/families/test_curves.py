@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy.special import expit
 
 import brood_dist as bd
-from brood_dist.families.linear.curves import shape_knots
+from brood_dist.model.gaussian.curves import shape_knots
 from tests import naive
 from tests.checks.faults import labels
 from tests.exact_edges import exact_edge_probabilities

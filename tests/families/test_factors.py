@@ -10,13 +10,13 @@ from scipy.optimize import minimize
 from scipy.stats import multivariate_normal
 
 import brood_dist as bd
-from brood_dist.coordinator import progress
-from brood_dist.families.linear.factors import fitting
-from brood_dist.families.linear.factors.em import Equations, GraphFit, Sums, expected
-from brood_dist.families.linear.factors.fitting import Factors
-from brood_dist.families.linear.factors.incomplete import Incomplete
-from brood_dist.families.linear.factors.rotation import readable
+from brood_dist.model.factors import fitting
+from brood_dist.model.factors.em import Equations, GraphFit, Sums, expected
+from brood_dist.model.factors.fitting import Factors
+from brood_dist.model.factors.incomplete import Incomplete
+from brood_dist.model.factors.rotation import readable
 from brood_dist.report.page import render_page
+from brood_dist.run import progress
 from tests.helpers import command, job_of, quick_for, resume, sample
 
 SHORT = {"chains": 2, "draws": 100}

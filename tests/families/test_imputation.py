@@ -10,7 +10,7 @@ from arviz_stats.base import array_stats
 from scipy.special import logsumexp
 
 import brood_dist as bd
-from brood_dist.coordinator.samplers import sampler_for
+from brood_dist.run.samplers import sampler_for
 from tests import naive
 from tests.helpers import (
     afresh,

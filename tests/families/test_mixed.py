@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 from scipy.stats import norm, rankdata
 
 import brood_dist as bd
-from brood_dist.score import local
-from brood_dist.tables.node_table import fill_table, new_builder
+from brood_dist.model import local
+from brood_dist.model.tables.node_table import fill_table, new_builder
 from tests import naive
 from tests.exact_edges import exact_edge_probabilities
 from tests.helpers import (

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from scipy import integrate
 
 import brood_dist as bd
-from brood_dist.score.local import load_family
-from brood_dist.tables.node_table import fill_table, new_builder
+from brood_dist.model.local import load_family
+from brood_dist.model.tables.node_table import fill_table, new_builder
 from tests import naive
 from tests.exact_edges import exact_edge_probabilities
 from tests.helpers import (

@@ -7,11 +7,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import brood_dist as bd
-from brood_dist.coordinator.prepare import prepare_job
 from brood_dist.data.table.table import weighted_table
-from brood_dist.families.family import design_of
+from brood_dist.model.family import design_of
 from brood_dist.options.reading import Reading
 from brood_dist.options.settings import Settings
+from brood_dist.run.prepare import prepare_job
 from tests.exact_edges import exact_edge_probabilities
 from tests.helpers import category_data, job_of, mixed_data, sample, weak_data
 

@@ -12,15 +12,15 @@ import numpy as np
 from scipy.special import logsumexp, softmax
 
 from brood_dist.arrays import read_only
-from brood_dist.kernels.collapsed.context import Mix, Plan, new_focus
-from brood_dist.kernels.collapsed.ladder import Replicas, new_records, run_ladder
-from brood_dist.kernels.collapsed.parent_moves import index_proposals
-from brood_dist.kernels.collapsed.rounds import new_workspace
-from brood_dist.kernels.dags.redraws import new_redrawing
-from brood_dist.kernels.dags.rounds import run_dags
-from brood_dist.tables.candidates import build_shared_tables, outside_parents
-from brood_dist.warmup.jumps import index_jumps, jumps_between
-from brood_dist.warmup.search import Difference
+from brood_dist.model.tables.candidates import build_shared_tables, outside_parents
+from brood_dist.sampler.kernels.collapsed.context import Mix, Plan, new_focus
+from brood_dist.sampler.kernels.collapsed.ladder import Replicas, new_records, run_ladder
+from brood_dist.sampler.kernels.collapsed.parent_moves import index_proposals
+from brood_dist.sampler.kernels.collapsed.rounds import new_workspace
+from brood_dist.sampler.kernels.dags.redraws import new_redrawing
+from brood_dist.sampler.kernels.dags.rounds import run_dags
+from brood_dist.sampler.warmup.jumps import index_jumps, jumps_between
+from brood_dist.search.orders import Difference
 from tests import naive
 from tests.helpers import category_data, mixed_data, model_of, weak_data
 

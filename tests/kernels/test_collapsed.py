@@ -1,6 +1,6 @@
 import pytest
 
-from brood_dist.chains.collapsed import CollapsedSampler
+from brood_dist.sampler.chains.collapsed import CollapsedSampler
 from tests.exact_edges import exact_edge_probabilities
 from tests.helpers import (
     afresh,

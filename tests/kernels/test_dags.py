@@ -5,7 +5,7 @@ import pytest
 from scipy.special import softmax
 
 import brood_dist as bd
-from brood_dist.chains.paired import PairedSampler
+from brood_dist.sampler.chains.paired import PairedSampler
 from tests import naive
 from tests.helpers import (
     afresh,

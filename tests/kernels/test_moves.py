@@ -52,7 +52,7 @@ def test_the_harness_catches_planted_errors(tmp_path, monkeypatch, errors, beta)
             folder, tmp_path / folder.name, ignore=shutil.ignore_patterns("__pycache__")
         )
     for file, right, wrong in errors.values():
-        path = tmp_path / "brood_dist/kernels" / file
+        path = tmp_path / "brood_dist/sampler/kernels" / file
         assert path.read_text().count(right) == 1
         path.write_text(path.read_text().replace(right, wrong))
     monkeypatch.chdir(tmp_path)

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 import brood_dist as bd
-from brood_dist.chains.collapsed import CollapsedSampler
-from brood_dist.warmup.ladder import respace_ladder
-from brood_dist.warmup.policy import POLICY
+from brood_dist.sampler.chains.collapsed import CollapsedSampler
+from brood_dist.sampler.warmup.ladder import respace_ladder
+from brood_dist.sampler.warmup.policy import POLICY
 from tests.exact_edges import exact_edge_probabilities
 from tests.helpers import (
     assert_close_to,

@@ -3,9 +3,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.special import logsumexp
 
+from brood_dist.model.posterior import within_space
+from brood_dist.model.tables.node_table import new_builder
 from brood_dist.paper.algorithm.space_tables import contract_block, expand_block, fill_block
-from brood_dist.score.model import within_space
-from brood_dist.tables.node_table import new_builder
 from brood_dist.validation.simulate import simulate
 from tests import naive
 from tests.helpers import model_of

@@ -12,9 +12,9 @@ from matplotlib.figure import Figure
 from playwright.sync_api import expect, sync_playwright
 
 import brood_dist as bd
-from brood_dist.coordinator.driver import Driver
 from brood_dist.report.page import render_page
 from brood_dist.report.plots import PLOTS
+from brood_dist.run.driver import Driver
 from brood_dist.store.writer import RunWriter
 from tests.checks.faults import table_with
 from tests.families.test_curves import bent

@@ -15,7 +15,7 @@ from scipy.stats import norm
 
 import brood_dist as bd
 from brood_dist.data.files.csv_text import unguarded
-from brood_dist.families.categorical.bif_names import level_words
+from brood_dist.results.fitted.categorical.bif_names import level_words
 from tests.helpers import sample, weak_data
 
 PARTS = [*"TtAa1e_-+<.;,(){}|/*\"' éα", "table", "default", "variable", "probability", "type"]

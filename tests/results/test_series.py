@@ -11,7 +11,7 @@ from scipy.linalg import solve_discrete_lyapunov
 from scipy.stats import multivariate_normal
 
 import brood_dist as bd
-from brood_dist.families.categorical.particles import PARTICLES
+from brood_dist.results.fitted.categorical.particles import PARTICLES
 from tests.helpers import command, sample
 
 ROWS = 8000

@@ -5,9 +5,9 @@ import boto3
 import pytest
 from moto.server import ThreadedMotoServer
 
-from brood_dist.chains.collapsed import CollapsedSampler
-from brood_dist.chains.exact import ExactSampler
 from brood_dist.paper.sampler import ExplicitSampler
+from brood_dist.sampler.chains.collapsed import CollapsedSampler
+from brood_dist.sampler.chains.exact import ExactSampler
 
 
 @pytest.fixture

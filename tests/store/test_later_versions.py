@@ -10,11 +10,11 @@ import pytest
 
 import brood_dist as bd
 from brood_dist.arrays import from_arrays, to_arrays
-from brood_dist.chains.job import Job
+from brood_dist.sampler.chains.job import Job
+from brood_dist.sampler.warmup.tuning import Tuning
 from brood_dist.store.location import Location
 from brood_dist.store.migrations import upgraded_tuning
 from brood_dist.store.reader import read_job
-from brood_dist.warmup.tuning import Tuning
 from tests import naive
 from tests.helpers import assert_close_to, indicators, quick_for, resume, sample
 

@@ -17,8 +17,8 @@ import xarray as xr
 from zarr.storage import LocalStore, ObjectStore
 
 import brood_dist as bd
-from brood_dist.chains.exact import ExactSampler
-from brood_dist.coordinator.driver import Driver
+from brood_dist.run.driver import Driver
+from brood_dist.sampler.chains.exact import ExactSampler
 from brood_dist.sampling import sample_unjudged
 from brood_dist.store.location import Location
 from brood_dist.store.writer import RunWriter
@@ -158,12 +158,12 @@ def test_ctrl_c_returns_the_draws_so_far(small_blocks, monkeypatch):
 # Loads everything once, then forks a writer for each line that it reads, so that a kill is cheap.
 FORK_SERVER = """
 import os, sys
-import brood_dist.sampling, brood_dist.chains.collapsed
+import brood_dist.sampling, brood_dist.sampler.chains.collapsed
 from brood_dist.cli.main import run_command
-from brood_dist.coordinator.samplers import sampler_for
-from brood_dist.chains.sampler import Stage
-from brood_dist.chains.state import first_state
-from brood_dist.chains.worker import ChainWorker, Task
+from brood_dist.run.samplers import sampler_for
+from brood_dist.sampler.chains.sampler import Stage
+from brood_dist.sampler.chains.state import first_state
+from brood_dist.sampler.chains.worker import ChainWorker, Task
 from tests.helpers import job_of, weak_data
 
 sampler, state = sampler_for(job_of(weak_data(4, 9, 0), kernel="collapsed")), first_state(0, 0)
@@ -172,7 +172,7 @@ for _ in range(2):
     stage = Stage(tuning, sampler.build_tables(tuning))
     _, state, report = ChainWorker().run(sampler, stage, Task(0, state, 0))
     tuning = sampler.retune(tuning, [report])
-brood_dist.chains.collapsed.CollapsedSampler.block_size = lambda *_: 10
+brood_dist.sampler.chains.collapsed.CollapsedSampler.block_size = lambda *_: 10
 for line in sys.stdin:
     if (child := os.fork()) == 0:
         os.dup2(2, 1)

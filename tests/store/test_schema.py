@@ -7,8 +7,8 @@ import pytest
 
 import brood_dist as bd
 from brood_dist.arrays import from_arrays
-from brood_dist.chains.collapsed import CollapsedSampler
-from brood_dist.score.prior import Prior
+from brood_dist.model.prior import Prior
+from brood_dist.sampler.chains.collapsed import CollapsedSampler
 from brood_dist.store.location import Location
 from tests.helpers import job_of, resume, run_of, sample, weak_data
 

@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import brood_dist as bd
-from brood_dist.chains.exact import ExactSampler
+from brood_dist.sampler.chains.exact import ExactSampler
 from tests.helpers import assert_same_draws, sample, weak_data
 
 NAMES = st.text(st.characters(exclude_categories=["Cs"], exclude_characters="\0"), min_size=1)

@@ -19,8 +19,8 @@ import numpy as np
 import pandas as pd
 
 import brood_dist as bd
-from brood_dist.chains.collapsed import CollapsedSampler
-from brood_dist.chains.guided import GuidedSampler
+from brood_dist.sampler.chains.collapsed import CollapsedSampler
+from brood_dist.sampler.chains.guided import GuidedSampler
 from brood_dist.store.writer import RunWriter
 
 SHORT = {"chains": 2, "draws": 12, "tune": 40, "thin": 3, "seed": 1, "kernel": "collapsed"}

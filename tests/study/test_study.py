@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import brood_dist as bd
-from brood_dist.study.grid import Grid
+from brood_dist.paper.study.grid import Grid
 from tests.helpers import command
 
 

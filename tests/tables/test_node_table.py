@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from scipy.special import logsumexp
 from scipy.stats import chisquare
 
-from brood_dist.tables.node_table import TILE_BITS, draw_subset, fill_table, new_builder
-from brood_dist.tables.subset_sums import new_sum_scratch, sum_over_subsets
+from brood_dist.model.tables.node_table import TILE_BITS, draw_subset, fill_table, new_builder
+from brood_dist.model.tables.subset_sums import new_sum_scratch, sum_over_subsets
 from brood_dist.validation.simulate import simulate
 from tests import naive
 from tests.helpers import model_of

@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from brood_dist.kernels.collapsed.context import new_focus
-from brood_dist.warmup.effort import in_rounds, needed_sweeps
-from brood_dist.warmup.policy import POLICY
+from brood_dist.sampler.kernels.collapsed.context import new_focus
+from brood_dist.sampler.warmup.effort import in_rounds, needed_sweeps
+from brood_dist.sampler.warmup.policy import POLICY
 
 NODES = 400
 

@@ -1,9 +1,9 @@
 import numpy as np
 
+from brood_dist.sampler.warmup.jumps import index_jumps, jumps_between, pool_jumps
+from brood_dist.sampler.warmup.policy import POLICY
+from brood_dist.search.orders import Difference
 from brood_dist.store.migrations import upgraded_tuning
-from brood_dist.warmup.jumps import index_jumps, jumps_between, pool_jumps
-from brood_dist.warmup.policy import POLICY
-from brood_dist.warmup.search import Difference
 
 NODES = 8
 

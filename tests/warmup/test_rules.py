@@ -5,22 +5,23 @@ import pandas as pd
 import pytest
 
 import brood_dist as bd
-from brood_dist.chains.collapsed import CollapsedSampler
-from brood_dist.chains.sampler import Stage
-from brood_dist.chains.state import first_state
-from brood_dist.kernels.graph import new_graph
-from brood_dist.warmup.cores import choose_cores
-from brood_dist.warmup.jumps import index_jumps
-from brood_dist.warmup.policy import POLICY
-from brood_dist.warmup.schedule import SURPRISE, TEMPERING
-from brood_dist.warmup.scouting import scout
-from brood_dist.warmup.search import catch_up, lags, search_graph
-from brood_dist.warmup.tuning import first_tuning
+from brood_dist.model.graph import new_graph
+from brood_dist.sampler.chains.collapsed import CollapsedSampler
+from brood_dist.sampler.chains.sampler import Stage
+from brood_dist.sampler.chains.state import first_state
+from brood_dist.sampler.warmup.catching_up import catch_up, lags
+from brood_dist.sampler.warmup.cores import choose_cores
+from brood_dist.sampler.warmup.jumps import index_jumps
+from brood_dist.sampler.warmup.policy import POLICY
+from brood_dist.sampler.warmup.schedule import SURPRISE, TEMPERING
+from brood_dist.sampler.warmup.scouting import scout
+from brood_dist.sampler.warmup.tuning import first_tuning
+from brood_dist.search.orders import search_graph
 from tests.helpers import job_of, model_of, run_of, weak_data
 
 
 def mean_score(model, starts, **changes):
-    policy, rngs = POLICY._replace(**changes), map(np.random.default_rng, range(starts))
+    policy, rngs = POLICY.search._replace(**changes), map(np.random.default_rng, range(starts))
     return np.mean([search_graph(policy, model, rng)[1] for rng in rngs])
 
 
@@ -44,7 +45,7 @@ def test_a_cap_that_the_best_graphs_reach_is_not_lifted():
 def test_a_chain_that_lags_searches_on():
     model = model_of(bd.simulate(40, 400, seed=0).data, standardize=False)
     rng = np.random.default_rng(0)
-    graph, best = search_graph(POLICY, model, rng)
+    graph, best = search_graph(POLICY.search, model, rng)
     worse = graph._replace(times=1 - graph.times, n_parents=0 * graph.n_parents)
     assert not lags(POLICY, catch_up(POLICY, model, worse, best, np.zeros((40, 40)), rng)[1], best)
 
@@ -74,7 +75,10 @@ def test_slow_nodes_get_large_cores_within_a_bound_on_memory():
 def test_scouts_find_an_optimum_that_no_chain_has_visited():
     rng = np.random.default_rng(0)
     model = model_of(bd.simulate(40, 30, seed=1).data)
-    graph, tuning = search_graph(POLICY, model, rng)[0], first_tuning(model)._replace(rounds=128)
+    graph, tuning = (
+        search_graph(POLICY.search, model, rng)[0],
+        first_tuning(model)._replace(rounds=128),
+    )
     for policy, is_found in ((POLICY, True), (POLICY._replace(reinsertions=0), False)):
         jumps = index_jumps(scout(policy, model, graph, tuning, rng)["jumps"], 40)
         assert (np.diff(jumps.start) >= 4).any() == is_found
@@ -86,7 +90,7 @@ def test_without_pairs_a_run_misses_parents_that_help_only_together():
     bits = rng.integers(2, size=(4000, 60))
     bits[:, :4] = bits[:, 4:8] ^ bits[:, 8:12] ^ (rng.random((4000, 4)) < 0.3)
     job = job_of(pd.DataFrame(bits).add_prefix("v"), score="bdeu", seed=1, draws=100, thin=1)
-    usual, found = job.family.policy, []
+    usual, found = job.policy, []
     for policy in (usual, usual._replace(pair_share=0.0)):
         run = run_of(CollapsedSampler(job, policy))
         found.append(bd.edge_probabilities(run).to_numpy()[:12, :12].sum())
@@ -151,7 +155,7 @@ def test_weak_parents_come_and_go_sooner_with_their_move(monkeypatch):
     usual, slowest = job.family, []
     for tries in (0, usual.mix.weak_parents):
         family = usual._replace(mix=usual.mix._replace(weak_parents=tries))
-        monkeypatch.setattr("brood_dist.chains.job.family_of", lambda _, own=family: own)
+        monkeypatch.setattr("brood_dist.sampler.chains.job.family_of", lambda _, own=family: own)
         run = run_of(CollapsedSampler(job, POLICY._replace(likely=2, least_core=2)))
         slowest.append(bd.diagnose(run).edges.ess.quantile(0.25))
     assert slowest[1] > 1.5 * slowest[0]

@@ -1,8 +1,8 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from brood_dist.warmup.policy import POLICY, Policy, roughened
-from brood_dist.warmup.schedule import SAMPLING, SURPRISE, next_window
+from brood_dist.sampler.warmup.policy import POLICY, roughened
+from brood_dist.sampler.warmup.schedule import SAMPLING, SURPRISE, next_window
 
 
 def lengths(policy=POLICY, tune=None, thin=1, doubts=0):
@@ -29,4 +29,6 @@ def test_a_given_tune_is_spent_in_the_planned_windows_whatever_they_show(tune, t
 
 
 def test_the_policy_stays_small():
-    assert len(Policy._fields) <= 40 and all(isinstance(n, int | float) for n in POLICY)
+    search, *others = POLICY
+    assert len([*search, *others]) <= 40
+    assert all(isinstance(n, int | float) for n in [*search, *others])

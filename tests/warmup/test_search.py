@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 import brood_dist as bd
+from brood_dist.sampler.warmup.policy import POLICY
+from brood_dist.search.orders import search_graph
 from brood_dist.validation.metrics import accuracy
 from brood_dist.validation.simulate import simulate
-from brood_dist.warmup.policy import POLICY
-from brood_dist.warmup.search import search_graph
 from tests import naive
 from tests.helpers import model_of, sample
 
@@ -21,7 +21,7 @@ def log_posterior(score, families, cap):
 def test_search_does_as_well_as_the_true_graph(seed):
     network = simulate(40, 400, seed=seed)
     graph, _ = search_graph(
-        POLICY, model_of(network.data, standardize=False), np.random.default_rng(seed)
+        POLICY.search, model_of(network.data, standardize=False), np.random.default_rng(seed)
     )
     found = [graph.parents[node, : graph.n_parents[node]] for node in range(40)]
     true = [np.flatnonzero(column) for column in network.truth.to_numpy().T]
@@ -34,7 +34,7 @@ def test_search_does_as_well_as_the_true_graph(seed):
 
 def test_search_ends_within_the_cap():
     model = model_of(simulate(20, 400, degree=8, seed=0).data, max_parents=2)
-    assert search_graph(POLICY, model, np.random.default_rng(0))[0].n_parents.max() == 2
+    assert search_graph(POLICY.search, model, np.random.default_rng(0))[0].n_parents.max() == 2
 
 
 def test_defaults_converge_and_recover_a_network():

@@ -11,11 +11,11 @@ from brood_dist.arrays import Bools, Ints
 from brood_dist.data.files.limits import FEWEST_ROWS, require_cells_fit, require_few_nodes
 from brood_dist.data.files.marks import Marks
 from brood_dist.data.table.gaps import used_rows, warn_of_empty_rows
-from brood_dist.data.table.lags import earlier_rows, lagged, static_columns
-from brood_dist.data.table.ordering import Order, blank_rows
 from brood_dist.data.table.table import Source, Table, Times, weighted_table
 from brood_dist.data.table.unusable import CONSTANT, refuse_columns, without_columns
-from brood_dist.data.table.window import Window
+from brood_dist.data.time.lags import earlier_rows, lagged, static_columns
+from brood_dist.data.time.ordering import Order, blank_rows
+from brood_dist.data.time.window import Window
 from brood_dist.errors import InputError
 from brood_dist.options.reading import Reading, as_names
 from brood_dist.spelling import spelled

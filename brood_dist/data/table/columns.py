@@ -9,8 +9,8 @@ import pandas as pd
 from brood_dist.arrays import Array, Floats, Ints
 from brood_dist.data.files.kinds import MOST_CODES, is_numeric
 from brood_dist.data.table.table import Table
-from brood_dist.data.table.treatment import CATEGORY, NUMBER, ORDERED, RANKS, Treatment
 from brood_dist.errors import InputError, listed, quoted, refuse, require_known, warn
+from brood_dist.model.treatment import CATEGORY, NUMBER, ORDERED, RANKS, Treatment
 from brood_dist.options.reading import as_names
 from brood_dist.spelling import spelled
 

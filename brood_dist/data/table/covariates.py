@@ -10,18 +10,18 @@ from brood_dist.data.files.contents import Covariance
 from brood_dist.data.files.kinds import MOST_CODES, is_nested, is_numeric
 from brood_dist.data.files.limits import FEWEST_ROWS
 from brood_dist.data.files.marks import Marks, warn_of_unread_marks
-from brood_dist.data.table.calendars import Calendar
-from brood_dist.data.table.clocks import column_or_level, index_levels
 from brood_dist.data.table.column_names import BATCHES, SUBJECTS, is_named
 from brood_dist.data.table.columns import coded, number_values, warn_of_lookalikes
 from brood_dist.data.table.gaps import warn_of_skips
-from brood_dist.data.table.ordering import blank_rows
 from brood_dist.data.table.table import Table
-from brood_dist.data.table.terms import COVARIATE_CURVES
-from brood_dist.data.table.times import as_numbers, readings
-from brood_dist.data.table.treatment import CATEGORY, NUMBER, TIME, Treatment
 from brood_dist.data.table.unusable import is_dates, require_no_stray_text
+from brood_dist.data.time.calendars import Calendar
+from brood_dist.data.time.clocks import column_or_level, index_levels
+from brood_dist.data.time.ordering import blank_rows
+from brood_dist.data.time.times import as_numbers, readings
 from brood_dist.errors import InputError, listed, quoted, refuse, require_known, warn
+from brood_dist.model.terms import COVARIATE_CURVES
+from brood_dist.model.treatment import CATEGORY, NUMBER, TIME, Treatment
 from brood_dist.options.reading import Reading, as_names
 from brood_dist.spelling import spelled
 

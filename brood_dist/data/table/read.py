@@ -17,12 +17,6 @@ from brood_dist.data.files.limits import require_few_nodes
 from brood_dist.data.files.marks import Marks, warn_of_unread_marks
 from brood_dist.data.files.printed import printed_in_frame, require_no_correlations
 from brood_dist.data.table.assembly import from_rows, from_series, not_naming
-from brood_dist.data.table.clocks import (
-    column_or_level,
-    found_clock,
-    index_levels,
-    warn_of_subjects,
-)
 from brood_dist.data.table.counts import row_counts
 from brood_dist.data.table.covariates import (
     adjusted_covariance,
@@ -31,13 +25,14 @@ from brood_dist.data.table.covariates import (
     with_covariates,
 )
 from brood_dist.data.table.interventions import split_interventions
-from brood_dist.data.table.ordering import blank_rows, order_of, series_of
 from brood_dist.data.table.table import Source, Table, weighted_table
 from brood_dist.data.table.totals import summary_rows, without_rows
-from brood_dist.data.table.treatment import Treatment
 from brood_dist.data.table.unusable import usable_variables
+from brood_dist.data.time.clocks import column_or_level, found_clock, index_levels, warn_of_subjects
+from brood_dist.data.time.ordering import blank_rows, order_of, series_of
 from brood_dist.errors import InputError, quoted, require_known
 from brood_dist.files import file_name
+from brood_dist.model.treatment import Treatment
 from brood_dist.options.reading import Reading, as_names
 from brood_dist.spelling import spelled
 from brood_dist.system.memory import require_squares_fit

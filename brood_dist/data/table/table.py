@@ -9,9 +9,9 @@ import pandas as pd
 
 from brood_dist.arrays import Bools, Floats, Ints
 from brood_dist.data.files.contents import Covariance
-from brood_dist.data.table.calendars import Calendar
-from brood_dist.data.table.treatment import Treatment
-from brood_dist.data.table.window import Window
+from brood_dist.data.time.calendars import Calendar
+from brood_dist.data.time.window import Window
+from brood_dist.model.treatment import Treatment
 from brood_dist.options.reading import Reading
 
 

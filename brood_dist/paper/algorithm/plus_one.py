@@ -8,12 +8,12 @@ from brood_dist.arrays import Floats, Ints
 from brood_dist.compiled.choice import draw_log_weighted
 from brood_dist.compiled.jit import inline, inner
 from brood_dist.compiled.vector_math import log_add
-from brood_dist.kernels.graph import holds
-from brood_dist.kernels.relocation import refresh_allowed
+from brood_dist.model.graph import holds
+from brood_dist.model.tables.node_table import Builder
 from brood_dist.paper.algorithm.rates import log_total
 from brood_dist.paper.algorithm.space import Space, block_of, members_of
 from brood_dist.paper.algorithm.space_tables import can_add
-from brood_dist.tables.node_table import Builder
+from brood_dist.sampler.kernels.relocation import refresh_allowed
 
 
 @inner

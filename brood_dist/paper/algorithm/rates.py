@@ -11,7 +11,7 @@ import numpy as np
 from brood_dist.arrays import Bools, Floats, Ints
 from brood_dist.compiled.jit import inline, inner
 from brood_dist.compiled.vector_math import exp_nonpositive, log_add
-from brood_dist.tables.node_table import Builder
+from brood_dist.model.tables.node_table import Builder
 
 
 class RateLaw(NamedTuple):

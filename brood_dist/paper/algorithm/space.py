@@ -11,11 +11,11 @@ import numpy as np
 
 from brood_dist.arrays import Bools, Floats, Ints, read_only
 from brood_dist.compiled.jit import as_index, inline, inner, view
-from brood_dist.kernels.relocation import TableView, new_view, refresh_allowed
+from brood_dist.model.posterior import Model
+from brood_dist.model.tables.candidates import BIT_WIDTH, Candidates, index_candidates
+from brood_dist.model.tables.node_table import Builder, new_builder
 from brood_dist.paper.algorithm import space_tables
-from brood_dist.score.model import Model
-from brood_dist.tables.candidates import BIT_WIDTH, Candidates, index_candidates
-from brood_dist.tables.node_table import Builder, new_builder
+from brood_dist.sampler.kernels.relocation import TableView, new_view, refresh_allowed
 
 LONGEST_HISTORY = 32
 

@@ -13,8 +13,8 @@ from brood_dist.arrays import Floats, Ints
 from brood_dist.compiled.jit import entry, inline, inner
 from brood_dist.compiled.references import by_reference
 from brood_dist.compiled.vector_math import log_add
-from brood_dist.kernels.graph import holds
-from brood_dist.tables.node_table import Builder, build_table
+from brood_dist.model.graph import holds
+from brood_dist.model.tables.node_table import Builder, build_table
 
 # A difference of sums this close, in nats, has lost three digits.
 _PRECISE_GAP = 1e-3

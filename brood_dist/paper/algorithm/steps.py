@@ -10,8 +10,8 @@ from brood_dist.arrays import Bools, Floats, Ints
 from brood_dist.compiled.choice import accepts, draw_below, draw_log_weighted
 from brood_dist.compiled.jit import as_index, entry, inline, inner
 from brood_dist.compiled.references import by_reference
-from brood_dist.kernels.children import Children, list_children, new_children, open_span
-from brood_dist.kernels.graph import (
+from brood_dist.model.children import Children, list_children, new_children, open_span
+from brood_dist.model.graph import (
     Graph,
     Trace,
     add_masked_parents,
@@ -24,7 +24,7 @@ from brood_dist.kernels.graph import (
     set_parents,
     write_sorted,
 )
-from brood_dist.kernels.relocation import Gaps, new_gaps, refresh_allowed, relocate
+from brood_dist.model.tables.node_table import Builder, draw_subset, new_builder
 from brood_dist.paper.algorithm.plus_one import relocate_plus_one, weigh_extra_parents
 from brood_dist.paper.algorithm.rates import RateLaw, Rates, compute_rates, log_total, new_rates
 from brood_dist.paper.algorithm.space import (
@@ -39,7 +39,7 @@ from brood_dist.paper.algorithm.space import (
     restore_node,
     spare_block,
 )
-from brood_dist.tables.node_table import Builder, draw_subset, new_builder
+from brood_dist.sampler.kernels.relocation import Gaps, new_gaps, refresh_allowed, relocate
 
 TALLIES = ("births_proposed", "births_accepted", "deaths_proposed", "deaths_accepted")
 

@@ -8,10 +8,10 @@ import numpy as np
 from brood_dist.arrays import Floats
 from brood_dist.data.knowledge.graphs import read_graph
 from brood_dist.errors import InputError
-from brood_dist.families.design import Design
+from brood_dist.model.design import Design
+from brood_dist.model.posterior import Model, within_space
 from brood_dist.options.settings import STARTS, Settings
 from brood_dist.paper.starts.fit import starting_cap
-from brood_dist.score.model import Model, within_space
 from brood_dist.spelling import spelled
 
 

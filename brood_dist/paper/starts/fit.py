@@ -3,9 +3,9 @@
 import numpy as np
 
 from brood_dist.arrays import Floats, Ints
+from brood_dist.model.posterior import Model
 from brood_dist.options.settings import Settings
 from brood_dist.paper.algorithm.space_tables import block_bytes
-from brood_dist.score.model import Model
 from brood_dist.system.memory import require_memory
 
 

@@ -10,13 +10,13 @@ import numpy as np
 from numpy.random import Generator
 
 from brood_dist.arrays import Floats, Ints, read_only
+from brood_dist.model.posterior import Model
 from brood_dist.options.settings import Settings
 from brood_dist.paper.algorithm.rates import rate_law
 from brood_dist.paper.algorithm.space import build_start_tables, new_history
 from brood_dist.paper.algorithm.steps import Options, new_step_records, new_step_work, run_steps
 from brood_dist.paper.starts.fit import best_members, require_table_memory
-from brood_dist.score.model import Model
-from brood_dist.warmup.search import random_order
+from brood_dist.search.orders import random_order
 
 _SHARPNESS = 64.0  # a sum of weights to this power is all but its largest term
 _SOFT_LIMIT = 10  # below it a node also gets its children as candidates, so that edges can turn

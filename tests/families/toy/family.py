@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from brood_dist.data.table.columns import column_kinds, treated
-from brood_dist.data.table.treatment import CATEGORY
 from brood_dist.errors import refuse
-from brood_dist.families.design import Design, Scoring
-from brood_dist.families.family import Family, Part
+from brood_dist.model.design import Design, Scoring
+from brood_dist.model.family import Family, Part
+from brood_dist.model.treatment import CATEGORY
 
 SHARPNESS = 1.0
 

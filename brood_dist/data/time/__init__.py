@@ -1,0 +1,1 @@
+"""Time series: clocks, the order of rows, and lagged copies of variables."""

@@ -1,0 +1,106 @@
+"""Take covariates out of the scored columns. Their slopes have a flat prior, which costs rows."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+
+from brood_dist.arrays import Arrays, Floats, Ints, row_slices
+from brood_dist.data.files.limits import FEWEST_ROWS
+from brood_dist.errors import InputError, refuse
+from brood_dist.model.gaussian.moments import (
+    Moments,
+    Rows,
+    Units,
+    moments_of,
+    own_units,
+    standard_units,
+)
+from brood_dist.model.terms import Projection, Terms
+from brood_dist.spelling import spelled
+from brood_dist.system.memory import require_squares_fit
+
+FLAT = 100.0  # a term that is a column is this much larger, so that the score's ridge spares it
+EXPLAINED = 1e-6  # the share of a column's spread below which covariates leave nothing of it
+
+_MOST_COLUMNS, _SAMPLED_ROWS = 200, 250
+
+
+class Residuals:
+    """Scored rows, less what the covariates explain of their spread."""
+
+    def __init__(self, rows: Rows, units: Units, terms: sparse.csr_array, slopes: Floats) -> None:
+        self._rows, self._units, self._terms, self.slopes = rows, units, terms, slopes
+        self.shape = rows.shape
+
+    def __getitem__(self, rows: slice) -> Floats:
+        return np.asarray(self._units.scored(self._rows[rows]) - self._terms[rows] @ self.slopes)
+
+
+class Adjustment:
+    def __init__(self, terms: Terms, values: Floats) -> None:
+        self.terms, self._values = terms, values
+        crossed = int(terms.start[-1] - np.diff(terms.start).max())
+        require_squares_fit(f"{crossed:,} crossed levels of covariates", crossed, None, 0, 0)
+
+    def residuals(self, rows: Rows, units: Units, weights: Ints) -> tuple[Residuals, int]:
+        """And the rows that they are worth."""
+        projection, total = Projection(self.terms, self._values, weights), int(weights.sum())
+        terms, sizes = projection.matrix, projection.weighed.sum(axis=1)
+        crossing = np.zeros((terms.shape[1], rows.shape[1]))
+        for part in row_slices(*rows.shape):
+            crossing += terms[part].T @ np.nan_to_num(
+                weights[part, None] * units.scored(rows[part])
+            )
+        slopes = projection.slopes(crossing - np.outer(sizes, crossing[-1] / max(1, total)))
+        return Residuals(rows, units, terms, slopes), total - max(0, projection.rank - 1)
+
+    def moments(self, rows: Rows, units: Units, weights: Ints) -> Moments:
+        residuals, worth = self.residuals(rows, units, weights)
+        return moments_of(residuals, own_units(rows.shape[1]), weights)._replace(rows=worth)
+
+    def require_something_left(
+        self, rows: Rows, weights: Ints, names: Sequence[str], start: Ints
+    ) -> None:
+        """`start` has each node's first column."""
+        left = self.moments(rows, standard_units(rows, weights), weights)
+        if left.rows < FEWEST_ROWS:
+            raise InputError(
+                f"the covariates have so many levels that the rows are worth only {left.rows}; "
+                "adjust for fewer, and not for a column that names each row"
+            )
+        is_gone = np.add.reduceat(np.diag(left.scatter), start[:-1]) < left.rows * EXPLAINED**2
+        gone = [name for name, is_so in zip(names, is_gone, strict=True) if is_so]
+        refuse(
+            gone, "are wholly explained by the covariates", f"leave them out with {spelled('drop')}"
+        )
+
+    def columns(self, weights: Ints, has_holes: bool) -> Floats:
+        """[row, term but the constant], centred."""
+        if (count := self.terms.start[-2]) > _MOST_COLUMNS:
+            raise InputError(
+                f"with {'missing cells' if has_holes else 'factors and interventions'}, covariates "
+                f"can have at most {_MOST_COLUMNS} levels and numbers in all, and these have "
+                f"{count:,}; merge some levels"
+                + f", or use {spelled('missing', 'drop')}"
+                * has_holes
+            )
+        dense = self.terms.matrix(self._values)[:, :-1].toarray()
+        return np.asarray(FLAT * (dense - weights @ dense / weights.sum()))
+
+    def coding(self, rows: Rows, units: Units, counts: Ints) -> Arrays:
+        """`counts` are [group, row]."""
+        sizes = counts.astype(float) @ self.terms.matrix(self._values)
+        ends = counts[0].cumsum(dtype=np.int64)
+        sampled = np.searchsorted(
+            ends, np.random.default_rng(0).permutation(_even(ends[-1])), "right"
+        )
+        return {
+            "term_slopes": np.array([self.residuals(rows, units, own)[0].slopes for own in counts]),
+            "term_sums": sizes,
+            "covariate_sample": self._values[sampled],
+        }
+
+
+def _even(rows: int) -> Floats:
+    return (np.arange(min(rows, _SAMPLED_ROWS)) + 0.5) * rows / min(rows, _SAMPLED_ROWS)

@@ -1,0 +1,156 @@
+"""The columns that a Gaussian score sees.
+
+A number is one, and then any curves. A category of L levels is L - 1.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from brood_dist.arrays import Arrays, Bools, Floats, Ints
+from brood_dist.model.gaussian.curves import SHAPES, shape_knots
+from brood_dist.model.treatment import RANKS, Treatment
+
+_MOST_KNOTS = 1024
+
+
+class Columns(NamedTuple):
+    column_start: Ints  # [node + 1]
+    level_start: Ints  # [node + 1]: its first row of `embedding`. Only a category has any
+    embedding: Floats  # [level, column of its block]
+    knot_start: Ints  # [node + 1]: its first knot. Only normal scores have any
+    knots: Floats  # [value or normal score, knot]
+    curve_start: Ints  # [node + 1]: its first knot of `curves`
+    curves: Floats  # [first column and then each curve, knot]
+
+    def levels_of(self, node: int) -> Floats:
+        """[level, column of the block]."""
+        width = self.column_start[node + 1] - self.column_start[node]
+        return self.embedding[self.level_start[node] : self.level_start[node + 1], :width]
+
+    def knots_of(self, node: int) -> Floats:
+        return self.knots[:, self.knot_start[node] : self.knot_start[node + 1]]
+
+    def curves_of(self, node: int) -> Floats:
+        width = self.column_start[node + 1] - self.column_start[node]
+        return self.curves[:width, self.curve_start[node] : self.curve_start[node + 1]]
+
+    def is_curve(self) -> Bools:
+        """[column]."""
+        found = (np.diff(self.curve_start) > 0).repeat(np.diff(self.column_start))
+        found[self.column_start[:-1]] = False
+        return found
+
+    def block(self, node: int, values: Floats) -> Floats:
+        """[row, column of the block], with NaN throughout for a missing cell."""
+        if len(levels := self.levels_of(node)):
+            codes = np.where(np.isnan(values), len(levels), values).astype(int)
+            return np.vstack([levels, np.full(levels.shape[1], np.nan)])[codes]
+        first, (places, *curves) = _ranked(values, self.knots_of(node)), self.curves_of(node)
+        return np.column_stack([first, *(np.interp(first, places, own) for own in curves)])
+
+    def matrix(self, values: Floats) -> Floats:
+        """[row, column]."""
+        if not (self.embedding.size or self.knots.size or self.curves.size):
+            return values
+        return np.hstack([self.block(node, column) for node, column in enumerate(values.T)])
+
+    def with_curves(self, mixes: Sequence[Floats]) -> "Columns":
+        """Each node's is [shape, curve]."""
+        widths, parts = np.diff(self.column_start), []
+        for node, mix in enumerate(mixes):
+            knots, part = self.curves_of(node), np.zeros((len(self.curves), 0))
+            if knots.size:
+                widths[node] = 1 + mix.shape[1]
+            if knots.size and mix.size:
+                part = np.zeros((len(self.curves), knots.shape[1]))
+                part[: widths[node]] = np.vstack([knots[0], mix.T @ knots[1:]])
+            parts.append(part)
+        return self._replace(
+            column_start=np.cumsum([0, *widths]),
+            curve_start=np.cumsum([0, *(part.shape[1] for part in parts)]),
+            curves=np.hstack(parts),
+        )
+
+    def stored(self) -> Arrays:
+        return {n: own for n, own in self._asdict().items() if self.curves.size or "curve" not in n}
+
+
+def _ranked(values: Floats, knots: Floats) -> Floats:
+    return np.asarray(np.interp(values, *knots)) if knots.size else values
+
+
+class Expanded:
+    """`Columns.matrix` of the rows that are asked for. Whole, it may be 99 times the table."""
+
+    def __init__(self, columns: Columns, values: Floats) -> None:
+        self._columns, self._values = columns, values
+        self.shape = len(values), int(columns.column_start[-1])
+
+    def __getitem__(self, rows: slice) -> Floats:
+        return self._columns.matrix(self._values[rows])
+
+
+def _normal_scores(column: Floats, weights: Ints) -> Floats:
+    """[value or score, distinct value]. Ties share their mean rank."""
+    is_seen = ~np.isnan(column)
+    values, which = np.unique(column[is_seen], return_inverse=True)
+    counts = np.bincount(which, weights[is_seen])
+    knots = np.array([values, ndtri((counts.cumsum() - counts / 2) / counts.sum())])
+    if len(values) <= _MOST_KNOTS:
+        return knots
+    kept = np.searchsorted(knots[1], np.linspace(knots[1, 0], knots[1, -1], _MOST_KNOTS))
+    return knots[:, np.unique(kept.clip(max=len(values) - 1))]
+
+
+def columns_for(
+    values: Floats, weights: Ints, treatments: Sequence[Treatment], levels: Sequence[Floats]
+) -> Columns:
+    """From the observed cells alone. `levels[node]` is [level, column of its block].
+
+    A number that may have curves gets all its shapes, from which `with_curves` mixes them.
+    """
+    knots = [
+        _normal_scores(column, weights) if treatment.kind == RANKS else np.zeros((2, 0))
+        for column, treatment in zip(values.T, treatments, strict=True)
+    ]
+    curves = [
+        shape_knots(_ranked(column, own), weights) if treatment.curves else np.zeros((1, 0))
+        for column, own, treatment in zip(values.T, knots, treatments, strict=True)
+    ]
+    most = max(block.shape[1] for block in levels)
+    widths = [block.shape[1] + len(own) - 1 for block, own in zip(levels, curves, strict=True)]
+    return Columns(
+        np.cumsum([0, *widths]),
+        np.cumsum([0, *map(len, levels)]),
+        np.vstack([np.pad(block, ((0, 0), (0, most - block.shape[1]))) for block in levels]),
+        np.cumsum([0, *(part.shape[1] for part in knots)]),
+        np.hstack(knots),
+        np.cumsum([0, *(part.shape[1] for part in curves)]),
+        np.hstack([np.pad(own, ((0, 1 + SHAPES - len(own)), (0, 0))) for own in curves]),
+    )
+
+
+def column_graphs(start: Ints, parents: Ints) -> Ints:
+    """[draw, column, slot]: a column's parents' columns, then the earlier ones of its block."""
+    widths = np.diff(start)
+    if widths.max() == 1:
+        return parents
+    within = np.arange(widths.max())
+    blocks = np.where(within < widths[:, None], start[:-1, None] + within, -1)
+    blocks = np.vstack([blocks, np.full(len(within), -1)]).astype(np.int16)
+    inherited = _packed(blocks[parents].reshape(*parents.shape[:2], -1))
+    node = np.arange(len(widths)).repeat(widths)
+    earlier = np.where(blocks[node] < np.arange(len(node))[:, None], blocks[node], -1)
+    earlier = np.broadcast_to(earlier, (len(parents), *earlier.shape))
+    return _packed(np.concatenate([inherited[:, node], earlier], axis=2))
+
+
+def _packed(padded: Ints) -> Ints:
+    """With the padding moved to the end, and no more of it than is needed."""
+    order = np.argsort(padded < 0, axis=2, kind="stable")[
+        ..., : max(1, (padded >= 0).sum(axis=2).max())
+    ]
+    return np.take_along_axis(padded, order, axis=2)

@@ -1,0 +1,75 @@
+"""The linear scores: marginal likelihoods of a conjugate regression."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from brood_dist.arrays import Floats, Ints
+from brood_dist.errors import InputError
+from brood_dist.model.gaussian.moments import Moments
+from brood_dist.model.gaussian.score import GaussianScore
+from brood_dist.options.settings import Settings
+from brood_dist.spelling import spelled
+
+# Residual variances come from subtraction, which leaves about two digits at this ratio.
+_SMALLEST_RESIDUAL_SHARE = 1e-14
+
+
+class Conjugate(NamedTuple):
+    """With k slopes, variance ~ InvGamma(shapes[k], ridge/2) and each ~ N(0, variance/ridge)."""
+
+    ridge: float
+    shapes: Floats
+    mean_weight: float  # the rows that a prior mean of 0 is worth. Without any, data are centred
+
+    def score(self, moments: Sequence[Moments], group: Ints) -> GaussianScore:
+        matrices, constant, power = map(np.array, zip(*map(self._terms, moments), strict=True))
+        return GaussianScore(matrices, group, constant, power)
+
+    def _terms(self, moments: Moments) -> tuple[Floats, Floats, Floats]:
+        (rows, means, scatter), (ridge, shapes, weight) = moments, self
+        constant = (
+            -rows / 2 * math.log(math.pi)
+            + np.array([math.lgamma(shape + rows / 2) - math.lgamma(shape) for shape in shapes])
+            + (shapes + np.arange(len(shapes)) / 2) * math.log(ridge)
+        )
+        if weight:
+            constant += math.log(weight / (weight + rows)) / 2
+            with np.errstate(over="ignore", invalid="ignore"):
+                scatter = scatter + weight * rows / (weight + rows) * np.outer(means, means)
+        matrix = scatter + ridge * np.eye(len(scatter))
+        _require_precision(matrix)
+        return matrix, constant, shapes + rows / 2
+
+
+def bge(settings: Settings, nodes: int, columns: int) -> Conjugate:
+    """Geiger and Heckerman's, as corrected by Kuipers, Moffa and Heckerman (2014)."""
+    # The degrees of freedom exceed the columns by as much as alpha_w does the nodes.
+    excess, alpha_mu = (settings.alpha_w or 0.0) + (columns - nodes) - columns, settings.alpha_mu
+    ridge = alpha_mu * (excess - 1) / (alpha_mu + 1)
+    return Conjugate(ridge, (excess + np.arange(columns + 1) + 1) / 2, alpha_mu)
+
+
+def dag_wishart(settings: Settings, nodes: int, columns: int) -> Conjugate:
+    """That of Ben-David et al., with U = scale · I and α_i = |parents| + shape. It has no means."""
+    shapes = np.full(columns + 1, settings.wishart_shape / 2 - 1)
+    return Conjugate(settings.wishart_scale, shapes, 0.0)
+
+
+def _require_precision(matrix: Floats) -> None:
+    """Refuse a matrix in which rounding could make some family's residual variance negative."""
+    with np.errstate(all="ignore"):
+        spread = np.sqrt(np.diag(matrix))
+        shrunk = matrix / spread / spread[:, None]
+        shrunk[np.diag_indices(len(matrix))] -= _SMALLEST_RESIDUAL_SHARE
+        try:
+            usable = np.isfinite(np.linalg.cholesky(shrunk)).all() and spread.max() < 1e50
+        except np.linalg.LinAlgError:
+            usable = False
+    if not usable:
+        raise InputError(
+            "the values are too large to score accurately without standardising; leave "
+            f"{spelled('standardize')} on, or rescale the columns"
+        )

@@ -1,0 +1,1 @@
+"""Missing cells, which a chain samples along with the graph."""

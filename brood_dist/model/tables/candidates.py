@@ -1,0 +1,88 @@
+"""Each node's candidate parents, and the shared tables over them."""
+
+import functools
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from brood_dist.arrays import Bools, Floats, Ints, read_only
+from brood_dist.model.posterior import Model
+from brood_dist.model.tables.node_table import TILE_BITS, fill_table, new_builder
+from brood_dist.system.threads import share_out
+
+BIT_WIDTH = 5  # a watcher is stored as child << BIT_WIDTH | bit
+
+Filler = Callable[[Model, Ints, dict[int, Floats]], None]  # fills these nodes' tables, somewhere
+
+
+class Candidates(NamedTuple):
+    members: Ints  # [node, bit]
+    size: Ints  # [node]
+    watchers: Ints  # [node, slot]: the children that have this node as a candidate
+    n_watchers: Ints  # [node]
+
+
+def index_candidates(members: Ints, most_watchers: int | None = None) -> Candidates:
+    """Index rows of candidates, padded with -1, in both directions."""
+    children, bits = np.nonzero(members >= 0)
+    by_parent = np.argsort(members[children, bits], kind="stable")
+    children, bits = children[by_parent], bits[by_parent]
+    parents = members[children, bits]
+    n_watchers = np.bincount(parents, minlength=len(members)).astype(np.int32)
+    slots = np.arange(len(parents)) - np.searchsorted(parents, parents)
+    watchers = np.zeros((len(members), most_watchers or n_watchers.max()), np.int32)
+    watchers[parents, slots] = children << BIT_WIDTH | bits
+    size = (members >= 0).sum(axis=1, dtype=np.int32)
+    return Candidates(np.array(members, np.int32, order="C"), size, watchers, n_watchers)
+
+
+def pad_rows(rows: Sequence[Ints], width: int) -> Ints:
+    padded = np.full((len(rows), width), -1, np.int32)
+    for index, row in enumerate(rows):
+        padded[index, : len(row)] = row
+    return padded
+
+
+class SharedTables(NamedTuple):
+    """Every node's table, given its required parents."""
+
+    candidates: Candidates
+    start: Ints  # [node + 1]: where a node's table begins
+    log_sums: Floats
+
+
+def build_shared_tables(model: Model, members: Ints, fill: Filler | None = None) -> SharedTables:
+    candidates = index_candidates(members)
+    start = np.concatenate([[0], np.cumsum(1 << candidates.size.astype(np.int64))])
+    log_sums = np.empty(start[-1])
+    (fill or fill_here)(model, candidates.members, dict(enumerate(np.split(log_sums, start[1:-1]))))
+    return read_only(SharedTables(candidates, start, log_sums))
+
+
+def fill_tables(model: Model, members: Ints, tables: Iterable[tuple[int, Floats]]) -> None:
+    prior, builder = model.prior, new_builder(model, min(members.shape[1], TILE_BITS))
+    builder = builder._replace(members=np.zeros(prior.cap + 2 + members.shape[1], np.int32))
+    for node, table in tables:
+        family = np.concatenate([prior.required[node], members[node]])
+        fill_table(builder, node, family[family >= 0], int(prior.n_required[node]), table)
+
+
+def fill_here(
+    model: Model, members: Ints, tables: dict[int, Floats], threads: int | None = None
+) -> None:
+    """By default on all of this machine's cores."""
+    share_out(functools.partial(fill_tables, model, members), list(tables.items()), threads)
+
+
+def unbuilt_tables(members: Ints) -> SharedTables:
+    """For a score that keeps changing, so that every node builds a table of its own."""
+    start = np.zeros(len(members) + 1, np.int64)
+    return read_only(SharedTables(index_candidates(members), start, np.zeros(0)))
+
+
+def outside_parents(model: Model, members: Ints) -> Bools:
+    """[child, parent]: neither a candidate nor required."""
+    outside, (node, bit) = model.prior.optional_parents(), np.nonzero(members >= 0)
+    outside[node, members[node, bit]] = False
+    return outside

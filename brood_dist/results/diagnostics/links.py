@@ -1,0 +1,53 @@
+"""What is settled about each link, whether or not the whole run has converged."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from brood_dist.results.counts import Survey, edge_series
+from brood_dist.results.draws import node_names
+from brood_dist.results.measures import UNCERTAIN, edge_table, uncertain_edges
+from brood_dist.results.mixing import measure, passes
+
+SETTLED, DIRECTION_IN_DOUBT, UNSETTLED = "settled", "direction in doubt", "unsettled"
+
+
+def marked_edges(run: xr.DataTree, found: Survey, least: float | None = None) -> pd.DataFrame:
+    """The uncertain edges, and any with at least this probability, with their measures.
+
+    A link is settled if both its directions pass the diagnostics. If they do not, but its presence
+    either way does, only its direction is in doubt.
+    """
+    probable = np.flatnonzero(
+        (found.mean >= (np.inf if least is None else least)) & (found.mean > 0)
+    )
+    edges, nodes = np.union1d(probable, uncertain_edges(found)), len(found.mean)
+    table = edge_table(run, found, edges)
+    parent, child = np.divmod(edges, nodes)
+    links = np.minimum(parent, child) * nodes + np.maximum(parent, child)
+    failed, status = np.unique(links[~table.passed.to_numpy()]), {}
+    for link, series in zip(
+        failed.tolist(), edge_series(run, failed, either_way=True), strict=True
+    ):
+        by_chain = series.mean(axis=1)
+        is_certain = by_chain.max() <= UNCERTAIN or by_chain.min() >= 1 - UNCERTAIN
+        is_steady = is_certain or passes(*measure(series, "split", "mean")[:2])
+        status[link] = DIRECTION_IN_DOUBT if is_steady else UNSETTLED
+    is_judged = run["posterior"].sizes["chain"] > 1
+    marks = [status.get(link, SETTLED) if is_judged else UNSETTLED for link in links.tolist()]
+    return table.assign(status=pd.Series(marks, dtype=object))
+
+
+def link_statuses(edges: pd.DataFrame) -> dict[frozenset[str], str]:
+    return {frozenset((e.parent, e.child)): e.status for e in edges.itertuples()}
+
+
+def what_is_settled(run: xr.DataTree, found: Survey, edges: pd.DataFrame) -> str:
+    names, statuses = node_names(run), link_statuses(edges)
+    for ends in np.argwhere(found.mean + found.mean.T > 0.5):
+        statuses.setdefault(frozenset(names[end] for end in ends), SETTLED)
+    counts = [list(statuses.values()).count(s) for s in (SETTLED, DIRECTION_IN_DOUBT, UNSETTLED)]
+    return (
+        "Of the links that are probable or uncertain, the chains agree on {}, doubt only the "
+        "direction of {}, and leave {} unsettled; edges and the report mark each."
+    ).format(*counts)

@@ -1,0 +1,73 @@
+"""The list of edges, with all that is known of each."""
+
+import pandas as pd
+import xarray as xr
+
+from brood_dist.errors import InputError, require_choice
+from brood_dist.options.declaration import number
+from brood_dist.results.coefficients import UNIT, edge_coefficients, with_coefficients
+from brood_dist.results.convergence import has_converged, warn_not_converged
+from brood_dist.results.counts import survey
+from brood_dist.results.diagnostics.links import marked_edges
+from brood_dist.results.draws import plus_draws, require_draws
+from brood_dist.results.edges import KINDS, edge_list
+from brood_dist.results.support import Arrows, arrows_of, with_marks
+
+
+def edges(
+    run: xr.DataTree, *, kind: str = "directed", min_probability: float = 0.05, plus: bool = False
+) -> pd.DataFrame:
+    """List the edges, most probable first. This is what `brood-dist edges` prints.
+
+    Parameters
+    ----------
+    run : xarray.DataTree
+        What `sample`, `resume` or `load` returns.
+    kind : {"directed", "skeleton", "cpdag", "ancestor"}
+        As for `edge_probabilities`. The other kinds have only `parent`, `child`, `probability`
+        and any `resampled`, and a link of the skeleton is listed once.
+    min_probability : float
+        Less probable edges are left out.
+    plus : bool
+        Use the BROOD+ draws of the kernels "paper" and "balanced".
+
+    Returns
+    -------
+    pandas.DataFrame
+        `probability` is that of the edge from `parent` to `child`, and `link_probability` that of
+        an edge either way. `decided`, `supported`, `fixed_by`, `resampled` and the four columns of
+        the `coefficient` are as in `consensus_graph`. `mcse`, `r_hat`, `ess`, `lowest`, `highest`
+        and `status` are as in `Diagnosis`. An edge that is in every draw has no `r_hat`.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the run has not converged.
+
+    Examples
+    --------
+    >>> run = bd.sample(bd.simulate(6, 500, degree=2, seed=1).data, seed=1)
+    >>> found = bd.edges(run, min_probability=0.5)
+    >>> arrows = found.loc[found.supported, ["parent", "child", "coefficient"]]
+    """
+    require_choice("kind", kind, KINDS)
+    if not 0 <= number().check("min_probability", min_probability) <= 1:
+        raise InputError(f"min_probability must be from 0 to 1; got {min_probability!r}")
+    require_draws(run)
+    if not has_converged(run):
+        warn_not_converged("these edges")
+    run = plus_draws(run) if plus else run
+    if kind != "directed":
+        return edge_list(run, kind, min_probability).reset_index(drop=True)
+    table = marked_edges(run, found := survey(run), min_probability).drop(columns="passed")
+    table = table[table.probability >= min_probability]
+    return described(table, run, arrows_of(run, found.mean), edge_coefficients(run))
+
+
+def described(
+    table: pd.DataFrame, run: xr.DataTree, arrows: Arrows, coefficients: pd.DataFrame
+) -> pd.DataFrame:
+    """`table` is from `marked_edges`. New columns go last, since programs may count them."""
+    table = table.sort_values("probability", ascending=False, kind="stable", ignore_index=True)
+    table = with_marks(with_coefficients(table, coefficients), run, arrows)
+    return table.assign(**{UNIT: table.pop(UNIT).fillna("")}) if UNIT in table else table

@@ -1,0 +1,120 @@
+"""What was run, and how the kernel behaved, in words and figures."""
+
+import xarray as xr
+
+from brood_dist.data.table.table import Source
+from brood_dist.errors import listed
+from brood_dist.options.declaration import Group, options_of
+from brood_dist.results.draws import factors_of, node_names, run_settings, stored_source
+from brood_dist.results.fitted.lookup import fitted_of
+from brood_dist.spelling import spelled
+
+_SCORES = {"bge": "BGe", "bdeu": "BDeu", "dag-wishart": "DAG-Wishart"}
+_SAID_OTHERWISE = {"score", "prior", "prior_over", "max_parents", "factors"}
+
+
+def what_was_run(run: xr.DataTree) -> dict[str, str]:
+    found = _data(run) | _columns(run) | {"Knowledge": stored_source(run).knowledge}
+    return {label: text for label, text in (found | {"Model": _model(run)}).items() if text}
+
+
+def data_warnings(run: xr.DataTree) -> list[str]:
+    """As they were given when the run began."""
+    return list(stored_source(run).warnings)
+
+
+def _data(run: xr.DataTree) -> dict[str, str]:
+    source = stored_source(run)
+    lags = [f"{source.lags}"] + [f"within {source.series}"] * bool(source.series)
+    lags += [f"in the order of {source.clock}"] * bool(source.clock)
+    has_a_part = {source.series, source.clock, source.weights, source.interventions}
+    unused = [name for name in source.left_out if name not in {*has_a_part, *source.covariates}]
+    set_rows = (f"{name} in {rows:,} rows" for name, rows in source.set_rows.items())
+    return {
+        "Data": _rows(source),
+        "Columns left out": listed(unused, 20),
+        "Taken as missing": ", ".join(source.na_values),
+        "Set from outside": listed(set_rows, 20),
+        "Lags": ", ".join(lags) * bool(source.lags),
+    }
+
+
+def _rows(source: Source) -> str:
+    if source.rows is None:
+        return "not recorded, since the run is from an earlier release"
+    rows = f"{'' if source.has_rows else 'a covariance matrix of '}{source.rows:,} rows"
+    if source.weights is not None:
+        rows += f", which {source.weights} counts as {source.rows_used:,}"
+    elif source.rows_used != source.rows:
+        rows += f", of which {source.rows_used:,} were used"
+    return f"{source.file}, {rows}" if source.file else rows
+
+
+def _model(run: xr.DataTree) -> str:
+    settings = run_settings(run)
+    changed = [
+        spelled(own.name, getattr(settings, own.name))
+        for own in options_of(settings)
+        if own.group is Group.MODEL
+        and own.name not in _SAID_OTHERWISE
+        and own.default not in (None, getattr(settings, own.name))  # the data settle those of None
+    ]
+    score = f"{_SCORES.get(settings.score, settings.score)} score"
+    prior = f"{settings.prior} prior over {settings.prior_over.replace('dags', 'DAGs')}"
+    return ", ".join([score, prior, f"at most {settings.cap} parents", *changed])
+
+
+def _columns(run: xr.DataTree) -> dict[str, str]:
+    """The names under each treatment."""
+    columns, found = dict(zip(node_names(run), fitted_of(run).treatments, strict=True)), {}
+    for way in dict.fromkeys(map(str, columns.values())):
+        levels = {name: len(t.levels) for name, t in columns.items() if str(t) == way}
+        names = [f"{name} ({count} levels)" if count else name for name, count in levels.items()]
+        found[f"As {way}"] = "all columns" if len(names) == len(columns) else ", ".join(names)
+    if holed := [f"{name} ({t.missing})" for name, t in columns.items() if t.missing]:
+        found["Missing cells, sampled"] = ", ".join(holed)
+    if covariates := stored_source(run).covariates:
+        ways = (
+            (n, f"{len(t.levels)} levels" if t.levels else str(t)) for n, t in covariates.items()
+        )
+        found["Adjusted for"] = ", ".join(f"{name} ({way})" for name, way in ways)
+    if evidence := run.attrs.get("factor_evidence"):
+        tried = ", ".join(
+            f"{nats:+.0f} for {count}" for count, nats in enumerate(evidence) if count
+        )
+        found["Hidden factors"] = (
+            f"{factors_of(run)}" + f", by their log evidence against none: {tried}" * bool(tried)
+        )
+    elif factors_of(run):
+        found["Hidden factors"] = str(factors_of(run))
+    return found
+
+
+def kernel_statistics(run: xr.DataTree) -> dict[str, str]:
+    stats, found = run["sample_stats"].to_dataset(), {}
+    if run.attrs["kernel"] == "exact" and "exchange_rate" in stats:
+        return {"whole graphs accepted": f"{stats.exchange_rate.data.mean():.1%}"}
+    if run.attrs["kernel"] == "exact":
+        return {"draws": "independent, by dynamic programming"}
+    if "acceptance" in stats:
+        rates = stats.acceptance.to_series().groupby("move", sort=False).mean().dropna()
+        found["moves accepted"] = listed(f"{move} {rate:.1%}" for move, rate in rates.items())
+        found["slow nodes"] = (
+            f"{run.attrs['slow_nodes']}, with up to {run.attrs['slow_sweeps']} extra sweeps a round"
+        )
+        found["tempering"] = "off"
+    if "swap_rate" in stats:
+        swaps = stats.swap_rate.mean(["chain", "draw"]).data
+        found["tempering"] = f"{len(swaps) + 1} rungs, down to β = {run.attrs['betas'][-1]:.3g}"
+        found["swap rates"] = f"{swaps.min():.2f} to {swaps.max():.2f}"
+        found["round trips by chain"] = listed(stats.round_trips.sum("draw").data, 8)
+    if "exchange_rate" in stats:
+        found["exchanges with the ladder"] = f"{stats.exchange_rate.data.mean():.1%}"
+    for move in ("births", "deaths") if "births_proposed" in stats else ():
+        accepted, proposed = (
+            int(stats[f"{move}_{count}"].sum()) for count in ("accepted", "proposed")
+        )
+        found[f"{move} accepted"] = f"{accepted} of {proposed}"
+    if "space_size" in run["posterior"]:
+        found["mean edges in the space"] = f"{run['posterior']['space_size'].data.mean():.1f}"
+    return found

@@ -1,0 +1,129 @@
+"""Read a run's graphs a piece at a time, so that memory does not grow with the draws."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from brood_dist.arrays import Arrays, Ints
+from brood_dist.data.table.table import Source
+from brood_dist.data.time.window import Window
+from brood_dist.errors import InputError
+from brood_dist.options.settings import Settings
+from brood_dist.spelling import spelled
+
+_CELLS_IN_A_PIECE = 1 << 22
+
+
+def require_run(run: xr.DataTree) -> None:
+    if not isinstance(run, xr.DataTree) or "settings" not in run.attrs:
+        raise InputError("expected a run: what sample, resume or load returns")
+
+
+def require_draws(run: xr.DataTree) -> None:
+    require_run(run)
+    if run["posterior"].sizes["draw"] == 0:
+        raise InputError(
+            "the run has no draws yet; if it has a store, resume it, or wait for warm-up to end"
+        )
+
+
+def node_names(run: xr.DataTree) -> list[str]:
+    return [str(name) for name in run["posterior"]["node"].data]
+
+
+def run_settings(run: xr.DataTree) -> Settings:
+    return Settings.from_json(run.attrs["settings"])
+
+
+def is_from_version_1(run: xr.DataTree) -> bool:
+    """Whether it was begun in that format, whatever has resumed it since."""
+    return bool(run.attrs.get("columns", "[]") == "[]")
+
+
+def stored_source(run: xr.DataTree) -> Source:
+    """With defaults for what its format version did not keep."""
+    return Source.from_json(run.attrs.get("source", "{}"))
+
+
+def factors_of(run: xr.DataTree) -> int:
+    return int(run.attrs.get("factors", 0))
+
+
+def window_of(run: xr.DataTree) -> Window:
+    return stored_source(run).window(node_names(run))
+
+
+def source_of(run: xr.DataTree, wanted: str) -> Source:
+    if is_from_version_1(run):
+        raise InputError(
+            f"this run was begun in format version 1, which did not keep the means and levels that "
+            f"{wanted} need; sample its data again"
+        )
+    source = stored_source(run)
+    if not source.has_means:
+        raise InputError(
+            f"this run is of a covariance matrix, which lacks the means that {wanted} need"
+        )
+    return source
+
+
+def spread_out(run: xr.DataTree, most: int) -> xr.DataTree:
+    """About this many of the run's draws at most, from all of every chain."""
+    sizes = run["posterior"].sizes
+    return run.isel(draw=slice(None, None, math.ceil(sizes["chain"] * sizes["draw"] / most)))
+
+
+def constants_of(run: xr.DataTree, prefix: str | tuple[str, ...] = "") -> Arrays:
+    held = run["constant_data"].to_dataset() if "constant_data" in run.children else {}
+    return {str(name): array.values for name, array in held.items() if str(name).startswith(prefix)}
+
+
+def pieces(
+    run: xr.DataTree, chain: int, variable: str = "parents", most: int = _CELLS_IN_A_PIECE
+) -> Iterator[Ints]:
+    """One chain's values, some draws at a time. Every variable is cut at the same draws."""
+    _, draws, nodes, slots = run["posterior"]["parents"].shape
+    width = max(nodes * slots, run["posterior"].sizes.get("cell", 0))
+    values, step = run["posterior"][variable].variable, max(1, most // width)
+    for start in range(0, draws, step):
+        yield values[chain, start : start + step].values
+
+
+def edges_of(piece: Ints) -> tuple[Ints, Ints]:
+    """The draw and the number, parent * p + child, of every edge in a piece."""
+    _, nodes, slots = piece.shape
+    cells = np.flatnonzero(piece >= 0)
+    draw, child = np.divmod(cells // slots, nodes)
+    return draw, piece.ravel()[cells].astype(np.int64) * nodes + child
+
+
+def parent_cap(run: xr.DataTree) -> int:
+    return int(run.attrs.get("space_cap", run_settings(run).cap))
+
+
+def resamples_done(run: xr.DataTree) -> int:
+    return int(run["resamples"].sizes["resample"]) if "resamples" in run.children else 0
+
+
+def resampled_draws(run: xr.DataTree) -> xr.DataTree:
+    """The run with its resamples in the place of its chains."""
+    if not resamples_done(run):
+        raise InputError(
+            "no resample has finished yet; if the run has a store, resume it"
+            if run_settings(run).resamples
+            else f"the run has no resamples; sample with {spelled('resamples', 50)}"
+        )
+    swapped = run.copy()
+    swapped["posterior"] = run["resamples"].to_dataset().rename(resample="chain", kept="draw")
+    return swapped
+
+
+def plus_draws(run: xr.DataTree) -> xr.DataTree:
+    """The run with its BROOD+ graphs in the place of the ordinary ones."""
+    if "parents_plus" not in run["posterior"]:
+        raise InputError("only the kernels 'paper' and 'balanced' make BROOD+ draws")
+    swapped = run.copy()
+    swapped["posterior/parents"] = run["posterior"]["parents_plus"].variable
+    return swapped

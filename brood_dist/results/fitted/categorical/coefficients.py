@@ -1,0 +1,63 @@
+"""The size of each edge between two categories of two levels."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import xarray as xr
+from numpy.random import Generator
+
+from brood_dist.arrays import Floats, Ints, kinds_of
+from brood_dist.results.fitted.categorical.tables import CountTables, graphs_of
+
+_FEWEST_PARAMETER_DRAWS = 1000  # over all the graphs
+
+
+def chance_differences(
+    run: xr.DataTree, second: Mapping[int, int], rng: Generator
+) -> tuple[Ints, Ints, Floats]:
+    """Draws of the parent, the child, and the change in the chance of the child's second level.
+
+    It is averaged over the rows' levels of the other parents. `second` has that level's code for
+    each node of two levels.
+    """
+    tables, graphs = CountTables(run), graphs_of(run)
+    repeats, found = -(-_FEWEST_PARAMETER_DRAWS // len(graphs)), []
+    for (child, parents, completion), draws in _families(graphs, second, tables).items():
+        for parent in filter(second.__contains__, parents):
+            counts = _counts(tables, second, parent, child, parents, completion)
+            weighed = counts + tables.prior(child, parents)
+            size = (draws * repeats, len(counts), 2)
+            chances = rng.beta(weighed[:, :, 1], weighed[:, :, 0], size)
+            changes = np.diff(chances)[:, :, 0] @ (counts.sum(axis=(1, 2)) / counts.sum())
+            found.append(np.broadcast_arrays(parent, child, changes))
+    parent_of, child_of, change = np.hstack([np.zeros((3, 0)), *found])
+    return parent_of.astype(int), child_of.astype(int), change
+
+
+def _families(
+    graphs: Ints, children: Mapping[int, int], tables: CountTables
+) -> Counter[tuple[int, tuple[int, ...], int]]:
+    def each() -> Iterator[tuple[int, tuple[int, ...], int]]:
+        for draw, graph in enumerate(graphs.tolist()):
+            for child in children:
+                yield child, tuple(p for p in graph[child] if p >= 0), draw % tables.completions
+
+    return Counter(each())
+
+
+def _counts(
+    tables: CountTables,
+    second: Mapping[int, int],
+    parent: int,
+    child: int,
+    parents: tuple[int, ...],
+    completion: int,
+) -> Floats:
+    """[the other parents' levels that occur, the parent's level, the child's]."""
+    cause, outcome = (tables.codes(end, completion) == second[end] for end in (parent, child))
+    others = [tables.codes(other, completion) for other in parents if other != parent]
+    stratum = kinds_of(np.column_stack(others)) if others else np.zeros(len(cause), int)
+    entry = 4 * stratum + 2 * cause + outcome
+    counts = np.bincount(entry, tables.counts(child), 4 * (stratum.max() + 1))
+    return counts.reshape(-1, 2, 2).astype(float)

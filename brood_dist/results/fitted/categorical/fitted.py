@@ -1,0 +1,54 @@
+"""What a BDeu run says beyond its graphs."""
+
+import numpy as np
+import xarray as xr
+from numpy.random import Generator
+
+from brood_dist.arrays import Floats, Ints
+from brood_dist.model.treatment import CATEGORY, Treatment
+from brood_dist.results.draws import spread_out
+from brood_dist.results.fitted.base import EXPORTED_DRAWS, Effect, Export, Fitted, Laws, Parents
+from brood_dist.results.fitted.categorical.bif import as_bif
+from brood_dist.results.fitted.categorical.coefficients import chance_differences
+from brood_dist.results.fitted.categorical.effects import TableEffects
+from brood_dist.results.fitted.categorical.laws import CategoricalLaws
+from brood_dist.results.fitted.categorical.particles import ParticleFilter
+from brood_dist.results.fitted.categorical.tables import CountTables, MeanTables
+
+_FAMILIES_IN_ALL_DRAWS, _FEWEST_DRAWS = 25_000, 100
+
+
+class FittedTables(Fitted):
+    plain, is_additive = Treatment(CATEGORY), False
+
+    def usual_order(self, node: int) -> list[int]:
+        """Codes are in the order in which the data first show the levels."""
+        return np.argsort(self.treatments[node].levels).tolist()
+
+    def coefficients(self) -> tuple[Ints, Ints, Floats] | None:
+        binary = [node for node, own in enumerate(self.treatments) if own.is_binary]
+        if len(binary) < 2:
+            return None
+        second = {node: self.usual_order(node)[1] for node in binary}
+        return chance_differences(self._few_draws(), second, np.random.default_rng(0))
+
+    def effects(self, effect: Effect, rng: Generator) -> Floats:
+        return TableEffects(self.run, self.window, self._labels(), effect).draws(rng)
+
+    def laws(self, rng: Generator) -> Laws:
+        tables = MeanTables(self._few_draws())
+        particles = ParticleFilter(tables, self.window, self._labels(), rng)
+        return CategoricalLaws(tables, self.window, particles)
+
+    def _few_draws(self) -> xr.DataTree:
+        families = _FAMILIES_IN_ALL_DRAWS // (4 if "imputed" in self.run["posterior"] else 1)
+        return spread_out(self.run, max(_FEWEST_DRAWS, families // len(self.names)))
+
+    def _labels(self) -> list[tuple[str, ...]]:
+        return [treatment.levels for treatment in self.treatments]
+
+    def export(self, ending: str, parents: Parents, arcs: list[tuple[str, str]]) -> Export:
+        if ending != ".bif":
+            return super().export(ending, parents, arcs)
+        tables = CountTables(spread_out(self.run, EXPORTED_DRAWS))
+        return as_bif(tables, self.names, self._labels(), parents)

@@ -1,0 +1,1 @@
+"""Coefficients, effects and predictions under a Gaussian score."""

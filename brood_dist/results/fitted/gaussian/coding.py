@@ -1,0 +1,104 @@
+"""The way between a Gaussian run's scored columns and the data's own units."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from brood_dist.arrays import Arrays, Floats, Ints, from_arrays
+from brood_dist.data.time.window import Window
+from brood_dist.model.gaussian.columns import Columns
+from brood_dist.model.treatment import Treatment
+from brood_dist.results.draws import constants_of, is_from_version_1
+
+
+class Coding:
+    def __init__(self, run: xr.DataTree, treatments: Sequence[Treatment]) -> None:
+        self.constants, self.treatments = constants_of(run), treatments
+        if is_from_version_1(run):
+            self.constants |= _of_version_1(*self.constants["scale_matrix"].shape[:2])
+        # Those that are empty are not stored.
+        unstored: Arrays = {"embedding": np.zeros((0, 1)), "knots": np.zeros((2, 0))}
+        unstored |= {"curve_start": np.zeros(len(treatments) + 1, int), "curves": np.zeros((1, 0))}
+        self.columns = from_arrays(Columns, unstored | self.constants)
+        self.start: Ints = self.columns.column_start
+        self.node: Ints = np.arange(len(self.start) - 1).repeat(np.diff(self.start))  # [column]
+        self.is_curve = self.columns.is_curve()
+
+    def scored(self, values: Floats) -> Floats:
+        """[row, column]."""
+        return self._in_units(self.columns.matrix(values), slice(None))
+
+    def scored_block(self, node: int, values: Floats) -> Floats:
+        return self._in_units(self.columns.block(node, values), self.block(node))
+
+    def _in_units(self, columns: Floats, own: slice) -> Floats:
+        unit = np.where(self.is_curve, 1.0, self.constants["unit"][self.node])
+        return np.asarray((columns - self.constants["origin"][own]) / unit[own])
+
+    def typical_values(self, node: int) -> Floats:
+        """Of a number with curves: spread over its data, after any log."""
+        places, knots = self.columns.curves_of(node)[0], self.columns.knots_of(node)
+        return np.asarray(np.interp(places, knots[1], knots[0]) if knots.size else places)
+
+    def block(self, node: int) -> slice:
+        return slice(self.start[node], self.start[node + 1])
+
+    def indicators(self, node: int) -> Floats:
+        """[column of the block and then a constant, level]: what gives each level's indicator."""
+        levels = self.columns.levels_of(node)
+        return np.asarray(np.linalg.inv(np.column_stack([levels, np.ones(len(levels))])), float)
+
+    def gauge(self, node: int, level: int | None) -> Floats:
+        """[column]: what turns a change in them into one in a number, or in a level's chance."""
+        found = np.zeros(len(self.node))
+        if level is None:
+            found[self.start[node]] = self.constants["unit"][node]
+        else:
+            found[self.block(node)] = self.indicators(node)[:-1, level]
+        return found
+
+    def carrying(self, window: Window) -> Floats:
+        """[column, column and then a constant]: a step's past, from the step before.
+
+        A lagged copy was scaled by itself, so its units differ a little from its variable's.
+        """
+        matrix = np.zeros((len(self.node), len(self.node) + 1))
+        for node, source in enumerate(window.moved(-1).tolist()):
+            if source >= 0:
+                weights = self._from(source, node).T
+                matrix[self.block(node), self.block(source)] = weights[:, :-1]
+                matrix[self.block(node), -1] = weights[:, -1]
+        return matrix
+
+    def _from(self, source: int, node: int) -> Floats:
+        """[column of the source and then a constant, column of the node]."""
+        old, new = self.treatments[source].levels, self.treatments[node].levels
+        if len(levels := self.columns.levels_of(node)):
+            return np.asarray(self.indicators(source) @ np.equal.outer(old, new) @ levels)
+        if self.columns.curves_of(source).size:
+            values = self.typical_values(source)
+            before = np.column_stack([self.scored_block(source, values), np.ones(len(values))])
+            return np.asarray(np.linalg.lstsq(before, self.scored_block(node, values))[0])
+        slope, shift, knots = 1.0, 0.0, self.columns.knots_of(source)
+        if knots.size and node != source:
+            slope, shift = np.polyfit(
+                knots[1], np.interp(knots[0], *self.columns.knots_of(node)), 1
+            )
+        unit, origin = self.constants["unit"], self.constants["origin"][self.start[:-1]]
+        weights = [[slope * unit[source]], [slope * origin[source] + shift - origin[node]]]
+        return np.asarray(np.array(weights) / unit[node])
+
+    def in_data_units(self, node: int, scored: Floats) -> Floats:
+        """Of a number. Normal scores beyond the data's range give its ends."""
+        values = scored * self.constants["unit"][node] + self.constants["origin"][self.start[node]]
+        if (knots := self.columns.knots_of(node)).size:
+            return np.asarray(np.interp(values, knots[1], knots[0]))
+        return np.asarray(np.exp(values) if self.treatments[node].is_logged else values)
+
+
+def _of_version_1(groups: int, nodes: int) -> Arrays:
+    """It had plain numbers only, and kept no means. Slopes need none."""
+    none = np.zeros(nodes + 1, int)
+    plain = {"column_start": np.arange(nodes + 1), "level_start": none, "knot_start": none}
+    return plain | {"mean": np.zeros((groups, nodes)), "mean_weight": np.full(groups, np.inf)}

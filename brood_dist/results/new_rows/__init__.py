@@ -1,0 +1,1 @@
+"""Read new rows in the way that a run read its data."""

@@ -1,0 +1,109 @@
+"""Read the cells of new rows by what the run learnt of their columns, each cell by itself."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from brood_dist.arrays import Floats
+from brood_dist.data.files.cells import as_numbers, is_number
+from brood_dist.data.files.kinds import is_nested, stripped
+from brood_dist.data.files.marks import Marks, is_spelled_as_code
+from brood_dist.data.table.columns import label
+from brood_dist.errors import InputError, listed, quoted, warn
+from brood_dist.model.treatment import Treatment
+from brood_dist.spelling import spelled
+
+_TRUTH = {"true": 1.0, "false": 0.0}
+
+
+def joined(treatments: Sequence[Treatment]) -> Treatment:
+    """Of a variable and its lagged copies, which may have met other values."""
+    ends = [end for own in treatments for end in own.span]
+    return treatments[0]._replace(
+        levels=tuple(dict.fromkeys(level for own in treatments for level in own.levels)),
+        span=(min(ends), max(ends)) if ends else (),
+    )
+
+
+def meaning(text: str, decimal: str = ".") -> object:
+    """What a reader may have made of it: 01 and 1.0 are 1, and so is TRUE."""
+    if is_number(text, decimal):
+        return as_numbers(pd.Series([text]), decimal)[0]
+    return _TRUTH.get(text.lower(), text)
+
+
+def level_code(cell: object, levels: Sequence[str], decimal: str = ".") -> int | None:
+    for text in (label(cell), label(cell).strip()):
+        if text in levels:
+            return levels.index(text)
+    wanted = meaning(text, decimal if isinstance(cell, str) else ".")
+    alike = [code for code, level in enumerate(levels) if meaning(level.strip()) == wanted]
+    return alike[0] if len(alike) == 1 else None
+
+
+class CellReader:
+    def __init__(self, marks: Marks, unseen: str) -> None:
+        self._marks, self._unseen = marks, unseen
+        self._far: list[str] = []
+        self._unknown: list[str] = []
+
+    def read(self, name: str, column: pd.Series, treatment: Treatment) -> Floats:
+        """Numbers, after any log, or the codes of levels, with NaN for the unknown."""
+        if column.dtype == object and is_nested(column):
+            raise InputError(f"{name!r} holds lists or records")
+        return (self._codes if treatment.levels else self._numbers)(name, column, treatment)
+
+    def warn(self) -> None:
+        if self._unknown:
+            warn(f"these unknown levels are taken as missing: {listed(self._unknown)}")
+        if self._far:
+            warn(
+                f"these values lie far outside the run's data: {listed(self._far)}. If they stand "
+                "for missing ones, leave them blank; otherwise the result may not hold so far out"
+            )
+
+    def _codes(self, name: str, column: pd.Series, treatment: Treatment) -> Floats:
+        which, cells = pd.factorize(column.to_numpy(object))
+        codes = [level_code(cell, treatment.levels, self._marks.decimal or ".") for cell in cells]
+        others = (label(cell) for cell, code in zip(cells, codes, strict=True) if code is None)
+        unknown = [text for text in others if not self._marks.is_missing(text.strip())]
+        if unknown and self._unseen == "refuse":
+            raise InputError(
+                f"{name!r} has levels that the run does not know: {quoted(unknown)}; it knows "
+                f"{quoted(treatment.levels)}. In new rows, {spelled('unseen', 'missing')} takes "
+                "them as missing"
+            )
+        self._unknown += [f"{text!r} in {name!r}" for text in unknown]
+        return np.array([*codes, None], float)[which]
+
+    def _numbers(self, name: str, column: pd.Series, treatment: Treatment) -> Floats:
+        numbers, is_given = column, column.notna().to_numpy()
+        if column.dtype.kind not in "fiub":
+            text = stripped(column)
+            is_given = is_given & ~text.isin(self._marks.among_numbers(text.dropna())).to_numpy()
+            numbers = as_numbers(text, self._marks.decimal or ".")
+            numbers = numbers.fillna(text.map(lambda cell: _TRUTH.get(str(cell).lower(), np.nan)))
+        values = numbers.to_numpy(float, na_value=np.nan)
+        is_given = is_given & ~self._marks.are_codes(numbers)
+        is_bad = ~np.isfinite(values) | (treatment.is_logged & (values <= 0))
+        if (is_bad := is_bad & is_given).any():
+            kind = "numbers" + " above 0, since the run took its log" * treatment.is_logged
+            raise InputError(f"{name!r} must hold {kind}; got {quoted(column[is_bad].unique())}")
+        values = np.where(is_given, values, np.nan)
+        used = np.log(values) if treatment.is_logged else values
+        if treatment.span:
+            self._note_far(name, values, used, treatment)
+        return np.asarray(used)
+
+    def _note_far(self, name: str, values: Floats, used: Floats, treatment: Treatment) -> None:
+        """Beyond the range by its own width, or by less if spelled like -999."""
+        low, high = treatment.span
+        beyond = np.maximum(low - used, used - high) / (
+            high - low or 1.0
+        )  # a covariate may be constant
+        is_near = (beyond > 0.1) | ((used < 0) & (low >= 0))
+        codes = [v for v in np.unique(values[is_near]) if abs(v) > 90 and is_spelled_as_code(v)]
+        if len(far := values[(beyond > 1) | np.isin(values, codes)]):
+            ends = np.exp(treatment.span) if treatment.is_logged else treatment.span
+            self._far.append(f"{far[0]:.7g} in {name!r} (from {ends[0]:.4g} to {ends[1]:.4g})")

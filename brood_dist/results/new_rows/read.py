@@ -1,0 +1,204 @@
+"""Read new rows by what a run learnt from its data: types, levels, marks, clock, interventions."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from brood_dist.arrays import Bools, Floats
+from brood_dist.data.files.marks import Marks
+from brood_dist.data.table.covariates import only_reading
+from brood_dist.data.table.interventions import split_interventions
+from brood_dist.data.table.table import Source
+from brood_dist.data.time.clocks import column_or_level, dates_in, index_levels
+from brood_dist.data.time.ordering import Order, blank_rows, order_of
+from brood_dist.data.time.times import as_numbers
+from brood_dist.errors import InputError, quoted, refuse, require_choice, require_known, warn
+from brood_dist.model.treatment import TIME, Treatment
+from brood_dist.options.reading import as_names
+from brood_dist.results.new_rows.cells import CellReader, joined
+from brood_dist.results.new_rows.given import given_rows
+from brood_dist.results.new_rows.steps import Question, Steps, steps_of
+from brood_dist.spelling import spelled
+
+
+class NewRows:
+    def __init__(
+        self,
+        rows: Any,
+        source: Source,
+        names: Sequence[str],
+        treatments: Sequence[Treatment],
+        target: str | None,
+    ) -> None:
+        self._source, self._marks, self._target = source, Marks(source.na_values), target
+        self._window = window = source.window(names)
+        self._treatments = {
+            name: joined(
+                [treatments[node] for node in np.flatnonzero(window.variable == at).tolist()]
+            )
+            for at, name in enumerate(window.variables)
+        }
+        self._recodings = [
+            _recoding(self._treatments[window.variables[at]].levels, own.levels)
+            for at, own in zip(window.variable, treatments, strict=True)
+        ]
+        every = {**self._treatments, **source.covariates}
+        numbers = {name for name, own in every.items() if not own.levels and own.kind != TIME}
+        self._frame = given_rows(rows, source, window.variables, numbers, target, self._marks)
+        self._series, self._clock = self._series_and_clock() if source.lags else (None, None)
+        self._order: Order = order_of(self._frame, self._series, self._clock, source.calendar)
+        if not source.lags:
+            self._order.previous[:] = -1
+
+    def _series_and_clock(self) -> tuple[pd.Series | None, pd.Series | None]:
+        frame, source = self._frame, self._source
+        series, clock = (column_or_level(frame, name) for name in (source.series, source.clock))
+        if series is None and source.series is not None and len(frame) > 1:
+            raise InputError(
+                f"the new rows need the column {source.series!r}, which names their series"
+            )
+        if clock is None:
+            clock = dates_in(frame, {*self._treatments, *source.left_out})
+        return series, clock
+
+    def kept(self, keep: Any, interventions: Any) -> pd.DataFrame:
+        """The columns to put beside the output. True means all that are not the run's variables."""
+        others = [name for name in self._frame.columns if name not in self._treatments]
+        names = others if keep is True else as_names(keep or None)
+        require_known(names, self._frame.columns, spelled("keep"))
+        used = {*names, *self._source.left_out, *as_names(getattr(self._clock, "name", None))}
+        used |= {interventions} if isinstance(interventions, str) else set()
+        if unknown := [name for name in others if name not in used and name != self._source.series]:
+            warn(
+                f"these columns are ignored, since the run does not know them: {quoted(unknown)}. "
+                "keep puts them beside the output"
+            )
+        return self._frame[list(dict.fromkeys(names))]
+
+    def steps(
+        self,
+        unseen: str,
+        interventions: Any,
+        do: Mapping[Any, Any],
+        responding: list[int],
+        ahead: int,
+    ) -> Steps:
+        require_choice("unseen", unseen, ("refuse", "missing"))
+        variables, reader = self._window.variables, CellReader(self._marks, unseen)
+        settings = {str(name): self._setting(str(name), value) for name, value in do.items()}
+        # With lags, these cells are the past of later rows.
+        unread = set() if self._source.lags else {self._target, *settings}
+        levels = index_levels(self._frame)
+        cells = np.full((len(self._frame), len(variables)), np.nan)
+        for at, (name, treatment) in enumerate(self._treatments.items()):
+            column = self._frame[name] if name in self._frame else levels.get(name)
+            if column is not None and name not in unread:
+                cells[:, at] = reader.read(name, column, treatment)
+        covariates = self._covariates(reader, ahead)
+        reader.warn()
+        target = None if self._target is None else variables.index(self._target)
+        by_position = {variables.index(name): value for name, value in settings.items()}
+        question = Question(target, by_position, responding, ahead)
+        is_set = self._set_cells(interventions)
+        if target is not None and not ahead and (count := is_set[:, target].sum()):
+            warn(
+                f"{self._target!r} was set from outside in {count} rows. There it is predicted "
+                "from its effects and its spread in the data alone, and not from its causes"
+            )
+        return steps_of(
+            cells, is_set, self._order, self._window, self._recodings, question, *covariates
+        )
+
+    def _covariates(self, reader: CellReader, ahead: int) -> tuple[Floats, Floats]:
+        """[row, covariate], and how far each moves in a step."""
+        source, frame = self._source, self._frame
+        values = np.full((len(frame), len(source.covariates)), np.nan)
+        for at, (name, own) in enumerate(source.covariates.items()):
+            if (column := column_or_level(frame, name)) is None:
+                continue
+            if own.kind != TIME:
+                # With lags, `_whole` refuses an unknown level, whatever `unseen` says.
+                lenient = CellReader(self._marks, "missing") if source.lags and own.levels else None
+                values[:, at] = (lenient or reader).read(name, column, own)
+            elif (is_timed := column.notna().to_numpy()).any():
+                calendar = source.calendar if name == source.clock else None
+                values[is_timed, at] = as_numbers(only_reading(column[is_timed], calendar))
+        if source.lags:
+            values = self._whole(values, ahead)
+        pace = source.calendar.mean_step if source.calendar else 0.0
+        return values, np.array([pace * (name == source.clock) for name in source.covariates])
+
+    def _whole(self, values: Floats, ahead: int) -> Floats:
+        """The past says something of a covariate, which a draw from the data would ignore."""
+        source, is_blank = self._source, blank_rows(self._frame)
+        lacking = np.isnan(values[~is_blank]).any(axis=0) | is_blank.all()
+        names = np.array(list(source.covariates), object)
+        refuse(
+            names[lacking],
+            "were adjusted for, and with lags every new row needs a value that the run knows",
+            "give each row one, of a subject or batch that was in the run's data",
+        )
+        if ahead and (held := [n for n in names if n not in (source.series, source.clock)]):
+            warn(
+                f"the forecast holds these covariates at their last values: {quoted(held)}. For "
+                "others, predict rows that have them and no variables"
+            )
+        return np.asarray(pd.DataFrame(values).ffill().bfill().to_numpy())
+
+    def _setting(self, name: str, value: Any) -> float:
+        if name not in self._treatments and self._window.find(name):
+            raise InputError(
+                f"{spelled('do')} sets variables in the step that is predicted, and not {name!r}"
+            )
+        if name in self._source.covariates:
+            raise InputError(
+                f"{name!r} is a covariate, so give it in the rows and not in {spelled('do')}"
+            )
+        require_known([name], self._treatments, spelled("do"))
+        if name == self._target:
+            raise InputError(f"{name!r} is the target, so {spelled('do')} cannot set it")
+        reader, treatment = CellReader(Marks(), "refuse"), self._treatments[name]
+        is_one = pd.api.types.is_scalar(value)
+        code = reader.read(name, pd.Series([value]), treatment)[0] if is_one else np.nan
+        if np.isnan(code):
+            raise InputError(f"{spelled('do')} needs one value for {name!r}; got {value!r}")
+        reader.warn()
+        return float(code)
+
+    def _set_cells(self, interventions: Any) -> Bools:
+        frame, source = self._frame, self._source
+        if interventions is None and source.interventions in frame:
+            interventions = source.interventions
+        if isinstance(interventions, str) and interventions in frame:
+            cells = frame[interventions]
+            blank = [cell for cell in cells.unique() if self._marks.is_missing(str(cell).strip())]
+            frame = frame.assign(**{interventions: cells.mask(cells.isin(blank))})
+        known = [*self._treatments, *source.left_out]
+        masks = split_interventions(frame, interventions, known)[1]
+        require_known(list(masks), known, spelled("interventions"))
+        none = np.zeros(len(frame), bool)
+        return np.column_stack([masks.get(name, none) for name in self._treatments])
+
+    def index(self, ahead: int) -> pd.Index:
+        """Of the rows, or of the steps ahead: by series, and by time if there is a clock."""
+        if not ahead:
+            return self._frame.index
+        order, name = self._order, getattr(self._clock, "name", None)
+        ends = range(len(order.last))
+        if order.calendar and order.last_times is not None:
+            times = (order.calendar.following(order.last_times[[end]], ahead) for end in ends)
+            index = pd.Index([time for own in times for time in own], name=name)
+        else:
+            index = pd.Index([*range(1, ahead + 1)] * len(ends), name="step")
+        if self._series is None:
+            return index
+        subjects = self._series.ffill().bfill().iloc[order.last.repeat(ahead)]
+        return pd.MultiIndex.from_arrays([subjects, index])
+
+
+def _recoding(levels: Sequence[str], own: Sequence[str]) -> Floats | None:
+    if levels == own:
+        return None
+    return np.array([own.index(level) if level in own else np.nan for level in levels])

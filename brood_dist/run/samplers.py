@@ -1,0 +1,21 @@
+"""The sampler for a job's kernel."""
+
+from brood_dist.paper.sampler import ExplicitSampler
+from brood_dist.sampler.chains.collapsed import CollapsedSampler
+from brood_dist.sampler.chains.exact import ExactSampler
+from brood_dist.sampler.chains.guided import GuidedSampler
+from brood_dist.sampler.chains.job import Job
+from brood_dist.sampler.chains.paired import PairedSampler
+from brood_dist.sampler.chains.sampler import Sampler
+from brood_dist.sampler.warmup.policy import Policy
+
+
+def sampler_for(job: Job, policy: Policy | None = None) -> Sampler:
+    """The policy is the collapsed kernel's."""
+    kernel = job.settings.kernel
+    if kernel == "exact" and job.holes:
+        return GuidedSampler(job)
+    if kernel == "collapsed":
+        is_paired = job.holes or job.settings.prior_over == "dags"
+        return (PairedSampler if is_paired else CollapsedSampler)(job, policy)
+    return (ExactSampler if kernel == "exact" else ExplicitSampler)(job)

@@ -1,0 +1,1 @@
+"""Kernels, warm-up and chains."""

@@ -1,0 +1,115 @@
+"""What the coordinator and the backends need from a kernel."""
+
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from brood_dist.arrays import Arrays
+from brood_dist.model.graph import Trace
+from brood_dist.model.tables.candidates import Filler
+from brood_dist.model.treatment import CATEGORY
+from brood_dist.sampler.chains.job import Job
+from brood_dist.sampler.chains.state import ChainState
+from brood_dist.sampler.kernels.spaces import extra_count_chances, widen_to_spaces
+from brood_dist.search.orders import compile_search_ahead
+
+
+class Stage(NamedTuple):
+    """What all chains share during one window of warm-up, or during sampling."""
+
+    tuning: Any  # a named tuple of arrays and scalars, with at least `window` and `frozen`
+    tables: Any
+
+
+class Outlook(NamedTuple):
+    """For the progress bars. Work is in any one unit, and 0 if it is not known."""
+
+    reason: str  # for this window
+    window_work: int
+    draw_work: int
+    is_easy: bool = False  # if warm-up is long, that is for the number of nodes alone
+
+
+class Sampler(ABC):
+    """A kernel with its warm-up. It holds no chain's state."""
+
+    unit = "chain"  # what a task's number counts
+
+    def __init__(self, job: Job) -> None:
+        self.job, self.model, self.settings = job, job.model, job.settings
+
+    @abstractmethod
+    def first_tuning(self) -> Any: ...
+
+    @abstractmethod
+    def build_tables(self, tuning: Any, fill: Filler | None = None) -> Any:
+        """The read-only tables for a tuning."""
+
+    @abstractmethod
+    def new_workspace(self, stage: Stage) -> Any:
+        """Working arrays and caches. Their content never changes a result."""
+
+    def warm_up(self, state: ChainState, stage: Stage, workspace: Any) -> Arrays:
+        """Advance the state through one window, and report on it."""
+        raise NotImplementedError
+
+    def retune(self, tuning: Any, reports: list[Arrays]) -> Any:
+        """The next tuning, from every chain's report."""
+        raise NotImplementedError
+
+    @abstractmethod
+    def draw(self, state: ChainState, stage: Stage, workspace: Any, draws: int) -> Arrays:
+        """Advance the state by a block of draws. How draws are split into blocks changes none."""
+
+    @abstractmethod
+    def statistics(self, tuning: Any) -> list[str]:
+        """The names of what is kept from a block besides the order, the DAG and `lp`."""
+
+    @abstractmethod
+    def block_size(self, tuning: Any) -> int:
+        """Draws that take very roughly a second."""
+
+    def compile_ahead(self) -> None:
+        """Have another core compile what will be needed last.
+
+        That is the search for hidden factors, which the model check makes among plain numbers.
+        """
+        if all(own.kind != CATEGORY and not own.curves for own in self.job.treatments):
+            compile_search_ahead(self.job.policy.search, self.model)
+
+    def successor(self, tuning: Any) -> "Sampler | None":
+        """A sampler that should take the run over from its beginning, given what warm-up found."""
+        return None
+
+    def outlook(self, tuning: Any) -> Outlook:
+        return Outlook("preparing the chains", 0, 0)
+
+    def tuned_attributes(self, tuning: Any) -> dict[str, Any]:
+        return {}
+
+    def labels(self, tuning: Any) -> dict[str, list[Any]]:
+        """The coordinates of a block's dimensions, other than the nodes."""
+        return {"slot": list(range(self.model.prior.cap))}
+
+    def variables(self, tuning: Any) -> list[str]:
+        spaces = ["space"] if self.settings.save_spaces else []
+        names = ["parents", "position", "n_edges", "lp", *spaces, *self.statistics(tuning)]
+        return list(dict.fromkeys(names))
+
+    def _graph_block(self, trace: Trace) -> Arrays:
+        order = trace.times.argsort(axis=1)
+        position = np.empty(order.shape, np.int16)
+        np.put_along_axis(position, order, np.arange(self.model.nodes), axis=1)
+        n_edges = np.count_nonzero(trace.parents >= 0, axis=(1, 2))
+        return {"parents": trace.parents, "position": position, "n_edges": n_edges, "lp": trace.lp}
+
+    def _space_block(self, trace: Trace, state: ChainState) -> Arrays:
+        if not self.settings.save_spaces:
+            return {}
+        prior, spaces = self.model.prior, trace.parents.copy()
+        chances = extra_count_chances(prior, self.settings.c_star)
+        widen_to_spaces(
+            prior.log_edge, chances, spaces, np.empty(prior.cap, np.int16), state.side_rng
+        )
+        return {"space": spaces}

@@ -1,0 +1,113 @@
+"""Redraw at once which members of another node's family are parents of this node.
+
+A node and its parents are close to linearly dependent, so any of them can stand in for another
+if the rest come along, and together they can stand for the node's noise. Modes of that kind are
+several single-parent moves apart, across deep valleys.
+
+The move is new. It is a Gibbs step, so its ratio is 1: given a *donor* d, each subset of d's family
+has the weight S · prior · P(d | the node's parents). As a separate acceptance step, that last
+factor would keep a chain in a rare mode for as long as it takes to find that mode.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from brood_dist.arrays import Floats, Ints
+from brood_dist.compiled.choice import draw_below, draw_log_weighted
+from brood_dist.compiled.jit import as_index, inline, inner
+from brood_dist.compiled.vector_math import count_bits, log_positive
+from brood_dist.model.children import Children
+from brood_dist.model.graph import Graph, holds, parents_of, set_parents
+from brood_dist.model.tables.node_table import Builder, weigh_subsets
+from brood_dist.sampler.kernels.collapsed.context import ACCEPTED, FAMILY, SCORED, Context
+
+MOST_BLOCK_BITS = 7
+
+_ANYWHERE = 0.3  # the share of donors that are not chosen through a parent
+
+
+class Block(NamedTuple):
+    members: Ints
+    weights: Floats  # [subset]
+    through_parents: Floats  # [subset]: the chances that each parent leads to the donor, summed
+
+
+def new_block() -> Block:
+    return Block(np.zeros(MOST_BLOCK_BITS, np.int32), *np.zeros((2, 1 << MOST_BLOCK_BITS)))
+
+
+@inline
+def _choose_donor(parents: Ints, children: Children, rng: Generator) -> int:
+    """Any node, or one whose family holds a random one of these parents."""
+    if len(parents) == 0 or rng.random() < _ANYWHERE:
+        return draw_below(len(children.size), rng)
+    parent = parents[draw_below(len(parents), rng)]
+    slot = draw_below(children.size[parent] + 1, rng)
+    return as_index(children.members[parent, slot] if slot < children.size[parent] else parent)
+
+
+@inner
+def _weigh_donor(
+    graph: Graph, children: Children, donor: int, members: Ints, n_fixed: int, scratch: Block
+) -> None:
+    """Add to each subset's log weight the log chance of choosing this donor from that family."""
+    through, nodes = scratch.through_parents, len(children.size)
+    through[0] = 0.0
+    for parent in members[:n_fixed]:
+        if parent == donor or holds(parents_of(graph, donor), parent):
+            through[0] += 1.0 / (children.size[parent] + 1)
+    for bit in range(len(members) - n_fixed):
+        chance = 1.0 / (children.size[members[n_fixed + bit]] + 1)
+        for subset in range(1 << bit):
+            through[subset | 1 << bit] = through[subset] + chance
+    for subset in range(1 << (len(members) - n_fixed)):
+        size = n_fixed + count_bits(subset)
+        guided = through[subset] / size if size else 1.0 / nodes
+        scratch.weights[subset] += log_positive(_ANYWHERE / nodes + (1.0 - _ANYWHERE) * guided)
+
+
+@inline
+def _list_block(builder: Builder, graph: Graph, node: int, donor: int, block: Ints) -> int:
+    """The members of the donor's family that the node may take or leave, if they fit."""
+    size, required = 0, graph.parents[node, : builder.prior.n_required[node]]
+    for slot in range(-1, graph.n_parents[donor]):
+        member = donor if slot < 0 else graph.parents[donor, slot]
+        is_open = graph.times[member] < graph.times[node] and not holds(required, member)
+        if is_open:
+            if size == len(block):
+                return 0
+            block[size] = member
+            size += 1
+    return size
+
+
+@inner
+def move_family(context: Context, graph: Graph, node: int, rng: Generator) -> None:
+    work = context.work
+    builder, children, scratch = work.builder, work.children, work.block
+    parents, members = parents_of(graph, node), builder.members
+    block, weights = scratch.members, scratch.weights
+    donor = _choose_donor(parents, children, rng)
+    n_free = 0 if donor == node else _list_block(builder, graph, node, donor, block)
+    if n_free < 2:
+        return
+    n_fixed, held = 0, 0
+    for parent in parents:
+        members[n_fixed] = parent
+        n_fixed += not holds(block[:n_free], parent)
+    for bit in range(n_free):
+        members[n_fixed + bit] = block[bit]
+        held |= int(holds(parents, block[bit])) << bit
+    weigh_subsets(builder, node, members[: n_fixed + n_free], n_fixed, 1.0, weights[: 1 << n_free])
+    _weigh_donor(graph, children, donor, members[: n_fixed + n_free], n_fixed, scratch)
+    mask, size = draw_log_weighted(weights[: 1 << n_free], rng), n_fixed
+    context.tally[FAMILY, SCORED] += 1
+    if mask == held:
+        return
+    for bit in range(n_free):
+        members[size] = block[bit]
+        size += mask >> bit & 1
+    context.tally[FAMILY, ACCEPTED] += 1
+    set_parents(graph, node, members[:size])

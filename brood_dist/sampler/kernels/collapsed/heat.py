@@ -1,0 +1,56 @@
+"""What a rung samples. Every rung reads the same tables, and β = 1 is the posterior.
+
+Let W be a family's S · prior, and Z the sum of W over the families within the node's core that the
+order allows. A family has the weight
+
+    W · Z^(β - 1)                 if it lies within the core, so that those sum to Z^β
+    W^β · exp(-κ (1 - β) k)       if k of its parents lie outside
+
+Heat therefore flattens the posterior of the order and leaves the graphs sparse. The toll κ keeps
+hot graphs from filling with outside parents. This path is new.
+"""
+
+from brood_dist.arrays import Ints
+from brood_dist.compiled.jit import inline, inner
+from brood_dist.model.graph import Graph, parents_of
+from brood_dist.model.tables.node_table import weigh_family
+from brood_dist.sampler.kernels.collapsed.context import Context
+
+
+@inline
+def count_outside(context: Context, node: int, parents: Ints) -> int:
+    count = 0
+    for slot in range(len(parents)):
+        count += context.plan.is_outside[node, parents[slot]]
+    return count
+
+
+@inner
+def log_core_sum(context: Context, graph: Graph, node: int) -> float:
+    """log Z."""
+    tables, mask = context.plan.tables, 0
+    for bit in range(tables.candidates.size[node]):
+        mask |= int(graph.times[tables.candidates.members[node, bit]] < graph.times[node]) << bit
+    return float(tables.log_sums[tables.start[node] + mask])
+
+
+@inline
+def heated(context: Context, log_weight: float, outside: int, log_sum: float) -> float:
+    """A family's log weight on this rung, from log W, k and log Z."""
+    energy = log_weight + context.plan.mix.toll * outside if outside else log_sum
+    return log_weight + (context.beta - 1.0) * energy
+
+
+@inner
+def energy(context: Context, graph: Graph) -> float:
+    """What β multiplies in the log of the rung's target."""
+    total = 0.0
+    for node in context.plan.focus.nodes:
+        parents = parents_of(graph, node)
+        outside = count_outside(context, node, parents)
+        if outside:
+            total += weigh_family(context.work.builder, node, parents)
+            total += context.plan.mix.toll * outside
+        else:
+            total += log_core_sum(context, graph, node)
+    return total

@@ -1,0 +1,143 @@
+"""Jump between local optima that warm-up found, by changing at once the edges in which they differ.
+
+A jump has two sides. It applies to a graph that holds every edge of one side and none of the other,
+and exchanges them, so it undoes itself. Its ratio is that of S · prior. Either the times stay, and
+must fit the new edges, or stretching.py carries them along. The move is new.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from brood_dist.arrays import Ints
+from brood_dist.compiled.choice import accepts
+from brood_dist.compiled.jit import inline, inner
+from brood_dist.model.children import list_as_child, unlist_as_child
+from brood_dist.model.graph import Graph, holds, parents_of
+from brood_dist.model.tables.node_table import weigh_family
+from brood_dist.sampler.kernels.collapsed.context import ACCEPTED, JUMP, SCORED, Context
+from brood_dist.sampler.kernels.collapsed.stretching import take_times, walk_times
+
+MOST_EDGES = 48
+
+
+class Jumps(NamedTuple):
+    edges: Ints  # [edge]: its child, its parent and its side. Sorted by jump, then by child
+    start: Ints  # [jump + 1]: its first edge, which is on side 0
+    listed: Ints  # the jumps that change each node's parents
+    first_listed: Ints  # [node + 1]
+
+
+class Leap(NamedTuple):
+    """The jump at hand."""
+
+    members: Ints
+    families: Ints  # [member, slot]: those that the graph does not hold
+    sizes: Ints  # [member]
+
+
+def new_leap(cap: int) -> Leap:
+    members, sizes = np.zeros((2, MOST_EDGES), np.int64)
+    families = np.zeros((MOST_EDGES, cap + MOST_EDGES), np.int32)
+    return Leap(members, families, sizes)
+
+
+@inline
+def _list_families(graph: Graph, edges: Ints, leap: Leap) -> int:
+    """Return the number of members, or 0 if the jump does not apply."""
+    held_side = int(not holds(parents_of(graph, edges[0, 0]), edges[0, 1]))
+    for edge in range(1, len(edges)):
+        is_held = holds(parents_of(graph, edges[edge, 0]), edges[edge, 1])
+        if is_held != (edges[edge, 2] == held_side):
+            return 0
+    count, first = 0, 0
+    while first < len(edges):
+        node, family, size, last = edges[first, 0], leap.families[count], 0, first
+        while last < len(edges) and edges[last, 0] == node:
+            last += 1
+        for parent in parents_of(graph, node):
+            family[size] = parent
+            size += not holds(edges[first:last, 1], parent)
+        for edge in range(first, last):
+            family[size] = edges[edge, 1]
+            size += edges[edge, 2] != held_side
+        if size > graph.parents.shape[1]:
+            return 0
+        leap.members[count], leap.sizes[count], count, first = node, size, count + 1, last
+    return count
+
+
+@inner
+def exchange_families(context: Context, graph: Graph, count: int) -> None:
+    """Between the graph and the leap. A second call undoes the first."""
+    leap = context.work.leap
+    for member in range(count):
+        node, family = leap.members[member], leap.families[member]
+        unlist_as_child(graph, context.work.children, node)
+        for slot in range(max(leap.sizes[member], graph.n_parents[node])):
+            family[slot], graph.parents[node, slot] = graph.parents[node, slot], family[slot]
+        leap.sizes[member], graph.n_parents[node] = graph.n_parents[node], leap.sizes[member]
+        list_as_child(graph, context.work.children, node)
+
+
+@inner
+def choose_jump(context: Context, graph: Graph, node: int, rng: Generator) -> int:
+    """List the families after one of the node's jumps, and return their number, or 0."""
+    jumps = context.plan.jumps
+    first, last = jumps.first_listed[node], jumps.first_listed[node + 1]
+    if first == last:
+        return 0
+    jump = jumps.listed[first + int(rng.random() ** 2 * (last - first))]  # the best most often
+    edges = jumps.edges[jumps.start[jump] : jumps.start[jump + 1]]
+    return _list_families(graph, edges, context.work.leap)
+
+
+@inner
+def gain_of(context: Context, graph: Graph, count: int) -> float:
+    leap, builder, gain = context.work.leap, context.work.builder, 0.0
+    for member in range(count):
+        node, family = leap.members[member], leap.families[member, : leap.sizes[member]]
+        gain += weigh_family(builder, node, family)
+        gain -= weigh_family(builder, node, parents_of(graph, node))
+    context.tally[JUMP, SCORED] += 1
+    return gain
+
+
+@inline
+def tries_at(context: Context, node: int) -> int:
+    first_listed = context.plan.jumps.first_listed
+    return int(min(first_listed[node + 1] - first_listed[node], context.plan.mix.jumps))
+
+
+@inner
+def jump_in_place(context: Context, graph: Graph, node: int, rng: Generator) -> None:
+    leap = context.work.leap
+    for _ in range(tries_at(context, node)):
+        count = choose_jump(context, graph, node, rng)
+        fits = count > 0
+        for member in range(count):
+            for parent in leap.families[member, : leap.sizes[member]]:
+                fits &= graph.times[parent] < graph.times[leap.members[member]]
+        if fits and accepts(gain_of(context, graph, count), 1.0, rng):
+            context.tally[JUMP, ACCEPTED] += 1
+            exchange_families(context, graph, count)
+
+
+@inner
+def jump_and_stretch(context: Context, graph: Graph, node: int, rng: Generator) -> None:
+    """After `begin_stretches`."""
+    count, density = choose_jump(context, graph, node, rng), context.work.stretch.density
+    if count == 0:
+        return
+    if math.isnan(density[0]):
+        density[0] = walk_times(context, graph, False)
+    gain = gain_of(context, graph, count)
+    exchange_families(context, graph, count)
+    after = walk_times(context, graph, True)
+    if accepts(gain + after - density[0], 1.0, rng) and take_times(context, graph):
+        context.tally[JUMP, ACCEPTED] += 1
+        density[0] = after
+    else:
+        exchange_families(context, graph, count)

@@ -1,0 +1,86 @@
+"""Rounds of moves on DAGs. They share the collapsed kernel's plan, tables and family moves."""
+
+from numpy.random import Generator
+
+from brood_dist.compiled.jit import entry, inner
+from brood_dist.compiled.references import by_reference
+from brood_dist.model.children import (
+    list_as_child,
+    list_children,
+    mark_descendants,
+    sort_nodes,
+    unlist_as_child,
+)
+from brood_dist.model.graph import Graph, record
+from brood_dist.sampler.kernels.collapsed.context import Context, Plan, Workspace
+from brood_dist.sampler.kernels.collapsed.ladder import Records, Replicas
+from brood_dist.sampler.kernels.collapsed.rounds import move_one_family
+from brood_dist.sampler.kernels.dags.jumps import jump_between_dags
+from brood_dist.sampler.kernels.dags.redraws import redraw_families
+from brood_dist.sampler.kernels.relocation import TableView
+
+
+@inner
+def _sweep(context: Context, graph: Graph, rng: Generator) -> None:
+    for place, node in enumerate(context.active):
+        for _ in range(context.plan.mix.relocations):
+            redraw_families(context, graph, node, rng)
+        jump_between_dags(context, graph, node, rng)
+        unlist_as_child(graph, context.work.children, node)
+        mark_descendants(
+            context.work.children, context.active[place : place + 1], context.work.walk
+        )
+        # Those moves take parents from earlier times, and here any node but a descendant will do.
+        for other in range(len(graph.times)):
+            graph.times[other] = context.work.walk.marks[other]
+        move_one_family(context, graph, node, rng)
+        list_as_child(graph, context.work.children, node)
+
+
+@inner
+def _set_times(work: Workspace, graph: Graph) -> None:
+    """To those of some order that fits."""
+    sort_nodes(graph, work.children, work.walk)
+    for place in range(len(graph.times)):
+        graph.times[work.walk.nodes[place]] = (place + 0.5) / len(graph.times)
+
+
+@inner
+def _run_draw(
+    plan: Plan,
+    work: Workspace,
+    index: int,
+    graph: Graph,
+    thin: int,
+    records: Records,
+    draw: int,
+    rng: Generator,
+) -> None:
+    focus, last, own = plan.focus, work.in_use, work.own.log_sums[index]
+    view = TableView(
+        plan.tables.log_sums, 1.0, own, last.is_own, last.start, last.n_free, last.allowed
+    )
+    lookup, tally = by_reference(view), records.tallies[draw, 0]
+    for turn in range(thin * len(focus.n_active)):
+        step = turn % len(focus.n_active)
+        if step == 0:  # the lists' order affects the draws, so it must not depend on the blocks
+            list_children(graph, work.children)
+        active = focus.nodes[: focus.n_active[step]]
+        share = len(active) / len(focus.nodes)
+        context = Context(plan, work, lookup, index, 1.0, active, share, tally)
+        _sweep(by_reference(context), graph, rng)
+    _set_times(work, graph)
+    if index == 0:
+        record(work.builder, graph, records.cold, draw)
+
+
+@entry
+def run_dags(
+    plan: Plan, work: Workspace, replicas: Replicas, thin: int, records: Records, rng: Generator
+) -> None:
+    """As `run_ladder`, but the replicas never meet. A chain has one."""
+    shared, own, out = by_reference(plan), by_reference(work), by_reference(records)
+    for index in range(len(replicas.on_rung)):
+        graph = Graph(replicas.times[index], replicas.parents[index], replicas.n_parents[index])
+        for draw in range(len(records.round_trips)):
+            _run_draw(shared, own, index, by_reference(graph), thin, out, draw, rng)

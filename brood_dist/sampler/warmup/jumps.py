@@ -1,0 +1,80 @@
+"""Turn pairs of local optima into jumps, and keep those most likely to be of use.
+
+A jump is a row of edges, padded with -1, and an edge is child << 16 | parent << 1 | side. A jump's
+gap is the nats between its sides.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from brood_dist.arrays import Arrays, Ints
+from brood_dist.sampler.kernels.collapsed.mode_jumps import MOST_EDGES, Jumps
+from brood_dist.sampler.warmup.policy import Policy
+from brood_dist.search.orders import Difference
+
+_CHILD_SHIFT = 16
+
+
+def jumps_between(differences: list[Difference], nodes: int, most_loss: float) -> Arrays:
+    """Make a jump of each part of a difference. A changed edge joins its ends, if both change."""
+    if not differences:
+        return {"jumps": np.zeros((0, MOST_EDGES), np.int32), "gaps": np.zeros(0)}
+    child, parents, gains = map(np.concatenate, zip(*differences, strict=True))
+    offset = nodes * np.repeat(np.arange(len(differences)), [len(d.nodes) for d in differences])
+    is_unshared = (parents[..., None] != parents[:, ::-1, None]).all(axis=3)
+    row, side, slot = np.nonzero(is_unshared & (parents >= 0))
+    parent, row_of = parents[row, side, slot], np.full(len(differences) * nodes, -1)
+    row_of[offset[row] + child[row]] = row
+    tail = row_of[offset[row] + parent]
+    links = sparse.coo_array((tail >= 0, (row, np.where(tail < 0, row, tail))), (len(child),) * 2)
+    count, part = connected_components(links, directed=False)
+    edges = child[row] << _CHILD_SHIFT | parent << 1 | side
+    by_jump = np.lexsort((edges, part[row]))
+    jump, edges = part[row][by_jump], edges[by_jump]
+    first, jumps = np.searchsorted(jump, jump), np.full((count, MOST_EDGES + 1), -1, np.int32)
+    jumps[jump, (np.arange(len(jump)) - first).clip(0, MOST_EDGES)] = edges ^ edges[first] & 1
+    gains = np.bincount(part, gains, count)
+    sizes = (jumps >= 0).sum(axis=1)
+    is_swap = (sizes == 2) & (jumps[:, 1] & 1 == 1)  # or a reversal. Other moves make those
+    kept = ~is_swap & (sizes > 0) & (sizes <= MOST_EDGES) & (gains > -most_loss)
+    return {"jumps": jumps[kept, :-1], "gaps": np.abs(gains[kept])}
+
+
+def pool_jumps(policy: Policy, known: Arrays, reports: list[Arrays]) -> Arrays:
+    """Add the chains' jumps, and those between chains. Keep each node's with the least gaps."""
+    found = [known, *reports, *_between_chains(reports)]
+    jumps, gaps = (np.concatenate([each[name] for each in found]) for name in ("jumps", "gaps"))
+    by_gap = np.argsort(gaps, kind="stable")
+    _, distinct = np.unique(jumps[by_gap].view(f"V{4 * MOST_EDGES}"), return_index=True)
+    kept = by_gap[np.sort(distinct)]
+    jump, node = _by_node(jumps[kept])
+    kept = kept[
+        np.unique(jump[np.arange(len(node)) - np.searchsorted(node, node) < policy.most_jumps])
+    ]
+    return {"jumps": jumps[kept], "gaps": gaps[kept]}
+
+
+def _between_chains(reports: list[Arrays]) -> Iterator[Arrays]:
+    """From each chain's optimum to the next's, whatever the gap: both sides have been held."""
+    nodes = np.arange(len(reports[0]["weights"]))
+    for a, b in zip(reports, reports[1:] + reports[:1], strict=True):
+        parents, gains = np.stack([a["optimum"], b["optimum"]], 1), b["weights"] - a["weights"]
+        yield jumps_between([Difference(nodes, parents, gains)], len(nodes), np.inf)
+
+
+def _by_node(jumps: Ints) -> tuple[Ints, Ints]:
+    """Each jump, with each node whose parents it changes."""
+    children = jumps >> _CHILD_SHIFT
+    jump, place = np.nonzero(np.diff(children, axis=1, prepend=-1) > 0)
+    by_node = np.argsort(children[jump, place], kind="stable")
+    return jump[by_node], children[jump, place][by_node]
+
+
+def index_jumps(jumps: Ints, nodes: int) -> Jumps:
+    child, rest = np.divmod(jumps[jumps >= 0], 1 << _CHILD_SHIFT)
+    edges, (listed, node) = np.column_stack([child, rest >> 1, rest & 1]), _by_node(jumps)
+    start = np.append(0, (jumps >= 0).sum(axis=1).cumsum())
+    return Jumps(edges.astype(np.int32), start, listed, np.searchsorted(node, np.arange(nodes + 1)))

@@ -1,0 +1,44 @@
+"""Look around a chain's graph: for parents that it nearly takes, and for optima to jump to."""
+
+import numpy as np
+from numpy.random import Generator
+from scipy.special import expit
+
+from brood_dist.arrays import Arrays, Bools
+from brood_dist.model.graph import Graph, padded_parents
+from brood_dist.model.posterior import Model
+from brood_dist.sampler.warmup.cores import strongest
+from brood_dist.sampler.warmup.jumps import jumps_between
+from brood_dist.sampler.warmup.pairs import scout_pairs
+from brood_dist.sampler.warmup.policy import Policy
+from brood_dist.sampler.warmup.tuning import Tuning
+from brood_dist.search.orders import OrderSearch
+
+
+def scout(policy: Policy, model: Model, graph: Graph, tuning: Tuning, rng: Generator) -> Arrays:
+    """Nodes are displaced with their neighbours, the slow ones most often."""
+    # A weak edge in a jump would seldom be as the jump needs it, so these optima have none.
+    search = OrderSearch(policy.search._replace(lifted_cap=0), model, graph, rng, policy.toll)
+    nearest = search.snapshot()
+    gains = np.where(_descendants(nearest.graph), -np.inf, search.gains + policy.toll)
+    promising, found = strongest(policy, gains), []
+    if policy.pair_share and 0 < tuning.window <= policy.planned_windows:
+        found += scout_pairs(policy, model, nearest.graph, gains, rng)
+    among = np.arange(model.free).repeat(1 + tuning.measured.slowness.astype(int))
+    while search.reinsertions < policy.reinsertions * min(tuning.rounds, model.free):
+        found.append(search.kick(among, is_scattered=False))
+    return jumps_between(found, model.nodes, policy.within_nats) | {
+        "promising": promising,
+        "promise": expit(np.take_along_axis(gains, promising, axis=1)),
+        "optimum": padded_parents(nearest.graph),
+        "weights": nearest.weights,
+    }
+
+
+def _descendants(graph: Graph) -> Bools:
+    """[node, other]: whether the other descends from the node, or is it."""
+    above, sizes = np.eye(len(graph.times), dtype=bool), graph.n_parents.tolist()
+    for node in graph.times.argsort().tolist():
+        for parent in graph.parents[node, : sizes[node]].tolist():
+            above[node] |= above[parent]
+    return above.T

@@ -1,0 +1,62 @@
+"""What warm-up carries from one window to the next."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from brood_dist.arrays import Floats, Ints
+from brood_dist.model.posterior import Model
+from brood_dist.sampler.kernels.collapsed.mode_jumps import MOST_EDGES
+
+
+class Measured(NamedTuple):
+    """What the chains have shown so far."""
+
+    best_score: float  # that any chain's search has reached
+    frequency: Floats  # [child, parent]
+    slowness: Floats  # [node]: the autocorrelation time of its slowest edge, in its own sweeps
+    watched: Floats  # [node]: the sweeps over which that was measured
+    jumps: Ints = np.zeros((0, MOST_EDGES), np.int32)  # [jump, edge]: see jumps.py
+    gaps: Floats = np.zeros(0)  # [jump]: the nats between its sides
+    completions: Floats = np.zeros((0, 0))  # [completion, missing cell], from the last window
+    has_refused_ladder: bool = False  # the live graph seldom took what a ladder offered
+
+
+class Decided(NamedTuple):
+    """How the next window, or sampling, is to run."""
+
+    cores: Ints
+    likely: Ints
+    betas: Floats
+    thin: int  # rounds in a draw
+    sweeps: Ints  # [node], in a round. The past has none, and is left out
+
+    @property
+    def is_tempered(self) -> bool:
+        return len(self.betas) > 1
+
+    @property
+    def steps(self) -> int:
+        """In a round. Rungs offer to exchange after each."""
+        return int(self.sweeps.max())
+
+    def round_work(self) -> int:
+        return len(self.betas) * int(self.sweeps.sum())
+
+
+class Tuning(NamedTuple):
+    window: int
+    frozen: bool
+    rounds: int  # in this window
+    rounds_done: int
+    measured: Measured
+    decided: Decided
+    phase: str = "searching for a start"  # why this window runs
+
+
+def first_tuning(model: Model) -> Tuning:
+    cores = np.zeros((model.nodes, 0), np.int32)
+    measured = Measured(-math.inf, np.zeros((0, 0)), *np.zeros((2, model.free)))
+    decided = Decided(cores, cores, np.ones(1), 1, np.ones(model.free, int))
+    return Tuning(0, False, 0, 0, measured, decided)

@@ -1,0 +1,1 @@
+"""The order search, which warm-up and the factor fit both use."""

@@ -1,0 +1,178 @@
+"""The order search that starts a chain: iterated hill climbing from a random order."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from brood_dist.arrays import Floats, Ints, read_only
+from brood_dist.compiled.ahead import compile_ahead
+from brood_dist.model.children import new_children, new_walk
+from brood_dist.model.graph import Graph, new_graph, padded_parents
+from brood_dist.model.posterior import Model
+from brood_dist.model.prior import Prior, lift_cap
+from brood_dist.model.tables.node_table import new_builder
+from brood_dist.search.policy import SearchPolicy
+from brood_dist.search.reinsertion import BEST, STAY, TOLERANCE, Climb, Families, climb_nodes
+
+
+def random_order(prior: Prior, rng: Generator) -> Ints:
+    """A random order in which required parents precede their children."""
+    times = rng.random(len(prior.required))
+    times[len(times) - prior.n_given :] = -1.0
+    children, slots = np.nonzero(prior.required >= 0)
+    parents = prior.required[children, slots]
+    while (late := times[parents] >= times[children]).any():
+        np.maximum.at(times, children[late], times[parents[late]] + rng.random() / len(times))
+    return np.argsort(times)
+
+
+class Snapshot(NamedTuple):
+    graph: Graph
+    weights: Floats  # [node]
+
+
+class Difference(NamedTuple):
+    """Some nodes' families in two graphs."""
+
+    nodes: Ints
+    parents: Ints  # [node, graph, slot], padded with -1
+    gains: Floats  # [node]: the nats by which its family in the second graph is the better
+
+
+def _new_climb(policy: SearchPolicy, nodes: int, cap: int) -> Climb:
+    graph = new_graph(nodes, cap)
+    current, trial = (
+        Families(own, np.zeros(nodes), np.zeros((nodes, nodes)))
+        for own in (graph, new_graph(nodes, cap)._replace(times=graph.times))
+    )
+    order, (changed, unsettled) = np.arange(nodes), np.zeros((2, nodes), bool)
+    scratch = np.zeros(cap + 1, np.int32), new_children(nodes), new_walk(nodes)
+    chances = policy.sinking, policy.upwards
+    return Climb(order, current, trial, changed, unsettled, *scratch, *chances)
+
+
+def compile_search_ahead(policy: SearchPolicy, model: Model) -> None:
+    climb, nodes = _new_climb(policy, model.nodes, model.prior.cap), np.arange(model.nodes)
+    rng = np.random.default_rng(0)
+    compile_ahead(climb_nodes, new_builder(model, 0), climb, nodes, nodes, 0, rng)
+
+
+class OrderSearch:
+    """It starts from a graph's order, and the best families near its own. Edges may pay a toll."""
+
+    def __init__(
+        self, policy: SearchPolicy, model: Model, graph: Graph, rng: Generator, toll: float = 0.0
+    ) -> None:
+        nodes, self._cap, self._rng = model.nodes, model.prior.cap, rng
+        self._given = model.prior.n_given
+        self._nodes, lifted = model.free, max(self._cap, min(nodes - 1, policy.lifted_cap))
+        self.reinsertions = 0
+        prior = lift_cap(model.prior, lifted)
+        prior = prior._replace(log_edge=prior.log_edge - toll) if toll else prior
+        self._builder = new_builder(Model(model.score, read_only(prior)), 0)
+        self._climb = _new_climb(policy, nodes, lifted)
+        self.graph, self.weights, self.gains = self._climb.current
+        self._climb.order[:] = graph.times.argsort()
+        self.graph.times[self._climb.order] = np.arange(len(graph.times))
+        self.graph.parents[:, : self._cap], self.graph.n_parents[:] = graph.parents, graph.n_parents
+        self.refit(np.arange(self._nodes))
+
+    @property
+    def score(self) -> float:
+        return float(self.weights.sum())
+
+    def climb(self, patience: int = 1) -> None:
+        """Sweep over all nodes until `patience` sweeps in a row gain nothing."""
+        idle = 0
+        while idle < patience:
+            before = self.score
+            self._reinsert(self._rng.permutation(self._nodes))
+            idle = idle + 1 if self.score < before + TOLERANCE else 0
+
+    def kick(self, among: Ints | None, is_scattered: bool) -> Difference:
+        """Displace a few nodes and settle them again. Return what changed, and undo it if worse."""
+        before, unsettled = self.snapshot(), self._climb.unsettled[: self._nodes]
+        unsettled[:] = False
+        moved = self._scattered(among) if is_scattered else self._around(among)
+        self._reinsert(moved, self._given + self._rng.integers(self._nodes, size=len(moved)))
+        unsettled[moved] = False
+        score = -math.inf
+        while unsettled.any() and self.score > score + TOLERANCE:
+            score = self.score
+            self._reinsert(self._rng.permutation(np.flatnonzero(unsettled)))
+        found = self.difference_from(before)
+        if found.gains.sum() < -TOLERANCE:
+            self.restore(before, found.nodes)
+        return found
+
+    def snapshot(self) -> Snapshot:
+        return Snapshot(Graph._make(part.copy() for part in self.graph), self.weights.copy())
+
+    def difference_from(self, before: Snapshot) -> Difference:
+        parents = np.stack([padded_parents(before.graph), padded_parents(self.graph)], axis=1)
+        nodes = np.flatnonzero((parents[:, 0] != parents[:, 1]).any(axis=1))
+        return Difference(nodes, parents[nodes], (self.weights - before.weights)[nodes])
+
+    def restore(self, before: Snapshot, changed: Ints) -> None:
+        for array, old in zip(self.graph, before.graph, strict=True):
+            array[...] = old
+        self._climb.order[:] = self.graph.times.argsort()
+        self.refit(changed)
+
+    def _scattered(self, among: Ints | None) -> Ints:
+        return self._rng.choice(
+            self._nodes if among is None else among, math.ceil(math.log(self._nodes))
+        )
+
+    def _around(self, among: Ints | None) -> Ints:
+        """A node and some of its neighbours, which a local optimum holds together."""
+        centre, parents = self._scattered(among)[0], padded_parents(self.graph)
+        near = np.union1d(parents[centre], np.flatnonzero((parents == centre).any(axis=1)))
+        near = self._rng.permutation(near[(near >= 0) & (near < self._nodes)])
+        return np.append(near[: self._rng.integers(len(near) + 1)], centre)
+
+    def finish(self) -> Graph:
+        """The graph within the model's cap, with times in (0, 1) or -1. This ends the search."""
+        self.refit(np.arange(self._nodes), self._cap)
+        graph = self.graph
+        times = np.append(np.full(self._given, -1.0), np.sort(self._rng.random(self._nodes)))
+        times = times[graph.times.astype(int)]
+        return Graph(times, graph.parents[:, : self._cap].copy(), graph.n_parents.copy())
+
+    def refit(self, nodes: Ints, cap: int | None = None) -> None:
+        """Bring these nodes' families to a local best for the order."""
+        stay, most = np.full(len(nodes), STAY), cap or self._builder.prior.cap
+        climb_nodes(self._builder, self._climb, nodes, stay, most, self._rng)
+
+    def _reinsert(self, nodes: Ints, wanted: Ints | None = None) -> None:
+        positions = np.full(len(nodes), BEST) if wanted is None else wanted
+        self.reinsertions += len(nodes)
+        climb_nodes(self._builder, self._climb, nodes, positions, 0, self._rng)
+
+
+def improved(
+    policy: SearchPolicy, model: Model, graph: Graph, kicks: int, among: Ints | None, rng: Generator
+) -> tuple[Graph, float]:
+    """Where the best graphs need more parents than the cap allows, lifting it only misleads."""
+    search = OrderSearch(policy, model, graph, rng)
+    search.climb(patience=2)
+    if is_crowded(policy, model, search.graph):
+        search = OrderSearch(policy._replace(lifted_cap=0), model, search.finish(), rng)
+        search.climb(patience=2)
+    for _ in range(kicks):
+        search.kick(among, is_scattered=True)
+    search.climb()
+    return search.finish(), search.score
+
+
+def is_crowded(policy: SearchPolicy, model: Model, graph: Graph) -> bool:
+    return bool((graph.n_parents >= model.prior.cap).mean() > policy.crowded)
+
+
+def search_graph(policy: SearchPolicy, model: Model, rng: Generator) -> tuple[Graph, float]:
+    """A high-scoring order and DAG from a random start, with its log posterior."""
+    times = random_order(model.prior, rng).argsort().astype(float)
+    start = Graph(times, model.prior.required, model.prior.n_required)
+    return improved(policy, model, start, policy.kicks, None, rng)
