@@ -1,1 +1,1 @@
-"""Compiled moves. They know nothing of Ray, Zarr, pandas or printing."""
+"""Compiled MCMC moves. They do not depend on Ray, Zarr or pandas, and print nothing."""

@@ -1,7 +1,7 @@
 """Independent draws by dynamic programming over subsets of nodes (Koivisto and Sood 2004).
 
-The tables hold every permitted parent of every node, so they give Z_i(U), the weight of node i
-when the set U precedes it. forward(U) sums the weight of all orders of U.
+The score tables cover every permitted parent of every node, so they give Z_i(U), the total weight
+of node i's parent sets within U. forward(U) sums the weight of all orders of U.
 """
 
 import math
@@ -20,7 +20,7 @@ from brood_dist.model.tables.node_table import Builder, draw_subset
 
 @inline
 def allowed_mask(free_sets: Ints, node: int, before: int) -> int:
-    """The node's table index when the set `before` precedes it. Candidates are ascending."""
+    """The node's table index when the set `before` precedes it. Candidates must be ascending."""
     mask, skipped = before & free_sets[node], ~free_sets[node] & ((1 << len(free_sets)) - 1)
     while skipped:
         below = (skipped & -skipped) - 1
@@ -31,7 +31,7 @@ def allowed_mask(free_sets: Ints, node: int, before: int) -> int:
 
 @inline
 def log_weight_after(tables: SharedTables, sets: Ints, node: int, before: int) -> float:
-    """log Z_node(before). Row 0 of `sets` holds each node's candidates, row 1 its required."""
+    """log Z_node(before). `sets[0]` holds each node's candidates, `sets[1]` required parents."""
     if sets[1, node] & ~before:
         return -math.inf
     return float(tables.log_sums[tables.start[node] + allowed_mask(sets[0], node, before)])
@@ -92,7 +92,7 @@ def _draw_graph(
     terms: Floats,
     rng: Generator,
 ) -> None:
-    """The order is drawn from its last node back, with each node's parents."""
+    """Draw the order from its last node backwards, and each node's parents as it is placed."""
     remaining = (1 << len(terms)) - 1
     for position in range(len(terms) - 1, -1, -1):
         _weigh_last_nodes(tables, sets, forward, remaining, terms)

@@ -1,7 +1,8 @@
-"""Graphs for a score that keeps changing, proposed by the exact kernel on a fixed one near it.
+"""Sample graphs under a changing (*live*) score, with exact proposals from a similar fixed score.
 
-A stretch of the order is drawn afresh, with its nodes' parents, from its exact law under the fixed
-score. Metropolis-Hastings then sees only how the two scores differ on the families that changed.
+A stretch of the order is redrawn, with its nodes' parents, from its exact conditional distribution
+under the fixed score. The Metropolis-Hastings acceptance ratio then depends only on how the two
+scores differ on the families that changed.
 """
 
 import math
@@ -19,11 +20,11 @@ from brood_dist.model.tables.candidates import SharedTables
 from brood_dist.model.tables.node_table import Builder, weigh_family
 from brood_dist.sampler.kernels.exact import allowed_mask, draw_parents, log_weight_after
 
-_WIDTH = 6  # of the short stretches
+_WIDTH = 6  # nodes in a short stretch of the order
 
 
 class Guide(NamedTuple):
-    """The fixed score's tables, as the exact kernel has them, and one chain's working arrays."""
+    """The exact kernel's tables for the fixed score, and one chain's working arrays."""
 
     tables: SharedTables
     sets: Ints
@@ -32,8 +33,8 @@ class Guide(NamedTuple):
     live: Builder
     offered: Graph
     order: Ints
-    errors: Floats  # [held or offered, node]: the live weight less the fixed one, or NaN
-    sums: Floats  # [subset of a short stretch]: over its orders
+    errors: Floats  # [current or proposed, node]: live minus fixed log weight, or NaN if unknown
+    sums: Floats  # [subset of a short stretch]: the log of the summed weight of its orders
     terms: Floats
 
 
@@ -60,7 +61,10 @@ def _nodes_in(stretch: Ints, subset: int) -> int:
 
 @inner
 def _weigh_last(guide: Guide, stretch: Ints, before: int, subset: int) -> None:
-    """Of each member as the subset's last. A stretch from the start has the kernel's own sums."""
+    """Fill `terms` with the log weight of each member being the last of the subset.
+
+    A stretch that begins the order reuses the exact kernel's forward sums.
+    """
     nodes = _nodes_in(stretch, subset)
     for slot in range(len(stretch)):
         guide.terms[slot], rest = -math.inf, nodes & ~(1 << stretch[slot])
@@ -105,7 +109,7 @@ def _log_gain(guide: Guide, graph: Graph, node: int) -> float:
 
 @inner
 def _offer(guide: Guide, graph: Graph, first: int, last: int, rng: Generator) -> float:
-    """Return the chance that it had."""
+    """Propose a redraw of positions `first:last`. Return the acceptance probability."""
     stretch, before = guide.order[first:last], _nodes_in(guide.order[:first], as_index(-1))
     if before:
         _sum_orders(guide, stretch, before)
@@ -138,7 +142,10 @@ def _list_order(guide: Guide, graph: Graph) -> None:
 
 @entry
 def move_graph(guide: Guide, graph: Graph, trace: Trace, draw: int, rng: Generator) -> float:
-    """One round, which is recorded unless `draw` is -1. Return the chance of the whole graph."""
+    """Run one round, and record it unless `draw` is -1.
+
+    Return the acceptance probability of the proposal that redraws the whole graph.
+    """
     own, dag, nodes = by_reference(guide), by_reference(graph), len(graph.times)
     _list_order(own, dag)
     for node in range(nodes):

@@ -1,7 +1,8 @@
 """Gibbs relocation of one node in the order, with the free parents of all nodes summed out.
 
-Only the node's candidates and watchers change any table lookup as it passes them. They cut its
-range of times into gaps, each weighed by its length, so a move costs O(degree) and not O(p).
+A score table lookup changes only when the node passes one of its candidate parents, or a *watcher*:
+a node that has it as a candidate. These *events* cut its range of times into gaps, each weighted by
+its length and its lookups, so a move costs O(degree) and not O(p).
 """
 
 import math
@@ -21,22 +22,22 @@ _BIT_MASK = (1 << BIT_WIDTH) - 1
 
 
 class TableView(NamedTuple):
-    """The table that each node uses now: the shared one or the chain's own."""
+    """The score table that each node uses now: the shared table, or the chain's conditional one."""
 
     shared: Floats
-    power: float  # to which the shared sums are raised
+    power: float  # the exponent β to which the shared sums are raised
     own: Floats
     is_own: Bools  # [node]
     start: Ints  # [node]: where its table begins in `shared` or `own`
     n_free: Ints  # [node]: how many of its candidates the table covers
-    allowed: Ints  # [node]: the mask of those that precede it
+    allowed: Ints  # [node]: the mask of its candidates that precede it
 
 
 class Gaps(NamedTuple):
     ends: Floats  # sorted times at which a lookup changes
-    events: Ints  # the (child, bit) of each
-    weights: Floats  # of the gaps; before that, the events' times as they were found
-    found: Ints  # the events in that order
+    events: Ints  # the (child, bit) that changes at each of `ends`
+    weights: Floats  # the gaps' weights. Before sorting, it holds the events' unsorted times
+    found: Ints  # the events, unsorted
 
 
 def new_view(shared: Floats, own: Floats, nodes: int) -> TableView:
@@ -106,7 +107,7 @@ def _move_to_start(
         prefetch(view.shared, view.start[child] + (view.allowed[child] ^ int(is_event) << bit))
         prefetch(view.shared, view.start[child] + view.allowed[child])
     _sort_events(gaps, count)
-    for index in range(count):  # large tables miss the cache, so ask for every entry at once
+    for index in range(count):  # large tables miss the cache, so prefetch every entry at once
         mask ^= int(gaps.events[index] >> BIT_WIDTH == node) << (gaps.events[index] & _BIT_MASK)
         prefetch(view.shared, view.start[node] + mask)
     gaps.ends[count] = upper
@@ -127,7 +128,7 @@ def _weigh_gaps(view: TableView, gaps: Gaps, count: int, lower: float) -> float:
         is_gap = gaps.ends[index + 1] > gaps.ends[index]
         gaps.weights[index + 1] = log_weight if is_gap else -math.inf
         peak = max(peak, gaps.weights[index + 1])
-    for index in range((count + 4) & ~3):  # whole vectors
+    for index in range((count + 4) & ~3):  # rounded up to whole SIMD vectors
         gaps.weights[index] = exp_nonpositive(gaps.weights[index] - peak)
     total, start = 0.0, lower
     for index in range(count + 1):
@@ -155,7 +156,7 @@ def relocate(
     time = start + rng.random() * (end - start)
     if start < time < end:
         times[node] = time
-    # Where rounding lands on a neighbour the node stays put, so compare times and not gaps.
+    # If rounding lands on a gap's end the node does not move, so compare times and not gaps.
     for index in range(count):
         event, is_undone = gaps.events[index], gaps.ends[index] > times[node]
         view.allowed[np.uint32(event >> BIT_WIDTH)] ^= int(is_undone) << (event & _BIT_MASK)

@@ -13,7 +13,7 @@ from brood_dist.model.prior import Prior, log_space_terms
 
 
 def extra_count_chances(prior: Prior, c_star: float) -> Floats:
-    """[node, k, m]: the chance that a space adds m nodes to k parents."""
+    """[node, k, m]: the probability that a search space adds m other nodes to k parents."""
     counts, which = np.unique(np.isfinite(prior.log_edge).sum(axis=1), return_inverse=True)
     chances = np.zeros((len(counts), prior.cap + 1, prior.cap + 1))
     for index, permitted in enumerate(counts.tolist()):
@@ -27,7 +27,7 @@ def extra_count_chances(prior: Prior, c_star: float) -> Floats:
 def widen_to_spaces(
     log_edge: Floats, chances: Floats, families: Ints, members: Ints, rng: Generator
 ) -> None:
-    """Turn parents[draw, node, slot] into spaces, in place."""
+    """Extend each parent set in `families[draw, node, slot]` to a search space, in place."""
     for draw in range(families.shape[0]):
         for node in range(families.shape[1]):
             family, size = families[draw, node], 0

@@ -1,6 +1,7 @@
-"""What every move is given: `move(context, graph, node, rng)`.
+"""The shared arguments of every move: `move(context, graph, node, rng)`.
 
-A move leaves the rung's target unchanged. Its file says where it comes from and gives its ratio.
+A move leaves its rung's target distribution invariant. Each move's file gives its source and its
+acceptance ratio.
 """
 
 from typing import Any, NamedTuple
@@ -13,13 +14,13 @@ from brood_dist.model.tables.candidates import SharedTables
 from brood_dist.model.tables.node_table import Builder
 from brood_dist.sampler.kernels.relocation import Gaps, TableView
 
-MOVES = ("birth", "death", "swap", "family", "jump", "reversal")  # those that are tallied
+MOVES = ("birth", "death", "swap", "family", "jump", "reversal")  # moves that are tallied
 BIRTH, DEATH, SWAP, FAMILY, JUMP, REVERSAL = range(len(MOVES))
 SCORED, ACCEPTED = range(2)
 
 
 class Mix(NamedTuple):
-    """How many tries of each move a sweep gives a node."""
+    """How many times each move is tried at a node in one sweep."""
 
     relocations: int = 1
     reflections: int = 8
@@ -27,27 +28,27 @@ class Mix(NamedTuple):
     weak_parents: int = 2
     families: int = 1
     jumps: int = 4
-    stretches: float = 0.25  # jumps that move the times too
-    slow_stretches: float = 0.75  # in a sweep over the slow nodes
-    most_stretches: int = 32  # in a whole sweep
+    stretches: float = 0.25  # jumps that also rescale the nodes' times
+    slow_stretches: float = 0.75  # the same, in a sweep over the slow nodes only
+    most_stretches: int = 32  # the limit for a whole sweep
     reversals: int = 1
     own_table_bits: int = 6
     companions: int = 4  # over DAGs, a relocation redraws a node with up to this many neighbours
-    hot_relocations: int = 3  # a hot rung makes these two moves alone
+    hot_relocations: int = 3  # rungs with β < 1 make only these two kinds of move
     hot_parents: int = 3
     toll: float = 8.0  # κ in heat.py
 
 
 class Focus(NamedTuple):
-    """A round is some steps. The first sweeps all nodes, and each other one the slowest few."""
+    """The nodes that each step of a round sweeps: all at the first step, then only slow ones."""
 
-    nodes: Ints  # those that move, the slowest first
-    place: Ints  # [node]: in that list, or beyond it
-    n_active: Ints  # [step]
+    nodes: Ints  # the nodes that move, slowest first
+    place: Ints  # [node]: its index in `nodes`, or a larger number if it never moves
+    n_active: Ints  # [step]: how many of `nodes` the step sweeps
 
 
 def new_focus(nodes: int, sweeps: Ints) -> Focus:
-    """Each node's sweeps are spread over the round, by the golden ratio."""
+    """Spread each node's sweeps evenly over the round's steps, by a golden-ratio sequence."""
     by_need = np.argsort(-sweeps, kind="stable")
     place = np.append(by_need.argsort(), np.arange(len(sweeps), nodes))
     levels = (np.arange(sweeps.max()) * (5**0.5 - 1) / 2 % 1).argsort().argsort()
@@ -55,7 +56,7 @@ def new_focus(nodes: int, sweeps: Ints) -> Focus:
 
 
 class Plan(NamedTuple):
-    """All that warm-up tunes. It is shared, and none of it changes the target."""
+    """Everything that warm-up tunes. All chains share it, and it never changes the target."""
 
     tables: SharedTables
     is_outside: Bools  # [child, parent]: neither in the core nor required
@@ -67,7 +68,7 @@ class Plan(NamedTuple):
 
 
 class Workspace(NamedTuple):
-    """One chain's working arrays. A move's own are described in its file."""
+    """One chain's working arrays. Those of a single move are described in that move's file."""
 
     builder: Builder
     children: Children
@@ -81,17 +82,17 @@ class Workspace(NamedTuple):
     stretch: Any
     weights: Floats  # [node]
     energies: Floats  # [rung]
-    redrawing: Any = None  # over DAGs
+    redrawing: Any = None  # used only over DAGs
 
 
 class Context(NamedTuple):
-    """It holds the plan, the workspace and the tables by reference, so it costs nothing to make."""
+    """The arguments of one sweep. It is cheap to make, since it holds the rest by reference."""
 
     plan: Plan
     work: Workspace
-    lookup: TableView  # of this rung's tables
+    lookup: TableView  # this rung's score tables
     rung: int
     beta: float
-    active: Ints  # the nodes of this sweep
-    share: float  # of all the nodes that move
+    active: Ints  # the nodes that this sweep updates
+    share: float  # the active nodes, as a fraction of all nodes that move
     tally: Ints  # [move, scored or accepted]

@@ -1,12 +1,13 @@
 """Redraw at once which members of another node's family are parents of this node.
 
-A node and its parents are close to linearly dependent, so any of them can stand in for another
-if the rest come along, and together they can stand for the node's noise. Modes of that kind are
-several single-parent moves apart, across deep valleys.
+A node and its parents are nearly collinear, so any of them can replace another as a predictor if
+the rest are included, and together they can act as that node's residual. The resulting modes are
+several single-parent moves apart, with improbable graphs in between.
 
-The move is new. It is a Gibbs step, so its ratio is 1: given a *donor* d, each subset of d's family
-has the weight S · prior · P(d | the node's parents). As a separate acceptance step, that last
-factor would keep a chain in a rare mode for as long as it takes to find that mode.
+The move is new. It is a Gibbs step, so its acceptance ratio is 1: given a *donor* node d, each
+subset of d's family has the weight S · prior · P(d | the node's parents). Applying that last factor
+in a separate acceptance step would keep a chain in a rare mode for as long as it takes to find that
+mode.
 """
 
 from typing import NamedTuple
@@ -25,13 +26,13 @@ from brood_dist.sampler.kernels.collapsed.context import ACCEPTED, FAMILY, SCORE
 
 MOST_BLOCK_BITS = 7
 
-_ANYWHERE = 0.3  # the share of donors that are not chosen through a parent
+_ANYWHERE = 0.3  # the probability of choosing the donor uniformly, and not through a parent
 
 
 class Block(NamedTuple):
     members: Ints
     weights: Floats  # [subset]
-    through_parents: Floats  # [subset]: the chances that each parent leads to the donor, summed
+    through_parents: Floats  # [subset]: P(donor | chosen through a parent), summed over parents
 
 
 def new_block() -> Block:
@@ -40,7 +41,7 @@ def new_block() -> Block:
 
 @inline
 def _choose_donor(parents: Ints, children: Children, rng: Generator) -> int:
-    """Any node, or one whose family holds a random one of these parents."""
+    """Choose a donor uniformly, or among the nodes whose family contains a random parent."""
     if len(parents) == 0 or rng.random() < _ANYWHERE:
         return draw_below(len(children.size), rng)
     parent = parents[draw_below(len(parents), rng)]
@@ -52,7 +53,7 @@ def _choose_donor(parents: Ints, children: Children, rng: Generator) -> int:
 def _weigh_donor(
     graph: Graph, children: Children, donor: int, members: Ints, n_fixed: int, scratch: Block
 ) -> None:
-    """Add to each subset's log weight the log chance of choosing this donor from that family."""
+    """Add log P(donor | the node's parents) to the log weight of each subset."""
     through, nodes = scratch.through_parents, len(children.size)
     through[0] = 0.0
     for parent in members[:n_fixed]:
@@ -70,7 +71,10 @@ def _weigh_donor(
 
 @inline
 def _list_block(builder: Builder, graph: Graph, node: int, donor: int, block: Ints) -> int:
-    """The members of the donor's family that the node may take or leave, if they fit."""
+    """List the donor's family members that are optional parents of the node in this order.
+
+    Return their number, or 0 if `block` cannot hold them all.
+    """
     size, required = 0, graph.parents[node, : builder.prior.n_required[node]]
     for slot in range(-1, graph.n_parents[donor]):
         member = donor if slot < 0 else graph.parents[donor, slot]

@@ -1,13 +1,13 @@
-"""What a rung samples. Every rung reads the same tables, and β = 1 is the posterior.
+"""Each rung's tempered target. All rungs share the score tables, and β = 1 is the posterior.
 
 Let W be a family's S · prior, and Z the sum of W over the families within the node's core that the
 order allows. A family has the weight
 
-    W · Z^(β - 1)                 if it lies within the core, so that those sum to Z^β
+    W · Z^(β - 1)                 if it lies within the core; such families sum to Z^β
     W^β · exp(-κ (1 - β) k)       if k of its parents lie outside
 
-Heat therefore flattens the posterior of the order and leaves the graphs sparse. The toll κ keeps
-hot graphs from filling with outside parents. This path is new.
+Tempering therefore flattens the posterior of the order and leaves the graphs sparse. The penalty κ
+(`Mix.toll`) keeps hot graphs from filling with outside parents. This tempering path is new.
 """
 
 from brood_dist.arrays import Ints
@@ -27,7 +27,7 @@ def count_outside(context: Context, node: int, parents: Ints) -> int:
 
 @inner
 def log_core_sum(context: Context, graph: Graph, node: int) -> float:
-    """log Z."""
+    """log Z: the log of the summed weight of the core families that the order allows."""
     tables, mask = context.plan.tables, 0
     for bit in range(tables.candidates.size[node]):
         mask |= int(graph.times[tables.candidates.members[node, bit]] < graph.times[node]) << bit
@@ -43,7 +43,7 @@ def heated(context: Context, log_weight: float, outside: int, log_sum: float) ->
 
 @inner
 def energy(context: Context, graph: Graph) -> float:
-    """What β multiplies in the log of the rung's target."""
+    """The graph's energy: the term that β multiplies in the log of a rung's target."""
     total = 0.0
     for node in context.plan.focus.nodes:
         parents = parents_of(graph, node)

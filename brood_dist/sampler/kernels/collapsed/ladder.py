@@ -21,14 +21,14 @@ _UNSTARTED, _WARMING, _COOLING = range(3)
 
 
 class Replicas(NamedTuple):
-    """A chain's graphs. They stay in place while `on_rung` changes."""
+    """A chain's graphs, one for each rung. An exchange permutes `on_rung` and copies no graph."""
 
     times: Floats  # [replica, node]
     parents: Ints  # [replica, node, slot]
     n_parents: Ints  # [replica, node]
-    on_rung: Ints  # [rung]: its replica
-    leg: Ints  # [replica]: where it is in a round trip
-    parity: Ints  # [1]: which pairs exchange next
+    on_rung: Ints  # [rung]: the replica that is on it
+    leg: Ints  # [replica]: its stage in a round trip to the hottest rung and back
+    parity: Ints  # [1]: whether the even or the odd pairs of rungs exchange next
 
 
 class Records(NamedTuple):
@@ -62,7 +62,7 @@ def new_records(replicas: Replicas, draws: int) -> Records:
 
 
 def one_draw(records: Records, draw: int) -> Records:
-    """A view in which to record that draw, perhaps not for the first time. It counts no trips."""
+    """A view of one draw's records, which may be written again. Its round trips are dropped."""
     cold, place = records.cold, slice(draw, draw + 1)
     cold.parents[draw] = -1
     trace = Trace(cold.times[place], cold.parents[place], cold.lp[place])

@@ -1,8 +1,9 @@
 """Jump between local optima that warm-up found, by changing at once the edges in which they differ.
 
-A jump has two sides. It applies to a graph that holds every edge of one side and none of the other,
-and exchanges them, so it undoes itself. Its ratio is that of S · prior. Either the times stay, and
-must fit the new edges, or stretching.py carries them along. The move is new.
+A jump has two *sides*, which are sets of edges. It applies to a graph that has every edge of one
+side and none of the other, and exchanges the sides, so it is its own inverse. Its acceptance ratio
+is the ratio of S · prior. Either the nodes' times stay, and must fit the new edges, or
+stretching.py rescales them. The move is new.
 """
 
 import math
@@ -25,16 +26,16 @@ MOST_EDGES = 48
 
 class Jumps(NamedTuple):
     edges: Ints  # [edge]: its child, its parent and its side. Sorted by jump, then by child
-    start: Ints  # [jump + 1]: its first edge, which is on side 0
-    listed: Ints  # the jumps that change each node's parents
-    first_listed: Ints  # [node + 1]
+    start: Ints  # [jump + 1]: the index of its first edge, which is on side 0
+    listed: Ints  # node by node, the jumps that change the node's parents
+    first_listed: Ints  # [node + 1]: where its jumps begin in `listed`
 
 
 class Leap(NamedTuple):
-    """The jump at hand."""
+    """The jump being proposed: the nodes whose parents change, and their other parent sets."""
 
     members: Ints
-    families: Ints  # [member, slot]: those that the graph does not hold
+    families: Ints  # [member, slot]: the parent set that is not in the graph at present
     sizes: Ints  # [member]
 
 
@@ -46,7 +47,7 @@ def new_leap(cap: int) -> Leap:
 
 @inline
 def _list_families(graph: Graph, edges: Ints, leap: Leap) -> int:
-    """Return the number of members, or 0 if the jump does not apply."""
+    """List the families after the jump. Return their number, or 0 if it does not apply."""
     held_side = int(not holds(parents_of(graph, edges[0, 0]), edges[0, 1]))
     for edge in range(1, len(edges)):
         is_held = holds(parents_of(graph, edges[edge, 0]), edges[edge, 1])
@@ -71,7 +72,7 @@ def _list_families(graph: Graph, edges: Ints, leap: Leap) -> int:
 
 @inner
 def exchange_families(context: Context, graph: Graph, count: int) -> None:
-    """Between the graph and the leap. A second call undoes the first."""
+    """Swap the graph's parent sets with those in the `Leap`. A second call undoes the first."""
     leap = context.work.leap
     for member in range(count):
         node, family = leap.members[member], leap.families[member]
@@ -84,12 +85,12 @@ def exchange_families(context: Context, graph: Graph, count: int) -> None:
 
 @inner
 def choose_jump(context: Context, graph: Graph, node: int, rng: Generator) -> int:
-    """List the families after one of the node's jumps, and return their number, or 0."""
+    """Pick one of the node's jumps and list its new families. Return their number, or 0."""
     jumps = context.plan.jumps
     first, last = jumps.first_listed[node], jumps.first_listed[node + 1]
     if first == last:
         return 0
-    jump = jumps.listed[first + int(rng.random() ** 2 * (last - first))]  # the best most often
+    jump = jumps.listed[first + int(rng.random() ** 2 * (last - first))]  # favours the best jumps
     edges = jumps.edges[jumps.start[jump] : jumps.start[jump + 1]]
     return _list_families(graph, edges, context.work.leap)
 
@@ -127,7 +128,7 @@ def jump_in_place(context: Context, graph: Graph, node: int, rng: Generator) -> 
 
 @inner
 def jump_and_stretch(context: Context, graph: Graph, node: int, rng: Generator) -> None:
-    """After `begin_stretches`."""
+    """Propose a jump that also rescales all times. `begin_stretches` must be called first."""
     count, density = choose_jump(context, graph, node, rng), context.work.stretch.density
     if count == 0:
         return

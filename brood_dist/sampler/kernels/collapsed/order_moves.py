@@ -1,10 +1,10 @@
 """Sum out the core parents so that nodes can be relocated, and draw them again afterwards.
 
-A node whose parents all lie in its core uses the shared table. Any other node keeps its outside
-parents, and builds a small table given them, over the leading members of its core.
+A node whose parents all lie in its core uses the shared score table. Any other node keeps its
+outside parents, and builds a small table conditional on them, over its first few core members.
 
-Relocation is the Gibbs move of Kuipers, Suter and Moffa (2022), so its ratio is 1. Giving nodes
-times, and keeping outside parents as state, is new.
+Relocation is the Gibbs move of Kuipers, Suter and Moffa (2022), so its acceptance ratio is 1.
+Giving nodes times, and keeping outside parents as state, is new.
 """
 
 from typing import NamedTuple
@@ -24,11 +24,11 @@ from brood_dist.sampler.kernels.relocation import refresh_allowed, relocate
 
 
 class OwnTables(NamedTuple):
-    """The last conditional table of each node on each rung. A hit saves time and nothing else."""
+    """A cache of each node's last conditional score table on each rung. It affects only speed."""
 
     log_sums: Floats  # [rung, node * 2^n_free]
-    fixed: Ints  # [rung, node, slot]: the parents it was built for
-    n_fixed: Ints  # [rung, node]: -1 before the first
+    fixed: Ints  # [rung, node, slot]: the fixed parents that the table is conditional on
+    n_fixed: Ints  # [rung, node]: -1 until a table is built
     n_free: int
 
 
@@ -74,7 +74,7 @@ def _ensure_own_table(
 
 @inline
 def sum_out_core_parents(context: Context, graph: Graph, node: int) -> None:
-    """Leave only fixed parents in the graph, and point the view at the node's table."""
+    """Remove the node's summed-out parents from the graph, and point the view at its table."""
     builder, own, view = context.work.builder, context.work.own, context.lookup
     tables = context.plan.tables
     core = tables.candidates.members[node, : tables.candidates.size[node]]
@@ -103,7 +103,7 @@ def draw_core_parents(context: Context, graph: Graph, node: int, rng: Generator)
 
 @inner
 def sum_out_cores(context: Context, graph: Graph) -> None:
-    """Of the active nodes. The others keep their parents, which bound the relocations."""
+    """Sum out the active nodes' core parents. Other nodes' parents stay, and limit the moves."""
     for node in context.active:
         unlist_as_child(graph, context.work.children, node)
         sum_out_core_parents(context, graph, node)
@@ -127,9 +127,10 @@ def draw_cores(context: Context, graph: Graph, rng: Generator) -> None:
 
 @inline
 def reflect_times(context: Context, graph: Graph, node: int, rng: Generator) -> None:
-    """Mirror the node's time within what the graph leaves open, which keeps volumes.
+    """Reflect the node's time between its last parent and first child. The Jacobian is 1.
 
-    This is over-relaxation (Adler 1981). A deep chain of nodes only diffuses under Gibbs steps.
+    This is over-relaxation (Adler 1981). Under Gibbs steps alone, a long directed path of nodes
+    moves only by a slow random walk.
     """
     lower, upper = open_span(graph, context.work.children, node, -1)
     time = lower + (upper - graph.times[node])

@@ -1,7 +1,8 @@
 """Births, deaths and swaps of single parents, by Metropolis-Hastings over all predecessors.
 
-These are the moves of structure MCMC (Madigan and York 1995), within an order. With q(j) the chance
-of proposing j, and k parents that may be removed, the ratio is that of the weights times
+These are the moves of structure MCMC (Madigan and York 1995), within an order. With q(j) the
+probability of proposing j, and k removable parents, the acceptance ratio is the ratio of the
+families' weights times
 
     birth of j: 1 / ((k + 1) q(j))      death of j: k q(j)      swap of j for l: q(j) / q(l)
 """
@@ -24,7 +25,7 @@ from brood_dist.sampler.kernels.collapsed.heat import count_outside, heated, log
 
 
 class Proposals(NamedTuple):
-    """A new parent comes half the time from a node's likely list, and otherwise from anywhere."""
+    """A new parent is proposed from the node's likely list half the time, or else uniformly."""
 
     likely: Ints  # [node, slot]
     is_likely: Bools  # [child, parent]
@@ -53,7 +54,7 @@ def _chance(proposals: Proposals, node: int, parent: int) -> float:
 
 @inline
 def proposal_ratio(proposals: Proposals, node: int, removed: int, added: int, loose: int) -> float:
-    """Backward over forward proposal probability. `loose` parents may be removed now."""
+    """Backward over forward proposal probability. `loose` counts the removable parents."""
     if removed < 0:
         return 1.0 / ((loose + 1) * _chance(proposals, node, added))
     if added < 0:

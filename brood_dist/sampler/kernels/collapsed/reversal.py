@@ -1,17 +1,18 @@
-"""Reverse an edge, and share the parents of its two ends out between them again.
+"""Reverse an edge, and redistribute the parents of its two ends between them.
 
-The pool of their other parents stays the same: each goes to the tail, the head or both, with
-chances that come from the families that hold the whole pool. The two times are summed out of
-the acceptance ratio and drawn afterwards. No core is involved, so this also turns edges at hubs
-whose neighbours do not fit in one.
+The pool of their other parents stays the same. Each member goes to the tail, the head or both, with
+probabilities based on the scores of the families that contain the whole pool. The two nodes' times
+are integrated out of the acceptance ratio and drawn afterwards. The move uses no core, so it also
+reverses edges at hubs that have more neighbours than a core holds.
 
 It is a new variant of Grzegorczyk and Husmeier's (2008) reversal. With W = S · prior of both
-families, A the area open to the two times, k the head's parents that are not required, and Q the
-chance of a sharing, the ratio is
+families, A the area open to the two times, k the number of the head's parents that are not
+required, and Q the probability of proposing an assignment of the pool, the acceptance ratio is
 
     (W' / W) · (A' / A) · (k / k') · (Q / Q')
 
-The way back starts from the other end, so the node must be drawn uniformly from the active ones.
+The reverse move starts at the edge's other end, so `node` must be drawn uniformly from the active
+nodes.
 """
 
 import math
@@ -35,7 +36,7 @@ Span = tuple[float, float]
 
 class Sharing(NamedTuple):
     pool: Ints
-    chances: Floats  # [member of the pool, who gets it]
+    chances: Floats  # [member of the pool, tail only or head only or both]
     families: Ints  # [new tail or new head, slot]
 
 
@@ -57,7 +58,7 @@ def _pool_parents(graph: Graph, tail: int, head: int, pool: Ints) -> int:
 
 @inline
 def _area(tail: Span, head: Span) -> float:
-    """The measure of pairs of times, the tail's first, within two spans that overlap."""
+    """The area of the pairs of times within two overlapping spans in which the tail is first."""
     start, end = max(tail[0], head[0]), min(tail[1], head[1])
     return (end - tail[0]) * (head[1] - start) - 0.5 * (end - start) ** 2
 
@@ -65,7 +66,7 @@ def _area(tail: Span, head: Span) -> float:
 @inline
 def _draw_times(tail: Span, head: Span, rng: Generator) -> Span:
     start, end = max(tail[0], head[0]), min(tail[1], head[1])
-    for _ in range(200):  # each succeeds at least half the time, unless rounding leaves no room
+    for _ in range(200):  # a try succeeds at least half the time, unless rounding leaves no room
         first = tail[0] + rng.random() * (end - tail[0])
         second = start + rng.random() * (head[1] - start)
         if tail[0] < first < end and max(first, start) < second < head[1]:
@@ -77,7 +78,11 @@ def _draw_times(tail: Span, head: Span, rng: Generator) -> Span:
 def _weigh_drops(
     builder: Builder, node: int, family: Ints, count: int, chances: Floats, other: int
 ) -> None:
-    """Add this node's part to the log weights of the first `count` members' three fates."""
+    """Add this node's term to the log weights of assigning a member to the tail, head or both.
+
+    The first `count` members of `family` are the pool. `other` is the assignment that skips the
+    node.
+    """
     prior, whole = builder.prior, load_family(builder.scorer, node, family)
     edge_cost = prior.log_size[node, 1] - prior.log_size[node, 0]
     for slot in range(count):
@@ -121,7 +126,7 @@ def _chance_of_current(graph: Graph, sharing: Sharing, size: int, tail: int, hea
 def _share_out(
     builder: Builder, sharing: Sharing, size: int, tail: int, head: int, rng: Generator
 ) -> tuple[int, int, float]:
-    """Draw both families. Return their sizes and the chance of that draw."""
+    """Draw both new parent sets. Return their sizes and the probability of that proposal."""
     prior, families, chance = builder.prior, sharing.families, 1.0
     n_tail, n_head = prior.n_required[tail], prior.n_required[head]
     for slot in range(max(n_tail, n_head)):
@@ -139,7 +144,7 @@ def _share_out(
 
 @inner
 def reverse_edge(context: Context, graph: Graph, node: int, rng: Generator) -> None:
-    """Try to turn a random edge into the node, if its tail is active too."""
+    """Propose to reverse a random edge into the node, if that edge's tail is active too."""
     builder, children, sharing = context.work.builder, context.work.children, context.work.sharing
     prior, times, cap = builder.prior, graph.times, graph.parents.shape[1]
     head = node
@@ -171,7 +176,7 @@ def reverse_edge(context: Context, graph: Graph, node: int, rng: Generator) -> N
     second_span = latest(times, second, head), tail_span[1]
     factor = _area(first_span, second_span) / _area(tail_span, head_span)
     factor *= loose / (n_second - prior.n_required[new_head]) / forward
-    # The chance of the way back is at most 1, so most rejections need not compute it.
+    # The reverse proposal's probability is at most 1, so most rejections need not compute it.
     threshold = rng.random() / (math.exp(log_ratio) * factor)
     if not threshold < 1.0:
         return

@@ -65,7 +65,7 @@ def new_workspace(model: Model, plan: Plan) -> Workspace:
 
 @inner
 def _move_order(context: Context, graph: Graph, relocations: int, rng: Generator) -> None:
-    """Relocations find the core parents summed out."""
+    """Relocate the active nodes with their core parents summed out, then redraw the parents."""
     order_moves.sum_out_cores(context, graph)
     for _ in range(relocations):
         for node in context.active:
@@ -75,7 +75,7 @@ def _move_order(context: Context, graph: Graph, relocations: int, rng: Generator
 
 @inline
 def move_one_family(context: Context, graph: Graph, node: int, rng: Generator) -> None:
-    """These moves change the node's parents alone, and find it off their lists of children."""
+    """Apply the moves that change only this node's parents. Call `unlist_as_child` first."""
     mix, is_cold = context.plan.mix, context.beta == 1.0
     for _ in range(mix.families * is_cold):
         move_family(context, graph, node, rng)
@@ -86,7 +86,7 @@ def move_one_family(context: Context, graph: Graph, node: int, rng: Generator) -
 
 @inner
 def _move_times(context: Context, graph: Graph, rng: Generator) -> None:
-    """A stretch takes time in proportion to the whole graph, so a sweep makes a few only."""
+    """Reflect all times, then try a few stretching jumps, each of which walks the whole graph."""
     mix, active = context.plan.mix, context.active
     for _ in range(math.ceil(mix.reflections * context.share)):
         for node in context.plan.focus.nodes:
@@ -120,7 +120,7 @@ def _apply_moves(context: Context, graph: Graph, rng: Generator) -> None:
 def sweep(
     plan: Plan, work: Workspace, rung: int, graph: Graph, step: int, tally: Ints, rng: Generator
 ) -> None:
-    """One step of a round. It leaves the graph's energy in the workspace."""
+    """Run one step of a round on one rung. With tempering, store the energy in the workspace."""
     focus, last, own, beta = plan.focus, work.in_use, work.own.log_sums[rung], plan.betas[rung]
     view = TableView(
         plan.tables.log_sums, beta, own, last.is_own, last.start, last.n_free, last.allowed
@@ -128,7 +128,7 @@ def sweep(
     active, lookup = focus.nodes[: focus.n_active[step]], by_reference(view)
     share = len(active) / len(focus.nodes)
     context = by_reference(Context(plan, work, lookup, rung, beta, active, share, tally))
-    if step == 0 or len(plan.betas) > 1:  # otherwise the lists are still those of this graph
+    if step == 0 or len(plan.betas) > 1:  # otherwise the lists of children are still current
         list_children(graph, work.children)
     _apply_moves(context, graph, rng)
     if len(plan.betas) > 1:

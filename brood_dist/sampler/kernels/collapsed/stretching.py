@@ -1,10 +1,10 @@
-"""Carry the times of all nodes along when the graph changes.
+"""Rescale the times of all nodes so that they fit a changed graph.
 
-With s = -log(1 - time), uniform times have the density exp(-Σ s). Each node *waits* for some s
-after its last parent. That wait is nearly exponential, with a *rate* that counts the nodes it holds
-up, and for a forest exactly so. A new graph gets waits scaled by rate / rate', which multiplies a
-move's ratio by exp(Σ s - Σ s') · Π rate / rate'. Backwards, time and the edges are reversed first.
-The map is new.
+With s = -log(1 - time), uniform times have the density exp(-Σ s). A node's *wait* is its s minus
+that of its last parent. The wait is nearly exponential, and exactly so in a forest, with a *rate*
+that counts the nodes that it delays. A new graph gets waits scaled by rate / rate', which
+multiplies a move's acceptance ratio by exp(Σ s - Σ s') · Π rate / rate'. The backward version first
+reverses time and the edges. The map is new.
 """
 
 import math
@@ -23,9 +23,9 @@ from brood_dist.sampler.kernels.collapsed.context import Context
 
 class Stretch(NamedTuple):
     rates: Floats
-    waits: Floats  # times their rates, which the map keeps
-    logs: Floats  # s
-    density: Floats  # [1]: the log density of the waits, or NaN until they are found
+    waits: Floats  # each wait times its rate, a product that the map preserves
+    logs: Floats  # [node]: s
+    density: Floats  # [1]: the log density of the waits, or NaN until they are computed
     is_backwards: Bools  # [1]
 
 
@@ -36,13 +36,16 @@ def new_stretch(nodes: int) -> Stretch:
 
 @inline
 def begin_stretches(work: Stretch, rng: Generator) -> None:
-    """Those that follow share a direction, and the waits, so no other move may come between."""
+    """Start a series of stretches. They share a direction and waits, so no move may intervene."""
     work.density[0], work.is_backwards[0] = math.nan, rng.random() < 0.5
 
 
 @inline
 def _set_rates(before: Children, order: Ints, rates: Floats, lateness: Floats) -> None:
-    """Those before a node share its rate: at first evenly, then by how late they should come."""
+    """Split each node's rate among its parents: evenly, then again by their expected lateness.
+
+    `before` lists the parents, or the children in the backward version.
+    """
     lateness[:] = 1.0
     for is_last in range(2):
         rates[:] = 1.0
@@ -59,7 +62,7 @@ def _set_rates(before: Children, order: Ints, rates: Floats, lateness: Floats) -
 
 @inner
 def walk_times(context: Context, graph: Graph, is_new: bool) -> float:
-    """Find the waits from the graph's times, or for a new graph the logs from the waits.
+    """Compute the waits from the graph's times or, for a new graph, each s from the waits.
 
     Return the log density of the waits, or NaN if the graph has a cycle.
     """
@@ -75,7 +78,7 @@ def walk_times(context: Context, graph: Graph, is_new: bool) -> float:
     _set_rates(before, order, work.rates, logs)
     for node in order:
         start, time = latest(logs, before.members[node, : before.size[node]], -1), graph.times[node]
-        if time < 0.0:  # the past
+        if time < 0.0:  # a lagged node, which never moves
             logs[node], work.rates[node] = 0.0, 1.0
         elif is_new:
             logs[node] = start + work.waits[node] / work.rates[node]
@@ -89,7 +92,7 @@ def walk_times(context: Context, graph: Graph, is_new: bool) -> float:
 
 @inner
 def take_times(context: Context, graph: Graph) -> bool:
-    """Those of the last walk, unless rounding has left an edge no room."""
+    """Adopt the times from the last `walk_times`. Return False if rounding made them invalid."""
     times, is_backwards = context.work.stretch.logs, context.work.stretch.is_backwards[0]
     for node in context.work.walk.nodes[:-1]:
         times[node] = math.exp(-times[node]) if is_backwards else -math.expm1(-times[node])

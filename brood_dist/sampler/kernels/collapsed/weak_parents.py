@@ -1,11 +1,12 @@
-"""Redraw one weak parent of a node from all its predecessors, or leave the place empty.
+"""Redraw one weak parent of a node from all its predecessors, or leave its slot empty.
 
-Among many variables a blind birth seldom finds a weak parent, so a death seldom removes one. This
-move scores them all, in the spirit of Zanella's (2020) informed proposals.
+Among many variables a random birth seldom proposes a given weak parent, so its death is seldom
+accepted. This move scores all predecessors, in the spirit of Zanella's (2020) informed proposals.
 
-It draws one of cap + 1 places, and takes out the parent there. The first free place stands for no
-parent. Given the rest, it draws among no parent and those that gain at most STRONG nats. Each of
-those states comes to the same choice with the same chance, so it is a Gibbs step.
+It picks one of cap + 1 slots, and removes the parent there. The first free slot stands for no
+parent. Given the remaining parents, it draws among no parent and the predecessors that raise the
+log weight by at most STRONG. Each of those states leads to this same draw with the same
+probability, so the move is a Gibbs step.
 """
 
 import math
@@ -21,12 +22,15 @@ from brood_dist.model.local import load_family, score_additions
 from brood_dist.model.tables.node_table import Builder, weigh_family
 from brood_dist.sampler.kernels.collapsed.context import Context
 
-STRONG = 5.0  # most parents are far above it, and so cost no pass over the nodes
+STRONG = 5.0  # nats. Most parents gain far more, and for them the pass over all nodes is skipped
 
 
 @inline
 def _weigh_parents(builder: Builder, graph: Graph, node: int, weights: Floats) -> float:
-    """Against e^STRONG times the weight of no parent, which takes the node's own place."""
+    """Fill `weights` for each possible weak parent, and return their total.
+
+    The node's own entry stands for adding no parent, and is scaled to e^-STRONG.
+    """
     prior, parents = builder.prior, parents_of(graph, node)
     offset = prior.log_size[node, len(parents) + 1] - prior.log_size[node, len(parents)]
     offset -= load_family(builder.scorer, node, parents) + STRONG

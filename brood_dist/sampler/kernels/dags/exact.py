@@ -1,8 +1,9 @@
 """Independent draws by a recursion over root layers (Talvitie, Vuoksenmaa and Koivisto 2019).
 
-A DAG has one sequence of layers: its roots, the roots of what remains, and so on. A node takes its
-parents from the earlier layers U, and at least one from the last of them, R. That has the weight
-Z(U) - Z(U - R). `onward` sums over all ways to go on from each (U, R), which takes 4^p steps.
+A DAG has a unique sequence of layers: its roots, the roots of what remains, and so on. A node takes
+its parents from the earlier layers U, with at least one from the last layer R. Those parent sets
+have the total weight Z(U) - Z(U - R). `onward` sums over all ways to complete the DAG from each (U,
+R), which takes 4^p steps.
 """
 
 import math
@@ -23,9 +24,9 @@ from brood_dist.sampler.kernels.exact import allowed_mask, draw_parents, log_wei
 
 
 class Layering(NamedTuple):
-    ternary: Ints  # [set]: its bits as digits, so that (U, R) is at ternary[U] + ternary[R]
-    layers: Ints  # the sets that can come next
-    terms: Floats  # [the same]
+    ternary: Ints  # [set]: its bits read in base 3, so (U, R) has index ternary[U] + ternary[R]
+    layers: Ints  # the sets that can be the next layer
+    terms: Floats  # the log weight of each of `layers`
     steps: Floats  # [node]
 
 
@@ -36,7 +37,10 @@ def new_layering(nodes: int) -> Layering:
 
 @inline
 def _log_difference(larger: float, smaller: float) -> float:
-    """One that rounding loses is outweighed by the same graph with other parents for the node."""
+    """log(e^larger - e^smaller), or minus infinity if rounding loses the difference.
+
+    A graph lost in this way is far outweighed by the same graph with other parents for the node.
+    """
     return larger + math.log(-math.expm1(smaller - larger)) if larger > smaller else -math.inf
 
 
@@ -44,7 +48,7 @@ def _log_difference(larger: float, smaller: float) -> float:
 def _weigh_layers(
     tables: SharedTables, sets: Ints, onward: Floats, work: Layering, placed: int, last: int
 ) -> int:
-    """List every next layer with its log weight, and return their number. The first is empty."""
+    """List the possible next layers with log weights, and return the count. Entry 0 is empty."""
     count, layers, terms = as_index(1), work.layers, work.terms
     layers[0], terms[0] = 0, 0.0
     for node in range(sets.shape[1]):
@@ -94,7 +98,7 @@ def _draw_family(
     last: int,
     rng: Generator,
 ) -> None:
-    """First its highest parent in the last layer, and then the rest given that one."""
+    """Draw the node's highest-numbered parent in the last layer, then the others given it."""
     forced = 0
     if last & ~sets[1, node] == last and last:
         below = log_weight_after(tables, sets, node, earlier)

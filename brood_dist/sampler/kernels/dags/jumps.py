@@ -1,4 +1,4 @@
-"""The jumps of collapsed/mode_jumps.py, with no order to respect. Only a cycle is refused."""
+"""The jumps of collapsed/mode_jumps.py without an order. A jump that makes a cycle is rejected."""
 
 from numpy.random import Generator
 

@@ -1,7 +1,8 @@
-"""Random orders that fit a DAG, by a rule whose chances are known.
+"""Draw a random order that fits a DAG, from a proposal q whose probabilities are known.
 
-The next node is drawn among those whose parents are placed, in proportion to the number of nodes
-that wait for it. That is near to uniform over the orders, so 1 / q(order) is near to their number.
+The next node is drawn among the nodes whose parents are placed, in proportion to its number of
+descendants, itself included. That is nearly uniform over the DAG's orders, so 1 / q(order) is close
+to their number.
 """
 
 import math
@@ -19,7 +20,7 @@ from brood_dist.model.graph import Graph, holds, parents_of
 def _walk(
     graph: Graph, order: Ints, is_drawn: bool, below: Floats, work: Floats, rng: Generator
 ) -> float:
-    """`order` must fit the graph. Return its log chance, after drawing it afresh if asked to."""
+    """Return log q(order), after redrawing the order if `is_drawn`. It must fit the graph."""
     nodes, log_chance, sizes, weights, waiting = len(order), 0.0, work[0], work[1], work[2]
     for place in range(nodes - 1, -1, -1):
         node = order[place]
@@ -43,7 +44,7 @@ def _walk(
 
 
 def log_order_chance(graph: Graph, free: int, is_drawn: bool, rng: Generator) -> float:
-    """Of the order of the first `free` nodes. With `is_drawn`, they get new times first."""
+    """log q of the first `free` nodes' order. With `is_drawn`, first draw new times for them."""
     in_use = (np.arange(graph.parents.shape[1]) < graph.n_parents[:free, None]) & (
         graph.parents[:free] < free
     )

@@ -1,12 +1,12 @@
-"""Redraw the parents of a few neighbouring nodes at once, with no order to respect.
+"""Redraw the parents of a few neighbouring nodes at once, in a DAG that has no order.
 
-Cut the edges into a group. Every other node then descends from some of its members, and a member
-may take it as a parent only if those come first. A recursion over subsets draws an order of the
-group, then parents that fit it. That proposes a DAG in proportion to its weight times L, the number
-of the group's orders that it fits, so the Metropolis-Hastings ratio is L / L'.
+Remove the edges into a group of nodes. A member may then take a node as a parent only if all the
+members from which that node descends come earlier in the group. A recursion over subsets draws an
+order of the group, then parents that fit it. That proposes a DAG in proportion to its weight times
+L, the number of the group's orders that it fits, so the acceptance ratio is L / L'.
 
 For one node this is a Gibbs step, and for two it does the work of Grzegorczyk and Husmeier's (2008)
-reversal. For more it is new.
+reversal. For more nodes it is new.
 """
 
 import math
@@ -29,12 +29,12 @@ MOST_MEMBERS = 7
 
 
 class Redrawing(NamedTuple):
-    """Members are numbered by their slots in the group, and a subset is a mask of those."""
+    """Working arrays. Members are numbered by their slots in the group; a subset is a bit mask."""
 
     group: Ints
-    saved: Ints  # [member, its number of parents and then those]
-    needs: Ints  # [member]: the subset that its parents descend from
-    allowed: Ints  # [member, subset]: its table's mask when that subset comes first
+    saved: Ints  # [member, its number of parents and then the parents], to undo a rejected move
+    needs: Ints  # [member]: the subset of members that its parents descend from
+    allowed: Ints  # [member, subset]: its mask of allowed candidates when that subset is earlier
     forward: Floats  # [subset]
     terms: Floats  # [member]
 
@@ -53,7 +53,10 @@ def new_redrawing(cap: int) -> Redrawing:
 
 @inline
 def _gather(context: Context, node: int, rng: Generator) -> int:
-    """Grow a group through likely neighbours, the likeliest most often. It ignores the graph."""
+    """Grow a random group of likely neighbours, ignoring the graph, and return its size.
+
+    The likeliest neighbours are chosen most often.
+    """
     group, plan, size = context.work.redrawing.group, context.plan, as_index(1)
     group[0] = node
     for _ in range(plan.mix.companions):

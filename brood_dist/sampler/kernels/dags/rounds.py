@@ -30,7 +30,7 @@ def _sweep(context: Context, graph: Graph, rng: Generator) -> None:
         mark_descendants(
             context.work.children, context.active[place : place + 1], context.work.walk
         )
-        # Those moves take parents from earlier times, and here any node but a descendant will do.
+        # The family moves take parents from earlier times, so only descendants get a late time.
         for other in range(len(graph.times)):
             graph.times[other] = context.work.walk.marks[other]
         move_one_family(context, graph, node, rng)
@@ -39,7 +39,7 @@ def _sweep(context: Context, graph: Graph, rng: Generator) -> None:
 
 @inner
 def _set_times(work: Workspace, graph: Graph) -> None:
-    """To those of some order that fits."""
+    """Set the times to those of a topological order of the graph."""
     sort_nodes(graph, work.children, work.walk)
     for place in range(len(graph.times)):
         graph.times[work.walk.nodes[place]] = (place + 0.5) / len(graph.times)
@@ -63,7 +63,7 @@ def _run_draw(
     lookup, tally = by_reference(view), records.tallies[draw, 0]
     for turn in range(thin * len(focus.n_active)):
         step = turn % len(focus.n_active)
-        if step == 0:  # the lists' order affects the draws, so it must not depend on the blocks
+        if step == 0:  # the lists' order affects the draws, so must not depend on block size
             list_children(graph, work.children)
         active = focus.nodes[: focus.n_active[step]]
         share = len(active) / len(focus.nodes)
@@ -78,7 +78,7 @@ def _run_draw(
 def run_dags(
     plan: Plan, work: Workspace, replicas: Replicas, thin: int, records: Records, rng: Generator
 ) -> None:
-    """As `run_ladder`, but the replicas never meet. A chain has one."""
+    """Like `run_ladder`, but over DAGs and without exchanges. A chain has only one replica."""
     shared, own, out = by_reference(plan), by_reference(work), by_reference(records)
     for index in range(len(replicas.on_rung)):
         graph = Graph(replicas.times[index], replicas.parents[index], replicas.n_parents[index])
