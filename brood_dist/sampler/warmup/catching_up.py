@@ -15,7 +15,10 @@ from brood_dist.search.orders import improved, is_crowded, search_graph
 def catch_up(
     policy: Policy, model: Model, graph: Graph, target: float, frequency: Floats, rng: Generator
 ) -> tuple[Graph, float]:
-    """Search on towards another chain's score: by turns where the chains differ, and afresh."""
+    """Search on towards the `target` score, and return the best graph found with its score.
+
+    Attempts alternate between perturbing the nodes on which chains disagree and a random restart.
+    """
     search = policy.search
     if is_crowded(search, model, graph):
         search = search._replace(lifted_cap=0)

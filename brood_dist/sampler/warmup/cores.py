@@ -12,8 +12,8 @@ def choose_cores(
 ) -> tuple[Ints, Ints]:
     """Return the cores, padded with -1, and the likely parents.
 
-    Modes differ by many edges around a slow node, and the way between them is denser yet. So a core
-    grows with its node's `sweeps` in a draw, which also pay for its table.
+    Around a slow node, modes differ by many edges, and the graphs between them are denser still. So
+    a core grows with its node's `sweeps` per draw, which also justify a larger score table.
     """
     sweeps = np.append(sweeps, np.ones(model.nodes - model.free))[:, None]
     rank = frequency + frequency.T + _promise(reports)
@@ -25,20 +25,23 @@ def choose_cores(
     core_rank, place = np.take_along_axis(rank, cores, axis=1), np.arange(cores.shape[1])
     wanted = (core_rank * sweeps > policy.worth_a_bit) | (place < policy.least_core)
     wanted &= (place < most) & np.isfinite(core_rank)
-    # Conditional tables cover the leading members only, so put first those that come and go.
+    # Conditional tables cover only the first members, so put the most uncertain parents first.
     held = np.take_along_axis(frequency, cores, axis=1)
     priority = np.where(wanted, held * (1 - held) + policy.rank_in_priority * core_rank, -np.inf)
     return _reorder(np.where(wanted, cores, -1), priority).astype(np.int32), likely.astype(np.int32)
 
 
 def strongest(policy: Policy, rank: Floats) -> Ints:
-    """[child, slot]: its parents of the highest rank, in no order."""
+    """[child, slot]: each child's highest-ranked parents, unsorted."""
     length = min(policy.likely, len(rank) - 1)
     return np.argpartition(-rank, length - 1, axis=1)[:, :length]
 
 
 def _promise(reports: list[Arrays]) -> Floats:
-    """[child, parent]: an edge's chance if the order allowed it. Most are too rare to be seen."""
+    """[child, parent]: an edge's probability if the order allowed it, averaged over chains.
+
+    It comes from the scores, because most of these edges are too rare to appear in a window.
+    """
     nodes = np.arange(len(reports[0]["promise"]))
     promise = np.zeros((len(nodes), len(nodes)))
     for report in reports:

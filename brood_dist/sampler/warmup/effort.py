@@ -1,4 +1,4 @@
-"""How often each node is swept between two draws. A posterior is usually slow at a few only."""
+"""How often each node is swept between two draws. Usually only a few nodes mix slowly."""
 
 import math
 
@@ -11,9 +11,10 @@ from brood_dist.sampler.warmup.policy import Policy
 def needed_sweeps(
     policy: Policy, slowness: Floats, frequency: Floats, rows: int, rungs: int
 ) -> Floats:
-    """[node], on each rung.
+    """[node]: the sweeps that it needs per draw, on each rung.
 
-    The verdict goes by the worst edge, and the longest of m stays is about log m times their mean.
+    The convergence verdict depends on the worst edge, and the longest of m stays in a rare state is
+    about log m times their mean length.
     """
     nodes = len(slowness)
     uncertain = np.count_nonzero(frequency * (1 - frequency) > policy.least_variance)
@@ -26,21 +27,24 @@ def needed_sweeps(
 
 
 def _dragged(slowness: Floats, frequency: Floats) -> Floats:
-    """A slow node can move only as far as its neighbours let it."""
+    """Raise each node's slowness to a neighbour's, times the frequency of their link.
+
+    A slow node can move only as far as its neighbours let it.
+    """
     return np.maximum(slowness, ((frequency + frequency.T) * slowness).max(axis=1))
 
 
 def _for_unseen_modes(needed: Floats, uncertain: float, rows: int) -> float:
-    """Sampling is longer than warm-up, and will meet more modes at any node.
+    """The fewest sweeps for any node, since sampling will meet modes that warm-up missed.
 
-    They are like those seen, and there are more with many uncertain edges or few rows.
+    Such modes resemble the ones seen, and are more common with many uncertain edges or few rows.
     """
     nodes = len(needed)
     return max(float(needed.mean()), uncertain / nodes * math.sqrt(max(1, nodes / rows)))
 
 
 def _for_a_ladder(rungs: int) -> float:
-    """What a ladder is needed for shows only as graphs come down it, and is easily missed."""
+    """A safety factor: modes are easily missed, as they show only on reaching the cold rung."""
     return math.sqrt(rungs)
 
 
@@ -49,6 +53,6 @@ def within_work(needed: Floats, work: float) -> Floats:
 
 
 def in_rounds(needed: Floats) -> tuple[int, Ints]:
-    """The rounds in a draw, and each node's sweeps in a round."""
+    """Split the needed sweeps into rounds per draw (`thin`) and each node's sweeps per round."""
     thin = round(needed.min())
     return thin, np.maximum(1, np.rint(needed / thin)).astype(int)

@@ -16,12 +16,12 @@ class GuidedTuning(NamedTuple):
     window: int = 0
     frozen: bool = False
     typical: Floats = np.zeros((0, 0))  # [completion, cell]
-    between: int = 1  # rounds in a draw. In warm-up, it lengthens the window
-    measured_rounds: int = 0  # so far
+    between: int = 1  # rounds per draw. In warm-up, it multiplies the window's length
+    measured_rounds: int = 0  # the total of all measuring windows so far
 
 
 def rounds_in(policy: Policy, settings: Settings, tuning: GuidedTuning) -> int:
-    """The settling windows only improve the typical completion."""
+    """The rounds in this window. Settling windows only improve the typical completion."""
     if tuning.window < policy.settling:
         return policy.first_draws
     if settings.tune is not None:
@@ -30,7 +30,10 @@ def rounds_in(policy: Policy, settings: Settings, tuning: GuidedTuning) -> int:
 
 
 def _cell_slowness(reports: list[Arrays]) -> float:
-    """As for edges, from the share of a cell's variance that batch means keep."""
+    """The slowest imputed cell's autocorrelation time, as a fraction of the window.
+
+    As for edges, it is estimated from the variance of batch means.
+    """
     means = np.concatenate([report["cell_means"] for report in reports])
     variance = np.mean([report["cell_squares"] for report in reports], axis=0) - means.mean(0) ** 2
     share = (means.var(axis=0) / np.maximum(variance, 1e-12))[variance > 1e-12]

@@ -1,7 +1,7 @@
-"""Turn pairs of local optima into jumps, and keep those most likely to be of use.
+"""Turn pairs of local optima into jumps, and keep the jumps most likely to be accepted.
 
 A jump is a row of edges, padded with -1, and an edge is child << 16 | parent << 1 | side. A jump's
-gap is the nats between its sides.
+*gap* is the absolute difference in log posterior between its two sides.
 """
 
 from collections.abc import Iterator
@@ -19,7 +19,10 @@ _CHILD_SHIFT = 16
 
 
 def jumps_between(differences: list[Difference], nodes: int, most_loss: float) -> Arrays:
-    """Make a jump of each part of a difference. A changed edge joins its ends, if both change."""
+    """Make a jump of each connected component of each difference between two graphs.
+
+    Two nodes are connected if the edge between them changes and both have their parents changed.
+    """
     if not differences:
         return {"jumps": np.zeros((0, MOST_EDGES), np.int32), "gaps": np.zeros(0)}
     child, parents, gains = map(np.concatenate, zip(*differences, strict=True))
@@ -38,13 +41,13 @@ def jumps_between(differences: list[Difference], nodes: int, most_loss: float) -
     jumps[jump, (np.arange(len(jump)) - first).clip(0, MOST_EDGES)] = edges ^ edges[first] & 1
     gains = np.bincount(part, gains, count)
     sizes = (jumps >= 0).sum(axis=1)
-    is_swap = (sizes == 2) & (jumps[:, 1] & 1 == 1)  # or a reversal. Other moves make those
+    is_swap = (sizes == 2) & (jumps[:, 1] & 1 == 1)  # or a reversal: other moves cover both
     kept = ~is_swap & (sizes > 0) & (sizes <= MOST_EDGES) & (gains > -most_loss)
     return {"jumps": jumps[kept, :-1], "gaps": np.abs(gains[kept])}
 
 
 def pool_jumps(policy: Policy, known: Arrays, reports: list[Arrays]) -> Arrays:
-    """Add the chains' jumps, and those between chains. Keep each node's with the least gaps."""
+    """Pool known jumps with new ones within and between chains. Keep each node's least gaps."""
     found = [known, *reports, *_between_chains(reports)]
     jumps, gaps = (np.concatenate([each[name] for each in found]) for name in ("jumps", "gaps"))
     by_gap = np.argsort(gaps, kind="stable")
@@ -58,7 +61,7 @@ def pool_jumps(policy: Policy, known: Arrays, reports: list[Arrays]) -> Arrays:
 
 
 def _between_chains(reports: list[Arrays]) -> Iterator[Arrays]:
-    """From each chain's optimum to the next's, whatever the gap: both sides have been held."""
+    """Jumps from each chain's optimum to the next's. Both were visited, so any gap is allowed."""
     nodes = np.arange(len(reports[0]["weights"]))
     for a, b in zip(reports, reports[1:] + reports[:1], strict=True):
         parents, gains = np.stack([a["optimum"], b["optimum"]], 1), b["weights"] - a["weights"]
@@ -66,7 +69,7 @@ def _between_chains(reports: list[Arrays]) -> Iterator[Arrays]:
 
 
 def _by_node(jumps: Ints) -> tuple[Ints, Ints]:
-    """Each jump, with each node whose parents it changes."""
+    """Pairs of a jump and a node whose parents it changes, as two arrays sorted by node."""
     children = jumps >> _CHILD_SHIFT
     jump, place = np.nonzero(np.diff(children, axis=1, prepend=-1) > 0)
     by_node = np.argsort(children[jump, place], kind="stable")

@@ -1,4 +1,4 @@
-"""What the chains have shown, over all windows so far."""
+"""Accumulate warm-up's measurements of the chains over all windows so far."""
 
 import numpy as np
 
@@ -10,11 +10,11 @@ from brood_dist.sampler.warmup.windows import pool_reports
 
 
 def measure(policy: Policy, last: Tuning, reports: list[Arrays]) -> Measured:
-    """Blend this window into what was known."""
+    """Combine this window's reports with the measurements from earlier windows."""
     known, decided, is_settled = last.measured, last.decided, last.window > policy.settling
     frequency, shares = pool_reports(policy, reports, len(decided.cores))
     sweeps = float(is_settled * last.rounds) * decided.sweeps
-    # A mean over the windows, each by its length, since a rare mode shows in a few of them only.
+    # Average over all windows, weighted by length, since a rare mode shows in only a few.
     watched = known.watched + sweeps
     total = known.slowness * known.watched + shares[: len(sweeps)] * sweeps**2
     offers = np.mean([report.get("offers", 1) for report in reports])

@@ -1,4 +1,4 @@
-"""Find pairs of parents that help only together, as the two halves of a parity do."""
+"""Find pairs of parents that improve the score only together, as the inputs of an XOR do."""
 
 import math
 
@@ -20,9 +20,9 @@ from brood_dist.search.orders import Difference
 def _find_partners(
     builder: Builder, node: int, family: Ints, alone: Floats, partners: Ints, work: Floats
 ) -> None:
-    """For each new parent, the partner with which it gains most, if that beats `alone` for both.
+    """For each new parent, find its best partner, if the pair gains more than either `alone`.
 
-    `family` has one spare place. The gains are left in work[0].
+    `family` has one spare slot. The pairs' gains in log weight are left in work[0].
     """
     tools = by_reference(builder)
     before, log_edge = load_family(tools.scorer, node, family[:-1]), tools.prior.log_edge[node]
@@ -44,7 +44,7 @@ def _find_partners(
 def scout_pairs(
     policy: Policy, model: Model, graph: Graph, gains: Floats, rng: Generator
 ) -> list[Difference]:
-    """For some nodes, try every pair on top of the family. `gains` are those of single parents."""
+    """At some random nodes, try adding every pair of parents. `gains` are for single parents."""
     parents, found = padded_parents(graph), []
     affordable = policy.pair_entries / model.score.entry_cost / model.nodes**2
     chosen = rng.permutation(model.free)[

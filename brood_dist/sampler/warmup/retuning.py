@@ -18,7 +18,7 @@ def next_tuning(
     measured, before = measure(policy, last, reports), last.decided
     betas = next_ladder(policy, model, settings.tempering, last, measured, reports)
     is_ladder_new = len(betas) > 1 and not before.is_tempered
-    if (len(betas) > 1) != before.is_tempered:  # those times were another sampler's
+    if (len(betas) > 1) != before.is_tempered:  # tempering changed, so old timings do not apply
         measured = measured._replace(watched=0 * measured.watched, slowness=0 * measured.slowness)
     links = measured.frequency[: model.free, : model.free]
     needed = needed_sweeps(policy, measured.slowness, links, model.score.rows, len(betas))
@@ -27,7 +27,7 @@ def next_tuning(
     doubt = TEMPERING if is_ladder_new else SURPRISE if is_surprised else ""
     so_far = settings.tune, last.window, last.rounds_done + last.rounds
     is_frozen = next_window(policy, *so_far, 1, doubt) == SAMPLING
-    if last.window and not is_frozen:  # new jumps may yet free what seems stuck
+    if last.window and not is_frozen:  # limit the growth, since new jumps may free stuck nodes
         needed = within_work(needed, policy.surprise * had.sum())
     thin, sweeps = in_rounds(needed)
     cores, likely = choose_cores(policy, model, measured.frequency, reports, needed * len(betas))

@@ -19,21 +19,21 @@ SAMPLING = Window("building the last tables", 0)
 
 
 def planned_draws(policy: Policy, windows: int) -> int:
-    """In that many windows together. Each is as long as all before it."""
+    """The total draws in the first `windows` windows. Each window doubles the total."""
     return policy.first_draws << windows - 1 if windows else 0
 
 
 def longest_window(policy: Policy) -> int:
-    """In draws."""
+    """The length of the last planned window, in draws."""
     return planned_draws(policy, policy.planned_windows - 1)
 
 
 def next_window(
     policy: Policy, tune: int | None, windows: int, rounds: int, thin: int, doubt: str
 ) -> Window:
-    """After the search and some windows, which had these rounds in all.
+    """The next window, or SAMPLING, after the search and `windows` windows of `rounds` in all.
 
-    `doubt` is any reason why the last one did not measure the chains as they would now run.
+    `doubt` is the reason, if any, why the last window did not measure the chains as now tuned.
     """
     done, end = planned_draws(policy, windows), planned_draws(policy, windows + 1)
     if tune is not None:

@@ -1,4 +1,4 @@
-"""Look around a chain's graph: for parents that it nearly takes, and for optima to jump to."""
+"""Search near a chain's graph for promising parents, and for local optima to jump to."""
 
 import numpy as np
 from numpy.random import Generator
@@ -16,8 +16,11 @@ from brood_dist.search.orders import OrderSearch
 
 
 def scout(policy: Policy, model: Model, graph: Graph, tuning: Tuning, rng: Generator) -> Arrays:
-    """Nodes are displaced with their neighbours, the slow ones most often."""
-    # A weak edge in a jump would seldom be as the jump needs it, so these optima have none.
+    """Report jumps and promising parents, by displacing nodes along with their neighbours.
+
+    Slow nodes are displaced most often.
+    """
+    # Penalise edges so that the optima have no weak ones, whose state would seldom match a jump.
     search = OrderSearch(policy.search._replace(lifted_cap=0), model, graph, rng, policy.toll)
     nearest = search.snapshot()
     gains = np.where(_descendants(nearest.graph), -np.inf, search.gains + policy.toll)
@@ -36,7 +39,7 @@ def scout(policy: Policy, model: Model, graph: Graph, tuning: Tuning, rng: Gener
 
 
 def _descendants(graph: Graph) -> Bools:
-    """[node, other]: whether the other descends from the node, or is it."""
+    """[node, other]: whether `other` is the node or one of its descendants."""
     above, sizes = np.eye(len(graph.times), dtype=bool), graph.n_parents.tolist()
     for node in graph.times.argsort().tolist():
         for parent in graph.parents[node, : sizes[node]].tolist():

@@ -11,16 +11,16 @@ from brood_dist.sampler.kernels.collapsed.mode_jumps import MOST_EDGES
 
 
 class Measured(NamedTuple):
-    """What the chains have shown so far."""
+    """Measurements of the chains, pooled over the windows so far."""
 
-    best_score: float  # that any chain's search has reached
+    best_score: float  # the highest that any chain's search has reached
     frequency: Floats  # [child, parent]
-    slowness: Floats  # [node]: the autocorrelation time of its slowest edge, in its own sweeps
-    watched: Floats  # [node]: the sweeps over which that was measured
+    slowness: Floats  # [node]: the autocorrelation time of its slowest edge, in sweeps of the node
+    watched: Floats  # [node]: the sweeps over which its slowness was measured
     jumps: Ints = np.zeros((0, MOST_EDGES), np.int32)  # [jump, edge]: see jumps.py
-    gaps: Floats = np.zeros(0)  # [jump]: the nats between its sides
+    gaps: Floats = np.zeros(0)  # [jump]: the difference in log posterior between its sides
     completions: Floats = np.zeros((0, 0))  # [completion, missing cell], from the last window
-    has_refused_ladder: bool = False  # the live graph seldom took what a ladder offered
+    has_refused_ladder: bool = False  # the live graph seldom accepted the side ladder's proposals
 
 
 class Decided(NamedTuple):
@@ -30,7 +30,7 @@ class Decided(NamedTuple):
     likely: Ints
     betas: Floats
     thin: int  # rounds in a draw
-    sweeps: Ints  # [node], in a round. The past has none, and is left out
+    sweeps: Ints  # [node], per round. Lagged nodes never move, and are left out
 
     @property
     def is_tempered(self) -> bool:
@@ -38,7 +38,7 @@ class Decided(NamedTuple):
 
     @property
     def steps(self) -> int:
-        """In a round. Rungs offer to exchange after each."""
+        """The steps in a round. Rungs propose exchanges after each step."""
         return int(self.sweeps.max())
 
     def round_work(self) -> int:

@@ -1,4 +1,4 @@
-"""What a chain reports after a window of warm-up, and what the pooled reports say."""
+"""What a chain reports after a window of warm-up, and estimates from the pooled reports."""
 
 from typing import NamedTuple
 
@@ -23,13 +23,14 @@ def report_window(policy: Policy, parents: Ints) -> Arrays:
 
 class Pooled(NamedTuple):
     frequency: Floats  # [child, parent]
-    slowness: Floats  # [node]: its slowest edge's autocorrelation time, as a share of the window
+    slowness: Floats  # [node]: its slowest edge's autocorrelation time, as a fraction of the window
 
 
 def pool_reports(policy: Policy, reports: list[Arrays], nodes: int) -> Pooled:
-    """Batch means of length L keep about τ / (τ + L) of the variance, which gives the time τ.
+    """Pool the chains' edge frequencies, and estimate each node's slowness from batch means.
 
-    It counts in full for an edge of even odds, and less for one whose error is smaller anyway.
+    With autocorrelation time τ, means of L draws keep about τ / (τ + L) of the variance. An edge's
+    τ counts in full at probability 1/2, and less near 0 or 1, where its error is smaller anyway.
     """
     edges = np.unique(np.concatenate([report["edges"] for report in reports]))
     mean, mean_square = np.zeros((2, len(edges)))
@@ -41,7 +42,7 @@ def pool_reports(policy: Policy, reports: list[Arrays], nodes: int) -> Pooled:
         mean_square += (means**2).mean(axis=0) / len(reports)
     variance = np.maximum(mean * (1 - mean), policy.least_variance)
     share = (mean_square - mean**2) / variance
-    share = share.clip(0, 1 - 1 / (policy.batches * len(reports)))  # no longer than was watched
+    share = share.clip(0, 1 - 1 / (policy.batches * len(reports)))  # τ <= the total observed
     edge_slowness = share / (1 - share) / batches * np.sqrt(4 * variance)
     frequency, slowness = np.zeros((nodes, nodes)), np.zeros(nodes)
     frequency.flat[edges] = mean
