@@ -85,7 +85,7 @@ class CollapsedSampler(Sampler):
         kernel, plan, work = self._main_kernel(stage, self.new_workspace(stage))
         replicas, rng = ladder.stack_replicas([graph]), np.random.default_rng(0)
         if compile_ahead(kernel, plan, work, replicas, 1, ladder.new_records(replicas, 1), rng):
-            # The results need this, and the helper has the longer task.
+            # The results need this function, so compile it while the helper process is busy.
             compelled_edges(padded_parents(graph)[None], np.arange(self.model.nodes)[None])
 
     def _main_kernel(self, stage: Stage, workspace: Any) -> tuple[Any, Plan, Workspace]:
@@ -108,14 +108,14 @@ class CollapsedSampler(Sampler):
         return report | self._measured(latent) | report_window(policy, records.cold.parents)
 
     def _search_model(self, stage: Stage) -> tuple[Model, float]:
-        """What is searched, and the score to catch up with."""
+        """The model to search, and the score that a lagging chain should reach."""
         return self.model, stage.tuning.measured.best_score
 
     def _measured(self, latent: Arrays) -> Arrays:
         return {}
 
     def _search(self, state: ChainState, tuning: Tuning, model: Model, best: float) -> None:
-        """From a random order at first, and then for as long as the chain lags behind the best."""
+        """Search from a random order at first, and again in early windows if the chain lags."""
         policy, frequency = self.policy, tuning.measured.frequency
         if tuning.window == 0:
             graph, score = search_graph(policy.search, model, state.rng)
@@ -175,7 +175,7 @@ class CollapsedSampler(Sampler):
         return chosen | ({"ladder": "given up"} if tuning.measured.has_refused_ladder else {})
 
     def _replicas(self, state: ChainState, stage: Stage) -> Replicas:
-        """One for each rung, copied from the nearest if the ladder has changed."""
+        """One replica per rung. If the number of rungs changed, each copies the nearest graph."""
         graphs, rungs = graphs_by_rung(replicas_of(state)), len(stage.tuning.decided.betas)
         if len(graphs) != rungs:
             nearest = [graphs[rung * len(graphs) // rungs] for rung in range(rungs)]
@@ -185,7 +185,7 @@ class CollapsedSampler(Sampler):
     def _run(
         self, state: ChainState, stage: Stage, workspace: Any, draws: int, thin: int
     ) -> tuple[Records, Arrays]:
-        """The records, and the draws of anything else in the state."""
+        """Run the kernel. Return its records, and the draws of any latent state."""
         replicas = self._replicas(state, stage)
         records = ladder.new_records(replicas, draws)
         ladder.run_ladder(stage.tables, workspace, replicas, thin, records, state.rng)

@@ -23,8 +23,8 @@ class NoTuning(NamedTuple):
 
 class ExactTables(NamedTuple):
     shared: SharedTables
-    sets: Ints  # [0] each node's candidates and [1] its required parents, as sets of nodes
-    sums: Floats  # of the recursion over orders, or over layers
+    sets: Ints  # [0] each node's candidates and [1] its required parents, as bit sets
+    sums: Floats  # log sums of the recursion over orders, or over root layers
 
 
 def build_exact_tables(
@@ -32,7 +32,7 @@ def build_exact_tables(
 ) -> ExactTables:
     nodes, free = model.nodes, model.prior.optional_parents()
     required = np.isfinite(model.prior.log_edge) & ~free
-    required[: model.free, model.free :] |= not is_over_dags  # which here only puts them first
+    required[: model.free, model.free :] |= not is_over_dags  # only puts lagged nodes first
     shared = build_shared_tables(
         model, pad_rows([np.flatnonzero(row) for row in free], nodes), fill
     )

@@ -1,4 +1,4 @@
-"""What moves a chain's live graph: the collapsed kernel over orders, or its twin over DAGs."""
+"""The kernels that can move a chain's live graph: collapsed over orders, or its version on DAGs."""
 
 from collections.abc import Iterator
 
@@ -22,7 +22,10 @@ class OverOrders:
         return new_workspace(model, plan)
 
     def log_ratios(self, held: Graph, offered: Graph, free: int, rng: Generator) -> Iterator[float]:
-        """Its part in the ratio of an exchange with a ladder, which is always over orders."""
+        """This kernel's terms in the log acceptance ratio of an exchange with a side ladder.
+
+        The ladder is always over orders, so a kernel over orders adds none.
+        """
         yield from ()
 
 
@@ -34,6 +37,6 @@ class OverDags(OverOrders):
         return new_workspace(model, plan)._replace(redrawing=new_redrawing(model.prior.cap))
 
     def log_ratios(self, held: Graph, offered: Graph, free: int, rng: Generator) -> Iterator[float]:
-        """The live graph first draws an order."""
+        """Draw an order for the live DAG, and correct for both orders' proposal probabilities."""
         yield -log_order_chance(held, free, True, rng)
         yield log_order_chance(offered, free, False, rng)

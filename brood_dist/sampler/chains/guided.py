@@ -1,4 +1,4 @@
-"""The exact kernel with missing cells. Its tables are of a typical completion, and only propose."""
+"""The exact kernel with missing cells. Score tables of a typical completion make the proposals."""
 
 import math
 from collections import deque
@@ -96,7 +96,7 @@ class GuidedSampler(Sampler):
         )
 
     def _first_completions(self, state: ChainState, completion: Completion, rounds: int) -> Floats:
-        """Under a graph in which each node has the most related of the nodes before it."""
+        """Draw completions under a rough graph: a random order, with the most related parents."""
         nodes, cap = self.model.nodes, self.model.prior.cap
         graph, affinity = new_graph(nodes, cap), self.model.score.affinity()
         graph.times[order := state.rng.permutation(nodes)] = np.arange(nodes)

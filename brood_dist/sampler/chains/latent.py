@@ -16,7 +16,7 @@ from brood_dist.sampler.warmup.policy import Policy
 
 
 class LatentCells:
-    """What all chains share of them."""
+    """How the missing cells are stored and scheduled. All chains share this object."""
 
     def __init__(self, job: Job, policy: Policy) -> None:
         self._job, self._policy, self.count = job, policy, len(job.first_cells)
@@ -35,18 +35,18 @@ class LatentCells:
         return completion.typical(completions) if completion else self._job.model
 
     def kept(self, draws: int, is_frozen: bool) -> range:
-        """The draws whose cells are kept. Warm-up needs a few, for a typical completion."""
+        """The draws whose imputed cells are kept. Warm-up keeps a few, for a typical completion."""
         step = 1 if is_frozen else math.ceil(draws / self.completions)
         return range((draws - 1) % step, draws, step)
 
     def most_draws(self) -> int:
-        """In a block."""
+        """The most draws in a block, which limits the memory for imputed cells."""
         return max(1, self._policy.most_cells // max(1, self.count))
 
     def spans(self, state: ChainState, rounds: int, round_work: int) -> Iterator[tuple[bool, int]]:
-        """Cut some rounds where the cells are due, so that those take about as long as the rounds.
+        """Split `rounds` at the redraws of the cells, spaced to cost about as much as the rounds.
 
-        Yield whether they are due now, and the rounds until the next cut.
+        Yield whether a redraw is due now, and the number of rounds in the span.
         """
         policy, nodes = self._policy, self._job.model.nodes
         work = self.count * policy.work_per_cell * math.sqrt(nodes)
@@ -61,7 +61,7 @@ class LatentCells:
 def complete(
     completion: Completion | None, work: Workspace, state: ChainState, graph: Graph | None = None
 ) -> None:
-    """Load the state's cells, or redraw them given a graph. The workspace then scores by them."""
+    """Load the state's cells, or redraw them given a graph, and clear the cached scores."""
     if completion is None:
         return
     if graph is None:

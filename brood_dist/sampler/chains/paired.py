@@ -1,7 +1,7 @@
-"""Targets that a ladder cannot sample itself: those with missing cells, or with a prior over DAGs.
+"""Sample targets that a ladder cannot temper directly: with missing cells, or a prior over DAGs.
 
-The chain's *live* graph has the true target. It is paired with latent cells, on whose completion it
-builds small tables of its own, and where edges stick with a side ladder.
+The chain's *live* graph samples the true target. It is paired with the missing cells, and builds
+small score tables on their current completion. If edges mix badly, it also gets a side ladder.
 """
 
 import math
@@ -76,7 +76,7 @@ class PairedSampler(CollapsedSampler):
         return self._kernel.run, stage.tables.live, workspace.live
 
     def _search_model(self, stage: Stage) -> tuple[Model, float]:
-        """The typical completion improves from window to window, so every chain searches again."""
+        """With missing cells every chain searches again, since the typical completion improves."""
         if self._cells.count and stage.tables:
             return stage.tables.typical, math.inf
         return super()._search_model(stage)
@@ -109,7 +109,7 @@ class PairedSampler(CollapsedSampler):
         kept = self._cells.kept(draws, stage.tuning.frozen)
         imputed, rates = np.zeros((len(kept), self._cells.count), np.float32), np.zeros(draws)
         latent: Arrays = {"imputed": imputed, "exchange_rate": rates}
-        if not (completion or side):  # nothing comes between the rounds
+        if not (completion or side):  # nothing to do between rounds, so run them all at once
             run(plan, work, live, thin, records, state.rng)
             return records, latent
         complete(completion, work, state)

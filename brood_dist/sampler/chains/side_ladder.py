@@ -1,6 +1,6 @@
-"""A ladder that runs beside a chain, over orders and on one typical completion.
+"""A tempering ladder that runs beside a chain, over orders and on one typical completion.
 
-It offers its coldest graph in exchange for the chain's live one. That is a Metropolis-Hastings
+It proposes to exchange its coldest graph with the chain's live graph. That is a Metropolis-Hastings
 step, so the ladder affects speed and never the target.
 """
 
@@ -25,18 +25,18 @@ _LIVE = [f"live_{name}" for name in Replicas._fields]
 
 
 def live_replicas(state: ChainState, free: int, has_ladder: bool) -> Replicas:
-    """The live graph. It is the state's one replica, unless a ladder has those."""
+    """The live graph as one replica. It is stored apart while a ladder uses the replicas."""
     if has_ladder and _LIVE[0] not in state.arrays:
         graph = graphs_by_rung(replicas_of(state))[0]
         state.arrays |= dict(zip(_LIVE, ladder.stack_replicas([graph]), strict=True))
-        log_order_chance(graph, free, True, state.rng)  # times that a ladder can use
+        log_order_chance(graph, free, True, state.rng)  # draw times that a ladder can use
     elif not has_ladder and _LIVE[0] in state.arrays:
         state.arrays |= Replicas(*map(state.arrays.pop, _LIVE))._asdict()
     return Replicas(*map(state.arrays.__getitem__, _LIVE)) if has_ladder else replicas_of(state)
 
 
 class SideLadder:
-    """One chain's. `live` scores the live graph, if it has another score than the ladder."""
+    """One chain's ladder. `live` scores the live graph, if its score differs from the ladder's."""
 
     def __init__(self, model: Model, plan: Plan, kernel: OverOrders, live: Builder | None) -> None:
         self._plan, self._work = plan, new_workspace(model, plan)
@@ -45,7 +45,7 @@ class SideLadder:
     def offer(
         self, state: ChainState, held: Graph, rounds: int, records: Records, draw: int
     ) -> float:
-        """Run some rounds, and offer the exchange. Return its chance."""
+        """Run the ladder, then propose the exchange. Return the acceptance probability."""
         replicas = replicas_of(state)
         own = ladder.new_records(replicas, 1)
         ladder.run_ladder(self._plan, self._work, replicas, rounds, own, state.rng)
@@ -56,7 +56,7 @@ class SideLadder:
         if state.rng.random() < chance:
             for ours, theirs in zip(held, offered, strict=True):
                 ours[...], theirs[...] = theirs.copy(), ours.copy()
-            # A round trip counts once it has had a way to reach the live graph.
+            # Round trips count only once an accepted exchange links them to the live graph.
             records.round_trips[draw], trips = records.round_trips[draw] + trips, 0
         state.arrays["pending_trips"] = np.array(trips)
         return chance
