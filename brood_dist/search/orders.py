@@ -34,11 +34,11 @@ class Snapshot(NamedTuple):
 
 
 class Difference(NamedTuple):
-    """Some nodes' families in two graphs."""
+    """How two graphs differ: some nodes, with their parents in each graph."""
 
     nodes: Ints
     parents: Ints  # [node, graph, slot], padded with -1
-    gains: Floats  # [node]: the nats by which its family in the second graph is the better
+    gains: Floats  # [node]: its family's log weight in the second graph minus that in the first
 
 
 def _new_climb(policy: SearchPolicy, nodes: int, cap: int) -> Climb:
@@ -60,7 +60,10 @@ def compile_search_ahead(policy: SearchPolicy, model: Model) -> None:
 
 
 class OrderSearch:
-    """It starts from a graph's order, and the best families near its own. Edges may pay a toll."""
+    """Hill climbing from a graph's order, with each family first refitted to a local optimum.
+
+    `toll` is an extra penalty on each edge, in nats.
+    """
 
     def __init__(
         self, policy: SearchPolicy, model: Model, graph: Graph, rng: Generator, toll: float = 0.0
@@ -92,7 +95,7 @@ class OrderSearch:
             idle = idle + 1 if self.score < before + TOLERANCE else 0
 
     def kick(self, among: Ints | None, is_scattered: bool) -> Difference:
-        """Displace a few nodes and settle them again. Return what changed, and undo it if worse."""
+        """Displace a few nodes and climb again. Return the change, and undo it if it is worse."""
         before, unsettled = self.snapshot(), self._climb.unsettled[: self._nodes]
         unsettled[:] = False
         moved = self._scattered(among) if is_scattered else self._around(among)
@@ -127,14 +130,14 @@ class OrderSearch:
         )
 
     def _around(self, among: Ints | None) -> Ints:
-        """A node and some of its neighbours, which a local optimum holds together."""
+        """A random node and some of its neighbours, since a local optimum ties them together."""
         centre, parents = self._scattered(among)[0], padded_parents(self.graph)
         near = np.union1d(parents[centre], np.flatnonzero((parents == centre).any(axis=1)))
         near = self._rng.permutation(near[(near >= 0) & (near < self._nodes)])
         return np.append(near[: self._rng.integers(len(near) + 1)], centre)
 
     def finish(self) -> Graph:
-        """The graph within the model's cap, with times in (0, 1) or -1. This ends the search."""
+        """End the search. Return the graph within the model's cap, with times in (0, 1) or -1."""
         self.refit(np.arange(self._nodes), self._cap)
         graph = self.graph
         times = np.append(np.full(self._given, -1.0), np.sort(self._rng.random(self._nodes)))
@@ -142,7 +145,7 @@ class OrderSearch:
         return Graph(times, graph.parents[:, : self._cap].copy(), graph.n_parents.copy())
 
     def refit(self, nodes: Ints, cap: int | None = None) -> None:
-        """Bring these nodes' families to a local best for the order."""
+        """Bring these nodes' parent sets to a local optimum, given the order."""
         stay, most = np.full(len(nodes), STAY), cap or self._builder.prior.cap
         climb_nodes(self._builder, self._climb, nodes, stay, most, self._rng)
 
@@ -155,7 +158,10 @@ class OrderSearch:
 def improved(
     policy: SearchPolicy, model: Model, graph: Graph, kicks: int, among: Ints | None, rng: Generator
 ) -> tuple[Graph, float]:
-    """Where the best graphs need more parents than the cap allows, lifting it only misleads."""
+    """Climb from a graph, with `kicks` perturbations. Return the result and its log posterior.
+
+    If many nodes reach the cap, lifting it only misleads, so the search goes on under the cap.
+    """
     search = OrderSearch(policy, model, graph, rng)
     search.climb(patience=2)
     if is_crowded(policy, model, search.graph):

@@ -1,7 +1,8 @@
 """Hill climbing over orders by best-position reinsertion, with grow-shrink parent selection.
 
 After BOSS (Andrews et al. 2023) and FLOP (arXiv:2510.04970), on the posterior's own score. Each
-node keeps the gain of every parent it could add, so a swap that changes nothing costs a lookup.
+node caches the gain from every parent that it could add, so swapping two neighbours in the order
+costs only a lookup if no family changes.
 """
 
 import math
@@ -24,7 +25,7 @@ TOLERANCE = 1e-3  # nats. Equivalent graphs tie, up to rounding
 
 
 class Families(NamedTuple):
-    graph: Graph  # its times are positions
+    graph: Graph  # its times are positions in the order
     weights: Floats  # [node]: log(S · prior) of the node's family
     gains: Floats  # [node, other]: the change in that weight from adding a parent
 
@@ -32,13 +33,13 @@ class Families(NamedTuple):
 class Climb(NamedTuple):
     order: Ints
     current: Families
-    trial: Families  # each passed node's family with the moving node on its other side
-    changed: Bools  # [node]: whether its trial family differs
+    trial: Families  # each node's family after the moving node has crossed it
+    changed: Bools  # [node]: whether its trial family differs from its current family
     unsettled: Bools  # [node]: whether a reinsertion might still help
     best_parents: Ints  # the moving node's parents at its best position, then their number
     children: Children  # listed only for `_sink`
     walk: Walk
-    sinking: float  # these two are the policy's
+    sinking: float  # this and `upwards` are copied from SearchPolicy
     upwards: float
 
 
@@ -50,7 +51,7 @@ def _weigh(builder: Builder, families: Families, node: int) -> None:
 
 @inner
 def _refresh_gains(builder: Builder, families: Families, node: int) -> None:
-    """The family must be loaded."""
+    """Recompute the gain from adding each other node as a parent. The family must be loaded."""
     prior, parents, gains = builder.prior, parents_of(families.graph, node), families.gains[node]
     score_additions(builder.scorer, node, parents, gains)
     offset = log_family_prior(prior, node, parents) - families.weights[node]
@@ -64,7 +65,7 @@ def _refresh_gains(builder: Builder, families: Families, node: int) -> None:
 
 @inner
 def _weakest_parent(builder: Builder, families: Families, node: int) -> tuple[int, float]:
-    """The slot whose removal gains most, and that gain. The family must be loaded."""
+    """The parent slot whose removal gains most, and that gain. The family must be loaded."""
     prior, parents = builder.prior, parents_of(families.graph, node)
     weakest, best = -1, -math.inf
     offset = log_family_prior(prior, node, parents) - families.weights[node]
@@ -139,7 +140,7 @@ def _refit(builder: Builder, trial: Families, node: int, other: int) -> float:
 
 @inline
 def _pass_node(builder: Builder, climb: Climb, node: int, other: int) -> float:
-    """The gain as the moving node passes its neighbour in the order."""
+    """Refit both families as the moving node passes `other` in the order. Return the gain."""
     gain = 0.0
     if _is_affected(climb.trial, node, other):
         gain += _refit(builder, climb.trial, node, other)
@@ -155,7 +156,7 @@ def _pass_node(builder: Builder, climb: Climb, node: int, other: int) -> float:
 def _find_position(
     builder: Builder, climb: Climb, node: int, wanted: int, rng: Generator
 ) -> tuple[int, float]:
-    """Try the node at every position and return the best, or else the `wanted` one.
+    """Return the node's best position, or else the `wanted` one, and the gain from moving there.
 
     Ties are broken at random, which lets the search drift among equivalent graphs.
     """
@@ -201,7 +202,8 @@ def _unsettle_family(climb: Climb, node: int) -> None:
 def _sink(climb: Climb, node: int, given: int, rng: Generator) -> None:
     """Send the node or a random ancestor to the end of the order, with all its descendants.
 
-    The graph still fits, and the node can now reach parents that were too deep to move to it.
+    The graph still fits the order. The node can then take parents that have too many ancestors of
+    their own to move ahead of it.
     """
     graph, order, is_sunk, top = climb.current.graph, climb.order, climb.walk.marks, node
     while graph.n_parents[top] and rng.random() < climb.upwards:
@@ -258,9 +260,9 @@ def _fit_family(builder: Builder, families: Families, node: int, cap: int) -> No
 def climb_nodes(
     builder: Builder, climb: Climb, nodes: Ints, wanted: Ints, cap: int, rng: Generator
 ) -> None:
-    """Move each node to its wanted position, to its BEST one, or let it STAY.
+    """Move each node to its wanted position or its BEST position, or let it STAY.
 
-    One that stays has its family brought to a local best for the order, then cut down to the cap.
+    A node that stays has its parents refitted to a local optimum, then pruned to the cap.
     """
     tools, state = by_reference(builder), by_reference(climb)
     for index in range(len(nodes)):
