@@ -1,4 +1,4 @@
-"""Each node's children and descendants, and the times that the graph leaves open to it."""
+"""Each node's children and descendants, and the range of times that the graph allows it."""
 
 from typing import NamedTuple
 
@@ -17,7 +17,7 @@ class Children(NamedTuple):
 class Walk(NamedTuple):
     """Working arrays for a walk over the graph. Each function says what it leaves in them."""
 
-    nodes: Ints  # with one spare place
+    nodes: Ints  # has one spare slot
     marks: Ints  # [node]
 
 
@@ -65,7 +65,7 @@ def latest(times: Floats, nodes: Ints, ignored: int) -> float:
 
 @inline
 def open_span(graph: Graph, children: Children, node: int, ignored: int) -> tuple[float, float]:
-    """The times between the node's last parent and its first child. -1 ignores none."""
+    """The times of the node's last parent and first child, skipping `ignored` (-1 for none)."""
     upper = 1.0
     for slot in range(children.size[node]):
         child = children.members[node, slot]
@@ -75,7 +75,7 @@ def open_span(graph: Graph, children: Children, node: int, ignored: int) -> tupl
 
 @inner
 def mark_descendants(children: Children, group: Ints, walk: Walk) -> None:
-    """Mark each node with a bit for each member of the group that it descends from, or is.
+    """Set bit i of a node's `walk.marks` if the node is group[i] or descends from it.
 
     No member may be listed as a descendant of another.
     """
@@ -97,7 +97,7 @@ def mark_descendants(children: Children, group: Ints, walk: Walk) -> None:
 
 @inner
 def sort_nodes(graph: Graph, children: Children, walk: Walk) -> bool:
-    """Leave the walk's nodes in an order that fits, unless there is a cycle."""
+    """Put a topological order in `walk.nodes`. Return False if the graph has a cycle."""
     order, waiting, nodes, size = walk.nodes, walk.marks, len(graph.times), 0
     for node in range(nodes - 1, -1, -1):
         waiting[node], order[size] = graph.n_parents[node], node

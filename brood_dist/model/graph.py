@@ -1,4 +1,4 @@
-"""An order with a DAG that fits it, and the block that records them."""
+"""An order with a DAG that fits it, and the trace that records draws of them."""
 
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from brood_dist.model.tables.node_table import Builder, weigh_family
 
 class Graph(NamedTuple):
     times: Floats  # [node]: the order, as a time for each node. Parents come first
-    parents: Ints  # [node, slot]: the required parents lead
+    parents: Ints  # [node, slot]: the required parents come first
     n_parents: Ints  # [node]
 
 

@@ -1,7 +1,7 @@
-"""What kernels need from a family's score.
+"""The interface between the kernels and a local score S, the marginal likelihood of a family.
 
-The module that defines a scorer has the four operations below. numba picks them by the scorer's
-type when it compiles a kernel.
+The module that defines a scorer implements the four operations below. numba picks the
+implementation by the scorer's type when it compiles a kernel.
 """
 
 import sys
@@ -18,21 +18,21 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 
 class Score(Protocol):
-    """A named tuple of read-only arrays."""
+    """A local score, stored as a named tuple of read-only arrays."""
 
     @property
     def group(self) -> Ints:
-        """[node]: its group of row weights."""
+        """[node]: its group. The nodes of a group are scored with the same row weights."""
 
     @property
     def rows(self) -> int: ...
 
     @property
     def entry_cost(self) -> float:
-        """Of a table's entry, against that of the linear score."""
+        """The cost of one score table entry, relative to the linear Gaussian score."""
 
     def affinity(self) -> Floats:
-        """[node, node]: a first guess at which are neighbours, from 0 to 1."""
+        """[node, node]: a rough measure of association from 0 to 1, to guess at neighbours."""
 
     def scorer(self, most_parents: int, most_free: int) -> Scorer: ...
 
@@ -66,9 +66,12 @@ def score_change(scorer: Scorer, node: int, parents: Ints, slot: int, added: int
 
 @_by_family(INNER_OPTIONS)
 def score_additions(scorer: Scorer, node: int, parents: Ints, out: Floats) -> None:
-    """log S of the loaded family with each other node added. Members' entries are undefined."""
+    """Fill `out` with log S of the loaded family plus each node. Members' entries are undefined."""
 
 
 @_by_family(INNER_OPTIONS)
 def score_subsets(scorer: Scorer, node: int, members: Ints, n_fixed: int, out: Floats) -> None:
-    """log S of members[:n_fixed] with each subset of the other members. It unloads the family."""
+    """Fill `out` with log S for the parents members[:n_fixed] plus each subset of the rest.
+
+    No family is loaded afterwards.
+    """

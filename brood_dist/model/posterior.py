@@ -19,12 +19,12 @@ class Model(NamedTuple):
 
     @property
     def free(self) -> int:
-        """The nodes whose place in the order is sampled. They are the first ones."""
+        """The number of nodes whose place in the order is sampled. They are numbered first."""
         return self.nodes - self.prior.n_given
 
 
 def within_space(model: Model, prior_kind: str) -> Model:
-    """The model given a search space: "brood" then weighs all families alike.
+    """The model conditional on a search space, where the "brood" size prior is flat.
 
     The cap is one higher, for the parent from outside the space that plus-one scores allow.
     """

@@ -14,7 +14,7 @@ class Prior(NamedTuple):
     log_edge: Floats  # [child, parent]: minus infinity where the edge is not permitted
     required: Ints  # [node, slot]: parents that every graph has
     n_required: Ints  # [node]
-    n_given: int = 0  # the last nodes, which have no parents and come first in every order
+    n_given: int = 0  # how many of the last nodes have no parents and come first in every order
 
     @property
     def cap(self) -> int:
@@ -29,7 +29,7 @@ class Prior(NamedTuple):
 
 
 def known_directions(log_edge: Floats, required: Ints) -> Bools:
-    """[parent, child]: the edges that the prior does not let turn."""
+    """[parent, child]: the edges that the prior does not allow to be reversed."""
     known: Bools = np.isinf(log_edge)
     children, slots = np.nonzero(required >= 0)
     known[required[children, slots], children] = True
@@ -38,9 +38,9 @@ def known_directions(log_edge: Floats, required: Ints) -> Bools:
 
 
 def fixed_directions(log_edge: Floats, required: Ints, group: Ints) -> Bools:
-    """[parent, child]: the edges that cannot be turned, if present, for reasons beyond the graph.
+    """[parent, child]: the edges whose direction, if present, is fixed from outside the graph.
 
-    Either knowledge forbids it, or in some rows just one of the two ends was set from outside.
+    Either knowledge forbids the reversal, or some rows have an intervention on just one end.
     """
     return np.asarray(known_directions(log_edge, required) | (group[:, None] != group))
 
@@ -54,7 +54,7 @@ def log_family_prior(prior: Prior, node: int, parents: Ints) -> float:
 
 
 def log_space_terms(permitted: int, cap: int, size: int, c_star: float) -> Floats:
-    """log of C(a - k, m) λ^(k + m): the spaces that hold k given parents and m other nodes."""
+    """[m]: log C(a - k, m) λ^(k + m), the weight of the spaces with k parents and m others."""
     others = range(min(cap, permitted) - size + 1)
     log_lambda = -math.log(2.0) - math.log(c_star)
     return np.array(
@@ -89,7 +89,7 @@ def build_prior(kind: str, log_edge: Floats, required: Bools, cap: int, c_star: 
 
 
 def lift_cap(prior: Prior, cap: int) -> Prior:
-    """The prior with log w continued in a straight line up to a higher cap."""
+    """The prior with log w(k) extrapolated linearly up to a higher cap."""
     log_size = np.full((len(prior.log_size), cap + 2), -np.inf)
     for node, weights in enumerate(prior.log_size):
         known = weights[np.isfinite(weights)]

@@ -1,4 +1,4 @@
-"""Covariates as the terms of a regression, and least squares on those, however many they are."""
+"""The design matrix of the covariates, and least squares that scales to very many levels."""
 
 from collections.abc import Iterable
 
@@ -8,13 +8,13 @@ from scipy import sparse
 from brood_dist.arrays import Floats, Ints
 from brood_dist.model.treatment import Treatment
 
-COVARIATE_CURVES = 4  # cosines over a number's range
+COVARIATE_CURVES = 4  # cosine terms over a numeric covariate's range
 
 _ROUNDING = 1e-10
 
 
 class Terms:
-    """A level has an indicator, and a number a line and any curves. The constant comes last."""
+    """The terms: an indicator per level, a line and any curves per number, and last a constant."""
 
     def __init__(self, treatments: Iterable[Treatment]) -> None:
         self.treatments = list(treatments)
@@ -22,10 +22,10 @@ class Terms:
         self.start: Ints = np.cumsum([0, *widths, 1])
         levels = [len(own.levels) for own in self.treatments]
         widest = int(np.argmax(levels)) if any(levels) else len(levels)
-        self.disjoint = slice(*self.start[widest : widest + 2])  # terms of which a row has just one
+        self.disjoint = slice(*self.start[widest : widest + 2])  # mutually exclusive indicators
 
     def of_one(self, at: int, values: Floats) -> sparse.csr_array:
-        """[row, term of that covariate], with zeros where it is not known."""
+        """[row, term]: the design matrix of covariate `at`, with zeros where it is missing."""
         own, rows = self.treatments[at], np.flatnonzero(~np.isnan(values))
         if own.levels:
             places = rows, values[rows].astype(int)
@@ -35,13 +35,16 @@ class Terms:
         return sparse.csr_array(np.nan_to_num(np.hstack([share - 0.5, waves])))
 
     def matrix(self, values: Floats) -> sparse.csr_array:
-        """[row, term]."""
+        """[row, term]: the design matrix of all the covariates."""
         blocks = [self.of_one(at, column) for at, column in enumerate(values.T)]
         return sparse.hstack([*blocks, sparse.csr_array(np.ones((len(values), 1)))], format="csr")
 
 
 class Projection:
-    """The disjoint terms are taken out by their means, so that only the others need a matrix."""
+    """Weighted least squares on the terms.
+
+    The disjoint terms are removed by subtracting level means, so only the rest need a dense matrix.
+    """
 
     def __init__(self, terms: Terms, values: Floats, weights: Ints) -> None:
         self.matrix = terms.matrix(values)
@@ -56,10 +59,10 @@ class Projection:
         sizes, turn = np.linalg.eigh(left.toarray() * scale * scale[:, None])
         is_kept = sizes > _ROUNDING
         self._root = scale[:, None] * turn[:, is_kept] / np.sqrt(sizes[is_kept])
-        self.rank = int(np.count_nonzero(counts) + is_kept.sum())  # with the constant
+        self.rank = int(np.count_nonzero(counts) + is_kept.sum())  # counting the constant
 
     def slopes(self, crossing: Floats) -> Floats:
-        """[term, column], from `weighed` times the columns."""
+        """[term, column]: the regression coefficients, given `crossing` = `weighed` @ columns."""
         slopes, shares = np.zeros(crossing.shape), self._shares[:, None]
         rest = crossing[self._rest] - self._ties.T @ (shares * crossing[self._first])
         slopes[self._rest] = self._root @ (self._root.T @ rest)
@@ -67,7 +70,7 @@ class Projection:
         return slopes
 
     def ties(self, first: Ints, second: Ints) -> Floats:
-        """[pair of rows]: each one's share in the other's fit, by the disjoint terms alone."""
+        """[pair of rows]: their entry in the hat matrix of the disjoint terms alone."""
         own = self.matrix[:, self._first]
         return np.asarray((own[first] * own[second]) @ self._shares)
 

@@ -1,8 +1,9 @@
-"""Count a family's table of categories.
+"""Count the contingency table of a family of categories.
 
-Rows are sorted into cells by one parent after another, so the work never depends on the number of
-possible cells. While cells are few, each is a set of bits and is counted a word at a time. Beyond
-that, each distinct row carries the number of its cell.
+A *cell* here is one combination of the parents' levels. Rows are split into cells by one parent
+after another, so the work never depends on the number of possible cells. While cells are few, each
+is a bit set of rows and is counted a word at a time. Beyond that, each distinct row stores the
+number of its cell.
 """
 
 from typing import Any, NamedTuple
@@ -13,13 +14,16 @@ from brood_dist.arrays import Array, Floats, Ints
 from brood_dist.compiled.instructions import count_word
 from brood_dist.compiled.jit import as_index, inline, inner
 
-_WORDS_FOR_A_ROW = 6  # that can be counted in the time that one row takes
-_ENTRIES_FOR_A_ROW = 4  # a larger table is mostly empty, so only what occurs in it is numbered
+_WORDS_FOR_A_ROW = 6  # words of a bit set that can be counted in the time that one row takes
+_ENTRIES_FOR_A_ROW = 4  # a larger table is mostly empty, so its occupied cells are hashed
 _SCATTER = np.uint64(0x9E3779B97F4A7C15)  # 2**64 over the golden ratio
 
 
 def bit_sets(codes: Array, counts: Ints, levels: int) -> Array:
-    """[any row or the child's own, level, word], for one node. `counts` is [the same, row]."""
+    """One node's levels as bit sets of rows: [all rows or the node's scored rows, level, word].
+
+    `counts` is [all rows or the node's scored rows, distinct row].
+    """
     copies = counts[0]
     is_level = codes.repeat(copies) == np.arange(levels)[:, None]
     is_own = np.arange(copies.sum()) < (copies.cumsum() - copies + counts[1]).repeat(copies)
@@ -32,8 +36,8 @@ def are_bits_quicker(rows: int, distinct_rows: int) -> bool:
 
 
 class Counter(NamedTuple):
-    split_by: Ints  # [as rows or as bits, depth]: the last parents, whose cells can be reused
-    n_cells: Ints  # [the same]
+    split_by: Ints  # [as rows or as bits, depth]: the parents last split by, to reuse their cells
+    n_cells: Ints  # [as rows or as bits, depth]
     cells: Array  # [depth, distinct row]
     sets: Array  # [depth, cell * words + word]
     tally: Ints  # [cell * levels + level]
@@ -74,7 +78,10 @@ def _number_densely(data: Any, counter: Counter, depth: int, parent: int) -> int
 
 @inner
 def _number_by_hashing(data: Any, counter: Counter, depth: int, parent: int) -> int:
-    """A slot holds the first row of its cell."""
+    """Number the cells after a split by `parent`, and return how many there are.
+
+    Each slot of the hash table holds the first row of its cell.
+    """
     codes, levels, slots = data.codes[parent], np.uint64(data.levels[parent]), counter.tally
     coarse, fine, count, size = counter.cells[depth], counter.cells[depth + 1], 0, 2 * len(codes)
     for index in range(size):
@@ -105,9 +112,9 @@ def _split_rows(data: Any, counter: Counter, depth: int, parent: int) -> None:
 
 @inner
 def sizes_of_cells(data: Any, counter: Counter, node: int, depth: int, out: Floats) -> Any:
-    """Put those above 1 in `out`. Return how many those are, and how many are 1.
+    """Put the cell counts above 1 in `out`. Return their number, and the number of counts of 1.
 
-    One deeper than the parents, the cells are split by the node's own levels.
+    At a depth one beyond the number of parents, the cells are also split by the node's levels.
     """
     cells, counts, tally = counter.cells[depth], data.counts[data.group[node]], counter.tally
     for cell in range(counter.n_cells[0, depth]):
@@ -158,7 +165,7 @@ def _split_sets(data: Any, counter: Counter, depth: int, parent: int) -> None:
 def tally_family(data: Any, counter: Counter, node: int, parents: Ints) -> int:
     """Fill the tally for the cells that occur, in any order, and return their number.
 
-    Where it would be mostly empty, return 0. `sizes_of_cells` then has the counts.
+    If the tally would be mostly empty, return 0. `sizes_of_cells` then gives the counts.
     """
     words, levels = data.bits.shape[2], data.levels[node]
     for depth in range(len(parents)):

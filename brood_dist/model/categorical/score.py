@@ -1,6 +1,6 @@
-"""The BDeu score for categories, by counting. `score.local` documents the four operations.
+"""The BDeu score for categories, by counting. `model.local` documents the four operations.
 
-Scores are remembered by a 128-bit hash of the family.
+Scores are cached under a 128-bit hash of the family.
 """
 
 import functools
@@ -21,12 +21,12 @@ _MEMO_ENTRIES = 1 << 21
 class CategoricalScore(NamedTuple):
     codes: Array  # [node, distinct row]
     levels: Ints  # [node]
-    counts: Ints  # [group, distinct row]: how often the group's nodes see the row
+    counts: Ints  # [group, distinct row]: how often the row occurs in the group's data
     group: Ints  # [node]
     keys: Array  # [as child or as parent, node, 2]: random bits that depend on the data
     sample_size: float
-    bits: Array = np.zeros((2, 0, 0), np.uint64)  # `bit_sets` of all nodes, if they are quicker
-    first_set: Ints = np.zeros(0, np.int64)  # [node + 1]
+    bits: Array = np.zeros((2, 0, 0), np.uint64)  # all nodes' `bit_sets`, if those are quicker
+    first_set: Ints = np.zeros(0, np.int64)  # [node + 1]: where its levels begin in `bits`
 
     def with_bits(self) -> "CategoricalScore":
         bits = np.zeros((2, 0, 0), np.uint64)
@@ -42,7 +42,7 @@ class CategoricalScore(NamedTuple):
     def scorer(self, most_parents: int, most_free: int) -> "CategoricalScorer":
         depth = min(most_parents + most_free, len(self.levels)) + 2
         counter = counting.new_counter(self.codes, self.bits, self.levels.max(), depth)
-        # As fine as the largest possible sum allows.
+        # Scores are summed as integers, in the finest unit at which no sum can overflow.
         grain = 2.0 ** (math.ceil(math.log2((self.rows + self.sample_size) * 1000)) - 62)
         counts = np.zeros((2, self.codes.shape[1] + 1))
         return CategoricalScorer(
@@ -69,20 +69,26 @@ class CategoricalScorer(NamedTuple):
     memo: Array
     family: Ints
     counter: counting.Counter
-    counts: Floats  # [of the cells or of their levels]: those above 1
+    counts: Floats  # [parent configurations, or their splits by level]: the counts above 1
     grain: float
 
 
 @functools.cache
 def _memo() -> Array:
-    """Shared by all chains and runs of a process. An entry that a race has torn fails its check."""
+    """The score cache, shared by all chains and runs of a process.
+
+    An entry that is corrupted by concurrent writes fails its key check, so no lock is needed.
+    """
     return np.zeros((_MEMO_ENTRIES, 3), np.uint64)
 
 
 def bdeu_score(
     codes: Array, weights: Ints, group: Ints, sample_size: float, apart: Bools
 ) -> CategoricalScore:
-    """`codes` is [row, node]. Rows that are `apart` merge with no other, and come last."""
+    """Build the score from `codes[row, node]`, merging equal rows.
+
+    Rows marked `apart` are never merged, and come last.
+    """
     rows = np.ascontiguousarray(codes, np.uint8).view(f"V{codes.shape[1]}").ravel()
     which = np.zeros(len(codes), np.int64)
     _, first, which[~apart] = np.unique(rows[~apart], return_index=True, return_inverse=True)
@@ -102,7 +108,10 @@ def bdeu_score(
 
 @inner
 def _sum_log_rising(counts: Floats, size: int, ones: int, prior: float, grain: float) -> int:
-    """In whole grains, so that the order of the counts, and of the parents, makes no difference."""
+    """Sum lgamma(prior + count) - lgamma(prior) over the counts, and over `ones` counts of 1.
+
+    The sum is an integer number of grains, so the order of the counts or parents cannot change it.
+    """
     base, total, fineness = log_gamma(prior), 0, 1.0 / grain
     for index in range(size):
         total += int((log_gamma(prior + counts[index]) - base) * fineness)
@@ -138,7 +147,7 @@ def _count_family(scorer: CategoricalScorer, node: int, size: int) -> float:
 
 @inner
 def _score(scorer: CategoricalScorer, node: int, size: int) -> float:
-    """Of the first `size` members of `scorer.family`."""
+    """log S, from the cache if possible, for the first `size` parents in `scorer.family`."""
     keys = scorer.data.keys
     first, second = keys[0, node, 0], keys[0, node, 1]
     for slot in range(size):
@@ -178,7 +187,7 @@ def score_additions(scorer: CategoricalScorer, node: int, parents: Ints, out: Fl
     for other in range(len(out)):
         is_member = other == node
         for parent in parents:
-            is_member |= other == parent  # its key would cancel, and spoil another family's entry
+            is_member |= other == parent  # its key would cancel, and corrupt another cached score
         out[other] = 0.0 if is_member else _score_changed(scorer, node, parents, -1, other)
 
 
@@ -189,7 +198,7 @@ def score_subsets(
         scorer.family[slot] = members[slot]
     for mask in range(len(out)):
         size = n_fixed
-        for bit in range(len(members) - n_fixed - 1, -1, -1):  # neighbouring masks share a start
+        for bit in range(len(members) - n_fixed - 1, -1, -1):  # adjacent masks then share a prefix
             scorer.family[size] = members[n_fixed + bit]
             size += mask >> bit & 1
         out[mask] = _score(scorer, node, size)

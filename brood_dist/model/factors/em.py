@@ -1,4 +1,4 @@
-"""EM for the loadings, given a graph. It needs only sums of products.
+"""EM for the factor loadings, given a graph. It needs only the data's sums of products.
 
 The columns are the scored ones, then any covariates, and last the constant 1.
 """
@@ -13,28 +13,28 @@ _MOST_CYCLES, _LONGEST_LEAP = 40, 30.0
 
 
 class Sums(NamedTuple):
-    """A condition is the rows in which the same variables were set."""
+    """Sums of products for each *condition*: the rows with interventions on the same variables."""
 
     products: Floats  # [condition, column, column]
-    uses: Bools  # [group, condition]
+    uses: Bools  # [group, condition]: whether the group is scored on the condition's rows
     group: Ints  # [scored column]
-    is_loaded: Bools  # [scored column]: whether factors may reach it
+    is_loaded: Bools  # [scored column]: whether it may load on the factors
 
     @property
     def rows(self) -> Floats:
         return self.products[:, -1, -1]
 
     def by_group(self, values: Floats) -> Floats:
-        """From [condition, ...]."""
+        """Sum values of shape [condition, ...] over each group's conditions."""
         return values if self.uses.size == 1 else np.tensordot(self.uses * 1.0, values, 1)
 
     def is_drawn(self) -> Bools:
-        """[condition, scored column]: whether its equation holds there."""
+        """[condition, scored column]: whether the column follows its equation in those rows."""
         return np.asarray(self.uses[self.group].T & self.is_loaded)
 
 
 class Equations(NamedTuple):
-    """A scored column's noise is weights · columns - loadings · factors."""
+    """The fitted regressions. A column's residual is weights · columns - loadings · factors."""
 
     weights: Floats  # [scored column, column]
     loadings: Floats  # [scored column, factor]
@@ -42,15 +42,15 @@ class Equations(NamedTuple):
 
 
 class Expected(NamedTuple):
-    """[condition, ...]: what the factors' posterior makes of their sums."""
+    """The E-step: expectations under the factors' posterior. Each array is [condition, ...]."""
 
-    crossing: Floats  # [column, factor]
-    squares: Floats  # [factor, factor]
-    spread: Floats  # [factor, factor]: their covariance given a row
-    mixes: Floats  # [column, factor]: which give their mean from a row
+    crossing: Floats  # [column, factor]: expected sums of products
+    squares: Floats  # [factor, factor]: expected sums of products
+    spread: Floats  # [factor, factor]: the factors' covariance given a row
+    mixes: Floats  # [column, factor]: the weights that give the factors' mean from a row
 
     def divergence(self, rows: Floats) -> float:
-        """Of that posterior from their prior, in nats."""
+        """The Kullback-Leibler divergence of the factors' posterior from their prior, in nats."""
         logs = self.spread.shape[1] + np.linalg.slogdet(self.spread)[1]
         return float(np.trace(self.squares, axis1=1, axis2=2).sum() - rows @ logs) / 2
 
@@ -67,7 +67,7 @@ def expected(sums: Sums, equations: Equations) -> Expected:
 
 
 class GraphFit:
-    """Parameters are one array, [scored column, slopes and then loadings and the log variance]."""
+    """EM for one graph. Parameters are [scored column, slopes then loadings then log variance]."""
 
     def __init__(self, sums: Sums, parents: Ints, ridge: float) -> None:
         """`parents` are [scored column, slot], padded with -1."""
@@ -94,18 +94,18 @@ class GraphFit:
         loadings = np.linalg.solve(firmness, pulls[..., None])[..., 0] * sums.is_loaded[:, None]
         variances = (self._left - (loadings * pulls).sum(axis=1)).clip(1e-12) / self._rows
         slopes = self._plain - (shares @ loadings[..., None])[..., 0]
-        # Letting the factors' own covariance move speeds EM up (Liu, Rubin and Wu 1998).
+        # Also fitting the factors' covariance speeds up EM (Liu, Rubin and Wu 1998).
         loadings = loadings @ np.linalg.cholesky(found.squares.sum(axis=0) / sums.rows.sum())
         return np.column_stack([slopes, loadings, np.log(variances)])
 
     def equations(self, parameters: Floats) -> Equations:
         columns, slots = self._members.shape
-        weights = np.eye(columns, self._sums.products.shape[1] + 1)  # the padding goes in the last
+        weights = np.eye(columns, self._sums.products.shape[1] + 1)  # a spare column for padding
         weights[np.arange(columns)[:, None], self._members] = -parameters[:, :slots]
         return Equations(weights[:, :-1], parameters[:, slots:-1], np.exp(parameters[:, -1]))
 
     def _step(self, parameters: Floats) -> tuple[Floats, float]:
-        """The next parameters, and these ones' log likelihood."""
+        """One EM step. Return the new parameters, and the log likelihood of the old ones."""
         found = expected(self._sums, equations := self.equations(parameters))
         gap = (parameters[:, : self._members.shape[1]] - self._plain)[..., None]
         squares = self._left + (gap.mT @ self._gram @ gap)[:, 0, 0]
@@ -117,7 +117,10 @@ class GraphFit:
         return self.maximised(found), float(gain - alone[self._sums.is_loaded].sum()) / 2
 
     def fitted(self, start: Expected, tolerance: float) -> Equations:
-        """By SQUAREM (Varadhan and Roland 2008), until a cycle gains under so many nats."""
+        """Run EM with SQUAREM (Varadhan and Roland 2008) until a cycle gains under `tolerance`.
+
+        The gain is in log likelihood.
+        """
         parameters, before = self.maximised(start), -np.inf
         for _ in range(_MOST_CYCLES if start.spread.size else 0):
             first, _ = self._step(parameters)

@@ -1,4 +1,4 @@
-"""The E-step over rows: the joint normal law of each one's missing cells and factors."""
+"""The E-step with missing data: the joint normal posterior of a row's missing cells and factors."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -21,15 +21,15 @@ class _Law(NamedTuple):
 
 class RowFactors(NamedTuple):
     means: Floats  # [row, factor]
-    roots: Floats  # [row, factor, factor]: of their covariance
-    # What their uncertainty adds to a completion that takes them at their means:
+    roots: Floats  # [row, factor, factor]: Cholesky factors of the posterior covariance
+    # What the factors' uncertainty adds to a completion that fixes them at their means:
     products: Floats  # [condition, column and then factor, the same]
-    variances: Floats  # [row, scored column], of missing cells
+    variances: Floats  # [row, scored column]: to the variance of each missing cell
 
 
 class Incomplete:
     def __init__(self, values: Floats, weights: Ints, condition: Ints, whole: Sums) -> None:
-        """`values` have NaN for missing, and `whole` sums the rows that have none."""
+        """`values` has NaN for missing cells, and `whole` has the sums of the complete rows."""
         self._values, self._weights, self._condition = values, weights, condition
         self._whole, self._lacks = whole, np.isnan(values)
 
@@ -52,7 +52,7 @@ class Incomplete:
                     yield _Law(part, condition, unknown, means[..., 0], covariances)
 
     def sums(self, equations: Equations) -> tuple[Sums, float]:
-        """The expected ones, and the entropy of the missing cells, up to a constant."""
+        """The expected sums of products, and the missing cells' entropy up to a constant."""
         products, entropy = self._whole.products.copy(), 0.0
         spreads = np.linalg.slogdet(expected(self._whole, equations).spread)[1]
         side, factors = products.shape[1], equations.loadings.shape[1]

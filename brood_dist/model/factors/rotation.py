@@ -1,4 +1,4 @@
-"""Any rotation of the factors fits alike. This one gives each a few large loadings."""
+"""Rotate the factors so that each has a few large loadings. All rotations fit equally well."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ _MOST_STEPS = 500
 
 
 def _varimax(loadings: Floats) -> Floats:
-    """Kaiser (1958). Each step takes the rotation nearest to the criterion's gradient."""
+    """Varimax (Kaiser 1958). Each step takes the rotation nearest to the criterion's gradient."""
     turned, before = loadings, 0.0
     for _ in range(_MOST_STEPS):
         gradient = loadings.T @ (turned**3 - turned * (turned**2).mean(axis=0))
@@ -21,9 +21,10 @@ def _varimax(loadings: Floats) -> Floats:
 
 
 def readable(loadings: Floats, start: Ints) -> Floats:
-    """[node, factor], from [column, factor]: the strongest first, and each mostly positive.
+    """Rotate [column, factor] loadings into [node, factor], with the strongest factor first.
 
-    A category of over two levels has no sign, so it gets the size of its columns' loadings.
+    Signs are chosen so that each factor's loadings are mostly positive. A category of over two
+    levels has no sign, so it gets the Euclidean norm of its columns' loadings.
     """
     turned = _varimax(loadings)
     turned = turned[:, np.argsort(-(turned**2).sum(axis=0), kind="stable")]

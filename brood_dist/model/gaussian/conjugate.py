@@ -18,11 +18,14 @@ _SMALLEST_RESIDUAL_SHARE = 1e-14
 
 
 class Conjugate(NamedTuple):
-    """With k slopes, variance ~ InvGamma(shapes[k], ridge/2) and each ~ N(0, variance/ridge)."""
+    """A conjugate prior for a regression with k slopes.
+
+    The variance ~ InvGamma(shapes[k], ridge/2), and each slope ~ N(0, variance/ridge).
+    """
 
     ridge: float
     shapes: Floats
-    mean_weight: float  # the rows that a prior mean of 0 is worth. Without any, data are centred
+    mean_weight: float  # the weight of the prior mean 0, in rows. If it is 0, the data are centred
 
     def score(self, moments: Sequence[Moments], group: Ints) -> GaussianScore:
         matrices, constant, power = map(np.array, zip(*map(self._terms, moments), strict=True))
@@ -45,15 +48,15 @@ class Conjugate(NamedTuple):
 
 
 def bge(settings: Settings, nodes: int, columns: int) -> Conjugate:
-    """Geiger and Heckerman's, as corrected by Kuipers, Moffa and Heckerman (2014)."""
-    # The degrees of freedom exceed the columns by as much as alpha_w does the nodes.
+    """Geiger and Heckerman's BGe prior, as corrected by Kuipers, Moffa and Heckerman (2014)."""
+    # The degrees of freedom exceed the column count by as much as alpha_w exceeds the node count.
     excess, alpha_mu = (settings.alpha_w or 0.0) + (columns - nodes) - columns, settings.alpha_mu
     ridge = alpha_mu * (excess - 1) / (alpha_mu + 1)
     return Conjugate(ridge, (excess + np.arange(columns + 1) + 1) / 2, alpha_mu)
 
 
 def dag_wishart(settings: Settings, nodes: int, columns: int) -> Conjugate:
-    """That of Ben-David et al., with U = scale · I and α_i = |parents| + shape. It has no means."""
+    """The prior of Ben-David et al.: U = scale · I, α_i = |parents| + shape, and no intercept."""
     shapes = np.full(columns + 1, settings.wishart_shape / 2 - 1)
     return Conjugate(settings.wishart_scale, shapes, 0.0)
 

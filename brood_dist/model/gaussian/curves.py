@@ -1,4 +1,4 @@
-"""The shapes from which a number's curves are mixed: its square, and cosines of its ranks."""
+"""The basis functions (*shapes*) of a number's curves: its square, and cosines of its ranks."""
 
 import numpy as np
 
@@ -7,13 +7,13 @@ from brood_dist.arrays import Floats, Ints
 SHAPES = 5
 
 _MOST_KNOTS, _ROUNDING = 256, 1e-7
-_ROWS_FOR_A_SHAPE = 10  # beyond the values that those before it can tell apart
+_ROWS_FOR_A_SHAPE = 10  # rows needed outside the commonest values, which earlier shapes can fit
 
 
 def shape_knots(column: Floats, weights: Ints) -> Floats:
-    """[value and then each shape, knot]. They are straight between knots, and flat beyond.
+    """[value and then each shape, knot]. Shapes are linear between knots, and constant beyond.
 
-    Over the data they are orthonormal, and hold nothing of a line.
+    Over the data they are orthonormal, and orthogonal to the constant and the linear term.
     """
     is_seen = ~np.isnan(column)
     values, which = np.unique(column[is_seen], return_inverse=True)
@@ -22,7 +22,7 @@ def shape_knots(column: Floats, weights: Ints) -> Floats:
     count = int((beyond[1 : 1 + SHAPES] >= _ROWS_FOR_A_SHAPE).sum())
     ranks, line = shares.cumsum() - shares / 2, (values - values[0]) / (values[-1] - values[0])
     kept = np.arange(len(values))
-    if len(values) > _MOST_KNOTS:  # evenly over the ranks, and over the range for the tails' sake
+    if len(values) > _MOST_KNOTS:  # space knots over the ranks, and over the range to cover tails
         even = np.linspace(0, 1, _MOST_KNOTS // 2)
         places = np.append(np.searchsorted(ranks, even), np.searchsorted(line, even))
         kept = np.unique(places.clip(max=len(values) - 1))
@@ -30,9 +30,9 @@ def shape_knots(column: Floats, weights: Ints) -> Floats:
     shapes = [np.interp(line, line[kept], own) for own in (line[kept] ** 2, *waves)]
     basis = np.ones((len(values), 1))
     for rest in (line, *shapes):
-        for _ in range(2):  # once more, for what rounding leaves
+        for _ in range(2):  # orthogonalise twice, to remove rounding error
             rest = rest - basis @ (basis.T @ (shares * rest))
-        # On a few even values, a shape may be a mix of those before it.
+        # On a few evenly spaced values, a shape may be a linear combination of earlier shapes.
         if (size := np.sqrt(shares @ rest**2)) > _ROUNDING and basis.shape[1] < 2 + count:
             basis = np.column_stack([basis, rest / size])
     return np.vstack([values[kept], basis[kept, 2:].T])

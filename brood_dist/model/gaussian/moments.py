@@ -13,7 +13,7 @@ _EXACT = 1e-12  # the share of a column's variance that rounding may leave unexp
 
 
 class Rows(Protocol):
-    """An array, or something that makes a part of one when it is asked to."""
+    """An array, or an object that computes a slice of rows on demand."""
 
     @property
     def shape(self) -> tuple[int, ...]: ...
@@ -27,11 +27,11 @@ class Moments(NamedTuple):
     scatter: Floats
 
     def correlation(self) -> Floats:
-        spread = np.sqrt(np.diag(self.scatter)).clip(1e-300)  # covariates may leave a level nothing
+        spread = np.sqrt(np.diag(self.scatter)).clip(1e-300)  # covariates can leave zero variance
         return np.asarray(self.scatter / spread / spread[:, None])
 
     def over(self, sizes: Floats) -> "Moments":
-        """Of the columns divided by these."""
+        """The moments after dividing each column by its entry of `sizes`."""
         return Moments(self.rows, self.means / sizes, self.scatter / sizes / sizes[:, None])
 
 
@@ -51,11 +51,14 @@ def own_units(nodes: int) -> Units:
 
 
 def standard_units(values: Rows, weights: Ints) -> Units:
-    """Zero mean and unit variance. Moving into [0, 1] first keeps huge offsets and units exact."""
+    """Units that give zero mean and unit variance.
+
+    Mapping to [0, 1] first keeps the precision of columns with huge offsets or scales.
+    """
     pieces = (values[rows] for rows in row_slices(*values.shape))
     ends = np.array([(piece.min(axis=0), piece.max(axis=0)) for piece in pieces])
     lowest, highest, rows = ends[:, 0].min(axis=0), ends[:, 1].max(axis=0), int(weights.sum())
-    if np.isnan(lowest).any():  # from each column's observed cells
+    if np.isnan(lowest).any():  # some cells are missing, so use each column's observed cells
         seen = ((column, ~np.isnan(column)) for column in values[:].T)
         return Units(*np.hstack([standard_units(c[kept, None], weights[kept]) for c, kept in seen]))
     rough = Units(lowest, highest - lowest, np.zeros(len(lowest)))
@@ -66,9 +69,9 @@ def standard_units(values: Rows, weights: Ints) -> Units:
 
 
 def _pieces(values: Rows, units: Units, weights: Ints) -> Iterator[tuple[Floats, Floats]]:
-    """Scored rows that have any weight, and that as a column."""
+    """Yield chunks of the rows with positive weight, in scored units, and a column of weights."""
     for rows in row_slices(*values.shape):
-        # One layout, so that a frame and a file with the same numbers round alike.
+        # Use one memory layout, so that a frame and a file with the same numbers round alike.
         piece, own = np.ascontiguousarray(values[rows]), weights[rows]
         yield units.scored(piece if own.all() else piece[own > 0]), own[own > 0, None].astype(float)
 
@@ -76,7 +79,7 @@ def _pieces(values: Rows, units: Units, weights: Ints) -> Iterator[tuple[Floats,
 def moments_of(values: Rows, units: Units, weights: Ints) -> Moments:
     rows, nodes = int(weights.sum()), values.shape[1]
     means, scatter = np.zeros(nodes), np.zeros((nodes, nodes))
-    with np.errstate(over="ignore", invalid="ignore"):  # the score refuses what has overflowed
+    with np.errstate(over="ignore", invalid="ignore"):  # the score refuses overflowed values later
         for piece, own in _pieces(values, units, weights):
             means += (own * piece).sum(axis=0) / max(rows, 1)
         for piece, own in _pieces(values, units, weights):
@@ -87,14 +90,20 @@ def moments_of(values: Rows, units: Units, weights: Ints) -> Moments:
 
 
 def given_the_rest(products: Floats, columns: int) -> tuple[Floats, Floats]:
-    """[..., column, column]: what the others leave of the first columns, and those ones' slopes."""
+    """Regress the first `columns` columns on the rest, given [..., column, column] products.
+
+    Return the residuals' sums of products, and the slopes.
+    """
     ties, rest = products[..., columns:, :columns], products[..., columns:, columns:]
     slopes = np.linalg.solve(rest + (1e-11 * rest + 1e-9) * np.eye(rest.shape[-1]), ties)
     return products[..., :columns, :columns] - ties.mT @ slopes, np.asarray(slopes)
 
 
 def warn_of_collinearity(moments: Moments, names: Sequence[str]) -> None:
-    """With no more rows than columns some are always collinear, so only pairs are looked for."""
+    """Warn of exactly collinear columns.
+
+    With no more rows than columns, some sets are always collinear, so only pairs are reported.
+    """
     correlation, labels = moments.correlation(), np.array(names, object)
     if moments.rows <= len(names):
         groups = list(np.argwhere(np.triu(correlation**2 > 1 - _EXACT, 1)))

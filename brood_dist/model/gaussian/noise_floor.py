@@ -1,7 +1,7 @@
-"""Keep the noise that a Gaussian score's prior adds well below each column's own.
+"""Keep the noise that a Gaussian score's prior adds well below each column's residual variance.
 
-On standardised data the prior acts like noise of variance t / n. Where a column is almost a
-function of others, that invents edges. Such a column is measured in a smaller unit.
+On standardised data the prior acts like noise of variance t / n. If a column is almost a function
+of others, that noise creates false edges. Such a column is measured in a smaller unit.
 """
 
 import math
@@ -13,15 +13,15 @@ from brood_dist.arrays import Floats, Ints
 from brood_dist.model.gaussian.moments import Moments
 
 _LEAST_ROWS_OF_NOISE = 10.0  # n times the residual variance, which is then 20 times the prior's t
-_NEARLY_EXACT = 0.1  # with fewer than 100 rows, a larger residual share is still left alone
-_EXACT = 1e-11  # a smaller one is rounding, and says nothing of the noise
-SPARE_ROWS = 20  # beyond the columns, for a regression on all of them
+_NEARLY_EXACT = 0.1  # with under 100 rows, a larger residual share of variance is still left alone
+_EXACT = 1e-11  # a smaller residual share is rounding error, and says nothing of the noise
+SPARE_ROWS = 20  # rows needed beyond the number of columns, for a regression on all of them
 _MOST_STEPS = 16
 _ENTRIES_IN_A_BATCH = 1 << 22
 
 
 def unit_shrinkage(moments: Moments, rows: int) -> Floats:
-    """[column]: what a standard unit is multiplied by. `moments` may be of some of the rows."""
+    """[column]: the factor that shrinks its standard unit. `moments` may omit some of the rows."""
     if moments.rows < SPARE_ROWS or not (np.diag(moments.scatter) > 0).all():
         return np.ones(len(moments.means))
     enough = min(_NEARLY_EXACT, _LEAST_ROWS_OF_NOISE / rows)
@@ -41,7 +41,10 @@ def _residual_shares(moments: Moments) -> Floats:
 
 
 def _stepwise(correlation: Floats, targets: Ints, rows: int) -> Floats:
-    """Forward selection under the extended BIC, passing over what would make a fit exact."""
+    """Each target's residual share of variance, by forward selection under the extended BIC.
+
+    A predictor that would make the fit exact is skipped.
+    """
     each, price = np.arange(len(targets)), math.log(rows) + 2 * math.log(len(correlation))
     covariances, pivots = correlation[targets], np.ones((len(targets), len(correlation)))
     residuals, sizes = np.ones(len(targets)), np.zeros(len(targets))

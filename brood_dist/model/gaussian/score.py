@@ -2,7 +2,7 @@
 
     log S(i, P) = constant[k] - log|R_PP| / 2 - power[k] * log(R_ii - R_iP R_PP^-1 R_Pi)
 
-`score.local` documents the four operations.
+`model.local` documents the four operations.
 """
 
 import math
@@ -27,7 +27,7 @@ class GaussianScorer(NamedTuple):
 
 
 class GaussianScore(NamedTuple):
-    """Nodes that are scored on the same rows of data form a group."""
+    """A Gaussian score. Nodes that are scored on the same rows of data form a group."""
 
     matrices: Floats  # [group, node, node]: R
     group: Ints  # [node]
@@ -41,7 +41,7 @@ class GaussianScore(NamedTuple):
 
     @property
     def rows(self) -> int:
-        """Roughly, since the prior counts as a few."""
+        """The approximate number of rows, since the prior counts as a few more."""
         return int(2 * self.power[:, 0].max())
 
     @property
@@ -96,7 +96,7 @@ def load_family(scorer: GaussianScorer, node: int, parents: Ints) -> float:
 
 @inline
 def _project_on_parent(factor: Floats, size: int, slot: int) -> tuple[float, float]:
-    """Keep L^-1 e_slot in a spare row. Return that parent's precision and coefficient."""
+    """Store L^-1 e_slot in a spare row. Return that parent's entry of R_PP^-1, and its slope."""
     row = size + 2
     factor[row, slot] = factor[slot, slot]
     precision, coefficient = factor[slot, slot] ** 2, factor[slot, slot] * factor[size, slot]
@@ -188,10 +188,10 @@ def _condition_on_fixed(scorer: GaussianScorer, node: int, members: Ints, n_fixe
 
 @inline
 def _eliminate(levels: Floats, ratios: Floats, log_dets: Floats, bit: int, n_free: int) -> None:
-    """Extend every subset of the lower bits by this one, with one Schur update each.
+    """Extend every subset of the lower bits by `bit`, with one Schur update each.
 
-    `levels` starts at the row of `bit`. Entry (a, b), a <= b, of the complement is a run of 2^a
-    values, one for each subset of the bits below a, so that every loop here is contiguous.
+    `levels` starts at the row of `bit`. Entry (a, b), a <= b, of the Schur complement is a run of
+    2^a values, one for each subset of the bits below a, so that every loop here is contiguous.
     """
     count = 1 << bit
     with_bit = log_dets[count:]

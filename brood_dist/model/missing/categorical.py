@@ -1,8 +1,8 @@
-"""Gibbs steps for BDeu, with the Dirichlet tables summed out.
+"""Gibbs steps for missing categories under BDeu, with the probability tables integrated out.
 
 A level's weight is the product, over the node and its children, of the row's predictive probability
-given all other rows. Drawing the tables instead would hold a cell still wherever they are sparse.
-Counts are kept in a hash table, by a 64-bit key of the family and its levels.
+given all other rows. Drawing the tables instead would freeze a cell wherever their counts are
+sparse. Counts are kept in a hash table, under a 64-bit key of the family and its levels.
 """
 
 import hashlib
@@ -25,20 +25,20 @@ from brood_dist.model.posterior import Model
 
 
 class CategoricalHoles(NamedTuple):
-    cell_row: Ints  # [cell]: among the score's distinct rows, where incomplete ones stand alone
+    cell_row: Ints  # [cell]: an index into the score's distinct rows. Incomplete rows never merge
     cell_node: Ints
 
 
 class Blanket(NamedTuple):
     codes: Array  # [node, distinct row]: the completion
     level_keys: Array  # [as a parent or as the child, node, level]
-    keys: Array  # [entry]: 0 is free
+    keys: Array  # [entry]: 0 marks a free entry
     counts: Ints
-    mask: Array  # [1]: the entries in use, less one
+    mask: Array  # [1]: the hash table's current size, minus one
     children: Children
     log_weights: Floats
-    by_node: Ints  # the cells, node by node
-    first: Ints  # [node + 1]
+    by_node: Ints  # the missing cells, sorted by node
+    first: Ints  # [node + 1]: where its cells begin in `by_node`
 
 
 def new_blanket(score: CategoricalScore, holes: CategoricalHoles, cap: int) -> Blanket:
@@ -49,7 +49,7 @@ def new_blanket(score: CategoricalScore, holes: CategoricalHoles, cap: int) -> B
     return Blanket(
         score.codes.copy(),
         np.random.default_rng(0).integers(2**64, size=(2, nodes, levels + 1), dtype=np.uint64),
-        np.zeros(entries, np.uint64),  # untouched pages cost nothing
+        np.zeros(entries, np.uint64),  # memory that is never touched costs nothing
         np.zeros(entries, np.int64),
         np.zeros(1, np.uint64),
         new_children(nodes),
@@ -61,7 +61,7 @@ def new_blanket(score: CategoricalScore, holes: CategoricalHoles, cap: int) -> B
 
 @inline
 def _entry(blanket: Blanket, key: np.uint64) -> np.uint64:
-    """The key's entry, or the free one that it would take."""
+    """The key's index in the hash table, or the free index that it would take."""
     entry = key & blanket.mask[0]
     while blanket.keys[entry] != key and blanket.keys[entry] != 0:
         entry = (entry + np.uint64(1)) & blanket.mask[0]
@@ -70,7 +70,7 @@ def _entry(blanket: Blanket, key: np.uint64) -> np.uint64:
 
 @inline
 def _keys(blanket: Blanket, graph: Graph, node: int, row: int) -> tuple[np.uint64, np.uint64]:
-    """Of the parents' levels, and of those with the node's."""
+    """Two hash keys for the row: of the parents' levels, and of the whole family's levels."""
     key = blanket.level_keys[1, node, -1]
     for parent in parents_of(graph, node):
         key ^= blanket.level_keys[0, parent, blanket.codes[parent, row]]
@@ -126,13 +126,13 @@ def _holes_in_family(graph: Graph, blanket: Blanket, node: int) -> int:
 
 @inner
 def _count_families(score: CategoricalScore, graph: Graph, blanket: Blanket) -> None:
-    """Those that have a missing cell."""
+    """Rebuild the hash table of counts for the families that have a missing cell."""
     (nodes, rows), needed, size = blanket.codes.shape, 0.0, 16
     for node in range(nodes):
         cells, holes = float(score.levels[node]), _holes_in_family(graph, blanket, node)
         for parent in parents_of(graph, node):
             cells *= score.levels[parent]
-        needed += 2 * min(cells, float(rows + holes)) * (holes > 0)  # a redraw may make entries
+        needed += 2 * min(cells, float(rows + holes)) * (holes > 0)  # redraws may add entries
     while size < 2 * needed:
         size *= 2
     blanket.mask[0] = size - 1
@@ -152,7 +152,7 @@ def redraw_levels(
     work: Blanket,
     rng: Generator,
 ) -> None:
-    """`work.codes` must be the completion by these cells, and is afterwards."""
+    """Redraw each missing cell in turn. `work.codes` must match `cells`, and is kept in step."""
     data, dag, blanket = by_reference(score), by_reference(graph), by_reference(work)
     list_children(dag, blanket.children)
     _count_families(data, dag, blanket)
@@ -174,7 +174,7 @@ class CategoricalCompletion(Completion):
         self._score, self._blanket = score, new_blanket(score, holes, model.prior.cap)
         self._keys, self._bits = score.keys.copy(), score.bits.copy()
         self._places = (score.counts[0].cumsum() - 1)[holes.cell_row]
-        self._flip_bits()  # the first completion's, which leaves the missing cells with none
+        self._flip_bits()  # clears the bits that the first completion set for the missing cells
         self._bare_bits, self._redraw = self._bits.copy(), repeated(redraw_levels)
         self._share(codes=self._blanket.codes, keys=self._keys, bits=self._bits)
 
@@ -194,7 +194,7 @@ class CategoricalCompletion(Completion):
         return self.model
 
     def _flip_bits(self) -> None:
-        """Those of the cells' present levels. An incomplete row has one copy, so one bit."""
+        """Toggle the bit of each missing cell's current level. An incomplete row has one bit."""
         (row, node), score, sets = self._holes, self._score, self._bits.view(np.uint8)
         byte, bit = np.divmod(self._places, 8)
         own, masks = score.first_set[node] + self._blanket.codes[node, row], 128 >> bit
@@ -203,7 +203,7 @@ class CategoricalCompletion(Completion):
             np.bitwise_xor.at(sets[plane], (own, byte), flips)
 
     def _follow(self) -> None:
-        """Scores are remembered by these keys, so a changed column needs new ones, and new bits."""
+        """Update the bit sets, and the imputed columns' keys, by which scores are cached."""
         self._bits[:] = self._bare_bits
         self._flip_bits()
         blanket = self._blanket

@@ -1,4 +1,4 @@
-"""The scale matrices of a completion."""
+"""Compute the scale matrices R and the column means from a completion of the data."""
 
 from typing import NamedTuple
 
@@ -11,14 +11,14 @@ from brood_dist.model.missing.holes import GaussianHoles
 
 
 class Completed(NamedTuple):
-    """What the score needs of a completion, and where the numbers of one belong."""
+    """A completion's sufficient statistics, and the row and column of each imputed value."""
 
     matrices: Floats  # [group, column, column]: R
-    means: Floats  # [group, column], less the offset
+    means: Floats  # [group, column], minus the offset
     row: Floats  # scratch
-    first: Ints  # [incomplete row + 1]: its first number
-    column: Ints  # [number]
-    by_pattern: Ints  # the incomplete rows, with those together that lack the same cells
+    first: Ints  # [incomplete row + 1]: the index of its first imputed value
+    column: Ints  # [imputed value]
+    by_pattern: Ints  # the incomplete rows, sorted by their pattern of missing cells
     pattern_start: Ints  # [pattern + 1]
 
 
@@ -38,7 +38,10 @@ def new_completed(holes: GaussianHoles) -> Completed:
 
 @inner
 def _add_row(holes: GaussianHoles, cells: Floats, index: int, group: int, done: Completed) -> None:
-    """With m the cells and z the rest, z z' grows by m (z + m/2)' and its transpose."""
+    """Add one row's imputed values m to the sums of products, where z is the rest of the row.
+
+    z z' grows by m (z + m/2)' and its transpose. `add_up` adds the transpose.
+    """
     halfway, source, centre = done.row, holes.rows[index], holes.centres[group]
     one = holes.ones[index]
     for column in range(len(halfway)):
@@ -54,7 +57,7 @@ def _add_row(holes: GaussianHoles, cells: Floats, index: int, group: int, done: 
 
 @inner
 def add_up(holes: GaussianHoles, cells: Floats, done: Completed) -> None:
-    """Always from the beginning, so that the result depends on nothing but the cells."""
+    """Recompute R and the means from scratch, so that they depend only on the current cells."""
     groups, columns = holes.sums.shape
     for group in range(groups):
         matrix, sums, share = done.matrices[group], done.means[group], 1.0 / holes.weights[group]

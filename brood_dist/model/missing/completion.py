@@ -1,4 +1,4 @@
-"""One chain's completed data, behind a score that follows them."""
+"""One chain's completed data, with a model whose score tracks the current completion."""
 
 from abc import ABC, abstractmethod
 from typing import Any
@@ -9,7 +9,7 @@ from brood_dist.arrays import Array, Floats, read_only
 from brood_dist.model.graph import Graph
 from brood_dist.model.posterior import Model
 
-# In the place of a cell's row: it stands for many rows' mean and slopes, or for their noise.
+# Row numbers that mark a cell of pooled rows: it encodes their mean and slopes, or their noise.
 POOLED, POOLED_NOISE = -1, -2
 
 
@@ -18,7 +18,7 @@ class Completion(ABC):
         self.model, self._holes = model, read_only(holes)
 
     def _share(self, **arrays: Array) -> None:
-        """Let the model's score read these arrays, through views that are read-only to it."""
+        """Make the model's score read these arrays, through read-only views."""
         score: Any = self.model.score
         views = {name: read_only(array.view()) for name, array in arrays.items()}
         self.model = self.model._replace(score=score._replace(**views))
@@ -28,12 +28,12 @@ class Completion(ABC):
 
     @abstractmethod
     def redraw(self, graph: Graph, cells: Floats, rng: Generator) -> None:
-        """A Gibbs step for the cells, which must be loaded."""
+        """Redraw the cells given the graph, by a Gibbs step. They must already be loaded."""
 
     @abstractmethod
     def forget(self, scorer: Any) -> None:
-        """Clear what a scorer remembers of the last completion."""
+        """Clear whatever the scorer has cached about the previous completion."""
 
     @abstractmethod
     def typical(self, completions: Floats) -> Model:
-        """A fixed model that stands for these, [completion, cell]."""
+        """A fixed model that represents `completions`, which is [completion, cell]."""

@@ -1,6 +1,6 @@
 """A graph's regressions, drawn from their normal-inverse-gamma posterior given a completion.
 
-A column of a category is also regressed on the earlier ones of its block.
+Each column of a category is also regressed on that category's earlier columns.
 """
 
 import math
@@ -17,11 +17,11 @@ from brood_dist.model.missing.holes import GaussianHoles
 
 
 class Equations(NamedTuple):
-    """A column's noise, in standard units, is Σ loading · value - intercept."""
+    """The drawn regressions. A column's standardised residual is Σ loading · value - intercept."""
 
-    loadings: Floats  # [column, slot of its node's terms, up to its own]
+    loadings: Floats  # [column, slot in its node's `terms`, up to the column itself]
     intercepts: Floats
-    terms: Ints  # [node, slot]: its parents' columns, then its own
+    terms: Ints  # [node, slot]: its parents' columns, then its own columns
     n_terms: Ints  # [node]
     factor: Floats
 
@@ -58,7 +58,10 @@ def add_multiple(target: Floats, source: Floats, factor: float) -> None:
 
 @inner
 def factorise(matrix: Floats, size: int, width: int) -> None:
-    """In place, the upper triangle A to U with U'U = A. Columns beyond `size` are divided by U'."""
+    """Overwrite the upper triangle of A with its Cholesky factor U, where U'U = A.
+
+    The columns from `size` to `width` are multiplied by the inverse of U'.
+    """
     for row in range(size):
         own = matrix[row, row:width]
         for earlier in range(row):

@@ -36,13 +36,13 @@ class Redrawing(NamedTuple):
     equations: Equations
     shifting: Shifting
     children: Children
-    is_drawn: Bools  # [node]: whether its equations are, yet
-    last_pattern: Ints  # [node]: the last one that its equations were added to
-    place: Ints  # [column]: among the pattern's missing ones, or -1
-    given: Ints  # the known columns that those depend on
-    dense: Floats  # one equation: [missing column, then the constant, then `given`]
-    normal: Floats  # [missing column, the same]: the precision, beside the pull of what is known
-    rows: Floats  # [the same, row]
+    is_drawn: Bools  # [node]: whether its regressions have been drawn yet
+    last_pattern: Ints  # [node]: the last pattern of missing cells that used its regressions
+    place: Ints  # [column]: its index among the pattern's missing, then given, columns, or -1
+    given: Ints  # the observed columns that the missing columns depend on
+    dense: Floats  # one regression: [missing column, then the constant, then `given`]
+    normal: Floats  # [missing column, as in `dense`]: rows of the joint precision matrix
+    rows: Floats  # [as in `dense`, row]
 
 
 def new_redrawing(holes: GaussianHoles, done: Completed, cap: int) -> Redrawing:
@@ -63,7 +63,10 @@ def new_redrawing(holes: GaussianHoles, done: Completed, cap: int) -> Redrawing:
 
 @inner
 def _add_node(holes: GaussianHoles, work: Redrawing, node: int, size: int, width: int) -> int:
-    """Add its equations to the pattern's normal law. Known columns get places as they turn up."""
+    """Add the node's regressions to the precision matrix of the pattern's missing columns.
+
+    Observed columns are appended as they first appear. Return the new width.
+    """
     equations, dense, place = work.equations, work.dense, work.place
     terms = equations.terms[node, : equations.n_terms[node]]
     for term in terms:
@@ -99,7 +102,10 @@ def _draw_rows(
     first_noise: int,
     rng: Generator,
 ) -> None:
-    """A row of a Bartlett factor has zeros, then the root of a chi-square, and then normals."""
+    """Draw the missing cells of these rows from their conditional normal distribution.
+
+    Pooled noise rows form a Bartlett factor: zeros, the root of a chi-square, and then normals.
+    """
     rows, count = work.rows, len(indices)
     for at in range(count):
         index = indices[at]
@@ -147,7 +153,7 @@ def _draw_pattern(
                 work.is_drawn[node], work.last_pattern[node] = True, pattern
                 width = _add_node(holes, work, node, size, width)
     factorise(work.normal, size, width)
-    first_noise = indices[-1] + 1 - size  # if the pattern is pooled
+    first_noise = indices[-1] + 1 - size  # used only if the pattern's rows are pooled
     for start in range(0, len(indices), _ROWS_AT_ONCE):
         part = indices[start : start + _ROWS_AT_ONCE]
         _draw_rows(holes, done, work, cells, part, size, width, first_noise, rng)
@@ -166,7 +172,7 @@ def redraw_cells(
     work: Redrawing,
     rng: Generator,
 ) -> None:
-    """`done` must be the completion by these cells, and is afterwards."""
+    """Redraw all missing cells given the graph. `done` must match `cells`, and is kept in step."""
     data, dag, sums, own = (
         by_reference(holes),
         by_reference(graph),
@@ -203,10 +209,14 @@ class GaussianCompletion(Completion):
         return self._done.matrices
 
     def forget(self, scorer: Any) -> None:
-        """It remembers nothing."""
+        """Gaussian scorers cache nothing."""
 
     def typical(self, completions: Floats) -> Model:
-        """That of their mean R. Their spread along a shift is no noise, and is taken out."""
+        """The model with the completions' mean R.
+
+        Their variation along the shifts (see shifts.py) is not residual noise, so it is removed
+        first.
+        """
         holes, done, total = self._holes, self._done, np.zeros_like(self._scored())
         row, mean = np.arange(len(holes.rows)).repeat(np.diff(done.first)), completions.mean(axis=0)
         for cells in (each.astype(float) for each in completions):

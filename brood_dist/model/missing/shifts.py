@@ -1,7 +1,8 @@
-"""Move the cells of many rows together, with the regressions integrated out.
+"""Move the missing cells of many rows together, with the regressions integrated out.
 
-Along a unit vector over rows, those rows act as one, u, and R is some R0 plus u u'. Given R0, u has
-a product of Student densities. It is slice-sampled along lines (Neal 2003).
+A *shift* is a unit vector over rows. It combines them into one row u, so that R = R0 + u u'. Given
+R0, the density of u is a product of Student t densities, and u is slice-sampled along random lines
+(Neal 2003).
 """
 
 import math
@@ -16,24 +17,24 @@ from brood_dist.model.missing.completed import Completed
 from brood_dist.model.missing.equations import Equations, add_multiple, factorise, solve_upper
 from brood_dist.model.missing.holes import GaussianHoles
 
-_WIDTH = 12.0  # of a slice's first bracket, in rough standard deviations
+_WIDTH = 12.0  # of a slice's first bracket, in approximate standard deviations
 _MOST_TRIES = 50
 
 
 class Shifting(NamedTuple):
-    row: Floats  # [column and then the constant]: the rows as one
+    row: Floats  # [column and then the constant]: the rows, combined by the shift
     apart: Floats  # [group, column]: u
-    stretch: Floats  # [group]: of u, for a unit of the row
-    columns: Ints  # those that move
-    place: Ints  # [column]: among those, or -1
-    table: Floats  # a family's R0, beside unit vectors for the columns and u without them
+    stretch: Floats  # [group]: the change in u per unit change in `row`
+    columns: Ints  # the columns that move
+    place: Ints  # [column]: its index in `columns`, or -1
+    table: Floats  # a family's R0, then unit vectors for the moving columns, then u without them
     whitened: Floats  # [term of any family, column that moves and then the constant]
-    powers: Floats  # [term]: of 1 plus its family's squares up to it
-    is_first: Bools  # [term]: of its family
-    normal: Floats  # roughly the precision, by which lines are chosen
+    powers: Floats  # [term]: the exponent of 1 plus its family's sum of squares up to this term
+    is_first: Bools  # [term]: whether it is the first of its family
+    normal: Floats  # an approximate precision matrix, from which the lines' directions are drawn
     values: Floats  # [the change so far or a line's direction, column that moves]
-    tethers: Floats  # [precision or gradient at the start, column]: of the cells' own priors
-    line: Floats  # [where the terms are or how they move along it, term]
+    tethers: Floats  # [precision or gradient at the start, column]: of the missing cells' priors
+    line: Floats  # [current value or slope along the line, term]
 
 
 def new_shifting(holes: GaussianHoles, equations: Equations) -> Shifting:
@@ -60,7 +61,7 @@ def new_shifting(holes: GaussianHoles, equations: Equations) -> Shifting:
 def _take_out(
     holes: GaussianHoles, done: Completed, cells: Floats, shift: int, work: Shifting
 ) -> bool:
-    """Find u in each group that has the rows. It fails if they are all that a group has."""
+    """Compute u for each group that uses the rows. Return False if a group has no other rows."""
     row, last, one = work.row, as_index(0), 0.0
     for column in range(len(row) - 1):
         row[column] = work.tethers[0, column] = work.tethers[1, column] = 0.0
@@ -111,11 +112,11 @@ def _add_family(
     for row in range(count):
         for slot in range(size + 1):
             work.whitened[used + row, slot] = table[row, count + slot]
-        # A column's score is |R| of the terms up to it, over that of those before it, to powers.
+        # A column's score is a ratio of powers of |R|, over the terms with and without it.
         power = -holes.shapes[group, row] * (row >= first_own)
         if first_own <= row + 1 < count:
             power += holes.shapes[group, row + 1] - 0.5
-        if table[row, count + size] ** 2 > squares:  # small steps would spoil what should cancel
+        if table[row, count + size] ** 2 > squares:  # small steps would spoil a cancellation
             squares += table[row, count + size] ** 2
         work.powers[used + row], work.is_first[used + row], table[row, row] = (
             power,
@@ -123,7 +124,7 @@ def _add_family(
             squares,
         )
     weight = 0.0
-    for row in range(count - 1, -1, -1):  # each log is taken as a straight line
+    for row in range(count - 1, -1, -1):  # approximate each log by its tangent
         weight -= 2.0 * work.powers[used + row] / table[row, row]
         whitened = work.whitened[used + row, :size]
         for slot in range(size):
@@ -160,7 +161,7 @@ def _slice(work: Shifting, size: int, used: int, rng: Generator) -> None:
     level = _log_density(work, 0.0, used) - rng.standard_exponential()
     high = rng.random() * _WIDTH / math.sqrt(length)
     low = high - _WIDTH / math.sqrt(length)
-    for _ in range(_MOST_TRIES * math.isfinite(level)):  # it is not, without a precision
+    for _ in range(_MOST_TRIES * math.isfinite(level)):  # not finite if the precision is singular
         distance = low + rng.random() * (high - low)
         if _log_density(work, distance, used) - distance * (slope + curve * distance) > level:
             add_multiple(work.values[0], direction, distance)
@@ -209,7 +210,10 @@ def shift_cells(
     shift: int,
     rng: Generator,
 ) -> None:
-    """The equations' terms must be listed. `done` follows the cells, but for rounding."""
+    """Slice-sample the cells along one shift. `list_terms` must be called first.
+
+    `done` is updated to match the cells, up to rounding.
+    """
     if not _take_out(holes, done, cells, shift, work):
         return
     size = used = as_index(0)

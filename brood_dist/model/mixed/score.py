@@ -4,7 +4,7 @@ variables with d columns in all,
     log f(Q) = constant[d] - power[d] * log|R_QQ|        log S(i, P) = log f(P, i) - log f(P)
 
 This is the Bayesian form of the degenerate Gaussian score (Andrews, Ramsey and Cooper 2019).
-`score.local` documents the four operations.
+`model.local` documents the four operations.
 """
 
 import math
@@ -42,7 +42,7 @@ class MixedScore(NamedTuple):
 
     @property
     def rows(self) -> int:
-        """Roughly, since the prior counts as a few."""
+        """The approximate number of rows, since the prior counts as a few more."""
         return int(2 * self.power[:, 1].max())
 
     @property
@@ -50,7 +50,7 @@ class MixedScore(NamedTuple):
         return float(2 + np.mean(np.diff(self.start) ** 3) / 20)
 
     def affinity(self) -> Floats:
-        """Within a block, columns are uncorrelated."""
+        """The root sum of squared correlations between blocks, whose columns are orthogonal."""
         squares = absolute_correlations(self.matrices[0]) ** 2
         for axis in (0, 1):
             squares = np.add.reduceat(squares, self.start[:-1], axis)
@@ -61,17 +61,17 @@ class MixedScorer(NamedTuple):
     """The score with one chain's private working arrays."""
 
     data: MixedScore
-    factor: Floats  # the parents' Cholesky factor, with reciprocals on the diagonal, and more rows
+    factor: Floats  # the parents' Cholesky factor, with reciprocals on the diagonal, and spare rows
     small: Floats  # a Schur complement, as its lower triangle
-    stack: Floats  # [depth]: those on the way to a subset
-    columns: Ints  # of the rows of `factor`
+    stack: Floats  # [depth]: the Schur complements on the way to a subset
+    columns: Ints  # the data column behind each row of `factor`
     offsets: Ints  # [member + 1]: the row at which its block begins
-    log_det: Floats  # [1]: of the loaded parents
+    log_det: Floats  # [1]: log |R| of the loaded parents
     log_dets: Floats  # [without or with the node, subset]
 
 
 def in_blocks(score: GaussianScore, group: Ints, start: Ints) -> MixedScore | GaussianScore:
-    """From BGe on the columns, of which this is the chain rule."""
+    """Build the score of blocks from the BGe score of single columns, by the chain rule."""
     if len(group) == start[-1]:
         return score._replace(group=group)
     constant, power = (np.pad(terms, ((0, 0), (1, 0))) for terms in score[2:])
@@ -105,7 +105,10 @@ def _product(factor: Floats, first: int, second: int, length: int) -> float:
 
 @inner
 def _solve_row(scorer: MixedScorer, matrix: Floats, row: int, size: int) -> None:
-    """L^-1 times the row's covariances with the first `size`. Column -1 - j is unit vector j."""
+    """Fill a row of `factor` with L^-1 times its covariances with the first `size` columns.
+
+    The column number -1 - j stands for unit vector j.
+    """
     factor, own = scorer.factor, scorer.columns[row]
     for column in range(size):
         given = matrix[own, scorer.columns[column]] if own >= 0 else 1.0 * (column == -1 - own)
@@ -116,7 +119,7 @@ def _solve_row(scorer: MixedScorer, matrix: Floats, row: int, size: int) -> None
 
 @inner
 def _eliminate(small: Floats, first: int, last: int) -> float:
-    """Condition the rows below `first` on those up to `last`. Return the log of their |pivots|."""
+    """Condition the rows before `first` on rows `first:last`. Return the sum of log |pivot|."""
     log_det, determinant = 0.0, 1.0
     for pivot in range(last - 1, first - 1, -1):
         determinant *= abs(small[pivot, pivot])
@@ -132,7 +135,10 @@ def _eliminate(small: Floats, first: int, last: int) -> float:
 
 @inner
 def _complement(scorer: MixedScorer, matrix: Floats, size: int, count: int) -> None:
-    """Of the rows from `size` to `count`, which are solved, given the first `size`."""
+    """Put in `small` the Schur complement of rows `size:count`, given the first `size` rows.
+
+    `_solve_row` must already have filled those rows.
+    """
     for row in range(size, count):
         for other in range(size, row + 1):
             own = scorer.columns[row]
@@ -158,7 +164,10 @@ def _factorise(scorer: MixedScorer, matrix: Floats, parents: Ints) -> int:
 
 @inner
 def _score_changed(scorer: MixedScorer, node: int, n_parents: int, slot: int, added: int) -> float:
-    """Removing a block is conditioning on its unit vectors, whose pivots are negative."""
+    """log S of the loaded family without the parent in `slot` and with `added`.
+
+    A block is removed by conditioning on its unit vectors, whose pivots are negative.
+    """
     data, size = scorer.data, scorer.offsets[n_parents]
     matrix, own = data.matrices[data.group[node]], data.start[node + 1] - data.start[node]
     count = with_added = _list_columns(scorer, size + own, added) if added >= 0 else size + own
@@ -196,15 +205,16 @@ def score_additions(scorer: MixedScorer, node: int, parents: Ints, out: Floats) 
 
 @inner
 def _subset_log_dets(scorer: MixedScorer, n_free: int, out: Floats) -> None:
-    """Extend out[0] by each subset of the blocks in `small`, with one Schur update each.
+    """Fill `out` with log |R| for each subset of the blocks in `small`, starting from out[0].
 
-    A subset comes from the one without its lowest block, and passes on only the blocks below that.
+    Each subset takes one Schur update from the subset without its lowest block, and keeps the Schur
+    complement only for the blocks below that one.
     """
     for mask in range(1, 1 << n_free):
         bit, depth = count_bits((mask & -mask) - 1), count_bits(mask)
         source = scorer.stack[depth - 1] if depth > 1 else scorer.small
         first, last, target = scorer.offsets[bit], scorer.offsets[bit + 1], scorer.stack[depth]
-        if last == 1:  # half of all subsets, if the lowest block is a number
+        if last == 1:  # a shortcut for half of all subsets, if the lowest block has one column
             out[mask] = out[mask - 1] + log_positive(source[0, 0])
             continue
         for row in range(last):

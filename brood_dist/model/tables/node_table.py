@@ -1,7 +1,8 @@
-"""One node's table: the paper's banned table, indexed by the parents that are allowed.
+"""One node's score table: the paper's banned table, indexed by the parents that are allowed.
 
-A table has fixed parents, which every family holds, and free ones, each with a bit. Entry `mask`
-is the log of the sum of S^β · prior over the families whose free parents lie within the mask.
+A table has *fixed* parents, which are in every family, and *free* parents, each with a bit. Entry
+`mask` is the log of the sum of S^β · prior over the families whose free parents lie within the
+mask.
 """
 
 import math
@@ -50,7 +51,7 @@ def new_builder(model: Model, most_free: int) -> Builder:
 
 @inner
 def weigh_family(builder: Builder, node: int, parents: Ints) -> float:
-    """log(S · prior). It leaves the family loaded."""
+    """Return the family's log weight, log(S · prior), and leave it loaded in the scorer."""
     log_score = load_family(builder.scorer, node, parents)
     return log_score + log_family_prior(builder.prior, node, parents)
 
@@ -59,7 +60,7 @@ def weigh_family(builder: Builder, node: int, parents: Ints) -> float:
 def weigh_subsets(
     builder: Builder, node: int, members: Ints, n_fixed: int, beta: float, out: Floats
 ) -> None:
-    """log(S^β · prior) of members[:n_fixed] with each subset of the other members."""
+    """Fill `out` with log(S^β · prior) for members[:n_fixed] plus each subset of the rest."""
     prior, edge_terms = builder.prior, builder.scratch[0]
     score_subsets(builder.scorer, node, members, n_fixed, out)
     edge_terms[0] = 0.0
@@ -87,7 +88,7 @@ def build_table(
 def _fill_rows(
     builder: Builder, node: int, members: Ints, n_fixed: int, low: int, out: Floats
 ) -> None:
-    """Sum over the lowest bits, once for each subset of the higher ones."""
+    """Build the table over the `low` lowest bits, once for each subset of the higher bits."""
     family = builder.members
     for high in range(len(out) >> low):
         row, size = out[high << low : (high + 1) << low], n_fixed + count_bits(high)
@@ -106,7 +107,7 @@ def _fill_rows(
 
 @entry
 def fill_table(builder: Builder, node: int, members: Ints, n_fixed: int, out: Floats) -> None:
-    """`build_table` for callers in Python. It works in tiles that stay in the cache."""
+    """`build_table` for callers in Python. It works in tiles that fit the CPU cache."""
     low = min(len(members) - n_fixed, TILE_BITS)
     _fill_rows(by_reference(builder), node, members, n_fixed, low, out)
     if len(out) >> low > 1:
@@ -119,10 +120,10 @@ def draw_subset(
 ) -> int:
     """Draw at most `room` free parents within a mask, in proportion to their family's weight.
 
-    Bits are decided in turn. The weight of the families that hold every bit taken so far is a
-    signed sum of entries (inclusion and exclusion), so the sums alone suffice. Terms too small
-    to matter are dropped, and a parent that is certain therefore adds none. A `forced` bit
-    is taken before any other.
+    Return them as a mask. Bits are decided in turn. The weight of the families that contain every
+    bit taken so far is a signed sum of table entries (inclusion and exclusion), so the table
+    suffices. Negligible terms are dropped, so a parent that is certain adds no terms. A `forced`
+    bit is taken before any other.
     """
     dropped, signs, without = terms[0], terms[1], terms[2]
     dropped[0], signs[0], n_terms = 0.0, 1.0, 1
@@ -132,7 +133,7 @@ def draw_subset(
         mass = -math.expm1(table[allowed_mask ^ forced] - log_total)
         taken, undecided, room = forced, undecided ^ forced, room - 1
     while undecided and room > 0:
-        bit = highest_bit(undecided)  # so that lookups soon fall in the table's cached start
+        bit = highest_bit(undecided)  # so later lookups stay near the table's start, in the cache
         undecided ^= bit
         mass_without = 0.0
         for term in range(n_terms):

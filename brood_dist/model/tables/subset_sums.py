@@ -1,4 +1,4 @@
-"""Sums over subsets, for values that differ by thousands of nats."""
+"""Sums over subsets, for values whose logs differ by thousands."""
 
 import math
 
@@ -34,9 +34,9 @@ def _add_lowest_bit(
 
 @inner
 def sum_over_subsets(log_values: Floats, scratch: Floats) -> None:
-    """Replace each entry by the log of the sum over the subsets of its mask.
+    """Replace each log value by the log of the sum over the subsets of its mask.
 
-    Each value carries its own exponent, which costs one exp and one log an entry in all.
+    Each value is held as a mantissa and an exponent, so an entry needs only one exp and one log.
     """
     count = len(log_values)
     mantissas, exponents = scratch[0], scratch[1]
@@ -74,7 +74,10 @@ def _add_run(mantissas: Floats, exponents: Floats, start: int, length: int) -> N
 
 @inner
 def sum_over_rows(log_values: Floats, length: int, tile: Floats) -> None:
-    """`sum_over_subsets` for the bits that number rows of this length, a few columns at a time."""
+    """`sum_over_subsets` over the high bits, which index rows of `length` entries.
+
+    It takes a few columns at a time.
+    """
     rows, mantissas, exponents = len(log_values) // length, tile[0], tile[1]
     width = min(length, _LANES if rows > 64 else 128)
     for first in range(0, length, width):
