@@ -1,4 +1,4 @@
-"""Put each row beside the rows before it."""
+"""Add lagged columns, so that each row also holds the values of the rows before it."""
 
 import numpy as np
 import pandas as pd
@@ -21,7 +21,10 @@ def earlier_rows(previous: Ints, lags: int) -> Ints:
 
 
 def static_columns(variables: pd.DataFrame, order: Order) -> list[str]:
-    """Those that never change within a series, and are seen to repeat or only at its start."""
+    """The columns that are constant within every series. Warn of columns that nearly are.
+
+    A static column must either repeat within some series, or be observed only in first rows.
+    """
     static, nearly, count = [], [], order.series.max() + 1
     for name, column in variables.items():
         is_seen = (codes := pd.factorize(column)[0]) >= 0
@@ -41,7 +44,7 @@ def static_columns(variables: pd.DataFrame, order: Order) -> list[str]:
 
 
 def lagged(variables: pd.DataFrame, window: Window, earlier: Ints, series: Ints) -> pd.DataFrame:
-    """Every row, with missing values where it has no row so far back."""
+    """The data with their lagged columns, which are missing where a row has no such past."""
     if taken := set(window.variables) & set(window.names[window.present :]):
         raise InputError(
             f"{spelled('lags')} would give a second column the name {quoted(sorted(taken))}"

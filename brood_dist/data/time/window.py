@@ -1,4 +1,4 @@
-"""The nodes of a run: its variables, then copies of those that move, a step back at a time."""
+"""The nodes of a run: its variables, then copies of the time-varying ones at lag 1, 2 and so on."""
 
 import re
 from collections.abc import Collection, Sequence
@@ -13,7 +13,10 @@ def lagged_name(name: str, lag: int) -> str:
 
 
 class Window:
-    """A static variable is fixed within each series, so it is one node at every lag."""
+    """Each node's variable and lag. A static variable is a single node, shared by all lags.
+
+    A variable is static if it is constant within each series.
+    """
 
     def __init__(self, variables: Sequence[str], lags: int, static: Collection[str] = ()) -> None:
         self.variables, self.lags, self.present = list(variables), lags, len(variables)
@@ -21,7 +24,7 @@ class Window:
         self.variable: Ints = np.array([*range(self.present), *moving * lags], int)  # [node]
         self.lag: Ints = np.arange(lags + 1).repeat([self.present, *[len(moving)] * lags])
         self.is_static: Bools = ~np.isin(self.variable, moving)
-        self.is_moving: Bools = (self.lag == 0) & ~self.is_static  # what each step draws afresh
+        self.is_moving: Bools = (self.lag == 0) & ~self.is_static  # redrawn at each time step
         self.names = [
             lagged_name(variables[at], lag)
             for at, lag in zip(self.variable.tolist(), self.lag.tolist(), strict=True)
@@ -32,7 +35,7 @@ class Window:
         return cls(names[: (len(names) + lags * len(static)) // (lags + 1)], lags, static)
 
     def moved(self, steps: int) -> Ints:
-        """[node]: the node of its variable that many steps further back, or -1."""
+        """[node]: the node for the same variable `steps` further back, or -1 if there is none."""
         lag, found = self.lag + steps, np.full((self.lags + 1, self.present), -1)
         found[self.lag, self.variable] = np.arange(len(self.lag))
         inside = (lag >= 0) & (lag <= self.lags)
