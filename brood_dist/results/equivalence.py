@@ -1,8 +1,8 @@
-"""Which edges of a DAG have one direction throughout its equivalence class.
+"""Find a DAG's compelled edges, which have one direction throughout its equivalence class.
 
-Chickering's (1995) labelling finds those of the plain class. Where knowledge or interventions fix
-further edges, Meek's (1995) rules find what follows. His third needs a collider, so the labelling
-has already applied it.
+Chickering's (1995) labelling finds them for observational data. Where knowledge or interventions
+fix further edges, Meek's (1995) rules propagate those directions. Meek's third rule needs a
+collider, so the labelling has already applied it.
 """
 
 import numpy as np
@@ -51,7 +51,7 @@ def _are_adjacent(parents: Ints, first: int, second: int) -> bool:
 
 @inner
 def _is_forced(parents: Ints, compelled: Bools, tail: int, head: int) -> bool:
-    """Whether turning the edge would make a new collider or a cycle."""
+    """Whether reversing the edge would make a new collider or a cycle."""
     for slot in range(parents.shape[1]):
         if compelled[tail, slot] and not _are_adjacent(parents, parents[tail, slot], head):
             return True
@@ -92,9 +92,9 @@ def _label_graphs(
 
 
 def compelled_edges(parents: Ints, position: Ints, fixed: Bools | None = None) -> Bools:
-    """Shaped like `parents`, which is [draw, node, slot] and padded with -1.
+    """Whether each edge in `parents`, [draw, node, slot] and padded with -1, is compelled.
 
-    `fixed[parent, child]` marks the edges that cannot be turned.
+    `fixed[parent, child]` marks the edges that cannot be reversed.
     """
     compelled = np.zeros(parents.shape, bool)
     parents, position = (np.array(array, np.int16, order="C") for array in (parents, position))

@@ -1,4 +1,4 @@
-"""What is settled about each link, whether or not the whole run has converged."""
+"""Judge convergence link by link, whether or not the whole run has converged."""
 
 import numpy as np
 import pandas as pd
@@ -13,10 +13,10 @@ SETTLED, DIRECTION_IN_DOUBT, UNSETTLED = "settled", "direction in doubt", "unset
 
 
 def marked_edges(run: xr.DataTree, found: Survey, least: float | None = None) -> pd.DataFrame:
-    """The uncertain edges, and any with at least this probability, with their measures.
+    """The uncertain edges, and any of probability `least` or more, with diagnostics and status.
 
-    A link is settled if both its directions pass the diagnostics. If they do not, but its presence
-    either way does, only its direction is in doubt.
+    A link is settled if both its directions pass the diagnostics. If they do not, but the
+    undirected link passes, only its direction is in doubt.
     """
     probable = np.flatnonzero(
         (found.mean >= (np.inf if least is None else least)) & (found.mean > 0)

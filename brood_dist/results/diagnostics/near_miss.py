@@ -1,4 +1,4 @@
-"""A run that only just misses the verdict, and the draws that it lacks."""
+"""Estimate how many draws would suffice for a run that narrowly fails to converge."""
 
 import math
 
@@ -10,11 +10,11 @@ from brood_dist.results.mixing import LEAST_ESS, MOST_RHAT
 
 _FEW_EDGES, _SMALL_SHARE = 3, 0.05
 _MOST_SHORTFALL = 3.0
-_MARGIN = 1.5  # the measures are rough, and another edge may take the worst one's place
+_MARGIN = 1.5  # the diagnostics are noisy, and another edge may become the worst
 
 
 def draws_needed(draws: int, summaries: pd.DataFrame, edges: pd.DataFrame) -> int | None:
-    """For each chain, in all. None unless few edges fail, and nothing fails by much."""
+    """The total draws needed per chain, or None unless few edges fail and nothing fails badly."""
     shortfalls = np.append(
         _shortfalls(summaries, SUMMARY_RHAT, SUMMARY_ESS), _shortfalls(edges, MOST_RHAT, LEAST_ESS)
     )
@@ -27,6 +27,9 @@ def draws_needed(draws: int, summaries: pd.DataFrame, edges: pd.DataFrame) -> in
 
 
 def _shortfalls(table: pd.DataFrame, most_rhat: float, least_ess: float) -> pd.Series:
-    """The factors by which the draws are too few. ESS grows with them, and R-hat² - 1 shrinks."""
+    """The factor by which each failed quantity needs more draws.
+
+    ESS grows in proportion to the draws, and R-hat² - 1 shrinks in inverse proportion.
+    """
     failed = table[~table.passed]
     return np.maximum(least_ess / failed.ess, (failed.r_hat**2 - 1) / (most_rhat**2 - 1))

@@ -1,4 +1,4 @@
-"""The two verdicts as a notebook shows them. All text is escaped, since names are in it."""
+"""The convergence and fit verdicts as notebook HTML. All text is escaped, since it holds names."""
 
 from collections.abc import Iterable
 from html import escape
@@ -12,7 +12,7 @@ _MOST_ROWS = 30
 
 
 def panel(heading: str, passed: bool | None, paragraphs: Iterable[str]) -> str:
-    """It has no background, so that it suits a dark theme too."""
+    """A panel with a coloured border and no background, so that it suits a dark theme too."""
     style = f"border-left: 5px solid {_COLOURS[passed]}; padding: 0.2em 0.8em; margin: 0.6em 0"
     text = "".join(f'<p style="margin: 0.3em 0">{escape(own)}</p>' for own in paragraphs)
     return f'<div style="{style}"><strong>{escape(heading)}</strong>{text}</div>'
@@ -32,5 +32,5 @@ def folded(title: str, table: pd.DataFrame, is_open: bool = False) -> str:
 
 
 def whole(*parts: str) -> str:
-    """Jupyter would otherwise take a name between dollar signs for a formula."""
+    """Join the parts with MathJax off, or Jupyter would read a name between $ signs as maths."""
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'

@@ -1,4 +1,4 @@
-"""Go through steps in time, with those that can share their work taken together."""
+"""Run a filter forward through time steps, in batches of rows that can share their work."""
 
 from collections.abc import Callable, Iterator
 from typing import TypeVar
@@ -30,10 +30,11 @@ def filtered(
     advance: Callable[[Ints, State | None, Ints], State],
     most_rows: Callable[[int], int],
 ) -> Iterator[tuple[Ints, State]]:
-    """The state of each group of asked rows, with their positions among those.
+    """Yield the asked rows in groups: their positions in `asked`, and the filter's state.
 
-    A row rests on an earlier one, or on none. A group's rows are of one kind, and rest on one
-    group. `advance` is given them, that group's state, and the places in it of those they rest on.
+    `rests_on[row]` is the earlier row that it depends on, or -1. A group's rows are of one kind,
+    and all depend on one earlier group. `advance` takes the rows, that earlier group's state, and
+    the positions in that group of the rows that they depend on.
     """
     position = np.full(len(rests_on), -1)
     position[asked] = np.arange(len(asked))
@@ -43,7 +44,7 @@ def filtered(
     waiting: list[tuple[Ints, State | None, Ints]] = []
 
     def wait_for(rows: Ints, state: State | None, places: Ints) -> None:
-        # Asked rows lead nowhere, so with those on top a long series holds few states at once.
+        # No row depends on an asked row, so taking asked rows first keeps few states in memory.
         for group in by_kind(kinds[rows] + len(kinds) * (position[rows] >= 0)):
             parts = in_parts(group, most_rows(int(rows[group[0]])))
             waiting.extend((rows[part], state, places[part]) for part in parts)

@@ -1,4 +1,4 @@
-"""Read the cells of new rows by what the run learnt of their columns, each cell by itself."""
+"""Parse each cell of new rows by the type and levels that its column had in the run's data."""
 
 from collections.abc import Sequence
 
@@ -18,7 +18,7 @@ _TRUTH = {"true": 1.0, "false": 0.0}
 
 
 def joined(treatments: Sequence[Treatment]) -> Treatment:
-    """Of a variable and its lagged copies, which may have met other values."""
+    """Merge the levels and ranges of a variable and its lagged copies, which may differ."""
     ends = [end for own in treatments for end in own.span]
     return treatments[0]._replace(
         levels=tuple(dict.fromkeys(level for own in treatments for level in own.levels)),
@@ -27,7 +27,7 @@ def joined(treatments: Sequence[Treatment]) -> Treatment:
 
 
 def meaning(text: str, decimal: str = ".") -> object:
-    """What a reader may have made of it: 01 and 1.0 are 1, and so is TRUE."""
+    """The value that a file reader might parse the text as: 01, 1.0 and TRUE all give 1."""
     if is_number(text, decimal):
         return as_numbers(pd.Series([text]), decimal)[0]
     return _TRUTH.get(text.lower(), text)
@@ -49,7 +49,7 @@ class CellReader:
         self._unknown: list[str] = []
 
     def read(self, name: str, column: pd.Series, treatment: Treatment) -> Floats:
-        """Numbers, after any log, or the codes of levels, with NaN for the unknown."""
+        """The column as numbers, after any log, or as level codes. Unknown cells are NaN."""
         if column.dtype == object and is_nested(column):
             raise InputError(f"{name!r} holds lists or records")
         return (self._codes if treatment.levels else self._numbers)(name, column, treatment)
@@ -97,7 +97,11 @@ class CellReader:
         return np.asarray(used)
 
     def _note_far(self, name: str, values: Floats, used: Floats, treatment: Treatment) -> None:
-        """Beyond the range by its own width, or by less if spelled like -999."""
+        """Note values that lie outside the data's range by more than the range's width.
+
+        A value that looks like a code for missing data, such as -999, is noted at a smaller
+        distance.
+        """
         low, high = treatment.span
         beyond = np.maximum(low - used, used - high) / (
             high - low or 1.0

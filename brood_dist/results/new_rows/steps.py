@@ -1,4 +1,4 @@
-"""New rows as steps in time, each with its past beside it. This is what a family is asked about."""
+"""Arrange new rows as time steps, each with its lagged values, as the input to prediction."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -15,31 +15,31 @@ _MOST_MISSED_STEPS = 200  # after a longer gap, a series starts afresh
 
 
 class Steps(NamedTuple):
-    """A row that is asked about has its own copy of its step, from which no later step follows."""
+    """The time steps to filter. A row in `asked` is a copy of its step, with no later steps."""
 
     values: Floats  # [row, node], with NaN for the unknown
-    is_set: Bools  # [row, node]: cut off from its parents. If unknown, it has the data's own law
-    is_fresh: Bools  # [row, node]: a static cell that is settled here, and not carried in
+    is_set: Bools  # [row, node]: set by intervention. If unknown, it has its marginal in the data
+    is_fresh: Bools  # [row, node]: a static cell that is drawn in this step, and not carried over
     previous: Ints  # [row]: the step before it, or -1
     asked: Ints
     covariates: Floats | None = None  # [row, covariate], with NaN for the unknown
 
     def carried(self, window: Window) -> Bools:
-        """[row, node]: the unknown cells whose law comes from the step before."""
+        """[row, node]: the unknown cells whose distribution comes from the step before."""
         is_open = np.isnan(self.values) & ~self.is_set & ~window.is_moving & ~self.is_fresh
         return np.asarray(is_open & (self.previous >= 0)[:, None])
 
     def drawn(self, window: Window) -> Bools:
-        """[row, node]: the cells that the graph accounts for in this step."""
+        """[row, node]: the cells that are generated from their parents in this step."""
         opens = (self.previous < 0)[:, None] & window.is_static
         return np.asarray((window.is_moving | opens | self.is_fresh) & ~self.is_set)
 
 
 class Question(NamedTuple):
-    target: int | None  # a variable, whose cell is not used in a row that is asked about
-    settings: dict[int, float]  # the variables that are set in those rows, with their values
-    responding: list[int]  # static variables that those may change
-    ahead: int  # the steps past each series' end that are asked about. With none, all rows are
+    target: int | None  # the variable to predict, whose value is ignored in the asked rows
+    settings: dict[int, float]  # interventions in the asked rows: each variable with its value
+    responding: list[int]  # static variables that the interventions may change
+    ahead: int  # steps to forecast past each series' end. With 0, the given rows are asked about
 
 
 def steps_of(
@@ -52,9 +52,10 @@ def steps_of(
     covariates: Floats,
     paces: Floats,
 ) -> Steps:
-    """`cells` and `is_set` are [row, variable]. A node's recoding gives its own codes of levels.
+    """Build the steps for a question. `cells` and `is_set` are [row, variable].
 
-    A step that is added has the covariates of the step before, each moved on by its pace.
+    `recodings[node]` maps its variable's level codes to the node's codes. An added step has the
+    covariates of the step before, plus `paces`.
     """
     given, (previous, series, asked) = len(cells), _every_step(order, question.ahead)
     covariates = np.pad(covariates, ((0, len(previous) - given), (0, 0)))
@@ -69,7 +70,7 @@ def steps_of(
     own_cells, own_set = cells[asked], is_set[asked]
     for variable, value in question.settings.items():
         own_cells[:, variable], own_set[:, variable] = value, True
-        # Later steps see what a row really held, and the set value if it held nothing.
+        # Later steps see the row's observed value, or the intervention's if none was observed.
         changed = asked if question.ahead else asked[np.isnan(cells[asked, variable])]
         cells[changed, variable], is_set[changed, variable] = value, True
     if question.target is not None:
@@ -82,7 +83,7 @@ def steps_of(
         np.vstack([covariates, covariates[asked]]),
     )
     values, is_set = _with_past(cells, is_set, previous, window, recodings)
-    # One that is unknown is drawn again in the step in which its static cause is first set.
+    # An unknown static variable is redrawn in the step in which its static cause is first set.
     is_held, is_fresh = np.asarray(is_set[:, window.is_static].any(axis=1)), np.zeros_like(is_set)
     is_fresh[:, question.responding] = (is_held & ~is_held[previous])[:, None]
     asked = np.arange(len(cells) - len(asked), len(cells))
@@ -90,7 +91,10 @@ def steps_of(
 
 
 def _every_step(order: Order, ahead: int) -> tuple[Ints, Ints, Ints]:
-    """Each one's previous step and series, with blank ones added, and those asked about."""
+    """Add blank steps for gaps and forecasts.
+
+    Return each step's previous step, each step's series, and the steps that are asked about.
+    """
     previous, series = order.previous.tolist(), order.series.tolist()
 
     def extend(row: int, steps: int) -> None:
@@ -119,7 +123,8 @@ def _with_past(
         if codes is not None:
             is_known = ~np.isnan(values[:, node])
             values[is_known, node] = codes[values[is_known, node].astype(int)]
-    # A copy may never have met a level that its variable has. It then has nothing to carry on.
+    # A lagged copy may lack a level of its variable. Such a cell cannot be carried over, so it is
+    # treated as set to an unknown value.
     was_known = ~np.isnan(values[previous][:, window.moved(-1)]) & (previous >= 0)[:, None]
     is_lost = np.isnan(values) & was_known & ~window.is_moving
     return values, is_lost | (is_set[:, window.variable] & (window.lag == 0))

@@ -1,4 +1,4 @@
-"""One graph with the posterior means of its tables, as a BIF file."""
+"""Write one graph, with the posterior means of its probability tables, as a BIF file."""
 
 import itertools
 import math

@@ -1,4 +1,4 @@
-"""Names that every reader of BIF takes. Those that one would not get a near one that is free."""
+"""Make names that every BIF reader accepts. An invalid name is replaced by a similar unused one."""
 
 import itertools
 import re
@@ -8,12 +8,12 @@ from collections.abc import Callable, Sequence
 _KEYWORDS = "network variable probability property type discrete default table".split()
 _SIGNS = {"<=": "le", ">=": "ge", "≤": "le", "≥": "ge", "<": "lt", ">": "gt"}
 _SIGNS |= {"+": "plus", "±": "plus_minus", "%": "percent"}
-# pgmpy takes these for the start of a table, wherever they stand in a variable's name.
+# pgmpy reads these words as the start of a table, wherever they stand in a variable's name.
 _LIKE_A_TABLE = re.compile(r"(table|default)(?=[\deE])")
 
 
 def variable_words(names: Sequence[str]) -> list[str]:
-    """pgmpy folds their case."""
+    """Valid names for the variables, distinct even in lower case, since pgmpy ignores case."""
     return _distinct(names, [_LIKE_A_TABLE.sub(r"\1_", _word(name)) for name in names], str.lower)
 
 
@@ -25,7 +25,7 @@ def _word(name: str) -> str:
     if re.fullmatch(r"[A-Za-z_]\w*", name, re.ASCII) and name.lower() not in _KEYWORDS:
         return name
     text = re.sub("[−–]", "-", unicodedata.normalize("NFKC", name))
-    # Between letters or digits it is a hyphen, unless there are other signs, as in CD4-CD8+.
+    # A "-" between letters or digits is a hyphen, unless the name has other signs, as in CD4-CD8+.
     is_signed = "+" in text or text.endswith("-")
     text = re.sub("-" if is_signed else r"^-|(?<!\w)-(?=[\d.])|-(?=[)\]/])", " minus ", text)
     for sign, word in _SIGNS.items():
@@ -40,7 +40,7 @@ def _spelled(letter: re.Match[str]) -> str:
 
 
 def _distinct(names: Sequence[str], stems: list[str], key: Callable[[str], str]) -> list[str]:
-    """A name that needs no change has the first claim to itself."""
+    """Number the stems that clash. A name that needed no change has priority."""
     taken, words = set[str](), list(stems)
     for at in sorted(range(len(names)), key=lambda at: names[at] != stems[at]):
         later = (f"{stems[at]}_{number}" for number in itertools.count(2))

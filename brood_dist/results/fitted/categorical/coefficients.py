@@ -1,4 +1,4 @@
-"""The size of each edge between two categories of two levels."""
+"""The coefficient of each edge between two binary variables, as a difference in probability."""
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
@@ -10,16 +10,16 @@ from numpy.random import Generator
 from brood_dist.arrays import Floats, Ints, kinds_of
 from brood_dist.results.fitted.categorical.tables import CountTables, graphs_of
 
-_FEWEST_PARAMETER_DRAWS = 1000  # over all the graphs
+_FEWEST_PARAMETER_DRAWS = 1000  # in total, over all the graphs
 
 
 def chance_differences(
     run: xr.DataTree, second: Mapping[int, int], rng: Generator
 ) -> tuple[Ints, Ints, Floats]:
-    """Draws of the parent, the child, and the change in the chance of the child's second level.
+    """Draws of (parent, child, change in the probability of the child's second level).
 
-    It is averaged over the rows' levels of the other parents. `second` has that level's code for
-    each node of two levels.
+    The change is averaged over the other parents' levels in the data. `second` maps each binary
+    node to the code of its second level.
     """
     tables, graphs = CountTables(run), graphs_of(run)
     repeats, found = -(-_FEWEST_PARAMETER_DRAWS // len(graphs)), []
@@ -54,7 +54,7 @@ def _counts(
     parents: tuple[int, ...],
     completion: int,
 ) -> Floats:
-    """[the other parents' levels that occur, the parent's level, the child's]."""
+    """Counts, as [observed combination of the other parents, parent's level, child's level]."""
     cause, outcome = (tables.codes(end, completion) == second[end] for end in (parent, child))
     others = [tables.codes(other, completion) for other in parents if other != parent]
     stratum = kinds_of(np.column_stack(others)) if others else np.zeros(len(cause), int)

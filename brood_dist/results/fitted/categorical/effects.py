@@ -1,6 +1,7 @@
-"""Total effects under BDeu: each draw's tables are drawn, and the outcome's law is summed exactly.
+"""Total effects under BDeu: draw each graph's probability tables, then marginalise exactly.
 
-With lags the graph is repeated at each step. What came before the first is as in the data's rows.
+With lags the graph is repeated at each step. The past of the first step has its empirical
+distribution in the data.
 """
 
 import math
@@ -27,7 +28,7 @@ from brood_dist.spelling import spelled
 _ENTRIES_AT_ONCE = 1 << 21
 _MOST_STARTS = 256
 
-# A cell is step * nodes + node. At step 0 it may be of the past. Later ones are of the present.
+# A *cell* is a node at a time step: step * nodes + node. Only step 0 has cells for lagged nodes.
 Network = tuple[tuple[int, tuple[int, ...], tuple[int, ...]], ...]  # cell, parents, their cells
 
 
@@ -61,7 +62,10 @@ class TableEffects:
         return found
 
     def _network(self, graph: list[list[int]]) -> Network:
-        """The outcome and its ancestors once the cause is cut loose, if it is one of them."""
+        """The families of the outcome and its ancestors, with the edges into the cause removed.
+
+        The result is empty if the cause does not reach the outcome.
+        """
         window, cause = self._window, self._effect.cause
         found: dict[int, tuple[tuple[int, ...], tuple[int, ...]]] = {}
         waiting, is_reached = [self._outcome], False
@@ -72,7 +76,7 @@ class TableEffects:
                 parents = tuple(parent for parent in graph[node] if parent >= 0)
                 found[cell] = parents, tuple(self._cell(parent, step) for parent in parents)
                 waiting += found[cell][1]
-        # A static variable keeps its value in the data's row, unless the cause changes it.
+        # A static variable keeps its observed value, unless the cause affects it.
         changed = {cause}
         static = [cell for cell in found if window.is_static[cell % self._nodes]]
         while more := {cell for cell in static if changed & {*found[cell][1]}} - changed:
@@ -81,7 +85,7 @@ class TableEffects:
         return tuple((cell, *found[cell]) for cell in kept) if is_reached else ()
 
     def _starts(self, cells: list[int], rng: Generator) -> tuple[dict[int, Ints], Floats]:
-        """The values that these cells take together in the data, and how often."""
+        """The combinations of values that these cells take in the data, and their frequencies."""
         if not cells:
             return {}, np.ones(1)
         codes = np.column_stack([self._tables.codes(cell) for cell in cells])
@@ -125,7 +129,10 @@ class TableEffects:
     def _drawn_logs(
         self, node: int, parents: tuple[int, ...], draws: Ints, rng: Generator
     ) -> Floats:
-        """[draw, *parents, node]. In logs, since a gamma variate of a tiny shape underflows."""
+        """Draw log probability tables, [draw, *parents, node], from their Dirichlet posterior.
+
+        Logs are needed because a gamma variate with a tiny shape underflows.
+        """
         completions, which = np.unique(draws % self._tables.completions, return_inverse=True)
         shapes = np.array([self._tables.dirichlet(node, parents, c) for c in completions])[which]
         logs = np.log(rng.gamma(shapes + 1)) - rng.exponential(size=shapes.shape) / shapes
@@ -143,7 +150,7 @@ class TableEffects:
         places, is_foreign = [], np.zeros(1, bool)
         for member, cell in zip(members, cells, strict=True):
             codes = grids[scope.index(cell)] if cell in scope else starts[cell]
-            if member != cell % self._nodes:  # a lagged copy has codes of its own
+            if member != cell % self._nodes:  # a lagged copy numbers its levels differently
                 own, theirs = self._labels[member], self._labels[cell % self._nodes]
                 codes = np.array([own.index(n) if n in own else -1 for n in theirs])[codes]
                 is_foreign = is_foreign | (codes < 0)

@@ -11,7 +11,7 @@ from brood_dist.errors import InputError
 MOST_ENTRIES = 1 << 26
 
 Scope = tuple[int, ...]  # unknown nodes, ascending
-Factor = tuple[Scope, Floats]  # with logs as [*scope, draw, row]
+Factor = tuple[Scope, Floats]  # a scope, and log values of shape [*scope, draw, row]
 
 
 def log_sum(logs: Floats, axis: int) -> Floats:
@@ -20,7 +20,7 @@ def log_sum(logs: Floats, axis: int) -> Floats:
 
 
 def planned(scopes: Iterable[Scope], kept: Collection[int], levels: Ints) -> tuple[list[int], int]:
-    """An order in which to sum, smallest table first, and the entries of the largest."""
+    """A greedy elimination order, smallest table first, and the size of its largest table."""
     near: dict[int, set[int]] = {}
     for scope in scopes:
         for node in scope:
@@ -55,7 +55,7 @@ def _joined(factors: Sequence[Factor], scope: Scope, levels: Ints) -> Floats:
 
 
 def summed_out(factors: list[Factor], order: Sequence[int], kept: Scope, levels: Ints) -> Floats:
-    """[*kept, draw, row]."""
+    """Sum out the nodes in `order`. Return the log of the result, as [*kept, draw, row]."""
     for node in order:
         touching = [factor for factor in factors if node in factor[0]]
         scope = tuple(sorted({member for own, _ in touching for member in own}))

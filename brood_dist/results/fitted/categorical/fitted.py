@@ -1,4 +1,4 @@
-"""What a BDeu run says beyond its graphs."""
+"""A BDeu run's fitted model: its coefficients, effects, predictions and export."""
 
 import numpy as np
 import xarray as xr
@@ -22,7 +22,7 @@ class FittedTables(Fitted):
     plain, is_additive = Treatment(CATEGORY), False
 
     def usual_order(self, node: int) -> list[int]:
-        """Codes are in the order in which the data first show the levels."""
+        """The codes sorted by label, since they are numbered by first appearance in the data."""
         return np.argsort(self.treatments[node].levels).tolist()
 
     def coefficients(self) -> tuple[Ints, Ints, Floats] | None:

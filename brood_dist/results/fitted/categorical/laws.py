@@ -1,4 +1,4 @@
-"""New rows under BDeu. Given a graph the tables and the unknown cells are summed out exactly.
+"""Predict new rows under BDeu. Given a graph, parameters and unknown cells are summed out exactly.
 
 A row whose past is not wholly known goes to the particle filter instead.
 """
@@ -23,14 +23,14 @@ from brood_dist.results.fitted.filtering import in_parts
 from brood_dist.results.new_rows.steps import Steps
 
 _ENTRIES_AT_ONCE = 1 << 21
-_ENTRIES_WORTH_SHARING = 1 << 9  # up to which all draws are summed as one, whatever their graphs
+_ENTRIES_WORTH_SHARING = 1 << 9  # up to this table size, all draws share one elimination order
 _ADVICE = "give more of the new rows' columns"
 
 
 class CategoricalLaws:
     def __init__(self, tables: MeanTables, window: Window, particles: ParticleFilter) -> None:
         self._tables, self._window, self._particles = tables, window, particles
-        # Draws that have one graph and one completion are worked out once.
+        # Draws with the same graph and completion are computed once.
         _, first, counts = np.unique(
             kinds_of(tables.of_draw), return_index=True, return_counts=True
         )
@@ -43,7 +43,7 @@ class CategoricalLaws:
         return np.asarray(softmax(self._log_joint(steps, node), axis=1))
 
     def _log_joint(self, steps: Steps, target: int | None) -> Floats:
-        """[row, level of the target]."""
+        """[row, level of the target]: the log joint probability with the row's known cells."""
         window, asked = self._window, steps.asked
         total = np.zeros((len(asked), 1 if target is None else self._tables.levels[target]))
         is_unknown, is_drawn = np.isnan(steps.values[asked]), steps.drawn(window)[asked]
@@ -66,7 +66,7 @@ class CategoricalLaws:
 
 
 class _Pattern:
-    """The sum for rows that lack the same cells, and in which the same ones were set."""
+    """Variable elimination for rows with the same unknown cells and the same interventions."""
 
     def __init__(
         self,
@@ -77,7 +77,7 @@ class _Pattern:
         target: int | None,
     ) -> None:
         self._tables, self._kept = tables, () if target is None else (target,)
-        self._is_unknown = np.append(is_unknown, False)  # padding is known
+        self._is_unknown = np.append(is_unknown, False)  # the padding index -1 counts as known
         table = np.where(is_drawn, of_draw, tables.alone)
         is_involved = self._involved(table, is_drawn & ~is_unknown)
         is_used = np.zeros(len(tables.node), bool)
@@ -91,14 +91,18 @@ class _Pattern:
             np.where(self._is_unknown[self._members], self._members, -1).tolist()
         ):
             self._scopes.setdefault(tuple(sorted({*row} - {-1})), []).append(at)
-        # Summing over a node that a draw does not involve multiplies by its levels.
+        # Summing over a node that a draw does not involve multiplies the result by its number of
+        # levels, which must be divided out.
         self._log_excess = ~is_involved * np.log(tables.levels)
         self._plans = list(self._planned())
         largest = max(len(draws) * entries for draws, _, _, entries in self._plans)
         self.entries_per_row = max(largest, self._members.size, len(table))
 
     def _involved(self, table: Ints, is_seen: Bools) -> Bools:
-        """[draw, node]. Any other unknown node sums to 1, and a given one has no chance."""
+        """[draw, node]: the observed nodes, the target, and their unknown ancestors.
+
+        Any other unknown node sums to 1, and a node that is conditioned on adds no probability.
+        """
         is_involved = np.tile(is_seen, (len(table), 1))
         is_involved[:, self._kept] = True
         parents = self._tables.parents
@@ -113,7 +117,7 @@ class _Pattern:
         return is_involved
 
     def _planned(self) -> Iterator[tuple[Ints, list[Scope], list[int], int]]:
-        """Groups of draws, each with its scopes, its order of summing, and its largest table."""
+        """Yield groups of draws, each with its scopes, elimination order and largest table size."""
         scopes, levels = list(self._scopes), self._tables.levels
         order, entries = planned(scopes, self._kept, levels)
         if entries <= _ENTRIES_WORTH_SHARING:
@@ -128,7 +132,7 @@ class _Pattern:
                 yield part, own, order, entries
 
     def log_joint(self, codes: Array) -> Floats:
-        """[level of the target, draw, row]. Codes are [row, node], with 0 for the unknown."""
+        """[level of the target, draw, row]. `codes` is [row, node], with 0 for unknown cells."""
         tables, levels, parents = self._tables, self._tables.levels, self._members[:, 1:]
         terms = np.vstack([codes.T, np.zeros(len(codes), np.uint8)]) * tables.multiplier[:, None]
         keys = tables.salt[self._used, None] + terms[parents].sum(axis=1)
@@ -145,7 +149,7 @@ class _Pattern:
         return total
 
     def _logs(self, scope: Scope, at: list[int], keys: Array, own: Array) -> Floats:
-        """[*scope, table, row]."""
+        """[*scope, table, row]: log probabilities, for each value of the scope's unknown nodes."""
         nodes = self._members[at, :1]
         grids = np.indices((*self._tables.levels[list(scope)], 1, 1), np.uint8, sparse=True)
         for node, grid in zip(scope, grids, strict=False):

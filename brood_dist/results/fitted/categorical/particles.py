@@ -1,7 +1,8 @@
 """A particle filter, for categories whose past is not wholly known.
 
-Each particle takes its next step under one of the draws. What is random depends on the seed and on
-how long the past has been in doubt, so a row's result does not depend on other series.
+Each particle takes its next step under one of the posterior draws. The random numbers depend only
+on the seed and on how many steps the past has been uncertain, so a row's result does not depend on
+other series.
 """
 
 from collections.abc import Sequence
@@ -23,7 +24,7 @@ _FEWEST_EFFECTIVE = 100
 
 
 def recodings(window: Window, labels: Sequence[Sequence[str]]) -> list[Ints]:
-    """[node][code a step before]: its own code, or -1 for a level that it never had."""
+    """[node][a level's code one step earlier]: its code at this node, or -1 if never seen here."""
     return [
         pd.Index(own).get_indexer(labels[source] if source >= 0 else own)
         for own, source in zip(labels, window.moved(-1), strict=True)
@@ -45,7 +46,10 @@ class ParticleFilter:
         self._draw = self._each % len(tables.of_draw)
 
     def log_joint(self, steps: Steps, target: int | None) -> Floats:
-        """[asked row, level of the target]: of the step's known cells, given the steps before."""
+        """[asked row, level of the target]: log joint probability with the step's known cells.
+
+        It is conditional on the earlier steps.
+        """
         window, tables = self._window, self._tables
         carried, is_drawn = steps.carried(window), steps.drawn(window)
         known = np.nan_to_num(steps.values, nan=-1).astype(np.int8)
@@ -75,7 +79,7 @@ class ParticleFilter:
         return total
 
     def _depths_in_graphs(self) -> Ints:
-        """[draw, node]: the longest path to it."""
+        """[draw, node]: the number of nodes on the longest directed path that ends at the node."""
         parents = self._tables.parents[self._tables.of_draw]
         depths, draw = np.zeros((len(parents), parents.shape[1] + 1), int), np.arange(len(parents))
         while (
@@ -114,7 +118,7 @@ class ParticleFilter:
             codes[node] = own
 
     def _take_from_data(self, codes: Array, nodes: Ints, rng: Generator) -> None:
-        """Each particle gets the past of a row that has its static cells, or else of any row."""
+        """Give each particle the past of a data row with the same static values, or any row."""
         counted, static = self._tables.counted, np.flatnonzero(self._window.is_static)
         counts, multiplier = counted.counts(), self._tables.multiplier
         keys, wanted = np.zeros(len(counts), np.uint64), np.zeros(PARTICLES, np.uint64)
@@ -130,7 +134,7 @@ class ParticleFilter:
             codes[node] = counted.codes(node)[rows]
 
     def _propagate(self, cloud: _Cloud, is_due: Bools, is_unknown: Bools, rng: Generator) -> None:
-        """Draw the unknown nodes, parents first, and weigh the particles by the known ones."""
+        """Draw the unknown nodes, parents first, and weight particles by the known nodes."""
         tables, nodes = self._tables, np.flatnonzero(is_due & is_unknown)
         for node in nodes[np.argsort(self._depths[:, nodes], axis=1)].T:
             self._sample(cloud.codes, tables.of_draw[np.arange(len(node)), node], rng)
@@ -139,7 +143,7 @@ class ParticleFilter:
             cloud.log_weights[:] += tables.log_chances(keys, node, cloud.codes[node])
 
     def _keys(self, codes: Array, table: Ints) -> Array:
-        """[particle], from each draw's table."""
+        """[particle]: the key of its parents' levels. `table` gives the table for each draw."""
         keys = self._tables.salt[table][self._draw]
         for parent in self._tables.parents[table].T:
             if parent.max() >= 0:

@@ -1,4 +1,4 @@
-"""The posterior of a BDeu run's tables."""
+"""The posterior of a BDeu run's conditional probability tables."""
 
 import math
 
@@ -11,7 +11,7 @@ from brood_dist.results.draws import constants_of, pieces, run_settings
 
 
 class CountTables:
-    """With missing cells, each of the run's draws is a completion with counts of its own."""
+    """The counts in a run's data. With missing cells, each draw's completion has its own counts."""
 
     def __init__(self, run: xr.DataTree) -> None:
         self._constants, posterior = constants_of(run), run["posterior"]
@@ -21,7 +21,7 @@ class CountTables:
         self.completions = 1 if self._cells is None else len(self._cells)
 
     def codes(self, node: int, completion: int = 0) -> Array:
-        """[distinct row of the data]."""
+        """[distinct row of the data]: the node's level in this completion."""
         codes = self._constants["codes"][node].copy()
         if self._cells is not None:
             own = self._constants["holes_cell_node"] == node
@@ -29,16 +29,16 @@ class CountTables:
         return np.asarray(codes)
 
     def counts(self, node: int | None = None) -> Ints:
-        """[distinct row], as that node's score has them, or as the data do."""
+        """[distinct row]: its count in the rows that score `node`, or by default in all rows."""
         group = 0 if node is None else self._constants["score_group"][node]
         return np.asarray(self._constants["code_counts"][group])
 
     def prior(self, node: int, parents: tuple[int, ...]) -> float:
-        """The count that each entry starts with."""
+        """The Dirichlet prior's pseudo-count for each entry of the family's table."""
         return self._sample_size / math.prod(self.levels[[*parents, node]].tolist())
 
     def dirichlet(self, node: int, parents: tuple[int, ...], completion: int) -> Floats:
-        """[*parents, node]: the parameters of the table's posterior."""
+        """[*parents, node]: the parameters of the table's Dirichlet posterior."""
         shape = self.levels[[*parents, node]].tolist()
         entry = np.ravel_multi_index([self.codes(m, completion) for m in (*parents, node)], shape)
         counts = np.bincount(entry, self.counts(node), math.prod(shape)).reshape(shape)
@@ -46,7 +46,7 @@ class CountTables:
 
 
 def graphs_of(run: xr.DataTree) -> Ints:
-    """[draw, node, slot], chain by chain, with each node's parents in one order."""
+    """[draw, node, slot]: all chains' graphs in turn, with parents in descending order."""
     chains = range(run["posterior"].sizes["chain"])
     graphs = np.concatenate([piece for chain in chains for piece in pieces(run, chain)])
     slots = max(1, int((graphs >= 0).any(axis=(0, 1)).sum()))
@@ -54,16 +54,17 @@ def graphs_of(run: xr.DataTree) -> Ints:
 
 
 class MeanTables:
-    """The posterior means of all the tables in some draws, kept so that many are read at once.
+    """The posterior mean probability tables of some draws, stored for vectorised lookup.
 
-    A table is that of a family in a completion. Only the cells that occur are kept, by a key that
-    is the table's salt plus its parents' codes times their multipliers.
+    There is one table for each family and completion. Only the parent configurations that occur are
+    stored, under a hash key: the table's salt plus the parents' codes times their multipliers.
     """
 
     def __init__(self, run: xr.DataTree) -> None:
         self.counted, graphs = CountTables(run), graphs_of(run)
         (draws, nodes, slots), self.levels = graphs.shape, self.counted.levels
-        # A last draw with no edges, on all rows, serves the cells that were set.
+        # An extra draw with no edges, counted on all rows, gives the marginal distributions for
+        # cells that were set by intervention.
         described = np.empty((draws + 1, nodes, slots + 2), np.int32)
         described[:, :, 0], described[:-1, :, 2:], described[-1, :, 1:] = (
             np.arange(nodes),
@@ -99,7 +100,10 @@ class MeanTables:
         return keys, np.log(weighed / weighed.sum(axis=1, keepdims=True)).ravel()
 
     def log_chances(self, keys: Array, nodes: Ints | int, codes: Array) -> Floats:
-        """Of these nodes' codes, in the cells with these keys. The three are broadcast."""
+        """Log probabilities of the nodes' levels `codes`, given the parent configurations `keys`.
+
+        The three arguments are broadcast together.
+        """
         cell = self._cells.get_indexer(keys.ravel()).reshape(keys.shape)
         found = self._logs.take(self._start[cell] + codes, mode="clip")
         return np.asarray(np.where(cell >= 0, found, -np.log(self.levels[nodes])))

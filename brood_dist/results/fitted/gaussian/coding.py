@@ -1,4 +1,4 @@
-"""The way between a Gaussian run's scored columns and the data's own units."""
+"""Convert between a Gaussian run's scored columns and the data's original units."""
 
 from collections.abc import Sequence
 
@@ -17,7 +17,7 @@ class Coding:
         self.constants, self.treatments = constants_of(run), treatments
         if is_from_version_1(run):
             self.constants |= _of_version_1(*self.constants["scale_matrix"].shape[:2])
-        # Those that are empty are not stored.
+        # Empty arrays are not stored, so supply them here.
         unstored: Arrays = {"embedding": np.zeros((0, 1)), "knots": np.zeros((2, 0))}
         unstored |= {"curve_start": np.zeros(len(treatments) + 1, int), "curves": np.zeros((1, 0))}
         self.columns = from_arrays(Columns, unstored | self.constants)
@@ -26,7 +26,7 @@ class Coding:
         self.is_curve = self.columns.is_curve()
 
     def scored(self, values: Floats) -> Floats:
-        """[row, column]."""
+        """[row, column]: the values as scored columns."""
         return self._in_units(self.columns.matrix(values), slice(None))
 
     def scored_block(self, node: int, values: Floats) -> Floats:
@@ -37,7 +37,7 @@ class Coding:
         return np.asarray((columns - self.constants["origin"][own]) / unit[own])
 
     def typical_values(self, node: int) -> Floats:
-        """Of a number with curves: spread over its data, after any log."""
+        """Values spread over the data of a number with curves, after any log transform."""
         places, knots = self.columns.curves_of(node)[0], self.columns.knots_of(node)
         return np.asarray(np.interp(places, knots[1], knots[0]) if knots.size else places)
 
@@ -45,12 +45,15 @@ class Coding:
         return slice(self.start[node], self.start[node + 1])
 
     def indicators(self, node: int) -> Floats:
-        """[column of the block and then a constant, level]: what gives each level's indicator."""
+        """[block's column and then a constant, level]: the linear map to the levels' indicators."""
         levels = self.columns.levels_of(node)
         return np.asarray(np.linalg.inv(np.column_stack([levels, np.ones(len(levels))])), float)
 
     def gauge(self, node: int, level: int | None) -> Floats:
-        """[column]: what turns a change in them into one in a number, or in a level's chance."""
+        """[column]: weights that turn a change in the scored columns into a change in the node.
+
+        The result is in a number's units, or else in the probability of `level`.
+        """
         found = np.zeros(len(self.node))
         if level is None:
             found[self.start[node]] = self.constants["unit"][node]
@@ -59,9 +62,9 @@ class Coding:
         return found
 
     def carrying(self, window: Window) -> Floats:
-        """[column, column and then a constant]: a step's past, from the step before.
+        """[column, column and then a constant]: the linear map from a step to the next one's past.
 
-        A lagged copy was scaled by itself, so its units differ a little from its variable's.
+        Each lagged copy was scaled separately, so its units differ a little from its variable's.
         """
         matrix = np.zeros((len(self.node), len(self.node) + 1))
         for node, source in enumerate(window.moved(-1).tolist()):
@@ -72,7 +75,7 @@ class Coding:
         return matrix
 
     def _from(self, source: int, node: int) -> Floats:
-        """[column of the source and then a constant, column of the node]."""
+        """[source's column and then a constant, node's column]: the linear map between them."""
         old, new = self.treatments[source].levels, self.treatments[node].levels
         if len(levels := self.columns.levels_of(node)):
             return np.asarray(self.indicators(source) @ np.equal.outer(old, new) @ levels)
@@ -90,7 +93,7 @@ class Coding:
         return np.asarray(np.array(weights) / unit[node])
 
     def in_data_units(self, node: int, scored: Floats) -> Floats:
-        """Of a number. Normal scores beyond the data's range give its ends."""
+        """Convert a number's scored values back. Normal scores are clipped to the data's range."""
         values = scored * self.constants["unit"][node] + self.constants["origin"][self.start[node]]
         if (knots := self.columns.knots_of(node)).size:
             return np.asarray(np.interp(values, knots[1], knots[0]))
@@ -98,7 +101,10 @@ class Coding:
 
 
 def _of_version_1(groups: int, nodes: int) -> Arrays:
-    """It had plain numbers only, and kept no means. Slopes need none."""
+    """Defaults for format version 1, which had only plain numbers and stored no means.
+
+    Slopes do not depend on the means.
+    """
     none = np.zeros(nodes + 1, int)
     plain = {"column_start": np.arange(nodes + 1), "level_start": none, "knot_start": none}
     return plain | {"mean": np.zeros((groups, nodes)), "mean_weight": np.full(groups, np.inf)}

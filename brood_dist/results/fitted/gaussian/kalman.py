@@ -18,15 +18,15 @@ from brood_dist.results.fitted.gaussian.regressions import batches, draw_regress
 from brood_dist.results.new_rows.steps import Steps
 
 _ENTRIES_IN_A_GROUP = 1 << 19
-_JITTER = 1e-9  # a copy may have a level that its variable lacks, and that has no variance
+_JITTER = 1e-9  # a lagged copy may have a level that its variable lacks, which has zero variance
 _LOG_ROOT_TAU = np.log(2 * np.pi) / 2
 
 
 class Equations(NamedTuple):
-    """A column's noise, in standard units, is the sum of its members times their weights.
+    """The drawn regressions. A column's standardised residual is Σ weight · member.
 
-    Both are [draw, column, slot]. The first member is the column itself. One past the last column
-    stands for the constant 1.
+    Both arrays are [draw, column, slot]. The first member is the column itself. The index one past
+    the last column stands for the constant 1.
     """
 
     members: Ints
@@ -57,8 +57,8 @@ class Shared(NamedTuple):
 
     node: Ints  # [column]
     carrying: Floats
-    opening: Floats  # for the past of a first step, with the joint moments that it has in the data
-    alone: Floats  # [own weight or constant, column]: for one that was set to something unknown
+    opening: Floats  # equations for a first step's past, which has its joint moments from the data
+    alone: Floats  # [weight or constant, column]: the marginal of a column set to an unknown value
     is_curve: Bools  # [column]
     background: Background
 
@@ -83,7 +83,7 @@ class Shared(NamedTuple):
 
 
 class Given(NamedTuple):
-    """The law of some rows' unknown columns, given all that is known up to them, in each draw."""
+    """Each draw's normal distribution of some rows' unknown columns, given the data so far."""
 
     unknown: Ints
     log_density: Floats  # [draw, row], of the step's known columns given the steps before
@@ -92,15 +92,15 @@ class Given(NamedTuple):
 
 
 class _Written(NamedTuple):
-    """A step's equations in full, for covariates to shift."""
+    """A step's equations as dense arrays, so that covariates can shift them."""
 
     own: Ints  # [equation]: its column
     weights: Floats  # [draw, equation, column and then the constant]
     is_shifted: Bools  # [equation]
-    shared: Floats  # [draw, equation, factor]: what the factors add to the noise, as a root
+    shared: Floats  # [draw, equation, factor]: a low-rank root of the correction for hidden factors
 
     def whitened(self, values: Floats) -> Floats:
-        """[draw, equation, any], so that the equations' noise is independent again."""
+        """Transform [draw, equation, any] to remove the noise correlation due to the factors."""
         return np.asarray(values - self.shared @ (self.shared.mT @ values))
 
 
@@ -109,7 +109,7 @@ class _Form(NamedTuple):
 
     matrices: Floats  # [draw, column, column]
     constants: Floats  # [draw]
-    pairs: tuple[Ints, ...]  # the entries of the upper triangle that any draw has
+    pairs: tuple[Ints, ...]  # the entries of the upper triangle that are nonzero in any draw
     terms: Floats  # [draw, pair]
     written: _Written | None = None
 
@@ -126,9 +126,9 @@ class Kalman:
     def given(
         self, steps: Steps, scored: Floats, is_density: bool = False
     ) -> Iterator[tuple[Ints, Given]]:
-        """For each group of asked rows, with their positions among those.
+        """Yield the asked rows in groups: their positions in `steps.asked`, and their `Given`.
 
-        A density leaves out the curves of known numbers, which are no further observations.
+        With `is_density`, the curves of known numbers are left out, as they are not observations.
         """
         window, node, is_unknown = self._window, self._shared.node, np.isnan(steps.values)
         carried, ways = steps.carried(window), steps.drawn(window).astype(np.uint8)
@@ -164,7 +164,7 @@ class Kalman:
         matrix = carrying[:, before.unknown]
         means = matrix @ before.means[:, :, places] + carrying[:, -1:]
         covariances = matrix @ before.covariances @ matrix.T + _JITTER * np.eye(len(matrix))
-        own = np.flatnonzero(self._shared.is_curve[is_carried])  # which a copy may have more of
+        own = np.flatnonzero(self._shared.is_curve[is_carried])  # a copy may have more curves
         covariances[:, own, own] *= 1 + _JITTER
         return Given(np.flatnonzero(is_carried), np.zeros(0), means, covariances)
 
@@ -206,7 +206,7 @@ def _form(equations: Equations, shared: Shared, way_bytes: bytes) -> _Form:
 def _written(
     drawn: Equations, common: Floats, ways: Ints, background: Background
 ) -> tuple[_Written, Floats]:
-    """With the log of the factor by which hidden factors widen each draw's law."""
+    """The dense equations, and the log determinant by which factors widen each draw's noise."""
     draws, count, _ = drawn.members.shape
     own = np.append(np.flatnonzero(ways == _DRAWN), np.flatnonzero(ways >= _OPENING))
     weights = np.zeros((draws, len(own), len(ways) + 1))
@@ -220,9 +220,10 @@ def _written(
 
 
 def _conditioned(form: _Form, scored: Floats, prior: Given | None, shifts: Floats | None) -> Given:
-    """The rows all lack the same columns. `prior` is the law of those that the past carries in.
+    """Condition a step on its known columns. All the rows must lack the same columns.
 
-    `shifts` are [draw, equation, row]: what covariates add to the whitened equations.
+    `prior` is the distribution of the columns that are carried over from the step before. `shifts`
+    is [draw, equation, row]: what covariates add to the whitened equations.
     """
     unknown = np.flatnonzero(np.isnan(scored[0]))
     known = np.vstack([np.nan_to_num(scored).T, np.ones(len(scored))])

@@ -20,7 +20,7 @@ def _reached(starts: Ints, ends: Ints, origins: Bools) -> Bools:
 
 
 class Paths:
-    """Columns of all the draws of a batch are numbered draw * p + column, as one graph."""
+    """Sums over paths for a batch of draws, joined as one graph with nodes draw * p + column."""
 
     def __init__(self, coding: Coding, window: Window, effect: Effect) -> None:
         self._coding, self._effect = coding, effect
@@ -32,7 +32,7 @@ class Paths:
             rise = np.diff(effect.contrast)[0] if effect.contrast else 1
             self._push[coding.block(effect.cause)] = rise / unit[effect.cause]
         self._gauge = coding.gauge(effect.outcome, effect.level)
-        self.bent = Counter[int]()  # the draws in which a path follows each node's curves
+        self.bent = Counter[int]()  # for each node, the draws in which a path uses its curves
         self._carrying = coding.carrying(window)[:, :-1] if effect.span else np.zeros((0, 0))
         self._is_static = window.is_static[coding.node]
 
@@ -69,9 +69,9 @@ class Paths:
 
 
 def _spread(change: Floats, tails: Ints, heads: Ints, slopes: Floats) -> Floats:
-    """Within one step."""
+    """Propagate a change along all directed paths within one time step, and return the total."""
     total, arriving = change.flatten(), change.ravel()
-    while np.nan_to_num(arriving).any():  # paths one edge longer each time
+    while np.nan_to_num(arriving).any():  # each pass extends the paths by one edge
         arriving = np.asarray(np.bincount(heads, slopes * arriving[tails], change.size), float)
         total += arriving
     return total.reshape(change.shape)

@@ -25,7 +25,7 @@ def as_json(
     parents: Parents,
     arcs: list[tuple[str, str]],
 ) -> Export:
-    """Its numbers are in the units after `log` or `ranks`, which its "transforms" record."""
+    """Export the graph. Parameters are in the units after `log` or `ranks`: see "transforms"."""
     families, renamed = [list(own) for own in parents], _renamed(names)
     names = [renamed.get(name, name) for name in names]
     unit, origin, cpds = coding.constants["unit"], coding.constants["origin"], {}

@@ -14,7 +14,10 @@ _POINTS = 21
 def fitted_curve(
     coding: Coding, matrices: Floats, parent: int, child: int, others: Sequence[int]
 ) -> Curve:
-    """Of a category, that of the level whose chance follows the parent most closely."""
+    """The child's fitted curve against a numeric parent, adjusted for `others`.
+
+    For a categorical child, it is the curve of the level that the parent explains best.
+    """
     group, values = coding.constants["score_group"][child], coding.typical_values(parent)
     if len(values) > _POINTS:
         values = np.linspace(np.quantile(values, 0.02), np.quantile(values, 0.98), _POINTS)
