@@ -52,7 +52,10 @@ def study_figure(table: pd.DataFrame, metric: str, title: str) -> Figure:
 
 
 def save_figures(table: pd.DataFrame, folder: Path) -> None:
-    """One figure for each metric, kind of graph, noise and sparsity. Collapsed is in them all."""
+    """Save a figure for each metric, kind of graph, noise and sparsity.
+
+    The collapsed kernel has no sparsity setting, so it appears in every figure.
+    """
     is_collapsed = table.method == "collapsed"
     for sparsity in table.sparsity[~is_collapsed | is_collapsed.all()].unique():
         for (graph, noise), part in table[is_collapsed | (table.sparsity == sparsity)].groupby(

@@ -1,4 +1,4 @@
-"""The paper's simulation study: its cells, and the work in one."""
+"""The paper's simulation study: its grid of settings, and how to run one cell of the grid."""
 
 import itertools
 import time
@@ -41,14 +41,14 @@ class Cell(NamedTuple):
         return "_".join(map(str, self))
 
     def network(self) -> Simulation:
-        """Every method sees the same data, and every setting of the data has its own."""
+        """Simulate the data, with a seed that depends on the data's settings and not the method."""
         seed = zlib.crc32(repr(self[:5]).encode())
         return simulate(self.nodes, self.rows, graph=self.graph_model, noise=self.noise, seed=seed)
 
 
 @dataclass(frozen=True)
 class Grid:
-    """The defaults are the paper's whole study, with the collapsed kernel beside it."""
+    """The settings to cross. The defaults are the paper's study, plus the collapsed kernel."""
 
     nodes: Sequence[int] = (20, 80, 140, 200)
     rows_per_node: Sequence[float] = (0.5, 2, 10)
@@ -87,7 +87,10 @@ class Grid:
 
 
 def run_cell(cell: Cell) -> list[dict[str, Any]]:
-    """One row for each output and kind of graph. Data are not standardised, as in the paper."""
+    """Run one cell, and return a row of metrics for each output and kind of graph.
+
+    As in the paper, the data are not standardised.
+    """
     network, options = cell.network(), dict(_METHODS[cell.method])
     if cell.method != "collapsed":
         options |= {"start": cell.start, "sparsity": cell.sparsity}
