@@ -9,9 +9,8 @@ import pandas as pd
 import brood_dist as bd
 from benchmarks.common import SHARED, print_table, shared_cases, time_within
 from benchmarks.real_tables import mixed_network
-from brood_dist.results.diagnostics import examination
-from brood_dist.run import prepare
-from brood_dist.run.driver import Driver
+from brood_dist.checks import survey
+from brood_dist.run import prepare, stages
 
 TIERED = ["adult.txt.gz", "airfoil.txt", "cars.txt", "pima.txt", "student.txt"]
 SIZES = [(10, 100), (10, 1000), (10, 20_000), (20, 500), (50, 500)]
@@ -45,9 +44,9 @@ KINDS = {
 
 def timed_run(data, **options):
     """The run, its seconds without the check, the search for factors', and the other checks'."""
-    parts = (Driver, "check_model"), (prepare, "excerpt_of")
+    parts = (stages, "check_model"), (prepare, "excerpt_of")
     (run, seconds, checking), _, searching = time_within(
-        [(examination, "factors_in")],
+        [(survey, "factors_in")],
         lambda: time_within(parts, lambda: bd.sample(data, seed=1, progress=False, **options)),
     )
     return run, seconds, searching, checking - searching

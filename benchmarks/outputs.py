@@ -7,7 +7,6 @@ from benchmarks.common import COMMAND, SCRATCH, STORE, print_figures, simulated_
 from benchmarks.phases import job_of
 from brood_dist import simulate
 from brood_dist.options.placement import Destination, Placement
-from brood_dist.run.samplers import sampler_for
 from brood_dist.run.session import start_run
 from brood_dist.store import disk
 
@@ -33,7 +32,7 @@ def flushing():
     for flush in [*seconds] * REPEATS:
         with patch.object(disk, "flush", flush):
             began = time.perf_counter()
-            start_run(sampler_for(job), Destination(STORE, True), Placement("threads"))
+            start_run(lambda: job, Destination(STORE, True), Placement("threads"))
             seconds[flush].append(time.perf_counter() - began)
     flushed, unflushed = map(min, seconds.values())
     yield "A run at p = 80, flushed and not", f"{flushed:.2f} and {unflushed:.2f} s"

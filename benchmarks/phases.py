@@ -5,14 +5,11 @@ from contextlib import closing, contextmanager
 from typing import NamedTuple
 
 from brood_dist.backends.choose import open_backend
-from brood_dist.data.table.read import read_table
-from brood_dist.model.family import design_of
 from brood_dist.options.placement import Placement
-from brood_dist.options.reading import Reading
-from brood_dist.options.settings import Settings
 from brood_dist.run.driver import Driver
-from brood_dist.run.prepare import prepare_job
+from brood_dist.run.prepare import plan_for
 from brood_dist.run.progress import ChainProgress
+from brood_dist.run.sitting import Sitting
 from brood_dist.sampler.chains.collapsed import CollapsedSampler
 from brood_dist.sampler.warmup.policy import POLICY
 from brood_dist.store.location import Location
@@ -27,9 +24,8 @@ class Sampled(NamedTuple):
     location: Location
 
 
-def job_of(data, log=False, **options):
-    design = design_of(read_table(data, Reading(log=log)))
-    return prepare_job(design, Settings(**{"seed": 1, "standardize": False} | options))
+def job_of(data, **options):
+    return plan_for(data, **{"seed": 1, "standardize": False} | options)
 
 
 @contextmanager
@@ -38,10 +34,10 @@ def sampled(job, store=None, policy=POLICY, **placement):
     sampler, location, chains = CollapsedSampler(job, policy), Location(store), job.settings.chains
     with (
         closing(RunWriter(location)) as writer,
-        open_backend(Placement(**placement), sampler) as backend,
+        open_backend(Placement(**placement), job.settings) as backend,
     ):
         writer.start(job.to_record())
-        driver = Driver(sampler, backend, writer, ChainProgress(chains, show=False))
+        driver = Driver(Sitting(job, backend, writer, ChainProgress(chains, show=False)), sampler)
         driver.warm_up()
         began, own = time.perf_counter(), time.process_time()
         driver.sample()

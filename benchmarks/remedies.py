@@ -10,10 +10,7 @@ import pandas as pd
 import brood_dist as bd
 from benchmarks.common import print_table, shared_cases, spread
 from benchmarks.model_checks import linear
-from brood_dist.data.table.read import read_table
-from brood_dist.model.family import design_of
-from brood_dist.options.settings import Settings
-from brood_dist.run.prepare import prepare_job
+from brood_dist.run.prepare import plan_for
 
 PATIENCE = 60  # seconds, for a run that lacks its factors
 REAL = {"stocks60.csv": slice(None), "bfi.csv": slice(25), "isoprenoid.csv": slice(None)}
@@ -78,10 +75,8 @@ def no_factors(first_seed):
         for graph, noise in (("er", "gaussian"), ("sbm", "mixture"), ("hsbm", "gaussian"))
     ]
     tables += [case.path for case in shared_cases("known/light_tunnel.csv")]
-    jobs = (prepare_job(design_of(read_table(own)), Settings(factors="auto")) for own in tables)
-    print(
-        f"\nTables with no factor that got any: {sum(j.factors > 0 for j in jobs)} of {len(tables)}"
-    )
+    false = sum(plan_for(own, factors="auto").spec.factors > 0 for own in tables)
+    print(f"\nTables with no factor that got any: {false} of {len(tables)}")
 
 
 def real_factors(case, columns):

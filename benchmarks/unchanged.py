@@ -21,7 +21,7 @@ import pandas as pd
 
 import brood_dist as bd
 
-RELEASE = "7b4d6e4"
+RELEASE = "4ed0822"
 SHORT = {"chains": 2, "draws": 30, "tune": 60, "thin": 2}
 KNOWN = {"required": [("x0", "x2")], "tiers": [["x0", "x1"], ["x4"]], "weights": [("x3", "x5", 3)]}
 SET = {"x1": range(20), "x2": range(10, 40), "x4": range(20)}

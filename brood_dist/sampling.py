@@ -1,21 +1,16 @@
 """The functions that start and continue a run."""
 
-from dataclasses import replace
-from time import monotonic
 from typing import Any
 
 import xarray as xr
 
-from brood_dist.data.table.read import read_table
-from brood_dist.errors import ConvergenceWarning, noting_warnings, warn
-from brood_dist.model.family import design_of
+from brood_dist.errors import ConvergenceWarning, warn
 from brood_dist.options.catalogue import documenting_options, request_of
 from brood_dist.options.placement import Placement
 from brood_dist.options.reading import Names
-from brood_dist.results.diagnostics.cautions import out_of_time, unfinished
 from brood_dist.results.diagnostics.verdict import diagnose, warn_about
-from brood_dist.run.prepare import prepare_job
-from brood_dist.run.samplers import sampler_for
+from brood_dist.results.unfinished import out_of_time, unfinished
+from brood_dist.run.prepare import first_plan
 from brood_dist.run.session import Result, resume_run, start_run
 from brood_dist.store.location import StorePath
 
@@ -64,7 +59,6 @@ def sample(
     curves: bool | Names = False,
     adjust: Names = None,
     missing: str = "model",
-    dropna: bool = False,
     na_values: Any = None,
     covariance_rows: int | None = None,
     interventions: Any = None,
@@ -168,11 +162,5 @@ def _judged(result: Result) -> xr.DataTree:
 
 def sample_unjudged(data: Any, **options: Any) -> Result:
     """`sample` without the closing diagnosis."""
-    began = monotonic()
-    destination, reading, graphs, settings, placement = request_of(options)
-    with noting_warnings() as heard:
-        design = design_of(read_table(data, reading, settings.memory_limit), settings.score)
-        job = prepare_job(design, settings, options.get("start"), graphs.knowledge)
-    job = replace(job, source=job.source._replace(warnings=list(dict.fromkeys(heard))))
-    del design  # the rows may be large, and the job has what it needs of them
-    return start_run(sampler_for(job), destination, placement, began)
+    request = request_of(options)
+    return start_run(lambda: first_plan(data, request), request.destination, request.placement)

@@ -2,6 +2,7 @@ import itertools
 import subprocess
 import sys
 import warnings
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -11,11 +12,10 @@ from arviz_stats.base import array_stats
 import brood_dist as bd
 from brood_dist.cli.main import run_command
 from brood_dist.data.table.read import read_table
-from brood_dist.model.family import design_of
+from brood_dist.model.specify import specified
+from brood_dist.options.modelling import Modelling
 from brood_dist.options.placement import Destination, Placement
-from brood_dist.options.reading import Reading
-from brood_dist.options.settings import Settings
-from brood_dist.run.prepare import prepare_job
+from brood_dist.run.prepare import plan_for
 from brood_dist.run.session import start_run
 from brood_dist.sampler.chains.collapsed import CollapsedSampler
 from brood_dist.sampler.warmup.policy import POLICY
@@ -56,14 +56,15 @@ def mixed_data(nodes, rows, seed):
     return data.replace({"v1": {"d": "c"}})
 
 
-def design_for(data, reading=None, score="auto"):
-    return design_of(read_table(data, reading), score)
+def design_for(data, reading=None, score="auto", **modelling):
+    """The data as a score gets them."""
+    rows, spec = specified(read_table(data, reading), Modelling(score=score, **modelling))
+    described = {"names": spec.names, "treatments": spec.treatments, "score": spec.score}
+    return SimpleNamespace(values=spec.logged(rows).values, rows=rows.size, **described)
 
 
 def job_of(data, knowledge=None, **options):
-    reading = Reading(**{name: options.pop(name) for name in vars(Reading()) if name in options})
-    settings = Settings(**options)
-    return prepare_job(design_for(data, reading, settings.score), settings, knowledge=knowledge)
+    return plan_for(data, knowledge=knowledge, **options)
 
 
 def model_of(data, **options):
@@ -77,8 +78,10 @@ def sample(data, **options):
         return sample_unjudged(data, **{"seed": 1, "workers": 1} | options).run
 
 
-def run_of(sampler):
-    return start_run(sampler, Destination(), Placement("threads")).run
+def run_of(sampler, store=None, backend="threads", **placement):
+    """The run of a sampler that was made from `job_of`."""
+    where = Destination(store, overwrite=True), Placement(backend, **placement)
+    return start_run(lambda: sampler.job, *where, lambda _: sampler).run
 
 
 def with_small_cores(data, size, **options):

@@ -101,19 +101,6 @@ def dag_wishart(values, shape=10.0, scale=1.0, centre=True):
     return score
 
 
-def stored_log_weight(job, parents):
-    """Of a graph, [node, slot], from the arrays of a Gaussian job.npz."""
-    total = 0.0
-    for node, family in enumerate(row[row >= 0] for row in parents):
-        group, size, whole = job["gaussian/group"][node], len(family), [*family, node]
-        matrix = job["gaussian/matrices"][group]
-        without, within = (np.linalg.slogdet(matrix[np.ix_(s, s)])[1] for s in (family, whole))
-        total += job["gaussian/constant"][group, size] - without / 2
-        total -= job["gaussian/power"][group, size] * (within - without)
-        total += job["prior/log_size"][node, size] + job["prior/log_edge"][node, family].sum()
-    return total
-
-
 def brood_weight(permitted, cap, size, c_star=1.0):
     terms = (
         math.comb(permitted - size, m) / (2 * c_star) ** (size + m) for m in range(cap - size + 1)

@@ -1,33 +1,34 @@
-"""Chains on Ray actors that may disappear.
+"""Tasks and chains on Ray actors that may disappear.
 
-Each chain has an actor of its own where there is room. A task carries the chain's whole state, so
-any actor can run it: the chain of a lost actor goes on at the next idle one.
+Each chain has an actor of its own where there is room. A task carries all that it needs, such as a
+chain's whole state, so the task of a lost actor goes to the next idle actor.
 """
 
 import math
 import os
 import time
 from collections import Counter, deque
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
-from brood_dist.arrays import Floats, Ints, read_only
+from brood_dist.arrays import Arrays, Floats, Ints
 from brood_dist.backends import ray_session
-from brood_dist.backends.base import OutOfTimeError
 from brood_dist.backends.release import RELEASE, require_same_release
 from brood_dist.compiled.events import compile_in_turns
 from brood_dist.errors import BroodError, warn
 from brood_dist.model.posterior import Model
-from brood_dist.model.tables.candidates import fill_here, fill_tables
+from brood_dist.model.tables.candidates import build_part, fill_tables
+from brood_dist.options.settings import Settings
 from brood_dist.sampler.chains.sampler import Sampler, Stage
-from brood_dist.sampler.chains.state import first_state
 from brood_dist.sampler.chains.worker import ChainWorker, Outcome, Task
 from brood_dist.spelling import spelled
+from brood_dist.tasks import OutOfTimeError, TaskFunction, map_here
+
+T = TypeVar("T")
 
 PATIENCE_VARIABLE = "BROOD_DIST_WAIT_SECONDS"
 
@@ -35,30 +36,45 @@ _PATIENCE = 600.0  # long enough for a cloud to bring up a node
 _NOTICE_SECONDS = 30.0
 _ACTORS_PER_CPU = 4  # each is a process of about 200 MB, so further chains share
 _MOST_FAILURES = 4
+_NO_CHAIN = -1  # as an actor's last chain, after a task of a map
 _ENTRIES_WORTH_SENDING = 1 << 21
 _ENTRIES_IN_A_TASK = 1 << 23
 
 
-class _Tables(NamedTuple):
-    chain: int  # below 0, and only a key
-    model: Model | None
-    members: Ints
-    sizes: dict[int, int]
+class _Call(NamedTuple):
+    """One task of a `map`."""
+
+    label: str
+    function: TaskFunction
+    shared: Any  # a reference into Ray's object store
+    item: Any
+    position: int
+    results: deque[tuple[int, Arrays]]
 
 
-class ChainActor(ChainWorker):
+def _label(task: Task | _Call) -> str:
+    return task.label if isinstance(task, _Call) else f"chain {task.chain}"
+
+
+class Actor:
+    """It keeps a chain's workspace, or a map's shared value, until it is given other work."""
+
     def __init__(self) -> None:
-        super().__init__()
         os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
         threadpool_limits(1)  # for the libraries that are loaded already
         compile_in_turns()
+        self._chain, self._shared = ChainWorker(), dict[Any, Any]()
 
-    def fill(self, sampler: Sampler, task: _Tables) -> Any:
-        tables = {node: np.empty(size) for node, size in task.sizes.items()}
-        fill_tables(read_only(task.model or sampler.model), task.members, tables.items())
-        return Outcome(
-            task.chain, first_state(0, 0), {str(n): table for n, table in tables.items()}
-        )
+    def run(self, sampler: Sampler, stage: Stage, task: Task) -> Outcome:
+        self._shared = {}
+        return self._chain.run(sampler, stage, task)
+
+    def call(self, function: TaskFunction, references: list[Any], item: Any) -> Arrays:
+        """The reference comes in a list, or Ray would fetch its value anew for every task."""
+        [reference], self._chain = references, ChainWorker()
+        if reference not in self._shared:
+            self._shared = {reference: ray_session.fetch(reference)}
+        return map_here(function, self._shared[reference], [item])[0]
 
     def answer(self) -> str:
         """Returns once the actor is running."""
@@ -69,7 +85,7 @@ class ChainActor(ChainWorker):
 class _Slot:
     actor: Any
     call: Any  # what it is doing, or None when it is idle
-    task: Task | _Tables | None = None  # None while the call only checks that it is alive
+    task: Task | _Call | None = None  # None while the call only checks that it is alive
     last_chain: int | None = None
 
 
@@ -86,19 +102,19 @@ def _cause(error: Exception) -> str:
 
 
 class ActorPool:
-    def __init__(self, sampler: Sampler, workers: int | None) -> None:
-        chains, cpus = sampler.settings.chains, math.floor(ray_session.cluster_cpus())
+    def __init__(self, settings: Settings, workers: int | None) -> None:
+        chains, cpus = settings.chains, math.floor(ray_session.cluster_cpus())
         if workers or cpus == 0:
             # Whole CPUs, so that an autoscaler sees the demand.
             count, self._cpus = min(workers or chains, chains), 1.0
         else:
             count = min(chains, _ACTORS_PER_CPU * cpus)
             self._cpus = math.floor(100 / math.ceil(count / cpus)) / 100
-        self._shared, self._sampler = sampler, ray_session.share(sampler)
+        self._latest: dict[str, tuple[Any, Any]] = {}
         self._slots = [_Slot(*self._new_actor()) for _ in range(count)]
-        self._queue: deque[Task | _Tables] = deque()
+        self._queue: deque[Task | _Call] = deque()
         self._outcomes: deque[Outcome] = deque()
-        self._failures: Counter[int] = Counter()  # in a row, for each chain
+        self._failures: Counter[str] = Counter()  # in a row, by the task's label
         self._failed_starts, self._workers = 0, workers
 
     def widen(self, tasks: int) -> None:
@@ -106,32 +122,64 @@ class ActorPool:
         while len(self._slots) < min(tasks, most):
             self._slots.append(_Slot(*self._new_actor()))
 
-    def publish(self, sampler: Sampler, stage: Stage) -> None:
-        if sampler is not self._shared:
-            self._shared, self._sampler = sampler, ray_session.share(sampler)
-        self._stage = ray_session.share(stage)
+    def map(
+        self,
+        function: TaskFunction,
+        shared: Any,
+        items: Sequence[Any],
+        *,
+        name: str,
+        deadline: float = math.inf,
+        task_bytes: float = 0,
+    ) -> Generator[tuple[int, Arrays], None, None]:
+        self._stage, results = None, deque[tuple[int, Arrays]]()
+        reference = self._reference("map", shared)
+        self._queue = deque(
+            _Call(
+                f"{name} {at}" if len(items) > 1 else name, function, reference, item, at, results
+            )
+            for at, item in enumerate(items)
+        )
+        try:
+            for _ in items:
+                yield self._next(results, deadline)
+        finally:
+            self._queue.clear()
 
-    def fill(self, model: Model, members: Ints, tables: dict[int, Floats]) -> None:
+    def fill(self, model: Model, members: Ints, tables: dict[int, Floats], deadline: float) -> None:
         entries = sum(map(len, tables.values()))
         if entries * model.score.entry_cost < _ENTRIES_WORTH_SENDING:
-            return fill_here(model, members, tables)
+            return fill_tables(model, members, tables)
         count = min(len(tables), max(2 * len(self._slots), entries // _ENTRIES_IN_A_TASK))
-        own = None if model is self._shared.model else model  # the workers have the sampler's
-        for part in range(count):
-            sizes = {node: len(tables[node]) for node in list(tables)[part::count]}
-            self._queue.append(_Tables(-1 - part, own, members, sizes))
-        for _ in range(count):
-            for node, table in self.collect().block.items():
+        parts = [{n: len(tables[n]) for n in list(tables)[part::count]} for part in range(count)]
+        shared = model, members
+        for _, built in self.map(build_part, shared, parts, name="score table", deadline=deadline):
+            for node, table in built.items():
                 tables[int(node)][:] = table
+
+    def prepare(self, sampler: Sampler) -> None:
+        """Actors compile what they need, in turns."""
+
+    def publish(self, sampler: Sampler, stage: Stage) -> None:
+        self._sampler, self._stage = self._reference("sampler", sampler), ray_session.share(stage)
+
+    def _reference(self, role: str, value: Any) -> Any:
+        """A value is sent once, for as long as it is the latest in its role."""
+        if role not in self._latest or self._latest[role][0] is not value:
+            self._latest[role] = value, ray_session.share(value)
+        return self._latest[role][1]
 
     def submit(self, task: Task) -> None:
         self._queue.append(task)
         self._dispatch()
 
     def collect(self, deadline: float = math.inf) -> Outcome:
+        return self._next(self._outcomes, deadline)
+
+    def _next(self, results: deque[T], deadline: float) -> T:
         patience = float(os.environ.get(PATIENCE_VARIABLE, _PATIENCE))
         last_active, has_warned = time.monotonic(), False
-        while not self._outcomes:
+        while not results:
             if time.monotonic() >= deadline:
                 raise OutOfTimeError
             self._dispatch()
@@ -148,14 +196,14 @@ class ActorPool:
             busy = {slot.call: slot for slot in self._slots if slot.call is not None}
             for call in ray_session.finished(list(busy), timeout=1.0):
                 self._settle(busy[call], ray_session.result_of(call))
-        return self._outcomes.popleft()
+        return results.popleft()
 
     def close(self) -> None:
         for slot in self._slots:
             ray_session.end_actor(slot.actor)
 
     def _new_actor(self) -> tuple[Any, Any]:
-        actor = ray_session.new_actor(ChainActor, self._cpus)
+        actor = ray_session.new_actor(Actor, self._cpus)
         return actor, actor.answer.remote()
 
     def _no_room(self, waited: float) -> str:
@@ -169,11 +217,12 @@ class ActorPool:
         idle = [slot for slot in self._slots if slot.call is None]
         while idle and self._queue:
             task = self._queue.popleft()
-            slot = min(idle, key=lambda s: (s.last_chain != task.chain, s.last_chain is not None))
+            chain = _NO_CHAIN if isinstance(task, _Call) else task.chain
+            slot = min(idle, key=lambda s: (s.last_chain != chain, s.last_chain is not None))
             idle = [other for other in idle if other is not slot]
-            slot.task, slot.last_chain = task, task.chain
-            if isinstance(task, _Tables):
-                slot.call = slot.actor.fill.remote(self._sampler, task)
+            slot.task, slot.last_chain = task, chain
+            if isinstance(task, _Call):
+                slot.call = slot.actor.call.remote(task.function, [task.shared], task.item)
             else:
                 slot.call = slot.actor.run.remote(self._sampler, self._stage, task)
 
@@ -184,22 +233,22 @@ class ActorPool:
         if isinstance(result, Exception):
             self._replace(slot, task, result)
         elif task:
-            self._failures[task.chain] = 0
-            self._outcomes.append(result)
+            self._failures[_label(task)] = 0
+            if isinstance(task, _Call):
+                task.results.append((task.position, result))
+            else:
+                self._outcomes.append(result)
         else:
             require_same_release(RELEASE, result)
             self._failed_starts = 0
 
-    def _replace(self, slot: _Slot, task: Task | _Tables | None, error: Exception) -> None:
+    def _replace(self, slot: _Slot, task: Task | _Call | None, error: Exception) -> None:
         cause = _cause(error)
         if task:
-            self._failures[task.chain] += 1
-            if self._failures[task.chain] == _MOST_FAILURES:
-                what = (
-                    "a table" if isinstance(task, _Tables) else f"{self._shared.unit} {task.chain}"
-                )
+            self._failures[_label(task)] += 1
+            if self._failures[_label(task)] == _MOST_FAILURES:
                 raise BroodError(
-                    f"{what} failed {_MOST_FAILURES} times in a row. {cause}"
+                    f"{_label(task)} failed {_MOST_FAILURES} times in a row. {cause}"
                 ) from error
             self._queue.appendleft(task)
         else:
@@ -215,9 +264,11 @@ class ActorPool:
 
 
 @contextmanager
-def ray_backend(sampler: Sampler, address: str | None, workers: int | None) -> Iterator[ActorPool]:
-    with ray_session.connected(address, sampler.settings.memory_limit):
-        pool = ActorPool(sampler, workers)
+def ray_backend(
+    settings: Settings, address: str | None, workers: int | None
+) -> Iterator[ActorPool]:
+    with ray_session.connected(address, settings.memory_limit):
+        pool = ActorPool(settings, workers)
         try:
             yield pool
         finally:

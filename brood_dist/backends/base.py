@@ -1,30 +1,51 @@
 """What the coordinator needs from a backend."""
 
 import math
-from typing import Protocol
+from collections.abc import Generator, Sequence
+from typing import Any, Protocol
 
-from brood_dist.arrays import Floats, Ints
+from brood_dist.arrays import Arrays, Floats, Ints
 from brood_dist.model.posterior import Model
 from brood_dist.sampler.chains.sampler import Sampler, Stage
 from brood_dist.sampler.chains.worker import Outcome, Task
-
-
-class OutOfTimeError(Exception):
-    """The run has reached `max_seconds`."""
+from brood_dist.tasks import TaskFunction
 
 
 class Backend(Protocol):
-    def publish(self, sampler: Sampler, stage: Stage) -> None:
-        """Share the tables that later tasks use. No task is under way when this is called."""
+    """A method that waits raises OutOfTimeError at its deadline, a time on the monotonic clock."""
+
+    def map(
+        self,
+        function: TaskFunction,
+        shared: Any,
+        items: Sequence[Any],
+        *,
+        name: str,
+        deadline: float = math.inf,
+        task_bytes: float = 0,
+    ) -> Generator[tuple[int, Arrays], None, None]:
+        """Yield each item's position and `function(shared, item)`, as the tasks end.
+
+        Linear algebra runs on one thread, so that it rounds alike on every backend. Tasks that
+        share this process's memory run only as many at once as `memory_limit` holds. Closing the
+        generator abandons the tasks that are left. The chains' tables are released, and must be
+        published again.
+        """
 
     def widen(self, tasks: int) -> None:
         """Make room for so many tasks at once, as far as the user and the machines allow."""
 
+    def fill(self, model: Model, members: Ints, tables: dict[int, Floats], deadline: float) -> None:
+        """Build these nodes' score tables."""
+
+    def prepare(self, sampler: Sampler) -> None:
+        """Start any compiling that can overlap with the sampler's first steps."""
+
+    def publish(self, sampler: Sampler, stage: Stage) -> None:
+        """Share the tables that the chains will use. No chain is running when this is called."""
+
     def submit(self, task: Task) -> None:
-        """Queue a task. A chain has at most one."""
+        """Queue a chain's next task. A chain has at most one."""
 
     def collect(self, deadline: float = math.inf) -> Outcome:
-        """Wait for any task to finish. Past the deadline, raise OutOfTimeError."""
-
-    def fill(self, model: Model, members: Ints, tables: dict[int, Floats]) -> None:
-        """Build these nodes' tables. No task is under way when this is called."""
+        """Wait for any chain's task to end."""

@@ -7,7 +7,7 @@ from contextlib import AbstractContextManager
 from brood_dist.backends.base import Backend
 from brood_dist.backends.threads import thread_backend
 from brood_dist.options.placement import Placement
-from brood_dist.sampler.chains.sampler import Sampler
+from brood_dist.options.settings import Settings
 
 
 def _uses_ray(placement: Placement) -> bool:
@@ -17,9 +17,9 @@ def _uses_ray(placement: Placement) -> bool:
     return bool(placement.address or os.environ.get("RAY_ADDRESS") or is_running)
 
 
-def open_backend(placement: Placement, sampler: Sampler) -> AbstractContextManager[Backend]:
+def open_backend(placement: Placement, settings: Settings) -> AbstractContextManager[Backend]:
     if not _uses_ray(placement):
-        return thread_backend(sampler, placement.workers)
+        return thread_backend(settings, placement.workers)
     from brood_dist.backends.actor_pool import ray_backend
 
-    return ray_backend(sampler, placement.address, placement.workers)
+    return ray_backend(settings, placement.address, placement.workers)

@@ -82,6 +82,10 @@ def share(value: object) -> Any:
     return ray.put(value)
 
 
+def fetch(reference: Any) -> Any:
+    return ray.get(reference)
+
+
 def new_actor(kind: type, cpus: float) -> Any:
     return ray.remote(kind).options(num_cpus=cpus, scheduling_strategy="SPREAD").remote()
 

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from brood_dist.arrays import Bools, Floats, Ints, row_slices
-from brood_dist.data.table.observations import Observations
+from brood_dist.model.observations import Observations
+from brood_dist.model.spec import ModelSpec
 
 _CELLS, _ROWS = 150_000, (2500, 5000)  # which a wide table has fewer of, within these bounds
 _STRETCH = 100  # rows that stay side by side, so that each can be compared with those before
@@ -16,15 +17,18 @@ _MOST_FAR = 50  # of either kind
 
 
 class Excerpt(NamedTuple):
-    """One row for each copy, in order of time. Far-out rows that were passed over follow."""
+    """Rows after any logs, in order of time and with no weights. Outliers come last."""
 
     rows: Observations
-    ordinary: int  # the rows before those
-    total: int  # of the table, with all copies
+    ordinary: int  # the number of rows before the outliers
+    total: int  # the rows of the whole table, counting weights
     has_order: bool  # which a table of counts lacks
 
 
-def excerpt_of(rows: Observations) -> Excerpt:
+def excerpt_of(rows: Observations, spec: ModelSpec) -> Excerpt:
+    if rows.is_summary:
+        return Excerpt(rows, 0, 0, False)
+    rows = spec.logged(rows)
     order = rows.in_time()
     ends = rows.counts[0, order].cumsum(dtype=np.int64)
     total, most = int(ends[-1]), int(np.clip(_CELLS // len(rows.group), *_ROWS))
@@ -43,12 +47,12 @@ def excerpt_of(rows: Observations) -> Excerpt:
     chosen = order[np.searchsorted(ends, copies, side="right")]
     far = _far_rows(rows.values, chosen, rows.counts[0] == 1) if total > most else chosen[:0]
     chosen = chosen[~np.isin(chosen, far)]
-    taken = rows.taken(np.concatenate([chosen, far]))
-    return Excerpt(taken._replace(counts=taken.counts.clip(max=1)), len(chosen), total, has_order)
+    taken = rows.taken(np.concatenate([chosen, far]), np.ones(len(chosen) + len(far), np.uint8))
+    return Excerpt(taken, len(chosen), total, has_order)
 
 
 def _far_rows(values: Floats, usual: Ints, is_single: Bools) -> Ints:
-    """Those that lie furthest out in one column, and in two, as a row must to carry a link."""
+    """The worst outliers in one column, and in two columns at once, which can create a link."""
     sample = pd.DataFrame(values[usual])
     low, centre, high = sample.quantile([0.005, 0.5, 0.995]).to_numpy()
     spread = (high - low) / 5.15  # which for a Gaussian is its standard deviation

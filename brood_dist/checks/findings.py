@@ -13,6 +13,7 @@ ROW_BEFORE, TREND, SUBJECT, BOUNDS, VALUES = "row before", "trend", "subject", "
 DETERMINED, BARRED_LINK, SEASON, WILD = "determined", "barred link", "season", "wild values"
 IDLE_LINK = "idle link"
 
+UNSETTLED = -1  # in place of a count of hidden factors, if their search gave up and had found none
 FINDINGS = "findings"  # the attribute of a run's root that holds them
 
 _BINS = 12

@@ -64,22 +64,35 @@ def _curves(variable: Variable, is_used: Bools) -> Floats:
     return _padded(straight.beyond(straight.of(variable.curves)), is_used)
 
 
-def missed_links(network: Network, regressions: Mapping[int, Regression]) -> Iterator[Finding]:
-    graph, is_static = network.graph, network.window.is_static
-    seen = [(own, own.is_seen & network.is_ordinary) for own in network.variables]
-    residuals = _Blocks(_padded(own.residuals, own.is_used) for own in regressions.values())
-    straight = residuals.overlaps(_Blocks(_unit(own.response, rows) for own, rows in seen))
-    is_open = ~(graph.edges | graph.edges.T | np.eye(len(seen), dtype=bool))  # [node, other]
+class Screen:
+    """Every variable's columns, against which the residuals of each node are screened."""
+
+    def __init__(self, network: Network) -> None:
+        seen = [(own, own.is_seen & network.is_ordinary) for own in network.variables]
+        self.lines = _Blocks(_unit(own.response, rows) for own, rows in seen)
+        if network.is_additive:
+            self.curves = _Blocks(_curves(*own) for own in seen)
+            self.sizes = _Blocks(_unit(np.abs(own.tamed), rows) for own, rows in seen)
+            self.tamed = _Blocks(_unit(own.tamed, rows) for own, rows in seen)
+
+
+def missed_links(
+    network: Network, screen: Screen, regressions: Mapping[int, Regression]
+) -> Iterator[Finding]:
+    graph, is_static, nodes = network.graph, network.window.is_static, list(regressions)
+    blocks = _Blocks(_padded(own.residuals, own.is_used) for own in regressions.values())
+    residuals = {node: blocks[at] for at, node in enumerate(nodes)}
+    straight = dict(zip(nodes, blocks.overlaps(screen.lines), strict=True))
+    is_open = ~(graph.edges | graph.edges.T | np.eye(len(is_static), dtype=bool))  # [node, other]
     is_open &= is_static | ~is_static[:, None]
     is_apart = is_open & ~graph.reaches
     if not network.is_additive:
         for node, regression in regressions.items():
             yield from _link(network, node, regression, straight[node] * is_apart[node])
         return
-    curved = residuals.overlaps(_Blocks(_curves(*own) for own in seen))
+    curved, tamed = dict(zip(nodes, blocks.overlaps(screen.curves), strict=True)), screen.tamed
     sizes = _Blocks(_unit(np.abs(residuals[n]), own.is_used) for n, own in regressions.items())
-    spreads = sizes.overlaps(_Blocks(_unit(np.abs(own.tamed), rows) for own, rows in seen))
-    tamed = _Blocks(_unit(own.tamed, rows) for own, rows in seen)
+    spreads = dict(zip(nodes, sizes.overlaps(screen.sizes), strict=True))
     for node, regression in regressions.items():
         if found := list(_line(network, node, regression, straight[node] * is_apart[node])):
             yield from found

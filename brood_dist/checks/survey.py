@@ -1,33 +1,105 @@
-"""Every check, at every variable."""
+"""The model check: rows, a spec and a graph give findings. It needs no run and no store."""
 
+import functools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from brood_dist.arrays import Arrays, Floats
+from brood_dist.checks.background import Background
 from brood_dist.checks.bends import bends
 from brood_dist.checks.carried import carried_links
 from brood_dist.checks.covariates import covariate_faults
 from brood_dist.checks.determined import determined
-from brood_dist.checks.findings import Findings
+from brood_dist.checks.excerpt import Excerpt
+from brood_dist.checks.findings import Finding, Findings
+from brood_dist.checks.hidden import factors_in
 from brood_dist.checks.idle import idle_links
-from brood_dist.checks.missed import missed_links
-from brood_dist.checks.network import Network
+from brood_dist.checks.missed import Screen, missed_links
+from brood_dist.checks.network import Graph, Network
 from brood_dist.checks.order import OrderCheck
 from brood_dist.checks.values import unlikely_values
+from brood_dist.checks.variables import Variable
 from brood_dist.checks.wild import wild_values
+from brood_dist.model.family import family_of
+from brood_dist.model.spec import ModelSpec
+from brood_dist.tasks import Mapper, stop_if_abandoned
+
+_NODES_IN_A_TASK = 128
 
 
-def findings_of(network: Network) -> Findings:
-    regressions = {node: network.regression(node, network.parents(node)) for node in network.nodes}
-    order, missed = OrderCheck(network), list(missed_links(network, regressions))
-    ends = {node for finding in missed for node in (finding.node, *finding.others)}
-    found = [own for node in network.nodes for own in wild_values(network, node, node in ends)]
-    # Wild values and rows that carry a link also bend lines, which would say nothing new.
-    wild = {finding.node for finding in found}
-    found += [own for own in missed if wild.isdisjoint([own.node, *own.others])]
+class Case(NamedTuple):
+    """What is checked."""
+
+    excerpt: Excerpt
+    spec: ModelSpec
+    graph: Graph
+    completed: Floats  # the excerpt's values, with one draw of any missing cells
+    curves: Sequence[Floats]  # [node][row, curve]: the model's curves at those values
+
+
+def findings_of(case: Case, mapper: Mapper, memory_limit: float | None) -> Findings:
+    excerpt, nodes = case.excerpt, range(case.spec.window.present)
+    filled = excerpt._replace(rows=excerpt.rows._replace(values=case.completed))
+    further, drawn = factors_in(filled, case.spec, case.graph.edges, mapper, memory_limit)
+    if excerpt.rows.is_summary:  # a covariance matrix can show nothing but factors
+        return Findings([], 0, 0, list(nodes), further)
+    parts = [nodes[at : at + _NODES_IN_A_TASK] for at in nodes[::_NODES_IN_A_TASK]]
+    results = mapper(_check_nodes, _Survey(case, drawn), parts)
+    found = {
+        name: [own for part in results for own in Findings.from_json(part[name].item()).found]
+        for name in ("missed", "wild", "wild if linked", "values", "others")
+    }
+    unchecked = [node for part in results for node in part["unchecked"].tolist()]
+    ranked = sorted(_distinct(found), key=lambda finding: -finding.size)
+    return Findings(ranked, excerpt.ordinary, excerpt.total, unchecked, further)
+
+
+def _distinct(found: dict[str, list[Finding]]) -> list[Finding]:
+    """Outliers also hide links and distort predictions, and only the outliers are then reported."""
+    ends = {node for finding in found["missed"] for node in (finding.node, *finding.others)}
+    outliers = [own for own in found["wild"] if own.node not in ends]
+    outliers += [own for own in found["wild if linked"] if own.node in ends]
+    wild = {finding.node for finding in outliers}
+    missed = [own for own in found["missed"] if wild.isdisjoint([own.node, *own.others])]
+    values = [own for own in found["values"] if own.node not in wild]
+    return [*outliers, *missed, *found["others"], *values]
+
+
+class _Survey:
+    """What the checks of all nodes share. A worker prepares it once for all its tasks."""
+
+    def __init__(self, case: Case, factors: Floats) -> None:
+        self._case, self._factors = case, factors
+
+    @functools.cached_property
+    def prepared(self) -> tuple[Network, Screen, OrderCheck]:
+        (excerpt, spec, graph, completed, curves), background = self._case, None
+        if spec.adjusted or self._factors.size:
+            background = Background(spec.covariates, excerpt.rows.covariates, self._factors)
+        variables = list(map(Variable, completed.T, spec.treatments, curves))
+        is_additive = not family_of(spec.score).is_counted
+        network = Network(excerpt, variables, spec.window, graph, is_additive, background)
+        return network, Screen(network), OrderCheck(network)
+
+
+def _check_nodes(survey: _Survey, nodes: range) -> Arrays:
+    network, screen, order = survey.prepared
+    regressions = {node: network.regression(node, network.parents(node)) for node in nodes}
+    found: dict[str, list[Finding]] = {"wild": [], "wild if linked": [], "values": [], "others": []}
+    found["missed"] = list(missed_links(network, screen, regressions))
     for node, regression in regressions.items():
-        found += list(carried_links(network, node)) or bends(network, node, regression)
-        found += idle_links(network, node)
-        found += determined(network, node, regression)
-        found += order.findings(node, regression)
-        found += () if node in wild else unlikely_values(network, node, regression)
-    found += covariate_faults(network, regressions)
-    found.sort(key=lambda finding: -finding.size)
+        stop_if_abandoned()
+        found["wild"] += wild_values(network, node, has_missed_link=False)
+        found["wild if linked"] += wild_values(network, node, has_missed_link=True)
+        found["values"] += unlikely_values(network, node, regression)
+        # A few rows that carry a link also bend its line, which would say nothing new.
+        found["others"] += list(carried_links(network, node)) or bends(network, node, regression)
+        found["others"] += idle_links(network, node)
+        found["others"] += determined(network, node, regression)
+        found["others"] += order.findings(node, regression)
+    found["others"] += covariate_faults(network, regressions)
     unchecked = [node for node, own in regressions.items() if not own.is_checked]
-    return Findings(found, network.excerpt.ordinary, network.excerpt.total, unchecked)
+    texts = {name: np.array(Findings(own, 0, 0, []).to_json()) for name, own in found.items()}
+    return texts | {"unchecked": np.array(unchecked, int)}

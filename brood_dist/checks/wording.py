@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 
 from brood_dist.checks import findings as kinds
-from brood_dist.checks.findings import Finding, Findings
+from brood_dist.checks.findings import UNSETTLED, Finding, Findings
 from brood_dist.data.table.table import Source
 from brood_dist.errors import listed
-from brood_dist.model.design import UNSETTLED
-from brood_dist.model.treatment import CATEGORY, NUMBER, RANKS, Treatment
+from brood_dist.model.spec import ModelSpec
+from brood_dist.model.treatment import CATEGORY, NUMBER, RANKS
 from brood_dist.spelling import spelled
 
 _FEW_ROWS = 100
@@ -41,16 +41,9 @@ def fit_heading(fits: bool | None, verdict: str) -> str:
 
 
 class Wording:
-    def __init__(
-        self,
-        names: Sequence[str],
-        treatments: Sequence[Treatment],
-        source: Source,
-        factors: int = 0,
-    ) -> None:
-        """`factors` are those that the run has."""
-        self._names, self._treatments, self._source = names, treatments, source
-        self._lags, self._factors = source.lags, factors
+    def __init__(self, spec: ModelSpec, source: Source) -> None:
+        self._names, self._treatments, self._source = spec.names, spec.treatments, source
+        self._lags, self._factors, self._covariates = spec.lags, spec.factors, spec.covariates
 
     def evidence(self, finding: Finding) -> str:
         rows = [row + 1 for row in finding.rows]
@@ -75,7 +68,7 @@ class Wording:
         curves, cutting = self._curves(finding), "cutting the cause into categories"
         match finding.kind:
             case kinds.CURVE if finding.covariate:
-                kind = self._source.covariates[finding.covariate]
+                kind = self._covariates[finding.covariate]
                 ways = [f"naming {finding.covariate!r} in {spelled('curves_columns')}"] * (
                     kind.kind == NUMBER and not kind.curves
                 )
@@ -124,9 +117,7 @@ class Wording:
                 clock = self._source.clock
                 unnamed = f"{spelled('adjust')} with a column of the time"
                 ways = [spelled("adjust", [clock]) if clock else unnamed]
-                ways = (
-                    ["subtracting the trend's curve"] if clock in self._source.covariates else ways
-                )
+                ways = ["subtracting the trend's curve"] if clock in self._covariates else ways
                 ways += [spelled("lags", 1)] * (not self._lags)
             case kinds.SUBJECT:
                 ways = [spelled("adjust", [self._source.series])]

@@ -1,51 +1,97 @@
 """Choose each number's curves: the mixes of its shapes that help to predict other variables.
 
-Every shape on every number would cost more than time. Where numbers are closely tied, so are their
-curves, in ways that the graph cannot hold, and that adds false links.
+Giving every shape to every number would add false links, since correlated variables have
+correlated curve terms.
 """
 
+import functools
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import chdtri
 
-from brood_dist.arrays import Bools, Floats, Ints, kinds_of, row_slices
+from brood_dist.arrays import Arrays, Floats, Ints, kinds_of, row_slices
 from brood_dist.choose.greedy import Candidates, Greedy, Targets
-from brood_dist.data.time.window import Window
 from brood_dist.model.gaussian.curves import SHAPES
+from brood_dist.model.gaussian.design import GaussianDesign
 from brood_dist.model.gaussian.moments import Rows
 from brood_dist.model.gaussian.scaled import Scaled
+from brood_dist.model.spec import Choice, Estimates, ModelSpec
+from brood_dist.model.treatment import CATEGORY
+from brood_dist.spelling import spelled
+from brood_dist.system.memory import require_fit
+from brood_dist.tasks import Mapper, stop_if_abandoned
 
 _NAMED_CURVES = 2
 _CHANCE = 0.02  # that any number gets a curve in a linear Gaussian table
 _ROWS_OF_A_CONDITION, _CHAINED_ROUNDS = 100, 30
-_BESIDE_LINES = 0.2  # for a discrete node, since logistic chances bend too
+_BESIDE_LINES = 0.2  # the share of the lines' gain that a discrete node needs: logistic links bend
 _SAMPLED_ROWS = 5000
+_COPIES = 5  # of the correlation matrix of all shapes, at the peak
 
 
-def chosen_curves(data: Scaled, window: Window, is_discrete: Bools, is_named: bool) -> list[Floats]:
-    """[node][shape, curve], orthonormal. The data's columns have every shape.
+class _Shapes:
+    """The rows with every shape of every number. A worker prepares them once for all its tasks."""
 
-    Conditions are taken apart, since a mixture of lines bends. A variable and its lagged copies
-    get the same mixes, and one that was named gets its first shapes if it calls for too few.
+    def __init__(self, design: GaussianDesign) -> None:
+        self.design, self.window = design, design.spec.window
+        self.condition = kinds_of(design.rows.counts.T > 0)  # [row]
+        widths = np.diff(design.columns.column_start)
+        node = np.arange(len(widths)).repeat(widths)
+        self.counts = np.bincount(node, design.columns.is_curve()).astype(int)  # [node]
+        tests = 2 * np.count_nonzero(self.counts) * (len(node) - self.counts.sum())
+        self.needed = chdtri(np.arange(SHAPES + 1).clip(1), _CHANCE / max(1, tests))
+
+    @functools.cached_property
+    def completed(self) -> tuple[Scaled, Rows]:
+        data = self.design.scaled(standardize=True)
+        return data, data.completed if data.is_complete.all() else _completed_by_lines(data)
+
+
+def require_room_for_curves(design: GaussianDesign) -> None:
+    needed = 8 * _COPIES * int(design.columns.column_start[-1]) ** 2
+    advice = f"name fewer columns in {spelled('curves_columns')}"
+    require_fit("choosing the curves", needed, design.memory_limit, advice)
+
+
+def with_curves(design: GaussianDesign, mapper: Mapper) -> ModelSpec:
+    """Experimental conditions are searched in turn, since a mixture of straight lines bends.
+
+    A variable and its lagged copies get the same mixes. A named variable that calls for too few
+    curves gets its first shapes as well.
     """
-    (counts, group), found = data.weights, [list[Floats]() for _ in window.variables]
-    rows = data.completed if data.is_complete.all() else _completed_by_lines(data)
-    condition, node = kinds_of(counts.T > 0), np.arange(len(group)).repeat(data.widths)
-    shapes = np.bincount(node, data.columns.is_curve()).astype(int)
-    tests = 2 * np.count_nonzero(shapes) * (len(node) - shapes.sum())
-    needed = chdtri(np.arange(SHAPES + 1).clip(1), _CHANCE / max(1, tests))
-    sizes = np.bincount(condition, counts[0])
+    spec, found = design.spec, Arrays()
+    shapes = _Shapes(design)
+    sizes = np.bincount(shapes.condition, design.rows.counts[0])
     large = np.argsort(-sizes, kind="stable")[: (sizes >= _ROWS_OF_A_CONDITION).sum()]
-    for is_used in [condition == own for own in large] or [counts[0] > 0]:
-        is_asked = (window.lag == 0) & (counts[:, is_used].sum(axis=1) > 0)[group]
-        candidates, worth = _candidates(data, rows, counts[0] * is_used)
-        targets = Targets(is_asked, np.where(is_discrete, _BESIDE_LINES, 0.0), worth, needed)
-        for own, mix in _curves(candidates, targets, [found[at] for at in window.variable]):
-            found[window.variable[own]].append(mix)
-    mixes = [[*found[at], *np.eye(SHAPES)[: is_named * SHAPES]] for at in window.variable]
-    most = (max(len(found[at]), _NAMED_CURVES * is_named) for at in window.variable)
-    return [_orthonormal(*own) for own in zip(mixes, shapes.tolist(), most, strict=True)]
+    for condition in large.tolist() or [None]:
+        [found] = mapper(_search_condition, shapes, [(condition, found)])
+    least = _NAMED_CURVES * (spec.open_choice is Choice.NAMED_CURVES)
+    mixes, treatments = np.zeros((len(spec.names), SHAPES, SHAPES)), []
+    for node, variable in enumerate(spec.window.variable.tolist()):
+        own = list(found.get(str(variable), ()))
+        basis = _orthonormal(
+            [*own, *np.eye(SHAPES)[: least and SHAPES]], shapes.counts[node], max(len(own), least)
+        )
+        mixes[node, : len(basis), : basis.shape[1]] = basis
+        treatments.append(spec.treatments[node]._replace(curves=basis.shape[1]))
+    return replace(spec, treatments=tuple(treatments), open_choice=None, estimates=Estimates(mixes))
+
+
+def _search_condition(shapes: _Shapes, item: tuple[int | None, Arrays]) -> Arrays:
+    """Each variable's mixes, [mix, shape]: those found earlier, and those that these rows add."""
+    (condition, earlier), window = item, shapes.window
+    (counts, group), spec = shapes.design.rows.weights, shapes.design.spec
+    found = [list(earlier.get(str(variable), [])) for variable in range(window.present)]
+    is_used = counts[0] > 0 if condition is None else shapes.condition == condition
+    is_asked = (window.lag == 0) & (counts[:, is_used].sum(axis=1) > 0)[group]
+    is_discrete = [own.kind == CATEGORY or own.is_two_valued for own in spec.treatments]
+    candidates, worth = _candidates(*shapes.completed, counts[0] * is_used)
+    targets = Targets(is_asked, np.where(is_discrete, _BESIDE_LINES, 0.0), worth, shapes.needed)
+    for node, mix in _curves(candidates, targets, [found[at] for at in window.variable]):
+        found[window.variable[node]].append(mix)
+    return {str(variable): np.array(own) for variable, own in enumerate(found) if own}
 
 
 def _orthonormal(mixes: list[Floats], shapes: int, most: int) -> Floats:
@@ -58,12 +104,13 @@ def _orthonormal(mixes: list[Floats], shapes: int, most: int) -> Floats:
 
 
 def _completed_by_lines(data: Scaled) -> Floats:
-    """By chained regressions. The complete rows alone may bend, and so may a random completion."""
+    """Impute by chained regressions. Complete rows alone, or random imputations, may bend."""
     columns, rng, is_line = data.columns, np.random.default_rng(0), ~data.columns.is_curve()
     rows, lacks = data.units.scored(data.completed[:]), np.isnan(data.observed[:])
     lines = np.hstack([rows[:, is_line], data.covariate_columns()])
     holed = [(at, np.flatnonzero(own)) for at, own in enumerate(lacks.T[is_line]) if own.any()]
     for _ in range(_CHAINED_ROUNDS):
+        stop_if_abandoned()
         means, spread = lines.mean(axis=0), np.cov(lines.T) + np.eye(lines.shape[1]) / len(lines)
         precision = np.linalg.inv(spread)
         for at, own in holed:
@@ -79,7 +126,7 @@ def _completed_by_lines(data: Scaled) -> Floats:
 
 
 def _candidates(data: Scaled, rows: Rows, weights: Ints) -> tuple[Candidates, int]:
-    """And the rows that they are worth."""
+    """The standardised lines and shapes, and the effective number of rows."""
     moments, node = data.moments_of(rows, data.units, weights), np.arange(len(data.widths))
     spreads = np.sqrt(np.diag(moments.scatter) / max(1, moments.rows)).clip(1e-100)
     is_kept = np.zeros(len(weights), bool)
@@ -97,10 +144,10 @@ def _candidates(data: Scaled, rows: Rows, weights: Ints) -> tuple[Candidates, in
 def _curves(
     every: Candidates, targets: Targets, had: list[list[Floats]]
 ) -> Iterator[tuple[int, Floats]]:
-    """Given all others, if there are rows enough; and then with just the closest one.
+    """Search given all other variables, if the rows allow, and then in the closest pairs.
 
-    That is for the cause of a U's cause. Without a curve it would look independent of the U's
-    effect, and so make a collider.
+    The pairs are for a → b → c with c a U of b. Without a curve, a would look independent of c, and
+    b would become a collider.
     """
     node, is_shape = every.node, every.is_shape
     if targets.rows >= 2 * (~is_shape).sum():

@@ -1,4 +1,4 @@
-"""Take curves one at a time, so that a number's neighbours get none for its sake."""
+"""Take curves one at a time, so that one variable's curve does not give its neighbours curves."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -7,6 +7,7 @@ import numpy as np
 
 from brood_dist.arrays import Bools, Floats, Ints
 from brood_dist.model.gaussian.curves import SHAPES
+from brood_dist.tasks import stop_if_abandoned
 
 _MOST_CURVES = 3
 _LEAST_GAIN = 0.005  # in the log of a residual variance
@@ -18,7 +19,7 @@ class Candidates(NamedTuple):
 
     node: Ints  # [column]
     is_shape: Bools
-    spreads: Floats  # that they had
+    spreads: Floats  # [column]: standard deviations before standardising
     matrix: Floats  # their correlations
     sample: Floats  # [row, column], of some rows
 
@@ -53,9 +54,10 @@ class Greedy:
         self._taken = np.zeros(len(self._curved), int)
 
     def curves(self, had: list[list[Floats]]) -> Iterator[tuple[int, Floats]]:
-        """A node and a mix of its shapes. `had` is [node], and the caller adds each one to it."""
+        """Yield a node and a mix of its shapes. The caller appends each mix to `had[node]`."""
         needed = self._targets.needed[(self._places >= 0).sum(axis=1)]
         while len(self._curved):
+            stop_if_abandoned()
             for at, own in enumerate(self._curved):
                 for mix in had[own][self._taken[at] :]:
                     self._take(at, mix * self._spreads[self._places[at]])
@@ -76,7 +78,7 @@ class Greedy:
             yield int(self._curved[at]), mix / np.linalg.norm(mix)
 
     def _close_backwards(self, at: int, gains: Floats) -> None:
-        """The effect of a U says little of its cause, and what it seems to say is from far rows."""
+        """If y is a U of x, bar curves of y from predicting x. They would only fit outliers."""
         own = int(np.searchsorted(self._target, self._curved[at]))
         among, spreads = (
             self._matrix[self._lines[own], self._lines],
@@ -98,7 +100,7 @@ class Greedy:
         return mixes, gains * counts * (self._taken < _MOST_CURVES)[:, None]
 
     def _added(self, at: int, mix: Floats) -> tuple[Floats, Floats, float]:
-        """A curve's ties to each column, its residuals in the sample, and their variance."""
+        """A curve's covariance with each column, its sampled residuals, and their variance."""
         places = self._places[at]
         ties = self._matrix[:, places] @ mix
         return (
@@ -114,17 +116,19 @@ class Greedy:
         self._taken[at] += 1
 
     def _overlap(self, at: int, mix: Floats, line: int) -> float:
-        """A gain is too large by this much if the line's noise is large just where the curve is."""
+        """The factor by which unequal residual variances inflate a gain."""
         (ties, residuals, variance), own = self._added(at, mix), self._lines[line]
         noise = self._sample[:, own] - residuals * ties[own] / variance
         curve = residuals - self._sample[:, own] * ties[own] / self._matrix[own, own]
         leverage = curve**2 / (curve @ curve + 1e-300)
-        left_out = noise / (1 - leverage).clip(_ROUNDING)  # or one far row would vouch for itself
+        left_out = noise / (1 - leverage).clip(
+            _ROUNDING
+        )  # or an outlier would hide its own residual
         return max(1.0, float(len(noise) * (left_out**2 @ leverage) / (noise @ noise + 1e-300)))
 
 
 def _swept(matrix: Floats, given: Ints) -> Floats:
-    """The sweep operator: minus their inverse, the others' slopes on them, and what they leave."""
+    """Sweep on given columns: minus their inverse, slopes on them, and residual covariances."""
     inverse = np.linalg.inv(matrix[np.ix_(given, given)])
     slopes = inverse @ matrix[given]
     swept = matrix - matrix[:, given] @ slopes

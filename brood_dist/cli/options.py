@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import click
 
 from brood_dist.options.catalogue import SAMPLE_OPTIONS
-from brood_dist.options.declaration import Option
+from brood_dist.options.declaration import Group, Option
 from brood_dist.spelling import as_flags, spelled
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -28,7 +28,9 @@ class GroupedCommand(click.Command):
         sections: dict[str, list[tuple[str, str]]] = {}
         for parameter in self.get_params(ctx):
             if isinstance(parameter, click.Option) and (record := parameter.get_help_record(ctx)):
-                sections.setdefault(getattr(parameter, "section", "Common"), []).append(record)
+                sections.setdefault(getattr(parameter, "section", Group.COMMON.value), []).append(
+                    record
+                )
         for title, records in sections.items():
             with formatter.section(title):
                 formatter.write_dl(records)

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 
 def _conclude(result: Result) -> xr.DataTree:
-    from brood_dist.results.diagnostics.cautions import out_of_time, unfinished
+    from brood_dist.results.unfinished import out_of_time, unfinished
 
     if result.was_interrupted:
         message("warning", unfinished(result.run))

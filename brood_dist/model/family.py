@@ -1,14 +1,15 @@
-"""What a family consists of, and how a table or a run finds its own."""
+"""What a family consists of, and how a score is built from rows and a spec."""
 
 import importlib
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from brood_dist.arrays import Arrays, Floats
-from brood_dist.data.table.table import Table
-from brood_dist.model.design import Design
+from brood_dist.model.design import Design, Scoring
 from brood_dist.model.missing.completion import Completion
+from brood_dist.model.observations import Observations
 from brood_dist.model.posterior import Model
+from brood_dist.model.spec import ModelSpec
 from brood_dist.options.families import FAMILY_OF
 
 
@@ -34,8 +35,13 @@ def family_of(score: str) -> Family:
     return importlib.import_module(f"{__package__}.{FAMILY_OF[score]}.family").FAMILY
 
 
-def design_of(table: Table, score: str = "auto") -> Design:
-    designs = ((name, family_of(name).design) for name in FAMILY_OF)
-    suited = (name for name, own in designs if own.suits(table) and not own.lacking(table))
-    chosen = next(suited) if score == "auto" else score
-    return family_of(chosen).design(table, chosen, is_named=score != "auto")
+def design_of(rows: Observations, spec: ModelSpec, memory_limit: float | None = None) -> Design:
+    return family_of(spec.score).design(rows, spec, memory_limit)
+
+
+def build_score(rows: Observations, spec: ModelSpec, memory_limit: float | None = None) -> Scoring:
+    """The one way from rows to a score, for a run and for each of its resamples."""
+    assert spec.open_choice is None
+    design = design_of(rows, spec, memory_limit)
+    scoring = design.scoring()
+    return scoring._replace(coding=design.cells() | scoring.coding)

@@ -1,8 +1,10 @@
 """How a column enters the score. A run records it, so that new rows can be read the same way."""
 
-import json
-from collections.abc import Sequence
 from typing import Any, NamedTuple
+
+import numpy as np
+
+from brood_dist.arrays import Floats
 
 NUMBER, RANKS, ORDERED, CATEGORY = "number", "ranks", "ordered", "category"
 TIME = "time"  # of a covariate that is a clock
@@ -13,9 +15,9 @@ class Treatment(NamedTuple):
     levels: tuple[str, ...] = ()  # of a category, or of an ordered one that is used by its rank
     is_logged: bool = False
     missing: int = 0  # cells that are sampled
-    span: tuple[float, ...] = ()  # a number's range, after any log. Format version 4 added it
+    span: tuple[float, ...] = ()  # a number's range, after any log
     curves: int = 0  # of a number. Until they are chosen, 1 if it may have any
-    is_two_valued: bool = False  # of a number in a run with curves. Version 6 added these two
+    is_two_valued: bool = False  # noted only for numbers in a run with curves
 
     def __str__(self) -> str:
         words = {NUMBER: "numbers", RANKS: "normal scores", ORDERED: "ranks of ordered levels"}
@@ -24,7 +26,7 @@ class Treatment(NamedTuple):
         return plain + " with curves" * bool(self.curves)
 
     def scale_of(self, name: str) -> str:
-        """What the model has in the place of a number."""
+        """The name of a number on the scale on which it is modelled."""
         words = {RANKS: "normal score of ", ORDERED: "level number of "}
         return words.get(self.kind, "log " * self.is_logged) + name
 
@@ -32,16 +34,15 @@ class Treatment(NamedTuple):
     def is_binary(self) -> bool:
         return self.kind == CATEGORY and len(self.levels) == 2
 
+    def spanning(self, values: Floats) -> "Treatment":
+        """With the range of these observed values, which are in the data's units."""
+        if self.levels or not len(values):
+            return self
+        ends = np.array([values.min(), values.max()])
+        return self._replace(span=tuple((np.log(ends) if self.is_logged else ends).tolist()))
+
     @classmethod
     def of(cls, fields: dict[str, Any]) -> "Treatment":
-        """From JSON's."""
+        """From the fields that JSON gives, which are lists and not tuples."""
         fields = fields | {name: tuple(fields.get(name, ())) for name in ("levels", "span")}
         return cls(**fields)
-
-
-def to_json(treatments: Sequence[Treatment]) -> str:
-    return json.dumps([treatment._asdict() for treatment in treatments])
-
-
-def from_json(text: str) -> tuple[Treatment, ...]:
-    return tuple(map(Treatment.of, json.loads(text)))

@@ -1,19 +1,19 @@
 """All the options of `sample`, for its docstring and its command."""
 
-import dataclasses
 import inspect
 import textwrap
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
-from brood_dist.options.declaration import Group, Option, options_of
+from brood_dist.options.declaration import Checked, Group, Option, options_of
+from brood_dist.options.modelling import Modelling
 from brood_dist.options.placement import Destination, Placement
 from brood_dist.options.reading import Reading
 from brood_dist.options.settings import STARTS, Graphs, Settings
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_HOLDERS = (Destination, Reading, Graphs, Settings, Placement)
+_HOLDERS: tuple[type[Checked], ...] = (Destination, Reading, Modelling, Graphs, Settings, Placement)
 _BY_NAME = {option.name: option for option in options_of(*_HOLDERS)}
 SAMPLE_OPTIONS = [o for group in Group for o in _BY_NAME.values() if o.group is group]
 
@@ -21,9 +21,11 @@ SAMPLE_OPTIONS = [o for group in Group for o in _BY_NAME.values() if o.group is 
 class Request(NamedTuple):
     destination: Destination
     reading: Reading
+    modelling: Modelling
     graphs: Graphs
     settings: Settings
     placement: Placement
+    start: Any  # a graph, if `settings.start` is "given"
 
 
 def request_of(options: dict[str, Any]) -> Request:
@@ -31,14 +33,8 @@ def request_of(options: dict[str, Any]) -> Request:
     start, options = options.get("start", "search"), dict(options)
     if not (isinstance(start, str) and start in STARTS):
         options["start"] = "given"
-    holders = [
-        holder(
-            **{f.name: options.pop(f.name) for f in dataclasses.fields(holder) if f.name in options}
-        )
-        for holder in _HOLDERS
-    ]
-    assert not options, f"undeclared options: {options}"
-    return Request(*holders)  # type: ignore[arg-type]
+    assert options.keys() <= _BY_NAME.keys(), f"undeclared options: {options.keys() - _BY_NAME}"
+    return Request._make([*(holder.among(options) for holder in _HOLDERS), start])
 
 
 def _entry(option: Option, function: Callable[..., Any]) -> str:

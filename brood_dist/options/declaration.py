@@ -3,9 +3,9 @@
 import dataclasses
 import math
 import numbers
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from enum import Enum
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 from brood_dist.errors import InputError, require_choice
 from brood_dist.spelling import spelled
@@ -14,12 +14,15 @@ from brood_dist.spelling import spelled
 class Group(Enum):
     """In the order in which they are shown."""
 
-    COMMON = "Common"
-    DATA = "Reading the data"
+    COMMON = "Most often needed"
+    FILE = "Reading the data"
+    DESIGN = "Experiments, counts and time series"
     MODEL = "The model"
-    CHAINS = "The chains"
-    PLACEMENT = "Where they run"
-    PAPER = "The kernels paper and balanced"
+    PRIORS = "Priors"
+    LENGTH = "The length of the run"
+    PLACEMENT = "Where it runs"
+    TUNING = "Tuning the sampler"
+    PAPER = "The paper's kernels and search spaces"
 
 
 class Kind(NamedTuple):
@@ -105,6 +108,13 @@ def options_of(*holders: Any) -> list[Option]:
 @dataclasses.dataclass(frozen=True)
 class Checked:
     """Values end up as plain Python ones, which JSON can hold."""
+
+    @classmethod
+    def among(cls, options: Mapping[str, Any]) -> Self:
+        """Built from its own fields, out of a mapping that may have others."""
+        return cls(
+            **{own.name: options[own.name] for own in options_of(cls) if own.name in options}
+        )
 
     def __post_init__(self) -> None:
         for declared in options_of(self):

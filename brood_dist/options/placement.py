@@ -49,5 +49,5 @@ class Destination(Checked):
         "Python, without one they stay in memory.",
     )
     overwrite: bool = option(
-        False, Kind(bool), Group.COMMON, "Replace a run that is already in the store."
+        False, Kind(bool), Group.PLACEMENT, "Replace a run that is already in the store."
     )

@@ -6,7 +6,6 @@ from typing import Any
 
 from brood_dist.errors import InputError, quoted
 from brood_dist.options.declaration import (
-    ALL_OR_NAMES,
     NAMES,
     SWITCH,
     TEXT,
@@ -26,57 +25,38 @@ class Reading(Checked):
     columns: Names = option(None, NAMES, Group.COMMON, "The variables to keep.")
     drop: Names = option(None, NAMES, Group.COMMON, "The variables to leave out.")
     transpose: bool = option(
-        False, SWITCH, Group.DATA, "The variables are in rows. Other options then name those."
-    )
-    log: bool | Names = option(
-        False, ALL_OR_NAMES, Group.DATA, "Take natural logs of all variables, or of some."
+        False, SWITCH, Group.FILE, "The variables are in rows. Other options then name those."
     )
     categorical: Names = option(
         None, NAMES, Group.COMMON, "Columns of numbers that are codes for categories."
     )
-    ranks: bool | Names = option(
-        False,
-        ALL_OR_NAMES,
-        Group.DATA,
-        "Replace all numbers, or some, by normal scores. That suits skewed data and outliers.",
-    )
-    curves: bool | Names = option(
-        False,
-        ALL_OR_NAMES,
-        Group.MODEL,
-        "Let numbers have effects that bend, such as a U shape or a threshold: those in which the "
-        "data show a bend, or those named.",
-    )
     adjust: Names = option(
         None,
         NAMES,
-        Group.MODEL,
+        Group.COMMON,
         "Covariates such as batch, site or age, which may affect every variable and are no nodes. "
         "The series column removes each subject's level, and the time column a linear trend.",
     )
     missing: str = option(
         "model",
         choice("model", "drop", "refuse"),
-        Group.DATA,
+        Group.FILE,
         "'model' samples missing cells along with the graph, assuming that they are missing at "
         "random. 'drop' leaves their rows out.",
     )
-    dropna: bool = option(
-        False, SWITCH, Group.DATA, "The same as missing='drop'.", ("missing", ("model", "drop"))
-    )
     na_values: Any = option(
-        None, NAMES, Group.DATA, "Further marks of a missing value, such as -999."
+        None, NAMES, Group.FILE, "Further marks of a missing value, such as -999."
     )
     covariance_rows: int | None = option(
         None,
         whole(1),
-        Group.DATA,
+        Group.FILE,
         "The observations behind a covariance or correlation matrix that is given as the data.",
     )
     interventions: Any = option(
         None,
         TEXT,
-        Group.DATA,
+        Group.DESIGN,
         "The rows in which a variable was set from outside, which its own score leaves out: a "
         "column whose cells name the variables, separated by ';'; a CSV file of variable, "
         "first_row, last_row, counted from 1; or in Python {variable: row positions or mask}.",
@@ -84,29 +64,29 @@ class Reading(Checked):
     weights: str | None = option(
         None,
         TEXT,
-        Group.DATA,
+        Group.DESIGN,
         "A column of whole numbers that says how often each row occurs. The result is that of "
         "the repeated rows.",
     )
     lags: int = option(
         0,
         whole(0),
-        Group.DATA,
+        Group.DESIGN,
         "Treat rows as consecutive times, and learn edges from this many past steps too.",
     )
     series: str | None = option(
-        None, TEXT, Group.DATA, "With lags, the column or index level that separates subjects."
+        None, TEXT, Group.DESIGN, "With lags, the column or index level that separates subjects."
     )
     time: str | None = option(
         None,
         TEXT,
-        Group.DATA,
+        Group.DESIGN,
         "With lags, the column or index level of dates or numbers that gives the rows' order. "
         "Without it, one that looks like a clock is used.",
     )
-    sheet: str | None = option(None, TEXT, Group.DATA, "The sheet of a workbook.")
-    encoding: str | None = option(None, TEXT, Group.DATA, "The encoding of a text file.")
-    decimal: str | None = option(None, choice(".", ","), Group.DATA, "The decimal mark.")
+    sheet: str | None = option(None, TEXT, Group.FILE, "The sheet of a workbook.")
+    encoding: str | None = option(None, TEXT, Group.FILE, "The encoding of a text file.")
+    decimal: str | None = option(None, choice(".", ","), Group.FILE, "The decimal mark.")
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -1,7 +1,6 @@
-"""The options that decide a run's draws."""
+"""The options for the prior on graphs, and for how the posterior is sampled."""
 
 import dataclasses
-import json
 import secrets
 from dataclasses import dataclass
 from typing import Any
@@ -10,7 +9,6 @@ from brood_dist.errors import InputError
 from brood_dist.options.declaration import (
     SWITCH,
     TEXT,
-    WHOLE_OR_AUTO,
     Checked,
     Group,
     choice,
@@ -18,7 +16,6 @@ from brood_dist.options.declaration import (
     option,
     whole,
 )
-from brood_dist.options.families import FAMILY_OF
 from brood_dist.spelling import spelled
 
 EXPLICIT_KERNELS = ("paper", "balanced")
@@ -29,8 +26,6 @@ _EXACT_NODES = {"orders": (20, 25), "dags": (12, 14)}
 MOST_PARENTS = 40
 _MOST_RESAMPLES = 10_000
 
-_BGE = ("score", ("auto", "bge", "mixed"))
-_WISHART = ("score", ("auto", "dag-wishart"))
 _EXPLICIT = ("kernel", EXPLICIT_KERNELS)
 _OWN_KERNELS = ("kernel", ("auto", "collapsed", "exact"))
 _UNTIL_CONVERGED = ("until_converged", (True,))
@@ -54,13 +49,13 @@ class Graphs(Checked):
 class Settings(Checked):
     """None stands for a default that depends on the data."""
 
-    chains: int = option(4, whole(1), Group.COMMON, "Independent chains.")
-    draws: int = option(1000, whole(1), Group.COMMON, "The draws kept from each chain.")
+    chains: int = option(4, whole(1), Group.LENGTH, "Independent chains.")
+    draws: int = option(1000, whole(1), Group.LENGTH, "The draws kept from each chain.")
     tune: int | None = option(
-        None, whole(0), Group.CHAINS, "Rounds of warm-up. By default, as many as it needs."
+        None, whole(0), Group.TUNING, "Rounds of warm-up. By default, as many as it needs."
     )
     thin: int | None = option(
-        None, whole(1), Group.CHAINS, "Rounds between draws. By default, chosen in warm-up."
+        None, whole(1), Group.TUNING, "Rounds between draws. By default, chosen in warm-up."
     )
     seed: int | None = option(
         None,
@@ -71,81 +66,41 @@ class Settings(Checked):
     kernel: str = option(
         "auto",
         choice("auto", "collapsed", "exact", *EXPLICIT_KERNELS),
-        Group.CHAINS,
+        Group.TUNING,
         "'auto' is 'exact' where that takes a few seconds, which is up to 20 variables at most, "
         "and otherwise 'collapsed'. Up to 24, chains that mix very slowly turn exact if "
         "memory_limit allows. 'paper' is Algorithm 1 as printed, and 'balanced' is that algorithm "
         "with rates that give the others' posterior.",
     )
-    score: str = option(
-        "auto",
-        choice("auto", *FAMILY_OF),
-        Group.MODEL,
-        "'auto' is BGe for numbers, BDeu for text, booleans and categories, and 'mixed' for the "
-        "two side by side.",
-    )
     prior: str = option(
         "brood",
         choice("brood", "uniform", "fair"),
-        Group.MODEL,
+        Group.PRIORS,
         "The weight of a node's parent set by its size: the paper's, none, or 1 / C(p - 1, k).",
     )
     prior_over: str = option(
         "orders",
         choice("orders", "dags"),
-        Group.MODEL,
+        Group.PRIORS,
         "'orders' counts a DAG once for each order that it fits, as the paper does. 'dags' counts "
         "it once, which treats equivalent DAGs alike.",
         _OWN_KERNELS,
     )
     c_star: float = option(
-        1.0, number(0), Group.MODEL, "The paper's c*. Larger values favour sparser graphs."
+        1.0, number(0), Group.PRIORS, "The paper's c*. Larger values favour sparser graphs."
     )
     max_parents: int | None = option(
         None,
         whole(1),
-        Group.MODEL,
+        Group.PRIORS,
         "The paper's K, by default min(p - 1, 16, max(12, round(3 + 0.06 p))). It is part of the "
         "model: under the 'brood' prior a larger cap makes every edge cheaper.",
     )
     edge_penalty: float = option(
-        0.0, number(), Group.MODEL, "Subtracted from the log prior for each edge."
-    )
-    factors: int | str = option(
-        0,
-        WHOLE_OR_AUTO,
-        Group.MODEL,
-        "Hidden common causes, which may each reach every variable: their number, or 'auto' to "
-        "choose it. The graph is that of what they leave.",
-    )
-    standardize: str | bool = option(
-        "auto",
-        choice("auto", True, False),
-        Group.MODEL,
-        "Centre the columns and scale them to unit variance, as the score's prior assumes. By "
-        "default, a column that is almost a function of others is also given a finer unit.",
-    )
-    alpha_mu: float = option(
-        1.0, number(0), Group.MODEL, "The BGe prior's weight on the mean.", _BGE
-    )
-    alpha_w: float | None = option(
-        None, number(0), Group.MODEL, "Its degrees of freedom, by default p + alpha_mu + 1.", _BGE
-    )
-    wishart_shape: float = option(
-        10.0,
-        number(2),
-        Group.MODEL,
-        "The DAG-Wishart prior's α_i is this plus the parents.",
-        _WISHART,
-    )
-    wishart_scale: float = option(
-        1.0, number(0), Group.MODEL, "Its U is this times the identity.", _WISHART
-    )
-    equivalent_sample_size: float = option(
-        1.0, number(0), Group.MODEL, "The weight of BDeu's prior.", ("score", ("auto", "bdeu"))
+        0.0, number(), Group.PRIORS, "Subtracted from the log prior for each edge."
     )
     save_spaces: bool = option(
-        False, SWITCH, Group.CHAINS, "Also keep a search space with each draw, as 'space'."
+        False, SWITCH, Group.PAPER, "Also keep a search space with each draw, as 'space'."
     )
     space_move_prob: float = option(
         0.1,
@@ -185,21 +140,21 @@ class Settings(Checked):
     tempering: str | bool = option(
         "auto",
         choice("auto", True, False),
-        Group.CHAINS,
+        Group.TUNING,
         "Parallel tempering within each collapsed chain. By default, on if warm-up finds that "
         "many edges hardly ever change.",
     )
     until_converged: bool = option(
         False,
         SWITCH,
-        Group.COMMON,
+        Group.LENGTH,
         "Go on past the draws until the diagnostics pass or a limit is reached. The run's "
         "attribute 'stopped_by' says which.",
     )
     max_draws: int | None = option(
         None,
         whole(1),
-        Group.CHAINS,
+        Group.LENGTH,
         "The limit on draws, by default 20 times draws.",
         _UNTIL_CONVERGED,
     )
@@ -207,7 +162,7 @@ class Settings(Checked):
         None,
         number(0),
         Group.COMMON,
-        "Stop after about this long, even in warm-up. If there is a store, resume continues it.",
+        "Stop after about this long, at any stage. If there is a store, resume continues the run.",
     )
     resamples: int = option(
         0,
@@ -262,19 +217,16 @@ class Settings(Checked):
         return self.max_parents
 
     @property
+    def usual_exact_nodes(self) -> int:
+        return _EXACT_NODES[self.prior_over][0]
+
+    @property
     def most_exact_nodes(self) -> int:
         return _EXACT_NODES[self.prior_over][1]
 
     def for_nodes(self, nodes: int) -> "Settings":
-        """These settings with the defaults filled in for a number of variables."""
-        kernel = self.kernel
-        if kernel == "auto":
-            kernel = (
-                "exact"
-                if nodes <= _EXACT_NODES[self.prior_over][0] and self.tempering is not True
-                else "collapsed"
-            )
-        if kernel == "exact" and nodes > self.most_exact_nodes:
+        """These settings with every default but the kernel filled in."""
+        if self.kernel == "exact" and nodes > self.most_exact_nodes:
             raise InputError(
                 f"{spelled('kernel')} 'exact' handles at most {self.most_exact_nodes} variables, "
                 f"and the data have {nodes}; use 'collapsed'"
@@ -285,13 +237,4 @@ class Settings(Checked):
         seed = secrets.randbits(32) if self.seed is None else self.seed
         most = self.max_draws or (20 * self.draws if self.until_converged else None)
         draws = min(self.draws, most or self.draws)
-        return dataclasses.replace(
-            self, kernel=kernel, max_parents=cap, seed=seed, draws=draws, max_draws=most
-        )
-
-    def to_json(self) -> str:
-        return json.dumps(dataclasses.asdict(self))
-
-    @classmethod
-    def from_json(cls, text: str) -> "Settings":
-        return cls(**json.loads(text))
+        return dataclasses.replace(self, max_parents=cap, seed=seed, draws=draws, max_draws=most)

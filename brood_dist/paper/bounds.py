@@ -7,19 +7,23 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from brood_dist.arrays import Bools, Floats
+from brood_dist.arrays import Bools, Floats, read_only
 from brood_dist.data.knowledge.graphs import read_graph
 from brood_dist.data.table.read import read_table
 from brood_dist.errors import InputError, require_choice
-from brood_dist.model.family import design_of
+from brood_dist.model.family import build_score
+from brood_dist.model.knowledge_prior import prior_for
 from brood_dist.model.posterior import Model
+from brood_dist.model.specify import specified
 from brood_dist.model.tables.candidates import build_shared_tables, pad_rows
+from brood_dist.options.modelling import Modelling
 from brood_dist.options.reading import Reading
 from brood_dist.options.settings import EXPLICIT_KERNELS, Settings
 from brood_dist.paper.starts.fit import best_members
-from brood_dist.results.draws import edges_of, node_names, pieces, require_draws, run_settings
+from brood_dist.results.draws import edges_of, node_names, pieces, run_settings
 from brood_dist.results.edges import named_matrix
-from brood_dist.run.prepare import prepare_job
+from brood_dist.results.unfinished import require_result
+from brood_dist.run.prepare import plan_for
 
 _MOST_ENUMERATED_NODES = 10
 
@@ -100,10 +104,8 @@ def start_space(
     (6, 6)
     """
     require_choice("method", method, ("pc", "ges", "iterative"))
-    settings = Settings(
-        kernel="paper", start=method, max_parents=max_parents, standardize=standardize, seed=seed
-    )
-    job = prepare_job(design_of(read_table(data, Reading(missing="refuse"))), settings)
+    options = {"max_parents": max_parents, "standardize": standardize, "seed": seed}
+    job = plan_for(data, missing="refuse", kernel="paper", start=method, **options)
     assert job.start is not None
     members = best_members(job.model, job.start, job.settings.cap)
     space = (members == np.arange(job.model.nodes)[:, None, None]).any(axis=2)
@@ -135,17 +137,18 @@ def space_error(data: Any, space: Any, *, standardize: str | bool = "auto") -> S
     >>> error.total_variation <= error.upper
     True
     """
-    design = design_of(read_table(data, Reading(missing="refuse")))
-    nodes = len(design.names)
+    table = read_table(data, Reading(missing="refuse"))
+    nodes = table.frame.shape[1]
     if nodes > _MOST_ENUMERATED_NODES:
         raise InputError(
             f"space_error handles at most {_MOST_ENUMERATED_NODES} variables, and the data have "
             f"{nodes}; omitted_mass estimates epsilon at any size"
         )
-    settings = Settings(prior="uniform", max_parents=nodes - 1, standardize=standardize)
-    job = prepare_job(design, settings)
-    inside = read_graph(space, design.names, "space").T != 0
-    full, restricted = (_log_order_weights(job.model, edges) for edges in (inside | True, inside))
+    rows, spec = specified(table, Modelling(standardize=standardize))
+    prior, _ = prior_for(table, Settings(prior="uniform", max_parents=nodes - 1), None)
+    model = read_only(Model(build_score(rows, spec).score, prior))
+    inside = read_graph(space, spec.names, "space").T != 0
+    full, restricted = (_log_order_weights(model, edges) for edges in (inside | True, inside))
     log_full, log_restricted = np.logaddexp.reduce(full), np.logaddexp.reduce(restricted)
     epsilon = max(0.0, -math.expm1(log_restricted - log_full))
     full, restricted = np.exp(full - log_full), np.exp(restricted - log_restricted)
@@ -195,7 +198,7 @@ def omitted_mass(run: xr.DataTree, space: Any) -> Estimate:
     """
     from brood_dist.results.mixing import measure
 
-    require_draws(run)
+    require_result(run)
     settings = run_settings(run)
     is_uniform = settings.prior == "uniform" and settings.prior_over == "orders"
     if not is_uniform or settings.kernel in EXPLICIT_KERNELS:

@@ -16,8 +16,9 @@ from brood_dist.errors import InputError, quoted, require_choice, require_known,
 from brood_dist.files import require_absent, write_whole
 from brood_dist.results.coefficients import COLUMNS, UNIT
 from brood_dist.results.convergence import warn_not_converged
-from brood_dist.results.draws import node_names, require_draws, source_of
+from brood_dist.results.draws import node_names, source_of
 from brood_dist.results.fitted.lookup import fitted_of
+from brood_dist.results.unfinished import require_result
 
 _DPI, _MOST_PIXELS = 200, 10_000  # along a side
 _NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
@@ -157,7 +158,7 @@ def write_graph(
         return write_whole(target, _WRITERS[ending](graph))
     if run is None:
         raise InputError(f"a {ending} file holds fitted parameters, so it needs the run: run=run")
-    require_draws(run)
+    require_result(run)
     text, renamed = fitted_of(run).export(ending, _families(graph, run), list(graph.edges))
     beside = target.with_suffix(".names.csv")
     if renamed or (ending == ".bif" and beside.exists()):  # no old list stays beside a new file

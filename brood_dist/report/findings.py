@@ -9,7 +9,7 @@ from brood_dist.checks import findings as kinds
 from brood_dist.checks.findings import Finding, Picture
 from brood_dist.model.treatment import Treatment
 from brood_dist.results.diagnostics.fit import wording_for
-from brood_dist.results.draws import stored_source
+from brood_dist.results.draws import spec_of
 from brood_dist.results.fitted.lookup import fitted_of
 from brood_dist.results.support import stored_findings
 
@@ -36,7 +36,7 @@ _AXES = {
 def finding_cards(run: xr.DataTree) -> list[dict[str, Any]]:
     fitted, wording, findings = fitted_of(run), wording_for(run), stored_findings(run)
     columns = dict(zip(fitted.names, fitted.treatments, strict=True))
-    columns |= stored_source(run).covariates
+    columns |= spec_of(run).covariates
     return [
         {"kind": own.kind, "evidence": wording.evidence(own), "advice": wording.advice(own)}
         | _axes(own, fitted.names, columns)

@@ -3,6 +3,7 @@
 import base64
 import dataclasses
 import importlib.resources
+import json
 import os
 from collections.abc import Callable
 from pathlib import Path
@@ -21,16 +22,16 @@ from brood_dist.report.plots import PLOTS, as_bytes, as_svg, with_statuses
 from brood_dist.report.shapes import curve_cards, loading_rows
 from brood_dist.results.coefficients import edge_coefficients
 from brood_dist.results.counts import survey
-from brood_dist.results.diagnostics.cautions import may_be_going
 from brood_dist.results.diagnostics.links import marked_edges
 from brood_dist.results.diagnostics.listing import described
 from brood_dist.results.diagnostics.statistics import data_warnings, kernel_statistics, what_was_run
 from brood_dist.results.diagnostics.verdict import judge
-from brood_dist.results.draws import node_names, require_draws, resamples_done, run_settings
+from brood_dist.results.draws import node_names, resamples_done, run_settings
 from brood_dist.results.fitted.lookup import fitted_of
 from brood_dist.results.graphs import consensus_of, weak_links, weighted
 from brood_dist.results.measures import UNCERTAIN
 from brood_dist.results.support import arrows_of
+from brood_dist.results.unfinished import may_be_going, require_result
 
 _FEWEST_PLOTTED_DRAWS = 50
 _CYTOSCAPE = importlib.resources.files("brood_dist.report") / "assets/vendor/cytoscape.min.js"
@@ -85,7 +86,10 @@ def _results(run: xr.DataTree, is_followed: bool) -> dict[str, Any]:
 
 def render_page(run: xr.DataTree, name: str, live_version: str | None = None) -> str:
     """With `live_version`, the page reloads when its server reports another."""
-    sizes, settings = run["posterior"].sizes, dataclasses.asdict(run_settings(run))
+    sizes, settings = (
+        run["posterior"].sizes,
+        dataclasses.asdict(run_settings(run)) | json.loads(run.attrs["settings"]),
+    )
     tuned = {key: run.attrs[key] for key in ("tune", "thin") if key in run.attrs}
     return _TEMPLATES.get_template("page.html").render(
         name=name,
@@ -128,6 +132,6 @@ def write_report(
     >>> run = bd.sample(bd.simulate(6, 500, degree=2, seed=1).data, seed=1)
     >>> bd.write_report(run, "report.html", title="Six variables")
     """
-    require_draws(run)
+    require_result(run)
     require_absent(Path(path), overwrite)
     write_whole(Path(path), render_page(run, title))

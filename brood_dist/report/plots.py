@@ -19,10 +19,11 @@ from brood_dist.results.coefficients import edge_coefficients
 from brood_dist.results.convergence import has_converged
 from brood_dist.results.counts import Survey, survey
 from brood_dist.results.diagnostics.links import SETTLED, link_statuses, marked_edges
-from brood_dist.results.draws import node_names, require_draws
+from brood_dist.results.draws import node_names
 from brood_dist.results.edges import named_matrix
 from brood_dist.results.graphs import consensus_of, weighted
 from brood_dist.results.support import arrows_of
+from brood_dist.results.unfinished import require_result
 
 _MOST_LABELLED_NODES = 250
 
@@ -110,7 +111,7 @@ def plot(run: xr.DataTree, kind: str = "graph") -> Figure:
     >>> bd.plot(run, "trace").savefig("trace.png")
     """
     require_choice("kind", kind, PLOTS)
-    require_draws(run)
+    require_result(run)
     figure = PLOTS[kind](run, survey(run))
     # Until pyplot has made a figure, a notebook does not know how to show one.
     figure._repr_png_ = lambda: as_bytes(figure, "png")  # type: ignore[attr-defined]

@@ -1,5 +1,6 @@
 """Read a run's graphs a piece at a time, so that memory does not grow with the draws."""
 
+import json
 import math
 from collections.abc import Iterator
 
@@ -8,10 +9,11 @@ import xarray as xr
 
 from brood_dist.arrays import Arrays, Ints
 from brood_dist.data.table.table import Source
-from brood_dist.data.time.window import Window
 from brood_dist.errors import InputError
+from brood_dist.model.spec import ModelSpec
 from brood_dist.options.settings import Settings
 from brood_dist.spelling import spelled
+from brood_dist.store.migrations import spec_before_9
 
 _CELLS_IN_A_PIECE = 1 << 22
 
@@ -34,7 +36,14 @@ def node_names(run: xr.DataTree) -> list[str]:
 
 
 def run_settings(run: xr.DataTree) -> Settings:
-    return Settings.from_json(run.attrs["settings"])
+    return Settings.among(json.loads(run.attrs["settings"]))
+
+
+def spec_of(run: xr.DataTree) -> ModelSpec:
+    """The run's model, without its estimates."""
+    if "model" in run.attrs:
+        return ModelSpec.from_json(run.attrs["model"])
+    return spec_before_9(run.attrs, node_names(run))
 
 
 def is_from_version_1(run: xr.DataTree) -> bool:
@@ -43,16 +52,8 @@ def is_from_version_1(run: xr.DataTree) -> bool:
 
 
 def stored_source(run: xr.DataTree) -> Source:
-    """With defaults for what its format version did not keep."""
+    """How the data were read, with defaults for what the store's format did not keep."""
     return Source.from_json(run.attrs.get("source", "{}"))
-
-
-def factors_of(run: xr.DataTree) -> int:
-    return int(run.attrs.get("factors", 0))
-
-
-def window_of(run: xr.DataTree) -> Window:
-    return stored_source(run).window(node_names(run))
 
 
 def source_of(run: xr.DataTree, wanted: str) -> Source:
@@ -78,6 +79,12 @@ def spread_out(run: xr.DataTree, most: int) -> xr.DataTree:
 def constants_of(run: xr.DataTree, prefix: str | tuple[str, ...] = "") -> Arrays:
     held = run["constant_data"].to_dataset() if "constant_data" in run.children else {}
     return {str(name): array.values for name, array in held.items() if str(name).startswith(prefix)}
+
+
+def score_groups(run: xr.DataTree) -> Ints:
+    """[node]: its set of scored rows. A copy of a BDeu run of format 1 does not record them."""
+    one_group = np.zeros(run["posterior"].sizes["node"], int)
+    return constants_of(run, "score_group").get("score_group", one_group)
 
 
 def pieces(

@@ -16,11 +16,11 @@ from brood_dist.results.draws import (
     node_names,
     pieces,
     plus_draws,
-    require_draws,
     resampled_draws,
     resamples_done,
-    window_of,
+    spec_of,
 )
+from brood_dist.results.unfinished import require_result
 
 
 def named_matrix(matrix: Array, names: list[str]) -> pd.DataFrame:
@@ -70,7 +70,7 @@ def _shares(run: xr.DataTree, count: Callable[[Ints, Ints], Ints]) -> Floats:
 
 def compelled_shares(run: xr.DataTree) -> Floats:
     """[parent, child]: the draws that hold the edge, and have no equivalent that turns it."""
-    from brood_dist.results.equivalence import compelled_edges
+    from brood_dist.model.equivalence import compelled_edges
 
     fixed = constants_of(run, "fixed_direction").get("fixed_direction")
 
@@ -90,7 +90,7 @@ KINDS: dict[str, Callable[[xr.DataTree], Floats]] = {
     "directed": lambda run: survey(run).mean,
     "skeleton": _link_shares,
     "cpdag": lambda run: np.maximum(_link_shares(run) - compelled_shares(run).T, 0),
-    "ancestor": lambda run: _shares(run, partial(_count_ancestors, window_of(run))),
+    "ancestor": lambda run: _shares(run, partial(_count_ancestors, spec_of(run).window)),
 }
 
 
@@ -125,7 +125,7 @@ def edge_probabilities(
     (6, 6)
     """
     require_choice("kind", kind, KINDS)
-    require_draws(run)
+    require_result(run)
     run = plus_draws(run) if plus else run
     return named_matrix(KINDS[kind](resampled_draws(run) if resampled else run), node_names(run))
 

@@ -11,12 +11,12 @@ from brood_dist.errors import ConvergenceWarning, InputError, quoted, require_kn
 from brood_dist.model.treatment import CATEGORY, Treatment
 from brood_dist.results.coefficients import unit_of
 from brood_dist.results.convergence import has_converged, warn_not_converged
-from brood_dist.results.draws import require_draws
 from brood_dist.results.fitted.base import Effect
 from brood_dist.results.fitted.lookup import trusted_fit
 from brood_dist.results.mixing import NEEDED, measure, passes
 from brood_dist.results.new_rows.cells import level_code
 from brood_dist.results.paths import doubts_about
+from brood_dist.results.unfinished import require_result
 from brood_dist.spelling import is_command, spelled
 
 _MOST_STEPS = 1000
@@ -73,7 +73,7 @@ def causal_effect(
     >>> effect.attrs["unit"]
     'x1 per unit of x0'
     """
-    require_draws(run)
+    require_result(run)
     fitted = trusted_fit(run)
     found = {str(name): fitted.window.find(str(name)) for name in (cause, effect)}
     fitted.refuse_covariates(found)

@@ -13,6 +13,7 @@ from brood_dist.results.convergence import has_converged
 from brood_dist.results.counts import survey
 from brood_dist.results.draws import node_names
 from brood_dist.results.support import Arrows, arrows_of
+from brood_dist.results.unfinished import require_result
 from brood_dist.spelling import spelled
 
 
@@ -51,6 +52,7 @@ def consensus_graph(run: xr.DataTree, threshold: float = 0.5) -> nx.DiGraph:
         raise InputError(
             f"{spelled('threshold')} must be at least 0 and below 1; got {threshold!r}"
         )
+    require_result(run)
     graph = consensus_of(node_names(run), arrows_of(run, survey(run).mean), threshold)
     graph.graph["converged"] = has_converged(run)
     return weighted(graph, edge_coefficients(run))
@@ -120,6 +122,7 @@ def best_graph(run: xr.DataTree) -> nx.DiGraph:
     >>> bd.best_graph(run).graph["lp"] == run["sample_stats"]["lp"].max().item()
     True
     """
+    require_result(run)
     forward = survey(run).mean
     arrows, lp = arrows_of(run, forward).of_probable_links(), run["sample_stats"]["lp"].data
     parents = run["posterior"]["parents"].variable[np.unravel_index(lp.argmax(), lp.shape)].data

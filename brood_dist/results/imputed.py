@@ -15,9 +15,9 @@ from brood_dist.results.cells import (
     failing_cells,
     leading_cells,
 )
-from brood_dist.results.draws import require_draws
 from brood_dist.results.fitted.base import Fitted
 from brood_dist.results.fitted.lookup import trusted_fit
+from brood_dist.results.unfinished import require_result
 
 _COLUMNS = ["row", "column", "mean", "sd", "level", "probability", "r_hat", "ess"]
 
@@ -51,7 +51,7 @@ def imputed(run: xr.DataTree) -> pd.DataFrame:
        row column
     0    7     x2
     """
-    require_draws(run)
+    require_result(run)
     if "imputed" not in run["posterior"]:
         raise InputError(
             "the run has no missing cells: its data were complete, or rows were dropped"

@@ -6,6 +6,7 @@ from typing import Any
 import xarray as xr
 
 from brood_dist.results.draws import require_run
+from brood_dist.results.unfinished import warn_if_unfinished
 
 
 def to_inference_data(run: xr.DataTree) -> Any:
@@ -29,6 +30,7 @@ def to_inference_data(run: xr.DataTree) -> Any:
     ['n_edges']
     """
     require_run(run)
+    warn_if_unfinished(run)
     arviz = importlib.import_module("arviz")  # which takes seconds
     if not arviz.__version__.startswith("0."):
         return run

@@ -12,7 +12,7 @@ from brood_dist.checks.findings import Findings
 from brood_dist.data.time.window import Window
 from brood_dist.errors import listed, quoted
 from brood_dist.results.counts import survey
-from brood_dist.results.draws import node_names, spread_out, window_of
+from brood_dist.results.draws import node_names, spec_of, spread_out
 from brood_dist.results.fitted.base import Effect
 from brood_dist.results.support import Arrows, arrows_of, fitting_nodes, stored_findings
 
@@ -25,7 +25,7 @@ _MOST_STEPS = 50  # longer paths only go round the same arrows
 
 def doubts_about(run: xr.DataTree, effect: Effect) -> str:
     """Empty if there are none. An effect of 0 can be in doubt too."""
-    names, window, findings = node_names(run), window_of(run), stored_findings(run)
+    names, window, findings = node_names(run), spec_of(run).window, stored_findings(run)
     arrows, used = arrows_of(run, survey(run).mean), Counter[Edge]()
     parents = spread_out(run, _DRAWS)["posterior"]["parents"].data
     graphs, with_path, in_doubt = parents.reshape(-1, *parents.shape[2:]), 0, 0

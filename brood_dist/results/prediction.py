@@ -12,11 +12,12 @@ from brood_dist.model.treatment import CATEGORY
 from brood_dist.options.declaration import whole
 from brood_dist.options.reading import Names, as_names
 from brood_dist.results.convergence import has_converged, warn_not_converged
-from brood_dist.results.draws import constants_of, require_draws, source_of
+from brood_dist.results.draws import score_groups, source_of
 from brood_dist.results.edges import edge_probabilities
 from brood_dist.results.fitted.base import Fitted
 from brood_dist.results.fitted.lookup import trusted_fit
 from brood_dist.results.new_rows.read import NewRows
+from brood_dist.results.unfinished import require_result
 from brood_dist.spelling import spelled
 
 _MOST_STEPS = 10_000
@@ -80,7 +81,7 @@ def predict(
     >>> bd.predict(run, None, "x3", do={"x1": 2.0}).columns.tolist()
     ['mean', 'sd']
     """
-    require_draws(run)
+    require_result(run)
     fitted, target = trusted_fit(run), str(target)
     fitted.refuse_covariates([target])
     require_known([target], fitted.names, "target", "the run does")
@@ -139,7 +140,7 @@ def log_predictive(
     >>> len(bd.log_predictive(run, network.data[400:]))
     100
     """
-    require_draws(run)
+    require_result(run)
     fitted = trusted_fit(run)
     new = _new_rows(fitted, rows, None, interventions)
     kept, asked = new.kept(keep, interventions), new.steps(unseen, interventions, {}, [], 0)
@@ -176,13 +177,13 @@ def _responding(fitted: Fitted, do: Mapping[str, Any]) -> list[int]:
 
 def _new_rows(fitted: Fitted, rows: Any, target: str | None, interventions: Any) -> NewRows:
     source = source_of(fitted.run, "predictions")
-    had_interventions = constants_of(fitted.run, "score_group")["score_group"].any()
+    had_interventions = score_groups(fitted.run).any()
     if not source.columns and source.left_out and had_interventions and interventions is None:
         warn(
             "this run's format did not record which column marks its interventions; if the new "
             f"rows have it, name it as {spelled('interventions')}, or they count as observed"
         )
-    return NewRows(rows, source, fitted.names, fitted.treatments, target)
+    return NewRows(rows, source, fitted.spec, target)
 
 
 def _beside(found: pd.DataFrame, kept: pd.DataFrame) -> pd.DataFrame:

@@ -15,7 +15,8 @@ from brood_dist.results.draws import (
     node_names,
     resampled_draws,
     resamples_done,
-    window_of,
+    score_groups,
+    spec_of,
 )
 from brood_dist.results.edges import compelled_shares
 
@@ -24,7 +25,9 @@ SURVIVING = 0.5  # an arrow's mean probability over the resamples must be above 
 
 
 def stored_findings(run: xr.DataTree) -> Findings | None:
-    return Findings.from_json(run.attrs[FINDINGS]) if FINDINGS in run.attrs else None
+    """None if the model was not checked. A covariance matrix can show nothing but factors."""
+    findings = Findings.from_json(run.attrs[FINDINGS]) if FINDINGS in run.attrs else None
+    return findings if findings and (findings.rows or findings.factors) else None
 
 
 def fitting_nodes(findings: Findings, window: Window) -> Bools:
@@ -61,7 +64,7 @@ class Arrows(NamedTuple):
 
 def arrows_of(run: xr.DataTree, forward: Floats) -> Arrows:
     """In a run that was not checked, or that lacks hidden factors, none is supported."""
-    window, findings = window_of(run), stored_findings(run)
+    window, findings = spec_of(run).window, stored_findings(run)
     decided, fits = decided_arrows(forward, compelled_shares(run)), np.zeros(len(forward), bool)
     if findings and not findings.factors:
         fits = fitting_nodes(findings, window) & ~np.isin(window.variable, findings.unchecked)
@@ -73,9 +76,9 @@ def arrows_of(run: xr.DataTree, forward: Floats) -> Arrows:
 
 
 def _fixed_by(run: xr.DataTree, window: Window) -> Array:
-    held, nodes = constants_of(run, ("fixed_", "known_", "score_group")), len(window.lag)
+    held, nodes = constants_of(run, ("fixed_", "known_")), len(window.lag)
     fixed = held.get("fixed_direction", np.zeros((nodes, nodes), bool)).astype(bool)
-    group = held["score_group"]
+    group = score_groups(run)
     # Before format version 5, knowledge was not kept apart from interventions.
     is_known = held.get("known_direction", fixed & (group == group[:, None])).astype(bool)
     is_earlier = (window.lag > 0)[:, None] | (window.is_static[:, None] & ~window.is_static)

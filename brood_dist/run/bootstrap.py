@@ -1,57 +1,28 @@
-"""Bootstrap resamples of a table. One is a count for each row."""
+"""Bootstrap resamples of the rows. A resample is a count for each row."""
 
-from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 from numpy.random import Generator
 
-from brood_dist.arrays import Bools, Floats, Ints, by_kind
-from brood_dist.data.table.observations import Observations
-from brood_dist.data.table.table import Source, Table, weighted_table
-from brood_dist.model.treatment import CATEGORY, RANKS, Treatment
-from brood_dist.options.reading import Reading
+from brood_dist.arrays import Bools, Ints, by_kind
+from brood_dist.model.observations import Observations
+from brood_dist.model.spec import Choice, Estimates, ModelSpec
+from brood_dist.model.subsets import subset_of
 
-_ENOUGH_SUBJECTS = 10  # to be drawn whole. Fewer could come out as copies of one or two
+_ENOUGH_SUBJECTS = 10  # to resample whole subjects. With fewer, a resample could have just one
 
 
-def resampled_table(
-    rows: Observations,
-    names: Sequence[str],
-    treatments: Sequence[Treatment],
-    source: Source,
-    rng: Generator,
-) -> Table:
-    window = source.window(names)
+def resampled(
+    rows: Observations, spec: ModelSpec, rng: Generator
+) -> tuple[Observations, ModelSpec]:
+    """A resample, and a spec that leaves its curves and its loadings to be fitted again."""
     counts = np.zeros(0, int)
     while np.count_nonzero(counts) < 2:  # nothing varies among copies of one row
-        counts = resampled_counts(rows, window.is_static, source.lags > 0, rng)
-    return table_of(rows, counts, names, treatments, source, rng)
-
-
-def table_of(
-    rows: Observations,
-    counts: Ints,
-    names: Sequence[str],
-    treatments: Sequence[Treatment],
-    source: Source,
-    rng: Generator,
-) -> Table:
-    """The one in which each of the rows occurs so often."""
-    drawn = np.flatnonzero(counts)
-    values, is_set = rows.values[drawn], rows.counts[:, drawn] == 0
-    _keep_varied(values, rows.values, rng)
-    named = dict(zip(names, treatments, strict=True))
-    reading = Reading(
-        categorical=[name for name in names if named[name].kind == CATEGORY],
-        ranks=[name for name in names if named[name].kind == RANKS] or False,
-        curves=[name for name in names if named[name].curves] or False,
-    )
-    set_rows = {name: is_set[own] for name, own in zip(names, rows.group, strict=True) if own}
-    frame = pd.DataFrame(values, columns=list(names), copy=False)
-    table = weighted_table(frame, counts[drawn], set_rows, reading)
-    covariates = rows.covariates[drawn[table.row_numbers]] if source.covariates else None
-    return table._replace(source=source, covariates=covariates)
+        counts = resampled_counts(rows, spec.window.is_static, spec.lags > 0, rng)
+    rows, spec = subset_of(rows, spec, counts, rng)
+    choice = Choice.NAMED_CURVES if spec.has_curves else Choice.LOADINGS if spec.factors else None
+    return rows, replace(spec, open_choice=choice, estimates=Estimates())
 
 
 def resampled_counts(rows: Observations, is_static: Bools, has_lags: bool, rng: Generator) -> Ints:
@@ -75,7 +46,7 @@ def resampled_counts(rows: Observations, is_static: Bools, has_lags: bool, rng: 
 
 
 def _strata(labels: Ints | Bools, counts: Ints) -> list[Ints]:
-    """Those who are alone in theirs are pooled, or they would be in every resample."""
+    """Strata of one row are pooled, or those rows would be in every resample."""
     stratum = np.zeros(len(labels), np.int64)
     for column in labels.T[labels.any(axis=0)]:
         stratum = np.unique(stratum * (int(column.max()) + 1) + column, return_inverse=True)[1]
@@ -88,10 +59,3 @@ def _blocks(rows: int, rng: Generator) -> Ints:
     length = max(1, min(round(2 * rows ** (1 / 3)), rows // 5))
     starts = rng.integers(rows, size=-(-rows // length))
     return ((starts[:, None] + np.arange(length)) % rows).ravel()[:rows]
-
-
-def _keep_varied(values: Floats, whole: Floats, rng: Generator) -> None:
-    """No score takes a constant column. Two rows at random get its two ends, and so no link."""
-    for node in np.flatnonzero(~(np.fmax.reduce(values) > np.fmin.reduce(values))):
-        ends = np.fmin.reduce(whole[:, node]), np.fmax.reduce(whole[:, node])
-        values[rng.choice(len(values), 2, replace=False), node] = ends

@@ -5,24 +5,21 @@ import time
 
 from brood_dist.results.diagnostics.verdict import diagnose
 from brood_dist.run.driver import Driver
-from brood_dist.store.location import Location
 from brood_dist.store.reader import read_run
 
 _GROWTH = 1.5
 
 
-def sample_until_converged(
-    driver: Driver, location: Location, first_deadline: float, deadline: float
-) -> None:
-    """The first deadline is for the draws that the job has asked for, and the second for more.
+def sample_until_converged(driver: Driver, first_deadline: float, deadline: float) -> None:
+    """The first deadline is for the draws that were asked for, and the second for more.
 
     The clock decides only how many draws are made, never what they are.
     """
-    most, draws = driver.job.settings.max_draws or 0, driver.sample(first_deadline)
+    most, draws = driver.settings.max_draws or 0, driver.sample(first_deadline)
     while True:
-        if draws < driver.job.settings.draws:
+        if draws < driver.settings.draws:
             driver.set_draws(draws)
-        if diagnose(read_run(location)).converged:
+        if diagnose(read_run(driver.sitting.writer.location)).converged:
             return driver.conclude("converged")
         if time.monotonic() >= deadline:
             return driver.conclude("max_seconds")

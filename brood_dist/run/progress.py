@@ -14,7 +14,7 @@ _SLOW_WARMUP_SECONDS, _LONG_WARMUP_SECONDS = 5.0, 30.0
 
 
 def _slow_after(first_window: float) -> float:
-    """That window is a search. Looking for why warm-up is slow is another, and takes as long."""
+    """The first window is a search, and the search for hidden factors takes about as long."""
     return max(_SLOW_WARMUP_SECONDS, first_window)
 
 
@@ -58,6 +58,10 @@ class ChainProgress:
         if self._bars.live.is_started:
             self._bars.stop()
 
+    def choosing(self, total: int) -> None:
+        for chain in range(self._chains):
+            self._update(chain, "choosing the model", 0, total)
+
     def warming_up(self, reason: str, total: int, seconds_left: float | None) -> None:
         """The time left is the least that the run can take, since warm-up may go on."""
         left = "" if seconds_left is None else f", at least {_clock(seconds_left)} left"
@@ -67,7 +71,7 @@ class ChainProgress:
             logging.getLogger("brood_dist").warning("Warm-up goes on: %s%s.", reason, left)
 
     def is_slow(self, is_easy: bool) -> bool:
-        """Asked before each window. True once at most."""
+        """It is asked before each window, and is true once at most."""
         self._windows.append(now := time.monotonic())
         if len(self._windows) == 2 and self._is_wanted:
             self._slow_from = now + _slow_after(now - self._windows[0])

@@ -1,39 +1,83 @@
-"""Run the resamples that a store lacks, and keep each as it comes."""
+"""The stage of resamples. Each is one task: its own rows, model, score, search and short chain."""
 
 import time
+from contextlib import closing
+from dataclasses import replace
 
-from threadpoolctl import threadpool_limits
-
-from brood_dist.backends.base import Backend, OutOfTimeError
-from brood_dist.run.progress import ChainProgress
-from brood_dist.run.resampler import Resampler
+from brood_dist.arrays import Arrays
+from brood_dist.choose.model import chosen
+from brood_dist.model.family import build_score
+from brood_dist.model.gaussian.curves import SHAPES
+from brood_dist.model.observations import Observations
+from brood_dist.run.bootstrap import resampled
+from brood_dist.run.kernel_choice import exact_bytes, resample_kernel
+from brood_dist.run.samplers import sampler_for
+from brood_dist.run.sitting import Sitting
 from brood_dist.sampler.chains.job import Job
 from brood_dist.sampler.chains.sampler import Stage
 from brood_dist.sampler.chains.state import resample_state
-from brood_dist.sampler.chains.worker import Task
-from brood_dist.store.layout import RESAMPLE_DRAWS
-from brood_dist.store.writer import RunWriter
+from brood_dist.sampler.chains.worker import ChainWorker, Task
+from brood_dist.sampler.warmup.policy import roughened
+from brood_dist.store.layout import RESAMPLE_DRAWS, RESAMPLED
+from brood_dist.system.memory import squares_bytes
+from brood_dist.tasks import map_here, stop_if_abandoned
+
+_SETTINGS = {"tune": 48, "thin": 2, "tempering": False, "save_spaces": False}
+_COPIES_OF_THE_ROWS, _COPIES_WITH_HOLES = 4, 8  # at the peak
+_BYTES_FOR_A_CHAIN = 4e6
 
 
-def resample(
-    job: Job, backend: Backend, writer: RunWriter, progress: ChainProgress, deadline: float
-) -> None:
-    """Past the deadline, raise OutOfTimeError."""
-    total = job.settings.resamples
-    wanted = sorted(set(range(total)) - writer.resampled)
+def resample(sitting: Sitting, deadline: float) -> None:
+    """Make the resamples that the store lacks, and commit each as it ends."""
+    plan, total = sitting.plan, sitting.plan.settings.resamples
+    wanted, began = sorted(set(range(total)) - sitting.writer.resampled), time.monotonic()
     if not wanted:
         return
-    if time.monotonic() >= deadline:
-        raise OutOfTimeError
-    sampler, began = Resampler(job), time.monotonic()
-    progress.resampling(total - len(wanted), total, None)
-    backend.publish(sampler, Stage(sampler.first_tuning(), None))
-    backend.widen(len(wanted))
-    with threadpool_limits(1):  # as on Ray's workers, so that sums round alike
-        for index in wanted:
-            backend.submit(Task(index, resample_state(job.settings.seed, index), RESAMPLE_DRAWS))
-        for done in range(1, len(wanted) + 1):
-            index, _, draws = backend.collect(deadline)
-            writer.commit_resample(index, draws)
-            left = len(wanted) - done
-            progress.resampling(total - left, total, left * (time.monotonic() - began) / done)
+    assert plan.rows
+    sitting.progress.resampling(total - len(wanted), total, None)
+    sitting.backend.widen(len(wanted))
+    shared = plan.rows, Job(plan.settings, plan.spec, plan.prior).with_settings(**_SETTINGS)
+    results = sitting.backend.map(
+        _one_resample,
+        shared,
+        wanted,
+        name="resample",
+        deadline=deadline,
+        task_bytes=_bytes(*shared),
+    )
+    with closing(results):
+        for done, (at, draws) in enumerate(results, 1):
+            sitting.writer.commit_resample(wanted[at], draws)
+            left, seconds = len(wanted) - done, time.monotonic() - began
+            sitting.progress.resampling(total - left, total, left * seconds / done)
+
+
+def _one_resample(shared: tuple[Observations, Job], index: int) -> Arrays:
+    (rows, job), state = shared, resample_state(shared[1].settings.seed, index)
+    rows, spec = resampled(rows, job.spec, state.side_rng)
+    spec = chosen(rows, spec, job.prior, map_here, limit := job.settings.memory_limit)
+    job = job.with_settings(kernel=resample_kernel(rows, spec, job.settings))
+    job = replace(job, spec=spec, scoring=build_score(rows, spec, limit))
+    del rows
+    sampler, worker = sampler_for(job, roughened(job.policy)), ChainWorker()
+    tuning = sampler.first_tuning()
+    while True:
+        stop_if_abandoned()
+        stage = Stage(tuning, sampler.build_tables(tuning))
+        _, state, block = worker.run(sampler, stage, Task(0, state, RESAMPLE_DRAWS))
+        if tuning.frozen:
+            return {name: block[name] for name in RESAMPLED}
+        tuning = sampler.retune(tuning, [block])
+
+
+def _bytes(rows: Observations, job: Job) -> float:
+    """A resample's memory at its peak: copies of the rows, square matrices and score tables."""
+    spec, nodes = job.spec, len(job.names)
+    width = job.family.design.width(spec) + SHAPES * sum(own.curves > 0 for own in spec.treatments)
+    copies = _COPIES_WITH_HOLES if spec.has_holes else _COPIES_OF_THE_ROWS
+    if resample_kernel(rows, spec, job.settings) == "exact":
+        tables = exact_bytes(spec, job.settings)
+    else:  # warm-up builds new tables while it holds the last
+        tables = 2 * 8 * nodes * 2 ** min(nodes, job.policy.usual_core)
+    squares = squares_bytes(width, len(rows.counts))
+    return 8 * copies * len(rows.values) * width + squares + tables + _BYTES_FOR_A_CHAIN

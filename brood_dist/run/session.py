@@ -1,28 +1,26 @@
-"""One sitting of a run: take the store and the backend, and drive the chains."""
+"""Start or resume a run: take the store and the backend, and go through the stages."""
 
 import math
 import time
+from collections.abc import Callable
 from contextlib import closing, suppress
 from typing import NamedTuple
 
 import xarray as xr
 
-from brood_dist.backends.base import Backend, OutOfTimeError
 from brood_dist.backends.choose import open_backend
 from brood_dist.errors import InputError
 from brood_dist.options.placement import Destination, Placement
 from brood_dist.options.settings import EXPLICIT_KERNELS
-from brood_dist.run.driver import Driver
-from brood_dist.run.extension import sample_until_converged
+from brood_dist.run.plan import Plan
 from brood_dist.run.progress import ChainProgress
-from brood_dist.run.resampling import resample
 from brood_dist.run.samplers import sampler_for
-from brood_dist.sampler.chains.job import Job
-from brood_dist.sampler.chains.sampler import Sampler
+from brood_dist.run.sitting import Sitting
+from brood_dist.run.stages import SamplerFor, run_stages
 from brood_dist.spelling import spelled
 from brood_dist.store.layout import RESAMPLE_DRAWS
 from brood_dist.store.location import Location, StorePath
-from brood_dist.store.reader import read_job, read_run
+from brood_dist.store.reader import read_resumable_job, read_run
 from brood_dist.store.writer import RunWriter, require_free
 from brood_dist.system.memory import require_fit
 
@@ -37,98 +35,92 @@ class Result(NamedTuple):
 
 
 def start_run(
-    sampler: Sampler, destination: Destination, placement: Placement, began: float | None = None
+    make_plan: Callable[[], Plan],
+    destination: Destination,
+    placement: Placement,
+    sampler_for: SamplerFor = sampler_for,
 ) -> Result:
-    job, store, overwrite = sampler.job, destination.store, destination.overwrite
-    location = Location(store)
-    require_free(location, overwrite)
-    if store is None:
-        _require_room_for_draws(job)
+    began, location = time.monotonic(), Location(destination.store)
+    require_free(location, destination.overwrite)
+    plan = make_plan()
+    if plan.scoring:
+        sampler_for(plan.job())  # which may refuse it
+    if not location.is_lasting:
+        _require_room_for_draws(plan)
+    deadline = began + (plan.settings.max_seconds or math.inf)
     with closing(RunWriter(location)) as writer:
-        require_free(location, overwrite)  # another writer may have come and gone meanwhile
-        # An old run is given up only once the backend has proved to be there.
-        with open_backend(placement, sampler) as backend:
-            writer.start(job.to_record())
-            is_finished = _drive(
-                sampler, backend, writer, placement.progress, began or time.monotonic()
-            )
+        require_free(location, destination.overwrite)  # another writer may have come and gone
+        # An old run is given up only once the data and the backend have proved to be usable.
+        with open_backend(placement, plan.settings) as backend:
+            writer.start(plan.to_record())
+            sitting = Sitting(plan, backend, writer, _bars(plan, placement))
+            del plan  # so that its rows are freed once the model has been chosen
+            is_finished = _drive(sitting, sampler_for, deadline, deadline)
     run = read_run(location)
     if is_finished and run["posterior"].sizes["draw"] == 0:
         run.attrs["stopped_by"] = "max_seconds"
-    return Result(run.load() if store is None else run, not is_finished)
+    return Result(run if location.is_lasting else run.load(), not is_finished)
 
 
 def resume_run(
     store: StorePath, placement: Placement, draws: int | None, resamples: int | None
 ) -> Result:
+    """`max_seconds` bounds only the draws that `until_converged` adds."""
     location = Location(store)
-    read_job(location)  # so that no lock is left where there is no run
+    read_resumable_job(location)  # so that no lock is left where there is no run
     with closing(RunWriter(location)) as writer:
-        record = read_job(location)
-        job = _extended(Job.from_record(record), {"draws": draws, "resamples": resamples})
+        record = read_resumable_job(location)
         writer.adopt(record)
-        sampler = sampler_for(job)
-        with open_backend(placement, sampler) as backend:
-            writer.commit_job(job.to_record())
-            is_finished = _drive(sampler, backend, writer, placement.progress, None)
+        plan = _extended(Plan.from_record(record), {"draws": draws, "resamples": resamples})
+        with open_backend(placement, plan.settings) as backend:
+            sitting = Sitting(plan, backend, writer, _bars(plan, placement))
+            sitting.commit(plan)
+            deadline = time.monotonic() + (plan.settings.max_seconds or math.inf)
+            del record, plan
+            is_finished = _drive(sitting, sampler_for, math.inf, deadline)
     return Result(read_run(location), not is_finished)
 
 
-def _require_room_for_draws(job: Job) -> None:
-    settings = job.settings
+def _bars(plan: Plan, placement: Placement) -> ChainProgress:
+    return ChainProgress(plan.settings.chains, placement.progress)
+
+
+def _drive(sitting: Sitting, sampler_for: SamplerFor, *deadlines: float) -> bool:
+    """Return whether the sitting ended by itself, and not by Ctrl-C."""
+    with suppress(KeyboardInterrupt), sitting.progress:
+        run_stages(sitting, sampler_for, *deadlines)
+        return True
+    return False
+
+
+def _require_room_for_draws(plan: Plan) -> None:
+    settings = plan.settings
     has_spaces = settings.save_spaces or settings.kernel in EXPLICIT_KERNELS
     draws = settings.chains * (settings.max_draws or settings.draws)
-    needed = draws * len(job.names) * 2 * (settings.cap + 2) * (3 if has_spaces else 1)
-    needed += settings.resamples * RESAMPLE_DRAWS * len(job.names) * 4 * (settings.cap + 1)
-    needed += draws * 8 * len(job.first_cells)
+    needed = draws * len(plan.names) * 2 * (settings.cap + 2) * (3 if has_spaces else 1)
+    needed += settings.resamples * RESAMPLE_DRAWS * len(plan.names) * 4 * (settings.cap + 1)
+    needed += (
+        draws
+        * 8
+        * (
+            len(plan.first_cells)
+            if plan.scoring
+            else sum(own.missing for own in plan.spec.treatments)
+        )
+    )
     require_fit("the draws", needed, settings.memory_limit, f"name a {spelled('store')} for them")
 
 
-def _extended(job: Job, totals: dict[str, int | None]) -> Job:
-    extended = job.with_settings(**{name: n for name, n in totals.items() if n is not None})
+def _extended(plan: Plan, totals: dict[str, int | None]) -> Plan:
+    extended = plan.with_settings(**{name: n for name, n in totals.items() if n is not None})
     for name in totals:
-        if getattr(extended.settings, name) < (before := getattr(job.settings, name)):
+        if getattr(extended.settings, name) < (before := getattr(plan.settings, name)):
             raise InputError(
                 f"{spelled(name)} is the new total, and cannot be below the run's {before}"
             )
-    if extended.settings.resamples and job.rows is None:
+    if extended.settings.resamples and not plan.settings.resamples:
         raise InputError(
             "this run was begun without resamples, so its store did not keep the rows; sample its "
             f"data again with {spelled('resamples')}"
         )
     return extended
-
-
-def _drive(
-    sampler: Sampler,
-    backend: Backend,
-    writer: RunWriter,
-    progress: bool | None,
-    began: float | None,
-) -> bool:
-    """Return whether the sitting ended by itself, and not by Ctrl-C.
-
-    A resumed run, which has no `began`, keeps a limit on time only to bound its extensions.
-    """
-    settings = sampler.settings
-    deadline = (began or time.monotonic()) + (settings.max_seconds or math.inf)
-    first_deadline = deadline if began else math.inf
-    with suppress(KeyboardInterrupt), ChainProgress(settings.chains, progress) as bars:
-        driver = Driver(sampler, backend, writer, bars)
-        with suppress(OutOfTimeError):
-            driver.warm_up(first_deadline)
-            try:
-                if settings.until_converged:
-                    sample_until_converged(driver, writer.location, first_deadline, deadline)
-                elif driver.sample(first_deadline) < settings.draws:
-                    driver.conclude("max_seconds")
-            except OutOfTimeError:
-                driver.conclude("max_seconds")
-                first_deadline = 0.0  # chains are still at work
-            driver.check_model()
-            try:
-                resample(driver.job, backend, writer, bars, first_deadline)
-            except OutOfTimeError:
-                driver.conclude("max_seconds")
-        return True
-    return False

@@ -17,10 +17,12 @@ from brood_dist.options.settings import Settings
 from brood_dist.store.copies import CONSTANTS_CRC, checksums
 from brood_dist.version import __version__
 
-FORMAT_VERSION = 8
+FORMAT_VERSION = 9
+RESUMES_OLD_FORMATS = "brood-dist 0.2.0"  # the release that resumes formats 1 to 8
 ROOT_KEY = "zarr.json"
 JOB_KEY = "checkpoint/job.npz"
 WARMUP_KEY = "checkpoint/warmup.npz"
+TASKS_KEY = "checkpoint/tasks/"  # a folder, with the results of a stage that has not ended
 SEAL = "store"  # the root's attribute that holds the run's identity and the root's checksum
 MAY_BE_ALL_FILL = ("acceptance",)
 RESAMPLE_DRAWS = 50
@@ -97,8 +99,16 @@ def attributes(settings: Settings) -> dict[str, Any]:
         "format_version": FORMAT_VERSION,
         "kernel": settings.kernel,
         "seed": settings.seed,
-        "settings": settings.to_json(),
     }
+
+
+def require_present_format(version: int, name: str) -> None:
+    if version < FORMAT_VERSION:
+        raise StoreError(
+            f"{name} has format version {version}, and this brood-dist resumes only version "
+            f"{FORMAT_VERSION}. Resume it with {RESUMES_OLD_FORMATS}, or sample its data again. "
+            "Its results can still be read, and nothing in it was changed"
+        )
 
 
 def require_known_format(version: int, name: str) -> None:
@@ -113,24 +123,20 @@ class Contents(NamedTuple):
     variables: Sequence[str]
     labels: Mapping[str, Sequence[Any]]  # of every dimension but chain and draw
     block: int
-    tuned: Mapping[str, Any]  # further attributes
+    attributes: Mapping[str, Any]  # of every group, beyond those that the settings give
     constants: Arrays
     of_the_root: Mapping[str, Any] = {}  # attributes that are too long to repeat in each group
 
 
-def skeleton(settings: Settings, contents: Contents, identity: str) -> dict[str, bytes]:
-    """Every key of a store that has no draws yet.
-
-    A run begun in format version 1 has no identity, and keeps that version's codecs.
-    """
-    checksum = [Crc32cCodec()] if identity else []
+def skeleton(settings: Settings, contents: Contents) -> dict[str, bytes]:
+    """Every key of a store that has no draws yet."""
     constant: Any = {
-        "compressors": [ZstdCodec(), *checksum],
+        "compressors": [ZstdCodec(), Crc32cCodec()],
         "config": {"write_empty_chunks": True},
     }
     keys: dict[str, Any] = {}
     variables, block, described = contents.variables, contents.block, attributes(settings)
-    described.update(contents.tuned)
+    described.update(contents.attributes)
     own = {**contents.of_the_root, CONSTANTS_CRC: checksums(contents.constants)}
     root = zarr.open_group(MemoryStore(keys), mode="w", attributes=described | own)
     labels = {"chain": range(settings.chains), "draw": range(settings.draws), **contents.labels}
@@ -153,7 +159,10 @@ def skeleton(settings: Settings, contents: Contents, identity: str) -> dict[str,
                 dtype=dtype,
                 fill_value=fill,
                 dimension_names=(*first_dims, *dims),
-                compressors=[BloscCodec(cname="zstd", clevel=1, shuffle="noshuffle"), *checksum],
+                compressors=[
+                    BloscCodec(cname="zstd", clevel=1, shuffle="noshuffle"),
+                    Crc32cCodec(),
+                ],
             )
         for dim in set(first_dims).union(*(member.dims for member in members.values())):
             _add_coordinate(group, dim, labels[dim], constant)

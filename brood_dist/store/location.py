@@ -28,6 +28,7 @@ async def _listed(lister: Callable[[str], AsyncIterator[str]], prefix: str) -> l
 class Location:
     def __init__(self, path: StorePath | None) -> None:
         self.name = "memory" if path is None else os.fspath(path)
+        self.is_lasting = path is not None
         self.folder: Path | None = None
         self.bucket: Any = None
         self._failures: tuple[type[Exception], ...] = (OSError,)

@@ -1,5 +1,6 @@
 """Read a run, whether it is finished, being written, interrupted or a copy."""
 
+import json
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from brood_dist.store.commits import Commit, has_job, read_commit
 from brood_dist.store.copies import incomplete_arrays
 from brood_dist.store.guard import CANNOT_RESUME, GuardedStore
 from brood_dist.store.location import Location, StorePath
-from brood_dist.store.migrations import run_from_1, upgraded_job
+from brood_dist.store.migrations import run_from_1
 from brood_dist.store.records import Record
 from brood_dist.store.schema import checked_job
 
@@ -47,7 +48,14 @@ def load(store: StorePath) -> xr.DataTree:
     return read_run(Location(store))
 
 
-def read_job(location: Location) -> Record:
+def read_resumable_job(location: Location) -> Record:
+    job = _read_job(location)
+    layout.require_present_format(int(job["format"]["version"]), location.name)
+    return checked_job(job, location.name)
+
+
+def _read_job(location: Location) -> Record:
+    """The job as it was written, in any known format version."""
     try:
         job = location.get_record(layout.JOB_KEY)
     except DamageError as error:
@@ -57,7 +65,7 @@ def read_job(location: Location) -> Record:
     if job is None:
         raise StoreError(f"there is no brood-dist run at {location.name}")
     layout.require_known_format(int(job["format"]["version"]), location.name)
-    return checked_job(upgraded_job(job), location.name)
+    return job
 
 
 def read_run(location: Location) -> xr.DataTree:
@@ -76,7 +84,7 @@ def read_run(location: Location) -> xr.DataTree:
         raise DamageError(location.name, key, "is damaged", advice) from error
     run = run.isel(draw=slice(min(commit.draws for commit in commits)))
     run = _with_resamples(run, root.resampled)
-    return run if root.version > 1 else run_from_1(run, read_job(location))
+    return run if root.version > 1 else run_from_1(run, _read_job(location))
 
 
 def _with_resamples(run: xr.DataTree, finished: list[int]) -> xr.DataTree:
@@ -103,15 +111,22 @@ def _commit_of(location: Location, root: layout.Root, chain: int) -> Commit:
 def _run_without_arrays(location: Location) -> xr.DataTree:
     if location.get(".zgroup") is not None:
         return _copied_run(location)
-    job = read_job(location)
-    settings = Settings.from_json(job["run"]["settings"].item())
+    job = _read_job(location)
+    attributes: dict[str, Any] = {
+        "settings": job["run"]["settings"].item(),
+        "format_version": int(job["format"]["version"]),
+    }
+    settings = Settings.among(json.loads(attributes["settings"]))
+    of_the_root = {"model": job["model"]["json"].item()} if "model" in job else {}
     commits = (read_commit(location, chain) for chain in range(settings.chains))
     # A writer may have got this far since the root was looked for.
     if any(c and c.draws for c in commits) and location.get(layout.ROOT_KEY) is None:
         raise DamageError(location.name, layout.ROOT_KEY, "is missing")
     variables = ["parents", "position", "n_edges", "lp"]
     labels = {"node": job["run"]["names"].tolist(), "slot": range(settings.max_parents or 0)}
-    keys = layout.skeleton(settings, layout.Contents(variables, labels, 1, {}, {}), "")
+    keys = layout.skeleton(
+        settings, layout.Contents(variables, labels, 1, attributes, {}, of_the_root)
+    )
     as_buffer = default_buffer_prototype().buffer.from_bytes
     store = MemoryStore({key: as_buffer(content) for key, content in keys.items()})
     return _with_resamples(_open(store).isel(draw=slice(0)), [])

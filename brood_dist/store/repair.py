@@ -1,18 +1,15 @@
 """Find where each chain can go on from. What is damaged is made again from the job."""
 
+import itertools
 import math
 from typing import NamedTuple
-
-import numpy as np
-from numcodecs import Blosc
 
 from brood_dist.arrays import Arrays
 from brood_dist.errors import DamageError, listed, warn
 from brood_dist.options.settings import Settings
 from brood_dist.store import layout
-from brood_dist.store.commits import Commit, committed_part, digest, read_commit
+from brood_dist.store.commits import Commit, committed_part, read_commit
 from brood_dist.store.location import Location
-from brood_dist.store.migrations import upgraded_tuning
 from brood_dist.store.schema import checked_chains
 
 
@@ -31,10 +28,7 @@ def recover(location: Location, settings: Settings, has_warmup: bool) -> Progres
     except DamageError:
         warmup = {}
         damaged.append(layout.WARMUP_KEY)
-    if warmup:
-        warmup = checked_chains(
-            warmup | {"tuning": upgraded_tuning(warmup["tuning"])}, location.name
-        )
+    checked_chains(warmup, location.name)
     for commit in commits:
         checked_chains({"state": commit.state} if commit and commit.state else {}, location.name)
     if has_warmup and not warmup and any(commits):  # chains must share the tuning that made them
@@ -72,45 +66,20 @@ def _is_whole(chunk: bytes | None) -> bool:
 
 def _intact_commit(location: Location, chain: int, damaged: list[str]) -> Commit | None:
     try:
-        commit = read_commit(location, chain)
-        return _verified(location, chain, commit) if commit else None
+        if commit := read_commit(location, chain):
+            _verify_chunks(location, chain, commit)
+        return commit
     except DamageError as error:
         damaged.append(error.key)
         return None
 
 
-def _verified(location: Location, chain: int, commit: Commit) -> Commit:
-    """A commit of format version 1 gains its digests here."""
-    block, names = (commit.block, list(commit.digests)) if commit.block else _listing(location)
-    digests = {}
-    for name in names:
-        found = []
-        for chunk in range(math.ceil(commit.draws / block)):
-            key = layout.chunk_key(name, chain, chunk)
-            content = location.get(key)
-            if content is None and not commit.block and name in layout.MAY_BE_ALL_FILL:
-                content = _restore_unwritten(location, name, key)
-            try:
-                found.append(digest(name, committed_part(name, content, block, chunk, commit)))
-            except ValueError as error:
-                raise DamageError(location.name, key, str(error)) from error
-        digests[name] = np.array(found, np.uint32)
-    return Commit(commit.state, block, digests)
-
-
-def _listing(location: Location) -> tuple[int, list[str]]:
-    root = layout.read_root(location.get(layout.ROOT_KEY) or b"", location.name)
-    if root is None:
-        raise DamageError(location.name, layout.ROOT_KEY, "is not that of a run")
-    return root.block, [path.split("/")[1] for path in root.arrays if root.holds_draws(path)]
-
-
-def _restore_unwritten(location: Location, name: str, key: str) -> bytes:
-    """Format version 1 left out a chunk that held nothing but its fill value."""
-    root = layout.read_root(location.get(layout.ROOT_KEY) or b"", "")
-    variable = layout.variable(name)
-    assert root is not None
-    shape = root.chunk_shape(f"{variable.group}/{name}")
-    content = bytes(Blosc("zstd", 1, 0).encode(np.full(shape, variable.fill, variable.dtype)))
-    location.put({key: content})
-    return content
+def _verify_chunks(location: Location, chain: int, commit: Commit) -> None:
+    for name, chunk in itertools.product(
+        commit.digests, range(math.ceil(commit.draws / commit.block))
+    ):
+        key = layout.chunk_key(name, chain, chunk)
+        try:
+            committed_part(name, location.get(key), commit.block, chunk, commit)
+        except ValueError as error:
+            raise DamageError(location.name, key, str(error)) from error

@@ -1,23 +1,24 @@
 """The fields of every checkpoint. They are checked as they are written, and as they are read.
 
 A group of arrays is declared as bundles of fields. It has its first bundle, and each other one
-wholly or not at all. To change one is to change the format: see migrations.py.
+wholly or not at all. To change a field is to change the format version.
 """
 
 from collections.abc import Mapping, Sequence
 
 from brood_dist.errors import StoreError, quoted
 from brood_dist.model.family import family_of
-from brood_dist.options.settings import Settings
+from brood_dist.model.spec import ModelSpec
 from brood_dist.store.records import Record
 
 Schema = Mapping[str, Sequence[str]]
 
-_ROWS = "values counts group row_numbers series step covariates"
+_ROWS = "values counts group row_numbers series step covariates rows means scatter"
 _JOB = {
     "format": ["version identity"],
-    "run": ["names settings"],
-    "data": ["units treatments first_cells may_turn_exact source findings"],
+    "run": ["names settings source findings may_turn_exact"],
+    "model": ["json curve_mixes weights loadings variances"],
+    "scoring": ["", "units first_cells"],  # once the model has been chosen
     "excerpt": ["", f"{_ROWS} ordinary total has_order"],
     "rows": ["", _ROWS],
     "prior": ["log_size log_edge required n_required n_given"],
@@ -43,7 +44,7 @@ _STATE = [
 
 def checked_job(job: Record, store: str) -> Record:
     _check(job, _JOB, store)
-    family = family_of(Settings.from_json(job["run"]["settings"].item()).score)
+    family = family_of(ModelSpec.from_json(job["model"]["json"].item()).score)
     parts = {name: ["", part.fields] for name, part in family.parts.items()}
     others = {name: [""] for name in job if name not in _JOB}
     _check(job, others | parts | {"coding": ["", *family.coding, "cell_row cell_node"]}, store)
@@ -51,7 +52,7 @@ def checked_job(job: Record, store: str) -> Record:
 
 
 def checked_chains(record: Record, store: str) -> Record:
-    """Of warm-up, or of one chain's state."""
+    """Check the record of warm-up, or of one chain's state."""
     _check(record, {name: _TUNING if name == "tuning" else _STATE for name in record}, store)
     return record
 

@@ -2,14 +2,14 @@
 
 import secrets
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
 import zarr
 
 from brood_dist.arrays import Array, Arrays
-from brood_dist.errors import StoreError
+from brood_dist.errors import DamageError, StoreError
 from brood_dist.options.settings import Settings
 from brood_dist.spelling import spelled
 from brood_dist.store import layout
@@ -70,16 +70,21 @@ class RunWriter:
         with self._writing():
             keys = self.location.keys()
             groups = "posterior/", "sample_stats/", "constant_data/", "resamples/"
-            for prefix in (layout.ROOT_KEY, "checkpoint/chain-", layout.WARMUP_KEY, *groups):
+            for prefix in (
+                layout.ROOT_KEY,
+                "checkpoint/chain-",
+                layout.WARMUP_KEY,
+                layout.TASKS_KEY,
+                *groups,
+            ):
                 self.location.delete([key for key in keys if key.startswith(prefix)])
         self._identity = secrets.token_hex(16)
         self.commit_job(job)
 
-    def hand_over(self, job: Record) -> None:
-        """Give the run to another kernel, before it has any draws."""
+    def forget_warmup(self) -> None:
+        """Another kernel is taking the run over, before it has any draws."""
         with self._writing():
             self.location.delete([layout.WARMUP_KEY])
-        self.commit_job(job)
 
     def adopt(self, job: Record) -> None:
         """Go on with the run that is here."""
@@ -103,13 +108,33 @@ class RunWriter:
         with self._writing():
             self.location.put_record(layout.WARMUP_KEY, record)
 
+    def commit_tasks(self, number: int, results: Record) -> None:
+        with self._writing():
+            self.location.put_record(f"{layout.TASKS_KEY}{number:06}.npz", results)
+
+    def committed_tasks(self) -> list[Record]:
+        """In the order of their numbers, up to the first that is missing or damaged."""
+        records = list[Record]()
+        with suppress(DamageError):
+            while record := self.location.get_record(f"{layout.TASKS_KEY}{len(records):06}.npz"):
+                records.append(record)
+        return records
+
+    def forget_tasks(self) -> None:
+        with self._writing():
+            self.location.delete(self.location.keys(layout.TASKS_KEY))
+
+    def committed_draws(self, name: str, chain: int, draws: slice) -> Array:
+        with self.location.explaining("read"):
+            return np.asarray(self._arrays[name][chain, draws])
+
     def existing_block(self) -> int | None:
         """The draws in a chunk, if the arrays exist. They must keep it."""
         return next((commit.block for commit in self._commits if commit), None)
 
     def lay_out(self, settings: Settings, contents: layout.Contents) -> None:
         """Create the arrays, or give them a new length. Draws that they hold stay."""
-        keys = layout.skeleton(settings, contents, self._identity)
+        keys = layout.skeleton(settings, contents)
         self._root, self._block = keys.pop(layout.ROOT_KEY), contents.block
         with self._writing():
             self.location.put(keys)

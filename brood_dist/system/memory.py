@@ -30,11 +30,15 @@ def require_fit(what: str, needed: float, limit_in_gb: float | None, advice: str
         raise InputError(f"{_shortage(what, needed, budget)}{advice and '; '}{advice}")
 
 
+def squares_bytes(side: int, groups: int = 1, chains: int = 1) -> float:
+    """The memory of a run's square matrices."""
+    return 8 * side**2 * (_SHARED_MATRICES + 2 * groups + _MATRICES_PER_CHAIN * chains)
+
+
 def require_squares_fit(
     what: str, side: int, limit_in_gb: float | None, groups: int = 1, chains: int = 1
 ) -> None:
-    squares = _SHARED_MATRICES + 2 * groups + _MATRICES_PER_CHAIN * chains
-    require_fit(what, 8 * side**2 * squares, limit_in_gb)
+    require_fit(what, squares_bytes(side, groups, chains), limit_in_gb)
 
 
 def require_memory(settings: Settings, what: str, needed: Callable[[int], float], cap: int) -> None:

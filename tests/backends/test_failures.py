@@ -94,9 +94,7 @@ def test_a_chain_that_keeps_failing_ends_the_run_with_its_cause(
     code = f"""
 import ray, brood_dist as bd
 from brood_dist.sampler.chains import exact
-from brood_dist.run.session import start_run
-from brood_dist.options.placement import Destination, Placement
-from tests.helpers import job_of
+from tests.helpers import job_of, run_of
 
 class Failing(exact.ExactSampler):
     def draw(self, state, *rest):
@@ -107,7 +105,7 @@ class Failing(exact.ExactSampler):
 ray.init(address="local", num_cpus=1, include_dashboard=False)
 try:
     job = job_of("{data_file}", chains=1, draws=2000, seed=1)
-    start_run(Failing(job), Destination("{tmp_path}/run.zarr"), Placement())
+    run_of(Failing(job), "{tmp_path}/run.zarr", "auto")
 except bd.BroodError as error:
     print(error)
 """

@@ -107,17 +107,15 @@ def test_workers_build_large_tables_and_take_over_an_exact_run(tmp_path, ray_env
     code = f"""
 from brood_dist.backends.actor_pool import ActorPool
 from brood_dist.sampler.chains.collapsed import CollapsedSampler
-from brood_dist.run.session import start_run
-from brood_dist.options.placement import Destination, Placement
 from brood_dist.sampler.warmup.policy import POLICY
-from tests.helpers import job_of
+from tests.helpers import job_of, run_of
 
 settle, sent = ActorPool._settle, []
 ActorPool._settle = lambda pool, slot, result: (sent.append(slot.task), settle(pool, slot, result))
 eager = POLICY._replace(stuck=-1.0, surprise=-1.0)
 sampler = CollapsedSampler(job_of("{tmp_path}/data.csv", seed=1, draws=20), eager)
-start_run(sampler, Destination("{tmp_path}/run"), Placement("ray", workers=2))
-assert any(task and task.chain < 0 for task in sent)
+run_of(sampler, "{tmp_path}/run", "ray", workers=2)
+assert any(getattr(task, "label", "").startswith("score table") for task in sent)
 """
     run_python(code, env=ray_environment)
     expected = sample(tmp_path / "data.csv", kernel="exact", draws=20)

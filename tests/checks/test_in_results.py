@@ -11,7 +11,6 @@ import pandas as pd
 import pytest
 
 import brood_dist as bd
-from brood_dist.run.driver import Driver
 from tests.checks.faults import table_with
 from tests.helpers import command, resume, sample
 
@@ -123,7 +122,7 @@ def test_the_findings_stay_and_the_rows_do_not(store, tmp_path):
 
 def test_a_run_that_was_stopped_is_checked_when_it_resumes(store, tmp_path):
     with pytest.MonkeyPatch.context() as patch, pytest.raises(ZeroDivisionError):
-        patch.setattr(Driver, "check_model", lambda _: 1 / 0)
+        patch.setattr("brood_dist.run.stages.check_model", lambda *_: 1 / 0)
         sample(DATA, store=tmp_path, chains=2, draws=500)
     with pytest.raises(bd.BroodError, match="has not ended; resume it"):
         bd.check(bd.load(tmp_path))

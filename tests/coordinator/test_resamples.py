@@ -10,7 +10,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import brood_dist as bd
-from brood_dist.run import prepare
 from brood_dist.run.bootstrap import resampled_counts
 from brood_dist.sampler.chains.state import resample_state
 from brood_dist.store.writer import RunWriter
@@ -30,8 +29,8 @@ DATA, SHORT = weak_data(4, 40, seed=0), {"chains": 2, "draws": 10}
 
 
 def counts_of(job, index):
-    is_static, rng = job.source.window(job.names).is_static, resample_state(1, index).side_rng
-    return resampled_counts(job.rows, is_static, job.source.lags > 0, rng)
+    is_static, rng = job.spec.window.is_static, resample_state(1, index).side_rng
+    return resampled_counts(job.rows, is_static, job.spec.lags > 0, rng)
 
 
 def by_resample(run):
@@ -52,8 +51,7 @@ SCORES = {
 def test_each_resample_has_the_posterior_of_its_repeated_rows(score, kernel, monkeypatch):
     (data, plain), count = SCORES[score], 12
     if kernel == "collapsed":
-        monkeypatch.setattr("brood_dist.run.prepare._exact_work", lambda _: 1e8)
-        assert prepare._MOST_EXACT_WORK_OF_A_RESAMPLE < 1e8
+        monkeypatch.setattr("brood_dist.run.kernel_choice._MOST_EXACT_WORK_OF_A_RESAMPLE", 0)
     options = {"score": score, "prior": "uniform", "standardize": True, "resamples": count}
     job, exact = job_of(data, **options), []
     for index in range(count):

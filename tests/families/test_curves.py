@@ -35,7 +35,9 @@ def u_of(x):
 
 def curved(job):
     return {
-        name: own.curves for name, own in zip(job.names, job.treatments, strict=True) if own.curves
+        name: own.curves
+        for name, own in zip(job.names, job.spec.treatments, strict=True)
+        if own.curves
     }
 
 

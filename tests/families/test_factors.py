@@ -10,9 +10,9 @@ from scipy.optimize import minimize
 from scipy.stats import multivariate_normal
 
 import brood_dist as bd
-from brood_dist.model.factors import fitting
+from brood_dist.checks import hidden
 from brood_dist.model.factors.em import Equations, GraphFit, Sums, expected
-from brood_dist.model.factors.fitting import Factors
+from brood_dist.model.factors.fitted import Factors
 from brood_dist.model.factors.incomplete import Incomplete
 from brood_dist.model.factors.rotation import readable
 from brood_dist.report.page import render_page
@@ -99,7 +99,10 @@ def test_the_count_the_links_and_the_loadings_are_the_true_ones(size):
 @pytest.mark.filterwarnings("ignore::brood_dist.BroodWarning")
 def test_the_papers_simulations_have_none(size):
     for seed, graph in enumerate(["er", "sbm", "hsbm"]):
-        assert job_of(bd.simulate(*size, graph=graph, seed=seed).data, factors="auto").factors == 0
+        assert (
+            job_of(bd.simulate(*size, graph=graph, seed=seed).data, factors="auto").spec.factors
+            == 0
+        )
 
 
 def test_the_fit_is_the_same_for_any_seed_units_weights_or_form_of_the_data():
@@ -146,7 +149,7 @@ def test_the_check_counts_them_and_then_supports_no_arrow(as_matrix):
 def test_a_check_that_gives_up_on_a_dense_graph_says_so_and_supports_no_arrow(monkeypatch):
     data = bd.simulate(12, 500, degree=6, seed=1).data
     assert bd.check(sample(data, **SHORT)).factors == 0
-    monkeypatch.setattr(fitting, "_PATIENCE", 0)
+    monkeypatch.setattr(hidden, "_PATIENCE", 0)
     with pytest.warns(bd.BroodWarning, match="may not fit.*hidden factors gave up"):
         run = bd.sample(data, seed=1)
     assert not bd.check(run).passed and bd.check(run).factors is None
@@ -156,7 +159,7 @@ def test_a_check_that_gives_up_on_a_dense_graph_says_so_and_supports_no_arrow(mo
 
 
 def test_a_check_that_gives_up_keeps_the_factors_that_it_has_found(monkeypatch):
-    monkeypatch.setattr(fitting, "_PATIENCE", 0)
+    monkeypatch.setattr(hidden, "_PATIENCE", 0)
     assert bd.check(sample(confounded(18, 2000, 2, seed=1)[0], **SHORT)).factors == 2
 
 

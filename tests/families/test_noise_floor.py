@@ -14,7 +14,7 @@ def test_data_without_a_nearly_exact_relation_keep_their_draws():
 def test_the_unit_follows_the_noise_with_few_columns_or_many(extra):
     values = np.random.default_rng(0).normal(size=(200, 4 + extra))
     values[:, 2] = values[:, 0] + values[:, 1] + 0.01 * values[:, 2]
-    units = job_of(values).units
+    units = job_of(values).scoring.units
     assert units[:3] == pytest.approx(0.01 * np.sqrt(200 / 10), rel=0.15)
     assert units[3:] == pytest.approx(values[:, 3:].std(axis=0, ddof=1))
 
@@ -22,7 +22,7 @@ def test_the_unit_follows_the_noise_with_few_columns_or_many(extra):
 @pytest.mark.filterwarnings("ignore::brood_dist.BroodWarning")
 def test_an_exact_sum_says_nothing_of_the_noise():
     data = weak_data(3, 200, seed=0).eval("total = v0 + v1")
-    assert job_of(data).units == pytest.approx(data.std().to_numpy())
+    assert job_of(data).scoring.units == pytest.approx(data.std().to_numpy())
 
 
 def test_the_floor_removes_false_links():

@@ -1,5 +1,7 @@
 """A row of weight w is w copies of it, under every family."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,10 +10,9 @@ from hypothesis import strategies as st
 
 import brood_dist as bd
 from brood_dist.data.table.table import weighted_table
-from brood_dist.model.family import design_of
-from brood_dist.options.reading import Reading
-from brood_dist.options.settings import Settings
-from brood_dist.run.prepare import prepare_job
+from brood_dist.model.family import build_score
+from brood_dist.model.specify import specified
+from brood_dist.options.modelling import Modelling
 from tests.exact_edges import exact_edge_probabilities
 from tests.helpers import category_data, job_of, mixed_data, sample, weak_data
 
@@ -33,14 +34,15 @@ def test_weights_give_the_model_of_the_repeated_rows(score, seed, has_holes):
     (data, options), rng = TABLES[score], np.random.default_rng(seed)
     counts, was_set = rng.integers(4, size=ROWS), rng.random(ROWS) < 0.3
     data = data.mask(np.eye(ROWS, 4, dtype=bool) & has_holes & ~was_set[:, None])
-    table = weighted_table(data, counts, {"v1": was_set}, Reading(**options))
-    weighted = prepare_job(design_of(table, score), Settings(seed=1))
+    table = weighted_table(data, counts, {"v1": was_set})
+    rows, spec = specified(table, Modelling(score=score, **options))
     copies = np.arange(ROWS).repeat(counts)
     repeated = job_of(
         data.iloc[copies], score=score, interventions={"v1": was_set[copies]}, **options
     )
-    assert len(table.frame) < len(copies) and weighted.treatments == repeated.treatments
-    np.testing.assert_allclose(weighted.units, repeated.units)
+    weighted = replace(repeated, spec=spec, scoring=build_score(rows, spec))
+    assert len(table.frame) < len(copies) and spec == repeated.spec
+    np.testing.assert_allclose(weighted.scoring.units, repeated.scoring.units)
     found = []
     for job in (weighted, repeated):
         model = job.model

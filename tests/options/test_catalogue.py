@@ -27,3 +27,8 @@ def test_help_and_docstring_show_every_option_in_its_group(capfd):
             found = {name.replace("-", "_") for name in re.findall(entry, shown[section], re.M)}
             found = {"store" if name == "output" else name for name in found - BESIDES}
             assert found == {option.name for option in SAMPLE_OPTIONS if option.group is group}
+
+
+def test_ten_options_come_first_and_the_tuning_and_the_papers_last():
+    assert [option.group for option in SAMPLE_OPTIONS[:11]].count(Group.COMMON) == 10
+    assert list(Group)[-2:] == [Group.TUNING, Group.PAPER]

@@ -14,8 +14,8 @@ from hypothesis import strategies as st
 
 import brood_dist as bd
 from brood_dist.data.files.cells import is_number
+from brood_dist.model.equivalence import compelled_edges
 from brood_dist.results import graphs
-from brood_dist.results.equivalence import compelled_edges
 from brood_dist.results.support import Arrows, decided_arrows
 from tests.helpers import command, indicators, sample, weak_data
 

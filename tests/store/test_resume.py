@@ -17,7 +17,7 @@ import xarray as xr
 from zarr.storage import LocalStore, ObjectStore
 
 import brood_dist as bd
-from brood_dist.run.driver import Driver
+from brood_dist.run import stages
 from brood_dist.sampler.chains.exact import ExactSampler
 from brood_dist.sampling import sample_unjudged
 from brood_dist.store.location import Location
@@ -86,10 +86,10 @@ def test_a_crash_at_every_write(tmp_path, small_blocks, kernel, step):
 def test_a_crash_while_checking_or_resampling(tmp_path):
     def act(store, arm):
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(Driver, "check_model", lambda driver: (arm(), check_model(driver)))
+            patch.setattr(stages, "check_model", lambda *given: (arm(), check_model(*given)))
             sample(DATA, store=store, resamples=3, **SHORT)
 
-    check_model, expected = Driver.check_model, sample(DATA, resamples=3, **SHORT)
+    check_model, expected = stages.check_model, sample(DATA, resamples=3, **SHORT)
     assert crash_at_each_write(tmp_path, act, expected) == {6}
     stores = list(tmp_path.iterdir())
     assert len(stores) > 9

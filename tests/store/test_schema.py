@@ -28,6 +28,7 @@ def store(tmp_path_factory):
         ("warmup", "chain-1", "leg"),
         ("chain-0", "state", "search_score"),
         ("job", "prior", "n_given"),
+        ("job", "model", "loadings"),
         ("job", "gaussian", "power"),
         ("job", "coding", "mean_weight"),
     ],

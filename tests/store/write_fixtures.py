@@ -3,9 +3,10 @@
 python -P tests/store/write_fixtures.py tests/store/version_N_stopped.zip
 
 Run it once, when a version is released. Each run has its data beside it, and the draws that it
-would have made. It uses the public interface alone, so that it also runs on earlier releases.
+would have made.
 """
 
+import itertools
 import json
 import shutil
 import sys
@@ -30,15 +31,19 @@ RUNS = {  # which columns are binned, whether cells are missing, and the options
     "holes": ([], True, {"score": "dag-wishart"}),
     "bdeu_lags": (["x0", "x1", "x2", "x3"], False, {"lags": 1}),
     "lags_dags": ([], False, {"lags": 1, "prior_over": "dags", "tempering": True}),
-    "panel": (["x1"], False, {"lags": 1, "series": "who"}),  # this and the next since version 4
+    "panel": (["x1"], False, {"lags": 1, "series": "who"}),
     "exact_holes": (["x1"], True, {"kernel": "exact"}),
-    "resampled": (["x1"], True, {"resamples": 4, "weights": "n"}),  # since version 5
-    "adjusted": (["x1"], True, {"adjust": ["n"], "factors": 1, "resamples": 4}),  # these since 6
+    "resampled": (["x1"], True, {"resamples": 4, "weights": "n"}),
+    "adjusted": (["x1"], True, {"adjust": ["n"], "factors": 1, "resamples": 4}),
     "curved": ([], False, {"lags": 1, "series": "who", "adjust": ["day"], "curves": ["x2"]}),
 }
 COUNTED = ("resampled", "adjusted")
 STOPS = {"in_warmup": ("commit_warmup", 2), "in_sampling": ("commit_block", 3)}
-LATER_STOPS = {"in_resampling": ("commit_resample", 2)}
+FURTHER_STOPS = {  # for the runs that have this option
+    "factors": {"in_choosing": ("commit_tasks", 1)},
+    "curves": {"in_choosing": ("commit_job", 1)},
+    "resamples": {"in_resampling": ("commit_resample", 2)},
+}
 
 
 def table(binned, has_holes):
@@ -76,9 +81,8 @@ def main(archive):
         groups = ["posterior", "sample_stats", *["resamples"] * ("resamples" in options)]
         draws = {f"{g}/{v}": whole[g][v] for g in groups for v in whole[g]}
         np.savez(folder / f"{name}.npz", **draws)
-        for stop, (method, after) in (
-            STOPS | LATER_STOPS if "resamples" in options else STOPS
-        ).items():
+        further = (FURTHER_STOPS.get(option, {}).items() for option in options)
+        for stop, (method, after) in itertools.chain(STOPS.items(), *further):
             with stopping(method, after), suppress(StopIteration):
                 bd.sample(data, store=folder / f"{name}.{stop}.zarr", workers=1, **options)
     shutil.make_archive(archive.removesuffix(".zip"), "zip", folder)
@@ -90,5 +94,6 @@ if __name__ == "__main__":
         warnings.catch_warnings(action="ignore"),
         patch.object(CollapsedSampler, "block_size", lambda *_: 5),
         patch.object(GuidedSampler, "block_size", lambda *_: 5),
+        patch("brood_dist.run.journal._SECONDS_BETWEEN_COMMITS", 0),
     ):
         main(sys.argv[1])

@@ -1,8 +1,6 @@
 """From usable columns to a table: which rows count, and with lags what stands beside each."""
 
-from collections.abc import Collection
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,17 +19,6 @@ from brood_dist.options.reading import Reading, as_names
 from brood_dist.spelling import spelled
 
 
-def not_naming(reading: Reading, gone: Collection[str]) -> Reading:
-    """A column that is left out needs no treatment."""
-    options = {option: getattr(reading, option) for option in ("log", "ranks", "curves")}
-    named: dict[str, Any] = {
-        option: [name for name in as_names(given) if name not in gone] or False
-        for option, given in options.items()
-        if given and given is not True
-    }
-    return replace(reading, **named)
-
-
 def from_series(
     variables: pd.DataFrame,
     order: Order,
@@ -48,7 +35,7 @@ def from_series(
     if static and reading.series in as_names(reading.adjust):
         why = f"are fixed within each {reading.series!r}, whose levels are removed"
         variables = without_columns(variables, dict.fromkeys(static, why), 1)
-        reading, static = not_naming(reading, static), []
+        static = []
     nodes = len(static) + (variables.shape[1] - len(static)) * (1 + reading.lags)
     require_few_nodes(nodes, f"use fewer {spelled('lags')}, since each copies the columns")
     require_cells_fit(len(variables), nodes, memory_limit)
@@ -71,34 +58,28 @@ def from_series(
     subject = pd.Series(np.where(frame.notna().all(axis=1), order.series[has_past], -1))
     masks |= {name: subject.duplicated().to_numpy() | masks.get(name, False) for name in static}
     once = np.ones(len(frame), np.uint8)
-    table = from_rows(frame, once, masks, _for_copies(reading, window), marks)
+    reading = replace(reading, missing=reading.missing.replace("model", "drop"))
+    table = from_rows(frame, once, masks, reading, marks)
     rows = np.flatnonzero(has_past)[table.row_numbers]
     return table._replace(
         row_numbers=rows,
-        source=Source(lags=reading.lags, static=static, calendar=order.calendar),
+        source=Source(calendar=order.calendar),
+        lags=reading.lags,
+        static=static,
         times=Times(order.series[rows], order.elapsed()[rows]),
     )
-
-
-def _for_copies(reading: Reading, window: Window) -> Reading:
-    named: dict[str, Any] = {}
-    for option in ("categorical", "log", "ranks", "curves"):
-        if (given := getattr(reading, option)) and given is not True:
-            own = np.isin(window.variables, as_names(given))[window.variable] & (window.lag > 0)
-            named[option] = as_names(given) + [window.names[node] for node in np.flatnonzero(own)]
-    return replace(reading, missing=reading.missing.replace("model", "drop"), **named)
 
 
 def from_rows(
     frame: pd.DataFrame, counts: Ints, masks: dict[str, Bools], reading: Reading, marks: Marks
 ) -> Table:
-    used = used_rows(frame, "drop" if reading.dropna else reading.missing, masks, marks)
+    used = used_rows(frame, reading.missing, masks, marks)
     counts = counts * used
     if counts.sum() < FEWEST_ROWS:
         raise InputError(
             f"there are {counts.sum()} complete rows, and at least {FEWEST_ROWS} are needed"
         )
-    table = weighted_table(frame, counts, masks, reading)
+    table = weighted_table(frame, counts, masks)
     if counts.all():
         return table
     constant = {name: CONSTANT for name in frame if table.frame[name].nunique() < 2}
@@ -106,5 +87,4 @@ def from_rows(
     if not constant:
         return table
     problems = dict.fromkeys(constant, f"{CONSTANT} in the rows that are used")
-    kept, reading = without_columns(frame, problems, 2), not_naming(reading, constant)
-    return weighted_table(kept, counts, masks, reading)
+    return weighted_table(without_columns(frame, problems, 2), counts, masks)

@@ -41,7 +41,7 @@ def used_rows(frame: pd.DataFrame, way: str, set_rows: dict[str, Bools], marks: 
         warn_of_skips(frame, frame)
         return np.asarray(~absent.all(axis=1))
     if way == "refuse" or complete.sum() < FEWEST_ROWS:
-        advice = f"{spelled('dropna')} would leave out {rows}"
+        advice = f"{spelled('missing', 'drop')} would leave out {rows}"
         if complete.sum() < FEWEST_ROWS:
             advice = f"too few rows are complete, so leave columns out with {spelled('drop')}"
         raise InputError(

@@ -16,14 +16,9 @@ from brood_dist.data.files.kinds import typed_cells
 from brood_dist.data.files.limits import require_few_nodes
 from brood_dist.data.files.marks import Marks, warn_of_unread_marks
 from brood_dist.data.files.printed import printed_in_frame, require_no_correlations
-from brood_dist.data.table.assembly import from_rows, from_series, not_naming
+from brood_dist.data.table.assembly import from_rows, from_series
 from brood_dist.data.table.counts import row_counts
-from brood_dist.data.table.covariates import (
-    adjusted_covariance,
-    covariate_cells,
-    known_rows,
-    with_covariates,
-)
+from brood_dist.data.table.covariates import adjusted_covariance, covariate_cells, known_rows
 from brood_dist.data.table.interventions import split_interventions
 from brood_dist.data.table.table import Source, Table, weighted_table
 from brood_dist.data.table.totals import summary_rows, without_rows
@@ -32,7 +27,6 @@ from brood_dist.data.time.clocks import column_or_level, found_clock, index_leve
 from brood_dist.data.time.ordering import blank_rows, order_of, series_of
 from brood_dist.errors import InputError, quoted, require_known
 from brood_dist.files import file_name
-from brood_dist.model.treatment import Treatment
 from brood_dist.options.reading import Reading, as_names
 from brood_dist.spelling import spelled
 from brood_dist.system.memory import require_squares_fit
@@ -93,19 +87,16 @@ def _from_frame(
         frame, numbers, counts = frame[counts > 0], numbers[counts > 0], counts[counts > 0]
     series, clock = _series_and_clock(frame, reading) if reading.lags else (None, None)
     spent = [None if cells is None else str(cells.name) for cells in (series, clock)]
-    cells, asked = covariate_cells(frame, reading, marks), reading
+    cells = covariate_cells(frame, reading, marks)
     chosen = marks.without_codes(_chosen_columns(frame, reading, [*spent, counted, *adjusted]))
     variables = usable_variables(chosen, reading, counts)
     warn_of_unread_marks(variables)
-    reading = not_naming(reading, {*chosen.columns.difference(variables.columns), *adjusted})
     is_known = known_rows(cells, variables, reading)
     if reading.lags:
         order = order_of(whole, series, clock)
         table = from_series(variables, order, is_known, masks, reading, marks, memory_limit)
     else:
         table = from_rows(variables, counts * is_known, masks, reading, marks)
-    if adjusted:
-        table = with_covariates(table, cells, asked, *spent)
     given = dict.fromkeys([*every_name, *as_names(reading.drop)])  # which may name an index level
     source = table.source._replace(
         na_values=marks.given,
@@ -123,7 +114,13 @@ def _from_frame(
         rows_used=int(table.weights.counts[0].sum()),
         set_rows={name: int(rows.sum()) for name, rows in masks.items()},
     )
-    return table._replace(source=source, row_numbers=numbers[table.row_numbers])
+    return table._replace(
+        source=source,
+        row_numbers=numbers[table.row_numbers],
+        covariates=cells.iloc[table.row_numbers],
+        categorical=as_names(reading.categorical),
+        unusable=[name for name in chosen if name not in table.frame],
+    )
 
 
 def _series_and_clock(
@@ -152,7 +149,7 @@ def _every_label(frame: pd.DataFrame) -> list[str]:
 
 
 def _from_covariance(covariance: Covariance, reading: Reading, memory_limit: float | None) -> Table:
-    options = ("log", "ranks", "curves", "lags", "categorical")
+    options = ("lags", "categorical")
     needs_rows = {name: getattr(reading, name) for name in options}
     needs_rows |= {
         name: getattr(reading, name) is not None for name in ("interventions", "weights")
@@ -169,7 +166,7 @@ def _from_covariance(covariance: Covariance, reading: Reading, memory_limit: flo
     chosen = Covariance.of(matrix, names, rows)._replace(means=means)
     if adjusted:
         chosen, means = adjusted_covariance(chosen, adjusted), None
-    table = weighted_table(chosen.matrix[:0], np.zeros(0, np.uint8), {}, reading)
+    table = weighted_table(chosen.matrix[:0], np.zeros(0, np.uint8), {})
     left_out = [name for name in whole if name not in chosen.matrix]
     source = Source(
         left_out=left_out,
@@ -178,9 +175,8 @@ def _from_covariance(covariance: Covariance, reading: Reading, memory_limit: flo
         has_rows=False,
         rows=int(rows),
         rows_used=int(rows),
-        covariates=dict.fromkeys(adjusted, Treatment()),
     )
-    return table._replace(source=source, covariance=chosen)
+    return table._replace(source=source, covariance=chosen, covariates=whole[adjusted][:0])
 
 
 def _is_no_name(label: object) -> bool:

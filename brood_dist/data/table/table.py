@@ -1,5 +1,6 @@
 """A checked table of observations. Its rows carry a weight for each group of nodes."""
 
+import itertools
 import json
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -7,57 +8,44 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from brood_dist.arrays import Bools, Floats, Ints
+from brood_dist.arrays import Bools, Ints
 from brood_dist.data.files.contents import Covariance
 from brood_dist.data.time.calendars import Calendar
 from brood_dist.data.time.window import Window
-from brood_dist.model.treatment import Treatment
-from brood_dist.options.reading import Reading
 
 
 class Source(NamedTuple):
-    """What a run remembers of how its data were read."""
+    """How a run's data were read. A field has its default if the store's format lacked it."""
 
     na_values: Sequence[str] = ()
     encoding: str | None = None
     decimal: str | None = None
-    left_out: Sequence[str] = ()  # columns that the data had, and that new rows may have too
-    lags: int = 0
+    left_out: Sequence[str] = ()  # columns of the data that are no variables
     series: str | None = None
     clock: str | None = None
-    has_means: bool = True  # which a bare covariance matrix lacks
-    # Format versions 2 and 3 have none of the rest.
-    columns: Sequence[str] = ()  # all that the data had, in their order
-    static: Sequence[str] = ()
+    has_means: bool = True  # false for a covariance matrix without means
+    columns: Sequence[str] = ()  # every column of the data, in order
     calendar: Calendar | None = None
-    interventions: str | None = None  # the column that names them
-    met_decimal: str | None = None
-    # Nor has version 4 any of these.
+    interventions: str | None = None  # the column that names their targets
+    met_decimal: str | None = None  # the decimal mark that the file used
     weights: str | None = None  # the column of counts
-    has_rows: bool | None = None
-    covariates: Mapping[str, Treatment] = {}  # since version 6
-    # Since version 8. These are only shown.
+    has_rows: bool | None = None  # false for a covariance matrix
+    # The remaining fields are only for display.
     file: str = ""  # its name, without the folder
-    rows: int | None = None  # that the data had, or stood for
-    rows_used: int | None = None  # with any weights
-    set_rows: Mapping[str, int] = {}  # in which each variable was set from outside
+    rows: int | None = None  # in the data, or behind a covariance matrix
+    rows_used: int | None = None  # counting any weights
+    set_rows: Mapping[str, int] = {}  # the number in which each variable was set from outside
     knowledge: str = ""  # in words
-    warnings: Sequence[str] = ()  # that were given as the data were read and scored
+    warnings: Sequence[str] = ()  # given while the data were read and scored
 
     def to_json(self) -> str:
-        named = {name: own._asdict() for name, own in self.covariates.items()}
-        calendar = self.calendar and self.calendar._asdict()
-        return json.dumps(self._asdict() | {"calendar": calendar, "covariates": named})
+        return json.dumps(self._asdict() | {"calendar": self.calendar and self.calendar._asdict()})
 
     @classmethod
     def from_json(cls, text: str) -> "Source":
-        fields = json.loads(text)
+        fields = {name: value for name, value in json.loads(text).items() if name in cls._fields}
         calendar = fields.pop("calendar", None)
-        fields["covariates"] = {n: Treatment.of(t) for n, t in fields.get("covariates", {}).items()}
         return cls(**fields, calendar=Calendar(**calendar) if calendar else None)
-
-    def window(self, names: Sequence[str]) -> Window:
-        return Window.of_nodes(names, self.lags, self.static)
 
 
 class RowWeights(NamedTuple):
@@ -75,31 +63,48 @@ class Times(NamedTuple):
 
 
 class Table(NamedTuple):
-    frame: pd.DataFrame
+    frame: pd.DataFrame  # a column for each node: the variables, and then their lagged copies
     row_numbers: Ints  # each row's position in the data
     weights: RowWeights
-    reading: Reading  # where it names a variable, it names its lagged copies too
     source: Source = Source()
-    covariance: Covariance | None = None  # stands for the rows, of which the frame then has none
+    covariance: Covariance | None = None  # stands for the rows, and the frame then has none
     knowledge: str = ""  # in Tetrad's format, if the file ended in any
     times: Times | None = None
-    covariates: Floats | None = None  # [row, covariate], as the source's treatments say
+    lags: int = 0
+    static: Sequence[str] = ()  # variables that are fixed within each series
+    covariates: pd.DataFrame = pd.DataFrame()
+    categorical: Sequence[str] = ()  # columns that the user declared to be categories
+    unusable: Sequence[str] = ()  # columns that were left out unasked, such as constants
+
+    @property
+    def window(self) -> Window:
+        return Window.of_nodes(list(self.frame.columns), self.lags, self.static)
+
+    def nodes_of(self, names: Sequence[str]) -> set[str]:
+        """These names, together with those of their lagged copies."""
+        window = self.window
+        is_named = np.isin(window.variables, names)[window.variable]
+        return {*names, *itertools.compress(window.names, is_named)}
 
 
-def weighted_table(
-    frame: pd.DataFrame, counts: Ints, set_rows: Mapping[str, Bools], reading: Reading
-) -> Table:
-    """The table in which each row occurs so often. A variable gives no weight where it was set.
+def weighted_rows(counts: Ints, is_incomplete: Bools) -> tuple[Ints, Ints]:
+    """The rows to keep and their weights, given how often each row occurs.
 
-    An incomplete row is repeated instead, since each copy has missing cells of its own.
+    An incomplete row is repeated instead of weighted, since each copy has its own missing cells.
     """
-    copies = np.where(frame.isna().any(axis=1), counts, counts > 0).astype(int)
-    rows = np.arange(len(frame)).repeat(copies)
-    own = (counts[rows] // copies[rows]).astype(np.min_scalar_type(counts.max(initial=0)))
+    copies = np.where(is_incomplete, counts, counts > 0).astype(int)
+    rows = np.arange(len(counts)).repeat(copies)
+    return rows, (counts[rows] // copies[rows]).astype(np.min_scalar_type(counts.max(initial=0)))
+
+
+def weighted_table(frame: pd.DataFrame, counts: Ints, set_rows: Mapping[str, Bools]) -> Table:
+    """The table in which each row occurs so often. A variable gives no weight where it was set."""
+    rows, own = weighted_rows(counts, frame.isna().any(axis=1).to_numpy(bool))
     distinct, group = {own.tobytes(): 0}, np.zeros(frame.shape[1], np.int32)
     for node, name in enumerate(frame):
         if name in set_rows:
             seen = own * ~set_rows[name][rows]
             group[node] = distinct.setdefault(seen.tobytes(), len(distinct))
     weights = RowWeights(np.array([np.frombuffer(seen, own.dtype) for seen in distinct]), group)
-    return Table(frame if (copies == 1).all() else frame.iloc[rows], rows, weights, reading)
+    is_whole = np.array_equal(rows, np.arange(len(frame)))
+    return Table(frame if is_whole else frame.iloc[rows], rows, weights)

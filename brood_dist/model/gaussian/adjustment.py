@@ -38,13 +38,15 @@ class Residuals:
 
 
 class Adjustment:
-    def __init__(self, terms: Terms, values: Floats) -> None:
+    def __init__(self, terms: Terms, values: Floats, memory_limit: float | None) -> None:
         self.terms, self._values = terms, values
         crossed = int(terms.start[-1] - np.diff(terms.start).max())
-        require_squares_fit(f"{crossed:,} crossed levels of covariates", crossed, None, 0, 0)
+        require_squares_fit(
+            f"{crossed:,} crossed levels of covariates", crossed, memory_limit, 0, 0
+        )
 
     def residuals(self, rows: Rows, units: Units, weights: Ints) -> tuple[Residuals, int]:
-        """And the rows that they are worth."""
+        """The residuals on the covariates, and the rows less the degrees of freedom spent."""
         projection, total = Projection(self.terms, self._values, weights), int(weights.sum())
         terms, sizes = projection.matrix, projection.weighed.sum(axis=1)
         crossing = np.zeros((terms.shape[1], rows.shape[1]))

@@ -1,6 +1,6 @@
 """The columns that a Gaussian score sees.
 
-A number is one, and then any curves. A category of L levels is L - 1.
+A number has one column, and one more for each curve. A category of L levels has L - 1.
 """
 
 from collections.abc import Sequence
@@ -11,7 +11,7 @@ from scipy.special import ndtri
 
 from brood_dist.arrays import Arrays, Bools, Floats, Ints
 from brood_dist.model.gaussian.curves import SHAPES, shape_knots
-from brood_dist.model.treatment import RANKS, Treatment
+from brood_dist.model.treatment import CATEGORY, RANKS, Treatment
 
 _MOST_KNOTS = 1024
 
@@ -57,22 +57,17 @@ class Columns(NamedTuple):
             return values
         return np.hstack([self.block(node, column) for node, column in enumerate(values.T)])
 
-    def with_curves(self, mixes: Sequence[Floats]) -> "Columns":
-        """Each node's is [shape, curve]."""
+    def with_curves(self, mixes: Floats, counts: Sequence[int]) -> "Columns":
+        """Replace each number's shapes by so many mixes of them, [node, shape, curve]."""
         widths, parts = np.diff(self.column_start), []
-        for node, mix in enumerate(mixes):
-            knots, part = self.curves_of(node), np.zeros((len(self.curves), 0))
-            if knots.size:
-                widths[node] = 1 + mix.shape[1]
-            if knots.size and mix.size:
-                part = np.zeros((len(self.curves), knots.shape[1]))
+        for node, count in enumerate(counts):
+            knots = self.curves_of(node)
+            part = np.zeros((len(self.curves), knots.shape[1]))
+            if count:
+                widths[node], mix = 1 + count, mixes[node, : len(knots) - 1, :count]
                 part[: widths[node]] = np.vstack([knots[0], mix.T @ knots[1:]])
             parts.append(part)
-        return self._replace(
-            column_start=np.cumsum([0, *widths]),
-            curve_start=np.cumsum([0, *(part.shape[1] for part in parts)]),
-            curves=np.hstack(parts),
-        )
+        return self._replace(column_start=np.cumsum([0, *widths]), curves=np.hstack(parts))
 
     def stored(self) -> Arrays:
         return {n: own for n, own in self._asdict().items() if self.curves.size or "curve" not in n}
@@ -83,7 +78,7 @@ def _ranked(values: Floats, knots: Floats) -> Floats:
 
 
 class Expanded:
-    """`Columns.matrix` of the rows that are asked for. Whole, it may be 99 times the table."""
+    """`Columns.matrix` of the rows that are asked for. The whole may be 99 times the table."""
 
     def __init__(self, columns: Columns, values: Floats) -> None:
         self._columns, self._values = columns, values
@@ -105,13 +100,24 @@ def _normal_scores(column: Floats, weights: Ints) -> Floats:
     return knots[:, np.unique(kept.clip(max=len(values) - 1))]
 
 
-def columns_for(
-    values: Floats, weights: Ints, treatments: Sequence[Treatment], levels: Sequence[Floats]
-) -> Columns:
-    """From the observed cells alone. `levels[node]` is [level, column of its block].
+def _whitened_levels(codes: Floats, weights: Ints) -> Floats:
+    """[level, column]: indicators, centred and rotated so that their covariance is the identity."""
+    is_seen = ~np.isnan(codes)
+    counts = np.bincount(codes[is_seen].astype(int), weights[is_seen])
+    centred = (np.eye(len(counts)) - counts / counts.sum())[:, 1:]
+    factor = np.linalg.cholesky(centred.T * counts @ centred / (counts.sum() - 1))
+    return np.asarray(np.linalg.solve(factor, centred.T).T)
 
-    A number that may have curves gets all its shapes, from which `with_curves` mixes them.
+
+def columns_for(values: Floats, weights: Ints, treatments: Sequence[Treatment]) -> Columns:
+    """The columns, from the observed cells alone.
+
+    A number with curves gets all its shapes, from which `with_curves` mixes the curves.
     """
+    levels = [
+        _whitened_levels(column, weights) if treatment.kind == CATEGORY else np.zeros((0, 1))
+        for column, treatment in zip(values.T, treatments, strict=True)
+    ]
     knots = [
         _normal_scores(column, weights) if treatment.kind == RANKS else np.zeros((2, 0))
         for column, treatment in zip(values.T, treatments, strict=True)

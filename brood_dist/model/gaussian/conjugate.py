@@ -10,7 +10,7 @@ from brood_dist.arrays import Floats, Ints
 from brood_dist.errors import InputError
 from brood_dist.model.gaussian.moments import Moments
 from brood_dist.model.gaussian.score import GaussianScore
-from brood_dist.options.settings import Settings
+from brood_dist.options.modelling import ScoreOptions
 from brood_dist.spelling import spelled
 
 # Residual variances come from subtraction, which leaves about two digits at this ratio.
@@ -47,18 +47,18 @@ class Conjugate(NamedTuple):
         return matrix, constant, shapes + rows / 2
 
 
-def bge(settings: Settings, nodes: int, columns: int) -> Conjugate:
+def bge(options: ScoreOptions, nodes: int, columns: int) -> Conjugate:
     """Geiger and Heckerman's BGe prior, as corrected by Kuipers, Moffa and Heckerman (2014)."""
     # The degrees of freedom exceed the column count by as much as alpha_w exceeds the node count.
-    excess, alpha_mu = (settings.alpha_w or 0.0) + (columns - nodes) - columns, settings.alpha_mu
+    excess, alpha_mu = (options.alpha_w or 0.0) + (columns - nodes) - columns, options.alpha_mu
     ridge = alpha_mu * (excess - 1) / (alpha_mu + 1)
     return Conjugate(ridge, (excess + np.arange(columns + 1) + 1) / 2, alpha_mu)
 
 
-def dag_wishart(settings: Settings, nodes: int, columns: int) -> Conjugate:
+def dag_wishart(options: ScoreOptions, nodes: int, columns: int) -> Conjugate:
     """The prior of Ben-David et al.: U = scale · I, α_i = |parents| + shape, and no intercept."""
-    shapes = np.full(columns + 1, settings.wishart_shape / 2 - 1)
-    return Conjugate(settings.wishart_scale, shapes, 0.0)
+    shapes = np.full(columns + 1, options.wishart_shape / 2 - 1)
+    return Conjugate(options.wishart_scale, shapes, 0.0)
 
 
 def _require_precision(matrix: Floats) -> None:

@@ -1,4 +1,4 @@
-"""From a table to a Gaussian score, with what results need in order to undo its units."""
+"""From rows to a Gaussian score, with what results need in order to undo its units."""
 
 from dataclasses import replace
 from typing import ClassVar
@@ -6,217 +6,189 @@ from typing import ClassVar
 import numpy as np
 from pandas.api.types import infer_dtype
 
-from brood_dist.arrays import Arrays, Bools, Floats
-from brood_dist.choose.curves import chosen_curves
-from brood_dist.choose.factors import Edges
-from brood_dist.data.table.columns import column_kinds, number_columns, treated, warn_of_levels
+from brood_dist.arrays import Arrays, Floats, Ints
 from brood_dist.data.table.table import Table
 from brood_dist.errors import InputError, quoted, refuse, warn
-from brood_dist.model.design import Design, HiddenFactors, Scoring
-from brood_dist.model.factors.fitting import Factors
+from brood_dist.model.design import Design, Scoring
+from brood_dist.model.factors.data import FactorData
+from brood_dist.model.factors.fitted import Factors
+from brood_dist.model.family import design_of
 from brood_dist.model.gaussian.adjustment import Adjustment
 from brood_dist.model.gaussian.columns import Expanded, columns_for
 from brood_dist.model.gaussian.conjugate import bge, dag_wishart
-from brood_dist.model.gaussian.moments import (
-    Moments,
-    Rows,
-    moments_of,
-    standard_units,
-    warn_of_collinearity,
-)
+from brood_dist.model.gaussian.moments import Moments, Rows, warn_of_collinearity
 from brood_dist.model.gaussian.scaled import Scaled
 from brood_dist.model.gaussian.score import GaussianScore
 from brood_dist.model.local import Score
 from brood_dist.model.missing.beside import holes_beside
-from brood_dist.model.prior import Prior
+from brood_dist.model.observations import Observations
+from brood_dist.model.spec import ModelSpec
 from brood_dist.model.terms import Terms
 from brood_dist.model.treatment import CATEGORY, NUMBER, ORDERED, RANKS, Treatment
-from brood_dist.options.reading import as_names
-from brood_dist.options.settings import Settings
+from brood_dist.model.variables import column_kinds, number_columns, typed_variables, warn_of_levels
+from brood_dist.options.modelling import Modelling, ScoreOptions
 from brood_dist.spelling import spelled
 from brood_dist.system.memory import require_fit
 
 _COPIES_WITH_HOLES = 5  # of the rows, at the peak
-_COPIES_FOR_CURVES = 5  # of the matrix of all shapes
-_GB_FOR_A_CHECK = 0.5
 
 
-class LinearDesign(Design):
-    takes: ClassVar[tuple[str, ...]] = ("covariance", "ranks", "adjust")
+class GaussianDesign(Design):
+    """A node is a block of columns: a number with any curves, or a category's indicators."""
 
-    def __init__(self, table: Table, score: str, is_named: bool) -> None:
-        super().__init__(table, score, is_named)
-        self.values, self.treatments = treated(table, self._kinds(table))
-        warn_of_levels(
-            self.values, self.weights.counts[0], self.names, self.treatments, not is_named
-        )
-        _warn_of_ranks(dict(zip(self.names, self.treatments, strict=True)))
-        self._prior, self._summary = dag_wishart if score == "dag-wishart" else bge, None
-        if table.covariance:
-            self.rows, matrix = table.covariance.rows or 0, table.covariance.matrix.to_numpy()
-            means = (
-                np.zeros(len(matrix)) if table.covariance.means is None else table.covariance.means
-            )
-            self._summary = Moments(self.rows, np.asarray(means, float), (self.rows - 1) * matrix)
-        self._adjustment, self._left, self._has_curves = None, self._summary, table.reading.curves
-        if table.covariates is not None:
-            self._adjustment = Adjustment(Terms(self.source.covariates.values()), table.covariates)
-        levels = [self._levels(node) for node in range(len(self.names))]
-        self._columns = columns_for(self.values, self.weights.counts[0], self.treatments, levels)
-        if self._columns.curves.size:
-            self._choose_curves(is_named=table.reading.curves is not True)
-        self._widths = np.diff(self._columns.column_start)
+    takes: ClassVar[tuple[str, ...]] = ("covariance", "ranks", "adjust", "factors")
 
-    def _choose_curves(self, is_named: bool) -> None:
-        """Treatments then say how many each number has."""
-        require_fit("choosing the curves", 8 * _COPIES_FOR_CURVES * self.width() ** 2, None)
-        is_discrete = [own.kind == CATEGORY or own.is_two_valued for own in self.treatments]
-        data, window = self._scaled(Settings(standardize=True)), self.source.window(self.names)
-        mixes = chosen_curves(data, window, np.array(is_discrete), is_named)
-        self._columns = self._columns.with_curves(mixes)
-        self.treatments = tuple(
-            own._replace(curves=mix.shape[1])
-            for own, mix in zip(self.treatments, mixes, strict=True)
-        )
+    def __init__(self, rows: Observations, spec: ModelSpec, memory_limit: float | None) -> None:
+        """While the curves are still open, each number that may have some gets every shape."""
+        super().__init__(rows, spec, memory_limit)
+        self._adjustment = None
+        if rows.covariates.size:
+            terms = Terms(spec.covariates.values())
+            self._adjustment = Adjustment(terms, self.rows.covariates, memory_limit)
+        self.columns = columns_for(self.rows.values, rows.counts[0], spec.treatments)
+        if spec.has_curves and not spec.open_choice:
+            counts = [own.curves for own in spec.treatments]
+            self.columns = self.columns.with_curves(spec.estimates.curve_mixes, counts)
 
     @staticmethod
     def suits(table: Table) -> bool:
         return len(number_columns(table)) == table.frame.shape[1]
 
-    def _kinds(self, table: Table) -> dict[str, str]:
-        kinds, declared = column_kinds(table), as_names(table.reading.categorical)
-        for name, kind in kinds.items():
-            if (
-                kind == CATEGORY
-                and name not in declared
-                and infer_dtype(table.frame[name]) == "boolean"
-            ):
+    @classmethod
+    def typed(
+        cls, table: Table, modelling: Modelling, score: str
+    ) -> tuple[Floats, tuple[Treatment, ...]]:
+        kinds = cls._kinds(table, score)
+        values, treatments = typed_variables(table, kinds, modelling)
+        is_chosen = modelling.score == "auto"
+        warn_of_levels(values, table.weights.counts[0], list(kinds), treatments, is_chosen)
+        _warn_of_ranks(dict(zip(kinds, treatments, strict=True)))
+        return values, treatments
+
+    @staticmethod
+    def _kinds(table: Table, score: str) -> dict[str, str]:
+        kinds, declared = column_kinds(table), table.nodes_of(table.categorical)
+        for name in (name for name, kind in kinds.items() if kind == CATEGORY):
+            if name not in declared and infer_dtype(table.frame[name]) == "boolean":
                 kinds[name] = NUMBER
         labels = [name for name, kind in kinds.items() if kind == CATEGORY]
-        refuse(
-            labels, f"hold text or categories, which score {self.score!r} cannot use", "use 'mixed'"
-        )
+        refuse(labels, f"hold text or categories, which score {score!r} cannot use", "use 'mixed'")
         return kinds
 
-    def _levels(self, node: int) -> Floats:
-        """[level, column of the node's block]. A number has no levels, and one column."""
-        return np.zeros((0, 1))
-
-    def _of_nodes(self, by_column: GaussianScore) -> Score:
-        return by_column
-
-    def settled(self, settings: Settings) -> Settings:
-        if self._adjustment:
-            rows = Expanded(self._columns, self.first_completion())
-            self._adjustment.require_something_left(
-                rows, self.weights.counts[0], self.names, self._columns.column_start
-            )
-        nodes = len(self.names)
-        alpha_w = settings.alpha_w or nodes + settings.alpha_mu + 1
+    @staticmethod
+    def settled(options: ScoreOptions, nodes: int) -> ScoreOptions:
+        alpha_w = options.alpha_w or nodes + options.alpha_mu + 1
         if not alpha_w > nodes + 1:
             raise InputError(
                 f"{spelled('alpha_w')} must exceed the number of variables plus one, {nodes + 1}"
             )
-        return replace(settings, alpha_w=alpha_w) if self._prior is bge else settings
+        return options if options.score == "dag-wishart" else replace(options, alpha_w=alpha_w)
 
-    def width(self) -> int:
-        return int(self._columns.column_start[-1])
+    @staticmethod
+    def width(spec: ModelSpec) -> int:
+        return int(_widths(spec).sum())
 
-    def entry_work(self) -> float:
-        """A block is eliminated, with those before it, in one of 2^place subsets."""
-        widths = self._widths[:64]
+    @staticmethod
+    def entry_work(rows: Observations, spec: ModelSpec) -> float:
+        """A block is eliminated, together with the earlier blocks, in one of 2^place subsets."""
+        widths = _widths(spec)[:64]
         return float((widths * widths.cumsum() ** 2 / 2.0 ** (np.arange(len(widths)) + 3)).sum())
 
+    @staticmethod
+    def of_nodes(by_column: GaussianScore, group: Ints, column_start: Ints) -> Score:
+        """The score of whole nodes, from the score of single columns."""
+        return by_column
+
     def correlation(self) -> Floats | None:
-        if self._widths.max() > 1:
+        if _widths(self.spec).max() > 1:
             return None
-        if self._left:
-            return self._left.correlation()
-        values, weights = self._columns.matrix(self.values), self.weights.counts[0]
-        return moments_of(values, standard_units(values, weights), weights).correlation()
+        data = self.scaled()
+        factors = self._factors(data)
+        return (factors.taken_from(data.moments) if factors else data.moments)[0].correlation()
 
-    def scoring(self, settings: Settings) -> Scoring:
-        return self._scoring(settings, self._scaled(settings), None)
-
-    def with_factors(self, settings: Settings, prior: Prior) -> Scoring:
-        if self._has_curves:
-            raise InputError(
-                f"{spelled('factors')} cannot go with {spelled('curves')}: a factor would bend the "
-                "curves of all that it reaches, and that would pass for links. Try "
-                f"{spelled('ranks')} with {spelled('factors')}"
-            )
-        data, is_allowed = self._scaled(settings), np.isfinite(prior.log_edge)
-        is_required = is_allowed & ~prior.optional_parents()
-        factors = self._factors(data, settings, is_allowed, is_required)
-        factors.fit(settings.factors)
-        return self._scoring(settings, data, factors)
-
-    def hidden_factors(self, known: int, edges: Bools | None) -> HiddenFactors:
-        settings, nodes = Settings(memory_limit=_GB_FOR_A_CHECK), len(self.names)
-        is_allowed, is_required = ~np.eye(nodes, dtype=bool), np.zeros((nodes, nodes), bool)
-        factors = self._factors(self._scaled(settings), settings, is_allowed, is_required)
-        factors.fit(min(known, factors.most), edges)
-        drawn = factors.drawn(np.random.default_rng(0))
-        return HiddenFactors(None if self._columns.embedding.size else factors.further(), drawn)
-
-    def _factors(
-        self, data: Scaled, settings: Settings, is_allowed: Bools, is_required: Bools
-    ) -> Factors:
-        is_loaded = self.source.window(self.names).is_moving
-        edges = Edges(is_allowed & is_loaded[:, None], is_required & is_loaded[:, None])
-        return Factors(data, is_loaded, edges, self._of_nodes, settings.memory_limit)
-
-    def _scaled(self, settings: Settings) -> Scaled:
-        rows: tuple[Rows, Rows] = (Expanded(self._columns, self.values),) * 2
+    def scaled(self, standardize: bool = False) -> Scaled:
+        """The columns in the spec's units, or with `standardize` at unit variance."""
+        values, summary = self.rows.values, self.rows.summary if self.rows.is_summary else None
+        rows: tuple[Rows, Rows] = (Expanded(self.columns, values),) * 2
         if self.has_holes:
-            count, width = len(self.values), self.width()
-            what = f"missing cells among {count:,} rows of {width:,} numbers and levels"
-            needed = 8 * _COPIES_WITH_HOLES * count * width
+            count, width = rows[0].shape
             require_fit(
-                what,
-                needed,
-                settings.memory_limit,
+                f"missing cells among {count:,} rows of {width:,} numbers and levels",
+                8 * _COPIES_WITH_HOLES * count * width,
+                self.memory_limit,
                 f"use {spelled('missing', 'drop')}, or fewer levels",
             )
-            rows = rows[0][:], self._columns.matrix(self.first_completion())
-        is_complete = np.asarray(~np.isnan(self.values).any(axis=1))
-        given = is_complete, self.weights, self._adjustment, self._summary
-        return Scaled(self._columns, rows, *given, settings.standardize)
+            rows = rows[0][:], self.columns.matrix(self.first_completion())
+        is_complete = np.asarray(~np.isnan(values).any(axis=1))
+        given = is_complete, self.rows.weights, self._adjustment, summary
+        return Scaled(self.columns, rows, *given, standardize or self.spec.options.standardize)
 
-    def _scoring(self, settings: Settings, data: Scaled, factors: Factors | None) -> Scoring:
-        columns, units, moments = self._columns, data.units, data.moments
-        prior = self._prior(settings, len(self.names), self.width())
-        left = factors.taken_from(moments) if factors else moments
-        by_column = prior.score(left, self.weights.group.repeat(self._widths))
-        warn_of_collinearity(moments[0], np.array(self.names, object).repeat(self._widths).tolist())
-        self._left = left[0] if factors or self._adjustment else self._summary
-        coding = columns.stored() | {"shape": by_column.power} | _means(left, prior.mean_weight)
+    def require_usable(self) -> None:
+        if self._adjustment:
+            rows, start = Expanded(self.columns, self.first_completion()), self.columns.column_start
+            weights = self.rows.counts[0]
+            self._adjustment.require_something_left(rows, weights, self.spec.names, start)
+
+    def _factors(self, data: Scaled) -> Factors | None:
+        if not self.spec.factors:
+            return None
+        prepared = FactorData(data, self.spec.window.is_moving, self.memory_limit)
+        return Factors(prepared, self.spec.estimates.factor_equations)
+
+    def scoring(self) -> Scoring:
+        spec, weights, data = self.spec, self.rows.weights, self.scaled()
+        start, units, factors = self.columns.column_start, data.units, self._factors(data)
+        conjugate = dag_wishart if spec.score == "dag-wishart" else bge
+        prior = conjugate(spec.options, len(spec.names), int(start[-1]))
+        left = factors.taken_from(data.moments) if factors else data.moments
+        by_column = prior.score(left, weights.group.repeat(data.widths))
+        warn_of_collinearity(
+            data.moments[0], np.array(spec.names, object).repeat(data.widths).tolist()
+        )
+        coding = self.columns.stored() | {"shape": by_column.power}
+        coding |= _means(left, prior.mean_weight)
         coding["origin"] = units.origin + units.shift * units.size
         coding |= factors.coding() if factors else {}
         if self._adjustment:
-            coding |= self._adjustment.coding(data.completed, units, self.weights.counts)
-        scoring = Scoring(self._of_nodes(by_column), units.size[columns.column_start[:-1]], coding)
+            coding |= self._adjustment.coding(data.completed, units, weights.counts)
+        score = self.of_nodes(by_column, weights.group, start)
+        scoring = Scoring(score, units.size[start[:-1]], coding)
         if not self.has_holes:
             return scoring
-        hidden = factors.as_columns() if factors and factors.count else None
+        hidden = factors.as_columns() if factors else None
         holes, cells = holes_beside(data, hidden, prior, by_column.power)
-        coding["cell_row"] = np.where(cells.row < 0, cells.row, self.row_numbers[cells.row])
+        coding["cell_row"] = np.where(cells.row < 0, cells.row, self.rows.row_numbers[cells.row])
         coding |= {"cell_node": cells.node} | self._open_rows()
         if hidden:
-            coding["cell_spread"] = hidden.spreads[cells.row, columns.column_start[cells.node]]
+            coding["cell_spread"] = hidden.spreads[cells.row, start[cells.node]]
         return scoring._replace(holes=holes, first_cells=cells.values)
 
     def _open_rows(self) -> Arrays:
-        """Those that lack a category. Its levels' chances are worked out from them when asked."""
-        is_category = np.diff(self._columns.level_start) > 0
-        rows = np.flatnonzero(np.isnan(self.values[:, is_category]).any(axis=1))
-        is_set = self.weights.counts[:, rows][self.weights.group].T == 0
-        covariates = {} if self._covariates is None else {"open_covariates": self._covariates[rows]}
+        """The rows that lack a category, from which results work out its levels' probabilities."""
+        rows, is_category = self.rows, np.diff(self.columns.level_start) > 0
+        kept = np.flatnonzero(np.isnan(rows.values[:, is_category]).any(axis=1))
+        covariates = {"open_covariates": rows.covariates[kept]} if self._adjustment else {}
         return covariates | {
-            "open_rows": self.row_numbers[rows],
-            "open_values": self.values[rows],
-            "open_is_set": is_set,
+            "open_rows": rows.row_numbers[kept],
+            "open_values": rows.values[kept],
+            "open_is_set": rows.counts[:, kept][rows.group].T == 0,
         }
+
+
+def gaussian_design(
+    rows: Observations, spec: ModelSpec, memory_limit: float | None
+) -> GaussianDesign:
+    """The design of a spec that takes curves or factors."""
+    design = design_of(rows, spec, memory_limit)
+    assert isinstance(design, GaussianDesign)
+    return design
+
+
+def _widths(spec: ModelSpec) -> Ints:
+    """[node]: its number of columns."""
+    return np.array(
+        [len(own.levels) - 1 if own.kind == CATEGORY else 1 + own.curves for own in spec.treatments]
+    )
 
 
 def _warn_of_ranks(treatments: dict[str, Treatment]) -> None:
@@ -237,7 +209,7 @@ def _warn_of_ranks(treatments: dict[str, Treatment]) -> None:
 
 
 def _means(moments: list[Moments], mean_weight: float) -> Arrays:
-    """Each group's posterior mean of the columns, and the rows that it is worth."""
+    """Each group's posterior mean of the columns, and its weight in rows."""
     rows, means = np.array([m.rows for m in moments]), np.array([m.means for m in moments])
     if mean_weight == 0:
         return {"mean": means, "mean_weight": np.full(len(rows), np.inf)}

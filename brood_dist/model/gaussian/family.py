@@ -1,7 +1,7 @@
 """Numbers, under BGe or DAG-Wishart."""
 
 from brood_dist.model.family import Family, Part
-from brood_dist.model.gaussian.design import LinearDesign
+from brood_dist.model.gaussian.design import GaussianDesign
 from brood_dist.model.gaussian.score import GaussianScore
 from brood_dist.model.missing.beside import CompletionBeside
 from brood_dist.model.missing.gaussian import GaussianCompletion
@@ -19,7 +19,7 @@ def completion_for(model: Model, holes: GaussianHoles) -> GaussianCompletion:
 
 
 FAMILY = Family(
-    design=LinearDesign,
+    design=GaussianDesign,
     parts={
         "gaussian": Part(GaussianScore, "matrices group constant power"),
         "gaussian holes": Part(GaussianHoles, _HOLES),
@@ -31,7 +31,6 @@ FAMILY = Family(
         "term_slopes term_sums covariate_sample",
         "open_covariates",
         "factor_slopes loadings",
-        "factor_evidence",
         "cell_spread",
     ),
     constants=lambda s, units: {"scale_matrix": s.matrices, "shape": s.power, "unit": units},

@@ -9,7 +9,7 @@ from numpy.random import Generator
 
 from brood_dist.arrays import Floats
 from brood_dist.compiled.jit import entry, repeated
-from brood_dist.model.factors.fitting import FactorColumns
+from brood_dist.model.factors.fitted import FactorColumns
 from brood_dist.model.gaussian.conjugate import Conjugate
 from brood_dist.model.gaussian.scaled import Scaled
 from brood_dist.model.graph import Graph, new_graph

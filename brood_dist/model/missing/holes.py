@@ -54,7 +54,7 @@ class GaussianHoles(NamedTuple):
 
 
 def with_defaults(stored: Arrays) -> Arrays:
-    """Format versions 2 and 3 pooled no rows, and a run's constants leave out what is empty."""
+    """Fill in empty arrays, which a run does not store, and those that formats 2 and 3 lack."""
     rows, columns = stored["rows"].shape
     plain = {"ones": np.ones(rows), "degrees": np.zeros(rows, int), "levels": np.zeros((0, 1))}
     plain |= {"tethers": np.zeros((rows, columns))}

@@ -1,19 +1,18 @@
 """Each node's candidate parents, and the shared tables over them."""
 
-import functools
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from brood_dist.arrays import Bools, Floats, Ints, read_only
+from brood_dist.arrays import Arrays, Bools, Floats, Ints, read_only
 from brood_dist.model.posterior import Model
 from brood_dist.model.tables.node_table import TILE_BITS, fill_table, new_builder
-from brood_dist.system.threads import share_out
+from brood_dist.tasks import stop_if_abandoned
 
 BIT_WIDTH = 5  # a watcher is stored as child << BIT_WIDTH | bit
 
-Filler = Callable[[Model, Ints, dict[int, Floats]], None]  # fills these nodes' tables, somewhere
+Filler = Callable[[Model, Ints, dict[int, Floats]], None]  # builds these nodes' tables
 
 
 class Candidates(NamedTuple):
@@ -56,23 +55,32 @@ def build_shared_tables(model: Model, members: Ints, fill: Filler | None = None)
     candidates = index_candidates(members)
     start = np.concatenate([[0], np.cumsum(1 << candidates.size.astype(np.int64))])
     log_sums = np.empty(start[-1])
-    (fill or fill_here)(model, candidates.members, dict(enumerate(np.split(log_sums, start[1:-1]))))
+    (fill or fill_tables)(
+        model, candidates.members, dict(enumerate(np.split(log_sums, start[1:-1])))
+    )
     return read_only(SharedTables(candidates, start, log_sums))
 
 
-def fill_tables(model: Model, members: Ints, tables: Iterable[tuple[int, Floats]]) -> None:
+def fill_tables(model: Model, members: Ints, tables: dict[int, Floats]) -> None:
     prior, builder = model.prior, new_builder(model, min(members.shape[1], TILE_BITS))
     builder = builder._replace(members=np.zeros(prior.cap + 2 + members.shape[1], np.int32))
-    for node, table in tables:
+    for node, table in tables.items():
+        stop_if_abandoned()
         family = np.concatenate([prior.required[node], members[node]])
         fill_table(builder, node, family[family >= 0], int(prior.n_required[node]), table)
 
 
-def fill_here(
-    model: Model, members: Ints, tables: dict[int, Floats], threads: int | None = None
-) -> None:
-    """By default on all of this machine's cores."""
-    share_out(functools.partial(fill_tables, model, members), list(tables.items()), threads)
+def fill_part(shared: tuple[Model, Ints], tables: dict[int, Floats]) -> Arrays:
+    """A task for a thread, which fills the tables in place."""
+    fill_tables(*shared, tables)
+    return {}
+
+
+def build_part(shared: tuple[Model, Ints], sizes: dict[int, int]) -> Arrays:
+    """A task for another process, which sends the tables back."""
+    tables = {node: np.empty(size) for node, size in sizes.items()}
+    fill_tables(*read_only(shared), tables)
+    return {str(node): table for node, table in tables.items()}
 
 
 def unbuilt_tables(members: Ints) -> SharedTables:

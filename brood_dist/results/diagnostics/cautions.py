@@ -5,39 +5,24 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from brood_dist.checks.findings import FINDINGS
 from brood_dist.errors import listed
 from brood_dist.results.counts import Survey
-from brood_dist.results.draws import (
-    node_names,
-    parent_cap,
-    resamples_done,
-    run_settings,
-    stored_source,
-)
+from brood_dist.results.draws import node_names, parent_cap
 from brood_dist.results.fitted.lookup import fitted_of
+from brood_dist.results.unfinished import is_unfinished, progress_of, unfinished
 from brood_dist.spelling import spelled
 
 _PRESSING = 0.05
 _FEW_SPACE_MOVES = 0.01
 
 
-def _lacks_draws(run: xr.DataTree) -> bool:
-    settings, draws = run_settings(run), run["posterior"].sizes["draw"]
-    return bool(draws < settings.draws or resamples_done(run) < settings.resamples)
-
-
-def may_be_going(run: xr.DataTree) -> bool:
-    """A reader cannot ask the lock, which would keep a writer out for that moment."""
-    lacks_check = bool(stored_source(run).has_rows) and FINDINGS not in run.attrs
-    lacks_more = _lacks_draws(run) or lacks_check or run_settings(run).until_converged
-    return lacks_more and "stopped_by" not in run.attrs
-
-
 def cautions(run: xr.DataTree, found: Survey, is_going: bool) -> Iterator[str]:
     if is_going:
-        yield f"The run has {_done(run)} so far, and has not ended. All of this may still change."
-    elif _lacks_draws(run):
+        yield (
+            f"The run has {progress_of(run)} so far, and has not ended. "
+            "All of this may still change."
+        )
+    elif is_unfinished(run):
         yield unfinished(run)
     if "ladder" in run.attrs:
         yield (
@@ -47,29 +32,6 @@ def cautions(run: xr.DataTree, found: Survey, is_going: bool) -> Iterator[str]:
     yield from fitted_of(run).cautions()
     yield from _frozen_spaces(run)
     yield from _families_at_the_cap(run, found)
-
-
-def unfinished(run: xr.DataTree) -> str:
-    return f"The run has {_done(run)}. If it has a store, resume continues it."
-
-
-def _done(run: xr.DataTree) -> str:
-    settings = run_settings(run)
-    has = f"{run['posterior'].sizes['draw']} of its {settings.draws} draws"
-    resamples = f" and {resamples_done(run)} of its {settings.resamples} resamples"
-    return has + resamples * (settings.resamples > 0)
-
-
-def spelled_limit(run: xr.DataTree, limit: str) -> str:
-    value = getattr(run_settings(run), limit)
-    return spelled(limit, int(value) if value % 1 == 0 else value)
-
-
-def out_of_time(run: xr.DataTree) -> str:
-    return (
-        f"The run ended at its limit {spelled_limit(run, 'max_seconds')}, in warm-up. "
-        f"{unfinished(run)}"
-    )
 
 
 def _frozen_spaces(run: xr.DataTree) -> Iterator[str]:

@@ -1,6 +1,7 @@
-"""Hold a run's graph against rows: its own, or those that a user gives again."""
+"""Make the case for the model check, from a run's draws and its rows or those given again."""
 
-from collections.abc import Mapping
+import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,27 +9,25 @@ import pandas as pd
 import xarray as xr
 
 from brood_dist.arrays import Floats
-from brood_dist.checks.background import Background
 from brood_dist.checks.excerpt import Excerpt, excerpt_of
-from brood_dist.checks.findings import Findings
-from brood_dist.checks.network import Graph, Network
-from brood_dist.checks.survey import findings_of
-from brood_dist.checks.variables import Variable
-from brood_dist.data.table.observations import Observations
+from brood_dist.checks.network import Graph
+from brood_dist.checks.survey import Case
 from brood_dist.data.table.read import read_table
 from brood_dist.errors import InputError, quietly, quoted, warn
-from brood_dist.model.family import design_of
-from brood_dist.model.treatment import CATEGORY, RANKS, Treatment
+from brood_dist.model.observations import Observations
+from brood_dist.model.spec import ModelSpec
+from brood_dist.model.specify import specified
+from brood_dist.model.treatment import CATEGORY, RANKS
+from brood_dist.options.modelling import Modelling
 from brood_dist.options.reading import Reading
 from brood_dist.results.cells import coded_cells
 from brood_dist.results.counts import count_edges
-from brood_dist.results.diagnostics.hidden import factors_in, factors_in_matrix
 from brood_dist.results.draws import (
     constants_of,
-    factors_of,
     is_from_version_1,
     run_settings,
-    spread_out,
+    score_groups,
+    spec_of,
     stored_source,
 )
 from brood_dist.results.edges import compelled_shares
@@ -37,47 +36,43 @@ from brood_dist.results.fitted.lookup import fitted_of
 from brood_dist.results.support import decided_arrows
 from brood_dist.spelling import spelled
 
-_DRAWS = 400
+_MOST_DRAWS = 512
 
 
-def examine(run: xr.DataTree, excerpt: Excerpt, covariates: Mapping[str, Treatment]) -> Findings:
-    fitted = fitted_of(run)
-    completed, graph = _completed(fitted, excerpt.rows), _typical_graph(run)
-    source = stored_source(run)._replace(covariates=covariates)
-    filled = excerpt._replace(rows=excerpt.rows._replace(values=completed))
-    further, drawn = factors_in(
-        filled, fitted.names, fitted.treatments, source, factors_of(run), graph.edges
-    )
-    background = None
-    if source.covariates or drawn.size:
-        background = Background(source.covariates, excerpt.rows.covariates, drawn)
-    variables = [
-        Variable(values, own, fitted.curves_at(node, values))
-        for node, (values, own) in enumerate(zip(completed.T, fitted.treatments, strict=True))
-    ]
-    network = Network(excerpt, variables, fitted.window, graph, fitted.is_additive, background)
-    return findings_of(network)._replace(factors=further)
+def checked_stride(chains: int, draws: int) -> int:
+    """The check looks at every so many draws. It is a power of 2."""
+    return 1 << (math.ceil(chains * draws / _MOST_DRAWS) - 1).bit_length()
 
 
-def examine_matrix(run: xr.DataTree) -> Findings | None:
-    """Of a run on a covariance matrix, which can show nothing but hidden factors."""
-    edges = _typical_graph(run).edges
-    further = factors_in_matrix(run, edges)
-    return Findings([], 0, 0, list(range(len(edges))), further) if further else None
+def case_of(few: xr.DataTree, cells: Floats | None, excerpt: Excerpt) -> Case:
+    """`few` is a run with the draws that the check looks at, and `cells` one draw of any cells."""
+    fitted = fitted_of(few)
+    completed = excerpt.rows.values if cells is None else _completed(fitted, excerpt.rows, cells)
+    curves = [fitted.curves_at(node, values) for node, values in enumerate(completed.T)]
+    return Case(excerpt, fitted.spec, _typical_graph(few), completed, curves)
 
 
-def _typical_graph(run: xr.DataTree) -> Graph:
+def case_with(run: xr.DataTree, data: Any, interventions: Any) -> Case:
+    """The case of a run against data that are given again."""
+    posterior, (excerpt, spec) = run["posterior"], _excerpt_like(run, data, interventions)
+    stride = checked_stride(posterior.sizes["chain"], posterior.sizes["draw"])
+    few = run.isel(draw=slice(None, None, stride))
+    few["posterior"] = few["posterior"].to_dataset()[["parents", "position"]].load()
+    has_cells = "imputed" in posterior and not is_from_version_1(run)
+    case = case_of(few, posterior["imputed"].variable[0, -1].data if has_cells else None, excerpt)
+    return case._replace(spec=replace(case.spec, adjusted=spec.adjusted))
+
+
+def _typical_graph(few: xr.DataTree) -> Graph:
     """The draw that is nearest to the others, with any probable link that it lacks.
 
     The consensus graph may have colliders that no draw has, and would be blamed for them.
     """
-    few = spread_out(run, _DRAWS)
-    few["posterior"] = few["posterior"].to_dataset()[["parents", "position"]].load()
     parents, position = (few["posterior"][name].data for name in ("parents", "position"))
     parents, nodes = parents.reshape(-1, *parents.shape[2:]), np.arange(parents.shape[2])
     forward = count_edges(parents) / len(parents)
-    # A U that is read backwards would show faults of its own, so curves go with the cause.
-    is_curved = np.array([own.curves > 0 for own in fitted_of(run).treatments])
+    # A U that is read backwards would show faults, so the variable with curves is made the cause.
+    is_curved = np.array([own.curves > 0 for own in spec_of(few).treatments])
     bonus = (is_curved[:, None] > is_curved) * np.minimum(forward, forward.T) * 4
     worth = np.vstack(
         [2 * forward - 1 + bonus, np.zeros(len(nodes))]
@@ -91,15 +86,16 @@ def _typical_graph(run: xr.DataTree) -> Graph:
     return Graph(edges, reaches, is_probable, ~decided_arrows(forward, compelled_shares(few)))
 
 
-def _completed(fitted: Fitted, rows: Observations) -> Floats:
-    """With one draw of the missing cells. Complete rows alone may be a biased choice.
+def _completed(fitted: Fitted, rows: Observations, drawn: Floats) -> Floats:
+    """The values with one draw of the missing cells. Complete rows alone may be a biased choice.
 
     A cell stays missing if its draws are no values that its column can have.
     """
-    if "imputed" not in fitted.run["posterior"] or is_from_version_1(fitted.run):
-        return rows.values
-    held, values = constants_of(fitted.run, "cell_"), rows.values.copy()
-    drawn, is_code = fitted.run["posterior"]["imputed"].variable[0, -1].data, coded_cells(fitted)
+    held, values, is_code = (
+        constants_of(fitted.run, "cell_"),
+        rows.values.copy(),
+        coded_cells(fitted),
+    )
     if (spreads := fitted.cell_spreads()) is not None:
         drawn = drawn + spreads * np.random.default_rng(0).standard_normal(len(drawn))
     is_holed = np.isin(rows.row_numbers, held["cell_row"])
@@ -119,60 +115,60 @@ def _completed(fitted: Fitted, rows: Observations) -> Floats:
     return values
 
 
-def excerpt_like(
-    run: xr.DataTree, data: Any, interventions: Any
-) -> tuple[Excerpt, Mapping[str, Treatment]]:
-    """Of data that are read as the run's were. Its covariates may have other levels."""
-    fitted, source = fitted_of(run), stored_source(run)
-    window, settings = fitted.window, run_settings(run)
+def _excerpt_like(run: xr.DataTree, data: Any, interventions: Any) -> tuple[Excerpt, ModelSpec]:
+    """Read data as the run's were read. Their covariates may have other levels."""
+    spec, source = spec_of(run), stored_source(run)
+    window, covariates = spec.window, spec.covariates
     interventions = source.interventions if interventions is None else interventions
-    groups = constants_of(run, "score_group")["score_group"]
-    if interventions is None and groups[~window.is_static].any():
+    if interventions is None and score_groups(run)[~window.is_static].any():
         raise InputError(
             "this run had interventions, and does not know which rows they were in; give them as "
             f"{spelled('interventions')}, as to sample"
         )
     if is_from_version_1(run):
         warn("this run's format did not record any logs, so give the columns as they were scored")
-    treatments = dict(zip(window.variables, fitted.treatments, strict=False))
-    treatments |= source.covariates
-    spent = {source.series, source.clock, source.weights, source.interventions, *source.covariates}
+    treatments = dict(zip(window.variables, spec.treatments, strict=False)) | covariates
+    spent = {source.series, source.clock, source.weights, source.interventions, *covariates}
     reading = Reading(
         columns=window.variables,
-        # What was dropped must not be taken for a clock.
-        drop=[n for n in source.left_out if source.lags and not source.clock and n not in spent],
-        log=[name for name, own in treatments.items() if own.is_logged] or False,
-        ranks=[name for name, own in treatments.items() if own.kind == RANKS] or False,
-        curves=[name for name, own in source.covariates.items() if own.curves] or False,
+        # A column that was dropped must not be taken for a clock.
+        drop=[n for n in source.left_out if spec.lags and not source.clock and n not in spent],
         categorical=[name for name, own in treatments.items() if own.kind == CATEGORY],
-        adjust=list(source.covariates) or None,
+        adjust=list(covariates) or None,
         missing="model" if "imputed" in run["posterior"] else "drop",
         na_values=list(source.na_values) or None,
         interventions=interventions,
         weights=source.weights,
-        lags=source.lags,
+        lags=spec.lags,
         series=source.series,
         time=source.clock,
         encoding=source.encoding,
         decimal=source.decimal,
     )
+    modelling = Modelling(
+        score=spec.score,
+        log=[name for name, own in treatments.items() if own.is_logged],
+        ranks=[name for name, own in treatments.items() if own.kind == RANKS],
+        curves=[name for name, own in covariates.items() if own.curves],
+    )
     if isinstance(data, np.ndarray) and data.shape[1:] == (len(source.columns),):
         data = pd.DataFrame(data, columns=source.columns)
     with quietly():
         try:
-            table = read_table(data, reading, settings.memory_limit)
+            table = read_table(data, reading, run_settings(run).memory_limit)
         except InputError as error:
             raise InputError(f"the data cannot be read with the run's options: {error}") from error
         if table.covariance:
             raise InputError("the model check needs the rows, and the data are a covariance matrix")
-        design = design_of(table, settings.score)
-    rows, places = design.observations(), {name: at for at, name in enumerate(design.names)}
+        rows, given = specified(table, modelling)
+    rows, places = given.logged(rows), {name: at for at, name in enumerate(given.names)}
     # Format versions 2 and 3 gave lagged copies to columns that are fixed within each series.
-    for name, variable in zip(fitted.names, window.variable, strict=True):
-        if name not in places and window.variables[variable] in design.source.static:
+    for name, variable in zip(spec.names, window.variable, strict=True):
+        if name not in places and window.variables[variable] in given.static:
             places[name] = places[window.variables[variable]]
-    if lacking := [name for name in fitted.names if name not in places]:
+    if lacking := [name for name in spec.names if name not in places]:
         raise InputError(f"these variables of the run do not vary in the data: {quoted(lacking)}")
-    chosen, covariates = [places[name] for name in fitted.names], design.source.covariates
-    rows = rows._replace(values=rows.values[:, chosen], group=rows.group[chosen])
-    return excerpt_of(rows), covariates
+    chosen = [places[name] for name in spec.names]
+    weights = rows.weights._replace(group=rows.group[chosen])
+    rows = rows._replace(values=rows.values[:, chosen], weights=weights)
+    return excerpt_of(rows, given.without_logs()), given

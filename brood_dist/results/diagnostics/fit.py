@@ -6,17 +6,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from threadpoolctl import threadpool_limits
 
-from brood_dist.checks.findings import Findings
+from brood_dist.checks.findings import UNSETTLED, Findings
+from brood_dist.checks.survey import findings_of
 from brood_dist.checks.wording import Wording
 from brood_dist.errors import InputError
-from brood_dist.model.design import UNSETTLED
 from brood_dist.results.diagnostics import notebook
-from brood_dist.results.diagnostics.examination import examine, excerpt_like
-from brood_dist.results.draws import factors_of, require_draws, stored_source
-from brood_dist.results.fitted.lookup import fitted_of
+from brood_dist.results.diagnostics.examination import case_with
+from brood_dist.results.draws import require_draws, run_settings, spec_of, stored_source
 from brood_dist.results.support import fitting_nodes, stored_findings
+from brood_dist.results.unfinished import how_to_resume, lacks_check, warn_if_unfinished
 from brood_dist.spelling import spelled
+from brood_dist.tasks import map_here
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -87,11 +89,15 @@ def check(run: xr.DataTree, data: Any = None, *, interventions: Any = None) -> M
     """
     require_draws(run)
     if data is not None:
-        return model_check(run, examine(run, *excerpt_like(run, data, interventions)))
+        warn_if_unfinished(run)
+        case, limit = case_with(run, data, interventions), run_settings(run).memory_limit
+        with threadpool_limits(1):  # as in a run's own check, so that sums round alike
+            return model_check(run, findings_of(case, map_here, limit))
     if interventions is not None:
         raise InputError(f"{spelled('interventions')} marks rows of the data, so it needs the data")
     if (findings := stored_findings(run)) is None:
         raise InputError(f"the model was not checked: {why_unchecked(run)}")
+    warn_if_unfinished(run)
     return model_check(run, findings)
 
 
@@ -99,18 +105,17 @@ def why_unchecked(run: xr.DataTree) -> str:
     has_rows = stored_source(run).has_rows
     if has_rows is None:
         return "the run is from an earlier release; give check the run and its data"
-    if not has_rows:
+    if not (has_rows or lacks_check(run)):
         return "a covariance matrix cannot show what is wrong with it; sample the rows if you can"
-    return "the run has not ended; resume it, or give check the run and its data"
+    return f"the run has not ended; {how_to_resume(run)}, or give check the run and its data"
 
 
 def wording_for(run: xr.DataTree) -> Wording:
-    fitted = fitted_of(run)
-    return Wording(fitted.names, fitted.treatments, stored_source(run), factors_of(run))
+    return Wording(spec_of(run), stored_source(run))
 
 
 def model_check(run: xr.DataTree, findings: Findings) -> ModelCheck:
-    window, wording = fitted_of(run).window, wording_for(run)
+    window, wording = spec_of(run).window, wording_for(run)
     fits, lines = fitting_nodes(findings, window), []
     against: list[list[Any]] = [[] for _ in window.variables]
     for finding in findings.found:

@@ -9,9 +9,10 @@ from brood_dist.results.coefficients import UNIT, edge_coefficients, with_coeffi
 from brood_dist.results.convergence import has_converged, warn_not_converged
 from brood_dist.results.counts import survey
 from brood_dist.results.diagnostics.links import marked_edges
-from brood_dist.results.draws import plus_draws, require_draws
+from brood_dist.results.draws import plus_draws
 from brood_dist.results.edges import KINDS, edge_list
 from brood_dist.results.support import Arrows, arrows_of, with_marks
+from brood_dist.results.unfinished import require_result
 
 
 def edges(
@@ -53,7 +54,7 @@ def edges(
     require_choice("kind", kind, KINDS)
     if not 0 <= number().check("min_probability", min_probability) <= 1:
         raise InputError(f"min_probability must be from 0 to 1; got {min_probability!r}")
-    require_draws(run)
+    require_result(run)
     if not has_converged(run):
         warn_not_converged("these edges")
     run = plus_draws(run) if plus else run

@@ -5,12 +5,12 @@ import xarray as xr
 from brood_dist.data.table.table import Source
 from brood_dist.errors import listed
 from brood_dist.options.declaration import Group, options_of
-from brood_dist.results.draws import factors_of, node_names, run_settings, stored_source
+from brood_dist.results.draws import node_names, run_settings, spec_of, stored_source
 from brood_dist.results.fitted.lookup import fitted_of
 from brood_dist.spelling import spelled
 
 _SCORES = {"bge": "BGe", "bdeu": "BDeu", "dag-wishart": "DAG-Wishart"}
-_SAID_OTHERWISE = {"score", "prior", "prior_over", "max_parents", "factors"}
+_SAID_OTHERWISE = {"prior", "prior_over", "max_parents"}
 
 
 def what_was_run(run: xr.DataTree) -> dict[str, str]:
@@ -24,18 +24,18 @@ def data_warnings(run: xr.DataTree) -> list[str]:
 
 
 def _data(run: xr.DataTree) -> dict[str, str]:
-    source = stored_source(run)
-    lags = [f"{source.lags}"] + [f"within {source.series}"] * bool(source.series)
+    source, spec = stored_source(run), spec_of(run)
+    lags = [f"{spec.lags}"] + [f"within {source.series}"] * bool(source.series)
     lags += [f"in the order of {source.clock}"] * bool(source.clock)
     has_a_part = {source.series, source.clock, source.weights, source.interventions}
-    unused = [name for name in source.left_out if name not in {*has_a_part, *source.covariates}]
+    unused = [name for name in source.left_out if name not in {*has_a_part, *spec.covariates}]
     set_rows = (f"{name} in {rows:,} rows" for name, rows in source.set_rows.items())
     return {
         "Data": _rows(source),
         "Columns left out": listed(unused, 20),
         "Taken as missing": ", ".join(source.na_values),
         "Set from outside": listed(set_rows, 20),
-        "Lags": ", ".join(lags) * bool(source.lags),
+        "Lags": ", ".join(lags) * bool(spec.lags),
     }
 
 
@@ -51,15 +51,16 @@ def _rows(source: Source) -> str:
 
 
 def _model(run: xr.DataTree) -> str:
-    settings = run_settings(run)
+    settings, options = run_settings(run), spec_of(run).options
     changed = [
-        spelled(own.name, getattr(settings, own.name))
-        for own in options_of(settings)
-        if own.group is Group.MODEL
+        spelled(own.name, getattr(holder, own.name))
+        for holder in (settings, options)
+        for own in options_of(holder)
+        if own.group is Group.PRIORS
         and own.name not in _SAID_OTHERWISE
-        and own.default not in (None, getattr(settings, own.name))  # the data settle those of None
+        and own.default not in (None, getattr(holder, own.name))  # None is settled by the data
     ]
-    score = f"{_SCORES.get(settings.score, settings.score)} score"
+    score = f"{_SCORES.get(options.score, options.score)} score"
     prior = f"{settings.prior} prior over {settings.prior_over.replace('dags', 'DAGs')}"
     return ", ".join([score, prior, f"at most {settings.cap} parents", *changed])
 
@@ -73,20 +74,21 @@ def _columns(run: xr.DataTree) -> dict[str, str]:
         found[f"As {way}"] = "all columns" if len(names) == len(columns) else ", ".join(names)
     if holed := [f"{name} ({t.missing})" for name, t in columns.items() if t.missing]:
         found["Missing cells, sampled"] = ", ".join(holed)
-    if covariates := stored_source(run).covariates:
+    if covariates := spec_of(run).covariates:
         ways = (
             (n, f"{len(t.levels)} levels" if t.levels else str(t)) for n, t in covariates.items()
         )
         found["Adjusted for"] = ", ".join(f"{name} ({way})" for name, way in ways)
-    if evidence := run.attrs.get("factor_evidence"):
+    if evidence := spec_of(run).factor_evidence:
         tried = ", ".join(
             f"{nats:+.0f} for {count}" for count, nats in enumerate(evidence) if count
         )
         found["Hidden factors"] = (
-            f"{factors_of(run)}" + f", by their log evidence against none: {tried}" * bool(tried)
+            f"{spec_of(run).factors}"
+            + f", by their log evidence against none: {tried}" * bool(tried)
         )
-    elif factors_of(run):
-        found["Hidden factors"] = str(factors_of(run))
+    elif spec_of(run).factors:
+        found["Hidden factors"] = str(spec_of(run).factors)
     return found
 
 

@@ -10,7 +10,7 @@ from brood_dist.results import measures
 from brood_dist.results.convergence import cells_that_fail, passes_all, uncrossed_ladders
 from brood_dist.results.counts import Survey, survey
 from brood_dist.results.diagnostics import notebook
-from brood_dist.results.diagnostics.cautions import cautions, spelled_limit
+from brood_dist.results.diagnostics.cautions import cautions
 from brood_dist.results.diagnostics.fit import fits, model_check, why_unchecked
 from brood_dist.results.diagnostics.links import marked_edges, what_is_settled
 from brood_dist.results.diagnostics.near_miss import draws_needed
@@ -18,6 +18,7 @@ from brood_dist.results.draws import run_settings
 from brood_dist.results.measures import SUMMARY_ESS, SUMMARY_RHAT
 from brood_dist.results.mixing import FEWEST_DRAWS
 from brood_dist.results.support import stored_findings
+from brood_dist.results.unfinished import spelled_limit
 from brood_dist.spelling import spelled
 
 _STUCK_GAP, _DRAWS_TO_BE_STUCK = 0.5, 100  # fewer draws can differ so much by chance

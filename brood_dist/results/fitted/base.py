@@ -9,8 +9,7 @@ from numpy.random import Generator
 
 from brood_dist.arrays import Floats, Ints
 from brood_dist.errors import InputError, refuse
-from brood_dist.model.treatment import Treatment, from_json
-from brood_dist.results.draws import node_names, run_settings, stored_source, window_of
+from brood_dist.results.draws import spec_of
 from brood_dist.results.new_rows.steps import Steps
 from brood_dist.spelling import spelled
 
@@ -55,20 +54,20 @@ class Export(NamedTuple):
 
 class Fitted:
     caveat: ClassVar[str] = ""  # for the report
-    is_additive: ClassVar[bool] = True  # or else each combination of parents has a law of its own
-    plain: ClassVar[Treatment] = Treatment()  # for format version 1, which recorded no treatments
 
     def __init__(self, run: xr.DataTree) -> None:
-        self.run, self.names, self.window = run, node_names(run), window_of(run)
-        self.treatments = from_json(run.attrs.get("columns", "[]")) or (self.plain,) * len(
-            self.names
+        self.run, self.spec = run, spec_of(run)
+        self.names, self.treatments, self.window = (
+            list(self.spec.names),
+            self.spec.treatments,
+            self.spec.window,
         )
 
     def refusal(self, wanted: str) -> InputError:
-        return InputError(f"a run with score {run_settings(self.run).score!r} has no {wanted}")
+        return InputError(f"a run with score {self.spec.score!r} has no {wanted}")
 
     def refuse_covariates(self, names: Iterable[str]) -> None:
-        named = [name for name in names if name in stored_source(self.run).covariates]
+        named = [name for name in names if name in self.spec.covariates]
         refuse(
             named,
             "were adjusted for, and are no variables",

@@ -6,7 +6,7 @@ import xarray as xr
 
 from brood_dist.errors import warn
 from brood_dist.options.families import FAMILY_OF
-from brood_dist.results.draws import run_settings
+from brood_dist.results.draws import spec_of
 from brood_dist.results.fitted.base import Fitted
 
 _CLASSES = {
@@ -18,7 +18,7 @@ _CLASSES = {
 
 def fitted_of(run: xr.DataTree) -> Fitted:
     """A family that is not listed has edges, but no coefficients, effects or predictions."""
-    name = _CLASSES.get(FAMILY_OF[run_settings(run).score], "base:Fitted")
+    name = _CLASSES.get(FAMILY_OF[spec_of(run).score], "base:Fitted")
     return pkgutil.resolve_name(f"{__package__}.{name}")(run)
 
 

@@ -12,24 +12,26 @@ from brood_dist.data.files.header import Expected
 from brood_dist.data.files.marks import Marks
 from brood_dist.data.table.table import Source
 from brood_dist.errors import InputError, listed, quoted
+from brood_dist.model.spec import ModelSpec
 from brood_dist.options.reading import Reading
 
 
 def given_rows(
     rows: Any,
     source: Source,
-    variables: Sequence[str],
+    spec: ModelSpec,
     numbers: Collection[str],
     target: str | None,
     marks: Marks,
 ) -> pd.DataFrame:
+    variables = spec.window.variables
     known = {*variables, *source.left_out, *filter(None, (source.series, source.clock))}
     reading = Reading(
-        encoding=source.encoding, decimal=source.decimal, lags=source.lags, time=source.clock
+        encoding=source.encoding, decimal=source.decimal, lags=spec.lags, time=source.clock
     )
-    known |= set(source.covariates)
+    known |= set(spec.covariates)
     spent = (source.series, source.clock, source.interventions)
-    used = {*variables, *source.covariates, *filter(None, spent)}
+    used = {*variables, *spec.covariates, *filter(None, spent)}
     expected = Expected(known, numbers, source.met_decimal, used)
     frame = read_contents(_tabular(rows, known), reading, marks, None, expected).cells
     assert isinstance(frame, pd.DataFrame)

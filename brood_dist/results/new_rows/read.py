@@ -15,7 +15,8 @@ from brood_dist.data.time.clocks import column_or_level, dates_in, index_levels
 from brood_dist.data.time.ordering import Order, blank_rows, order_of
 from brood_dist.data.time.times import as_numbers
 from brood_dist.errors import InputError, quoted, refuse, require_choice, require_known, warn
-from brood_dist.model.treatment import TIME, Treatment
+from brood_dist.model.spec import ModelSpec
+from brood_dist.model.treatment import TIME
 from brood_dist.options.reading import as_names
 from brood_dist.results.new_rows.cells import CellReader, joined
 from brood_dist.results.new_rows.given import given_rows
@@ -24,16 +25,10 @@ from brood_dist.spelling import spelled
 
 
 class NewRows:
-    def __init__(
-        self,
-        rows: Any,
-        source: Source,
-        names: Sequence[str],
-        treatments: Sequence[Treatment],
-        target: str | None,
-    ) -> None:
+    def __init__(self, rows: Any, source: Source, spec: ModelSpec, target: str | None) -> None:
         self._source, self._marks, self._target = source, Marks(source.na_values), target
-        self._window = window = source.window(names)
+        self._spec, self._window, treatments = spec, spec.window, spec.treatments
+        window = self._window
         self._treatments = {
             name: joined(
                 [treatments[node] for node in np.flatnonzero(window.variable == at).tolist()]
@@ -44,12 +39,12 @@ class NewRows:
             _recoding(self._treatments[window.variables[at]].levels, own.levels)
             for at, own in zip(window.variable, treatments, strict=True)
         ]
-        every = {**self._treatments, **source.covariates}
+        every = {**self._treatments, **self._spec.covariates}
         numbers = {name for name, own in every.items() if not own.levels and own.kind != TIME}
-        self._frame = given_rows(rows, source, window.variables, numbers, target, self._marks)
-        self._series, self._clock = self._series_and_clock() if source.lags else (None, None)
+        self._frame = given_rows(rows, source, spec, numbers, target, self._marks)
+        self._series, self._clock = self._series_and_clock() if self._spec.lags else (None, None)
         self._order: Order = order_of(self._frame, self._series, self._clock, source.calendar)
-        if not source.lags:
+        if not self._spec.lags:
             self._order.previous[:] = -1
 
     def _series_and_clock(self) -> tuple[pd.Series | None, pd.Series | None]:
@@ -89,7 +84,7 @@ class NewRows:
         variables, reader = self._window.variables, CellReader(self._marks, unseen)
         settings = {str(name): self._setting(str(name), value) for name, value in do.items()}
         # With lags, these cells are the past of later rows.
-        unread = set() if self._source.lags else {self._target, *settings}
+        unread = set() if self._spec.lags else {self._target, *settings}
         levels = index_levels(self._frame)
         cells = np.full((len(self._frame), len(variables)), np.nan)
         for at, (name, treatment) in enumerate(self._treatments.items()):
@@ -114,27 +109,29 @@ class NewRows:
     def _covariates(self, reader: CellReader, ahead: int) -> tuple[Floats, Floats]:
         """[row, covariate], and how far each moves in a step."""
         source, frame = self._source, self._frame
-        values = np.full((len(frame), len(source.covariates)), np.nan)
-        for at, (name, own) in enumerate(source.covariates.items()):
+        values = np.full((len(frame), len(self._spec.covariates)), np.nan)
+        for at, (name, own) in enumerate(self._spec.covariates.items()):
             if (column := column_or_level(frame, name)) is None:
                 continue
             if own.kind != TIME:
                 # With lags, `_whole` refuses an unknown level, whatever `unseen` says.
-                lenient = CellReader(self._marks, "missing") if source.lags and own.levels else None
+                lenient = (
+                    CellReader(self._marks, "missing") if self._spec.lags and own.levels else None
+                )
                 values[:, at] = (lenient or reader).read(name, column, own)
             elif (is_timed := column.notna().to_numpy()).any():
                 calendar = source.calendar if name == source.clock else None
                 values[is_timed, at] = as_numbers(only_reading(column[is_timed], calendar))
-        if source.lags:
+        if self._spec.lags:
             values = self._whole(values, ahead)
         pace = source.calendar.mean_step if source.calendar else 0.0
-        return values, np.array([pace * (name == source.clock) for name in source.covariates])
+        return values, np.array([pace * (name == source.clock) for name in self._spec.covariates])
 
     def _whole(self, values: Floats, ahead: int) -> Floats:
         """The past says something of a covariate, which a draw from the data would ignore."""
         source, is_blank = self._source, blank_rows(self._frame)
         lacking = np.isnan(values[~is_blank]).any(axis=0) | is_blank.all()
-        names = np.array(list(source.covariates), object)
+        names = np.array(list(self._spec.covariates), object)
         refuse(
             names[lacking],
             "were adjusted for, and with lags every new row needs a value that the run knows",
@@ -152,7 +149,7 @@ class NewRows:
             raise InputError(
                 f"{spelled('do')} sets variables in the step that is predicted, and not {name!r}"
             )
-        if name in self._source.covariates:
+        if name in self._spec.covariates:
             raise InputError(
                 f"{name!r} is a covariate, so give it in the rows and not in {spelled('do')}"
             )

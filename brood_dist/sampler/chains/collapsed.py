@@ -8,6 +8,7 @@ import numpy as np
 
 from brood_dist.arrays import Arrays, read_only
 from brood_dist.compiled.ahead import compile_ahead
+from brood_dist.model.equivalence import compelled_edges
 from brood_dist.model.graph import new_graph, padded_parents
 from brood_dist.model.posterior import Model
 from brood_dist.model.tables.candidates import (
@@ -16,7 +17,6 @@ from brood_dist.model.tables.candidates import (
     build_shared_tables,
     outside_parents,
 )
-from brood_dist.results.equivalence import compelled_edges
 from brood_dist.sampler.chains.exact import ExactSampler
 from brood_dist.sampler.chains.job import Job
 from brood_dist.sampler.chains.sampler import Outlook, Sampler, Stage

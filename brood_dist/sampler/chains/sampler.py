@@ -28,13 +28,11 @@ class Outlook(NamedTuple):
     reason: str  # for this window
     window_work: int
     draw_work: int
-    is_easy: bool = False  # if warm-up is long, that is for the number of nodes alone
+    is_easy: bool = False  # a long warm-up is then due only to the number of nodes
 
 
 class Sampler(ABC):
     """A kernel with its warm-up. It holds no chain's state."""
-
-    unit = "chain"  # what a task's number counts
 
     def __init__(self, job: Job) -> None:
         self.job, self.model, self.settings = job, job.model, job.settings
@@ -73,9 +71,9 @@ class Sampler(ABC):
     def compile_ahead(self) -> None:
         """Have another core compile what will be needed last.
 
-        That is the search for hidden factors, which the model check makes among plain numbers.
+        The model check searches for hidden factors, if all variables are plain numbers.
         """
-        if all(own.kind != CATEGORY and not own.curves for own in self.job.treatments):
+        if all(own.kind != CATEGORY and not own.curves for own in self.job.spec.treatments):
             compile_search_ahead(self.job.policy.search, self.model)
 
     def successor(self, tuning: Any) -> "Sampler | None":

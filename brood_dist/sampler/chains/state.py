@@ -39,7 +39,7 @@ def first_state(seed: int | None, chain: int) -> ChainState:
 
 
 def resample_state(seed: int | None, index: int) -> ChainState:
-    """Its key is longer than any chain's."""
+    """A resample's key is longer than any chain's, so their streams differ."""
     return _seeded(SeedSequence(seed, spawn_key=(index, 0, 0)))
 
 

@@ -20,7 +20,7 @@ class Outcome(NamedTuple):
 
 
 class ChainWorker:
-    """Runs tasks, and keeps a workspace between those of one stage."""
+    """Runs chains' tasks, and keeps a workspace for as long as the stage stays the same."""
 
     def __init__(self) -> None:
         self._window: tuple[str, int] | None = None

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from brood_dist.data.table.columns import column_kinds, treated
 from brood_dist.errors import refuse
 from brood_dist.model.design import Design, Scoring
 from brood_dist.model.family import Family, Part
 from brood_dist.model.treatment import CATEGORY
+from brood_dist.model.variables import column_kinds, typed_variables
 
 SHARPNESS = 1.0
 
@@ -59,23 +59,23 @@ def score_subsets(scorer, node, members, n_fixed, out):
 
 
 class ToyDesign(Design):
-    def __init__(self, table, score, is_named):
-        super().__init__(table, score, is_named)
+    @classmethod
+    def typed(cls, table, modelling, score):
         kinds = column_kinds(table)
         refuse([name for name in kinds if kinds[name] == CATEGORY], "are categories", "drop them")
-        self.values, self.treatments = treated(table, kinds)
+        return typed_variables(table, kinds, modelling)
 
-    def entry_work(self):
+    @staticmethod
+    def entry_work(rows, spec):
         return 1.0
 
-    def scoring(self, settings):
-        counts, group = self.weights
-        spreads = np.array([np.cov(self.values.T, fweights=own) for own in counts])
+    def scoring(self):
+        counts, group = self.rows.weights
+        spreads = np.array([np.cov(self.rows.values.T, fweights=own) for own in counts])
         variances = np.diagonal(spreads, axis1=1, axis2=2)
         squares = spreads**2 / variances[:, None] / variances[..., None]
         gains = (counts.sum(axis=1)[:, None, None] * squares)[group, np.arange(len(group))]
-        score = ToyScore(gains, group, self.rows)
-        return Scoring(score, np.ones(len(self.names)), {})
+        return Scoring(ToyScore(gains, group, self.rows.size), np.ones(len(group)), {})
 
 
 FAMILY = Family(ToyDesign, {"toy": Part(ToyScore, "gains group rows entry_cost")})

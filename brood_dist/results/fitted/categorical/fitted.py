@@ -5,7 +5,6 @@ import xarray as xr
 from numpy.random import Generator
 
 from brood_dist.arrays import Floats, Ints
-from brood_dist.model.treatment import CATEGORY, Treatment
 from brood_dist.results.draws import spread_out
 from brood_dist.results.fitted.base import EXPORTED_DRAWS, Effect, Export, Fitted, Laws, Parents
 from brood_dist.results.fitted.categorical.bif import as_bif
@@ -19,8 +18,6 @@ _FAMILIES_IN_ALL_DRAWS, _FEWEST_DRAWS = 25_000, 100
 
 
 class FittedTables(Fitted):
-    plain, is_additive = Treatment(CATEGORY), False
-
     def usual_order(self, node: int) -> list[int]:
         """The codes sorted by label, since they are numbered by first appearance in the data."""
         return np.argsort(self.treatments[node].levels).tolist()

@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from brood_dist.arrays import Array, Floats, Ints, kinds_of
-from brood_dist.results.draws import constants_of, pieces, run_settings
+from brood_dist.results.draws import constants_of, pieces, spec_of
 
 
 class CountTables:
@@ -15,7 +15,7 @@ class CountTables:
 
     def __init__(self, run: xr.DataTree) -> None:
         self._constants, posterior = constants_of(run), run["posterior"]
-        self._sample_size = run_settings(run).equivalent_sample_size
+        self._sample_size = spec_of(run).options.equivalent_sample_size
         self.levels: Ints = self._constants["codes"].max(axis=1).astype(int) + 1
         self._cells = np.concatenate(posterior["imputed"].data) if "imputed" in posterior else None
         self.completions = 1 if self._cells is None else len(self._cells)

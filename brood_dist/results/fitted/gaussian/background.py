@@ -8,7 +8,7 @@ import xarray as xr
 from brood_dist.arrays import Floats, Ints
 from brood_dist.model.gaussian.adjustment import FLAT
 from brood_dist.model.terms import Terms
-from brood_dist.results.draws import spread_out, stored_source
+from brood_dist.results.draws import spec_of, spread_out
 from brood_dist.results.fitted.base import EXPORTED_DRAWS
 from brood_dist.results.fitted.gaussian.coding import Coding
 from brood_dist.results.fitted.gaussian.regressions import batches
@@ -24,7 +24,7 @@ class Background:
         constants, columns = coding.constants, len(coding.node)
         self._run, self._coding = run, coding
         self._group: Ints = constants["score_group"][coding.node]
-        self._terms = Terms(stored_source(run).covariates.values())
+        self._terms = Terms(spec_of(run).covariates.values())
         self._factors = constants.get(
             "factor_slopes", np.zeros((len(constants["mean"]), 0, columns))
         )

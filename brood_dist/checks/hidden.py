@@ -1,0 +1,71 @@
+"""Look for hidden factors that a model lacks, and draw those that it has for the other checks."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from brood_dist.arrays import Bools, Floats
+from brood_dist.checks.excerpt import Excerpt
+from brood_dist.checks.findings import UNSETTLED
+from brood_dist.errors import InputError
+from brood_dist.model.factors.data import FactorData
+from brood_dist.model.factors.fitted import Factors
+from brood_dist.model.gaussian.design import gaussian_design
+from brood_dist.model.spec import ModelSpec
+from brood_dist.model.subsets import subset_of
+from brood_dist.model.treatment import CATEGORY
+from brood_dist.options.modelling import ScoreOptions
+from brood_dist.search.factor_steps import Fit, Problem
+from brood_dist.search.factors import FactorSearch, best_of
+from brood_dist.tasks import Mapper
+
+_MOST_GB = 0.5
+_FEWEST_REACHED, _CLEAR = 5, 4.0  # variables, by loadings of so many standard errors
+_PATIENCE = 5e6  # one count among 100 variables with 20 parents each, or about half a minute
+
+
+class HiddenFactors(NamedTuple):
+    further: int | None  # the number that the data call for, if they were looked for
+    drawn: Floats  # [row, factor of the model]
+
+
+def factors_in(
+    excerpt: Excerpt,
+    spec: ModelSpec,
+    edges: Bools | None,
+    mapper: Mapper,
+    memory_limit: float | None,
+) -> HiddenFactors:
+    """`edges` are [parent, child] of the run's graph, if it has one yet."""
+    rows, has_categories = excerpt.rows, any(own.kind == CATEGORY for own in spec.treatments)
+    nothing = HiddenFactors(None, np.zeros((len(rows.values), 0)))
+    if has_categories and not spec.factors:
+        return nothing
+    plain = replace(spec.plain().without_logs(), options=ScoreOptions(score="mixed"))
+    if not rows.is_summary:
+        counts = (np.arange(len(rows.values)) < excerpt.ordinary).astype(np.uint8)
+        rows, plain = subset_of(rows, plain, counts, np.random.default_rng(0))
+    limit = min(_MOST_GB, memory_limit or _MOST_GB)
+    try:
+        design = gaussian_design(rows, plain, limit)
+        data = FactorData(design.scaled(), spec.window.is_moving, limit)
+    except InputError:  # there are too many conditions or levels
+        return nothing
+    search = FactorSearch(problem := Problem.of(design, data, None), mapper)
+    fit, drawn = search.with_count(min(spec.factors, problem.most_factors), edges), nothing.drawn
+    if fit.factors and not rows.is_summary:
+        drawn = Factors(data, fit.equations).drawn(np.random.default_rng(0))
+        drawn = np.pad(drawn, ((0, len(nothing.drawn) - len(drawn)), (0, 0)))
+    if has_categories:
+        return HiddenFactors(None, drawn)
+    return HiddenFactors(_further(search, fit) if problem.loaded >= _FEWEST_REACHED else 0, drawn)
+
+
+def _further(search: FactorSearch, fit: Fit) -> int:
+    """How many more factors the data call for. One that reaches few variables is another fault."""
+    fits, gave_up = search.upwards(fit, _PATIENCE)
+    _, loadings, variances = fits[best := best_of(fits)].equations
+    sizes = (loadings**2).sum(axis=1) / variances * fits[best].sums.rows.sum()
+    count = best * int((sizes > _CLEAR**2).sum() >= _FEWEST_REACHED)
+    return UNSETTLED if gave_up and not count else count

@@ -1,0 +1,105 @@
+"""Turn the cells of covariates into numbers and codes, and decide how each is adjusted for."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from brood_dist.arrays import Floats, Ints
+from brood_dist.data.files.kinds import MOST_CODES, is_nested, is_numeric
+from brood_dist.data.files.marks import warn_of_unread_marks
+from brood_dist.data.table.column_names import BATCHES, SUBJECTS, is_named
+from brood_dist.data.table.columns import coded, number_values, warn_of_lookalikes
+from brood_dist.data.table.covariates import only_reading
+from brood_dist.data.table.gaps import warn_of_skips
+from brood_dist.data.table.table import Table
+from brood_dist.data.table.unusable import is_dates, require_no_stray_text
+from brood_dist.data.time.times import as_numbers
+from brood_dist.errors import quoted, refuse, warn
+from brood_dist.model.terms import COVARIATE_CURVES
+from brood_dist.model.treatment import CATEGORY, NUMBER, TIME, Treatment
+from brood_dist.model.variables import named_in
+from brood_dist.options.modelling import Modelling
+from brood_dist.spelling import spelled
+
+_ROWS_OF_A_BATCH = 5
+_SHORT_SERIES, _BIAS_IN_ERRORS = 10, 2.0
+
+
+def typed_covariates(table: Table, modelling: Modelling) -> tuple[Floats, dict[str, Treatment]]:
+    """[row, covariate]: numbers in the data's units, and the codes of levels."""
+    cells, series, clock = table.covariates, table.source.series, table.source.clock
+    refuse(
+        [name for name in named_in(modelling.ranks) if name in cells],
+        f"are named in both {spelled('adjust')} and {spelled('ranks')}",
+        "a covariate is no variable",
+    )
+    if table.covariance or cells.columns.empty:
+        return np.zeros((len(table.frame), 0)), dict.fromkeys(cells, Treatment())
+    known, logged = table.source.calendar, named_in(modelling.log)
+    if table.times and series in cells:
+        _warn_of_short_series(table.times.series, str(series))
+    values, treatments = np.zeros(cells.shape), {}
+    for at, (name, column) in enumerate(cells.items()):
+        refuse(
+            [name] * is_nested(column),
+            "hold lists or records",
+            f"take them out of {spelled('adjust')}",
+        )
+        is_declared = name == series or name in table.categorical
+        if name == clock or (is_dates(column) and not is_declared):
+            values[:, at], kind = (
+                as_numbers(only_reading(column, known if name == clock else None)),
+                Treatment(TIME),
+            )
+        elif is_numeric(column) and not is_declared:
+            is_logged = name in logged
+            values[:, at] = number_values(column.to_frame(), [name] * is_logged)[:, 0]
+            is_bent = bool(modelling.curves) and column.nunique() > 2
+            kind = Treatment(NUMBER, is_logged=is_logged, curves=COVARIATE_CURVES * is_bent)
+        else:
+            if not is_declared:
+                require_no_stray_text(name, column)
+            values[:, at], levels = coded(column)
+            kind = Treatment(CATEGORY, levels)
+        if kind.kind != NUMBER:
+            refuse([name] * (name in logged), "are no numbers", "they have no log")
+        treatments[name] = kind.spanning(values[:, at])
+    _warn_of_codes(cells, treatments, clock)
+    warn_of_unread_marks(cells)
+    warn_of_lookalikes({name: own.levels for name, own in treatments.items()})
+    if table.frame.isna().any(axis=None):
+        warn_of_skips(table.frame, cells.astype({n: object for n in cells if treatments[n].levels}))
+    return values, treatments
+
+
+def _warn_of_codes(
+    cells: pd.DataFrame, treatments: Mapping[str, Treatment], clock: str | None
+) -> None:
+    """A batch may be named by its date."""
+    dates = (name for name, own in treatments.items() if own.kind == TIME and name != clock)
+    suspects = [
+        name for name in dates if 2 < cells[name].nunique() <= len(cells) / _ROWS_OF_A_BATCH
+    ]
+    for name in (name for name, own in treatments.items() if own.kind == NUMBER):
+        most = len(cells) if is_named(name, f"{SUBJECTS}|{BATCHES}") else MOST_CODES
+        if 2 < cells[name].nunique() <= most and not (cells[name] % 1).any():
+            suspects.append(name)
+    if suspects:
+        warn(
+            f"these covariates may be codes, and are adjusted for by a line: {quoted(suspects)}. "
+            f"Name any that are codes in {spelled('categorical')}, so that each level gets an "
+            "effect of its own"
+        )
+
+
+def _warn_of_short_series(series: Ints, name: str) -> None:
+    """Removing each subject's mean biases short panels (Nickell 1981)."""
+    steps = len(series) / len(np.unique(series))
+    if steps < _SHORT_SERIES or np.sqrt(len(series)) / steps > _BIAS_IN_ERRORS:
+        warn(
+            f"the series are too short to remove each level of {name!r} safely: they have "
+            f"{steps:.3g} steps with a past, on average. That lowers each variable's effect on its "
+            f"next step by about {1 / steps:.2g} or more, against a standard error of "
+            f"{len(series) ** -0.5:.2g}, so edges from the past may be false or lost"
+        )

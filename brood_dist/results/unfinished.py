@@ -1,0 +1,77 @@
+"""Which stages of a run have not ended, in the words that every result gives."""
+
+import xarray as xr
+
+from brood_dist.checks.findings import FINDINGS
+from brood_dist.errors import warn
+from brood_dist.results.draws import (
+    require_draws,
+    resamples_done,
+    run_settings,
+    spec_of,
+    stored_source,
+)
+from brood_dist.spelling import spelled
+from brood_dist.store.layout import FORMAT_VERSION, RESUMES_OLD_FORMATS
+
+_CHECKS_EVERY_RUN = 9  # before this format version, a covariance matrix might have no findings
+
+
+def lacks_check(run: xr.DataTree) -> bool:
+    is_due = stored_source(run).has_rows or run.attrs["format_version"] >= _CHECKS_EVERY_RUN
+    return bool(is_due) and FINDINGS not in run.attrs
+
+
+def is_unfinished(run: xr.DataTree) -> bool:
+    settings, draws = run_settings(run), run["posterior"].sizes["draw"]
+    return draws < settings.draws or resamples_done(run) < settings.resamples or lacks_check(run)
+
+
+def may_be_going(run: xr.DataTree) -> bool:
+    """A reader cannot ask the lock, since that would keep a writer out for a moment."""
+    lacks_more = is_unfinished(run) or run_settings(run).until_converged
+    return lacks_more and "stopped_by" not in run.attrs
+
+
+def progress_of(run: xr.DataTree) -> str:
+    settings = run_settings(run)
+    has = f"{run['posterior'].sizes['draw']} of its {settings.draws} draws"
+    resamples = f" and {resamples_done(run)} of its {settings.resamples} resamples"
+    return has + resamples * (settings.resamples > 0)
+
+
+def how_to_resume(run: xr.DataTree) -> str:
+    is_old = run.attrs["format_version"] < FORMAT_VERSION
+    return "resume it" + f" with {RESUMES_OLD_FORMATS}" * is_old
+
+
+def unfinished(run: xr.DataTree) -> str:
+    sentences = [f"The run has {progress_of(run)}."]
+    if run["posterior"].sizes["draw"] and lacks_check(run):
+        sentences.append("Its model check has not ended, so no arrow is supported yet.")
+    if run["posterior"].sizes["draw"] and resamples_done(run) < run_settings(run).resamples:
+        sentences.append("Results use only the resamples that have ended, so they may change.")
+    return " ".join([*sentences, f"If it has a store, {how_to_resume(run)} to finish it."])
+
+
+def warn_if_unfinished(run: xr.DataTree) -> None:
+    if is_unfinished(run):
+        warn(unfinished(run))
+
+
+def require_result(run: xr.DataTree) -> None:
+    """The start of every public result: refuse a run with no draws, and say what is unfinished."""
+    require_draws(run)
+    warn_if_unfinished(run)
+
+
+def spelled_limit(run: xr.DataTree, limit: str) -> str:
+    value = getattr(run_settings(run), limit)
+    return spelled(limit, int(value) if value % 1 == 0 else value)
+
+
+def out_of_time(run: xr.DataTree) -> str:
+    """The warning of a run that ended before its first draw."""
+    stage = "while choosing its model" if spec_of(run).open_choice else "in warm-up"
+    limit = spelled_limit(run, "max_seconds")
+    return f"The run ended at its limit {limit}, {stage}. {unfinished(run)}"

@@ -1,0 +1,75 @@
+"""Choose the kernel from the model's size, and refuse a run that would not fit in memory."""
+
+from dataclasses import replace
+
+from brood_dist.errors import InputError
+from brood_dist.model.family import family_of
+from brood_dist.model.observations import Observations
+from brood_dist.model.spec import ModelSpec
+from brood_dist.options.settings import EXPLICIT_KERNELS, Settings
+from brood_dist.spelling import spelled
+from brood_dist.system.memory import memory_budget, require_fit, require_squares_fit
+
+_MOST_EXACT_WORK = 1e9  # about 5 seconds
+_MOST_EXACT_WORK_IF_STUCK = 5e9
+_MOST_EXACT_BYTES_IF_STUCK = 2e9  # so that a machine of 8 GB makes the same draws as a larger one
+_MOST_EXACT_WORK_OF_A_RESAMPLE = 2e7
+
+
+def require_kernel_suits(spec: ModelSpec, settings: Settings) -> None:
+    kernel, is_over_dags = settings.kernel, settings.prior_over == "dags"
+    if spec.has_holes and (kernel in EXPLICIT_KERNELS or (kernel == "exact" and is_over_dags)):
+        raise InputError(
+            f"{spelled('kernel')} {kernel!r} cannot sample missing values"
+            f"{' over DAGs' * is_over_dags}; use 'collapsed', or {spelled('missing', 'drop')}"
+        )
+    if spec.lags and kernel in EXPLICIT_KERNELS:
+        raise InputError(f"{spelled('kernel')} {kernel!r} has no lags; use 'collapsed' or 'exact'")
+
+
+def require_room(rows: Observations, spec: ModelSpec, settings: Settings) -> None:
+    what = f"{settings.chains} chains on {len(spec.names):,} variables"
+    width, limit = family_of(spec.score).design.width(spec), settings.memory_limit
+    require_squares_fit(what, width, limit, len(rows.counts), settings.chains)
+
+
+def with_kernel(rows: Observations, spec: ModelSpec, settings: Settings) -> tuple[Settings, bool]:
+    """The settings with their kernel named, and whether chains that get stuck may turn exact."""
+    nodes, work, size = len(spec.names), _exact_work(rows, spec), exact_bytes(spec, settings)
+    budget, kernel = memory_budget(settings.memory_limit), settings.kernel
+    if kernel == "auto":
+        is_barred = spec.has_holes and (settings.prior_over == "dags" or 1.5 * size > budget)
+        is_quick = nodes <= settings.usual_exact_nodes and work <= _MOST_EXACT_WORK
+        is_exact = is_quick and not is_barred and settings.tempering is not True
+        kernel = "exact" if is_exact else "collapsed"
+    if kernel == "exact":
+        advice = f"use {spelled('kernel', 'collapsed')}"
+        require_fit("the exact tables", size, settings.memory_limit, advice)
+    may_turn_exact = (
+        settings.kernel == settings.tempering == "auto"
+        and not spec.has_holes
+        and nodes <= settings.most_exact_nodes
+        and size <= min(budget / 2, _MOST_EXACT_BYTES_IF_STUCK)  # Ray holds the tables twice
+        and work <= _MOST_EXACT_WORK_IF_STUCK
+    )
+    return replace(settings, kernel=kernel), may_turn_exact
+
+
+def resample_kernel(rows: Observations, spec: ModelSpec, settings: Settings) -> str:
+    """The machine's size does not enter, so that a resample is the same on every worker."""
+    nodes = min(len(spec.names), 64)
+    layers = 4.0**nodes * (settings.prior_over == "dags")
+    work = max(_exact_work(rows, spec), nodes * 2.0**nodes, layers)
+    return "exact" if work <= _MOST_EXACT_WORK_OF_A_RESAMPLE and not spec.has_holes else "collapsed"
+
+
+def exact_bytes(spec: ModelSpec, settings: Settings) -> float:
+    """With missing cells, warm-up builds new tables while it holds the last."""
+    nodes = len(spec.names)
+    return (1 + spec.has_holes) * 4 * (nodes + 2) * 2.0 ** min(nodes, settings.most_exact_nodes)
+
+
+def _exact_work(rows: Observations, spec: ModelSpec) -> float:
+    """The cost of the exact kernel's tables. Counting one row costs 1."""
+    nodes, entry = len(spec.names), family_of(spec.score).design.entry_work(rows, spec)
+    return nodes * 2.0 ** (min(nodes, 64) - 1) * entry
