@@ -40,14 +40,14 @@ def run_settings(run: xr.DataTree) -> Settings:
 
 
 def spec_of(run: xr.DataTree) -> ModelSpec:
-    """The run's model, without its estimates."""
+    """The run's `ModelSpec`, without its estimates of curves and factor loadings."""
     if "model" in run.attrs:
         return ModelSpec.from_json(run.attrs["model"])
     return spec_before_9(run.attrs, node_names(run))
 
 
 def is_from_version_1(run: xr.DataTree) -> bool:
-    """Whether it was begun in that format, whatever has resumed it since."""
+    """Whether the run was begun in store format 1, even if a later release has resumed it."""
     return bool(run.attrs.get("columns", "[]") == "[]")
 
 
@@ -71,7 +71,7 @@ def source_of(run: xr.DataTree, wanted: str) -> Source:
 
 
 def spread_out(run: xr.DataTree, most: int) -> xr.DataTree:
-    """About this many of the run's draws at most, from all of every chain."""
+    """The run thinned to about `most` draws or fewer, evenly spaced along every chain."""
     sizes = run["posterior"].sizes
     return run.isel(draw=slice(None, None, math.ceil(sizes["chain"] * sizes["draw"] / most)))
 
@@ -82,7 +82,10 @@ def constants_of(run: xr.DataTree, prefix: str | tuple[str, ...] = "") -> Arrays
 
 
 def score_groups(run: xr.DataTree) -> Ints:
-    """[node]: its set of scored rows. A copy of a BDeu run of format 1 does not record them."""
+    """[node]: the node's group. The nodes of a group are scored on the same rows.
+
+    A copy of a BDeu run of format 1 records no groups, so all its nodes are put in group 0.
+    """
     one_group = np.zeros(run["posterior"].sizes["node"], int)
     return constants_of(run, "score_group").get("score_group", one_group)
 
@@ -90,7 +93,7 @@ def score_groups(run: xr.DataTree) -> Ints:
 def pieces(
     run: xr.DataTree, chain: int, variable: str = "parents", most: int = _CELLS_IN_A_PIECE
 ) -> Iterator[Ints]:
-    """One chain's values, some draws at a time. Every variable is cut at the same draws."""
+    """Yield one chain's draws of `variable` in pieces. All variables are cut at the same draws."""
     _, draws, nodes, slots = run["posterior"]["parents"].shape
     width = max(nodes * slots, run["posterior"].sizes.get("cell", 0))
     values, step = run["posterior"][variable].variable, max(1, most // width)
@@ -99,7 +102,7 @@ def pieces(
 
 
 def edges_of(piece: Ints) -> tuple[Ints, Ints]:
-    """The draw and the number, parent * p + child, of every edge in a piece."""
+    """For every edge in a piece, return its draw and its index, parent * p + child."""
     _, nodes, slots = piece.shape
     cells = np.flatnonzero(piece >= 0)
     draw, child = np.divmod(cells // slots, nodes)

@@ -1,1 +1,1 @@
-"""R-hat, ESS and the verdict."""
+"""The two verdicts on a run: whether its chains have converged, and whether its model fits."""

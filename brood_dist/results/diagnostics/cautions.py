@@ -1,4 +1,4 @@
-"""Reasons for care that convergence does not settle."""
+"""Cautions that apply even to a converged run, such as a parent cap that may hide edges."""
 
 from collections.abc import Iterator
 

@@ -57,7 +57,7 @@ class ModelCheck:
 
 
 def fits(checked: ModelCheck) -> bool | None:
-    """None if the rows were too few to check any variable."""
+    """Whether the model passed its check, or None if the rows were too few for any variable."""
     is_blind = checked.passed and (checked.variables.finding == "unchecked").all()
     return None if is_blind else checked.passed
 

@@ -1,4 +1,4 @@
-"""The list of edges, with all that is known of each."""
+"""The table of edges, with their probabilities, coefficients and convergence diagnostics."""
 
 import pandas as pd
 import xarray as xr
@@ -68,7 +68,10 @@ def edges(
 def described(
     table: pd.DataFrame, run: xr.DataTree, arrows: Arrows, coefficients: pd.DataFrame
 ) -> pd.DataFrame:
-    """`table` is from `marked_edges`. New columns go last, since programs may count them."""
+    """Sort a table from `marked_edges` by probability, and add coefficients and arrow marks.
+
+    New columns go last, since users' programs may read columns by position.
+    """
     table = table.sort_values("probability", ascending=False, kind="stable", ignore_index=True)
     table = with_marks(with_coefficients(table, coefficients), run, arrows)
     return table.assign(**{UNIT: table.pop(UNIT).fillna("")}) if UNIT in table else table

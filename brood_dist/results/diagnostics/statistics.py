@@ -1,4 +1,4 @@
-"""What was run, and how the kernel behaved, in words and figures."""
+"""Describe a run's data, its model and its kernel's statistics, as labelled lines of text."""
 
 import xarray as xr
 
@@ -19,7 +19,7 @@ def what_was_run(run: xr.DataTree) -> dict[str, str]:
 
 
 def data_warnings(run: xr.DataTree) -> list[str]:
-    """As they were given when the run began."""
+    """The warnings about the data that were issued when the run began."""
     return list(stored_source(run).warnings)
 
 
@@ -66,7 +66,7 @@ def _model(run: xr.DataTree) -> str:
 
 
 def _columns(run: xr.DataTree) -> dict[str, str]:
-    """The names under each treatment."""
+    """Labelled lines on the columns' treatments, missing cells, covariates and hidden factors."""
     columns, found = dict(zip(node_names(run), fitted_of(run).treatments, strict=True)), {}
     for way in dict.fromkeys(map(str, columns.values())):
         levels = {name: len(t.levels) for name, t in columns.items() if str(t) == way}

@@ -21,7 +21,7 @@ from brood_dist.results.support import stored_findings
 from brood_dist.results.unfinished import spelled_limit
 from brood_dist.spelling import spelled
 
-_STUCK_GAP, _DRAWS_TO_BE_STUCK = 0.5, 100  # fewer draws can differ so much by chance
+_STUCK_GAP, _DRAWS_TO_BE_STUCK = 0.5, 100  # shorter chains can differ so much by chance
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -101,7 +101,7 @@ def diagnose(run: xr.DataTree) -> Diagnosis:
 def judge(
     run: xr.DataTree, found: Survey, edges: pd.DataFrame, is_going: bool = False
 ) -> Diagnosis:
-    """`edges` is from `marked_edges`. A run that is still going gets no advice."""
+    """Build the `Diagnosis`. `edges` is from `marked_edges`. A run still going gets no advice."""
     summaries = measures.summary_table(run)
     edges = edges[measures.is_uncertain(edges)].copy()
     edges = edges.sort_values(["passed", "ess"], kind="stable", ignore_index=True)
@@ -153,7 +153,7 @@ def _success(run: xr.DataTree, summaries: pd.DataFrame, edges: pd.DataFrame) -> 
 def _failure(
     run: xr.DataTree, found: Survey, summaries: pd.DataFrame, edges: pd.DataFrame, cells: str
 ) -> tuple[str, str]:
-    """What was found, and what to try."""
+    """Return the verdict on a run that has not converged, and advice on what to try."""
     sizes = run["posterior"].sizes
     if sizes["chain"] == 1:
         return "Not converged: one chain cannot show convergence.", "Run at least 2, and better 4."

@@ -1,1 +1,1 @@
-"""Model families. Each owns its design, score, stored record, warm-up policy and fitted model."""
+"""A run's fitted model, for each family of scores: coefficients, effects and predictions."""

@@ -1,4 +1,4 @@
-"""The questions that results ask a family. One that it does not answer is refused."""
+"""The interface of a fitted model. A query that a family does not support raises InputError."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from typing import ClassVar, NamedTuple, Protocol
@@ -13,47 +13,47 @@ from brood_dist.results.draws import spec_of
 from brood_dist.results.new_rows.steps import Steps
 from brood_dist.spelling import spelled
 
-EXPORTED_DRAWS = 200  # whose completions are averaged over
+EXPORTED_DRAWS = 200  # the draws over which completions of missing cells are averaged
 
 Parents = Sequence[tuple[int, ...]]  # [node]
 
 
 class Laws(Protocol):
-    """Of the steps that are asked about, each given its past."""
+    """The posterior predictive distributions of the rows in `steps.asked`, each given its past."""
 
     def log_densities(self, steps: Steps) -> Floats: ...
 
     def predicted(self, steps: Steps, node: int) -> Floats:
-        """[row]: the chance of each level of a category, or the mean and sd of a number."""
+        """For each row, a category's level probabilities, or a number's mean and sd."""
 
 
 class Effect(NamedTuple):
-    """What is asked of `Fitted.effects`. A static cause stays as it was set."""
+    """A query to `Fitted.effects`. A static cause keeps its set value at every step."""
 
     cause: int
     outcome: int
-    span: int  # the steps from one to the other
-    contrast: tuple[int, ...]  # the codes of the cause's two levels. With none, it rises by a unit
-    level: int | None  # of an outcome that is a category
+    span: int  # the number of time steps from the cause to the outcome
+    contrast: tuple[int, ...]  # codes of the cause's two levels, or empty for a rise of one unit
+    level: int | None  # for a categorical outcome, the level whose probability is measured
 
 
 class Curve(NamedTuple):
-    """How a variable changes with a number, given others. Both are in the data's units."""
+    """A child's fitted curve against a numeric parent, adjusted for others, in the data's units."""
 
     x: Floats
-    y: Floats  # against its mean, after any log or ranks; or the chance of a level
+    y: Floats  # change from the child's mean, after any log or ranks; or in a level's probability
     error: Floats
     level: int | None
-    share: float  # of what the others leave unexplained
+    share: float  # of the residual variance given the other variables, which the curve explains
 
 
 class Export(NamedTuple):
     text: str
-    renamed: list[tuple[str, str, str, str]]  # a variable, a level or "", and the two as written
+    renamed: list[tuple[str, str, str, str]]  # (variable, level or "", and their names in the file)
 
 
 class Fitted:
-    caveat: ClassVar[str] = ""  # for the report
+    caveat: ClassVar[str] = ""  # a limitation of the score, which the report shows
 
     def __init__(self, run: xr.DataTree) -> None:
         self.run, self.spec = run, spec_of(run)
@@ -75,22 +75,23 @@ class Fitted:
         )
 
     def usual_order(self, node: int) -> list[int]:
-        """The codes of its levels, as a user would list them."""
+        """The codes of the node's levels, in the order in which a user would list them."""
         return list(range(len(self.treatments[node].levels)))
 
     def coefficients(self) -> tuple[Ints, Ints, Floats] | None:
-        """Draws of edges that have a slope: the parent, the child, and that in the data's units.
+        """Return the parent, the child and a posterior slope for each drawn edge that has a slope.
 
-        A category of two levels counts as 0 and 1, in their usual order.
+        Slopes are in the data's units. A category of two levels counts as 0 and 1, in
+        `usual_order`.
         """
         return None
 
     def effects(self, effect: Effect, rng: Generator) -> Floats:
-        """One for each draw, chain by chain."""
+        """Return the causal effect in each posterior draw, chain by chain."""
         raise self.refusal("causal effects")
 
     def curves_at(self, node: int, values: Floats) -> Floats:
-        """[row, curve] of a number, after any log."""
+        """[row, curve]: a numeric node's curve terms at `values`, which are after any log."""
         return np.zeros((len(values), 0))
 
     def curve(self, parent: int, child: int, others: Sequence[int]) -> Curve:
@@ -104,19 +105,22 @@ class Fitted:
         return True
 
     def missing_levels(self) -> dict[int, tuple[Ints, Floats]]:
-        """If they are not: each category's rows, and [row, level] chances."""
+        """For each category, return the rows that lack it and their [row, level] probabilities.
+
+        This is used when `draws_codes` is false.
+        """
         raise self.refusal("imputed levels")
 
     def cautions(self) -> Iterator[str]:
-        """Of what an earlier release got wrong in this run."""
+        """Yield a caution for each known error of the earlier release that made this run."""
         yield from ()
 
     def cell_spreads(self) -> Floats | None:
-        """[cell]: a standard deviation that its draws lack, in their units."""
+        """[cell]: the sd that uncertain factors add to a missing cell's draws, in their units."""
         return None
 
     def cells_in_data_units(self, node: int, cells: Floats) -> Floats:
-        """Of a number."""
+        """Convert draws of a numeric node's missing cells to the data's units."""
         raise self.refusal("imputed numbers")
 
     def export(self, ending: str, parents: Parents, arcs: list[tuple[str, str]]) -> Export:

@@ -1,4 +1,4 @@
-"""From whatever holds new rows to a frame whose columns have the run's names."""
+"""Convert new rows, in any accepted form, to a frame whose columns have the run's names."""
 
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
@@ -51,7 +51,7 @@ def given_rows(
 
 
 def _tabular(rows: Any, known: set[str]) -> Any:
-    if sparse.issparse(rows):  # one of its formats is a mapping
+    if sparse.issparse(rows):  # first, since scipy's DOK format is also a Mapping
         return rows
     if rows is None or (isinstance(rows, Mapping) and not rows):
         return pd.DataFrame(index=[0])
@@ -82,7 +82,10 @@ def _are_names(labels: pd.Index, known: set[str]) -> bool:
 def _by_position(
     width: int, source: Source, variables: Sequence[str], target: str | None
 ) -> Sequence[str]:
-    """The data's columns or the variables, with the target or, as in scikit-learn, without."""
+    """Names for unnamed columns: the data's columns or the variables, whichever fit `width`.
+
+    The target may be included or, as in scikit-learn, left out.
+    """
     whole = [tuple(names) for names in (source.columns, variables) if names]
     layouts = {*whole, *(tuple(name for name in names if name != target) for names in whole)}
     fitting = [names for names in layouts if len(names) == width]

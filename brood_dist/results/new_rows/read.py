@@ -1,4 +1,4 @@
-"""Read new rows by what a run learnt from its data: types, levels, marks, clock, interventions."""
+"""Read new rows as the run's data were read: types, levels, missing marks, time, interventions."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -59,7 +59,7 @@ class NewRows:
         return series, clock
 
     def kept(self, keep: Any, interventions: Any) -> pd.DataFrame:
-        """The columns to put beside the output. True means all that are not the run's variables."""
+        """The columns to put beside the output. `keep=True` means all but the run's variables."""
         others = [name for name in self._frame.columns if name not in self._treatments]
         names = others if keep is True else as_names(keep or None)
         require_known(names, self._frame.columns, spelled("keep"))
@@ -83,7 +83,7 @@ class NewRows:
         require_choice("unseen", unseen, ("refuse", "missing"))
         variables, reader = self._window.variables, CellReader(self._marks, unseen)
         settings = {str(name): self._setting(str(name), value) for name, value in do.items()}
-        # With lags, these cells are the past of later rows.
+        # The target and the set variables are read only with lags, as the past of later rows.
         unread = set() if self._spec.lags else {self._target, *settings}
         levels = index_levels(self._frame)
         cells = np.full((len(self._frame), len(variables)), np.nan)
@@ -107,7 +107,7 @@ class NewRows:
         )
 
     def _covariates(self, reader: CellReader, ahead: int) -> tuple[Floats, Floats]:
-        """[row, covariate], and how far each moves in a step."""
+        """Return the covariates, [row, covariate], and how far each advances in one time step."""
         source, frame = self._source, self._frame
         values = np.full((len(frame), len(self._spec.covariates)), np.nan)
         for at, (name, own) in enumerate(self._spec.covariates.items()):
@@ -128,7 +128,11 @@ class NewRows:
         return values, np.array([pace * (name == source.clock) for name in self._spec.covariates])
 
     def _whole(self, values: Floats, ahead: int) -> Floats:
-        """The past says something of a covariate, which a draw from the data would ignore."""
+        """Require every covariate in every row but blank ones, which copy a neighbouring row.
+
+        With lags, the past is informative about a covariate, so an unknown value cannot simply be
+        drawn from the run's data.
+        """
         source, is_blank = self._source, blank_rows(self._frame)
         lacking = np.isnan(values[~is_blank]).any(axis=0) | is_blank.all()
         names = np.array(list(self._spec.covariates), object)
@@ -179,7 +183,7 @@ class NewRows:
         return np.column_stack([masks.get(name, none) for name in self._treatments])
 
     def index(self, ahead: int) -> pd.Index:
-        """Of the rows, or of the steps ahead: by series, and by time if there is a clock."""
+        """The output's index: the rows' own, or for a forecast the series and the time or step."""
         if not ahead:
             return self._frame.index
         order, name = self._order, getattr(self._clock, "name", None)

@@ -15,9 +15,11 @@ from brood_dist.results.fitted.gaussian.regressions import batches
 
 
 class Background:
-    """An equation's weights act on the columns less their regression on these, in its own group.
+    """The regression of the scored columns on the covariates and factors.
 
-    Weights here are [draw, equation, column], and `own` is each equation's column.
+    A network equation applies to the residuals of that regression, as fitted in the equation's
+    group of rows. `weights` are [draw, equation, column], and `own` is the column that each
+    equation predicts.
     """
 
     def __init__(self, run: xr.DataTree, coding: Coding) -> None:
@@ -33,7 +35,7 @@ class Background:
 
     @functools.cached_property
     def _slopes(self) -> Floats:
-        """[group, term, column]. With missing cells, their mean over completions."""
+        """[group, term, column]: the covariates' slopes, averaged over any completions."""
         slopes, sums = (self._coding.constants[name] for name in ("term_slopes", "term_sums"))
         slopes, terms = slopes.copy(), slopes.shape[1] - 1
         if "imputed" in self._run["posterior"]:
@@ -44,22 +46,25 @@ class Background:
         return np.asarray(slopes)
 
     def _offsets(self, group: int, covariates: Floats) -> Floats:
-        """[row, column]. One that is not known adds nothing."""
+        """[row, column]: the covariates' effect on each column. An unknown covariate adds 0."""
         return np.asarray(self._terms.matrix(covariates) @ self._slopes[group])
 
     def variances(self) -> Floats:
-        """[column]: what they account for."""
+        """[column]: the variance that the covariates and factors explain."""
         found: Floats = (self._factors[0] ** 2).sum(axis=0)
         if self.has_covariates:
             found += self._offsets(0, self._coding.constants["covariate_sample"]).var(axis=0)
         return found
 
     def loadings(self, weights: Floats, own: Ints) -> Floats:
-        """[draw, equation, factor]."""
+        """[draw, equation, factor]: each equation's loadings on the hidden factors."""
         return np.asarray(np.einsum("dec,efc->def", weights, self._factors[self._group[own]]))
 
     def shifts(self, weights: Floats, own: Ints, covariates: Floats, draws: Ints) -> Floats:
-        """[draw, equation, row]. Each draw takes unknown covariates from one row of the data."""
+        """[draw, equation, row]: how far the covariates shift each equation.
+
+        Each draw fills in unknown covariates from one row of the run's data.
+        """
         constants, start = self._coding.constants, self._terms.start
         sampled = constants["covariate_sample"][draws % len(constants["covariate_sample"])]
         found, is_unknown = np.zeros((*weights.shape[:2], len(covariates))), np.isnan(covariates)
@@ -73,7 +78,10 @@ class Background:
         return found + self._errors(covariates) * self._noise(draws)[:, own, None]
 
     def _errors(self, covariates: Floats) -> Floats:
-        """[row]: of its levels' effects, in units of the noise. A level may have few rows."""
+        """[row]: the standard error of the effects of the row's covariate levels, in noise sds.
+
+        It matters for a level that had few rows in the run's data.
+        """
         sums, start = self._coding.constants["term_sums"][0], self._terms.start
         variances = np.zeros(len(covariates))
         for at, own in enumerate(self._terms.treatments):

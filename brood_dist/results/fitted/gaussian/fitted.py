@@ -1,4 +1,4 @@
-"""What a Gaussian run says beyond its graphs."""
+"""The fitted model of a Gaussian run: coefficients, effects, curves, predictions and export."""
 
 import functools
 from collections.abc import Iterator, Sequence
@@ -50,7 +50,7 @@ class FittedGaussian(Fitted):
         return parent, child, slope * unit[child] / unit[parent]
 
     def _unit(self, node: int) -> float:
-        """What 1 in its scored column stands for. A category of more levels has no one column."""
+        """One unit of the node's scored column in the data's units. NaN for 3 or more levels."""
         own = self.treatments[node]
         if own.kind == CATEGORY and not own.is_binary:
             return np.nan
@@ -62,7 +62,7 @@ class FittedGaussian(Fitted):
             raise self._no_single_number(effect, effect.cause)
         paths = Paths(coding, self.window, effect)
         found = np.concatenate([paths.sums(batch, rng) for batch in batches(self.run, coding)])
-        if not (effect.contrast or cause.is_two_valued):  # or it is a mean, and so one number
+        if not (effect.contrast or cause.is_two_valued):  # a contrast of two values is one number
             for node, draws in paths.bent.most_common(1):
                 if draws >= _BENT_SHARE * len(found):
                     raise self._no_single_number(effect, node)

@@ -1,7 +1,7 @@
-"""New rows under a Gaussian run. Each draw is a joint normal law of the scored columns.
+"""Predict new rows from a Gaussian run. Each draw gives the scored columns a joint normal law.
 
-Given a draw, the cells that are not known are integrated out. Under the mixed score a category that
-is not known is integrated as if its indicators were numbers.
+Given a draw, the unknown cells are integrated out. Under the mixed score, an unknown category is
+integrated out as if its indicators were numbers.
 """
 
 from collections.abc import Iterator, Sequence
@@ -22,11 +22,14 @@ from brood_dist.results.new_rows.steps import Steps
 
 _ENTRIES_AT_ONCE, _FEWEST_DRAWS, _MOST_DRAWS = 2_500_000, 100, 1000
 _NODES_AND_WEIGHTS = np.polynomial.hermite_e.hermegauss(16)
-_LEAST_SHARE = 0.02  # of a level's frequency, for where a linear probability would fall below 0
+_LEAST_SHARE = 0.02  # times a level's frequency: a floor, as a linear probability can be negative
 
 
 class GaussianLaws:
-    """A draw is weighed by the known cells of the row's own step, and not by those of others."""
+    """A mixture over draws, weighted by the likelihood of the known cells of one step alone.
+
+    That step is the row being predicted. Earlier steps do not enter the weights.
+    """
 
     def __init__(self, run: xr.DataTree, coding: Coding, window: Window, rng: Generator) -> None:
         self._coding, self._window = coding, window
@@ -38,7 +41,7 @@ class GaussianLaws:
     def _given(
         self, steps: Steps, categories: Sequence[int] = (), is_whole: bool = False
     ) -> Iterator[tuple[Ints, Given, list[Floats]]]:
-        """Some rows in some draws, and for each category what `_corrections` gives for them."""
+        """Yield batches of rows, their conditional normals in some draws, and `_corrections`."""
         coding, scored = self._coding, self._coding.scored(steps.values)
         reference, like = self._reference(steps, is_whole) if categories else (steps, steps.asked)
         width = len(reference.asked) * self._n_levels[list(categories)].sum() // 4
@@ -50,11 +53,11 @@ class GaussianLaws:
                 yield rows, given, [own[:, :, like[rows]] for own in corrections]
 
     def _reference(self, steps: Steps, is_whole: bool) -> tuple[Steps, Ints]:
-        """The steps with only their categories, and which of them each asked row is like.
+        """Return reference steps that keep only the categories, and each asked row's reference.
 
-        Numbers with curves stay too: those are far from normal, and would weigh levels badly.
-
-        Where the whole step is asked about, it keeps only those that are past or set.
+        Numbers with curves are kept too: they are far from normal, and would weight levels badly.
+        With `is_whole`, the density of the whole step is wanted, so an asked row keeps only the
+        cells that are past or set by intervention.
         """
         is_kept, window = (self._n_levels > 0) | (np.diff(self._coding.start) > 1), self._window
         values = np.where(is_kept, steps.values, np.nan)
@@ -76,9 +79,10 @@ class GaussianLaws:
     def _corrections(
         self, kalman: Kalman, reference: Steps, categories: Sequence[int], draws: int
     ) -> list[Floats]:
-        """[level, draw, row]: the log of a level's chance over its density, in the reference.
+        """For each category, [level, draw, row]: log(probability / density) in the reference.
 
-        That turns densities into chances. The chance is the mean of the level's indicator.
+        Adding this to a level's log density gives a log probability. A level's probability is the
+        conditional mean of its indicator.
         """
         coding = self._coding
         found = [np.zeros((self._n_levels[n], draws, len(reference.asked))) for n in categories]
@@ -100,7 +104,7 @@ class GaussianLaws:
         return np.flatnonzero(self._coding.node[given.unknown] == node)
 
     def _log_level_densities(self, given: Given, node: int) -> Floats:
-        """[level, draw, row]."""
+        """[level, draw, row]: the conditional normal log density at each level's indicators."""
         own = self._within(given, node)
         factor = np.linalg.cholesky(given.covariances[:, own[:, None], own])
         whitening = np.linalg.inv(factor)
@@ -129,7 +133,11 @@ class GaussianLaws:
         return (self.level_chances if self._n_levels[node] else self._mean_and_sd)(steps, node)
 
     def level_chances(self, steps: Steps, node: int, are_new: bool = True) -> Floats:
-        """Rows of the run's own data have already weighed its draws."""
+        """[row, level]: the predictive probabilities of a category's levels.
+
+        With `are_new` false the rows are the run's own. The posterior already conditions on them,
+        so they do not reweight the draws.
+        """
         found = np.full((len(steps.asked), self._n_levels[node]), -np.inf)
         for rows, given, (corrections,) in self._given(steps, [node]):
             logs = self._log_level_densities(given, node) + corrections
@@ -147,7 +155,7 @@ class GaussianLaws:
             )
             centre = np.einsum("dr,dr->r", shares, means)
             spread = np.einsum("dr,dr->r", shares, (means - centre) ** 2 + variances)
-            # These draws join those that came before.
+            # Merge this batch of draws into the running weighted mean and variance.
             log_weight[rows] = np.logaddexp(log_weight[rows], log_added)
             share, gap = np.exp(log_added - log_weight[rows]), centre - mean[rows]
             mean[rows] += share * gap
@@ -155,7 +163,7 @@ class GaussianLaws:
         return np.column_stack([mean, np.sqrt(variance)])
 
     def _moments(self, node: int, means: Floats, variances: Floats) -> tuple[Floats, Floats]:
-        """In the data's units, from a normal law in scored ones."""
+        """Convert a normal law in scored units to a mean and a variance in the data's units."""
         coding = self._coding
         if coding.columns.knots_of(node).size:
             points, weights = _NODES_AND_WEIGHTS
@@ -174,7 +182,7 @@ class GaussianLaws:
 
 
 def _shares(logs: Floats) -> tuple[Floats, Floats]:
-    """Of each draw, and the log of their sum."""
+    """From log weights [draw, row], return the normalised weights and the log of their sum."""
     top = logs.max(axis=0)
     weights = np.exp(logs - top)
     weights /= (total := weights.sum(axis=0))

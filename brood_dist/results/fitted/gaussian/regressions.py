@@ -21,12 +21,12 @@ _ENTRIES_IN_A_BATCH = 1 << 22
 
 
 class Batch(NamedTuple):
-    """Some draws of one chain. With missing cells, each draw has scale matrices of its own."""
+    """Some draws of one chain. With missing cells, each draw has its own scale matrices."""
 
     parents: Ints  # [draw, column, slot]
     matrices: Floats  # [1 or draw, group, column, column]
     means: Floats  # [1 or draw, group, column]
-    slopes: Floats = np.zeros(0)  # [draw, group, covariate's term or factor, column], with holes
+    slopes: Floats = np.zeros(0)  # [draw, group, term or factor, column], if cells are missing
 
 
 def stored_holes(constants: Arrays) -> GaussianHoles:
@@ -35,7 +35,7 @@ def stored_holes(constants: Arrays) -> GaussianHoles:
 
 
 def batches(run: xr.DataTree, coding: Coding) -> Iterator[Batch]:
-    """Chain by chain."""
+    """Yield all the run's draws in batches, chain by chain."""
     constants, chains = coding.constants, range(run["posterior"].sizes["chain"])
     if "imputed" not in run["posterior"]:
         most = _ENTRIES_IN_A_BATCH // int(np.diff(coding.start).max())
@@ -62,14 +62,14 @@ def batches(run: xr.DataTree, coding: Coding) -> Iterator[Batch]:
 
 class Regressions(NamedTuple):
     slopes: Floats  # [family, slot]
-    spreads: Floats  # [family]: of the noise
+    spreads: Floats  # [family]: the noise's standard deviation
     intercepts: Floats
 
 
 def draw_regressions(
     coding: Coding, batch: Batch, draws: Ints, columns: Ints, rng: Generator
 ) -> Regressions:
-    """From the normal-inverse-gamma posterior of these columns in these draws."""
+    """Draw a regression for each (draw, column) pair from its normal-inverse-gamma posterior."""
     families = np.column_stack([columns, batch.parents[draws, columns]])
     groups = coding.constants["score_group"].repeat(np.diff(coding.start))[columns]
     slopes = np.zeros((len(families), families.shape[1] - 1))
@@ -87,6 +87,6 @@ def draw_regressions(
         slopes[chosen, :size] = np.linalg.solve(factor[:, :-1, :-1].mT, whitened[..., None])[..., 0]
     means = batch.means[(draws % len(batch.means))[:, None], groups[:, None], families]
     weights = coding.constants["mean_weight"][groups]
-    # From a generator of their own, so that the slopes are the same with them and without.
+    # The intercepts use a separate generator, so that drawing them does not change the slopes.
     shifts = spreads * rng.spawn(1)[0].standard_normal(len(families)) / np.sqrt(weights)
     return Regressions(slopes, spreads, means[:, 0] - (slopes * means[:, 1:]).sum(axis=1) + shifts)

@@ -1,6 +1,6 @@
-"""Runs of format versions 2 and 3 with missing categories, whose cells are the codes of levels.
+"""Read runs of formats 2 and 3, which stored each draw of a missing category as a level's code.
 
-Their draws are read as they were made, and results say that the data should be sampled again.
+The draws are read as they were made, and results say that the data should be sampled again.
 """
 
 import numpy as np
@@ -14,7 +14,7 @@ def is_rounded(holes: GaussianHoles) -> bool:
 
 
 def by_column(holes: GaussianHoles, cells: Floats) -> Floats:
-    """The numbers that these cells stand for."""
+    """Expand drawn cells to one value per scored column. A level's code becomes its indicators."""
     node = holes.cell_node
     is_level, widths = np.diff(holes.first_level)[node] > 0, np.diff(holes.block_start)[node]
     blocks = cells[:, None].repeat(holes.levels.shape[1], axis=1)
