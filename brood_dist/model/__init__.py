@@ -1,1 +1,1 @@
-"""The posterior to be sampled: what any score offers, and the structure priors."""
+"""The model to be sampled: its `ModelSpec`, the structure priors, scores and score tables."""

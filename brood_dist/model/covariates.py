@@ -27,7 +27,10 @@ _SHORT_SERIES, _BIAS_IN_ERRORS = 10, 2.0
 
 
 def typed_covariates(table: Table, modelling: Modelling) -> tuple[Floats, dict[str, Treatment]]:
-    """[row, covariate]: numbers in the data's units, and the codes of levels."""
+    """Return the covariates' values and their treatments.
+
+    The values are [row, covariate]: numbers in the data's units, and the codes of levels.
+    """
     cells, series, clock = table.covariates, table.source.series, table.source.clock
     refuse(
         [name for name in named_in(modelling.ranks) if name in cells],
@@ -76,7 +79,7 @@ def typed_covariates(table: Table, modelling: Modelling) -> tuple[Floats, dict[s
 def _warn_of_codes(
     cells: pd.DataFrame, treatments: Mapping[str, Treatment], clock: str | None
 ) -> None:
-    """A batch may be named by its date."""
+    """Warn of numeric or date covariates that may be codes. A batch may be named by its date."""
     dates = (name for name, own in treatments.items() if own.kind == TIME and name != clock)
     suspects = [
         name for name in dates if 2 < cells[name].nunique() <= len(cells) / _ROWS_OF_A_BATCH

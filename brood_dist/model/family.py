@@ -1,4 +1,4 @@
-"""What a family consists of, and how a score is built from rows and a spec."""
+"""What a family of scores must provide, and how a score is built from rows and a spec."""
 
 import importlib
 from collections.abc import Callable, Mapping
@@ -21,14 +21,15 @@ class Part(NamedTuple):
 
 
 class Family(NamedTuple):
-    """`FAMILY` in its folder's family.py."""
+    """A family of scores. Each family's folder defines one, as `FAMILY` in its family.py."""
 
     design: type[Design]
-    parts: Mapping[str, Part]  # by their names in the store: its scores, and then its holes
-    coding: tuple[str, ...] = ()  # the names in `Scoring.coding`, in bundles that come together
-    constants: Callable[[Any, Floats], Arrays] = lambda score, units: {}  # to show beside those
+    parts: Mapping[str, Part]  # its scores and then its missing-cell arrays, by their stored names
+    # Keys of `Scoring.coding`; a string lists keys that occur together.
+    coding: tuple[str, ...] = ()
+    constants: Callable[[Any, Floats], Arrays] = lambda score, units: {}  # further arrays to store
     is_counted: bool = False  # each combination of the parents' levels has its own distribution
-    completion: Callable[[Model, Any], Completion] | None = None  # or missing cells are refused
+    completion: Callable[[Model, Any], Completion] | None = None  # None refuses missing cells
 
 
 def family_of(score: str) -> Family:
@@ -40,7 +41,7 @@ def design_of(rows: Observations, spec: ModelSpec, memory_limit: float | None = 
 
 
 def build_score(rows: Observations, spec: ModelSpec, memory_limit: float | None = None) -> Scoring:
-    """The one way from rows to a score, for a run and for each of its resamples."""
+    """Build the score from rows and a spec. A run and its resamples all use this function."""
     assert spec.open_choice is None
     design = design_of(rows, spec, memory_limit)
     scoring = design.scoring()

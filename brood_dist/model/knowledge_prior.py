@@ -16,9 +16,10 @@ from brood_dist.spelling import spelled
 
 
 def prior_for(table: Table, settings: Settings, knowledge: Any) -> tuple[Prior, str]:
-    """The prior, and the knowledge in words."""
+    """Return the prior on graphs, and a description of the user's knowledge in words."""
     window = table.window
-    # Knowledge may name a copy of a static variable. To require that is to require the variable.
+    # Knowledge may name a lagged copy of a static variable, which has no node. An edge that is
+    # required from such a copy is required from the variable itself.
     whole = Window(window.variables, window.lags)
     known = read_knowledge(
         Trailing(table.knowledge) if knowledge is None and table.knowledge else knowledge,

@@ -7,16 +7,16 @@ import numpy as np
 from brood_dist.arrays import Floats
 
 NUMBER, RANKS, ORDERED, CATEGORY = "number", "ranks", "ordered", "category"
-TIME = "time"  # of a covariate that is a clock
+TIME = "time"  # the kind of a covariate that holds dates or times
 
 
 class Treatment(NamedTuple):
     kind: str = NUMBER
     levels: tuple[str, ...] = ()  # of a category, or of an ordered one that is used by its rank
     is_logged: bool = False
-    missing: int = 0  # cells that are sampled
+    missing: int = 0  # the number of missing cells, which the chains sample
     span: tuple[float, ...] = ()  # a number's range, after any log
-    curves: int = 0  # of a number. Until they are chosen, 1 if it may have any
+    curves: int = 0  # a number's curve terms. Before they are chosen, 1 means that it may have some
     is_two_valued: bool = False  # noted only for numbers in a run with curves
 
     def __str__(self) -> str:
@@ -35,7 +35,7 @@ class Treatment(NamedTuple):
         return self.kind == CATEGORY and len(self.levels) == 2
 
     def spanning(self, values: Floats) -> "Treatment":
-        """With the range of these observed values, which are in the data's units."""
+        """A copy whose `span` is the range of `values`, which are in the data's units."""
         if self.levels or not len(values):
             return self
         ends = np.array([values.min(), values.max()])
@@ -43,6 +43,6 @@ class Treatment(NamedTuple):
 
     @classmethod
     def of(cls, fields: dict[str, Any]) -> "Treatment":
-        """From the fields that JSON gives, which are lists and not tuples."""
+        """Build a treatment from parsed JSON, which has lists in the place of tuples."""
         fields = fields | {name: tuple(fields.get(name, ())) for name in ("levels", "span")}
         return cls(**fields)

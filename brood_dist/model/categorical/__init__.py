@@ -1,1 +1,1 @@
-"""Networks of categories, under BDeu."""
+"""The BDeu score for networks of categories, and the counting that it needs."""

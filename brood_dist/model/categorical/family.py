@@ -1,4 +1,4 @@
-"""Categories, under BDeu."""
+"""The categorical family of scores: categorical variables, under BDeu."""
 
 from brood_dist.model.categorical.design import CategoricalDesign
 from brood_dist.model.categorical.score import CategoricalScore

@@ -1,1 +1,5 @@
-"""Linear Gaussian networks. The code takes a variable to be a block of columns, here of one."""
+"""The linear Gaussian scores, BGe and DAG-Wishart.
+
+The code treats a variable as a block of columns, so that the mixed score can share it. A plain
+number's block has one column.
+"""

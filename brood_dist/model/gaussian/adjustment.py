@@ -1,4 +1,7 @@
-"""Take covariates out of the scored columns. Their slopes have a flat prior, which costs rows."""
+"""Regress the covariates out of the scored columns.
+
+Their slopes have a flat prior, so integrating them out lowers n by the covariates' rank.
+"""
 
 from collections.abc import Sequence
 
@@ -20,14 +23,14 @@ from brood_dist.model.terms import Projection, Terms
 from brood_dist.spelling import spelled
 from brood_dist.system.memory import require_squares_fit
 
-FLAT = 100.0  # a term that is a column is this much larger, so that the score's ridge spares it
-EXPLAINED = 1e-6  # the share of a column's spread below which covariates leave nothing of it
+FLAT = 100.0  # scales up covariate columns, so that the prior's ridge hardly shrinks their slopes
+EXPLAINED = 1e-6  # a column whose residual sd is below this share of its sd is wholly explained
 
 _MOST_COLUMNS, _SAMPLED_ROWS = 200, 250
 
 
 class Residuals:
-    """Scored rows, less what the covariates explain of their spread."""
+    """The scored rows less the covariates' centred effects, computed a slice at a time."""
 
     def __init__(self, rows: Rows, units: Units, terms: sparse.csr_array, slopes: Floats) -> None:
         self._rows, self._units, self._terms, self.slopes = rows, units, terms, slopes
@@ -46,7 +49,7 @@ class Adjustment:
         )
 
     def residuals(self, rows: Rows, units: Units, weights: Ints) -> tuple[Residuals, int]:
-        """The residuals on the covariates, and the rows less the degrees of freedom spent."""
+        """Return the residuals on the covariates, and n less the degrees of freedom they use."""
         projection, total = Projection(self.terms, self._values, weights), int(weights.sum())
         terms, sizes = projection.matrix, projection.weighed.sum(axis=1)
         crossing = np.zeros((terms.shape[1], rows.shape[1]))
@@ -64,7 +67,10 @@ class Adjustment:
     def require_something_left(
         self, rows: Rows, weights: Ints, names: Sequence[str], start: Ints
     ) -> None:
-        """`start` has each node's first column."""
+        """Refuse covariates that leave too few degrees of freedom, or wholly explain a node.
+
+        `start` has each node's first column.
+        """
         left = self.moments(rows, standard_units(rows, weights), weights)
         if left.rows < FEWEST_ROWS:
             raise InputError(
@@ -78,7 +84,7 @@ class Adjustment:
         )
 
     def columns(self, weights: Ints, has_holes: bool) -> Floats:
-        """[row, term but the constant], centred."""
+        """[row, term]: the design matrix without its constant, centred and scaled by `FLAT`."""
         if (count := self.terms.start[-2]) > _MOST_COLUMNS:
             raise InputError(
                 f"with {'missing cells' if has_holes else 'factors and interventions'}, covariates "
@@ -91,7 +97,7 @@ class Adjustment:
         return np.asarray(FLAT * (dense - weights @ dense / weights.sum()))
 
     def coding(self, rows: Rows, units: Units, counts: Ints) -> Arrays:
-        """`counts` are [group, row]."""
+        """The arrays that results need for the covariates' effects. `counts` are [group, row]."""
         sizes = counts.astype(float) @ self.terms.matrix(self._values)
         ends = counts[0].cumsum(dtype=np.int64)
         sampled = np.searchsorted(

@@ -20,13 +20,13 @@ class Columns(NamedTuple):
     column_start: Ints  # [node + 1]
     level_start: Ints  # [node + 1]: its first row of `embedding`. Only a category has any
     embedding: Floats  # [level, column of its block]
-    knot_start: Ints  # [node + 1]: its first knot. Only normal scores have any
+    knot_start: Ints  # [node + 1]: its first knot. Only a node with normal scores has any
     knots: Floats  # [value or normal score, knot]
     curve_start: Ints  # [node + 1]: its first knot of `curves`
     curves: Floats  # [first column and then each curve, knot]
 
     def levels_of(self, node: int) -> Floats:
-        """[level, column of the block]."""
+        """[level, column of the block]: each level's whitened indicators. Empty for a number."""
         width = self.column_start[node + 1] - self.column_start[node]
         return self.embedding[self.level_start[node] : self.level_start[node + 1], :width]
 
@@ -38,13 +38,13 @@ class Columns(NamedTuple):
         return self.curves[:width, self.curve_start[node] : self.curve_start[node + 1]]
 
     def is_curve(self) -> Bools:
-        """[column]."""
+        """[column]: whether the column is a curve term."""
         found = (np.diff(self.curve_start) > 0).repeat(np.diff(self.column_start))
         found[self.column_start[:-1]] = False
         return found
 
     def block(self, node: int, values: Floats) -> Floats:
-        """[row, column of the block], with NaN throughout for a missing cell."""
+        """[row, column of the block]: the node's columns, with NaN throughout a missing cell."""
         if len(levels := self.levels_of(node)):
             codes = np.where(np.isnan(values), len(levels), values).astype(int)
             return np.vstack([levels, np.full(levels.shape[1], np.nan)])[codes]
@@ -52,13 +52,16 @@ class Columns(NamedTuple):
         return np.column_stack([first, *(np.interp(first, places, own) for own in curves)])
 
     def matrix(self, values: Floats) -> Floats:
-        """[row, column]."""
+        """[row, column]: the blocks of all nodes side by side, from values that are [row, node]."""
         if not (self.embedding.size or self.knots.size or self.curves.size):
             return values
         return np.hstack([self.block(node, column) for node, column in enumerate(values.T)])
 
     def with_curves(self, mixes: Floats, counts: Sequence[int]) -> "Columns":
-        """Replace each number's shapes by so many mixes of them, [node, shape, curve]."""
+        """Replace each number's shapes (basis functions) by `counts[node]` fitted curves.
+
+        `mixes` is [node, shape, curve]: the curves' coefficients on the shapes.
+        """
         widths, parts = np.diff(self.column_start), []
         for node, count in enumerate(counts):
             knots = self.curves_of(node)
@@ -78,7 +81,7 @@ def _ranked(values: Floats, knots: Floats) -> Floats:
 
 
 class Expanded:
-    """`Columns.matrix` of the rows that are asked for. The whole may be 99 times the table."""
+    """`Columns.matrix`, a slice of rows at a time. The whole may be 99 times the table's size."""
 
     def __init__(self, columns: Columns, values: Floats) -> None:
         self._columns, self._values = columns, values
@@ -89,7 +92,7 @@ class Expanded:
 
 
 def _normal_scores(column: Floats, weights: Ints) -> Floats:
-    """[value or score, distinct value]. Ties share their mean rank."""
+    """[value or score, knot]: distinct values and their normal scores. Ties share a mean rank."""
     is_seen = ~np.isnan(column)
     values, which = np.unique(column[is_seen], return_inverse=True)
     counts = np.bincount(which, weights[is_seen])
@@ -110,9 +113,9 @@ def _whitened_levels(codes: Floats, weights: Ints) -> Floats:
 
 
 def columns_for(values: Floats, weights: Ints, treatments: Sequence[Treatment]) -> Columns:
-    """The columns, from the observed cells alone.
+    """Define each node's columns, from the observed cells alone.
 
-    A number with curves gets all its shapes, from which `with_curves` mixes the curves.
+    A number with curves gets all its shapes, which `with_curves` later combines into curves.
     """
     levels = [
         _whitened_levels(column, weights) if treatment.kind == CATEGORY else np.zeros((0, 1))
@@ -140,7 +143,10 @@ def columns_for(values: Floats, weights: Ints, treatments: Sequence[Treatment]) 
 
 
 def column_graphs(start: Ints, parents: Ints) -> Ints:
-    """[draw, column, slot]: a column's parents' columns, then the earlier ones of its block."""
+    """Expand graphs over nodes into graphs over columns, [draw, column, slot].
+
+    A column's parents are the columns of its node's parents, then the earlier columns of its block.
+    """
     widths = np.diff(start)
     if widths.max() == 1:
         return parents
@@ -155,7 +161,7 @@ def column_graphs(start: Ints, parents: Ints) -> Ints:
 
 
 def _packed(padded: Ints) -> Ints:
-    """With the padding moved to the end, and no more of it than is needed."""
+    """Move the padding of -1 to the end of the last axis, and trim the slots that are all -1."""
     order = np.argsort(padded < 0, axis=2, kind="stable")[
         ..., : max(1, (padded >= 0).sum(axis=2).max())
     ]

@@ -1,4 +1,4 @@
-"""Numbers, under BGe or DAG-Wishart."""
+"""The Gaussian family of scores: numeric variables, under BGe or DAG-Wishart."""
 
 from brood_dist.model.family import Family, Part
 from brood_dist.model.gaussian.design import GaussianDesign

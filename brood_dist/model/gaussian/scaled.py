@@ -18,7 +18,11 @@ from brood_dist.model.gaussian.noise_floor import SPARE_ROWS, unit_shrinkage
 
 
 class Scaled:
-    """`observed` and `completed` are in the data's units. Levels and curves keep their own."""
+    """The columns' scoring units, and their moments in each group of rows.
+
+    `observed` and `completed` are in the data's units. The columns of categories and of curves are
+    never rescaled.
+    """
 
     units: Units
     moments: list[Moments]  # [group]
@@ -33,7 +37,7 @@ class Scaled:
         summary: Moments | None,
         standardize: str | bool,
     ) -> None:
-        """A summary stands for the rows, of which there are then none."""
+        """`summary` holds the moments of data given as a covariance matrix, which have no rows."""
         self.columns, (self.observed, self.completed), self.weights = columns, rows, weights
         self.is_complete, self.adjustment, self.standardize = is_complete, adjustment, standardize
         self.widths, units = np.diff(columns.column_start), own_units(columns.column_start[-1])
@@ -58,7 +62,7 @@ class Scaled:
         return (self.adjustment.moments if self.adjustment else moments_of)(rows, units, weights)
 
     def _shrinkage(self, moments: list[Moments], units: Units) -> Floats:
-        """Each column's, from the complete rows among those that it is scored on."""
+        """[column]: the factor that shrinks its unit, from the complete rows it is scored on."""
         group = self.weights.group.repeat(self.widths)
         shrinkage = np.ones(len(group))
         for index, (whole, weights) in enumerate(zip(moments, self.weights.counts, strict=True)):
@@ -66,14 +70,14 @@ class Scaled:
             if not self.is_complete.all():
                 seen = self.moments_of(self.observed, units, weights * self.is_complete)
             own = unit_shrinkage(seen, whole.rows)
-            if self.adjustment and seen.rows >= SPARE_ROWS:  # the unit is of what covariates leave
+            if self.adjustment and seen.rows >= SPARE_ROWS:  # use the residual sd given covariates
                 left = np.sqrt(np.diag(seen.scatter) / (seen.rows - 1))
                 own = own * np.where(left > EXPLAINED, left, 1.0)
             shrinkage[group == index] = own[group == index]
         return shrinkage
 
     def covariate_columns(self) -> Floats:
-        """[row, term], for work that has them beside the variables."""
+        """[row, term]: the covariates as columns, for fits that use them beside the variables."""
         if not self.adjustment:
             return np.zeros((len(self.is_complete), 0))
         return self.adjustment.columns(self.weights.counts[0], not self.is_complete.all())

@@ -1,7 +1,7 @@
-"""Missing cells beside covariates or factors.
+"""Missing cells in a model with covariates or factors.
 
-Those are the columns of one more node, which is a parent of all others and lacks no cell. The
-score's matrix is what they leave of each completion's.
+The covariates and factors are the columns of one extra node, which is a parent of all others and
+has no missing cells. The score sees each completion's scale matrix with that node regressed out.
 """
 
 import numpy as np
@@ -22,7 +22,7 @@ from brood_dist.model.posterior import Model
 def holes_beside(
     data: Scaled, factors: FactorColumns | None, prior: Conjugate, shapes: Floats
 ) -> tuple[GaussianHoles, FirstCells]:
-    """With neither covariates nor factors, there is no further node."""
+    """`gaussian_holes`, with an extra node for the covariates and factors if there are any."""
     given = np.hstack([data.covariate_columns(), *([factors.values] if factors else [])])
     values, completed = data.units.scored(data.observed[:]), data.units.scored(data.completed[:])
     columns, weights = data.columns, data.weights
@@ -40,7 +40,11 @@ def holes_beside(
 
 @entry
 def take_out_given(matrices: Floats, work: Floats, out: Floats) -> None:
-    """[group, column, column]. Compiled, so that it rounds alike on every backend."""
+    """Write to `out` the Schur complements that regress out the extra node's columns.
+
+    `matrices` and `out` are [group, column, column]. This is compiled so that it rounds alike on
+    every backend.
+    """
     side, kept = len(work), out.shape[1]
     for group in range(len(matrices)):
         for row in range(side):

@@ -1,7 +1,8 @@
 """Data with missing cells, arranged so that a chain can score any completion of them.
 
-A completion gives a number to each missing column, row by row. A category's indicators are numbers
-like any other, and are never rounded: the score is a density over them, and no law over levels.
+A completion gives a number to each missing column, row by row. A category's indicators are drawn as
+real numbers and never rounded, because the score is a density over indicators and not a
+distribution over levels.
 """
 
 from typing import NamedTuple
@@ -20,10 +21,13 @@ _WORK_ON_SHIFTS = 2e9
 
 
 class GaussianHoles(NamedTuple):
-    """With z a row less its centre, R = squares + the cells' share - sums sums' / weight.
+    """The incomplete rows, and the sums from which any completion's scale matrix R follows.
 
-    Many rows that lack the same categories are pooled: they are turned into a few with the same
-    sums and products. In those the constant is not 1, and the last ones are pure noise.
+    With z a row less its centre, R = squares + the missing cells' part - sums sums' / weight.
+
+    Many rows that lack the same categories are pooled: they are replaced by a few rows with the
+    same sums and products. In a pooled row the intercept's regressor is not 1, and the last pooled
+    rows are pure noise.
     """
 
     rows: Floats  # [incomplete row, column], less `offset`, and 0 at the missing cells
@@ -32,22 +36,22 @@ class GaussianHoles(NamedTuple):
     cell_node: Ints  # [cell]
     is_used: Bools  # [group, incomplete row]
     centres: Floats  # [group, column], less `offset`
-    squares: Floats  # [group, column, column]: Σ z z' as the rows stand, and the prior's share
+    squares: Floats  # [group, column, column]: Σ z z' with `rows` as stored, plus the prior's part
     sums: Floats  # [group, column]: Σ z, likewise
-    weights: Floats  # [group]: the rows and the prior's weight on the mean. Infinite fixes the mean
+    weights: Floats  # [group]: n plus the prior's weight on the mean. Infinity fixes the mean
     node_group: Ints
-    shapes: Floats  # [group, number of regressors]: of a variance's posterior
+    shapes: Floats  # [group, number of regressors]: the shape of the noise variance's posterior
     block_start: Ints  # [node + 1]: its first column
     first_level: Ints  # [node + 1]
-    levels: Floats  # [level, column of its block], less `offset`. Only `rounded` runs have any
-    ones: Floats  # [incomplete row]: its constant
-    degrees: Ints  # [incomplete row]: of freedom, if it is a row of a Bartlett factor, or else 0
+    levels: Floats  # [level, column of its block], less `offset`. Only formats 2 and 3 have any
+    ones: Floats  # [incomplete row]: the intercept's regressor, which is 1 unless pooled
+    degrees: Ints  # [incomplete row]: degrees of freedom of a Bartlett factor's row, or else 0
     tethers: Floats  # [incomplete row, column]: a cell's own prior precision. See `_tethers`
-    shifts: Floats  # [shift, incomplete row]: unit vectors along which other rows say little
-    shifted: Bools  # [shift, column]: what all of those rows lack
+    shifts: Floats  # [shift, incomplete row]: unit vectors of high leverage. See `_shifts`
+    shifted: Bools  # [shift, column]: the columns that all of the shift's rows lack
 
     def absent(self) -> Bools:
-        """[incomplete row, column]."""
+        """[incomplete row, column]: whether the value is missing."""
         absent = np.zeros((len(self.rows), len(self.node_group)), bool)
         absent[np.arange(len(self.rows)).repeat(np.diff(self.first_cell)), self.cell_node] = True
         return absent.repeat(np.diff(self.block_start), axis=1)
@@ -62,16 +66,16 @@ def with_defaults(stored: Arrays) -> Arrays:
 
 
 class FirstCells(NamedTuple):
-    """[missing column of a row]."""
+    """The first completion. Each array has an entry for each missing column of each row."""
 
     values: Floats
-    row: Ints  # in the table, unless it is pooled
+    row: Ints  # the row in the table, or POOLED or POOLED_NOISE
     node: Ints
 
 
 class _Rows(NamedTuple):
     values: Floats  # [row, column]: completed, less the offset
-    like: Ints  # [row]: one of the table that lacks the same cells
+    like: Ints  # [row]: a row of the table that lacks the same cells
     is_real: Bools
     ones: Floats
     degrees: Ints
@@ -90,7 +94,11 @@ def gaussian_holes(
     prior: Conjugate,
     shapes: Floats,
 ) -> tuple[GaussianHoles, FirstCells]:
-    """Both kinds of values are scored ones, [row, column]."""
+    """Return the holes and their first completion.
+
+    `values` has NaN for missing cells and `completed` fills them in. Both are [row, column], in
+    scored units.
+    """
     (counts, group), (ridge, _, mean_weight), start = weights, prior, columns.column_start
     offset, absent = _observed_means(values, counts[0]), np.isnan(values)
     shifted, node = np.nan_to_num(values - offset), np.arange(len(group)).repeat(np.diff(start))
@@ -134,10 +142,11 @@ def gaussian_holes(
 
 
 def _tethers(values: Floats, columns: Columns) -> Floats:
-    """[row, column]. If a level all but never occurs with a column seen, nothing bounds its slope.
+    """[row, column]: the prior precision of missing cells that the data hardly bound, or else 0.
 
-    The cells would wander off by hundreds of sds. So the level's missing cells get a normal prior
-    around the column's mean, which together weighs as much as a quarter of an observation.
+    If a column is almost never observed at some level of a category, nothing bounds that level's
+    slope, and the cells would drift by hundreds of sds. So they get normal priors around the
+    column's mean, which together weigh as much as a quarter of an observation.
     """
     absent, tethers = np.isnan(values), np.zeros(values.shape)
     for node in np.flatnonzero(np.diff(columns.level_start)):
@@ -152,7 +161,10 @@ def _tethers(values: Floats, columns: Columns) -> Floats:
 
 
 def _pooled(completed: Floats, absent: Bools, is_level: Bools, alike: tuple[Array, ...]) -> _Rows:
-    """A QR factor of a pattern's rows has their sums and products. Missing numbers stay apart."""
+    """Replace many rows that lack the same categories by the R of their QR decomposition.
+
+    R has the same sums and products as the rows. Rows that lack a number are not pooled.
+    """
     incomplete, side = np.flatnonzero(absent.any(axis=1)), absent.shape[1] + 1
     is_apart, parts = np.ones(len(incomplete), bool), []
     for members in by_kind(kinds_of(*(part[incomplete] for part in (absent, *alike)))):
@@ -173,9 +185,11 @@ def _pooled(completed: Floats, absent: Bools, is_level: Bools, alike: tuple[Arra
 def _shifts(
     seen: Floats, lacks: Bools, is_used: Bools, node: Ints, scatter: Floats
 ) -> tuple[Floats, Bools]:
-    """Where rows that lack some columns have the most leverage, against the rows that have them.
+    """Find the directions in which rows that lack some columns have the most leverage.
 
-    That is so if a rare level occurs only in them. Cells and slopes then hold each other still.
+    Leverage is measured against the other rows, and is high if a rare level occurs only where the
+    columns are missing. Gibbs steps then mix slowly, since the cells and the slopes fix each other.
+    Return `shifts` and `shifted` of `GaussianHoles`.
     """
     used = kinds_of(is_used.T)
     groups: list[Ints] = [

@@ -1,1 +1,1 @@
-"""The linear family on variables that are blocks of columns: the mixed score."""
+"""The mixed score: a linear Gaussian score for variables that are blocks of columns."""

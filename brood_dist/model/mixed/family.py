@@ -1,4 +1,4 @@
-"""Variables that are blocks of columns: categories, and numbers with curves."""
+"""The mixed family of scores, in which a category or a number with curves is a block of columns."""
 
 from brood_dist.arrays import Ints
 from brood_dist.data.table.table import Table

@@ -1,4 +1,4 @@
-"""Each node's candidate parents, and the shared tables over them."""
+"""Each node's candidate parents, and the score tables over them, which all chains share."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from brood_dist.tasks import stop_if_abandoned
 
 BIT_WIDTH = 5  # a watcher is stored as child << BIT_WIDTH | bit
 
-Filler = Callable[[Model, Ints, dict[int, Floats]], None]  # builds these nodes' tables
+Filler = Callable[[Model, Ints, dict[int, Floats]], None]  # fills the given nodes' tables
 
 
 class Candidates(NamedTuple):
@@ -23,7 +23,7 @@ class Candidates(NamedTuple):
 
 
 def index_candidates(members: Ints, most_watchers: int | None = None) -> Candidates:
-    """Index rows of candidates, padded with -1, in both directions."""
+    """Index the candidates by child and by parent. `members` is [node, bit], padded with -1."""
     children, bits = np.nonzero(members >= 0)
     by_parent = np.argsort(members[children, bits], kind="stable")
     children, bits = children[by_parent], bits[by_parent]
@@ -44,7 +44,7 @@ def pad_rows(rows: Sequence[Ints], width: int) -> Ints:
 
 
 class SharedTables(NamedTuple):
-    """Every node's table, given its required parents."""
+    """Every node's score table, in one array. Each family includes the node's required parents."""
 
     candidates: Candidates
     start: Ints  # [node + 1]: where a node's table begins
@@ -84,13 +84,13 @@ def build_part(shared: tuple[Model, Ints], sizes: dict[int, int]) -> Arrays:
 
 
 def unbuilt_tables(members: Ints) -> SharedTables:
-    """For a score that keeps changing, so that every node builds a table of its own."""
+    """Empty tables, for a score that changes with each completion. Nodes then build their own."""
     start = np.zeros(len(members) + 1, np.int64)
     return read_only(SharedTables(index_candidates(members), start, np.zeros(0)))
 
 
 def outside_parents(model: Model, members: Ints) -> Bools:
-    """[child, parent]: neither a candidate nor required."""
+    """[child, parent]: the permitted parents that are neither candidates nor required."""
     outside, (node, bit) = model.prior.optional_parents(), np.nonzero(members >= 0)
     outside[node, members[node, bit]] = False
     return outside
