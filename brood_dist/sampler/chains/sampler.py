@@ -23,12 +23,12 @@ class Stage(NamedTuple):
 
 
 class Outlook(NamedTuple):
-    """For the progress bars. Work is in any one unit, and 0 if it is not known."""
+    """Expected work, for the progress bars. Work is in any one unit, and 0 if it is unknown."""
 
-    reason: str  # for this window
+    reason: str  # why this window of warm-up is run
     window_work: int
     draw_work: int
-    is_easy: bool = False  # a long warm-up is then due only to the number of nodes
+    is_easy: bool = False  # the chains mix well, so only the number of nodes can slow warm-up
 
 
 class Sampler(ABC):
@@ -42,7 +42,7 @@ class Sampler(ABC):
 
     @abstractmethod
     def build_tables(self, tuning: Any, fill: Filler | None = None) -> Any:
-        """The read-only tables for a tuning."""
+        """Build the read-only score tables that a tuning calls for."""
 
     @abstractmethod
     def new_workspace(self, stage: Stage) -> Any:
@@ -53,31 +53,31 @@ class Sampler(ABC):
         raise NotImplementedError
 
     def retune(self, tuning: Any, reports: list[Arrays]) -> Any:
-        """The next tuning, from every chain's report."""
+        """Return the tuning for the next window, given every chain's report on the last."""
         raise NotImplementedError
 
     @abstractmethod
     def draw(self, state: ChainState, stage: Stage, workspace: Any, draws: int) -> Arrays:
-        """Advance the state by a block of draws. How draws are split into blocks changes none."""
+        """Advance the state by a block of draws. The draws do not depend on the block sizes."""
 
     @abstractmethod
     def statistics(self, tuning: Any) -> list[str]:
-        """The names of what is kept from a block besides the order, the DAG and `lp`."""
+        """The names of the arrays kept from a block, besides the order, the DAG and `lp`."""
 
     @abstractmethod
     def block_size(self, tuning: Any) -> int:
-        """Draws that take very roughly a second."""
+        """The number of draws in a block, chosen to take very roughly a second."""
 
     def compile_ahead(self) -> None:
-        """Have another core compile what will be needed last.
+        """Have another core compile the search for hidden factors, which is needed last.
 
-        The model check searches for hidden factors, if all variables are plain numbers.
+        The model check makes that search only if all variables are numbers without curves.
         """
         if all(own.kind != CATEGORY and not own.curves for own in self.job.spec.treatments):
             compile_search_ahead(self.job.policy.search, self.model)
 
     def successor(self, tuning: Any) -> "Sampler | None":
-        """A sampler that should take the run over from its beginning, given what warm-up found."""
+        """Return a sampler that should restart the run, given what warm-up found, or None."""
         return None
 
     def outlook(self, tuning: Any) -> Outlook:

@@ -39,7 +39,7 @@ def first_state(seed: int | None, chain: int) -> ChainState:
 
 
 def resample_state(seed: int | None, index: int) -> ChainState:
-    """A resample's key is longer than any chain's, so their streams differ."""
+    """A resample's first state. Its spawn key is longer than a chain's, so the streams differ."""
     return _seeded(SeedSequence(seed, spawn_key=(index, 0, 0)))
 
 
