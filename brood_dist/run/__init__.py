@@ -1,1 +1,1 @@
-"""The one process that schedules chains and writes their draws."""
+"""The coordinator, which takes a run through its stages and alone writes to the store."""

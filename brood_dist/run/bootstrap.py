@@ -16,7 +16,7 @@ _ENOUGH_SUBJECTS = 10  # to resample whole subjects. With fewer, a resample coul
 def resampled(
     rows: Observations, spec: ModelSpec, rng: Generator
 ) -> tuple[Observations, ModelSpec]:
-    """A resample, and a spec that leaves its curves and its loadings to be fitted again."""
+    """Return a resample of the rows, and a spec whose curves or loadings are yet to be refitted."""
     counts = np.zeros(0, int)
     while np.count_nonzero(counts) < 2:  # nothing varies among copies of one row
         counts = resampled_counts(rows, spec.window.is_static, spec.lags > 0, rng)
@@ -26,7 +26,10 @@ def resampled(
 
 
 def resampled_counts(rows: Observations, is_static: Bools, has_lags: bool, rng: Generator) -> Ints:
-    """Each condition, which is a set of variables that were set, is resampled by itself."""
+    """[row]: its count in a bootstrap resample, stratified by which variables were intervened on.
+
+    With lags, whole subjects are resampled if there are enough, and otherwise blocks of rows.
+    """
     is_set = rows.counts[np.unique([0, *rows.group[~is_static]])].T == 0
     if not has_lags:
         counts = np.zeros(len(is_set), np.int64)
@@ -46,7 +49,10 @@ def resampled_counts(rows: Observations, is_static: Bools, has_lags: bool, rng: 
 
 
 def _strata(labels: Ints | Bools, counts: Ints) -> list[Ints]:
-    """Strata of one row are pooled, or those rows would be in every resample."""
+    """Group the rows by their labels, and return each stratum's rows.
+
+    Strata of a single observation are pooled, or those rows would be in every resample.
+    """
     stratum = np.zeros(len(labels), np.int64)
     for column in labels.T[labels.any(axis=0)]:
         stratum = np.unique(stratum * (int(column.max()) + 1) + column, return_inverse=True)[1]

@@ -11,9 +11,9 @@ _GROWTH = 1.5
 
 
 def sample_until_converged(driver: Driver, first_deadline: float, deadline: float) -> None:
-    """The first deadline is for the draws that were asked for, and the second for more.
+    """`first_deadline` limits the draws that were asked for, and `deadline` any further draws.
 
-    The clock decides only how many draws are made, never what they are.
+    The clock decides only how many draws are made, never their values.
     """
     most, draws = driver.settings.max_draws or 0, driver.sample(first_deadline)
     while True:

@@ -14,12 +14,19 @@ _SLOW_WARMUP_SECONDS, _LONG_WARMUP_SECONDS = 5.0, 30.0
 
 
 def _slow_after(first_window: float) -> float:
-    """The first window is a search, and the search for hidden factors takes about as long."""
+    """The seconds after the first window at which warm-up counts as slow.
+
+    A slow warm-up starts a search for hidden factors, which takes about as long as the first
+    window, itself a search. So the wait is at least that long.
+    """
     return max(_SLOW_WARMUP_SECONDS, first_window)
 
 
 class ChainProgress:
-    """With `show=None` it is shown where someone is watching, and all but quiet when piped."""
+    """The progress bars. With `show=None` they appear only in a terminal or a notebook.
+
+    When the output is piped, only the reasons for a long wait are logged.
+    """
 
     def __init__(
         self, chains: int, show: bool | None, patience: float = _LONG_WARMUP_SECONDS
@@ -29,7 +36,7 @@ class ChainProgress:
         self._show = (self._in_notebook or sys.stderr.isatty()) if show is None else show
         self._explain_from = time.monotonic() + patience if show is None else None
         self._is_wanted, self._slow_from = show is not False, math.inf
-        self._windows: list[float] = []  # when each began
+        self._windows: list[float] = []  # the start time of each window of warm-up
         self._explained: set[str] = set()
         self._bars = Progress(
             TextColumn("{task.description}"),
@@ -63,7 +70,7 @@ class ChainProgress:
             self._update(chain, "choosing the model", 0, total)
 
     def warming_up(self, reason: str, total: int, seconds_left: float | None) -> None:
-        """The time left is the least that the run can take, since warm-up may go on."""
+        """Show a window of warm-up. `seconds_left` is a lower bound, as warm-up may go on."""
         left = "" if seconds_left is None else f", at least {_clock(seconds_left)} left"
         for chain in range(len(self._tasks)):
             self._update(chain, reason if chain else f"warm-up{left}", 0, total)
@@ -71,7 +78,7 @@ class ChainProgress:
             logging.getLogger("brood_dist").warning("Warm-up goes on: %s%s.", reason, left)
 
     def is_slow(self, is_easy: bool) -> bool:
-        """It is asked before each window, and is true once at most."""
+        """Whether warm-up has become slow. Call it before each window. It is true at most once."""
         self._windows.append(now := time.monotonic())
         if len(self._windows) == 2 and self._is_wanted:
             self._slow_from = now + _slow_after(now - self._windows[0])
@@ -98,7 +105,7 @@ class ChainProgress:
             logging.getLogger("brood_dist").warning("Resampling: %d of %d%s.", done, total, left)
 
     def _is_unexplained(self, reason: str) -> bool:
-        """Without bars, each reason for a long wait is given once."""
+        """Whether to log this reason for a long wait. Without bars, each is logged once."""
         is_long = self._explain_from is not None and time.monotonic() >= self._explain_from
         if not is_long or self._show or reason in self._explained:
             return False

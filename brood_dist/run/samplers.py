@@ -1,4 +1,4 @@
-"""The sampler for a job's kernel."""
+"""Choose the `Sampler` class that runs a job's kernel."""
 
 from brood_dist.paper.sampler import ExplicitSampler
 from brood_dist.sampler.chains.collapsed import CollapsedSampler
@@ -11,7 +11,7 @@ from brood_dist.sampler.warmup.policy import Policy
 
 
 def sampler_for(job: Job, policy: Policy | None = None) -> Sampler:
-    """The policy is the collapsed kernel's."""
+    """`policy` holds the rules of warm-up, and applies only to the collapsed kernel."""
     kernel = job.settings.kernel
     if kernel == "exact" and job.holes:
         return GuidedSampler(job)
