@@ -1,1 +1,1 @@
-"""Where the rows contradict the model. It knows nothing of runs, stores or printing."""
+"""The model check: tests of where the rows contradict the model. It needs no run and no store."""

@@ -1,4 +1,4 @@
-"""The covariates and factors of a run, which every regression of the check is given too."""
+"""A run's covariates and factors, for which the check's regressions also adjust."""
 
 import functools
 from collections.abc import Mapping
@@ -15,7 +15,7 @@ class Background:
     def __init__(
         self, treatments: Mapping[str, Treatment], covariates: Floats, factors: Floats
     ) -> None:
-        """Both are [row, any]."""
+        """`covariates` is [row, covariate], and `factors` is [row, factor]."""
         named = zip(treatments.items(), covariates.T, strict=True)
         self.covariates = {name: Variable(values, own) for (name, own), values in named}
         self._terms = Terms(

@@ -1,4 +1,4 @@
-"""Effects of parents that bend, or that depend on each other."""
+"""Test for nonlinear effects of a node's parents, and for interactions between them."""
 
 import itertools
 from collections.abc import Iterator, Sequence
@@ -14,9 +14,9 @@ from brood_dist.checks.regression import Gain, Regression, squares_of
 from brood_dist.checks.variables import Variable
 from brood_dist.model.treatment import Treatment
 
-_MOST_PRODUCTS = 60  # columns
+_MOST_PRODUCTS = 60  # the most columns of interaction terms in one regression
 _MOST_SHARED = 3
-_PLAIN = Gain(0.01, 0.005)  # the most that a link may show once it is turned
+_PLAIN = Gain(0.01, 0.005)  # a gain is evidence above this share and below this p-value
 
 
 class Terms(NamedTuple):
@@ -27,7 +27,7 @@ class Terms(NamedTuple):
 
 class Bend(NamedTuple):
     gain: Gain
-    leading: Terms  # those that explain the most
+    leading: Terms  # the terms that explain the most residual variance
 
 
 def products(first: Floats, second: Floats) -> Floats:
@@ -35,10 +35,11 @@ def products(first: Floats, second: Floats) -> Floats:
 
 
 def bends(network: Network, node: int, regression: Regression) -> Iterator[Finding]:
-    """A link that the posterior may turn is at fault only if it is plain neither way.
+    """Yield curves and interactions that the node's regression on its parents misses.
 
-    Noise that is not normal bends a straight link that is read backwards, and a curve that is read
-    backwards may look straight.
+    A link of uncertain direction is at fault only if it fails `_is_plain` in both directions.
+    Non-normal noise makes a linear link look curved when it is reversed, and a reversed curve may
+    look linear.
     """
     if not network.is_additive or not regression.residuals.size:
         return
@@ -58,7 +59,11 @@ def bends(network: Network, node: int, regression: Regression) -> Iterator[Findi
 
 
 def _is_ever_plain(network: Network, node: int, parent: int) -> bool:
-    """Either way, and with or without the loose neighbours of both, which may be common causes."""
+    """Whether the link passes `_is_plain` when reversed, or with other variables adjusted for.
+
+    Those variables are neighbours of both ends by links of uncertain direction. They may be
+    confounders, so the link is tried with and without them.
+    """
     graph, given = network.graph, set(network.parents(node)) - {parent}
     ends = [node, parent]
     is_loose = graph.is_probable[ends] & graph.may_turn[ends] & graph.may_turn.T[ends]
@@ -66,7 +71,8 @@ def _is_ever_plain(network: Network, node: int, parent: int) -> bool:
     for changed in dict.fromkeys([(), *((own,) for own in shared), tuple(shared)]):
         others = sorted(given.symmetric_difference(changed))
         ways = [(parent, node)]
-        if changed and given.isdisjoint(changed):  # the graph's own way is worth a try with more
+        # With more regressors, retry the graph's direction.
+        if changed and given.isdisjoint(changed):
             ways.append((node, parent))
         for child, cause in ways:
             if _is_plain(network, network.regression(child, [cause, *others]), [cause, *others]):
@@ -89,7 +95,7 @@ def _is_plain(network: Network, regression: Regression, parents: Sequence[int]) 
 
 
 def _follows(regression: Regression, cause: Variable) -> bool:
-    """Whether the size of a number's noise depends on its cause."""
+    """Whether a numeric child is heteroscedastic: its absolute residuals depend on `cause`."""
     if not regression.child.is_number:
         return False
     sizes = np.zeros(len(regression.is_used))
@@ -103,7 +109,7 @@ def _shows(gain: Gain) -> bool:
 
 
 def along(regression: Regression, columns: Floats, variables: Sequence[Variable]) -> Picture:
-    """The residuals against one variable, or against what the terms of several predict."""
+    """Bin the residuals against one variable, or against the fit of several variables' terms."""
     terms, residuals = regression.beyond(columns), regression.residuals
     left, _, right = np.linalg.svd(terms.T @ residuals)
     toward = right[0] * np.sign(
@@ -127,7 +133,10 @@ def _candidates(network: Network, regression: Regression, parents: Sequence[int]
 
 
 def _strongest_pairs(regression: Regression, tamed: dict[int, Floats]) -> list[tuple[int, int]]:
-    """By their ties to the child, which says nothing of their products if the model holds."""
+    """Pairs of parents, sorted by the product of their associations with the child.
+
+    If the model holds, this choice does not bias the tests of their interactions.
+    """
     response = regression.of(regression.child.response)
     response = response - response.mean(axis=0)
     ties = {
@@ -140,7 +149,7 @@ def _strongest_pairs(regression: Regression, tamed: dict[int, Floats]) -> list[t
 def _worst(
     network: Network, regression: Regression, parents: Sequence[int], is_lenient: bool = False
 ) -> Bend | None:
-    """Of all the terms together, or of the best one's alone."""
+    """Test the best curve or interaction alone, and then all together. None if neither counts."""
     if not regression.residuals.size or not (found := _candidates(network, regression, parents)):
         return None
     columns = np.hstack([terms.columns for terms in found])

@@ -1,4 +1,4 @@
-"""Links that rest on a few far-out rows."""
+"""Find links that depend on a few outlying rows."""
 
 from collections.abc import Iterator
 
@@ -9,16 +9,16 @@ from brood_dist.arrays import Bools, Floats, Ints
 from brood_dist.checks.findings import FEW_ROWS, Finding, Picture, binned, picture_of
 from brood_dist.checks.network import Network
 
-_FEW, _MOST, _SHARE = 4, 25, 0.03  # rows are few up to that share of all, within these bounds
-_FAR = 3.0  # standard deviations of the other rows, at both ends of the link
-_SEEN, _GONE = 3.0, 2.5  # a link's t with the rows, and without them
-_TAILS = 5  # degrees of freedom. Noise with such tails has far-out rows that coincide by chance
+_FEW, _MOST, _SHARE = 4, 25, 0.03  # "few" is this share of the rows, within these bounds
+_FAR = 3.0  # an outlier is this many of the other rows' sds out, at both ends of the link
+_SEEN, _GONE = 3.0, 2.5  # a link's least t with the outliers, and its greatest without them
+_TAILS = 5  # degrees of freedom of the t noise under which outliers may coincide by chance
 
 
 def carried_links(network: Network, node: int) -> Iterator[Finding]:
     parents, excerpt = network.parents(node), network.excerpt
     rows = np.flatnonzero(is_used := network.is_scored[node] & network.seen([node, *parents]))
-    # A far-out row stands for itself alone, and any other for some that were passed over.
+    # An outlier represents only itself. An ordinary row also represents rows outside the excerpt.
     weights = np.where(rows < excerpt.ordinary, 1.0, excerpt.ordinary / excerpt.total)
     blocks = {own: network.variables[own].modelled[rows] for own in [node, *parents]}
     if not parents or len(rows) < 4 * _FEW + sum(block.shape[1] for block in blocks.values()):
@@ -49,7 +49,10 @@ class _Family:
         self._is_far = sizes > _FAR * np.sqrt(np.pi / 2) * sizes.mean(axis=0)
 
     def _ends(self, gram: Floats, is_parent: Bools, is_partial: bool) -> tuple[Floats, Floats]:
-        """The two ends given the other parents, each along the direction that ties them most."""
+        """Return the first canonical variates of the parent and the child, each [row].
+
+        With `is_partial`, the other parents are regressed out first.
+        """
         is_given = ~is_parent & ~self._is_child & (is_partial | (np.arange(len(gram)) == 0))
         mixes = np.eye(len(gram))
         inner = gram[np.ix_(is_given, is_given)] + 1e-9 * np.eye(is_given.sum())
@@ -66,7 +69,10 @@ class _Family:
     def carriers(
         self, is_parent: Bools, most: int, total: int
     ) -> tuple[Ints, float, float, Picture] | None:
-        """The rows, their share of the link, the chance of rows so far out, and their picture."""
+        """Return the outliers that the link depends on, their share of it, a p-value and a plot.
+
+        Return None if the link is weak, has no outliers, or remains without them.
+        """
         weights, count = self._weights, len(self._whole)
         x, y = self._ends(self._gram, is_parent, True)
         strength = (weights * x) @ y
@@ -75,7 +81,7 @@ class _Family:
         rows, chance = _far_out(x, y, most, total)
         is_far = self._is_far[self._is_far[:, is_parent].any(axis=1)]
         if not len(rows) and is_far[:, ~is_parent & ~self._is_child].any():
-            # Other parents that are far out in the same rows hide them.
+            # Adjusting for a parent with outliers in the same rows hides them, so do not adjust.
             x, y = self._ends(self._gram, is_parent, False)
             rows, chance = _far_out(x, y, most, total)
         if not len(rows):
@@ -91,7 +97,7 @@ class _Family:
 
 
 def _picture(x: Floats, y: Floats, weights: Floats, rows: Ints, rest: Ints) -> Picture:
-    """The rest in bins and the few one by one, with the line that they make together."""
+    """Plot the ordinary rows in bins and the outliers singly, with the line fitted to them all."""
     x, y = (own / max(own[rest].std(), 1e-3 * np.abs(own).max()) for own in (x, y))
     bulk = binned(np.round(x[rest], 6), y[rest])
     across, slope = np.round([*bulk.x, *x[rows]], 3), (weights * x) @ y / ((weights * x) @ x)
@@ -100,7 +106,10 @@ def _picture(x: Floats, y: Floats, weights: Floats, rows: Ints, rest: Ints) -> P
 
 
 def _far_out(x: Floats, y: Floats, most: int, total: int) -> tuple[Ints, float]:
-    """The rows that pull for the link from far out, and their chance if there is no link."""
+    """Return the rows that are outliers in both x and y and favour the link, and a p-value.
+
+    The p-value is the chance of such rows if there is no link.
+    """
     pull = x * y
     top = np.argpartition(-pull, most)[:most]
     sizes = []
@@ -109,7 +118,7 @@ def _far_out(x: Floats, y: Floats, most: int, total: int) -> tuple[Ints, float]:
         sizes.append(np.abs(own[top]) / spread)
     is_far = (np.minimum(*sizes) > _FAR) & (pull[top] > 0)
     tails = 2 * stdtr(_TAILS, -np.array(sizes)[:, is_far] * np.sqrt(_TAILS / (_TAILS - 2)))
-    # Two tails' product is small by chance more often than it says, by about its own log.
+    # A product of two independent p-values is below q with probability q (1 - log q), and not q.
     joint = tails.prod(axis=0).clip(1e-100)
     expected = np.sort(total * joint * (1 - np.log(joint)) / 2)
     chances = np.cumsum(np.log(expected / np.arange(1, len(expected) + 1)))

@@ -1,4 +1,4 @@
-"""Covariates whose effects bend, or that change another variable's slope."""
+"""Test for nonlinear effects of covariates, and for their interactions with variables."""
 
 from collections.abc import Iterator, Mapping
 
@@ -14,7 +14,7 @@ from brood_dist.checks.variables import Variable
 
 
 def covariate_faults(network: Network, regressions: Mapping[int, Regression]) -> Iterator[Finding]:
-    """At most one at each variable."""
+    """Yield each node's largest curve or interaction in a covariate, if it has any."""
     if not (network.background and (covariates := network.background.covariates)):
         return
     lines = np.hstack([own.tamed * own.is_seen[:, None] for own in network.variables])
@@ -35,7 +35,7 @@ def covariate_faults(network: Network, regressions: Mapping[int, Regression]) ->
 
 
 def _pulls(regression: Regression, covariate: Variable, lines: Floats) -> Floats:
-    """[line]: how far its products with the covariate follow the residuals."""
+    """[column of `lines`]: how strongly its product with the covariate predicts the residuals."""
     terms = regression.of(covariate.tamed)
     terms = (terms - terms.mean(axis=0)) / terms.std(axis=0).clip(1e-6)
     return np.asarray(

@@ -1,4 +1,4 @@
-"""Variables with no noise, which an additive score gives the same noise in every row."""
+"""Find deterministic variables. An additive score wrongly gives them equal noise in every row."""
 
 from collections.abc import Iterator
 
@@ -10,14 +10,17 @@ from brood_dist.checks.network import Network
 from brood_dist.checks.regression import Regression
 from brood_dist.checks.variables import Variable
 
-_LEAST_SHARE, _FEWEST_ROWS = 0.2, 50  # in which it is determined
-_ROWS_OF_A_LEVEL = 500  # or a strong effect would pass for a rule, unless all levels have one
-_EXCEPTIONS = 0.002  # slips of the pen
+_LEAST_SHARE, _FEWEST_ROWS = 0.2, 50  # least share of rows that are determined; fewest rows to test
+_ROWS_OF_A_LEVEL = 500  # else a strong effect could pass for a rule. Waived if all levels are fixed
+_EXCEPTIONS = 0.002  # the share of rows that may break the rule, as errors of data entry
 _VARIED = 0.1  # the share of all rows that must have another value
 
 
 def determined(network: Network, node: int, regression: Regression) -> Iterator[Finding]:
-    """By all its parents in every row, or by some levels or the ranges of one neighbour."""
+    """Yield a finding if the node is a function of its parents, or of one neighbour.
+
+    The parents must fix it in every row. A neighbour may fix it by ranges, or at only some levels.
+    """
     if not network.is_additive:
         return
     variable, parents = network.variables[node], network.parents(node)
@@ -38,7 +41,7 @@ def determined(network: Network, node: int, regression: Regression) -> Iterator[
 def _by_ranges(
     variable: Variable, other: Variable, is_used: Bools
 ) -> tuple[float, float, Picture] | None:
-    """As when a category is the bins of a number."""
+    """Test whether a category is a binning of a number. Return a share, a p-value and a plot."""
     if variable.is_number:
         return None
     codes, places = variable.codes[is_used], other.codes[is_used]

@@ -1,4 +1,4 @@
-"""The rows that are checked. A fault counts by its size, and a few thousand rows show that."""
+"""Choose the rows to check. Faults are judged by effect size, so a few thousand rows suffice."""
 
 from typing import NamedTuple
 
@@ -9,11 +9,11 @@ from brood_dist.arrays import Bools, Floats, Ints, row_slices
 from brood_dist.model.observations import Observations
 from brood_dist.model.spec import ModelSpec
 
-_CELLS, _ROWS = 150_000, (2500, 5000)  # which a wide table has fewer of, within these bounds
-_STRETCH = 100  # rows that stay side by side, so that each can be compared with those before
-_FEW = 1000  # rows of a group, which are then all kept
+_CELLS, _ROWS = 150_000, (2500, 5000)  # aim for this many cells, within these bounds on the rows
+_STRETCH = 100  # consecutive rows that are taken together, so that autocorrelation can be tested
+_FEW = 1000  # a group of nodes that is scored on at most this many rows keeps them all
 _FAR = 6.0  # standard deviations
-_MOST_FAR = 50  # of either kind
+_MOST_FAR = 50  # outlying rows of each kind: in one column, and in two at once
 
 
 class Excerpt(NamedTuple):
@@ -22,7 +22,7 @@ class Excerpt(NamedTuple):
     rows: Observations
     ordinary: int  # the number of rows before the outliers
     total: int  # the rows of the whole table, counting weights
-    has_order: bool  # which a table of counts lacks
+    has_order: bool  # whether the rows have an order, which a table of counts lacks
 
 
 def excerpt_of(rows: Observations, spec: ModelSpec) -> Excerpt:
@@ -36,13 +36,13 @@ def excerpt_of(rows: Observations, spec: ModelSpec) -> Excerpt:
     if total <= most:
         copies = np.arange(total)
     else:
-        # At random within even parts, or a season could fall between all of them.
+        # Start at random within equal parts, since evenly spaced starts could all miss a season.
         length = _STRETCH if has_order else 1
         edges = np.linspace(0, total, most // length + 1).astype(np.int64)
         starts = np.random.default_rng(0).integers(edges[:-1], edges[1:] - length + 1)
         copies = (starts[:, None] + np.arange(length)).ravel()
         for seen in rows.counts[1:] if has_order else ():
-            if np.count_nonzero(seen) <= _FEW:  # as one row for each subject may be
+            if np.count_nonzero(seen) <= _FEW:  # such as one row for each subject
                 copies = np.union1d(copies, np.flatnonzero(seen[order]))
     chosen = order[np.searchsorted(ends, copies, side="right")]
     far = _far_rows(rows.values, chosen, rows.counts[0] == 1) if total > most else chosen[:0]

@@ -1,4 +1,4 @@
-"""What the checks found, as a run keeps it."""
+"""The model check's findings, in the form in which a run stores them."""
 
 import json
 from collections.abc import Sequence
@@ -13,19 +13,19 @@ ROW_BEFORE, TREND, SUBJECT, BOUNDS, VALUES = "row before", "trend", "subject", "
 DETERMINED, BARRED_LINK, SEASON, WILD = "determined", "barred link", "season", "wild values"
 IDLE_LINK = "idle link"
 
-UNSETTLED = -1  # in place of a count of hidden factors, if their search gave up and had found none
-FINDINGS = "findings"  # the attribute of a run's root that holds them
+UNSETTLED = -1  # stands for the number of hidden factors if the search gave up before finding any
+FINDINGS = "findings"  # the attribute of a run's root that holds the findings
 
 _BINS = 12
 
 
 class Picture(NamedTuple):
-    """A few points, so that a store holds no rows. The model expects `y` to be `expected`."""
+    """A few points to plot, so that a store needs no rows. `expected` is the model's `y`."""
 
     x: Sequence[float]
     y: Sequence[float]
     expected: Sequence[float]
-    error: Sequence[float]  # of y
+    error: Sequence[float]  # the standard error of y
 
 
 class Finding(NamedTuple):
@@ -36,17 +36,17 @@ class Finding(NamedTuple):
     p_value: float
     picture: Picture
     rows: Sequence[int] = ()  # positions in the data
-    shared_with: Sequence[int] = ()  # those of `others` that it counts against too
-    period: int = 0  # of a season
-    covariate: str = ""  # that it is about, besides `others`
+    shared_with: Sequence[int] = ()  # the members of `others` that also fail the check for it
+    period: int = 0  # of a season, in rows
+    covariate: str = ""  # the name of any covariate that the finding involves
 
 
 class Findings(NamedTuple):
     found: Sequence[Finding]
-    rows: int  # that were checked
+    rows: int  # the number of rows that were checked
     total: int
     unchecked: Sequence[int]  # nodes with too few rows for their parents
-    factors: int | None = None  # hidden ones that the model lacks, or UNSETTLED, if looked for
+    factors: int | None = None  # hidden factors the model lacks, or UNSETTLED. None if not sought
 
     def to_json(self) -> str:
         found = [own._asdict() | {"picture": own.picture._asdict()} for own in self.found]
@@ -64,7 +64,7 @@ def picture_of(x: Floats, y: Floats, expected: Floats, error: Floats) -> Picture
 
 
 def binned(x: Floats, residuals: Floats) -> Picture:
-    """Mean residuals in standard deviations, over even shares of x. Ties stay together."""
+    """Mean residuals, in standard deviations, in quantile bins of x. Tied values share a bin."""
     cuts = np.unique(np.quantile(x, np.linspace(0, 1, min(_BINS, len(x) // 5) + 1)[1:-1]))
     is_few = len(distinct := np.unique(x)) <= _BINS
     bins = np.unique(np.searchsorted(distinct if is_few else cuts, x), return_inverse=True)[1]

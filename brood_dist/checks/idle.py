@@ -1,4 +1,7 @@
-"""Links that only curves have made. Those of tied numbers are tied in ways that no graph holds."""
+"""Find false links that curve terms have created.
+
+Correlated variables have correlated curve terms, in ways that the true graph does not describe.
+"""
 
 from collections.abc import Iterator, Sequence
 from itertools import islice
@@ -9,11 +12,15 @@ from scipy.special import chdtrc
 from brood_dist.checks.findings import IDLE_LINK, Finding, binned
 from brood_dist.checks.network import Network
 
-_NOTHING = 0.01  # the p-value above which a mean does not follow the other end
+_NOTHING = 0.01  # above this p-value, one end of a link does not predict the other's mean
 
 
 def idle_links(network: Network, node: int) -> Iterator[Finding]:
-    """Loose neighbours of both ends may be their common causes."""
+    """Yield the node's links that only curves explain.
+
+    Neighbours of both ends may be confounders, so each link is also tested given the shared
+    neighbours that may be parents of both.
+    """
     graph, parents = network.graph, network.parents(node)
     for parent in parents:
         ends, others = [node, parent], {*parents} - {parent}
@@ -27,7 +34,7 @@ def idle_links(network: Network, node: int) -> Iterator[Finding]:
 
 
 def _idle(network: Network, node: int, parent: int, others: Sequence[int]) -> Finding | None:
-    """Neither end's mean follows the other, once the others have curves too."""
+    """A finding, if neither end predicts the other's mean given `others` and their curves."""
     child, cause = network.variables[node], network.variables[parent]
     curves = [network.variables[other].curves for other in others]
     scored = network.regression(node, others).given([], cause.is_seen)

@@ -1,7 +1,7 @@
-"""A second opinion on a category.
+"""Confirm a finding about a category by logistic regression.
 
-Chances that are logistic in the parents bend away from a straight line, but leave the graph as it
-is. So terms count only if they also improve a multinomial logistic regression.
+Probabilities that are logistic in the parents look curved to a linear fit, but leave the graph
+correct. So terms count only if they also improve a multinomial logistic regression.
 """
 
 import numpy as np
@@ -16,9 +16,10 @@ _MOST_SLOPES = 40
 
 
 def confirmed(regression: Regression, terms: Floats, linear: Gain) -> Gain:
-    """The lesser of the two gains. `terms` are from `Regression.beyond`.
+    """The lesser of the linear and the logistic gain. `terms` are from `Regression.beyond`.
 
-    Many columns give way to the linear fit's predictions from them, which keeps the fits small.
+    To keep the logistic fits small, a large set of regressors is replaced by the linear fit's
+    predictions from them.
     """
     if regression.child.is_number:
         return linear
@@ -35,7 +36,7 @@ def confirmed(regression: Regression, terms: Floats, linear: Gain) -> Gain:
 
 
 def _deviance(columns: Floats, classes: Ints) -> float:
-    """By Newton's method, with halved steps."""
+    """The deviance of a multinomial logistic regression, by Newton's method with step halving."""
     x, rows = orthonormal(columns) * np.sqrt(len(classes)), np.arange(len(classes))
     width, count = x.shape[1], int(classes.max())
     seen = classes == np.arange(1, count + 1)[:, None]

@@ -16,9 +16,10 @@ from brood_dist.checks.regression import Regression, orthonormal
 from brood_dist.checks.variables import Variable
 
 _WORTH_A_TEST = 10.0  # in chi-square
-# Any prior drops weak links that need many parameters. In chi-square, these are more than that.
+# Any prior drops weak links that need many parameters, so a link counts as missed only if its chi-
+# square is above these thresholds.
 _PRICE_OF_A_SLOPE, _PRICE_OF_A_TABLE = 20.0, 100.0
-_FEW_COLUMNS = 32  # among which every product is tried
+_FEW_COLUMNS = 32  # with at most this many columns in all, every pairwise interaction is screened
 
 
 class _Blocks:
@@ -34,7 +35,7 @@ class _Blocks:
         return self._blocks[node]
 
     def overlaps(self, others: "_Blocks") -> Floats:
-        """[own node, other node]: the summed squares of their columns' products."""
+        """[node of self, node of others]: the sum of squared inner products of their columns."""
         found = np.zeros((self._columns.shape[1], len(others._blocks)))
         for part in row_slices(len(found), others._columns.shape[1]):
             found[part] = others._summed((self._columns[:, part].T @ others._columns).T ** 2).T
@@ -57,7 +58,7 @@ def _unit(columns: Floats, is_used: Bools) -> Floats:
 
 
 def _curves(variable: Variable, is_used: Bools) -> Floats:
-    """Less their straight part."""
+    """An orthonormal basis of a number's curve terms, with its linear term regressed out."""
     if not variable.is_number or not is_used.any():
         return np.zeros((len(is_used), 0))
     straight = Regression(variable, [variable.linear], is_used)
@@ -97,12 +98,14 @@ def missed_links(
         if found := list(_line(network, node, regression, straight[node] * is_apart[node])):
             yield from found
             continue
-        # A residual is tied to its descendants, and with noise that is not normal the tie bends.
+        # A node's residuals are correlated with its descendants, nonlinearly if the noise is not
+        # normal. So a curve counts only where it explains more than the line does.
         shares = curved[node] * (is_open[node] & (curved[node] > straight[node]))
         if found := list(_link(network, node, regression, shares)):
             yield from found
             continue
-        # Among many, a product with no effects of its own shows as a spread that follows a factor.
+        # With many variables, not every pair is screened. An interaction without main effects still
+        # shows, as a residual variance that depends on one of its two variables.
         factors, spread = network.parents(node), spreads[node] * is_apart[node]
         factors += [int(spread.argmax())] * _is_worth_a_test(network, regression, spread.max(), 1)
         if tamed.width <= _FEW_COLUMNS:
@@ -115,7 +118,7 @@ def missed_links(
 
 
 def _is_worth_a_test(network: Network, regression: Regression, share: float, ends: int) -> bool:
-    """Whether it stands out among all choices of so many variables."""
+    """Whether a screened share of variance exceeds chance, over all sets of `ends` variables."""
     by_chance = max(_WORTH_A_TEST, 2 * ends * np.log(len(network.variables)))
     return bool(
         share > max(network.least_share(regression) / 2, by_chance / max(1, regression.count))
@@ -123,14 +126,17 @@ def _is_worth_a_test(network: Network, regression: Regression, share: float, end
 
 
 def _beside(network: Network, regression: Regression, nodes: list[int]) -> Regression:
-    """With these and their curves, so that no other variable stands in for those."""
+    """Add `nodes` and their curves as regressors, so that no other variable is a proxy for them."""
     own = [network.variables[node] for node in nodes]
     columns = [columns for variable in own for columns in (variable.linear, variable.curves)]
     return regression.given(columns, network.seen(nodes))
 
 
 def _line(network: Network, node: int, regression: Regression, shares: Floats) -> Iterator[Finding]:
-    """The score sees such a link, so the prior, the cap or knowledge has kept it out."""
+    """Test the best missing linear link.
+
+    The score can see such a link, so the prior, the cap or the user's knowledge has kept it out.
+    """
     variable = network.variables[other := int(shares.argmax())]
     slopes = variable.response.shape[1] * regression.child.response.shape[1]
     is_dear = shares[other] * regression.count > _PRICE_OF_A_SLOPE * slopes
@@ -146,7 +152,7 @@ def _link(network: Network, node: int, regression: Regression, shares: Floats) -
         return
     variable, given = network.variables[other], network.parents(node)
     if network.is_additive:
-        # The graph cuts a descendant off at that one's own parents.
+        # Under the graph, a descendant is independent of the node only given its own parents.
         given += network.parents(other) * bool(network.graph.reaches[node, other])
         regression = _beside(network, regression, given).given([variable.linear], variable.is_seen)
     else:
@@ -160,7 +166,7 @@ def _link(network: Network, node: int, regression: Regression, shares: Floats) -
 def _product(
     network: Network, node: int, regression: Regression, factors: list[int], shares: Floats
 ) -> Iterator[Finding]:
-    """`shares` are [factor, any other variable]."""
+    """Test the best screened interaction. `shares` is [member of `factors`, other variable]."""
     if not _is_worth_a_test(network, regression, shares.max(), 3):
         return
     factor, other = np.unravel_index(shares.argmax(), shares.shape)
@@ -175,7 +181,7 @@ def _product(
 def tested(
     network: Network, regression: Regression, columns: Floats, others: list[Variable], tests: int
 ) -> tuple[float, float, Picture] | None:
-    """The share, the p-value and the picture, if the columns are a fault."""
+    """Test adding `columns`. Return the variance share, p-value and plot of a fault, or None."""
     if not (columns.size and regression.residuals.size):
         return None
     terms = regression.beyond(columns)

@@ -12,21 +12,21 @@ from brood_dist.checks.regression import CellMeans, Gain, Regression
 from brood_dist.checks.variables import Variable
 from brood_dist.data.time.window import Window
 
-_CHANCE = 0.002  # that one kind of check finds anything in a table that the model made
+_CHANCE = 0.002  # each kind of check's false-positive rate, on data that the model generated
 
-# A fault counts if it holds this share of the residual variance. In a long table less is enough to
-# turn an arrow: there it must be worth some nats, down to a floor.
+# A fault must explain this share of the residual variance. With many rows, less can reverse an
+# arrow, so the share falls to what is worth `_NATS` in log likelihood, but not below a floor.
 _LEAST_SHARE, _NATS = 0.05, 100
-_FLOOR_OF_NUMBERS, _FLOOR_OF_CATEGORIES = 0.02, 0.005  # whose rows each say less
+_FLOOR_OF_NUMBERS, _FLOOR_OF_CATEGORIES = 0.02, 0.005  # a category's row is less informative
 
 
 class Graph(NamedTuple):
-    """[parent, child]."""
+    """The graph that is checked. Each array is [parent, child]."""
 
-    edges: Bools  # of a DAG that holds every probable link
-    reaches: Bools  # by its paths
-    is_probable: Bools  # either way
-    may_turn: Bools  # as far as the posterior can tell
+    edges: Bools  # a DAG that includes every probable link
+    reaches: Bools  # whether that DAG has a directed path
+    is_probable: Bools  # whether the link, in either direction, has a probability above 0.5
+    may_turn: Bools  # whether the posterior leaves this arrow undecided
 
 
 class Network:
@@ -39,7 +39,7 @@ class Network:
         is_additive: bool,
         background: Background | None = None,
     ) -> None:
-        """The variables have the excerpt's values, and any missing cells that the run drew."""
+        """`variables` hold the excerpt's values, with one draw of any missing cells."""
         rows = excerpt.rows
         self.excerpt, self.window, self.graph = excerpt, window, graph
         self.is_additive, self.nodes = is_additive, range(window.present)
@@ -56,7 +56,7 @@ class Network:
         return np.asarray(np.all([np.ones_like(self.is_ordinary), *masks], axis=0))
 
     def usable(self, node: int, others: Sequence[int]) -> Bools:
-        """The rows in which the node can be held against these."""
+        """[row]: whether the row can be used to regress the node on `others`."""
         return np.asarray(self.is_scored[node] & self.is_ordinary & self.seen([node, *others]))
 
     def regression(self, node: int, parents: Sequence[int]) -> Regression:
@@ -67,7 +67,7 @@ class Network:
         return CellMeans(child, [own.codes for own in given], is_used)
 
     def is_beyond_chance(self, p_value: float, tests: float = 1) -> bool:
-        """Of one of so many tests at each variable."""
+        """Whether `p_value` is significant, Bonferroni-corrected for `tests` tests at each node."""
         return p_value * tests * len(self.nodes) < _CHANCE
 
     def least_share(self, regression: Regression) -> float:

@@ -1,4 +1,4 @@
-"""Residuals that depend on the subject, on time, or on the row before."""
+"""Test for residuals that depend on the subject, on time, or on earlier rows."""
 
 from collections.abc import Iterator
 
@@ -10,11 +10,11 @@ from brood_dist.checks.findings import ROW_BEFORE, SEASON, SUBJECT, TREND, Findi
 from brood_dist.checks.network import Network
 from brood_dist.checks.regression import NO_GAIN, Gain, Regression, orthonormal
 
-_WAVES = 4  # beside a straight line, in a trend
-_WANDERING = 1.25  # by which a random walk's F exceeds the usual one, far out in the tail
+_WAVES = 4  # cosine terms in a trend, besides the straight line
+_WANDERING = 1.25  # how much a random walk inflates the F statistic, far out in its tail
 _LONGEST_SEASON = 60
-_HINT = 0.1  # the p-value of subjects' means at which a sharper test is made
-_LEAST_SHARE = 0.02  # what many rows share counts for more than a curve of that size
+_HINT = 0.1  # if the subjects' means have a p-value below this, a more powerful test is made
+_LEAST_SHARE = 0.02  # lower than for curves, since dependence between rows does more harm
 
 
 class OrderCheck:
@@ -27,9 +27,12 @@ class OrderCheck:
         self._keys = [] if network.window.lags else self._sorting_columns()
 
     def _sorting_columns(self) -> list[int]:
-        """Independent rows that were sorted resemble their neighbours, through the keys alone."""
+        """Find the columns by which the rows are sorted.
+
+        Sorting makes independent rows resemble their neighbours, but only through those columns.
+        """
         network, keys = self._network, list[int]()
-        is_within = network.is_ordinary[1:].copy()  # of the keys so far
+        is_within = network.is_ordinary[1:].copy()  # neighbouring rows that tie on all keys so far
         while is_within.sum() > len(is_within) / 2:
             is_new = (node for node in network.nodes if node not in keys)
             key = next((node for node in is_new if self._is_key(node, is_within)), None)
@@ -51,7 +54,7 @@ class OrderCheck:
         return bool(np.count_nonzero(steps) <= stretches * (len(variable.distinct) - 1))
 
     def findings(self, node: int, regression: Regression) -> Iterator[Finding]:
-        """At most one, since a subject's level or a trend also makes neighbours alike."""
+        """Yield at most one finding, as subject effects and trends also cause autocorrelation."""
         network = self._network
         if not network.excerpt.has_order or node in self._keys or network.window.is_static[node]:
             return
@@ -67,12 +70,12 @@ class OrderCheck:
         subjects = _among_subjects(residuals, series, regression.spare_rows)
         if subjects.p_value < _HINT:
             subjects = min(subjects, _with_the_past(regression, series), key=lambda g: g.p_value)
-        # Lags take up most of a longer memory, and leave the rest at the first step that they lack.
+        # The model's lags absorb most of a longer memory. The rest shows at the first lag left out.
         gaps = sorted({1, 1 + network.window.lags})
         memories = [_with_rows_before(regression, series, step, gap) for gap in gaps]
         before, direction, earlier, later = max(memories, key=lambda found: found[0].share)
         leading = residuals @ direction
-        # A trend alone gives an autocorrelation of its own share.
+        # A trend alone gives an autocorrelation equal to its share of the variance.
         is_trend = self._is_fault(trend) and np.sqrt(before.share) <= 2 * trend.share
         if self._is_fault(subjects):
             means = np.bincount(series, leading) / np.bincount(series).clip(1)
@@ -87,7 +90,11 @@ class OrderCheck:
             yield from self._season(node, regression, series, step)
 
     def _trend(self, regression: Regression) -> Gain:
-        """F is too large given a past that wanders as a trend would (Dickey and Fuller, 1979)."""
+        """Test for a trend in time.
+
+        The F statistic is deflated where the lagged regressors wander like a trend, which inflates
+        it (Dickey and Fuller, 1979).
+        """
         trends = regression.of(self._trends)
         alike = 0.0
         if self._network.window.lags and (waves := orthonormal(trends - trends.mean(axis=0))).size:
@@ -102,7 +109,7 @@ class OrderCheck:
         spectrum = np.abs(np.fft.rfft(residuals, len(residuals) + _LONGEST_SEASON, axis=0)) ** 2
         echoes = np.fft.irfft(spectrum.sum(axis=1), len(residuals) + _LONGEST_SEASON)[periods]
         if len(periods) and echoes.max() > 0:
-            period = int(periods[np.argmax(echoes >= 0.8 * echoes.max())])  # and not a multiple
+            period = int(periods[np.argmax(echoes >= 0.8 * echoes.max())])  # not a multiple of it
             gain, direction, earlier, later = _with_rows_before(regression, series, step, period)
             if self._is_fault(gain._replace(p_value=gain.p_value * len(periods))):
                 leading = residuals @ direction
@@ -116,7 +123,11 @@ class OrderCheck:
 def _with_rows_before(
     regression: Regression, series: Ints, step: Ints, gap: int
 ) -> tuple[Gain, Floats, Ints, Ints]:
-    """The squared autocorrelation, the mix of columns in which it is greatest, and the pairs."""
+    """Test the residuals' autocorrelation at a lag of `gap` steps.
+
+    Return the squared autocorrelation as a `Gain`, the combination of residual columns in which it
+    is greatest, and the earlier and the later row of each pair.
+    """
     earlier = np.flatnonzero((series[gap:] == series[:-gap]) & (step[gap:] - step[:-gap] == gap))
     residuals, ties = regression.residuals, regression.ties(earlier, earlier + gap)
     now, before, width = residuals[earlier + gap], residuals[earlier], residuals.shape[1]
@@ -128,14 +139,17 @@ def _with_rows_before(
     direction, gain = turn[:, np.abs(sizes).argmax()], NO_GAIN
     if pulls.any():
         share = (direction @ moments @ direction * len(residuals) / len(earlier)) ** 2
-        # Its spread is taken from the pairs too, so that one pair of outliers says little.
+        # The variance is estimated from the pairs too, so one pair of outliers is not significant.
         spread = max(pulls @ pulls, len(earlier) * width / len(residuals) ** 2)
         gain = Gain(min(1.0, share), float(2 * ndtr(-abs(pulls.sum()) / np.sqrt(spread))))
     return gain, direction, earlier, earlier + gap
 
 
 def _with_the_past(regression: Regression, series: Ints) -> Gain:
-    """Lags take up most of a subject's level, but its mean so far still tells of the rest."""
+    """Test for subject effects, using each subject's running mean as a regressor.
+
+    Lags absorb most of a subject's effect, but the mean of its earlier rows predicts the rest.
+    """
     response = regression.of(regression.child.response)
     response, first = response - response.mean(axis=0), np.searchsorted(series, series)
     sums = response.cumsum(axis=0) - response
@@ -143,7 +157,7 @@ def _with_the_past(regression: Regression, series: Ints) -> Gain:
 
 
 def _among_subjects(residuals: Floats, series: Ints, spare_rows: int) -> Gain:
-    """An analysis of variance, on the columns' mean."""
+    """A one-way analysis of variance of the residuals by subject, pooled over their columns."""
     subject = np.unique(series, return_inverse=True)[1]
     sizes, width = np.bincount(subject), residuals.shape[1]
     between, within = len(sizes) - 1, spare_rows - len(sizes) + 1

@@ -1,4 +1,4 @@
-"""One variable given its parents, and what further terms would add to that."""
+"""Regress a variable on its parents, and test whether further terms improve the fit."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -11,8 +11,8 @@ from brood_dist.arrays import Array, Bools, Floats, Ints
 from brood_dist.checks.background import Background
 from brood_dist.checks.variables import Variable
 
-_ROUNDING = 1e-11  # the share of a column's squares below which nothing is left of it
-_FARTHEST = 4.0  # standard deviations, at which residuals are cut so that none decides a test
+_ROUNDING = 1e-11  # a smaller share of a column's sum of squares is rounding error
+_FARTHEST = 4.0  # residuals are clipped at this many sds, so that no single row decides a test
 _FEWEST_SPARE_ROWS = 10
 
 
@@ -25,7 +25,11 @@ NO_GAIN = Gain(0.0, 1.0)
 
 
 def orthonormal(columns: Floats, squares: Floats | None = None) -> Floats:
-    """A basis of their span. `squares` are the sizes against which a column counts as empty."""
+    """An orthonormal basis of the columns' span.
+
+    A direction is dropped if it is negligible against `squares`, the columns' reference sums of
+    squares, which default to their own.
+    """
     gram = columns.T @ columns
     if len(gram) == 1:  # the usual case, and far quicker
         is_left = gram[0, 0] > _ROUNDING * (0 if squares is None else squares[0])
@@ -41,7 +45,7 @@ def squares_of(columns: Floats, axis: int = 0) -> Floats:
 
 
 class Regression:
-    """Linear in the given columns and any background, on the given rows."""
+    """A linear regression of `child` on the columns and any background, in the rows `is_used`."""
 
     def __init__(
         self,
@@ -55,18 +59,18 @@ class Regression:
         self._behind = background.on(is_used) if background else None
 
     def of(self, values: Array) -> Array:
-        """In the rows that are used."""
+        """`values`, restricted to the rows that the regression uses."""
         return values if self.count == len(values) else values[self.is_used]
 
     def given(self, columns: Sequence[Floats], is_seen: Bools | bool = True) -> "Regression":
-        """The same, with more columns."""
+        """This regression with more regressors, in those of its rows where `is_seen` is true."""
         return Regression(
             self.child, [*self._columns, *columns], self.is_used & is_seen, self.background
         )
 
     @cached_property
     def basis(self) -> Floats:
-        """Of what the columns add to the background."""
+        """An orthonormal basis of the regressors, with any background regressed out."""
         columns = np.hstack([np.ones((self.count, 1)), *map(self.of, self._columns)])
         if self._behind:
             return orthonormal(columns - self._behind.fitted(columns), squares_of(columns))
@@ -85,24 +89,27 @@ class Regression:
         return found + self._behind.fitted(columns) if self._behind else found
 
     def ties(self, first: Ints, second: Ints) -> Floats:
-        """[pair of rows]: their residuals' expected product. Those of one level sum to 0."""
+        """[pair of rows]: the expected product of their residuals.
+
+        It is negative within a covariate's level, since the residuals there sum to 0.
+        """
         if self._behind:
             return -self._behind.ties(first, second) / self.spare_rows
         return np.zeros(len(first))
 
     def beyond(self, columns: Floats) -> Floats:
-        """A basis of what the columns add."""
+        """An orthonormal basis of the columns' residuals on the present regressors."""
         rest = columns - self.fitted(columns)
         return orthonormal(rest - self.fitted(rest), squares_of(columns))
 
     @cached_property
     def residuals(self) -> Floats:
-        """[row, column], orthonormal. It has no columns if there is nothing to check."""
+        """[row, column]: the orthonormalised residuals. No columns if there is nothing to check."""
         if not self.is_checked:
             return np.zeros((self.count, 0))
         found, limit = self.beyond(self.of(self.child.response)), _FARTHEST / np.sqrt(self.count)
         if self.child.is_number and found.size and np.abs(found).max() > limit:
-            # Once more, since an outlier inflates the standard deviation by which it is cut.
+            # Clip twice, since an outlier inflates the standard deviation that sets the limit.
             found = self.beyond(self.beyond(found.clip(-limit, limit)).clip(-limit, limit))
         return found
 
@@ -110,7 +117,10 @@ class Regression:
         return self.gain_along(self.beyond(columns))
 
     def gain_along(self, terms: Floats, inflation: float = 1.0) -> Gain:
-        """Pillai's F test, which is weakened where residuals are large just where the terms are."""
+        """Pillai's F test of adding `terms`, which are from `beyond`.
+
+        To allow for heteroscedasticity, F is deflated if large residuals coincide with large terms.
+        """
         residuals, count = self.residuals, terms.shape[1]
         width, left = residuals.shape[1], self.spare_rows - count
         if not (count and width) or left - width < _FEWEST_SPARE_ROWS:
@@ -131,7 +141,7 @@ class Regression:
 
 
 class CellMeans(Regression):
-    """With a mean of its own for every combination of the parents' levels."""
+    """A saturated regression, with a separate mean for every combination of the parents' levels."""
 
     def __init__(self, child: Variable, levels: Sequence[Ints], is_used: Bools) -> None:
         super().__init__(child, [], is_used)
@@ -142,7 +152,7 @@ class CellMeans(Regression):
         self._sizes = np.bincount(self._cells)
 
     def given(self, columns: Sequence[Floats], is_seen: Bools | bool = True) -> "CellMeans":
-        """The columns are indicators."""
+        """This regression with more parents. Each of `columns` holds one parent's indicators."""
         levels = [(own @ np.arange(1, own.shape[1] + 1)).astype(int) for own in columns]
         return CellMeans(self.child, [*self._levels, *levels], self.is_used & is_seen)
 

@@ -14,14 +14,14 @@ from brood_dist.checks.network import Network
 from brood_dist.checks.regression import Regression
 from brood_dist.model.treatment import RANKS
 
-_MISPLACED = 0.12  # the share of predictions. A flat law on its own has 0.08 beyond its two ends
+_MISPLACED = 0.12  # the share of predictions that may be misplaced. Uniform data give 0.08
 _FEW_VALUES, _BINS = 12, 12
-_PILE = 0.1  # of the rows, at the least or the greatest value
+_PILE = 0.1  # a larger share of rows at the minimum or maximum marks that value as a bound
 _MOST_MEANS = 250
 
 
 def unlikely_values(network: Network, node: int, regression: Regression) -> Iterator[Finding]:
-    """The values that occur, against the mixture of each row's own Gaussian."""
+    """Compare a number's observed values with the mixture of the rows' fitted Gaussians."""
     variable, is_observed = regression.child, ~np.isnan(network.excerpt.rows.values[:, node])
     if not variable.is_number or not regression.residuals.size:
         return
@@ -36,7 +36,7 @@ def unlikely_values(network: Network, node: int, regression: Regression) -> Iter
         return
     levels, rows = scored[first], counts.sum()
     is_coded = len(values) <= min(_FEW_VALUES, rows / 5)
-    # A value stands for all that is nearer to it than to the next.
+    # Each observed value gets the interval between the midpoints to its neighbours.
     halves = np.diff(levels) / 2
     edges = np.concatenate([levels[:1] - halves[0], levels[:-1] + halves, levels[-1:] + halves[-1]])
     if not is_coded:
@@ -63,7 +63,10 @@ def unlikely_values(network: Network, node: int, regression: Regression) -> Iter
 def _bounds(
     values: Floats, counts: Ints, levels: Floats, edges: Floats, is_transformed: bool
 ) -> tuple[float, float]:
-    """In scored units: a value at which rows pile up, or else 0, 1 or 100 if none lies beyond."""
+    """Guess a number's lower and upper bounds, in scored units.
+
+    A bound is an extreme value at which rows pile up, or else 0, 1 or 100 if no value lies beyond.
+    """
     low, high = -np.inf, np.inf
     if not is_transformed and values[0] >= 0:
         unit = (levels[-1] - levels[0]) / (values[-1] - values[0])
@@ -75,6 +78,6 @@ def _bounds(
 
 
 def _even_starts(counts: Ints) -> Ints:
-    """The first value of each bin."""
+    """The index of the first distinct value in each bin, for bins of about equal counts."""
     before = counts.cumsum() - counts
     return np.unique(before * _BINS // counts.sum(), return_index=True)[1]

@@ -14,12 +14,12 @@ _FEWEST_IN_A_CLASS = 10
 
 
 def indicators(codes: Ints) -> Floats:
-    """[row, level but the first]."""
+    """[row, level]: an indicator for each level but the first."""
     return (codes[:, None] == np.arange(1, codes.max(initial=0) + 1)).astype(float)
 
 
 def _standardised(column: Floats, is_seen: Bools) -> Floats:
-    """Moving into [0, 1] first keeps huge offsets and units exact."""
+    """Standardise a column. Mapping it to [0, 1] first keeps huge offsets and scales precise."""
     seen = column[is_seen]
     if len(seen) == 0 or (span := np.ptp(seen)) == 0:
         return np.zeros(len(column))
@@ -28,7 +28,7 @@ def _standardised(column: Floats, is_seen: Bools) -> Floats:
 
 
 class Variable:
-    """Every array has a value in every row, which means nothing where the cell is missing."""
+    """One variable's regressors. Their entries are meaningless in rows where it is missing."""
 
     def __init__(
         self, values: Floats, treatment: Treatment, scored_curves: Floats | None = None
@@ -44,12 +44,12 @@ class Variable:
 
     @cached_property
     def _ranks(self) -> Floats:
-        """In (0, 1). Ties share their mean."""
+        """[distinct value]: its mid-rank, scaled to (0, 1)."""
         return np.asarray((self.counts.cumsum() - self.counts / 2) / self.counts.sum())
 
     @cached_property
     def linear(self) -> Floats:
-        """[row, column]: what an additive score sees, but for any curves."""
+        """[row, column]: the columns that an additive score uses, without any curves."""
         if not self.is_number:
             return indicators(self.codes)
         is_ranked = self.treatment.kind == RANKS
@@ -57,14 +57,14 @@ class Variable:
 
     @cached_property
     def modelled(self) -> Floats:
-        """With the curves that the run gave it."""
+        """[row, column]: `linear`, and any curves that the run fitted for this variable."""
         if self._scored_curves is None or not self._scored_curves.size:
             return self.linear
         return np.hstack([self.linear, np.nan_to_num(self._scored_curves)])
 
     @cached_property
     def classes(self) -> Ints:
-        """Of a category: its levels, the commonest first, with the rare ones merged."""
+        """[row]: a category's level, numbered from the commonest, with the rare levels merged."""
         by_count = np.argsort(-self.counts, kind="stable")
         kept = min(_MOST_CLASSES - 1, int((self.counts >= _FEWEST_IN_A_CLASS).sum()))
         merged = np.append(np.argsort(by_count).clip(max=kept), 0)
@@ -74,7 +74,7 @@ class Variable:
 
     @cached_property
     def tamed(self) -> Floats:
-        """[row, column] with no outliers: normal scores, or the classes' indicators."""
+        """[row, column]: a form without outliers, as normal scores or indicators of `classes`."""
         if self.is_number:
             return np.asarray(ndtri(self._ranks)[self.codes, None])
         return indicators(self.classes)

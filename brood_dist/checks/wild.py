@@ -1,4 +1,4 @@
-"""A few wild values, which swamp a variable's variance and so hide its links."""
+"""Find a few extreme outliers that dominate a variable's variance, and so hide its links."""
 
 from collections.abc import Iterator
 
@@ -9,12 +9,16 @@ from brood_dist.arrays import Ints
 from brood_dist.checks.findings import WILD, Finding, picture_of
 from brood_dist.checks.network import Network
 
-_MOST, _FAR, _SWAMPED = 5, 10.0, 0.5  # rows, standard deviations of the rest, and their share
+_MOST, _FAR, _SWAMPED = 5, 10.0, 0.5  # most outliers, least distance in sds, least variance share
 _FEWEST_ROWS = 30
 
 
 def wild_values(network: Network, node: int, has_missed_link: bool) -> Iterator[Finding]:
-    """Heavy tails alone are no fault. They must be beyond t3, or beyond t5 and hide a link."""
+    """Yield a finding if a few outliers account for most of the node's variance.
+
+    Heavy tails alone are no fault. The outliers must be too extreme for t noise with 3 degrees of
+    freedom, or with 5 if the node has a missed link.
+    """
     variable, excerpt = network.variables[node], network.excerpt
     rows = np.flatnonzero(network.is_scored[node] & variable.is_seen)
     if not variable.is_number or len(rows) < _FEWEST_ROWS:
@@ -44,7 +48,7 @@ def wild_values(network: Network, node: int, has_missed_link: bool) -> Iterator[
 
 
 def _follows_others(network: Network, node: int, rows: Ints) -> bool:
-    """Rows that are far out at both ends of a link are another check's."""
+    """Whether a neighbour has outliers in these rows too. `carried_links` checks that case."""
     for other in np.flatnonzero(network.graph.is_probable[node]).tolist():
         values = network.variables[other].linear
         usual = np.delete(values, rows, axis=0)

@@ -128,7 +128,7 @@ class Wording:
         return f"Try {', '.join(ways[:-1])}{', or ' * (len(ways) > 1)}{ways[-1]}."
 
     def _curves(self, finding: Finding) -> list[str]:
-        """A run that has some may still lack those of this cause."""
+        """Advice to allow curves. A run with some curves may still lack them for this cause."""
         if self._factors:
             return []
         causes = [(self._names[node], self._treatments[node]) for node in finding.others]
@@ -177,7 +177,7 @@ class Wording:
         )
 
     def summaries(self, findings: Findings) -> list[str]:
-        """For each kind, its largest finding in full."""
+        """A line for each kind of finding: the largest in full, other nodes with it, and advice."""
         lines = []
         for kind in dict.fromkeys(finding.kind for finding in findings.found):
             first, *rest = (finding for finding in findings.found if finding.kind == kind)
