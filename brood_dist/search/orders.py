@@ -15,6 +15,7 @@ from brood_dist.model.prior import Prior, lift_cap
 from brood_dist.model.tables.node_table import new_builder
 from brood_dist.search.policy import SearchPolicy
 from brood_dist.search.reinsertion import BEST, STAY, TOLERANCE, Climb, Families, climb_nodes
+from brood_dist.tasks import stop_if_abandoned
 
 
 def random_order(prior: Prior, rng: Generator) -> Ints:
@@ -150,6 +151,7 @@ class OrderSearch:
         climb_nodes(self._builder, self._climb, nodes, stay, most, self._rng)
 
     def _reinsert(self, nodes: Ints, wanted: Ints | None = None) -> None:
+        stop_if_abandoned()
         positions = np.full(len(nodes), BEST) if wanted is None else wanted
         self.reinsertions += len(nodes)
         climb_nodes(self._builder, self._climb, nodes, positions, 0, self._rng)

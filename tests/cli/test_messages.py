@@ -44,7 +44,7 @@ def test_the_help_names_no_argument(capfd):
     text = " ".join(command(capfd, "sample", "--help")[1].split())
     names = [option.name for option in SAMPLE_OPTIONS]
     assert [name for name in names if f"{name}=" in text or ("_" in name and name in text)] == []
-    assert "--missing drop" in text
+    assert "--memory-limit allows" in text
 
 
 def test_advice_can_be_pasted_and_names_that_look_like_options_stay(capfd, tmp_path):

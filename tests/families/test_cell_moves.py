@@ -38,7 +38,7 @@ def test_pooled_rows_have_the_sums_and_products_of_the_predictive_law():
     job = job_of(data.assign(v1=data.v1[:50]), standardize=True)
     holes, rng = job.holes, np.random.default_rng(0)
     assert len(holes.rows) == 5 and list(holes.degrees) == [0, 0, 0, 37, 36]
-    levels = job.coding["embedding"][pd.factorize(data.v1[:50], sort=True)[0]]
+    levels = job.scoring.coding["embedding"][pd.factorize(data.v1[:50], sort=True)[0]]
     seen, unseen = (np.c_[np.ones(90), data[["v0", "v2"]]][rows] for rows in np.s_[:50, 50:])
     prior = np.diag([1, 0.5, 0.5])
     inverse = np.linalg.inv(seen.T @ seen + prior)

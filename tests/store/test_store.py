@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 import brood_dist as bd
 from brood_dist.sampler.chains.exact import ExactSampler
+from brood_dist.store.layout import FORMAT_VERSION
 from tests.helpers import assert_same_draws, sample, weak_data
 
 NAMES = st.text(st.characters(exclude_categories=["Cs"], exclude_characters="\0"), min_size=1)
@@ -93,6 +94,8 @@ def test_a_missing_or_newer_store_is_named(data_file, tmp_path):
     assert not store.exists()
     sample(data_file, store=store, draws=5)
     root = Path(store, "zarr.json")
-    root.write_text(root.read_text().replace('"format_version": 8', '"format_version": 99'))
+    root.write_text(
+        root.read_text().replace(f'"format_version": {FORMAT_VERSION}', '"format_version": 99')
+    )
     with pytest.raises(bd.BroodError, match="format version 99"):
         bd.load(store)

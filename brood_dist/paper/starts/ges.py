@@ -14,6 +14,7 @@ import numpy as np
 from brood_dist.arrays import Bools, Floats
 from brood_dist.model.equivalence import compelled_edges
 from brood_dist.model.tables.candidates import pad_rows
+from brood_dist.tasks import stop_if_abandoned
 
 Nodes = tuple[int, ...]
 
@@ -119,6 +120,7 @@ class _Search:
         found: dict[int, list[_Operator]] = {}
         changed = np.ones(len(self.into), bool)
         while True:
+            stop_if_abandoned()
             for head in np.flatnonzero(changed).tolist():
                 found[head] = sorted(find(head), reverse=True)
             before = self.into.copy()

@@ -17,6 +17,7 @@ from brood_dist.paper.algorithm.space import build_start_tables, new_history
 from brood_dist.paper.algorithm.steps import Options, new_step_records, new_step_work, run_steps
 from brood_dist.paper.starts.fit import best_members, require_table_memory
 from brood_dist.search.orders import random_order
+from brood_dist.tasks import stop_if_abandoned
 
 _SHARPNESS = 64.0  # a sum of weights to this power is all but its largest term
 _SOFT_LIMIT = 10  # below it a node also gets its children as candidates, so that edges can turn
@@ -34,6 +35,7 @@ def expand_iteratively(
     sharp, order = read_only(Model(model.score, prior)), random_order(prior, rng)
     members, best = best_members(model, preference, cap), -math.inf
     for expansion in range(_MOST_EXPANSIONS):
+        stop_if_abandoned()
         require_table_memory(settings, (members >= 0).sum(axis=1), cap, chains=0)
         dag, score = _best_plus_one_graph(sharp, members, order, rng)
         has_room = (members >= 0).sum(axis=1, keepdims=True) < _SOFT_LIMIT

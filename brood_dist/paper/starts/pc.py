@@ -7,6 +7,7 @@ import numpy as np
 
 from brood_dist.arrays import Bools, Floats, Ints
 from brood_dist.compiled.jit import entry, inline, inner
+from brood_dist.tasks import stop_if_abandoned
 
 
 @inner
@@ -81,6 +82,7 @@ def pc_skeleton(correlation: Floats, rows: int, alpha: float) -> Floats:
     nodes, quantile = len(correlation), NormalDist().inv_cdf(1 - alpha / 2)
     strength, scratch = 1.0 - np.eye(nodes), np.zeros((3, nodes + 1), np.int64)
     for level in range(rows - 3):
+        stop_if_abandoned()
         frozen = strength > 0
         if frozen.sum(axis=1).max() <= level:
             break
