@@ -8,6 +8,7 @@ from hypothesis import HealthCheck, settings
 from threadpoolctl import threadpool_limits
 
 from brood_dist.backends.private_ray import private_ray_variables
+from tests import skips
 
 settings.register_profile(
     "quick",
@@ -26,17 +27,22 @@ threadpool_limits(1)
 os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
 
 
+def pytest_configure(config):
+    config.pluginmanager.register(skips)
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
-        if {"bucket", "browser", "shared"} & set(item.fixturenames):
+        is_sweep = item.get_closest_marker("sweep")
+        if is_sweep or {"bucket", "browser", "shared"} & set(item.fixturenames):
             item.add_marker(pytest.mark.thorough)
 
 
 @pytest.fixture(scope="session")
 def shared():
     if not (SHARED / "reference").is_dir():
-        pytest.skip("the folder of reference data, ../shared, is absent")
+        pytest.skip(skips.NO_SHARED)
     return SHARED
 
 
