@@ -2,6 +2,9 @@
 
 A new score joins by a line in SCORES, an option by a line in OPTIONS, and a result by a function
 under `@check`. What is refused is listed in REFUSED, and what is wrong, with a warning, in WRONG.
+
+CI tries many pairs in one run, by GROUPS. A pair that no group stands for has its own run there.
+`make test-all` gives every pair its own run.
 """
 
 import functools
@@ -46,6 +49,33 @@ REFUSED = [
 ]
 # The same, with the warning that says so. Each must fail, so a line goes once its fault is mended.
 WRONG = [("ranks holes -lags", "effect", "ranked among the cells that they have")]
+
+# Options that are tried in one run. Few runs hold every pair that is neither refused nor wrong.
+OF_NUMBERS = [
+    "interventions log weights resamples factors",
+    "holes knowledge dags weights adjust",
+    "lags knowledge log ranks factors",
+    "lags interventions ranks dags resamples",
+    "holes interventions knowledge resamples adjust",
+    "holes log dags factors adjust",
+    "ranks weights adjust",
+]
+WITH_CURVES = [
+    "holes weights resamples adjust curves",
+    "lags interventions knowledge ranks curves",
+    "log dags curves",
+]
+OF_CATEGORIES = [
+    "holes interventions knowledge dags weights",
+    "lags interventions knowledge dags resamples",
+    "holes weights resamples",
+]
+GROUPS = {
+    "bge": OF_NUMBERS,
+    "dag-wishart": OF_NUMBERS,
+    "bdeu": OF_CATEGORIES,
+    "mixed": OF_NUMBERS + WITH_CURVES,
+}
 
 SUBJECTS, STEPS = 100, 100
 
@@ -345,20 +375,48 @@ def entries(table, name, result):
     return [text for checks, text in rows if result in checks or not checks]
 
 
-def combinations():
+def results_of(name):
+    """The checks of a case. A run that is itself refused needs only one."""
+    if entries(REFUSED, name, None):
+        return ["edges"]
+    return [result for result, (needs, _) in CHECKS.items() if needs <= set(name.split())]
+
+
+def expected(name, result):
+    return entries(REFUSED, name, result), entries(WRONG, name, result)
+
+
+def stands_for(group, name):
+    """Whether the group has the case's score and options, and expects the same of each result."""
+    return set(name.split()) <= set(group.split()) and all(
+        expected(group, result) == expected(name, result) for result in results_of(name)
+    )
+
+
+def cases():
     """A score with one option is among the quick tests. DAG-Wishart shares most code with BGe."""
-    for score, size in itertools.product(SCORES, range(3)):
-        for options in itertools.combinations(OPTIONS, size):
-            name, is_quick = " ".join([score, *options]), size < 2 - (score == "dag-wishart")
-            for result in (result for result, (needs, _) in CHECKS.items() if needs <= {*options}):
-                marks = [pytest.mark.thorough] * (not is_quick)
-                yield pytest.param(name, result, marks=marks, id=f"{name}: {result}")
+    for score in SCORES:
+        groups = [f"{score} {options}" for options in GROUPS.get(score, [])]
+        yield from ((group, [pytest.mark.thorough]) for group in groups)
+        for size in range(3):
+            for options in itertools.combinations(OPTIONS, size):
+                name = " ".join([score, *options])
+                if size < 2 - (score == "dag-wishart"):
+                    yield name, []
+                else:
+                    is_covered = any(stands_for(group, name) for group in groups)
+                    yield name, [pytest.mark.sweep if is_covered else pytest.mark.thorough]
 
 
+COMBINATIONS = [
+    pytest.param(name, result, marks=marks, id=f"{name}: {result}")
+    for name, marks in cases()
+    for result in results_of(name)
+]
 case_of = functools.lru_cache(2)(Case)
 
 
-@pytest.mark.parametrize(("name", "result"), list(combinations()))
+@pytest.mark.parametrize(("name", "result"), COMBINATIONS)
 def test_it_is_true_or_refused(name, result):
     if messages := entries(REFUSED, name, result):
         with pytest.raises(bd.BroodError, match="|".join(messages)):
@@ -371,3 +429,19 @@ def test_it_is_true_or_refused(name, result):
             CHECKS[result][1](case)
     else:
         CHECKS[result][1](case_of(name))
+
+
+@pytest.mark.parametrize("score", SCORES)
+def test_without_the_sweep_every_result_is_still_tried_under_every_pair(score):
+    tried = [own.values for own in COMBINATIONS if pytest.mark.sweep not in own.marks]
+    found = {
+        (frozenset(options), result, repr(expected(name, result)))
+        for name, result in tried
+        if name.split()[0] == score
+        for size in range(3)
+        for options in itertools.combinations(name.split()[1:], size)
+    }
+    for options in map(frozenset, [(), *itertools.product(OPTIONS, repeat=2)]):
+        name = " ".join([score, *options])
+        for result in results_of(name):
+            assert (options, result, repr(expected(name, result))) in found
