@@ -4,7 +4,6 @@ With BROOD_DIST_WRITE_DOCS=1, those outputs are written into the pages.
 """
 
 import contextlib
-import difflib
 import doctest
 import inspect
 import io
@@ -21,6 +20,7 @@ import pytest
 import brood_dist as bd
 from tests.conftest import SHARED
 from tests.helpers import mixed_data, weak_data
+from tests.outputs import first_difference
 
 TOP = Path(__file__).parents[1]
 PAGES = [TOP / "README.md", *sorted((TOP / "docs").glob("*.md"))]
@@ -29,6 +29,8 @@ EXAMPLE = re.compile(
 )
 FUNCTIONS = [name for name in bd.__all__ if name[0].islower()]
 TUTORIALS = {"tables": ["real/credit.txt"], "tutorial": ["sachs.tsv", "sachs.edges.csv"]}
+# The credit table has collinear columns, so the draws decide which graph's faults are listed.
+LAST_STABLE_WORDS = {"tables": "The model does not fit"}
 
 
 def write_stand_ins_for_the_tutorials_files(folder):
@@ -54,9 +56,9 @@ def output_of(language, code, names):
     return "".join(textwrap.fill(line, 100, **hanging) + "\n" for line in text.splitlines())
 
 
-def words_of(text):
-    """Another processor makes other draws, so figures and the order of near ties may differ."""
-    return re.sub(r"\d+", "0", text).split()
+def stable_part(page, text):
+    last_words = LAST_STABLE_WORDS.get(page.stem)
+    return "".join(text.partition(last_words)[:2]) if last_words else text
 
 
 @pytest.mark.filterwarnings("ignore::brood_dist.BroodWarning")
@@ -78,8 +80,8 @@ def test_the_examples_run_and_print_what_is_shown(page, tmp_path, monkeypatch):
         printed = output_of(language, code, names)
         if shown is None or not is_real:
             return example[0]
-        likeness = difflib.SequenceMatcher(None, words_of(shown), words_of(printed), False).ratio()
-        assert is_writing or likeness > 0.85, printed
+        difference = first_difference(stable_part(page, shown), stable_part(page, printed))
+        assert is_writing or not difference, f"{difference}:\n{printed}"
         return f"```{language}\n{code}```\n\n```text\n{printed}```"
 
     written = EXAMPLE.sub(run, page.read_text())
