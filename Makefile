@@ -8,23 +8,33 @@ BENCHMARKS ?= suite rules real_data real_exact dags answers convergence scale st
 # uv installs no bytecode. If none were kept, every process would compile all that it imports.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-all test-anndata test-bounds test-cluster test-lowest wheel lint docs bench
+.PHONY: demo environment compile test test-all test-thorough test-bounds test-anndata test-sweep \
+	test-cluster test-lowest wheel lint docs bench
 
 demo: $(VENV)/.product
 	$(BIN)/brood-dist demo
 
-test: $(VENV)/.development
+environment: $(VENV)/.development $(VENV)/.documentation
+
+compile: $(VENV)/.development
 	$(BIN)/python -m tests.precompile
+
+test: compile
 	$(VENV)/$(PYTEST) -m 'not thorough and not cluster and not anndata'
 
-test-all: test
-	$(VENV)/$(PYTEST) -m 'thorough and not bounds'
-	$(MAKE) test-bounds test-anndata
+test-all: test test-thorough test-bounds test-anndata test-sweep
+
+test-thorough: compile
+	$(VENV)/$(PYTEST) -m 'thorough and not bounds and not sweep'
+
+# The full sweeps, of which CI runs a part.
+test-sweep: compile
+	$(VENV)/$(PYTEST) -m sweep
 
 # On kernels that are compiled so that every index is checked.
 test-bounds: $(VENV)/.development
 	NUMBA_BOUNDSCHECK=1 $(BIN)/python -m tests.precompile
-	NUMBA_BOUNDSCHECK=1 $(VENV)/$(PYTEST) -m bounds
+	NUMBA_BOUNDSCHECK=1 $(VENV)/$(PYTEST) -m 'bounds and not sweep'
 
 # On some Pythons anndata holds pandas back, so it has an environment of its own.
 test-anndata: $(VENV)/.development
@@ -44,7 +54,7 @@ test-lowest: $(VENV)/.development
 	$(BIN)/uv venv --quiet --clear --seed --python $(BIN)/python $(VENV)-lowest
 	$(BIN)/uv pip install --quiet --python $(VENV)-lowest --constraint build/lowest.txt \
 		--editable '.[dev]'
-	$(VENV)-lowest/$(PYTEST)
+	$(VENV)-lowest/$(PYTEST) -m 'not sweep and not cluster and not anndata'
 
 wheel: | $(BIN)/pip
 	rm -f dist/brood_dist-*.whl
