@@ -18,6 +18,7 @@ def test_a_move_alone_keeps_the_target(move, score, beta):
     assert largest_error(move, score, beta) < 5
 
 
+KERNELS = "sampler/kernels"
 # Each is (file, right, wrong). Moves are tried alone, so one build can hold an error in each.
 FORGOTTEN_BETAS = {
     "parents": (
@@ -43,8 +44,15 @@ WRONG_RATIOS = {
 }
 
 
+@pytest.mark.parametrize(
+    ("file", "right", "_"), [*FORGOTTEN_BETAS.values(), *WRONG_RATIOS.values()]
+)
+def test_each_error_has_one_place_to_be_planted(file, right, _):
+    assert (Path(brood_dist.__file__).parent / KERNELS / file).read_text().count(right) == 1
+
+
 @pytest.mark.parametrize(("errors", "beta"), [(FORGOTTEN_BETAS, 0.5), (WRONG_RATIOS, 1.0)])
-@pytest.mark.thorough
+@pytest.mark.sweep  # each compiles the largest kernel again
 def test_the_harness_catches_planted_errors(tmp_path, monkeypatch, errors, beta):
     package = Path(brood_dist.__file__).parent
     for folder in (package, Path(__file__).parents[1]):
@@ -52,8 +60,7 @@ def test_the_harness_catches_planted_errors(tmp_path, monkeypatch, errors, beta)
             folder, tmp_path / folder.name, ignore=shutil.ignore_patterns("__pycache__")
         )
     for file, right, wrong in errors.values():
-        path = tmp_path / "brood_dist/sampler/kernels" / file
-        assert path.read_text().count(right) == 1
+        path = tmp_path / package.name / KERNELS / file
         path.write_text(path.read_text().replace(right, wrong))
     monkeypatch.chdir(tmp_path)
     code = f"""
