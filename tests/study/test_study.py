@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import brood_dist as bd
-from brood_dist.paper.study.grid import Grid
+from brood_dist.paper.study.grid import Grid, run_cell
 from tests.helpers import command
 
 
@@ -58,22 +58,23 @@ def test_the_default_grid_is_the_papers():
 
 
 @pytest.mark.thorough
-def test_a_study_runs_on_ray_and_resumes(tmp_path, ray_environment):
-    call = (
-        f"brood-dist study -o {tmp_path} --nodes 6 --rows-per-node 10 --graph er --noise gaussian"
+def test_a_study_runs_on_ray_and_resumes(capfd, tmp_path, ray_environment):
+    call = f"study -o {tmp_path} --nodes 6 --rows-per-node 10 --graph er --noise gaussian"
+    call += " --start pc --sparsity fixed --chains 2 --seeds 1"
+    # As if a first study had stopped after one cell, since starting Ray again is slow.
+    cell = Grid([6], [10], ["er"], ["gaussian"], ["collapsed"], seeds=1, chains=2).cells()[0]
+    kept = pd.DataFrame(run_cell(cell))
+    (tmp_path / "cells").mkdir()
+    kept.to_csv(tmp_path / f"cells/{cell.name}.csv", index=False)
+
+    done = subprocess.run(
+        ["brood-dist", *call.split()], env=ray_environment, capture_output=True, text=True
     )
-    call += " --start pc --sparsity fixed --chains 2 --seeds"
-
-    def study(seeds):
-        done = subprocess.run(
-            [*call.split(), seeds], env=ray_environment, capture_output=True, text=True
-        )
-        assert done.returncode == 0, done.stderr
-        return done.stderr, pd.read_csv(tmp_path / "results.csv")
-
-    _, first = study("1")
-    messages, second = study("2")
-    assert "3 of 6 cells are already done" in messages
-    assert set(first.method) == {"brood", "brood+", "fixed", "collapsed"} and len(second) == 16
-    pd.testing.assert_frame_equal(second[second.seed == 0], first)
+    assert done.returncode == 0 and "1 of 3 cells are already done" in done.stderr, done.stderr
+    found = pd.read_csv(tmp_path / "results.csv")
+    assert set(found.method) == {"brood", "brood+", "fixed", "collapsed"} and len(found) == 8
+    pd.testing.assert_frame_equal(found[found.method == "collapsed"].reset_index(drop=True), kept)
     assert (tmp_path / "pr_auc_dag_gaussian_fixed.png").stat().st_size > 5000
+
+    assert "3 of 3 cells are already done" in command(capfd, *call.split())[2]
+    pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "results.csv"), found)
