@@ -19,7 +19,7 @@ import pytest
 
 import brood_dist as bd
 from tests.conftest import SHARED
-from tests.helpers import mixed_data, weak_data
+from tests.helpers import command, mixed_data, weak_data
 from tests.outputs import first_difference
 
 TOP = Path(__file__).parents[1]
@@ -27,6 +27,7 @@ PAGES = [TOP / "README.md", *sorted((TOP / "docs").glob("*.md"))]
 EXAMPLE = re.compile(
     r"^```(python|sh)\n((?:(?!```).*\n)*)```\n(?:\n```text\n((?:(?!```).*\n)*)```)?", re.M
 )
+PLAIN_COMMAND = re.compile(r"brood-dist (?P<arguments>[\w ./,=-]+)(> (?P<file>[\w.]+))?( +#.*)?")
 FUNCTIONS = [name for name in bd.__all__ if name[0].islower()]
 TUTORIALS = {"tables": ["real/credit.txt"], "tutorial": ["sachs.tsv", "sachs.edges.csv"]}
 # The credit table has collinear columns, so the draws decide which graph's faults are listed.
@@ -43,15 +44,30 @@ def write_stand_ins_for_the_tutorials_files(folder):
     (folder / "sachs.edges.csv").write_text("parent,child\nraf,mek\n")
 
 
-def output_of(language, code, names):
-    if language == "python":
-        with contextlib.redirect_stdout(io.StringIO()) as printed:
-            exec(code, names)
-        text = printed.getvalue()
-    else:
+def shell_output(code, capfd, needs_bash):
+    """Plain commands run in this process, since a new one takes seconds to import the package."""
+    lines, text = [PLAIN_COMMAND.fullmatch(line) for line in code.splitlines()], ""
+    if needs_bash or not all(lines):
         done = subprocess.run(["bash", "-ec", code], capture_output=True, text=True)
         assert done.returncode == 0, done.stderr
-        text = done.stdout
+        return done.stdout
+    for line in lines:
+        status, output, messages = command(capfd, *line["arguments"].split())
+        assert status == 0, messages
+        if line["file"]:
+            Path(line["file"]).write_text(output)
+        else:
+            text += output
+    return text
+
+
+def python_output(code, names):
+    with contextlib.redirect_stdout(io.StringIO()) as printed:
+        exec(code, names)
+    return printed.getvalue()
+
+
+def wrapped(text):
     hanging = {"subsequent_indent": "  ", "break_on_hyphens": False}
     return "".join(textwrap.fill(line, 100, **hanging) + "\n" for line in text.splitlines())
 
@@ -66,7 +82,7 @@ def stable_part(page, text):
     "page", [p for p in PAGES if EXAMPLE.search(p.read_text())], ids=lambda page: page.stem
 )
 @pytest.mark.thorough
-def test_the_examples_run_and_print_what_is_shown(page, tmp_path, monkeypatch):
+def test_the_examples_run_and_print_what_is_shown(page, capfd, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     files = [SHARED / "data" / name for name in TUTORIALS.get(page.stem, [])]
     is_real = all(file.exists() for file in files)
@@ -77,7 +93,10 @@ def test_the_examples_run_and_print_what_is_shown(page, tmp_path, monkeypatch):
 
     def run(example):
         language, code, shown = example.groups()
-        printed = output_of(language, code, names)
+        if language == "python":
+            printed = wrapped(python_output(code, names))
+        else:
+            printed = wrapped(shell_output(code, capfd, needs_bash=page.stem == "README"))
         if shown is None or not is_real:
             return example[0]
         difference = first_difference(stable_part(page, shown), stable_part(page, printed))
