@@ -1,3 +1,4 @@
+import gc
 import os
 import sys
 from contextlib import ExitStack
@@ -37,6 +38,10 @@ def pytest_collection_modifyitems(items):
         is_sweep = item.get_closest_marker("sweep")
         if is_sweep or {"bucket", "browser", "shared"} & set(item.fixturenames):
             item.add_marker(pytest.mark.thorough)
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or every full collection walks all that the libraries made as they loaded
 
 
 @pytest.fixture(scope="session")

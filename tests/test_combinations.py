@@ -85,12 +85,15 @@ def error_of(parameters):
     return 4.5 * np.sqrt(parameters / (SUBJECTS * STEPS / 2))
 
 
+world_of = functools.cache(World)  # so that cases share its simulated effects
+
+
 class Case:
     def __init__(self, name):
         score, *self.options = name.split()
         has = [option in self.options for option in ("lags", "factors", "adjust", "curves")]
         has[1] &= score != "bdeu"  # the factor's signs are numbers
-        self.world, rng = World(SCORES[score], *has), np.random.default_rng(0)
+        self.world, rng = world_of(SCORES[score], *has), np.random.default_rng(0)
         self.hidden = self.world.series(SUBJECTS, STEPS, rng, functools.partial(self._set_to, rng))
         self.hidden["set"] = self.hidden.step.map(self._set_at)
         self.data = self._with_holes(rng) if "holes" in self.options else self.hidden

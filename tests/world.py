@@ -7,6 +7,8 @@ Only the direction of a - e is left open by the data. The numbers may also follo
 and a hidden factor that has further children of its own. And e may have a child u, along a U.
 """
 
+import functools
+
 import numpy as np
 import pandas as pd
 from scipy.special import softmax
@@ -37,6 +39,7 @@ class World:
         self.categories, self.past_slopes = set(categories), PAST_SLOPES if has_lags else {}
         self.nodes, self.has_factor = NODES + SIGNS * has_factor + ["u"] * has_bend, has_factor
         self.covariates = ["site", "age"] * has_covariates
+        self.effect = functools.cache(self._effect)
 
     def _behind(self, size, rng, seen):
         """The covariates, and what they and the factor add to each number's pull."""
@@ -115,7 +118,7 @@ class World:
             before, total = np.logaddexp.reduce(total), total + log_weight
         return now, softmax(total), np.logaddexp.reduce(total) - before
 
-    def effect(self, cause, lag, outcome, values=(0.0, 1.0)):
+    def _effect(self, cause, lag, outcome, values=(0.0, 1.0)):
         """Of setting the cause to the second value and not the first, that many steps before."""
         means, size = [], 10 * PARTICLES if outcome in self.categories else 100
         start = self.settled(size // 10, np.random.default_rng(0))

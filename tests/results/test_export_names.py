@@ -1,5 +1,6 @@
 """Any names come back from pgmpy and pyAgrum with their edges and their tables."""
 
+import functools
 import json
 import tempfile
 import warnings
@@ -33,6 +34,19 @@ def test_signs_stay_readable():
     ]
 
 
+@functools.cache
+def bif_reader():
+    """pgmpy's reader, which would otherwise spend a second on its grammar for each file."""
+    from pgmpy.readwrite import BIFReader
+
+    class Reader(BIFReader):
+        get_variable_grammar = staticmethod(functools.cache(lambda: variables(None)))
+        get_probability_grammar = staticmethod(functools.cache(lambda: tables(None)))
+
+    variables, tables = BIFReader.get_variable_grammar, BIFReader.get_probability_grammar
+    return Reader
+
+
 @pytest.mark.thorough
 @settings(max_examples=12)
 @given(THREE, THREE)
@@ -40,7 +54,6 @@ def test_signs_stay_readable():
 @example(["defaulted", "x_table", "table"], ["table1", "Aa", "aa"])
 def test_bif(names, levels):
     import pyagrum
-    from pgmpy.readwrite import BIFReader
 
     data = pd.DataFrame(
         {name: pd.Categorical.from_codes(c, levels) for name, c in zip(names, CODES.T, strict=True)}
@@ -52,7 +65,7 @@ def test_bif(names, levels):
         if (beside := path.with_suffix(".names.csv")).exists():
             for row in pd.read_csv(beside, dtype=str, keep_default_na=False).map(unguarded).values:
                 changed[row[0], row[1]] = row[3] or row[2]
-        model, network = BIFReader(str(path)).get_model(), pyagrum.loadBN(str(path))
+        model, network = bif_reader()(str(path)).get_model(), pyagrum.loadBN(str(path))
     words = [changed.get((name, ""), name) for name in names]
     assert set(model.edges) == {(words[0], words[1]), (words[2], words[1])}
     counts = np.full((3, 3, 3), 1 / 27)
