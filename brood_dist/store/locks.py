@@ -12,9 +12,9 @@ from pathlib import Path
 from typing import Any, Protocol
 
 import psutil
+from filelock import FileLock, Timeout
 
 from brood_dist.errors import StoreError
-from brood_dist.system.file_lock import FileLock, NoLockingError
 
 LOCK_KEY = "checkpoint/writer.lock"
 LEASE_SECONDS = 20.0
@@ -29,18 +29,18 @@ def _refusal(name: str) -> StoreError:
 
 class FolderLock(FileLock):
     def confirm(self) -> None:
-        """It cannot be lost."""
+        """Do nothing: the operating system holds the lock until its process ends."""
 
 
 class _Marker(Protocol):
-    """Where a lease is written. A version names one content, and None stands for no marker."""
+    """Where a lease is written. A version identifies the content. None means no marker."""
 
     failures: tuple[type[Exception], ...]
 
     def read(self) -> tuple[str | None, bytes]: ...
 
     def replace(self, version: str | None, content: bytes) -> str | None:
-        """The new version, or None if the marker did not have the old one."""
+        """The new version, or None if the marker did not have the given version."""
 
     def delete(self) -> None: ...
 
@@ -95,7 +95,7 @@ class _FileMarker:
             time.sleep(self._seconds / _BEATS_IN_A_LEASE)
             if self.read()[0] != version:
                 return None
-            claim.write_bytes(content)  # its maker died between two steps
+            claim.write_bytes(content)  # the claim's writer died before renaming it
         if self.read()[0] != version:
             claim.unlink(missing_ok=True)
             return None
@@ -119,18 +119,18 @@ class Lease:
         self._seconds = seconds
         self._marker, self._name, self._token = marker, name, secrets.token_hex(8)
         self._guard, self._released = threading.Lock(), threading.Event()
-        self._failure: Exception | None = None  # the latest
+        self._failure: Exception | None = None  # of the last renewal that failed
         self._version = self._wait_for_silence()
         self._renew()
         threading.Thread(target=self._beat, daemon=True).start()
 
     def confirm(self) -> None:
-        """Raise if the lease has passed to another writer, as after a long pause of this one."""
+        """Raise if the lease has passed to another writer, as after a long pause of this process."""
         if time.time() - self._renewed > self._seconds / 2:
             self._renew()
 
     def release(self) -> None:
-        """A lease runs out by itself, so an outage is not waited out a second time for this."""
+        """Wait only briefly for the marker to be deleted, since a lease expires by itself."""
         self._released.set()
         ending = threading.Thread(target=self._give_up, daemon=True)
         ending.start()
@@ -138,7 +138,7 @@ class Lease:
 
     def _give_up(self) -> None:
         with suppress(StoreError, *self._marker.failures):
-            self._renew()  # only its holder may delete it
+            self._renew()  # only the lease's holder may delete the marker
             self._marker.delete()
 
     def _wait_for_silence(self) -> str | None:
@@ -159,7 +159,8 @@ class Lease:
     def _renew(self) -> None:
         earlier = self._failure
         with self._guard:
-            if self._failure and self._failure is not earlier:  # whose retries this has waited for
+            # Another thread's renewal failed while this thread waited, so do not retry again.
+            if self._failure and self._failure is not earlier:
                 raise self._failure
             try:
                 self._rewrite()
@@ -187,12 +188,15 @@ class Lease:
 
 
 def lock_folder(folder: Path, name: str, seconds: float) -> FolderLock | Lease:
-    (folder / LOCK_KEY).parent.mkdir(parents=True, exist_ok=True)
-    lock = FolderLock(folder / LOCK_KEY)
+    # filelock's fallback is a marker that a writer killed on another machine would leave for good.
+    lock = FolderLock(folder / LOCK_KEY, thread_local=False, fallback_to_soft=False)
     try:
-        if not lock.acquire():
-            raise _refusal(name)
-    except NoLockingError:
+        lock.acquire(blocking=False)
+    except Timeout:
+        raise _refusal(name) from None
+    except PermissionError:  # another user's lock file, which a lease must not replace
+        raise
+    except OSError:  # file systems that cannot lock say so with many different codes
         return Lease(_FileMarker(folder / LOCK_KEY, seconds), name, seconds)
     return lock
 

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from filelock import FileLock, Timeout
 
 import brood_dist
 from brood_dist.compiled.cache import CACHE_VARIABLE
@@ -11,7 +12,6 @@ from brood_dist.compiled.events import TakeTurns
 from brood_dist.run.samplers import sampler_for
 from brood_dist.sampler.chains import collapsed
 from brood_dist.search import orders as search
-from brood_dist.system.file_lock import FileLock
 from tests.helpers import job_of, run_python, sample, weak_data
 
 SMALL_KERNEL = """
@@ -79,13 +79,14 @@ assert pipelines.InnerCompiler.has_failed
 
 
 def test_nobody_waits_for_ever_for_a_turn_to_compile(tmp_path):
-    first, second = (TakeTurns(FileLock(tmp_path / "lock"), 0.1) for _ in range(2))
+    first, second = (TakeTurns(tmp_path / "lock", 0.1) for _ in range(2))
     first.on_start(None)
     second.on_start(None)
     second.on_end(None)
-    assert not FileLock(tmp_path / "lock").acquire()
+    with pytest.raises(Timeout):
+        FileLock(tmp_path / "lock").acquire(blocking=False)
     first.on_end(None)
-    assert FileLock(tmp_path / "lock").acquire()
+    assert FileLock(tmp_path / "lock").acquire(blocking=False)
 
 
 @pytest.mark.parametrize("options", [{}, {"prior_over": "dags"}])

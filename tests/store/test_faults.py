@@ -6,6 +6,8 @@ import http.client
 import json
 import os
 import pickle
+import subprocess
+import sys
 import threading
 import time
 from datetime import timedelta
@@ -166,13 +168,43 @@ def test_an_address_is_taken_as_it_is_written(bucket):
     assert {folder["Prefix"] for folder in listing["CommonPrefixes"]} == {f"{n}/" for n in names}
 
 
+FORKING_WRITER = """
+import os, pathlib, sys
+from brood_dist.store.locks import lock_folder
+lock = lock_folder(pathlib.Path(sys.argv[1]), "run", 20)
+if os.fork() == 0:
+    lock.release()
+    print("forked", flush=True)
+sys.stdin.read()
+"""
+
+
+def test_a_forked_child_neither_frees_the_lock_nor_keeps_it_after_a_kill(tmp_path):
+    call = [sys.executable, "-c", FORKING_WRITER, tmp_path]
+    with subprocess.Popen(call, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as writer:
+        assert writer.stdout.readline() == b"forked\n"
+        with pytest.raises(bd.BroodError, match="another process is writing"):
+            locks.lock_folder(tmp_path, "run", 20)
+        writer.kill()
+        writer.wait()  # the child lives until its input is closed
+        locks.lock_folder(tmp_path, "run", 20).release()
+
+
+def test_another_thread_can_release_the_lock(tmp_path):
+    lock = locks.lock_folder(tmp_path, "run", 20)
+    (other := threading.Thread(target=lock.release)).start()
+    other.join()
+    locks.lock_folder(tmp_path, "run", 20).release()
+
+
 @pytest.mark.thorough
-def test_without_flock_a_live_writer_blocks_and_a_dead_one_does_not(tmp_path, monkeypatch):
+@pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK])
+def test_without_flock_a_live_writer_blocks_and_a_dead_one_does_not(tmp_path, monkeypatch, code):
     tries = []
 
     def unsupported(*arguments):
         tries.append(arguments)
-        raise OSError(errno.ENOSYS, "Function not implemented")
+        raise OSError(code, os.strerror(code))
 
     monkeypatch.setattr(fcntl, "flock", unsupported)
     expected = sample(DATA, store=tmp_path, **SHORT).load()
