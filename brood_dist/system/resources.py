@@ -1,9 +1,7 @@
-"""The processors and the memory that this process may use, within its groups, job and limits."""
+"""The processors and the memory that this process may use, in a container or a job too."""
 
-import math
 import os
 from collections.abc import Iterator
-from contextlib import suppress
 from pathlib import Path, PurePosixPath
 
 import psutil
@@ -18,8 +16,8 @@ def _read(path: Path) -> str:
         return ""
 
 
-def _groups(controller: str, process: Path) -> Iterator[Path]:
-    """The folders of our group and of all above it, since each may set a limit. v1 and v2."""
+def _memory_groups(process: Path) -> Iterator[Path]:
+    """The folders of our control group (v1 or v2) and of its parents, which may all set limits."""
     member_of = {
         name: line.split(":", 2)[2]
         for line in _read(process / "cgroup").splitlines()
@@ -28,8 +26,8 @@ def _groups(controller: str, process: Path) -> Iterator[Path]:
     for line in _read(process / "mountinfo").splitlines():
         mount, _, details = line.partition(" - ")
         kind, options = details.split()[0], details.split()[-1].split(",")
-        group = member_of.get("" if kind == "cgroup2" else controller)
-        if group and (kind == "cgroup2" or (kind == "cgroup" and controller in options)):
+        group = member_of.get("" if kind == "cgroup2" else "memory")
+        if group and (kind == "cgroup2" or (kind == "cgroup" and "memory" in options)):
             shown, place = mount.split()[3:5]  # a container is shown a part of the tree
             path = PurePosixPath(group)
             below = path.relative_to(shown) if path.is_relative_to(shown) else PurePosixPath()
@@ -37,10 +35,10 @@ def _groups(controller: str, process: Path) -> Iterator[Path]:
 
 
 def usable_memory(process: Path = _SELF) -> int:
-    """In bytes."""
+    """The tightest limit on this process's memory, in bytes."""
     limits = [
         _read(group / name).strip()
-        for group in _groups("memory", process)
+        for group in _memory_groups(process)
         for name in ("memory.max", "memory.limit_in_bytes")
     ]
     every = [psutil.virtual_memory().total, *map(int, filter(str.isdigit, limits))]
@@ -48,7 +46,7 @@ def usable_memory(process: Path = _SELF) -> int:
 
 
 def _own_limits() -> list[int]:
-    """As `ulimit` sets them. Only some systems have them."""
+    """The limits that `ulimit` sets, on the systems that have them."""
     kinds = [
         getattr(psutil, name) for name in ("RLIMIT_AS", "RLIMIT_DATA") if hasattr(psutil, name)
     ]
@@ -56,7 +54,7 @@ def _own_limits() -> list[int]:
 
 
 def _slurm_limit() -> int:
-    """Slurm may enforce it by polling, with no control group. 0 if there is none."""
+    """The job's memory, or 0. Slurm may enforce this limit without a control group."""
     per_node, per_cpu, cpus = (
         int(text) if (text := os.environ.get(f"SLURM_{name}", "")).isdecimal() else 0
         for name in ("MEM_PER_NODE", "MEM_PER_CPU", "CPUS_ON_NODE")
@@ -64,12 +62,8 @@ def _slurm_limit() -> int:
     return (per_node or per_cpu * cpus) << 20
 
 
-def usable_cpus(process: Path = _SELF) -> int:
-    has_affinity = hasattr(os, "sched_getaffinity")
-    cpus = len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1
-    for group in _groups("cpu", process):
-        v1 = f"{_read(group / 'cpu.cfs_quota_us')} {_read(group / 'cpu.cfs_period_us')}"
-        with suppress(ValueError):  # no file, or "max"
-            quota, period = map(int, (_read(group / "cpu.max") or v1).split())
-            cpus = min(cpus, math.ceil(quota / period)) if quota > 0 else cpus
-    return cpus
+def usable_cpus() -> int:
+    """The processors that this process's affinity and its container's quota allow."""
+    import joblib  # takes 50 ms, which commands that run nothing need not pay
+
+    return int(joblib.cpu_count())

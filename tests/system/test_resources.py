@@ -11,8 +11,6 @@ V2 = {
     "self/mountinfo": "30 1 0:26 / {top}/v2 rw shared:4 - cgroup2 cgroup2 rw,nsdelegate\n",
     "v2/slurm/job_7/memory.max": "300000000\n",
     "v2/slurm/job_7/step_0/memory.max": "max\n",
-    "v2/slurm/cpu.max": "150000 100000\n",
-    "v2/slurm/job_7/cpu.max": "max 100000\n",
 }
 V1_IN_A_CONTAINER = {
     "self/cgroup": "5:memory:/docker/a1/job\n3:cpu,cpuacct:/docker/a1\n0::/\n",
@@ -22,19 +20,22 @@ V1_IN_A_CONTAINER = {
     ),
     "memory/memory.limit_in_bytes": "9223372036854771712\n",
     "memory/job/memory.limit_in_bytes": "300000000\n",
-    "cpu/cpu.cfs_quota_us": "200000\n",
-    "cpu/cpu.cfs_period_us": "100000\n",
 }
 
 
 @pytest.mark.parametrize("files", [V2, V1_IN_A_CONTAINER])
-def test_the_tightest_limit_of_any_enclosing_group_counts(tmp_path, monkeypatch, files):
-    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
-    assert usable_cpus(tmp_path / "self") == 64 and usable_memory(tmp_path / "self") > 3e8
+def test_the_tightest_memory_limit_of_any_enclosing_group_counts(tmp_path, files):
+    assert usable_memory(tmp_path / "self") > 3e8
     for name, text in files.items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text.format(top=tmp_path))
-    assert (usable_cpus(tmp_path / "self"), usable_memory(tmp_path / "self")) == (2, 3e8)
+    assert usable_memory(tmp_path / "self") == 3e8
+
+
+def test_only_the_processors_of_the_affinity_count(monkeypatch):
+    monkeypatch.setattr(os, "cpu_count", lambda: 64)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: {5}, raising=False)
+    assert usable_cpus() == 1
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's limits")
