@@ -95,6 +95,29 @@ def test_a_date_index_is_a_clock_in_a_frame_and_in_its_file(name, tmp_path):
     assert steps_in(quietly(data[::-1], drop="index"))[0] == [0, 1]
 
 
+@pytest.mark.parametrize("form", ["%a %d/%m/%Y", "%d/%m/%Y %H:%M", "%H:%M %d.%m.%Y", "%d-%m-%Y"])
+def test_dates_with_the_day_first_keep_their_months(form):
+    table = quietly(series(MONTHS.strftime(form)), time="when")
+    assert table.source.calendar.months == 1 and len(table.frame) == STEPS - 1
+
+
+def test_a_stray_iso_date_among_dates_with_the_day_first():
+    cells = DAYS.strftime("%d/%m/%Y").where(DAYS.day != 5, DAYS.strftime("%Y-%m-%d"))
+    with warnings.catch_warnings(action="error"):
+        table = read_table(series(cells), Reading(lags=1))
+    assert steps_in(table) == [[t, t - 1] for t in range(1, STEPS)]
+
+
+def test_dates_that_can_be_read_in_two_ways_are_never_guessed_silently():
+    grid = [f"{first:02}/{second:02}/2024" for first in (2, 1, 3) for second in (1, 2, 3)]
+    with pytest.raises(bd.BroodError, match=r"'02/01/2024' in 'when' could be 2024-02-01 or 2024"):
+        quietly(series(grid))
+    with pytest.warns(bd.BroodWarning, match="could be 2023-01-02 or 2023-02-01, and the first"):
+        table = read_table(series(DAYS[:12].strftime("%d/%m/%Y")), Reading(lags=1))
+    assert steps_in(table) == [[t, t - 1] for t in range(1, 12)]
+    assert steps_in(quietly(series(sorted(grid))))[0] == [1, 0]  # the rows' order shows the way
+
+
 def test_whole_numbers_that_look_like_a_clock_are_never_modelled_silently():
     visits = pd.concat([series(range(1, 7)).assign(who=who)[::-1] for who in range(5)])
     for name in ("year", "Visit no", "wave"):

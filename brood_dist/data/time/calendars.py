@@ -1,4 +1,4 @@
-"""What a step is on a clock, and how many lie between two times."""
+"""The length of a clock's step, and the number of steps between two times."""
 
 from typing import NamedTuple
 
@@ -14,24 +14,24 @@ _WORKING_WEEK = "1111100"
 
 class Calendar(NamedTuple):
     step: float = 1.0  # in the clock's own numbers, or in seconds
-    months: int = 0  # in a step, if it is whole months
-    weekdays: str = ""  # if a step is a day and some are skipped: a 0 or 1 for each, from Monday
+    months: int = 0  # the months in a step, if a step is whole months
+    weekdays: str = ""  # for daily steps that skip some weekdays: 0 or 1 for each, from Monday
     is_dates: bool = False
-    form: str = ""  # how dates were written, where such as 01/02/03 leave a choice
+    form: str = ""  # how the dates were read, if cells such as 01/02/03 leave a choice
 
     @property
     def mean_step(self) -> float:
-        """With any days that are skipped."""
+        """The average length of a step, counting the skipped days."""
         return self.step * 7 / (self.weekdays.count("1") or 7)
 
     def spans(self, earlier: pd.Index, later: pd.Index) -> Floats:
-        """In steps."""
+        """The steps from each earlier time to its later time."""
         if self.weekdays:
             return np.busday_count(_days(earlier), _days(later), self.weekdays).astype(float)
         return _differences(earlier, later) / self.step
 
     def following(self, time: pd.Index, steps: int) -> list[object]:
-        """The times after the one that is given."""
+        """The times of the next `steps` steps after `time`."""
         start, ahead = time[0], range(1, steps + 1)
         if self.months and start.is_month_end:
             return [start + pd.offsets.MonthEnd(self.months * step) for step in ahead]
@@ -49,7 +49,7 @@ class Calendar(NamedTuple):
 
 
 def whole_steps(spans: Floats) -> Ints:
-    """Up to 1.5 steps count as one."""
+    """Up to 1.5 steps count as one step."""
     return np.maximum(np.ceil(spans - 0.5), 1).clip(max=2.0**40).astype(int)
 
 
@@ -63,7 +63,7 @@ def _days(times: pd.Index) -> Array:
 
 
 def calendar_of(earlier: pd.Index, later: pd.Index, form: str) -> Calendar:
-    """From pairs of times that follow each other."""
+    """Learn the calendar from pairs of consecutive times."""
     apart = _differences(earlier, later)
     plain = Calendar(is_dates=later.dtype.kind == "M", form=form)
     if not len(apart := apart[apart > 0]):
@@ -78,20 +78,20 @@ def calendar_of(earlier: pd.Index, later: pd.Index, form: str) -> Calendar:
 
 
 def _months_in(step: float, apart: Floats) -> int:
-    """Months differ in length, and four weeks do not."""
+    """The whole months in a step, or 0. Steps of exactly four weeks are not months."""
     months = round(step / _MONTH)
     is_in_weeks = (abs(apart / _DAY / 7 - np.round(apart / _DAY / 7)) < 0.01).all()
     return months if abs(step - months * _MONTH) < 3.5 * _DAY and not is_in_weeks else 0
 
 
 def _weekdays(earlier: pd.Index, later: pd.Index) -> str:
-    """The days that occur, if the others are skipped week after week and not just by chance."""
+    """The weekdays that occur, if the other days are skipped every week and not by chance."""
     seen = {*earlier.day_of_week, *later.day_of_week}
     week = "".join(str(int(day in seen)) for day in range(7))
     if week == "1111111" or len(seen) < 4:
         return ""
     pairs = np.unique(np.column_stack([_days(earlier), _days(later)]), axis=0).T
     skips = (np.busday_count(pairs[0], pairs[1], week) < (pairs[1] - pairs[0]).astype(int)).sum()
-    if len(seen) == 4 and max(seen) < 5 and skips < 4:  # a short run with a holiday
+    if len(seen) == 4 and max(seen) < 5 and skips < 4:  # a short series with a holiday
         return _WORKING_WEEK if skips else ""
     return week if skips >= (1 if week == _WORKING_WEEK else 3) else ""

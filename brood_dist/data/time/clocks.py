@@ -19,7 +19,7 @@ _FEWEST_STEPS = 5
 
 
 def _is_dated(cells: pd.Series) -> bool:
-    """Quarters and named months may be categories too, unless many differ."""
+    """Quarters and named months count as dates only if over 12 differ: a few may be categories."""
     if is_dates(cells):
         return True
     text = cells.dropna().astype(str).unique() if cells.dtype.kind == "O" else []
@@ -27,7 +27,7 @@ def _is_dated(cells: pd.Series) -> bool:
 
 
 def index_levels(frame: pd.DataFrame) -> dict[str, pd.Series]:
-    """Those that have a name that no column has. Dates without one are called index."""
+    """The index levels whose names no column has. A nameless level of dates is called "index"."""
     found = {}
     for level, name in enumerate(frame.index.names):
         cells = pd.Series(frame.index.get_level_values(level))
@@ -44,7 +44,7 @@ def column_or_level(frame: pd.DataFrame, name: str | None) -> pd.Series | None:
 
 
 def dates_in(frame: pd.DataFrame, unused: Collection[str | None]) -> pd.Series | None:
-    """A column of dates, or else a level."""
+    """The column of dates, or else the index level of dates."""
     for offered in (frame, index_levels(frame)):
         found = [
             cells for name, cells in offered.items() if name not in unused and _is_dated(cells)
@@ -74,7 +74,7 @@ class _Counter:
         is_even = len(rises) >= _FEWEST_STEPS and (rises == rises.min()).mean() > 0.8
         is_steady = bool((self.moves > 0).all() or (self.moves < 0).all())
         self.is_clock = bool(rises.all()) and self.is_named + bool(is_even) + is_steady >= 2
-        # As years do in a table of several subjects.
+        # Years start again for each subject in a table of several subjects.
         usual = np.median(self.moves) if len(self.moves) else 0
         self.restarts = not rises.all() and usual != 0 and (self.moves == usual).mean() >= 0.5
         self.is_sorted = bool(self.moves.any() and (self.moves.min() >= 0 or self.moves.max() <= 0))
@@ -94,7 +94,7 @@ def _counters(offered: Mapping[str, pd.Series], rows: Ints, series: Ints) -> dic
 def found_clock(
     frame: pd.DataFrame, series: Ints, unused: Collection[str | None], chosen: Collection[str]
 ) -> pd.Series | None:
-    """Dates, or else whole numbers that look like a clock. Those `chosen` are to be modelled."""
+    """Dates, or else numbers that look like a clock and are not `chosen` to be modelled."""
     levels = {n: c for n, c in index_levels(frame).items() if is_named(n, CLOCKS)}
     offered = {str(n): c for n, c in (*frame.items(), *levels.items()) if n not in unused}
     counters = _counters(offered, np.flatnonzero(~blank_rows(frame)), series)

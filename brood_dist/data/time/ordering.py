@@ -1,4 +1,4 @@
-"""Which row comes before which. No step leads from one series to another."""
+"""Put the rows of each series in order of time. No step leads from one series to another."""
 
 from typing import NamedTuple
 
@@ -14,14 +14,14 @@ from brood_dist.spelling import spelled
 
 class Order(NamedTuple):
     series: Ints  # [row]
-    previous: Ints  # [row]: the row before it, or -1
-    steps: Ints  # [row]: since that one
-    last: Ints  # [series]
+    previous: Ints  # [row]: the previous row of the series, or -1
+    steps: Ints  # [row]: the steps since the previous row
+    last: Ints  # [series]: the latest row
     last_times: pd.Index | None = None
     calendar: Calendar | None = None
 
     def elapsed(self) -> Ints:
-        """[row]: the steps since its series began. Each pass doubles the reach of `before`."""
+        """[row]: the steps since the series began. Each pass doubles the reach of `before`."""
         before = np.append(self.previous, -1)
         steps = np.append(np.where(self.previous >= 0, self.steps, 0), 0)
         while (before >= 0).any():
@@ -30,7 +30,7 @@ class Order(NamedTuple):
 
 
 def series_of(frame: pd.DataFrame, names: pd.Series | None) -> Ints:
-    """A blank row belongs to the series before it."""
+    """A blank row belongs to the series of the row above."""
     if names is None:
         return np.zeros(len(frame), int)
     codes = pd.factorize(names)[0]
@@ -44,7 +44,7 @@ def blank_rows(frame: pd.DataFrame) -> Bools:
 
 
 def _latest(is_chosen: Bools) -> Ints:
-    """[row]: the last chosen one up to it, or the first row."""
+    """[row]: the nearest chosen row at or above this row, or else the first row."""
     return np.maximum.accumulate(np.where(is_chosen, np.arange(len(is_chosen)), 0))
 
 
@@ -54,7 +54,7 @@ def order_of(
     clock: pd.Series | None,
     calendar: Calendar | None = None,
 ) -> Order:
-    """The calendar is learnt, unless one is given."""
+    """The calendar is learnt from the clock, unless `calendar` is given."""
     series = series_of(frame, names)
     if clock is not None and clock.count():
         return _by_clock(frame, series, clock, calendar)
@@ -86,21 +86,25 @@ def _by_clock(
         _trial(times, form, series, timed, calendar)
         for form, times in readings(cells, calendar).items()
     ]
-    # Of the ways to read such as 01/02/2024, the one that leaves the fewest steps out.
-    best = min(
-        trials, key=lambda trial: (trial.order.steps.sum() + len(trial.hasty), len(trial.late))
-    )
+    best = _likeliest(trials, clock)
     _report(best, clock, is_learnt=calendar is None)
-    # A blank row follows the row above it, and leads nowhere.
+    # A blank row follows the row above, and no row follows a blank row.
     best.order.previous[~is_timed] = np.flatnonzero(~is_timed) - 1
     return best.order
 
 
 class _Trial(NamedTuple):
+    """The order that results from one way of reading the clock's cells."""
+
+    times: pd.Index
     order: Order
-    late: Ints  # rows that stand below a later one
-    repeated: Ints
-    hasty: Ints  # rows that come well under a step after the last
+    late: Ints  # rows that stand below a row with a later time
+    repeated: Ints  # rows with the same time as their previous row
+    hasty: Ints  # rows that come well under a step after their previous row
+
+    def misfit(self) -> int:
+        """The steps that are missing or too short."""
+        return int((self.order.steps - 1).sum()) + len(self.hasty)
 
 
 def _trial(
@@ -116,6 +120,7 @@ def _trial(
     order.steps[later] = whole_steps(spans)
     written = _linked(series, timed[np.argsort(series[timed], kind="stable")]).previous
     return _Trial(
+        times,
         order._replace(last_times=times[order.last], calendar=calendar),
         np.flatnonzero((written >= 0) & (rank < rank[written])),
         later[rank[later] == rank[earlier]],
@@ -123,8 +128,32 @@ def _trial(
     )
 
 
+def _likeliest(trials: list[_Trial], clock: pd.Series) -> _Trial:
+    """Of the ways to read dates such as 01/02/2024, the way that leaves by far the fewest gaps."""
+    least = min(trial.misfit() for trial in trials)
+    close = [trial for trial in trials if trial.misfit() <= 2 * least]
+    best, *rivals = sorted([t for t in close if not len(t.late)] or close, key=_Trial.misfit)
+    doubts = []
+    for rival in (rival for rival in rivals if not rival.times.equals(best.times)):
+        row = int((rival.times != best.times).argmax())
+        dates = (f"{trial.times[row]:%Y-%m-%d}" for trial in (best, rival))
+        doubts.append(f"{str(clock.iloc[row])!r} in {clock.name!r} could be {' or '.join(dates)}")
+        if (rival.order.previous != best.order.previous).any() or (
+            rival.order.steps != best.order.steps
+        ).any():
+            raise InputError(
+                f"{doubts[-1]}, which changes the rows' order or gaps; write dates as 2024-01-31"
+            )
+    if doubts:
+        warn(
+            f"{doubts[0]}, and the first is used. The lags are the same either way, but the dates "
+            "of forecasts are not; write dates as 2024-01-31"
+        )
+    return best
+
+
 def _report(trial: _Trial, clock: pd.Series, is_learnt: bool) -> None:
-    name, (order, late, repeated, hasty) = repr(clock.name), trial
+    name, (_, order, late, repeated, hasty) = repr(clock.name), trial
     if len(repeated):
         raise InputError(
             f"{name} has {quoted(clock.iloc[repeated].unique())} more than once; name the column "

@@ -1,4 +1,4 @@
-"""Read a clock's cells as numbers, dates or durations, in each of the ways that they allow."""
+"""Read a clock's cells as numbers, dates or durations, in every way that fits them all."""
 
 import re
 import warnings
@@ -13,12 +13,13 @@ from brood_dist.data.time.calendars import Calendar
 from brood_dist.errors import InputError
 
 _OFFSET = r"(?<=:\d\d)(?:\.\d+)? ?(?:Z|[+-]\d\d:?\d\d)$"
-_DAY_AND_MONTH = re.compile(r"(\d\d?)[-/.](\d\d?)[-/.]\d")
+_DAY_AND_MONTH = re.compile(r"(?<![\d:./-])(\d\d?)([-/.])(\d\d?)(?=[-/.]\d)")
+# pandas infers no format that has a year of two digits, and reads Feb-23 as a day.
 _SHORT_FORMS = ("%m %d %y", "%d %m %y", "%y %m %d", "%b %y", "%B %y", "%y %b", "%m %y", "%y %m")
 
 
 def readings(column: pd.Series, calendar: Calendar | None) -> dict[str, pd.Index]:
-    """The times that the cells can stand for, by form. A calendar's own form is preferred."""
+    """The times that the cells can stand for, by form. Only the calendar's form, if that fits."""
     if isinstance(column.dtype, pd.PeriodDtype):
         return {"": pd.PeriodIndex(column).to_timestamp()}
     if column.dtype.kind in "mM":
@@ -43,14 +44,14 @@ def readings(column: pd.Series, calendar: Calendar | None) -> dict[str, pd.Index
 
 
 def as_numbers(times: pd.Index) -> Floats:
-    """Dates and durations in seconds, which a calendar's step is in too."""
+    """Dates and durations become seconds, the unit of a calendar's step."""
     if times.dtype.kind == "M":
         times = times - pd.Timestamp(0, tz=times.tz)
     return np.asarray(times.total_seconds() if times.dtype.kind == "m" else times, float)
 
 
 def _packed_dates(values: Floats) -> pd.Index | None:
-    """Such as 202401 and 20240131."""
+    """Dates written as numbers, such as 202401 and 20240131."""
     for form, year in (("%Y%m", 1e2), ("%Y%m%d", 1e4)):
         if ((values % 1 == 0) & (values > 1800 * year) & (values < 2200 * year)).all():
             with suppress(ValueError):
@@ -59,14 +60,17 @@ def _packed_dates(values: Floats) -> pd.Index | None:
 
 
 def _numbered(text: pd.Series) -> dict[str, pd.Index]:
-    """Such as V1 and Week 2."""
+    """The numbers in labels such as V1 and Week 2."""
     parts = text.str.extract(r"^(\D+)(\d+)$")
-    is_so = parts[0].nunique() == 1 and parts[0].notna().all()
-    return {"": pd.Index(parts[1].astype(float).to_numpy())} if is_so else {}
+    has_one_prefix = parts[0].nunique() == 1 and parts[0].notna().all()
+    return {"": pd.Index(parts[1].astype(float).to_numpy())} if has_one_prefix else {}
 
 
 def _wraps(values: Array, period: float) -> Array:
-    """Whether each lies before the widest gap, if that is wider than the one around the end."""
+    """Which values belong to the next period, such as the hours after midnight.
+
+    They lie below the widest gap, if that gap is over twice the gap across the period's end.
+    """
     distinct = np.unique(values)
     gaps = np.diff(distinct, prepend=distinct[-1] - period)
     return np.asarray(values < distinct[gaps.argmax()] if gaps.max() > 2 * gaps[0] else values < -1)
@@ -81,33 +85,53 @@ def _times_of_day(text: pd.Series) -> dict[str, pd.Index]:
     return {"": times + pd.to_timedelta(is_next_day.astype(int), unit="D")}
 
 
+def _parsed(text: pd.Series, form: str | None, has_zone: bool) -> pd.DatetimeIndex | None:
+    """None unless every cell fits the form and has a year."""
+    try:
+        dates = pd.DatetimeIndex(pd.to_datetime(text, format=form, utc=has_zone))
+    except (ValueError, OverflowError):
+        return None
+    return dates if dates.year.min() > 1 else None
+
+
 def _dates(text: pd.Series) -> dict[str, pd.Index]:
+    """pandas would choose silently between day first and month first, so each is read apart."""
     local = text.str.replace(_OFFSET, "", regex=True)
     if not local.equals(text) and local.str[:10].is_unique:
-        text = local  # days are counted where they were written, and hours in one zone
-    has_zone, found = bool(text.str.contains(_OFFSET).any()), dict[str, pd.Index]()
-    with suppress(ValueError):
-        return {"": pd.DatetimeIndex(pd.to_datetime(text, utc=has_zone, format="ISO8601"))}
+        text = local  # days are counted in local time, and hours in UTC
+    has_zone = bool(text.str.contains(_OFFSET).any())
+    if (dates := _parsed(text, "ISO8601", has_zone)) is not None:
+        return {"": dates}
+    spaced, found = text.str.replace(r"[-/. ]", " ", regex=True), dict[str, pd.Index]()
     for form in _SHORT_FORMS:
-        with suppress(ValueError):
-            spaced = text.str.replace(r"[-/. ]", " ", regex=True)
-            found[form] = _in_one_century(pd.DatetimeIndex(pd.to_datetime(spaced, format=form)))
-    fields = np.array([m.groups() for m in map(_DAY_AND_MONTH.match, text) if m], int).reshape(
-        -1, 2
-    )
-    ways = {"month first": (fields[:, 0] <= 12).all(), "day first": (fields[:, 1] <= 12).all()}
-    for way in [] if found else [way for way in ways if ways[way]][: 1 + len(fields)]:
-        for guess in (None, "mixed"):
-            with suppress(ValueError, OverflowError):
-                dates = pd.to_datetime(text, utc=has_zone, dayfirst="day" in way, format=guess)
-                if dates.dt.year.min() > 1:  # which stands for no year at all
-                    found[way if len(fields) else ""] = pd.DatetimeIndex(dates)
+        if (dates := _parsed(spaced, form, has_zone)) is not None:
+            found[form] = _in_one_century(dates)
+    for way, cells in ({} if found else _with_month_first(text)).items():
+        for each in (None, "mixed"):  # one format for all cells is 30 times as fast
+            if (dates := _parsed(cells, each, has_zone)) is not None:
+                found[way] = dates
                 break
     return found
 
 
+def _with_month_first(text: pd.Series) -> dict[str, pd.Series]:
+    """The cells for each possible order of day and month, rewritten with the month first.
+
+    pandas' own `dayfirst` would also swap the month and day of a stray 2024-03-01.
+    """
+    fields = [(int(found[1]), int(found[3])) for found in map(_DAY_AND_MONTH.search, text) if found]
+    if not fields:
+        return {"": text}
+    ways = {}
+    if max(first for first, _ in fields) <= 12:
+        ways["month first"] = text
+    if max(second for _, second in fields) <= 12:
+        ways["day first"] = text.str.replace(_DAY_AND_MONTH, r"\3\2\1", n=1, regex=True)
+    return ways
+
+
 def _in_one_century(dates: pd.DatetimeIndex) -> pd.Index:
-    """Years of two digits, which pandas puts in 1969 to 2068, as one run of years."""
+    """pandas puts years of two digits in 1969 to 2068, which would split a series from 1960."""
     if not (is_early := _wraps(dates.year.to_numpy(), 100)).any():
         return dates
     return dates.where(is_early, dates - pd.DateOffset(years=100))
