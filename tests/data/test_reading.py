@@ -71,10 +71,7 @@ def test_workbooks(tmp_path):
 
 def test_other_files_and_frames(tmp_path):
     polars = pl.DataFrame(CLEAN.to_dict("list"))
-    indexed = polars.with_columns(name=pl.Series(list("abcdefghijkl")))
-    indexed.write_parquet(
-        tmp_path / "d.parquet", metadata={"pandas": '{"index_columns": ["name"]}'}
-    )
+    CLEAN.set_axis(list("abcdefghijkl")).rename_axis("name").to_parquet(tmp_path / "d.parquet")
     for source in (tmp_path / "d.parquet", polars, polars.lazy(), CLEAN.convert_dtypes()):
         assert_is_clean(design_for(source))
     np.save(tmp_path / "d.npy", CLEAN)

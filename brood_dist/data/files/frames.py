@@ -1,7 +1,6 @@
-"""Turn whatever holds the data into a data frame. A file's kind is told from its first bytes."""
+"""Turn whatever holds the data into a data frame. A file's first bytes show its format."""
 
 import csv
-import json
 import os
 import re
 import zipfile
@@ -21,6 +20,7 @@ from brood_dist.data.files.labelled import is_spss, is_stata, read_spss, read_st
 from brood_dist.data.files.limits import require_cells_fit
 from brood_dist.data.files.marks import Marks
 from brood_dist.data.files.matrices import Matrix, matrix_in, opened_h5ad
+from brood_dist.data.files.parquet import from_polars, read_parquet
 from brood_dist.data.files.text_files import read_text
 from brood_dist.data.files.workbooks import read_workbook
 from brood_dist.errors import InputError
@@ -60,7 +60,7 @@ def read_contents(
     if matrix := data if isinstance(data, Matrix) else matrix_in(data):
         data, names = matrix.needed_part(reading, memory_limit, expected), matrix.names
     if type(data).__module__.startswith("polars") and hasattr(data, "lazy"):
-        data = _from_polars(data.lazy().collect())
+        data = from_polars(data)
     if not isinstance(data, pd.DataFrame):
         data = _from_array(data, memory_limit, expected)
     require_cells_fit(len(data), len(data.columns), memory_limit)
@@ -88,8 +88,8 @@ def _read_file(
         raise InputError(f"{spelled('sheet')} applies to .xlsx files, and {path} is not one")
     held: Any
     with ExitStack() as stack:
-        if start.startswith(b"PAR1") and _NOT_TEXT.search(start):  # a column may have that name
-            held = _read_parquet(path, memory_limit)
+        if start.startswith(b"PAR1") and _NOT_TEXT.search(start):  # text may start with PAR1 too
+            held = read_parquet(path, memory_limit)
         elif start.startswith(b"\x93NUMPY"):
             held = np.load(path, mmap_mode="r", allow_pickle=False)
         elif start.startswith(b"\x89HDF"):
@@ -115,38 +115,3 @@ def _from_array(data: Any, memory_limit: float | None, expected: Expected | None
     require_cells_fit(array.shape[0], array.shape[1], memory_limit)
     names = None if expected else [f"x{index}" for index in range(array.shape[1])]
     return pd.DataFrame(array, columns=names, copy=False)
-
-
-def _from_polars(frame: Any) -> pd.DataFrame:
-    """Column by column, since polars' own conversion needs pyarrow."""
-    import polars
-
-    exact = frame.with_columns(polars.col(polars.Decimal).cast(polars.Float64))
-    return pd.DataFrame({column.name: _from_polars_column(column) for column in exact}, copy=False)
-
-
-def _from_polars_column(column: Any) -> Any:
-    import polars
-
-    if column.dtype.is_nested():
-        return pd.Series(column.to_list(), dtype=object)
-    if isinstance(column.dtype, polars.Categorical | polars.Enum):
-        return pd.Categorical(column.to_numpy())
-    return column.to_numpy()
-
-
-def _read_parquet(path: Path, memory_limit: float | None) -> pd.DataFrame:
-    import polars
-
-    try:
-        source = polars.scan_parquet(path, glob=False)
-        require_cells_fit(
-            source.select(polars.len()).collect().item(), len(source.collect_schema()), memory_limit
-        )
-        with path.open("rb") as file:
-            written_by_pandas = json.loads(polars.read_parquet_metadata(file).get("pandas", "{}"))
-        frame = _from_polars(source.collect())
-    except (polars.exceptions.PolarsError, polars.exceptions.PanicException) as error:
-        raise unreadable(path, error) from error
-    index = [name for name in written_by_pandas.get("index_columns", []) if isinstance(name, str)]
-    return frame.set_index(index) if index else frame
