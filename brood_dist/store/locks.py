@@ -1,4 +1,4 @@
-"""One writer at a time. A writer that has died does not keep others out."""
+"""One writer at a time. A writer that has died does not keep other writers out."""
 
 import json
 import os
@@ -125,7 +125,7 @@ class Lease:
         threading.Thread(target=self._beat, daemon=True).start()
 
     def confirm(self) -> None:
-        """Raise if the lease has passed to another writer, as after a long pause of this process."""
+        """Raise if the lease has passed to another writer, as it may after a long pause."""
         if time.time() - self._renewed > self._seconds / 2:
             self._renew()
 

@@ -1,4 +1,4 @@
-"""Read cells of text as numbers, strictly. What is not a number stays text."""
+"""Read cells of text as numbers, strictly. A cell that is not a number stays text."""
 
 import re
 from collections.abc import Iterable
@@ -9,11 +9,11 @@ import pandas as pd
 from brood_dist.errors import InputError
 from brood_dist.spelling import spelled
 
-_SPACES = " \u00a0\u202f\u2009'’"
+GROUPING_SPACES = " \u00a0\u202f\u2009'’"
 
 
 def _number_pattern(decimal: str) -> str:
-    point, group = re.escape(decimal), re.escape(_SPACES + ("," if decimal == "." else "."))
+    point, group = re.escape(decimal), re.escape(GROUPING_SPACES + ("," if decimal == "." else "."))
     whole = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{group}][0-9]{{3}})+)"
     digits = rf"(?:{whole}(?:{point}[0-9]*)?|{point}[0-9]+)"
     return rf"[-+−]?(?:{digits}(?:[eE][-+−]?[0-9]+)?|[iI]nf(?:inity)?)"
@@ -29,7 +29,7 @@ def is_number(cell: str, decimals: str = ".,") -> bool:
 def decimal_mark(
     cells: Iterable[str], delimiter: str, name: str, usual: str | None = None, advice: str = ""
 ) -> str:
-    """The mark that the numbers show. 1,234 alone could be either, and is not guessed."""
+    """The decimal mark that the cells show. A lone 1,234 is ambiguous, and is refused."""
     witness: dict[str, str] = {}
     unsure: dict[str, str] = {}
     for cell in cells:
@@ -56,7 +56,7 @@ def decimal_mark(
 
 def as_numbers(text: pd.Series, decimal: str) -> pd.Series:
     """NaN where a cell of text is not a number."""
-    table = {ord("−"): "-", **dict.fromkeys(map(ord, _SPACES + ".,")), ord(decimal): "."}
+    table = {ord("−"): "-", **dict.fromkeys(map(ord, GROUPING_SPACES + ".,")), ord(decimal): "."}
     codes, cells = pd.factorize(text)
     numbers = [
         float(c.translate(table)) if _NUMBER[decimal].fullmatch(c) else np.nan for c in cells

@@ -17,18 +17,18 @@ _ENOUGH_ROWS_TO_TELL = 8
 
 
 class Header(NamedTuple):
-    names: list[str]  # "" for a column without one
+    names: list[str]  # "" for a column without a name
     first_row: int  # of the data
     is_written: bool = True
 
 
 class Expected(NamedTuple):
-    """What a run knows of new rows. Nothing is then told from their cells, which may be few."""
+    """What a run knows of new rows, whose cells may be too few to infer anything from."""
 
     names: Collection[str]
     numbers: Collection[str]  # the other columns stay text
     decimal: str | None  # for cells that could have either mark
-    used: Collection[str] = ()  # of the names, those that a wide matrix is read for
+    used: Collection[str] = ()  # the columns to read from a wide matrix
 
 
 def _filled(row: Row) -> list[str]:
@@ -60,9 +60,31 @@ def find_header(rows: list[Row], name: str, expected: Expected | None = None) ->
             _is_words(following) and not _is_words(later[-1]) and len(_filled(following)) > filled
         )
         is_title = filled < max(min(2, used), used // 2 + 1) or (filled < used and precedes_header)
+        # R's header is one cell short too, but no blank line follows it.
+        is_title |= not any(rows[number + 1]) and len(row) < len(following) and _is_words(following)
         if not is_title and not (row[0].startswith("#") and filled < used):
             return _header_at(row, number, width, later, name)
     raise InputError(f"{name} has no row that could be its header")
+
+
+def without_spaced_titles(rows: list[Row]) -> list[Row]:
+    """Blank out the titles and comments above a table that has spaces between its cells.
+
+    Split at its spaces, a title is often wider than the table, and would pass for the header.
+    """
+    numbered = [(number, row) for number, row in enumerate(rows) if any(row)]
+    later = [row for _, row in numbered[len(numbered) // 2 :]]
+    width, has_numbers = max(map(len, later), default=0), not all(map(_is_words, later))
+    for index, (number, row) in enumerate(numbered):
+        if row[0].startswith("#") or (has_numbers and len(row) > width):
+            continue
+        above_number, above = numbered[max(index - 1, 0)]
+        if _is_data(row) and above[0] == "#" and len(above) == width + 1:  # from numpy.savetxt
+            return [[]] * above_number + [above[1:], *rows[above_number + 1 :]]
+        if _is_words(row) or (_is_data(row) and above[0] == "#"):
+            return [[]] * number + rows[number:]
+        break
+    return rows
 
 
 def _is_data(row: Row) -> bool:
@@ -96,7 +118,7 @@ def _row_name(cell: object) -> str:
 
 
 def labelled(body: pd.DataFrame, header: Header, name: str) -> pd.DataFrame:
-    """Name the columns, drop blank ones, and take a nameless first column as the row names."""
+    """Name the columns, drop blank columns, and take a nameless first column as the row names."""
     names = header.names + [""] * (body.shape[1] - len(header.names))
     kept = [bool(names[c]) or body.iloc[:, c].notna().any() for c in range(body.shape[1])]
     frame = body.loc[:, kept].set_axis([n for n, k in zip(names, kept, strict=False) if k], axis=1)
@@ -113,7 +135,7 @@ def labelled(body: pd.DataFrame, header: Header, name: str) -> pd.DataFrame:
 
 
 def without_blank_end(frame: pd.DataFrame) -> pd.DataFrame:
-    """Spreadsheets leave such rows. Other blank rows stay, since they may be missed steps."""
+    """Spreadsheets leave blank rows at the end. Other blank rows may be missed steps, and stay."""
     filled = frame.notna().any(axis=1).to_numpy().nonzero()[0]
     return frame.iloc[: filled.max(initial=-1) + 1]
 
@@ -128,7 +150,7 @@ def without_level_counts(frame: pd.DataFrame) -> pd.DataFrame:
     levels, codes = rest.nunique().to_numpy(), rest.apply(pd.to_numeric, errors="coerce")
     if (levels > counts).any() or (codes % 1 > 0).any(axis=None) or (codes < 0).any(axis=None):
         return frame
-    # A count is no code from 0. Where codes start at 1, the row must be exact and occur once.
+    # Codes from 0 stay below their count. With codes from 1, the counts must be exact and unique.
     is_apart = not (codes >= counts).any(axis=None) and (levels == counts).mean() > 0.5
     is_alone = (levels == counts).all() and not (codes == counts).all(axis=1).any()
     if not (is_apart or (is_alone and len(set(counts)) > 1)):
