@@ -11,7 +11,7 @@ from brood_dist.data.files.cells import as_numbers, is_number
 from brood_dist.data.files.marks import DASHES, Marks
 from brood_dist.errors import warn
 
-MOST_CODES = 10  # more distinct whole numbers than this are taken for counts
+MOST_CODES = 10  # a column with more distinct whole numbers than this holds counts
 
 _OTHER_KINDS = ("date", "datetime", "datetime64", "time", "timedelta", "boolean")
 _NESTED = (list, tuple, set, dict, np.ndarray)
@@ -42,11 +42,16 @@ def _text_positions(frame: pd.DataFrame) -> list[int]:
 
 
 def stripped(column: pd.Series) -> pd.Series:
+    """Each cell as text, without spaces at its ends."""
+    if pd.api.types.infer_dtype(column) == "string":  # labels repeat, so strip each label once
+        codes, labels = pd.factorize(column)
+        cells = np.array([*map(str.strip, labels.tolist()), np.nan], object)[codes]
+        return pd.Series(cells, column.index, name=column.name)
     return column.astype(object).map(lambda cell: str(cell).strip(), na_action="ignore")
 
 
 def _read_numbers(text: pd.Series, mark: str, marks: Marks) -> tuple[pd.Series, set[str]] | None:
-    """The numbers and the marks among them, if there is nothing else."""
+    """The column's numbers and its missing marks, or None if it holds other text too."""
     cells = set(text.dropna().unique())
     met = marks.among_numbers(cells)
     if not all(is_number(cell, mark) for cell in cells - met):
@@ -63,7 +68,7 @@ def _without_marks(column: pd.Series, text: pd.Series, marks: Marks) -> pd.Serie
 
 
 def _would_merge(text: pd.Series, values: pd.Series, categorical: Collection[str]) -> bool:
-    """Codes such as 250.1 and 250.10 differ."""
+    """Whether reading the cells as numbers would merge codes such as 250.1 and 250.10."""
     if str(text.name) not in categorical:
         return False
     spellings = text[values.notna().to_numpy()].groupby(values.dropna().to_numpy()).unique()
@@ -75,7 +80,7 @@ def _would_merge(text: pd.Series, values: pd.Series, categorical: Collection[str
 def typed_cells(
     frame: pd.DataFrame, mark: str, marks: Marks, categorical: Collection[str] = ()
 ) -> pd.DataFrame:
-    """For a file, where all is text: a column that holds nothing but numbers is numbers."""
+    """For a file, where every cell is text: a column that holds only numbers becomes numeric."""
     for position in _text_positions(frame):
         text = stripped(frame.iloc[:, position])
         read = _read_numbers(text, mark, marks)
@@ -92,7 +97,7 @@ def typed_objects(
 ) -> pd.DataFrame:
     """For a frame, where a few whole numbers stored as text may be meant as categories.
 
-    They are numbers only where a missing mark is the reason that they are text.
+    Such a column becomes numeric only if a missing mark is the reason that it holds text.
     """
     frame, doubtful, has_digit_labels = frame.copy(deep=False), {}, False
     for position in _text_positions(frame):

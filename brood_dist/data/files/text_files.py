@@ -72,10 +72,11 @@ def _layout(file: IO[str], delimiter: str, memory_limit: float | None) -> _Layou
     for row in itertools.islice(reader, _SAMPLE_ROWS):
         rows.append(_cleaned(row))
         ends.append(reader.line_num)
-        require_cells_fit(len(rows), len(row), memory_limit)
         cells += len(row)
-        if cells > 10 * _SAMPLE_CELLS and len(rows) > 2 * _LEADING_LINES:
-            break
+        if cells > 10 * _SAMPLE_CELLS:
+            require_cells_fit(len(rows), len(row), memory_limit)
+            if len(rows) > 2 * _LEADING_LINES:
+                break
     return _Layout(delimiter, rows, ends)
 
 
