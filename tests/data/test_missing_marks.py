@@ -36,7 +36,7 @@ def assert_reads_as_missing(clean, mark, rows, **options):
     with tempfile.TemporaryDirectory() as folder:
         for source in (*both_forms(marked, folder), marked.astype({"v1": str})):
             with pytest.warns(bd.BroodWarning, match=f"left out {len(rows)} of") as caught:
-                table = design_for(source, Reading(dropna=True, **options))
+                table = design_for(source, Reading(missing="drop", **options))
             np.testing.assert_allclose(table.values, expected)
             assert [f"as missing: {str(mark)!r}" in str(w.message) for w in caught] == [True]
 
@@ -71,7 +71,7 @@ def test_a_star_among_codes_leaves_them_numbers(tmp_path):
     (tmp_path / "d.csv").write_text("a,b\n1,2\n2,*\n3,3\n1,1\n2,2\n")
     for source in (tmp_path / "d.csv", pd.read_csv(tmp_path / "d.csv")):
         with pytest.warns(bd.BroodWarning, match="left out 1"):
-            assert design_for(source, Reading(dropna=True)).values[:, 1].tolist() == [2, 3, 1, 2]
+            assert design_for(source, Reading(missing="drop")).values[:, 1].tolist() == [2, 3, 1, 2]
 
 
 @pytest.mark.parametrize("code", quick_for([-999, 9999, -9, -99.9, -1], -999))
@@ -80,7 +80,7 @@ def test_a_repeated_code_gets_a_warning_whose_flag_works(capfd, tmp_path, code):
     coded.loc[[3, 9, 20], "v1"] = code
     call = ["sample", both_forms(coded, tmp_path)[1], "-o", tmp_path / "run", "--seed", 1]
     assert f"set --na-values{' ='[code < 0]}{code}\n" in command(capfd, *call)[2]
-    command(capfd, *call, f"--na-values={code}", "--dropna", "--overwrite")
+    command(capfd, *call, f"--na-values={code}", "--missing=drop", "--overwrite")
     assert_same_draws(bd.load(tmp_path / "run"), sample(NUMBERS.drop(index=[3, 9, 20])))
 
 

@@ -107,10 +107,10 @@ def test_choosing_transposing_and_logs_from_the_command_line(capfd, tmp_path):
 def test_missing_rows_are_dropped_only_on_request():
     holed = CLEAN.convert_dtypes()
     holed.iloc[[1, 5], 2] = pd.NA
-    with pytest.raises(bd.BroodError, match=r"'d' \(2\); dropna would leave out 2 of 12 rows"):
+    with pytest.raises(bd.BroodError, match=r"'d' \(2\); .*drop.* would leave out 2 of 12 rows"):
         design_for(holed, Reading(missing="refuse"))
     with pytest.warns(bd.BroodWarning, match="left out 2 of 12"):
-        assert_is_clean(design_for(holed, Reading(dropna=True)), CLEAN.drop(index=[1, 5]))
+        assert_is_clean(design_for(holed, Reading(missing="drop")), CLEAN.drop(index=[1, 5]))
 
 
 @pytest.mark.parametrize(
