@@ -87,9 +87,11 @@ def test_the_header_that_numpy_writes_as_a_comment(tmp_path):
     assert_reads_as(tmp_path / "d.txt", NUMBERS)
 
 
-def test_a_title_with_a_comma_above_a_table_of_text(tmp_path):
+@pytest.mark.parametrize("delimiter", ", ")
+def test_a_title_that_holds_the_delimiter_above_a_table_of_text(tmp_path, delimiter):
     frame = (NUMBERS > 0).map({True: "Quite sure", False: "Not sure"}.get)
-    (tmp_path / "d.csv").write_text("Results, 2024\n\n" + frame.to_csv(index=False))
+    table = frame.to_csv(sep=delimiter, index=False)
+    (tmp_path / "d.csv").write_text(f"Results of the study, 2024\n\n{table}")
     assert_reads_as(tmp_path / "d.csv", frame)
 
 

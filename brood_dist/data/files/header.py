@@ -60,8 +60,9 @@ def find_header(rows: list[Row], name: str, expected: Expected | None = None) ->
             _is_words(following) and not _is_words(later[-1]) and len(_filled(following)) > filled
         )
         is_title = filled < max(min(2, used), used // 2 + 1) or (filled < used and precedes_header)
-        # R's header is one cell short too, but no blank line follows it.
-        is_title |= not any(rows[number + 1]) and len(row) < len(following) and _is_words(following)
+        # R's header also differs in width from the next row, but no blank line follows it.
+        is_apart = not any(rows[number + 1]) and len(row) != len(following)
+        is_title |= is_apart and _is_words(following)
         if not is_title and not (row[0].startswith("#") and filled < used):
             return _header_at(row, number, width, later, name)
     raise InputError(f"{name} has no row that could be its header")
