@@ -66,17 +66,15 @@ def _lines(file: IO[str]) -> Iterator[str]:
     return itertools.chain(["\n" if declared_delimiter(first) else first], file)
 
 
-def _layout(file: IO[str], delimiter: str, memory_limit: float | None) -> _Layout:
+def _layout(file: IO[str], delimiter: str) -> _Layout:
     """The sample has fewer rows if they are wide."""
     reader, rows, ends, cells = _reader(_lines(file), delimiter), [], [], 0
     for row in itertools.islice(reader, _SAMPLE_ROWS):
         rows.append(_cleaned(row))
         ends.append(reader.line_num)
         cells += len(row)
-        if cells > 10 * _SAMPLE_CELLS:
-            require_cells_fit(len(rows), len(row), memory_limit)
-            if len(rows) > 2 * _LEADING_LINES:
-                break
+        if cells > 10 * _SAMPLE_CELLS and len(rows) > 2 * _LEADING_LINES:
+            break
     return _Layout(delimiter, rows, ends)
 
 
@@ -93,10 +91,13 @@ def _one_column(path: Path) -> InputError:
 
 
 def _find_covariance(
-    file: IO[str], layout: _Layout, reading: Reading, path: Path, memory_limit: float | None
+    file: IO[str], delimiter: str, reading: Reading, path: Path, memory_limit: float | None
 ) -> Covariance | None:
     """Only a file with about as many lines as columns is looked at closely."""
-    first = list(filter(any, layout.rows))[:_LEADING_LINES]
+    first = []
+    for row in itertools.islice(filter(any, _reader(_lines(file), delimiter)), _LEADING_LINES):
+        first.append(_cleaned(row))
+        require_cells_fit(len(first), len(row), memory_limit)
     most = max(map(len, first), default=0) * (4 if is_from_spss(first) else 1)
     most += _LEADING_LINES + MOST_STATISTICS
     filled = sum(1 for _ in itertools.islice(filter(str.strip, _lines(file)), most + 1))
@@ -104,7 +105,7 @@ def _find_covariance(
     if filled > most or not 2 <= width <= filled + 2 * MOST_STATISTICS:
         return None
     require_cells_fit(filled, min(filled, width), memory_limit)
-    rows = filter(any, _reader(_lines(file), layout.delimiter))
+    rows = filter(any, _reader(_lines(file), delimiter))
     if filled > _MOST_PRINTED_LINES:
         return covariance_in_rows(rows, reading, str(path))
     return covariance_in_cells(list(map(_cleaned, rows)), reading, str(path))
@@ -165,13 +166,14 @@ def _read(
         if knowledge:
             file = io.StringIO("".join(itertools.islice(file, lines)))
         delimiter = _delimiter(file, path, expected.names if expected else ())
-        layout = _layout(file, delimiter, memory_limit)
-        if not expected and (found := _find_covariance(file, layout, reading, path, memory_limit)):
+        found = None if expected else _find_covariance(file, delimiter, reading, path, memory_limit)
+        if found:
             return Contents(found, knowledge=knowledge)
+        layout = _layout(file, delimiter)
         if not _has_columns(layout.rows):
             if not (expected or reading.lags):
                 raise _one_column(path)
-            layout = _layout(file, NO_DELIMITER, memory_limit)
+            layout = _layout(file, NO_DELIMITER)
         if layout.delimiter == " ":
             layout = layout._replace(rows=without_spaced_titles(layout.rows))
         header = find_header(layout.rows, str(path), expected)
