@@ -6,14 +6,15 @@ import numpy as np
 import pandas as pd
 
 from brood_dist.arrays import Floats, Ints
+from brood_dist.data.files.column_names import BATCHES, SUBJECTS, is_named
 from brood_dist.data.files.kinds import MOST_CODES, is_nested, is_numeric
 from brood_dist.data.files.marks import warn_of_unread_marks
-from brood_dist.data.table.column_names import BATCHES, SUBJECTS, is_named
 from brood_dist.data.table.columns import coded, number_values, warn_of_lookalikes
 from brood_dist.data.table.covariates import only_reading
 from brood_dist.data.table.gaps import warn_of_skips
 from brood_dist.data.table.table import Table
-from brood_dist.data.table.unusable import is_dates, require_no_stray_text
+from brood_dist.data.table.unusable import require_no_stray_text
+from brood_dist.data.time.dates import is_dates
 from brood_dist.data.time.times import as_numbers
 from brood_dist.errors import quoted, refuse, warn
 from brood_dist.model.terms import COVARIATE_CURVES

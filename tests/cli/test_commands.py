@@ -49,7 +49,7 @@ def test_demo_recovers_its_network(capfd):
     assert status == 0 and "Converged" in output
     counts = r"Of (\d+) true edges, (\d+) were .* 0.5, (\d+) of them .* False links: (\d+)"
     true, linked, directed, false = map(int, re.search(counts, output).groups())
-    assert true == bd.simulate(30, 500, seed=1).truth.sum(axis=None)
+    assert true == bd.simulate(30, 500, seed=1).truth.to_numpy().sum()
     assert linked >= 0.95 * true and directed >= 0.8 * true and false <= 0.1 * true
 
 

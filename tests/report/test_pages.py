@@ -14,7 +14,6 @@ from playwright.sync_api import expect, sync_playwright
 import brood_dist as bd
 from brood_dist.report.page import render_page
 from brood_dist.report.plots import PLOTS
-from brood_dist.run.driver import Driver
 from brood_dist.store.writer import RunWriter
 from tests.checks.faults import table_with
 from tests.families.test_curves import bent
@@ -212,7 +211,7 @@ def test_the_report_keeps_the_warnings_about_the_data(page, tmp_path):
 @pytest.mark.thorough
 def test_a_page_that_follows_a_run_does_not_advise_resuming_it(monkeypatch, tmp_path, draws):
     with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
-        patch.setattr(Driver, "check_model", lambda *_: 1 / 0)
+        patch.setattr("brood_dist.run.stages.check_model", lambda *_: 1 / 0)
         sample(DATA, store=tmp_path / "run", kernel="collapsed", draws=200)
     run = bd.load(tmp_path / "run").isel(draw=slice(draws))
     live, still = (render_page(run, "run", version) for version in ("1", None))

@@ -8,8 +8,9 @@ import pandas as pd
 
 from brood_dist.arrays import Ints
 from brood_dist.data.files.cells import as_numbers
+from brood_dist.data.files.column_names import CLOCKS, is_named
 from brood_dist.data.files.kinds import is_nested, is_numeric, stripped
-from brood_dist.data.table.column_names import CLOCKS, is_named
+from brood_dist.data.time.dates import is_dates
 from brood_dist.errors import InputError, quoted, warn
 from brood_dist.options.reading import Reading, as_names
 from brood_dist.spelling import spelled
@@ -26,12 +27,6 @@ CONSTANT, _EMPTY, _SURE_IDENTIFIERS = "are constant", "have nothing observed", "
 _MARKED = "have one value and blanks, which need filling in if they mean 'no'"
 _CARRY_NOTHING = (CONSTANT, _EMPTY, _SURE_IDENTIFIERS, _MARKED)
 _QUANTITY = re.compile(r"[^\w]*\d[\d,]*[.,]\d+\s*[^\d\s]{0,6}|[$€£].*\d|.*\d\s*[%€]")
-MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
-_DATE = re.compile(
-    rf"(\d{{4}}-\d\d$|\d{{1,4}}([-/.])\d{{1,2}}\2\d{{1,4}}|\d{{1,2}}:\d\d"
-    rf"|\d{{1,2}}[- ]{MONTH}[- ]\d|{MONTH} \d{{1,2}}, \d{{4}})",
-    re.IGNORECASE,
-)
 _IDENTIFIER_NAME = re.compile(r"(?i:(?:^|[\W_])(?:id|index|row)$)|[a-z]I[dD]$")
 _COUNTER_NAME = re.compile(r"(?i)subj|patient|participant|case|sample|record|^(?:no|nr)\b|number")
 
@@ -65,15 +60,6 @@ def without_columns(frame: pd.DataFrame, problems: Mapping[str, str], fewest: in
         + f", unless numbers are named in {spelled('columns')}" * kept
     )
     return frame.drop(columns=list(problems))
-
-
-def is_dates(column: pd.Series) -> bool:
-    if isinstance(column.dtype, pd.PeriodDtype):
-        return True
-    if column.dtype.kind != "O":
-        return column.dtype.kind in "mM"
-    first = column.dropna().head(50)
-    return len(first) > 0 and all(_DATE.match(str(cell)) for cell in first)
 
 
 def _as_identifier(name: str, column: pd.Series, copies: float) -> str | None:

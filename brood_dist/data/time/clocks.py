@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from brood_dist.arrays import Floats, Ints
+from brood_dist.data.files.column_names import CLOCKS, COUNTS, SUBJECTS, is_named
 from brood_dist.data.files.kinds import is_numeric
-from brood_dist.data.table.column_names import CLOCKS, COUNTS, SUBJECTS, is_named
-from brood_dist.data.table.unusable import MONTH, is_dates
+from brood_dist.data.time.dates import MONTH, is_dates
 from brood_dist.data.time.ordering import blank_rows
 from brood_dist.errors import InputError, quoted, warn
 from brood_dist.spelling import spelled
