@@ -29,6 +29,11 @@ def quick_for(cases, *quick):
     ]
 
 
+def swept(*values):
+    """A case that only `make test-all` runs."""
+    return pytest.param(*values, marks=pytest.mark.sweep)
+
+
 def weak_data(nodes, rows, seed, density=0.5):
     """Data whose edges are uncertain, so that errors in a sampler show."""
     rng = np.random.default_rng(seed)

@@ -29,7 +29,7 @@ def test_draws_are_the_same_on_a_users_ray_which_is_left_running(
     mixed_data(6, 60, seed=0).mask(np.eye(60, 6, dtype=bool)).assign(
         n=np.arange(60) % 7 / 2
     ).to_csv(holed, index=False)
-    cases = [(holed, None), (wide_file, None), (wide_file, 1), (wide_file, 3), (data_file, 2)]
+    cases = [(holed, None), (wide_file, 1), (wide_file, 3), (data_file, 2)]
     cases = [(str(path), OPTIONS | {"workers": workers}) for path, workers in cases]
     cases.append((str(holed), OPTIONS | {"adjust": "n", "factors": 1}))
     expected = [sample(path, **options) for path, options in cases]

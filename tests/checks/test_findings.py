@@ -9,7 +9,7 @@ from scipy.special import expit
 
 import brood_dist as bd
 from tests.checks.faults import NAMES, drifting, labels, table_with
-from tests.helpers import category_data, mixed_data, quick_for, sample, weak_data
+from tests.helpers import category_data, mixed_data, quick_for, sample, swept, weak_data
 from tests.world import LEVELS, NODES, World
 
 SHORT = {"chains": 1, "draws": 100}
@@ -123,7 +123,7 @@ SOUND = {
 
 
 @pytest.mark.parametrize("kind", SOUND)
-@pytest.mark.parametrize("tables", quick_for([1, 10], 1))
+@pytest.mark.parametrize("tables", [1, swept(10)])
 def test_what_the_model_made_passes(kind, tables):
     """At the rate that is promised, 1 in 20, over 2 of 10 would fail once in 87 times."""
     in_time = {"panel": {"lags": 1, "series": "who"}, "walks": {"lags": 1}}

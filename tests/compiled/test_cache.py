@@ -12,7 +12,7 @@ from brood_dist.compiled.events import TakeTurns
 from brood_dist.run.samplers import sampler_for
 from brood_dist.sampler.chains import collapsed
 from brood_dist.search import orders as search
-from tests.helpers import job_of, run_python, sample, weak_data
+from tests.helpers import job_of, run_python, sample, swept, weak_data
 
 SMALL_KERNEL = """
 import numpy as np
@@ -63,7 +63,7 @@ def test_a_damaged_cache_is_a_miss_and_a_failed_save_a_warning(tmp_path):
     assert "cannot keep compiled code" in small_kernel(tmp_path)
 
 
-@pytest.mark.parametrize("pipeline", ["InlineCompiler", "EntryCompiler"])
+@pytest.mark.parametrize("pipeline", ["InlineCompiler", swept("EntryCompiler")])
 @pytest.mark.thorough
 def test_a_pipeline_that_fails_gives_way_to_the_ordinary_one(tmp_path, pipeline):
     code = f"""

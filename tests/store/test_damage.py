@@ -11,7 +11,7 @@ import zarr
 from zarr.core import codec_pipeline
 
 import brood_dist as bd
-from tests.helpers import assert_same_draws, command, resume, sample, weak_data
+from tests.helpers import assert_same_draws, command, resume, sample, swept, weak_data
 
 DATA = weak_data(4, 30, seed=0, density=1)
 PIPELINES = ["BatchedCodecPipeline", "FusedCodecPipeline"]  # the second came with Zarr 3.4
@@ -33,7 +33,7 @@ def whole(tmp_path, small_blocks):
     return sample(DATA, store=tmp_path / "whole", **SHORT).load()
 
 
-@pytest.mark.parametrize("harm", [flip, truncate, lambda path, _: path.unlink()])
+@pytest.mark.parametrize("harm", [flip, swept(truncate), lambda path, _: path.unlink()])
 @pytest.mark.thorough
 def test_harm_to_each_kind_of_file(tmp_path, whole, harm):
     rng, store = random.Random(0), tmp_path / "whole"

@@ -22,7 +22,7 @@ from brood_dist.sampler.chains.exact import ExactSampler
 from brood_dist.sampling import sample_unjudged
 from brood_dist.store.location import Location
 from brood_dist.store.writer import RunWriter
-from tests.helpers import assert_same_draws, command, resume, run_python, sample, weak_data
+from tests.helpers import assert_same_draws, command, resume, run_python, sample, swept, weak_data
 
 DATA = weak_data(5, 30, seed=0)
 SHORT = {"chains": 2, "draws": 6, "tune": 16, "thin": 2}
@@ -76,7 +76,9 @@ def fresh_run(kernel):
     return act, sample(DATA, kernel=kernel, **SHORT)
 
 
-@pytest.mark.parametrize(("kernel", "step"), [("collapsed", 1), ("exact", 5), ("paper", 7)])
+@pytest.mark.parametrize(
+    ("kernel", "step"), [("collapsed", 5), ("exact", 5), ("paper", 7), swept("collapsed", 1)]
+)
 @pytest.mark.thorough
 def test_a_crash_at_every_write(tmp_path, small_blocks, kernel, step):
     assert crash_at_each_write(tmp_path, *fresh_run(kernel), step) >= {0, 4}
@@ -98,21 +100,20 @@ def test_a_crash_while_checking_or_resampling(tmp_path):
         assert run.attrs["findings"] == expected.attrs["findings"]
 
 
-def test_a_crash_on_s3(bucket, small_blocks):
-    assert crash_at_each_write(bucket, *fresh_run("collapsed"), step=8) >= {0, 4}
+@pytest.mark.parametrize("step", [23, swept(8)])
+def test_a_crash_on_s3(bucket, small_blocks, step):
+    assert crash_at_each_write(bucket, *fresh_run("collapsed"), step) >= {0, 4}
 
 
 @pytest.mark.thorough
-def test_a_crash_while_extending(tmp_path, small_blocks):
+@pytest.mark.parametrize("step", [9, swept(4)])
+def test_a_crash_while_extending(tmp_path, small_blocks, step):
     def act(store, arm):
         sample(DATA, store=store, **SHORT)
         arm()
         resume(store, draws=11)
 
-    assert crash_at_each_write(tmp_path, act, sample(DATA, **SHORT | {"draws": 11}), step=4) >= {
-        6,
-        8,
-    }
+    assert crash_at_each_write(tmp_path, act, sample(DATA, **SHORT | {"draws": 11}), step) >= {6, 8}
 
 
 def test_a_crash_before_the_first_write_leaves_the_name_free(tmp_path):
@@ -189,7 +190,15 @@ def wait_for(condition):
         time.sleep(0.01)
 
 
-@pytest.mark.parametrize(("place", "kills"), [("folder", 20), ("s3", 3)])
+LANDMARKS = [
+    ["checkpoint/job.npz"],
+    ["checkpoint/warmup.npz"],
+    ["zarr.json"],
+    ["checkpoint/chain-0.npz", "checkpoint/chain-1.npz"],
+]
+
+
+@pytest.mark.parametrize(("place", "kills"), [("folder", 8), ("s3", 3), swept("folder", 20)])
 @pytest.mark.thorough
 def test_kill_9_at_random_moments(request, data_file, tmp_path, place, kills):
     options = {
@@ -211,13 +220,8 @@ def test_kill_9_at_random_moments(request, data_file, tmp_path, place, kills):
             store = f"{folder}/{kill}.zarr"
             print(f"sample {data_file} -o {store} {flags}", file=server.stdin, flush=True)
             child, location = int(server.stdout.readline()), Location(store)
-            landmark = [
-                "checkpoint/job.npz",
-                "checkpoint/warmup.npz",
-                "zarr.json",
-                "checkpoint/chain-1.npz",
-            ][-kill % 4]
-            wait_for(lambda: location.get(landmark))  # noqa: B023
+            for key in LANDMARKS[-kill % 4]:
+                wait_for(functools.partial(location.get, key))
             time.sleep(rng.uniform(0, 0.12))
             os.kill(child, signal.SIGKILL)
             server.stdout.readline()
