@@ -16,9 +16,9 @@ from brood_dist.report.page import render_page
 from brood_dist.report.plots import PLOTS
 from brood_dist.store.writer import RunWriter
 from tests.checks.faults import table_with
-from tests.families.test_curves import bent
-from tests.families.test_factors import confounded
 from tests.helpers import command, sample, weak_data
+from tests.model.test_curves import bent
+from tests.model.test_factors import confounded
 
 NAMES = ["<script>", "$x_1$", "</svg><img src=x onerror=alert(1)>", "β & {{ 7 }}", "基因"]
 DATA = weak_data(5, 400, seed=0, density=0.7).set_axis(NAMES, axis=1)

@@ -6,7 +6,7 @@ import pytest
 
 import brood_dist
 from tests.helpers import quick_for, run_python
-from tests.kernels.harness import HOT_MOVES, MOVES, SCORES, largest_error
+from tests.sampler.harness import HOT_MOVES, MOVES, SCORES, largest_error
 
 
 @pytest.mark.bounds
@@ -65,7 +65,7 @@ def test_the_harness_catches_planted_errors(tmp_path, monkeypatch, errors, beta)
     monkeypatch.chdir(tmp_path)
     code = f"""
 import json
-from tests.kernels.harness import largest_error
+from tests.sampler.harness import largest_error
 print(json.dumps({{move: largest_error(move, "bge", {beta}) for move in {list(errors)}}}))
 """
     found = json.loads(run_python(code).stdout)

@@ -47,7 +47,7 @@ def test_a_new_family_samples_resumes_and_refuses_the_rest(tmp_path, monkeypatch
     for folder in (Path(brood_dist.__file__).parent, Path(__file__).parents[1]):
         shutil.copytree(folder, tmp_path / folder.name)
     monkeypatch.chdir(tmp_path)
-    toy = shutil.copytree("tests/families/toy", Path("brood_dist/model/toy")) / "family.py"
+    toy = shutil.copytree("tests/model/toy", Path("brood_dist/model/toy")) / "family.py"
     listing = Path("brood_dist/options/families.py")
     listing.write_text(listing.read_text().replace("FAMILIES = {", 'FAMILIES = {"toy": ("toy",),'))
     (data := weak_data(4, 12, seed=0)).to_csv("data.csv", index=False)

@@ -20,7 +20,7 @@ from tests.helpers import (
     sample,
     weak_data,
 )
-from tests.kernels.harness import DAG_MOVES, SCORES, largest_dag_error
+from tests.sampler.harness import DAG_MOVES, SCORES, largest_dag_error
 
 WAYS = [{"kernel": "exact"}, {"kernel": "collapsed", "tempering": False}, {"tempering": True}]
 
