@@ -18,14 +18,16 @@ from threadpoolctl import threadpool_limits
 from brood_dist.arrays import Arrays, Floats, Ints
 from brood_dist.backends import ray_session
 from brood_dist.backends.release import RELEASE, require_same_release
+from brood_dist.backends.threads import ThreadBackend
 from brood_dist.compiled.events import compile_in_turns
 from brood_dist.errors import BroodError, warn
 from brood_dist.model.posterior import Model
-from brood_dist.model.tables.candidates import build_part, fill_tables
+from brood_dist.model.tables.candidates import build_part
 from brood_dist.options.settings import Settings
 from brood_dist.sampler.chains.sampler import Sampler, Stage
 from brood_dist.sampler.chains.worker import ChainWorker, Outcome, Task
 from brood_dist.spelling import spelled
+from brood_dist.system.resources import usable_cpus
 from brood_dist.tasks import OutOfTimeError, TaskFunction, map_here
 
 T = TypeVar("T")
@@ -110,6 +112,7 @@ class ActorPool:
         else:
             count = min(chains, _ACTORS_PER_CPU * cpus)
             self._cpus = math.floor(100 / math.ceil(count / cpus)) / 100
+        self._here = ThreadBackend(usable_cpus(), settings.memory_limit)
         self._latest: dict[str, tuple[Any, Any]] = {}
         self._slots = [_Slot(*self._new_actor()) for _ in range(count)]
         self._queue: deque[Task | _Call] = deque()
@@ -131,7 +134,11 @@ class ActorPool:
         name: str,
         deadline: float = math.inf,
         task_bytes: float = 0,
+        is_light: bool = False,
     ) -> Generator[tuple[int, Arrays], None, None]:
+        if is_light:
+            yield from self._here.map(function, shared, items, name=name, deadline=deadline)
+            return
         self._stage, results = None, deque[tuple[int, Arrays]]()
         reference = self._reference("map", shared)
         self._queue = deque(
@@ -149,7 +156,7 @@ class ActorPool:
     def fill(self, model: Model, members: Ints, tables: dict[int, Floats], deadline: float) -> None:
         entries = sum(map(len, tables.values()))
         if entries * model.score.entry_cost < _ENTRIES_WORTH_SENDING:
-            return fill_tables(model, members, tables)
+            return self._here.fill(model, members, tables, deadline)
         count = min(len(tables), max(2 * len(self._slots), entries // _ENTRIES_IN_A_TASK))
         parts = [{n: len(tables[n]) for n in list(tables)[part::count]} for part in range(count)]
         shared = model, members
@@ -199,6 +206,7 @@ class ActorPool:
         return results.popleft()
 
     def close(self) -> None:
+        self._here.close()
         for slot in self._slots:
             ray_session.end_actor(slot.actor)
 

@@ -23,13 +23,15 @@ class Backend(Protocol):
         name: str,
         deadline: float = math.inf,
         task_bytes: float = 0,
+        is_light: bool = False,
     ) -> Generator[tuple[int, Arrays], None, None]:
         """Yield each item's position and `function(shared, item)`, as the tasks end.
 
         Linear algebra runs on one thread, so that it rounds alike on every backend. Tasks that
-        share this process's memory run only as many at once as `memory_limit` holds. Closing the
-        generator abandons the tasks that are left. The chains' tables are released, and must be
-        published again.
+        share this process's memory run only as many at once as `memory_limit` holds. Light
+        tasks stay in this process, since another would take longer to load their code than to run
+        them. Closing the generator abandons the tasks that are left. The chains' tables must be
+        published again afterwards.
         """
 
     def widen(self, tasks: int) -> None:

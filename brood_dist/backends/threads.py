@@ -13,7 +13,7 @@ from contextlib import closing, contextmanager, suppress
 from multiprocessing.pool import ThreadPool
 from typing import Any
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from brood_dist.arrays import Arrays, Floats, Ints
 from brood_dist.model.posterior import Model
@@ -65,6 +65,7 @@ class ThreadBackend:
         # concurrent.futures, so neither Ctrl-C nor the program's end waits for them.
         self._pool = ThreadPool(threads)
         self._chains, self._published = _Batch(self._pool), tuple[Any, ...]()
+        self._blas = ThreadpoolController()
         self._workers: dict[int, ChainWorker] = defaultdict(ChainWorker)
 
     def map(
@@ -76,6 +77,7 @@ class ThreadBackend:
         name: str,
         deadline: float = math.inf,
         task_bytes: float = 0,
+        is_light: bool = False,
     ) -> Generator[tuple[int, Arrays], None, None]:
         def run(at: int) -> tuple[int, Arrays]:
             return at, map_here(function, shared, [items[at]])[0]
@@ -84,7 +86,7 @@ class ThreadBackend:
         self._workers.clear()
         waiting = (functools.partial(run, at) for at in range(len(items)))
         at_once = max(1, int(self._budget / task_bytes)) if task_bytes else len(items)
-        with closing(_Batch(self._pool)) as batch, threadpool_limits(1):
+        with closing(_Batch(self._pool)) as batch, self._blas.limit(limits=1):
             for work in itertools.islice(waiting, at_once):
                 batch.start(work)
             for _ in items:

@@ -23,7 +23,7 @@ def check_model(sitting: Sitting, draws: ThinnedDraws, deadline: float) -> None:
     plan, writer = sitting.plan, sitting.writer
     if plan.excerpt and not plan.findings and draws.count:
         deadline = max(deadline, time.monotonic() + _GRACE_SECONDS)
-        journal = Journal(f"the check of {draws.count} draws", sitting.backend, writer, deadline)
+        journal = Journal(f"the check of {draws.count} draws", sitting, deadline)
         case = case_of(_as_run(plan, draws), draws.cells, plan.excerpt)
         findings = findings_of(case, journal, plan.settings.memory_limit).to_json()
         is_last = draws.count == plan.settings.draws and plan.rows is None
@@ -52,7 +52,7 @@ def tell_of_factors(sitting: Sitting, deadline: float) -> None:
     plan = sitting.plan
     if plan.excerpt is None:
         return
-    journal = Journal("the search for factors", sitting.backend, sitting.writer, deadline)
+    journal = Journal("the search for factors", sitting, deadline)
     found = factors_in(plan.excerpt, plan.spec, None, journal, plan.settings.memory_limit)
     if found.further:
         words = Wording(plan.spec, plan.source).of_factors(found.further)

@@ -43,7 +43,7 @@ def run_stages(
 def _choose_model(sitting: Sitting, deadline: float) -> None:
     if not sitting.plan.scoring:
         sitting.progress.choosing(sitting.plan.settings.draws)
-        journal = Journal("the choice of the model", sitting.backend, sitting.writer, deadline)
+        journal = Journal("the choice of the model", sitting, deadline)
         sitting.commit(completed(sitting.plan, journal))
         sitting.writer.forget_tasks()
 

@@ -63,8 +63,10 @@ def test_on_ray_where_every_stage_gives_what_it_does_on_threads(tmp_path, ray_en
     code = f"""
 import ray, brood_dist as bd
 from brood_dist.backends.actor_pool import ActorPool
+from brood_dist.run import journal
 from tests.backends.test_map import assert_keeps_the_contract
 
+journal._FEW_NODES = 0  # or such small tasks would stay on the coordinator
 ray.init(address="local", num_cpus=2, include_dashboard=False)
 assert_keeps_the_contract("ray")
 real, sent = ActorPool.map, set()
