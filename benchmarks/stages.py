@@ -8,6 +8,7 @@ import time
 import warnings
 
 import numpy as np
+import pandas as pd
 
 import brood_dist as bd
 from benchmarks.common import (
@@ -33,10 +34,10 @@ TABLES = [
 ]
 
 
-def against_the_release(released, backend):
+def against_the_release(released, backend, tables):
     """The faster of two runs of each, taken in turns. A short run first fills both caches."""
     lines = []
-    for file, own in TABLES:
+    for file, own in tables:
         for case in shared_cases(file):
             flags, before, now = [*own, "--backend", backend], [], []
             for short in [["--draws", 4, "--tune", 4, "--thin", 1], *[[]] * REPEATS]:
@@ -66,18 +67,17 @@ def against_the_release(released, backend):
 
 def overruns():
     data, _ = confounded(300, 1000, 5, seed=0)
-    bent = bd.simulate(600, 3000, seed=0).data.pipe(
-        lambda own: own + np.roll(own, 1, axis=1) ** 2 / own.std()
-    )
+    bent = np.random.default_rng(0).normal(size=(3000, 600))
+    bent[:, 1::2] += bent[:, ::2] ** 2
     quick = {"tune": 0, "thin": 1, "draws": 4, "chains": 1}
     cases = {
         "The fit of factors, 300 variables": (data, {"factors": "auto"}, 1),
-        "The choice of curves, 600 variables": (bent, {"curves": True}, 1),
+        "The choice of curves, 600 variables": (pd.DataFrame(bent), {"curves": True}, 1),
         "Warm-up, 300 variables": (data, {}, 1),
         "The check, 100 variables with 5 hidden factors": (
             confounded(100, 1000, 5, 0)[0],
             quick,
-            10,
+            3,
         ),
         "Resamples, 60 variables": (
             bd.simulate(60, 200, seed=0).data,
@@ -114,7 +114,7 @@ def main():
         release_sampler(RELEASE),
     )
     for backend in (own for own in ("threads", "ray") if own in wanted):
-        against_the_release(released, backend)
+        against_the_release(released, backend, TABLES if backend == "threads" else TABLES[1::3])
     if "time" in wanted:
         overruns()
     if "memory" in wanted:

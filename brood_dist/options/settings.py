@@ -134,7 +134,8 @@ class Settings(Checked):
         None,
         number(0),
         Group.PLACEMENT,
-        "In GB. Work that would need more is refused. By default, half of this machine's memory. "
+        "In GB. Work that would need more is refused, and fewer resamples run at once. "
+        "By default, half of this machine's memory. "
         "Below 3.5 it can change the kernel that 'auto' chooses, and so the draws.",
     )
     tempering: str | bool = option(

@@ -24,7 +24,7 @@ from brood_dist.tasks import map_here, stop_if_abandoned
 
 _SETTINGS = {"tune": 48, "thin": 2, "tempering": False, "save_spaces": False}
 _COPIES_OF_THE_ROWS, _COPIES_WITH_HOLES = 4, 8  # at the peak
-_BYTES_FOR_A_CHAIN = 4e6
+_BYTES_FOR_A_CHAIN = 12e6
 
 
 def resample(sitting: Sitting, deadline: float) -> None:
@@ -59,12 +59,13 @@ def _one_resample(shared: tuple[Observations, Job], index: int) -> Arrays:
     job = job.with_settings(kernel=resample_kernel(rows, spec, job.settings))
     job = replace(job, spec=spec, scoring=build_score(rows, spec, limit))
     del rows
-    sampler, worker = sampler_for(job, roughened(job.policy)), ChainWorker()
+    sampler = sampler_for(job, roughened(job.policy))
     tuning = sampler.first_tuning()
     while True:
         stop_if_abandoned()
         stage = Stage(tuning, sampler.build_tables(tuning))
-        _, state, block = worker.run(sampler, stage, Task(0, state, RESAMPLE_DRAWS))
+        _, state, block = ChainWorker().run(sampler, stage, Task(0, state, RESAMPLE_DRAWS))
+        del stage  # so that two sets of tables are never held at once
         if tuning.frozen:
             return {name: block[name] for name in RESAMPLED}
         tuning = sampler.retune(tuning, [block])
@@ -77,7 +78,8 @@ def _bytes(rows: Observations, job: Job) -> float:
     copies = _COPIES_WITH_HOLES if spec.has_holes else _COPIES_OF_THE_ROWS
     if resample_kernel(rows, spec, job.settings) == "exact":
         tables = exact_bytes(spec, job.settings)
-    else:  # warm-up builds new tables while it holds the last
-        tables = 2 * 8 * nodes * 2 ** min(nodes, job.policy.usual_core)
+    else:
+        largest = nodes * 2**job.policy.usual_core + job.policy.most_entries
+        tables = 8 * min(largest, nodes * 2 ** (nodes - 1))
     squares = squares_bytes(width, len(rows.counts))
     return 8 * copies * len(rows.values) * width + squares + tables + _BYTES_FOR_A_CHAIN

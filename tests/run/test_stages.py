@@ -277,8 +277,11 @@ def test_the_draws_kept_for_the_check_do_not_depend_on_the_blocks(chains, blocks
 
 
 @pytest.mark.thorough
-def test_resamples_on_many_threads_keep_within_the_memory_limit(monkeypatch):
-    data, peaks = weak_data(10, 60_000, seed=0), []
+@pytest.mark.parametrize(
+    ("nodes", "rows", "limit"), [(10, 60_000, 0.03), (80, 160, 0.06)], ids=["rows", "tables"]
+)
+def test_resamples_on_many_threads_keep_within_the_memory_limit(monkeypatch, nodes, rows, limit):
+    data, peaks = bd.simulate(nodes, rows, seed=0).data, []
 
     def measured(*arguments):
         tracemalloc.start()
@@ -289,7 +292,7 @@ def test_resamples_on_many_threads_keep_within_the_memory_limit(monkeypatch):
     together, real = threading.Barrier(8), resampling.build_score
     options = SHORT | {"resamples": 8, "workers": 8}
     monkeypatch.setattr("brood_dist.run.stages.resample", measured)
-    limited = sample(data, memory_limit=0.03, **options)
+    limited = sample(data, memory_limit=limit, **options)
     monkeypatch.setattr(resampling, "build_score", lambda *own: (together.wait(60), real(*own))[1])
     assert limited["resamples"].equals(sample(data, **options)["resamples"])
-    assert peaks[0] < 0.03 < peaks[1]
+    assert peaks[0] < limit < peaks[1]
