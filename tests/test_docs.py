@@ -135,5 +135,7 @@ def test_links_lead_somewhere(page):
         target = page.parent / file if file else page
         assert target.exists()
         if anchor:
-            headings = re.findall(r"^#+ (.*)", target.read_text().lower(), re.M)
+            included = re.findall(r"{include} (.*)", target.read_text())
+            text = "".join((target.parent / own).read_text() for own in [target.name, *included])
+            headings = re.findall(r"^#+ (.*)", text.lower(), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", text).replace(" ", "-") for text in headings]

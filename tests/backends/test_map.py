@@ -6,7 +6,7 @@ from contextlib import closing
 
 import numpy as np
 import pytest
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import brood_dist as bd
 from brood_dist.backends.choose import open_backend
@@ -23,7 +23,7 @@ def scaled(shared, item):
     while item == math.inf:
         stop_if_abandoned()
         time.sleep(0.01)
-    threads = max(pool["num_threads"] for pool in threadpool_info())
+    threads = max(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
     return {"values": shared * item, "threads": np.array(threads)}
 
 
@@ -50,7 +50,8 @@ def assert_keeps_the_contract(kind):
 
 
 def test_on_threads():
-    assert_keeps_the_contract("threads")
+    with threadpool_limits(2):
+        assert_keeps_the_contract("threads")
 
 
 @pytest.mark.thorough

@@ -143,9 +143,7 @@ def test_what_may_be_a_mistake_in_a_panel_is_named():
     panel = panel.reset_index(drop=True)
     at_baseline = panel.assign(arm=panel.arm.where(panel.when == 0))
     table = quietly(at_baseline, series="id", time="when")
-    assert table.source.static == ["arm"] and list(table.frame.arm) == list(
-        panel.arm[panel.when > 0]
-    )
+    assert table.static == ["arm"] and list(table.frame.arm) == list(panel.arm[panel.when > 0])
     mistyped, mask = panel.assign(arm=panel.arm.where(panel.index != 2, 1)), panel.a > 1
     for data, options, words in (
         (mistyped, {"series": "id", "time": "when"}, r"very few series: 'arm' \(1 of 30\)"),

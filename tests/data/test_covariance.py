@@ -28,7 +28,7 @@ def test_tetrads_format(tmp_path, start, gap, is_square):
     lines = [gap.join(map(str, row)) for row in [list(DATA), *rows]]
     (tmp_path / "c.txt").write_text(start + "\n".join(lines))
     assert_is_the_rows(tmp_path / "c.txt")
-    np.testing.assert_allclose(job_of(tmp_path / "c.txt").units, DATA.std())
+    np.testing.assert_allclose(job_of(tmp_path / "c.txt").scoring.units, DATA.std())
 
 
 @pytest.mark.parametrize(

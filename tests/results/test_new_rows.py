@@ -31,7 +31,7 @@ def table():
 @functools.cache
 def run_on(score):
     dropped = ["note", *(["y", "blood pressure", "z"] * (score == "bdeu"))]
-    return sample(table(), drop=dropped, dropna=True, na_values=[-999, "lost"], draws=20)
+    return sample(table(), drop=dropped, missing="drop", na_values=[-999, "lost"], draws=20)
 
 
 @given(
@@ -99,7 +99,7 @@ def test_an_array_is_read_as_scikit_learn_would():
 
 
 def test_other_columns_are_ignored_or_kept_and_a_new_level_may_be_missing(capfd, tmp_path):
-    run = sample(table(), drop="note", dropna=True, draws=20, store=tmp_path / "run")
+    run = sample(table(), drop="note", missing="drop", draws=20, store=tmp_path / "run")
     rows = table()[1:4].assign(id=["007", "=1+1", "x"], code=["01", "new", "02"])
     expected = bd.predict(run, table()[1:4].assign(code=["01", None, "02"]), "y")
     with pytest.warns(bd.BroodWarning) as caught:

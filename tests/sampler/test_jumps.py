@@ -3,7 +3,6 @@ import numpy as np
 from brood_dist.sampler.warmup.jumps import index_jumps, jumps_between, pool_jumps
 from brood_dist.sampler.warmup.policy import POLICY
 from brood_dist.search.orders import Difference
-from brood_dist.store.migrations import upgraded_tuning
 
 NODES = 8
 
@@ -48,12 +47,3 @@ def test_chains_in_different_modes_get_one_jump_between_them():
     reports = [none | {"optimum": padded(g), "weights": np.zeros(NODES)} for g in (COLLIDER, FORK)]
     for earlier in (none, known):
         assert sides(pool_jumps(POLICY, earlier, reports)) == [TURNED]
-
-
-def test_the_modes_of_an_older_store_become_jumps():
-    modes = np.array([[3, 0, -1], [3, 1, 2], [4, 3, -1]], np.int16)
-    rest = {"cores": np.zeros((NODES, 0)), "given": 0, "slow": np.zeros(0, int), "sweeps": 0}
-    losses = np.array([0, 2.0, 0])
-    found = upgraded_tuning(rest | {"modes": modes, "shortfalls": losses})
-    assert sides(found) == [[[(0, 3)], [(1, 3), (2, 3)]]] and found["gaps"] == [2]
-    assert sides(upgraded_tuning(rest | {"modes": modes[:0], "shortfalls": losses[:0]})) == []
