@@ -17,9 +17,9 @@ def _release() -> str:
 RELEASE = _release()
 
 
-def require_same_release(coordinator: str, worker: str | None) -> None:
+def require_same_release(coordinator: str, worker: str) -> None:
     if worker != coordinator:
         raise BroodError(
-            f"a Ray worker has brood-dist {worker or 'of an earlier release'}, and the coordinator "
+            f"a Ray worker has brood-dist {worker}, and the coordinator "
             f"has {coordinator}; install the same wheel on every node"
         )

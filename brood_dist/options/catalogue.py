@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
-from brood_dist.options.declaration import Checked, Group, Option, options_of
+from brood_dist.options.declaration import ALL_OR_NAMES, Checked, Group, Option, options_of
 from brood_dist.options.modelling import Modelling
 from brood_dist.options.placement import Destination, Placement
 from brood_dist.options.reading import Reading
@@ -42,7 +42,8 @@ def _entry(option: Option, function: Callable[..., Any]) -> str:
     kind = getattr(annotation, "__name__", str(annotation)).replace("collections.abc.", "")
     if option.kind.choices not in ((), (True, False)):
         kind = "{" + ", ".join(map(repr, option.kind.choices)) + "}"
-    text = textwrap.fill(option.help, 96, initial_indent=" " * 4, subsequent_indent=" " * 4)
+    words = option.help + " Give True for all, or a list of names." * (option.kind is ALL_OR_NAMES)
+    text = textwrap.fill(words, 96, initial_indent=" " * 4, subsequent_indent=" " * 4)
     return f"{option.name} : {kind}, default {option.default!r}\n{text}"
 
 

@@ -131,6 +131,6 @@ class Checked:
                         spelled(other, value) for value in values if value != "auto"
                     )
                     raise InputError(
-                        f"{spelled(declared.name)} applies only with {named}, and that is "
-                        f"{getattr(self, other)!r}"
+                        f"{spelled(declared.name)} applies only with {named}, and "
+                        f"{spelled(other)} is {getattr(self, other)!r}"
                     )

@@ -60,20 +60,20 @@ class ScoreOptions(Checked):
 @dataclass(frozen=True)
 class Modelling(ScoreOptions):
     log: bool | Names = option(
-        False, ALL_OR_NAMES, Group.COMMON, "Take natural logs of all variables, or of some."
+        False, ALL_OR_NAMES, Group.COMMON, "Take natural logs of the variables."
     )
     ranks: bool | Names = option(
         False,
         ALL_OR_NAMES,
         Group.MODEL,
-        "Replace all numbers, or some, by normal scores. That suits skewed data and outliers.",
+        "Replace the numbers by normal scores. That suits skewed data and outliers.",
     )
     curves: bool | Names = option(
         False,
         ALL_OR_NAMES,
         Group.MODEL,
-        "Let numbers have effects that bend, such as a U shape or a threshold: those in which the "
-        "data show a bend, or those named.",
+        "Let numbers have effects that bend, such as a U shape or a threshold. Unless it is named, "
+        "a number gets curves only if the data show a bend.",
     )
     factors: int | str = option(
         0,

@@ -45,8 +45,8 @@ class Destination(Checked):
         None,
         TEXT,
         Group.COMMON,
-        "A folder or s3:// address for the Zarr store that receives the draws as they come. In "
-        "Python, without one they stay in memory.",
+        "A folder or s3:// address for the Zarr store that receives the draws as they come. Only "
+        "Python can do without one, and then keeps the draws in memory.",
     )
     overwrite: bool = option(
         False, Kind(bool), Group.PLACEMENT, "Replace a run that is already in the store."

@@ -136,7 +136,7 @@ class Settings(Checked):
         Group.PLACEMENT,
         "In GB. Work that would need more is refused, and fewer resamples run at once. "
         "By default, half of this machine's memory. "
-        "Below 3.5 it can change the kernel that 'auto' chooses, and so the draws.",
+        "Below 3.5, a run may use another sampler, which has the same posterior.",
     )
     tempering: str | bool = option(
         "auto",

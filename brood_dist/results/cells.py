@@ -109,7 +109,7 @@ def failing_cells(table: pd.DataFrame, names: list[str]) -> str:
     if (failed := table[~table.passed].sort_values("ess").drop_duplicates(["row", "node"])).empty:
         return ""
     worst = (
-        f"{names[node]!r} in {f'row {row}' if row >= 0 else 'the mean of many rows'} "
+        f"{names[node]!r} in {f'row {row}' if row >= 0 else 'its pooled rows'} "
         f"(R-hat {rhat:.2f}, ESS {ess:.0f})"
         for row, node, rhat, ess in failed[["row", "node", "r_hat", "ess"]].itertuples(index=False)
     )

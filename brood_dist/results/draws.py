@@ -27,8 +27,16 @@ def require_draws(run: xr.DataTree) -> None:
     require_run(run)
     if run["posterior"].sizes["draw"] == 0:
         raise InputError(
-            "the run has no draws yet; if it has a store, resume it, or wait for warm-up to end"
+            f"the run has no draws yet, and got as far as {stage_before_draws(run)}; if it has "
+            "stopped and has a store, resume it"
         )
+
+
+def stage_before_draws(run: xr.DataTree) -> str:
+    spec = spec_of(run)
+    if not spec.open_choice:
+        return "warm-up"
+    return "choosing its curves" if spec.has_curves else "fitting its factors"
 
 
 def node_names(run: xr.DataTree) -> list[str]:

@@ -8,10 +8,10 @@ from brood_dist.results.draws import (
     require_draws,
     resamples_done,
     run_settings,
-    spec_of,
+    stage_before_draws,
     stored_source,
 )
-from brood_dist.spelling import spelled
+from brood_dist.spelling import is_command, spelled
 from brood_dist.store.layout import FORMAT_VERSION, RESUMES_OLD_FORMATS
 
 _CHECKS_EVERY_RUN = 9  # before this format version, a covariance matrix might have no findings
@@ -41,17 +41,27 @@ def progress_of(run: xr.DataTree) -> str:
 
 
 def how_to_resume(run: xr.DataTree) -> str:
-    is_old = run.attrs["format_version"] < FORMAT_VERSION
-    return "resume it" + f" with {RESUMES_OLD_FORMATS}" * is_old
+    if run.attrs["format_version"] < FORMAT_VERSION:
+        return f"resume it with {RESUMES_OLD_FORMATS}"
+    return f"resume it with {'brood-dist resume RUN' if is_command() else 'bd.resume(store)'}"
 
 
 def unfinished(run: xr.DataTree) -> str:
-    sentences = [f"The run has {progress_of(run)}."]
-    if run["posterior"].sizes["draw"] and lacks_check(run):
-        sentences.append("Its model check has not ended, so no arrow is supported yet.")
-    if run["posterior"].sizes["draw"] and resamples_done(run) < run_settings(run).resamples:
-        sentences.append("Results use only the resamples that have ended, so they may change.")
-    return " ".join([*sentences, f"If it has a store, {how_to_resume(run)} to finish it."])
+    settings, draws, done = run_settings(run), run["posterior"].sizes["draw"], resamples_done(run)
+    lacks = [f"It has {draws} of its {settings.draws} draws."] * (draws < settings.draws)
+    if not draws:
+        lacks.append(f"It got as far as {stage_before_draws(run)}.")
+    if draws and lacks_check(run):
+        lacks.append("Its model check has not ended, so no arrow is supported yet.")
+    if draws and done < settings.resamples:
+        use = (
+            "the resampled figures rest on those alone"
+            if done
+            else "there are no resampled figures"
+        )
+        lacks.append(f"It has {done} of its {settings.resamples} resamples, so {use}.")
+    to_finish = "To finish it" if is_command() else "If it has a store"
+    return " ".join(["The run is unfinished.", *lacks, f"{to_finish}, {how_to_resume(run)}."])
 
 
 def warn_if_unfinished(run: xr.DataTree) -> None:
@@ -72,6 +82,4 @@ def spelled_limit(run: xr.DataTree, limit: str) -> str:
 
 def out_of_time(run: xr.DataTree) -> str:
     """The warning of a run that ended before its first draw."""
-    stage = "while choosing its model" if spec_of(run).open_choice else "in warm-up"
-    limit = spelled_limit(run, "max_seconds")
-    return f"The run ended at its limit {limit}, {stage}. {unfinished(run)}"
+    return f"The run ended at its limit {spelled_limit(run, 'max_seconds')}. {unfinished(run)}"

@@ -99,15 +99,8 @@ def _require_room_for_draws(plan: Plan) -> None:
     draws = settings.chains * (settings.max_draws or settings.draws)
     needed = draws * len(plan.names) * 2 * (settings.cap + 2) * (3 if has_spaces else 1)
     needed += settings.resamples * RESAMPLE_DRAWS * len(plan.names) * 4 * (settings.cap + 1)
-    needed += (
-        draws
-        * 8
-        * (
-            len(plan.first_cells)
-            if plan.scoring
-            else sum(own.missing for own in plan.spec.treatments)
-        )
-    )
+    holes = sum(own.missing for own in plan.spec.treatments)
+    needed += draws * 8 * (len(plan.first_cells) if plan.scoring else holes)
     require_fit("the draws", needed, settings.memory_limit, f"name a {spelled('store')} for them")
 
 

@@ -12,7 +12,7 @@ from zarr.core.buffer import default_buffer_prototype
 from zarr.core.sync import sync
 from zarr.storage import MemoryStore, ObjectStore
 
-from brood_dist.errors import DamageError, StoreError
+from brood_dist.errors import DamageError, InputError, StoreError
 from brood_dist.store.buckets import cause_of, open_bucket
 from brood_dist.store.disk import PARTIAL, DurableStore
 from brood_dist.store.locks import LOCK_KEY
@@ -27,6 +27,10 @@ async def _listed(lister: Callable[[str], AsyncIterator[str]], prefix: str) -> l
 
 class Location:
     def __init__(self, path: StorePath | None) -> None:
+        if not isinstance(path, str | os.PathLike | None):
+            raise InputError(
+                f"a store is a path or an s3:// address, and this is a {type(path).__name__}"
+            )
         self.name = "memory" if path is None else os.fspath(path)
         self.is_lasting = path is not None
         self.folder: Path | None = None

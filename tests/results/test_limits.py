@@ -20,7 +20,8 @@ def test_a_limit_on_time_ends_warm_up_and_the_store_resumes(capfd, data_file, tm
     assert (status, output) == (
         0,
         "Not converged.\n",
-    ) and "--max-seconds 1e-06, in warm-up" in messages
+    ) and "--max-seconds 1e-06. The run is unfinished" in messages
+    assert "as far as warm-up. To finish it, resume it with brood-dist resume RUN" in messages
     assert_same_draws(resume(tmp_path / "run"), sample(data_file, kernel="collapsed", draws=30))
 
 

@@ -133,8 +133,8 @@ bd.sample("{data}", store="{store}", overwrite=True, factors="auto", seed=1, **{
 @pytest.mark.parametrize(
     ("task", "options", "words"),
     [
-        ("choose.curves._search_condition", {"curves": True}, "while choosing its model"),
-        ("search.factors.take_step", {"factors": "auto"}, "while choosing its model"),
+        ("choose.curves._search_condition", {"curves": True}, "as far as choosing its curves"),
+        ("search.factors.take_step", {"factors": "auto"}, "as far as fitting its factors"),
         ("search.factors.take_step", {}, "model check has not ended"),
         ("checks.survey._check_nodes", {}, "model check has not ended"),
         ("run.resampling._one_resample", {"resamples": 2}, "0 of its 2 resamples"),
@@ -211,7 +211,19 @@ def test_every_result_says_what_is_unfinished(tmp_path, monkeypatch, capfd, stop
     assert words in str(bd.diagnose(run)) and words in (tmp_path / "report.html").read_text()
     for arguments in (["edges"], ["summary"], ["effect", "v0", "v1"]):
         assert words in command(capfd, arguments[0], "run", *arguments[1:])[2]
-    assert "The run has 20" not in heard(bd.edges, resume("run"))
+    assert "unfinished" not in heard(bd.edges, resume("run"))
+
+
+@pytest.mark.parametrize("draws", [2, 10, 90])
+def test_a_run_that_lacks_draws_is_told_to_finish_them_and_nothing_else(draws):
+    diagnosis = bd.diagnose(sample(DATA).isel(draw=slice(draws)))
+    assert diagnosis.verdict.endswith("Finish its draws before you change anything.")
+    assert f"{draws} of its 1000 draws" in str(diagnosis) and "bd.resume(store)" in str(diagnosis)
+
+
+def test_a_run_is_no_store_to_resume():
+    with pytest.raises(bd.BroodError, match=r"a store is a path .* this is a DataTree"):
+        bd.resume(sample(DATA, **SHORT))
 
 
 def test_a_covariance_matrix_has_a_check_to_finish_too(tmp_path):

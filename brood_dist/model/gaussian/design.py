@@ -196,8 +196,8 @@ def _warn_of_ranks(treatments: dict[str, Treatment]) -> None:
         warn(
             "these columns are marked as ordered, so their levels are taken as the ranks 0, 1, 2 "
             f"and so on: {quoted(ordered)}. Name any that have no order in "
-            f"{spelled('categorical')}, or their links may be lost. pandas marks every labelled "
-            "Stata column so"
+            f"{spelled('categorical')}, or their links may be lost. A Parquet file keeps that "
+            "mark, and pandas gives it to every labelled Stata column"
         )
     if ranked := [name for name, t in treatments.items() if t.kind == RANKS and t.missing]:
         warn(

@@ -110,6 +110,8 @@ def judge(
         verdict = _success(run, summaries, edges)
     else:
         verdict, advice = _failure(run, found, summaries, edges, cells)
+        if run["posterior"].sizes["draw"] < run_settings(run).draws:
+            advice = "Finish its draws before you change anything."
         verdict += f" {advice}" * (not is_going)
     verdict += _limit(run)
     cares = tuple(cautions(run, found, is_going))
