@@ -143,7 +143,10 @@ bd.sample("{data}", store="{store}", overwrite=True, factors="auto", seed=1, **{
 def test_the_time_limit_ends_a_task_that_would_never_end(tmp_path, task, options, words):
     expected, was_abandoned = sample(DATA, **SHORT | options), threading.Event()
 
+    clock, has_begun = time.monotonic, threading.Event()
+
     def endless(*_):
+        has_begun.set()
         try:
             while True:
                 stop_if_abandoned()
@@ -154,7 +157,8 @@ def test_the_time_limit_ends_a_task_that_would_never_end(tmp_path, task, options
 
     with pytest.MonkeyPatch.context() as patch, pytest.warns(bd.BroodWarning) as caught:
         patch.setattr(f"brood_dist.{task}", endless)
-        run = bd.sample(DATA, store=tmp_path, max_seconds=2, seed=1, **SHORT | options)
+        patch.setattr(time, "monotonic", lambda: clock() + 2000 * has_begun.is_set())
+        run = bd.sample(DATA, store=tmp_path, max_seconds=1000, seed=1, **SHORT | options)
     assert run.attrs["stopped_by"] == "max_seconds" and was_abandoned.wait(60)
     assert any(words in str(warning.message) for warning in caught)
     assert_same_run(resume(tmp_path), expected)

@@ -151,7 +151,7 @@ def test_ctrl_c_returns_the_draws_so_far(small_blocks, monkeypatch):
         commit(self, chain, end, *rest)
 
     monkeypatch.setattr(RunWriter, "commit_block", interrupt)
-    with pytest.warns(bd.ConvergenceWarning, match=r"Interrupted. The run has \d+ of its 40"):
+    with pytest.warns(bd.ConvergenceWarning, match=r"Interrupted.* It has \d+ of its 40"):
         run = bd.sample(DATA, draws=40, seed=1, workers=1)
     assert_same_draws(run, expected.isel(draw=slice(run.posterior.sizes["draw"])))
 
