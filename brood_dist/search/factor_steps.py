@@ -1,12 +1,11 @@
 """The steps of structural EM, which fits hidden factors and a graph by turns.
 
-Each step is a task with its own random stream. No stream depends on the run's seed, so runs with
-different seeds have the same target.
+Each step is a task. It takes the state of the search's random stream, and returns the next state.
 """
 
 import functools
+import json
 import math
-import zlib
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -113,10 +112,13 @@ class Step(NamedTuple):
     start: Fit | Bools | None = None  # a fit, or a graph as [parent, child]
 
 
-def take_step(problem: Problem, step: Step) -> Arrays:
-    rng = np.random.default_rng([zlib.crc32(step.kind.encode()), step.factors])
+def take_step(problem: Problem, item: tuple[Step, str]) -> Arrays:
+    """The item has the step, and the random stream's state as JSON."""
+    (step, stream), rng = item, np.random.default_rng(0)
+    rng.bit_generator.state = json.loads(stream)
     fit: Fit = getattr(_Search(problem, rng), step.kind)(step.factors, step.start)
-    return {name: np.array(array, order="C") for name, array in to_arrays(fit).items()}
+    arrays = {name: np.array(array, order="C") for name, array in to_arrays(fit).items()}
+    return arrays | {"stream": np.array(json.dumps(rng.bit_generator.state))}
 
 
 def best_fit(*fits: Fit) -> Fit:

@@ -1,5 +1,6 @@
 """Fit a given number of hidden factors, or search for that number."""
 
+import json
 import math
 
 import numpy as np
@@ -12,19 +13,30 @@ _DENSE = 0.1  # the share of all pairs that are linked
 
 
 class FactorSearch:
+    """Its seed is fixed, so that runs with different seeds have the same target.
+
+    The steps share one random stream, and so run in turn. The fit has local optima, and another
+    stream could end in another of them, which would change the run's posterior.
+    """
+
     def __init__(self, problem: Problem, mapper: Mapper) -> None:
         self._problem, self._map = problem, mapper
+        self._stream = json.dumps(np.random.default_rng(0).bit_generator.state)
+
+    def _take(self, step: Step) -> Fit:
+        [result] = self._map(take_step, self._problem, [(step, self._stream)])
+        self._stream = result["stream"].item()
+        return from_arrays(Fit, result)
 
     def _best(self, *steps: Step) -> Fit:
-        results = self._map(take_step, self._problem, steps)
-        return best_fit(*(from_arrays(Fit, result) for result in results))
+        return best_fit(*map(self._take, steps))
 
     def with_count(self, count: int, edges: Bools | None = None) -> Fit:
         """A given graph, [parent, child], is a further start."""
         starts = [Step("afresh", count)] if count or edges is None else []
         starts += [] if edges is None else [Step("from_graph", count, edges)]
         fit = self._best(*starts)
-        return self._best(Step("regrown", count, fit)) if count else fit
+        return self._take(Step("regrown", count, fit)) if count else fit
 
     def upwards(self, first: Fit, patience: float = math.inf) -> tuple[list[Fit], bool]:
         """A fit for each count from the first fit's, and whether it gave up on larger counts.
@@ -43,8 +55,8 @@ class FactorSearch:
         while 0 < best_of(fits) < best:
             count = fits[best := best_of(fits)].factors
             if not gave_up:
-                fits[best] = self._best(Step("regrown", count, fits[best]))
-            fewer = self._best(Step("without_weakest", count - 1, fits[best]))
+                fits[best] = self._take(Step("regrown", count, fits[best]))
+            fewer = self._take(Step("without_weakest", count - 1, fits[best]))
             fits[best - 1] = best_fit(fits[best - 1], fewer)
         return fits, gave_up
 

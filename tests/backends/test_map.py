@@ -73,7 +73,7 @@ assert_keeps_the_contract("ray")
 real, sent = ActorPool.map, set()
 ActorPool.map = lambda *own, **named: sent.add(own[1].__name__) or real(*own, **named)
 for name, options in {cases}.items():
-    bd.sample("{path}", store=f"{tmp_path}/{{name}}", **options, **{common})
+    bd.sample("{path}", store=f"{tmp_path}/{{name}}", workers=1, **options, **{common})
 assert sent == {{"take_step", "_search_condition", "_check_nodes", "_one_resample"}}, sent
 """
     run_python(code, env=ray_environment)

@@ -31,7 +31,7 @@ def test_draws_are_the_same_on_a_users_ray_which_is_left_running(
     ).to_csv(holed, index=False)
     cases = [(holed, None), (wide_file, 1), (wide_file, 3), (data_file, 2)]
     cases = [(str(path), OPTIONS | {"workers": workers}) for path, workers in cases]
-    cases.append((str(holed), OPTIONS | {"adjust": "n", "factors": 1}))
+    cases.append((str(holed), OPTIONS | {"adjust": "n", "factors": 1, "workers": 1}))
     expected = [sample(path, **options) for path, options in cases]
     assert_same_draws(expected[1], expected[2])
     code = f"""

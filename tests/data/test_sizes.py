@@ -67,7 +67,7 @@ def test_many_levels_in_many_rows():
     data = pd.DataFrame(rng.integers(100, size=(60_000, 10))).astype("category")
     data["x"] = rng.normal(size=len(data))
     with within(0.3):
-        assert job_of(data, memory_limit=0.3).settings.score == "mixed"
+        assert job_of(data, memory_limit=0.3).spec.score == "mixed"
         data.loc[0, "x"] = np.nan
         with pytest.raises(bd.BroodError, match=r"memory_limit is 0.3 GB; use missing='drop'"):
             job_of(data, memory_limit=0.3)

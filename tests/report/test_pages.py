@@ -16,7 +16,7 @@ from brood_dist.report.page import render_page
 from brood_dist.report.plots import PLOTS
 from brood_dist.store.writer import RunWriter
 from tests.checks.faults import table_with
-from tests.helpers import command, sample, weak_data
+from tests.helpers import command, sample, swept, weak_data
 from tests.model.test_curves import bent
 from tests.model.test_factors import confounded
 
@@ -157,7 +157,7 @@ def test_each_plot_is_a_figure_that_a_notebook_can_show(kind):
     assert isinstance(figure, Figure) and figure._repr_png_().startswith(b"\x89PNG")
 
 
-@pytest.mark.parametrize("nodes", [13, 33, 200])
+@pytest.mark.parametrize("nodes", [13, 33, swept(200)])
 def test_the_graph_and_the_table_fit_and_can_be_explored(page, tmp_path, nodes):
     data = bd.simulate(nodes, 2 * nodes, degree=3, seed=1).data.add_prefix("LongMeasurement ")
     run = sample(data.mul(np.resize([1, -1], nodes)), draws=100, resamples=2 * (nodes == 13))
@@ -219,7 +219,7 @@ def test_a_page_that_follows_a_run_does_not_advise_resuming_it(monkeypatch, tmp_
         page.partition('id="verdict"')[2].partition("</section>")[0] for page in (live, still)
     ]
     assert "resume" not in verdicts[0] and f"{draws} of its 200 draws so far" in verdicts[0]
-    assert "resume continues it" in verdicts[1]
+    assert "resume it with" in verdicts[1]
 
 
 def test_the_dashboard_follows_a_run(page, tmp_path):

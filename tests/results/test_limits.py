@@ -93,9 +93,8 @@ def test_a_limit_on_time_cuts_blocks_short(data_file, tmp_path, monkeypatch):
         return real(sampler, state, stage, workspace, draws)
 
     monkeypatch.setattr(CollapsedSampler, "draw", draw)
-    for module in ("coordinator.driver", "coordinator.session", "backends.threads"):
+    for module in ("run.driver", "run.session", "run.checking", "backends.threads"):
         monkeypatch.setattr(f"brood_dist.{module}.time", SimpleNamespace(monotonic=lambda: now[0]))
-    monkeypatch.setattr("brood_dist.sampling.monotonic", lambda: 1e-9)
     options = {"kernel": "collapsed", "chains": 2, "draws": 100, "tune": 10}
     run = sample(data_file, max_seconds=30, store=tmp_path / "run", **options)
     assert run.attrs["stopped_by"] == "max_seconds" and 30 <= now[0] <= 35

@@ -108,7 +108,8 @@ def test_the_consensus_turns_the_weakest_edge_of_a_cycle():
 @pytest.mark.thorough
 def test_effects_cover_the_truth_at_the_stated_rate(monkeypatch):
     """Each run holds 25 separate networks of 4 variables, so 1,000 intervals are independent."""
-    # Looking for reasons to warn takes half of the time, and changes no draw.
+    # The check and the reasons to warn take most of the time, and change no draw.
+    monkeypatch.setattr("brood_dist.run.stages.check_model", lambda *_: None)
     monkeypatch.setattr("brood_dist.results.effects.doubts_about", lambda *_: "")
     covered, blocks = [], np.arange(100) // 4
     names = np.array([f"x{index}" for index in range(100)])

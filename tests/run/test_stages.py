@@ -79,7 +79,9 @@ def test_what_is_refused_leaves_the_old_run_whole(tmp_path, options, message):
 def steps(monkeypatch):
     """The factor search's steps, as they are taken. The journal commits each."""
     taken, real = [], factors.take_step
-    monkeypatch.setattr(factors, "take_step", lambda *own: taken.append(own[1][:2]) or real(*own))
+    monkeypatch.setattr(
+        factors, "take_step", lambda *own: taken.append(own[1][0][:2]) or real(*own)
+    )
     monkeypatch.setattr("brood_dist.run.journal._SECONDS_BETWEEN_COMMITS", 0)
     return taken
 

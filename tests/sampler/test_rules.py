@@ -152,10 +152,9 @@ def test_a_ladder_whose_offers_are_refused_is_given_up():
 @pytest.mark.thorough
 def test_weak_parents_come_and_go_sooner_with_their_move(monkeypatch):
     job = job_of(bd.simulate(150, 1500, seed=0).data, seed=1, tune=0, thin=1, draws=500)
-    usual, slowest = job.family, []
-    for tries in (0, usual.mix.weak_parents):
-        family = usual._replace(mix=usual.mix._replace(weak_parents=tries))
-        monkeypatch.setattr("brood_dist.sampler.chains.job.family_of", lambda _, own=family: own)
+    usual, slowest = job.mix, []
+    for tries in (0, usual.weak_parents):
+        monkeypatch.setattr(type(job), "mix", usual._replace(weak_parents=tries))
         run = run_of(CollapsedSampler(job, POLICY._replace(likely=2, least_core=2)))
         slowest.append(bd.diagnose(run).edges.ess.quantile(0.25))
     assert slowest[1] > 1.5 * slowest[0]

@@ -4,6 +4,7 @@ Beside a store is an .npz of what was sampled into it, or would have been had it
 """
 
 import json
+import re
 import shutil
 import zipfile
 from pathlib import Path
@@ -15,7 +16,7 @@ import pytest
 
 import brood_dist as bd
 from brood_dist.store.layout import FORMAT_VERSION
-from tests.helpers import assert_same_draws, command, resume, sample
+from tests.helpers import assert_same_draws, command, resume, sample, swept
 
 pytestmark = pytest.mark.filterwarnings("ignore::brood_dist.BroodWarning")
 
@@ -174,8 +175,9 @@ def test_an_earlier_format_can_be_overwritten(tmp_path):
 
 
 @pytest.mark.thorough
-def test_the_present_format_resumes_from_every_stage(stores, tmp_path):
-    for store in stores(FORMAT_VERSION):
+@pytest.mark.parametrize("names", ["adjusted|curved|bdeu", swept("")])
+def test_the_present_format_resumes_from_every_stage(stores, tmp_path, names):
+    for store in (own for own in stores(FORMAT_VERSION) if re.match(names, own.name)):
         before = bd.load(store)
         run = resume(shutil.copytree(store, tmp_path / store.name))
         assert run.posterior.sizes["draw"] == 12 and "findings" in run.attrs

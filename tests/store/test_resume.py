@@ -77,7 +77,8 @@ def fresh_run(kernel):
 
 
 @pytest.mark.parametrize(
-    ("kernel", "step"), [("collapsed", 5), ("exact", 5), ("paper", 7), swept("collapsed", 1)]
+    ("kernel", "step"),
+    [("collapsed", 5), ("exact", 5), ("paper", 15), swept("collapsed", 1), swept("paper", 7)],
 )
 @pytest.mark.thorough
 def test_a_crash_at_every_write(tmp_path, small_blocks, kernel, step):
@@ -198,7 +199,9 @@ LANDMARKS = [
 ]
 
 
-@pytest.mark.parametrize(("place", "kills"), [("folder", 8), ("s3", 3), swept("folder", 20)])
+@pytest.mark.parametrize(
+    ("place", "kills"), [("folder", 8), ("s3", 2), swept("folder", 20), swept("s3", 4)]
+)
 @pytest.mark.thorough
 def test_kill_9_at_random_moments(request, data_file, tmp_path, place, kills):
     options = {
@@ -256,7 +259,7 @@ def test_a_live_writer_is_readable_keeps_others_out_and_stops_cleanly(data_file,
         messages = writer.stderr.read()
     assert (
         writer.returncode == 130
-        and "resume continues it" in messages
+        and "brood-dist resume RUN" in messages
         and "Traceback" not in messages
     )
     assert_same_draws(seen, sample(data_file, draws=seen.posterior.sizes["draw"], **options))
