@@ -78,7 +78,8 @@ def checked_out(commit, *paths):
 
 def timed(*arguments, env=None):
     call = [sys.executable, "-c", _MEASURE, *map(str, arguments)]
-    done = subprocess.run(call, capture_output=True, text=True, env=env)
+    # Ray puts the working folder on its workers' path, where it could hide an earlier release.
+    done = subprocess.run(call, capture_output=True, text=True, env=env, cwd=SCRATCH)
     if done.returncode:
         raise RuntimeError(done.stderr)
     return Cost(*map(float, done.stdout.split()))
