@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from brood_dist.paper.bounds import omitted_mass as omitted_mass
     from brood_dist.paper.bounds import space_error as space_error
     from brood_dist.paper.bounds import start_space as start_space
+    from brood_dist.reading import read as read
     from brood_dist.report.exports import write_graph as write_graph
     from brood_dist.report.page import write_report as write_report
     from brood_dist.report.plots import plot as plot
@@ -39,6 +40,7 @@ _NAMES = {
     "results.diagnostics.listing": "edges",
     "results.diagnostics.verdict": "diagnose",
     "paper.bounds": "error_bounds omitted_mass space_error start_space",
+    "reading": "read",
     "report.exports": "write_graph",
     "report.page": "write_report",
     "report.plots": "plot",

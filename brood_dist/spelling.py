@@ -31,9 +31,15 @@ def spelled(option: str, value: Any = None) -> str:
     if not _is_command:
         return option.removesuffix("_columns") + ("" if value is None else f"={value!r}")
     flag = _FLAGS.get(option, option).replace("_", "-")
+    if isinstance(value, dict):  # of lists, by column
+        pairs = (f"{column}={_as_csv(marks)}" for column, marks in value.items())
+        return " ".join(_with_word(f"{flag}-in", pair) for pair in pairs)
     if value is None or isinstance(value, bool):
         return f"--no-{flag}" if value is False else f"--{flag}"
-    word = _as_csv(value) if isinstance(value, list) else str(value)
+    return _with_word(flag, _as_csv(value) if isinstance(value, list) else str(value))
+
+
+def _with_word(flag: str, word: str) -> str:
     return f"--{flag}{'=' if word.startswith('-') else ' '}{shlex.quote(word)}"
 
 

@@ -8,13 +8,15 @@ from typing import Any, TypeVar
 import click
 
 from brood_dist.options.catalogue import SAMPLE_OPTIONS
-from brood_dist.options.declaration import Group, Option
+from brood_dist.options.declaration import EVERY_COLUMN, Group, Option
 from brood_dist.spelling import as_flags, spelled
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 _NAMES = {option.name for option in SAMPLE_OPTIONS}
 _LIST = " Write a,b,c, and quote a name with a comma as in CSV."
+_MARKS_OF_ALL = "Further marks of a missing value. Give '' if no number is a code for one."
+_MARKS_OF_ONE = "The same for one column: age=98,99, or age= if it has no code. Repeat for more."
 
 
 class _Flag(click.Option):
@@ -40,6 +42,22 @@ def split_names(context: Any, parameter: Any, values: tuple[str, ...]) -> tuple[
     return tuple(name for row in csv.reader(values, skipinitialspace=True) for name in row)
 
 
+def _marks_of_all(context: Any, parameter: Any, values: tuple[str, ...]) -> dict[str, Any] | None:
+    return {EVERY_COLUMN: split_names(context, parameter, values)} if values else None
+
+
+def _marks_by_column(
+    context: Any, parameter: Any, values: tuple[str, ...]
+) -> dict[str, Any] | None:
+    found: dict[str, list[str]] = {}
+    for value in values:
+        column, sign, marks = value.rpartition("=")  # a column's name may hold the sign too
+        if not sign:
+            raise click.BadParameter(f"write COLUMN=A,B, or COLUMN= for no code; got {value!r}")
+        found.setdefault(column, []).extend(split_names(context, parameter, (marks,)))
+    return found or None
+
+
 def _with_flags(text: str) -> str:
     """An option's help is written for Python, and may name other options."""
 
@@ -58,6 +76,10 @@ def _flags_of(option: Option) -> Iterator[tuple[list[str], dict[str, Any]]]:
         yield ["-o", "--output", "store"], {"required": True, "metavar": "RUN"}
     elif word is tuple:
         yield [f"--{dashed}"], listed | {"help": option.help + _LIST * (option.name == "columns")}
+    elif word is dict:
+        yield [f"--{dashed}"], listed | {"callback": _marks_of_all, "help": _MARKS_OF_ALL}
+        by_column = {"callback": _marks_by_column, "metavar": "COLUMN=A,B", "help": _MARKS_OF_ONE}
+        yield [f"--{dashed}-in"], listed | by_column
     elif word in (bool, list):
         yield [f"--{dashed}/--no-{dashed}"], {"default": None}
     else:
@@ -83,6 +105,8 @@ def flags(options: Sequence[Option]) -> Callable[[F], F]:
 def given(values: dict[str, Any]) -> dict[str, Any]:
     """The flags that were given, as options. --log-columns is a value of `log`."""
     found = {name: value for name, value in values.items() if value not in (None, ())}
+    if by_column := found.pop("na_values_in", None):
+        found["na_values"] = found.get("na_values", {}) | by_column
     for name in [name for name in found if name.endswith("_columns")]:
         names, switch = found.pop(name), name.removesuffix("_columns")
         found[switch] = found.get(switch) or names

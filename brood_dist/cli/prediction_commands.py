@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import brood_dist as bd
-from brood_dist.cli.options import F, split_names
+from brood_dist.cli.options import F, flags, given, split_names
+from brood_dist.options.declaration import options_of
+from brood_dist.options.reading import Reading
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -44,7 +46,7 @@ def _reading_flags(command: F) -> F:
         ),
     ):
         command = flag(command)
-    return command
+    return flags([own for own in options_of(Reading) if own.name == "na_values"])(command)
 
 
 def _settings(pairs: tuple[str, ...], names: list[str]) -> dict[str, str]:
@@ -88,7 +90,9 @@ def predict(
         raise click.UsageError("Missing argument 'TARGET'.")
     run, rows = bd.load(store), words[0] if len(words) == 2 else None
     settings = _settings(do, node_names(run))
-    found = bd.predict(run, rows, words[-1], do=settings, keep=keep_columns or keep, **options)
+    found = bd.predict(
+        run, rows, words[-1], do=settings, keep=keep_columns or keep, **given(options)
+    )
     _print(found, options["steps"] is not None)
 
 
@@ -102,5 +106,5 @@ def log_predictive(
     """Print the log density of each held-out row of a file, as CSV."""
     import pandas as pd
 
-    found = bd.log_predictive(bd.load(store), rows, keep=keep_columns or keep, **options)
+    found = bd.log_predictive(bd.load(store), rows, keep=keep_columns or keep, **given(options))
     _print(pd.DataFrame(found))

@@ -32,13 +32,19 @@ def print_lines(text: str) -> None:
         click.echo(printable(line))
 
 
+def print_wrapped(lines: list[str]) -> None:
+    for line in lines:
+        click.echo(textwrap.fill(printable(line), 100, **_HANGING))
+
+
 def print_table(table: pd.DataFrame, index: bool) -> None:
     shown = table.map(lambda cell: printable(cell) if isinstance(cell, str) else cell)
+    shown = shown.rename(columns=printable)
     click.echo(shown.to_string(index=index, float_format="{:.3f}".format))
 
 
 def print_summary(run: xr.DataTree, diagnosis: Diagnosis) -> None:
-    from brood_dist.results.diagnostics.statistics import data_warnings, what_was_run
+    from brood_dist.results.diagnostics.statistics import data_notes, data_warnings, what_was_run
     from brood_dist.results.draws import resamples_done, run_settings
 
     sizes = run["posterior"].sizes
@@ -51,9 +57,8 @@ def print_summary(run: xr.DataTree, diagnosis: Diagnosis) -> None:
         + f", {resamples_done(run)} resamples"
         * (resamples_done(run) > 0)
     )
-    said = [*what_was_run(run).items(), *(("Warning", text) for text in data_warnings(run))]
-    for label, text in said:
-        click.echo(textwrap.fill(printable(f"{label}: {text}"), 100, **_HANGING))
+    said = [f"{label}: {text}" for label, text in what_was_run(run).items()]
+    print_wrapped([*said, *data_notes(run), *(f"Warning: {text}" for text in data_warnings(run))])
     click.echo()
     print_table(diagnosis.summaries, index=True)
     if len(diagnosis.edges):

@@ -1,4 +1,4 @@
-"""Commands that make draws."""
+"""Commands that read data and make draws."""
 
 from __future__ import annotations
 
@@ -8,15 +8,19 @@ import click
 
 import brood_dist as bd
 from brood_dist.cli.options import GroupedCommand, flags, given
-from brood_dist.cli.printing import message, print_summary, print_table
+from brood_dist.cli.printing import message, print_summary, print_table, print_wrapped
 from brood_dist.options.catalogue import SAMPLE_OPTIONS
 from brood_dist.options.declaration import options_of
 from brood_dist.options.placement import Placement
+from brood_dist.options.reading import Reading
 
 if TYPE_CHECKING:
     import xarray as xr
 
     from brood_dist.run.session import Result
+
+_ALSO_FOR_READING = ("log", "ranks", "score", "memory_limit")
+_SHOWN_ROWS, _SHOWN_COLUMNS = 5, 8
 
 
 def _conclude(result: Result) -> xr.DataTree:
@@ -41,6 +45,24 @@ def sample(data: str, **options: Any) -> None:
     from brood_dist.sampling import sample_unjudged
 
     _conclude(sample_unjudged(data, **given(options)))
+
+
+@click.command(cls=GroupedCommand)
+@click.argument("data")
+@click.option("--csv", "as_table", is_flag=True, help="Print the whole table as CSV instead.")
+@flags([*options_of(Reading), *(o for o in SAMPLE_OPTIONS if o.name in _ALSO_FOR_READING)])
+def read(data: str, as_table: bool, **options: Any) -> None:
+    """Show how sample would read a data file, and what it would do to each column."""
+    from brood_dist.data.files.csv_text import to_csv
+
+    found = bd.read(data, **given(options))
+    if as_table:
+        return click.echo(to_csv(found.data, None).encode(), nl=False)
+    click.echo(f"{len(found.data):,} rows would be used.\n")
+    print_table(found.columns.drop(columns="notes").astype(object).fillna("").reset_index(), False)
+    print_wrapped([""] * bool(found.notes) + list(found.notes))
+    click.echo("\nThe first rows:")
+    print_table(found.data.iloc[:_SHOWN_ROWS, :_SHOWN_COLUMNS], index=False)
 
 
 @click.command()

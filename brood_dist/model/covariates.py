@@ -6,14 +6,13 @@ import numpy as np
 import pandas as pd
 
 from brood_dist.arrays import Floats, Ints
+from brood_dist.data.files.codes import MOST_CODES
 from brood_dist.data.files.column_names import BATCHES, SUBJECTS, is_named
-from brood_dist.data.files.kinds import MOST_CODES, is_nested, is_numeric
-from brood_dist.data.files.marks import warn_of_unread_marks
+from brood_dist.data.files.kinds import is_nested, is_numeric
 from brood_dist.data.table.columns import coded, number_values, warn_of_lookalikes
 from brood_dist.data.table.covariates import only_reading
 from brood_dist.data.table.gaps import warn_of_skips
 from brood_dist.data.table.table import Table
-from brood_dist.data.table.unusable import require_no_stray_text
 from brood_dist.data.time.dates import is_dates
 from brood_dist.data.time.times import as_numbers
 from brood_dist.errors import quoted, refuse, warn
@@ -62,15 +61,12 @@ def typed_covariates(table: Table, modelling: Modelling) -> tuple[Floats, dict[s
             is_bent = bool(modelling.curves) and column.nunique() > 2
             kind = Treatment(NUMBER, is_logged=is_logged, curves=COVARIATE_CURVES * is_bent)
         else:
-            if not is_declared:
-                require_no_stray_text(name, column)
             values[:, at], levels = coded(column)
             kind = Treatment(CATEGORY, levels)
         if kind.kind != NUMBER:
             refuse([name] * (name in logged), "are no numbers", "they have no log")
         treatments[name] = kind.spanning(values[:, at])
     _warn_of_codes(cells, treatments, clock)
-    warn_of_unread_marks(cells)
     warn_of_lookalikes({name: own.levels for name, own in treatments.items()})
     if table.frame.isna().any(axis=None):
         warn_of_skips(table.frame, cells.astype({n: object for n in cells if treatments[n].levels}))

@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 
 from brood_dist.arrays import Floats, Ints
-from brood_dist.data.files.kinds import MOST_CODES, is_numeric
+from brood_dist.data.files.codes import MOST_CODES
+from brood_dist.data.files.kinds import is_numeric
 from brood_dist.data.table.columns import coded, label, number_values, warn_of_lookalikes
 from brood_dist.data.table.table import Table
 from brood_dist.errors import InputError, listed, quoted, require_known, warn
 from brood_dist.model.treatment import CATEGORY, NUMBER, ORDERED, RANKS, Treatment
+from brood_dist.notes import note
 from brood_dist.options.modelling import Modelling
 from brood_dist.options.reading import as_names
 from brood_dist.spelling import spelled
@@ -105,7 +107,7 @@ def warn_of_levels(
     treatments: Sequence[Treatment],
     hints: bool,
 ) -> None:
-    """Warn of numbers that may be codes, and of levels too rare for a Gaussian score."""
+    """Note the numbers that may be codes, and warn of levels too rare for a Gaussian score."""
     suspects, rare = [], []
     for name, treatment, column in zip(names, treatments, values.T, strict=True):
         counts: dict[str, int] = {}
@@ -124,12 +126,7 @@ def warn_of_levels(
             else:
                 counts = {label(value): count for value, count in found.items()}
         rare += [f"{level!r} in {name!r} ({n})" for level, n in counts.items() if n < _RARE_ROWS]
-    if suspects:
-        warn(
-            "these columns hold a few whole numbers, and are treated as numbers: "
-            f"{quoted(suspects)}. Name any that are codes in {spelled('categorical')}, or if all "
-            f"are, use {spelled('score', 'bdeu')}. Naming the score silences this"
-        )
+    note(f"Read as numbers. If they are codes, name them in {spelled('categorical')}", suspects)
     if rare:
         warn(
             f"these levels have fewer than {_RARE_ROWS} rows: {listed(rare, 12)}. Rare levels that "

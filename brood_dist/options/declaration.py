@@ -3,7 +3,7 @@
 import dataclasses
 import math
 import numbers
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from enum import Enum
 from typing import Any, NamedTuple, Self
 
@@ -74,6 +74,24 @@ def _whole_or_auto(name: str, value: Any) -> int | str:
     return text if text == "auto" else int(text)
 
 
+def _marks_by_column(name: str, value: Any) -> dict[str, list[str]]:
+    def texts(marks: Any) -> list[str]:
+        if isinstance(marks, str | numbers.Real):
+            marks = [] if marks is False else [marks]
+        if not isinstance(marks, Iterable) or isinstance(marks, Mapping):
+            raise InputError(
+                f"{spelled(name)} must be a value, a list of values, or a mapping from columns to "
+                f"such lists; got {value!r}"
+            )
+        return [str(mark).strip() for mark in marks]
+
+    given = value if isinstance(value, Mapping) else {EVERY_COLUMN: value}
+    return {str(column): texts(marks) for column, marks in given.items()}
+
+
+EVERY_COLUMN = "*"
+
+MARKS = Kind(dict, _marks_by_column)  # on the command line, a list and a --*-in for each column
 WHOLE_OR_AUTO = Kind(str, _whole_or_auto)
 SWITCH = choice(True, False)
 TEXT = Kind(str)

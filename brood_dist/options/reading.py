@@ -6,6 +6,7 @@ from typing import Any
 
 from brood_dist.errors import InputError, quoted
 from brood_dist.options.declaration import (
+    MARKS,
     NAMES,
     SWITCH,
     TEXT,
@@ -45,7 +46,11 @@ class Reading(Checked):
         "random. 'drop' leaves their rows out.",
     )
     na_values: Any = option(
-        None, NAMES, Group.FILE, "Further marks of a missing value, such as -999."
+        None,
+        MARKS,
+        Group.FILE,
+        "Further marks of a missing value, such as -200. In Python, a mapping gives the marks of "
+        "each column. An empty list says that no number is a code for a missing value.",
     )
     covariance_rows: int | None = option(
         None,

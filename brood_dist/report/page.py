@@ -24,7 +24,12 @@ from brood_dist.results.coefficients import edge_coefficients
 from brood_dist.results.counts import survey
 from brood_dist.results.diagnostics.links import marked_edges
 from brood_dist.results.diagnostics.listing import described
-from brood_dist.results.diagnostics.statistics import data_warnings, kernel_statistics, what_was_run
+from brood_dist.results.diagnostics.statistics import (
+    data_notes,
+    data_warnings,
+    kernel_statistics,
+    what_was_run,
+)
 from brood_dist.results.diagnostics.verdict import judge
 from brood_dist.results.draws import node_names, resamples_done, run_settings
 from brood_dist.results.fitted.lookup import fitted_of
@@ -66,6 +71,7 @@ def _results(run: xr.DataTree, is_followed: bool) -> dict[str, Any]:
         "diagnosis": diagnosis,
         "fit_heading": fit_heading(diagnosis.fits, diagnosis.fit),
         "was_run": what_was_run(run),
+        "data_notes": data_notes(run),
         "data_warnings": data_warnings(run),
         "findings": finding_cards(run),
         "curves": curve_cards(run, consensus),

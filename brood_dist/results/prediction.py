@@ -33,6 +33,7 @@ def predict(
     steps: int | None = None,
     interventions: Any = None,
     unseen: str = "refuse",
+    na_values: Any = None,
     keep: bool | Names = False,
     seed: int = 0,
 ) -> pd.DataFrame:
@@ -56,6 +57,8 @@ def predict(
         The rows in which a variable was set, as for `sample`. By default, the run's own column.
     unseen : {"refuse", "missing"}
         What to do with a level that the run's data did not have.
+    na_values : optional
+        Marks of a missing value beyond those of the run, as for `sample`.
     keep : bool or names
         Columns of the rows to put beside the result. True keeps all but the run's variables.
     seed : int
@@ -90,7 +93,7 @@ def predict(
     if not isinstance(do, Mapping | None):
         raise InputError(f"do must map variables to their values; got {do!r}")
     ahead = 0 if steps is None else _steps_ahead(fitted, steps, keep)
-    new = _new_rows(fitted, rows, target, interventions)
+    new = _new_rows(fitted, rows, target, interventions, na_values)
     kept = new.kept(keep, interventions)
     asked = new.steps(unseen, interventions, do or {}, _responding(fitted, do or {}), ahead)
     treatment = fitted.treatments[node]
@@ -108,6 +111,7 @@ def log_predictive(
     *,
     interventions: Any = None,
     unseen: str = "refuse",
+    na_values: Any = None,
     keep: bool | Names = False,
     seed: int = 0,
 ) -> pd.Series | pd.DataFrame:
@@ -120,7 +124,7 @@ def log_predictive(
     ----------
     run : xarray.DataTree
         What `sample`, `resume` or `load` returns.
-    rows, interventions, unseen, keep, seed
+    rows, interventions, unseen, na_values, keep, seed
         As for `predict`.
 
     Returns
@@ -142,7 +146,7 @@ def log_predictive(
     """
     require_result(run)
     fitted = trusted_fit(run)
-    new = _new_rows(fitted, rows, None, interventions)
+    new = _new_rows(fitted, rows, None, interventions, na_values)
     kept, asked = new.kept(keep, interventions), new.steps(unseen, interventions, {}, [], 0)
     laws = fitted.laws(np.random.default_rng(seed))
     logs = laws.log_densities(asked) if len(asked.asked) else np.zeros(0)
@@ -175,7 +179,9 @@ def _responding(fitted: Fitted, do: Mapping[str, Any]) -> list[int]:
     return list(np.flatnonzero(is_static & ~is_set & (reached > _LEAST_PATH)))
 
 
-def _new_rows(fitted: Fitted, rows: Any, target: str | None, interventions: Any) -> NewRows:
+def _new_rows(
+    fitted: Fitted, rows: Any, target: str | None, interventions: Any, na_values: Any
+) -> NewRows:
     source = source_of(fitted.run, "predictions")
     had_interventions = score_groups(fitted.run).any()
     if not source.columns and source.left_out and had_interventions and interventions is None:
@@ -183,7 +189,7 @@ def _new_rows(fitted: Fitted, rows: Any, target: str | None, interventions: Any)
             "this run's format did not record which column marks its interventions; if the new "
             f"rows have it, name it as {spelled('interventions')}, or they count as observed"
         )
-    return NewRows(rows, source, fitted.spec, target)
+    return NewRows(rows, source, fitted.spec, target, na_values)
 
 
 def _beside(found: pd.DataFrame, kept: pd.DataFrame) -> pd.DataFrame:

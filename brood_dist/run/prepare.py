@@ -10,6 +10,7 @@ from brood_dist.errors import InputError, noting_warnings, quietly
 from brood_dist.model.family import build_score, design_of
 from brood_dist.model.knowledge_prior import prior_for
 from brood_dist.model.specify import specified
+from brood_dist.notes import taking_notes
 from brood_dist.options.catalogue import Request, request_of
 from brood_dist.paper.starts.choose import (
     SEARCHED_STARTS,
@@ -26,7 +27,7 @@ from brood_dist.tasks import Mapper, map_here
 def first_plan(data: Any, request: Request) -> Plan:
     """The plan has its score already, unless curves, factors or a start must be searched for."""
     limit = request.settings.memory_limit
-    with noting_warnings() as heard:
+    with noting_warnings() as heard, taking_notes() as notes:
         table = read_table(data, request.reading, limit)
         rows, spec = specified(table, request.modelling)
         settings, plain = request.settings.for_nodes(len(spec.names)), spec.plain()
@@ -38,7 +39,9 @@ def first_plan(data: Any, request: Request) -> Plan:
         require_room(rows, plain, settings)
         prior, known = prior_for(table, settings, request.graphs.knowledge)
         start = given_start(request.start, spec.names, prior, settings)
-    source = table.source._replace(knowledge=known, warnings=list(dict.fromkeys(heard)))
+    source = table.source._replace(
+        knowledge=known, warnings=list(dict.fromkeys(heard)), notes=notes
+    )
     del table  # the frame may be large
     design_of(rows, plain, limit).require_usable()
     plan = Plan(

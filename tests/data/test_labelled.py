@@ -11,6 +11,7 @@ from scipy import sparse
 import brood_dist as bd
 from brood_dist.data.table.read import read_table
 from brood_dist.options.reading import Reading
+from tests.data.reading import read
 from tests.helpers import assert_same_draws, design_for, sample
 
 RNG = np.random.default_rng(0)
@@ -145,3 +146,76 @@ def test_codes_that_differ_only_in_spelling(tmp_path, is_file):
     run = sample(source, draws=100, categorical=["region"])
     predicted = bd.predict(run, source, "wage")["mean"]
     np.testing.assert_allclose(predicted, 2 * (CODES.region == 2), atol=0.4)  # 4 standard errors
+
+
+SCALE = {1: "Never", 2: "Seldom", 3: "At times", 4: "Often", 5: "Always"}
+
+
+@pytest.mark.parametrize(
+    "silent", [{-9: "Refused", -8: "Don't know"}, {6: "Refused"}, {-7: "Weigerung"}]
+)
+@pytest.mark.parametrize("measure", ["ordinal", "nominal"])
+def test_codes_that_are_labelled_as_no_answer_are_missing(tmp_path, silent, measure):
+    items, path = ["q1", "q2"], tmp_path / "d.sav"
+    data = pd.DataFrame(RNG.integers(1, 6, (400, 2)), columns=items).assign(z=RNG.normal(size=400))
+    data.iloc[:40, :2] = RNG.choice(list(silent), (40, 2))
+    pyreadstat.write_sav(
+        data,
+        str(path),
+        variable_value_labels=dict.fromkeys(items, SCALE | silent),
+        variable_measure=dict.fromkeys(items, measure),
+    )
+    found = read(path)
+    assert list(found.data.q1.cat.categories) == list(SCALE.values())
+    assert found.columns.missing.tolist() == [40, 40, 0]
+    assert read(path, na_values=[]).columns.missing.sum() == 0
+    run = sample(path, draws=100)
+    assert not bd.consensus_graph(run).edges and len(bd.predict(run, path, "z")) == 400
+
+
+def test_a_labelled_code_among_measurements_and_a_refusal_that_is_an_outcome(tmp_path):
+    data = pd.DataFrame({"age": RNG.integers(18, 99, 300), "loan": RNG.integers(1, 4, 300)})
+    data.loc[:19, "age"] = 99
+    labels = {"age": {99: "No answer"}, "loan": {1: "Granted", 2: "Pending", 3: "Refused"}}
+    data.to_stata(tmp_path / "d.dta", write_index=False, value_labels=labels)
+    assert read(tmp_path / "d.dta").columns.missing.tolist() == [20, 0]
+
+
+def test_a_run_predicts_its_own_file_whose_scale_is_labelled_at_the_ends(tmp_path):
+    code, path = RNG.integers(1, 6, 300), tmp_path / "d.dta"
+    data = pd.DataFrame({"c": code, "y": code + RNG.normal(size=300)})
+    data.to_stata(path, write_index=False, value_labels={"c": {1: "no", 5: "yes"}})
+    run = sample(path, categorical=["c"], draws=50)
+    np.testing.assert_allclose(bd.predict(run, path, "y")["mean"], code, atol=0.5)
+
+
+@pytest.mark.parametrize("form", ["MOYR8", "QYR8", "WKYR10"])
+def test_spss_periods_are_dates_and_a_blank_string_is_missing(tmp_path, form):
+    months = pd.date_range("2000-01-01", periods=300, freq="MS", unit="s")
+    seconds = (months - pd.Timestamp("1582-10-14").as_unit("s")).total_seconds()
+    data = CODES.assign(when=seconds, sex=["m", "f", "f", "", "m"] * 60)
+    labels = {"sex": {"m": "male", "f": "female"}}
+    pyreadstat.write_sav(
+        data,
+        str(path := tmp_path / "d.sav"),
+        variable_format={"when": form},
+        variable_value_labels=labels,
+    )
+    assert read(path, lags=1).columns.used_as["when"] == "the clock"
+    assert read(path).columns.loc["sex", ["missing", "values"]].tolist() == [60, "female, male"]
+    run = sample(path, lags=1, drop="sex", draws=20)
+    assert bd.predict(run, path, "wage", steps=1).index[0] == pd.Timestamp("2025-01-01")
+
+
+@pytest.mark.anndata
+def test_the_raw_counts_and_the_backed_matrix_of_anndata(tmp_path):
+    import anndata
+
+    about = pd.DataFrame({"batch": ["a", "b"] * 30}, [f"cell{n}" for n in range(60)])
+    cells = anndata.AnnData(sparse.csr_matrix(COUNTS), about)
+    cells.raw = cells
+    cells.write_h5ad(tmp_path / "d.h5ad")
+    backed = anndata.read_h5ad(tmp_path / "d.h5ad", backed="r")
+    for source in (cells.raw, backed.raw, backed.X):
+        np.testing.assert_array_equal(read_table(source).frame, COUNTS)
+    assert list(read_table(cells.raw, Reading(adjust="batch")).covariates) == ["batch"]

@@ -53,7 +53,7 @@ def framed(
     categorical: Collection[str],
 ) -> pd.DataFrame:
     """New rows are left untyped, and numbered like an array's if the file has no header."""
-    frame = labelled(body.reset_index(drop=True), header, name)
+    frame = labelled(without_blank_end(body.reset_index(drop=True)), header, name)
     if expected:
         return frame if header.is_written else frame.set_axis(range(frame.shape[1]), axis=1)
-    return typed_cells(without_blank_end(frame), marks.decimal or ".", marks, categorical)
+    return typed_cells(frame, marks.decimal or ".", marks, categorical)

@@ -10,7 +10,9 @@ from typing import IO
 
 from charset_normalizer import from_bytes
 
-from brood_dist.errors import InputError, warn
+from brood_dist.errors import InputError
+from brood_dist.notes import note
+from brood_dist.spelling import spelled
 from brood_dist.system.memory import memory_budget
 
 # A table has too few words to tell code pages apart, or even a code page from UTF-8, by their
@@ -60,6 +62,9 @@ def encoding_of(path: Path, memory_limit: float | None) -> str:
     return best.encoding
 
 
-def warn_of_code_page(path: Path, advice: str) -> None:
+def note_code_page(path: Path) -> None:
     """A wrong code page changes names and labels, but never numbers."""
-    warn(f"{path} is not UTF-8, and was read as Windows-1252; if names look wrong, {advice}")
+    note(
+        f"{path.name} is not UTF-8, and was read as Windows-1252. If names look wrong, set "
+        f"{spelled('encoding')}"
+    )

@@ -24,7 +24,7 @@ def _sample(lines: Iterable[str]) -> list[str]:
     kept: list[str] = []
     size = 0
     for line in lines:
-        if line.strip() and not line.startswith("# "):
+        if line.strip() and not line.startswith(("# ", "!")):
             kept.append(line[:_LONGEST_LINE].strip(" \n").replace("\0", ""))
             size += len(line)
         if size > _SAMPLE_CHARACTERS and len(kept) >= _FEWEST_LINES:

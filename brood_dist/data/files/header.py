@@ -1,17 +1,22 @@
 """Find the header, and the row names, among the first rows of a sheet or a text file."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
-from brood_dist.data.files.cells import is_number
+from brood_dist.data.files.cells import as_numbers, is_number
 from brood_dist.data.files.csv_text import unguarded
 from brood_dist.data.files.marks import ALWAYS
-from brood_dist.errors import InputError, listed, warn
+from brood_dist.errors import InputError, listed
+from brood_dist.notes import note
 
 Row = list[str]
+
+GEO_LINE = re.compile(r"!(?:series|sample)_", re.IGNORECASE)  # describes a study, around its table
+YEARS = range(1700, 2200)
 
 _ENOUGH_ROWS_TO_TELL = 8
 
@@ -29,6 +34,7 @@ class Expected(NamedTuple):
     numbers: Collection[str]  # the other columns stay text
     decimal: str | None  # for cells that could have either mark
     used: Collection[str] = ()  # the columns to read from a wide matrix
+    levels: Mapping[str, Collection[str]] = {}  # of the columns that are categories
 
 
 def _filled(row: Row) -> list[str]:
@@ -48,7 +54,7 @@ def find_header(rows: list[Row], name: str, expected: Expected | None = None) ->
         if known & set(map(unguarded, row)):
             return _named(row, number, max(map(len, rows[number:])), rows[number:])
         if _is_data(row):
-            return _unwritten(number, len(row), name)
+            return _unwritten(number, len(row))
     if len(numbered) < 2:
         raise InputError(f"{name} has no rows of data")
     later = [row for _, row in numbered[len(numbered) // 2 :]]
@@ -64,7 +70,7 @@ def find_header(rows: list[Row], name: str, expected: Expected | None = None) ->
         is_apart = not any(rows[number + 1]) and len(row) != len(following)
         is_title |= is_apart and _is_words(following)
         if not is_title and not (row[0].startswith("#") and filled < used):
-            return _header_at(row, number, width, later, name)
+            return _header_at(row, number, width, [row for _, row in numbered[index + 1 :]], name)
     raise InputError(f"{name} has no row that could be its header")
 
 
@@ -92,16 +98,46 @@ def _is_data(row: Row) -> bool:
     return all(is_number(cell) or cell in ALWAYS or cell == "*" for cell in row)
 
 
-def _header_at(row: Row, number: int, width: int, later: list[Row], name: str) -> Header:
+def _header_at(row: Row, number: int, width: int, below: list[Row], name: str) -> Header:
     filled = _filled(row)
     counting = [[str(start + index) for index in range(len(filled))] for start in (0, 1)]
     if _is_data(row) and filled not in counting and row[0]:
-        return _unwritten(number, width, name)
-    return _named(row, number, width, later)
+        if not _are_names(row, below, name):
+            return _unwritten(number, width)
+        note("The first row holds numbers that are unlike the data, so they name the columns")
+    return _named(row, number, width, below[len(below) // 2 :])
 
 
-def _unwritten(number: int, width: int, name: str) -> Header:
-    warn(f"{name} starts with numbers, which are read as data; columns are named x0, x1, ...")
+def _are_names(row: Row, below: list[Row], name: str) -> bool:
+    """Whether a first row of numbers is a header, as one of years, doses or wavelengths is."""
+    cells = pd.DataFrame([row, *below]).iloc[:, : len(row)]
+    flat = pd.Series(cells.to_numpy().ravel())
+    numbers = as_numbers(flat, ".").fillna(as_numbers(flat, ",")).to_numpy().reshape(cells.shape)
+    first, rest = numbers[0], pd.DataFrame(numbers[1:])
+    if len(first) < 2 or not np.isfinite(first).all() or len(set(first)) < len(first):
+        return False
+    steps = np.diff(numbers, axis=1)
+    is_sorted = (steps > 0).all(axis=1) | (steps < 0).all(axis=1)
+    is_even = is_sorted & np.isclose(steps, steps[:, :1]).all(axis=1)
+    if all(cell in YEARS for cell in first) and not rest.isin(YEARS).all(axis=None):
+        return bool(is_sorted[0])
+    if len(rest) < _ENOUGH_ROWS_TO_TELL:
+        return False
+    is_whole, has_fractions = not (first % 1).any(), (rest % 1 > 0).mean(axis=None) > 0.5
+    if is_even[0] and not is_even[1:].any() and len(first) >= (3 if has_fractions else 4):
+        return True
+    low, high = rest.min(), rest.max()
+    is_far = (np.maximum(low - first, first - high) > high - low).mean() > 0.5
+    if is_far and is_whole and not is_sorted[0]:
+        raise InputError(
+            f"the first row of {name} holds numbers far from all the others, so it could be a "
+            "header or a row of data; give the file a header with a letter in each name"
+        )
+    return bool(is_sorted[0] and (is_far or (is_whole and has_fractions and len(first) >= 4)))
+
+
+def _unwritten(number: int, width: int) -> Header:
+    note("The file has no header, so its columns are named x0, x1 and so on")
     return Header([f"x{index}" for index in range(width)], number, is_written=False)
 
 
@@ -156,8 +192,8 @@ def without_level_counts(frame: pd.DataFrame) -> pd.DataFrame:
     is_alone = (levels == counts).all() and not (codes == counts).all(axis=1).any()
     if not (is_apart or (is_alone and len(set(counts)) > 1)):
         return frame
-    warn(
-        f"the row under the names ({listed(counts.astype(int))}) gives each column's number of "
-        "levels, and was skipped"
+    note(
+        f"The row under the names ({listed(counts.astype(int))}) gives each column's number of "
+        "levels, and is left out"
     )
     return rest

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from brood_dist.data.files.cells import as_numbers, is_number
-from brood_dist.data.files.marks import DASHES, Marks
-from brood_dist.errors import warn
+from brood_dist.data.files.codes import MOST_CODES
+from brood_dist.data.files.marks import ALWAYS, DASHES, Marks
+from brood_dist.notes import note
 
-MOST_CODES = 10  # a column with more distinct whole numbers than this holds counts
-
+_FIRST_ROWS = 100
 _OTHER_KINDS = ("date", "datetime", "datetime64", "time", "timedelta", "boolean")
 _NESTED = (list, tuple, set, dict, np.ndarray)
 
@@ -25,13 +25,22 @@ def numeric_positions(frame: pd.DataFrame) -> list[int]:
     return [position for position, kind in enumerate(frame.dtypes) if kind.kind in "fiu"]
 
 
+def continuous_columns(frame: pd.DataFrame) -> set[str]:
+    """The columns whose first rows vary and hold fractions. Most rules can pass them over."""
+    floats = frame.head(_FIRST_ROWS).select_dtypes("floating")
+    values = floats.to_numpy(float, na_value=np.nan)
+    with np.errstate(invalid="ignore"):
+        is_varied = np.fmax.reduce(values, initial=-np.inf) > np.fmin.reduce(values, initial=np.inf)
+        return set(floats.columns[is_varied & (values % 1 > 0).any(axis=0)])
+
+
 def is_nested(column: pd.Series) -> bool:
     if column.dtype.kind != "O" or pd.api.types.infer_dtype(column) != "mixed":
         return False
     return any(isinstance(cell, _NESTED) for cell in column)
 
 
-def _text_positions(frame: pd.DataFrame) -> list[int]:
+def text_positions(frame: pd.DataFrame) -> list[int]:
     return [
         position
         for position, kind in enumerate(frame.dtypes)
@@ -53,17 +62,21 @@ def stripped(column: pd.Series) -> pd.Series:
 def _read_numbers(text: pd.Series, mark: str, marks: Marks) -> tuple[pd.Series, set[str]] | None:
     """The column's numbers and its missing marks, or None if it holds other text too."""
     cells = set(text.dropna().unique())
-    met = marks.among_numbers(cells)
-    if not all(is_number(cell, mark) for cell in cells - met):
+    words = (cell for cell in cells if not is_number(cell, mark))
+    if not all(marks.among_numbers(text.name, [word]) for word in words):
         return None
-    if met - marks.certain - {"*"} and len(cells - met) < (2 if met & DASHES else 1):
+    met = marks.among_numbers(text.name, cells)
+    if met - ALWAYS - {"*", *marks.named(text.name)} and len(cells - met) < (
+        2 if met & DASHES else 1
+    ):
         return None  # such as "-" and "1", for absent and present
     return as_numbers(text.mask(text.isin(met)), mark), met
 
 
 def _without_marks(column: pd.Series, text: pd.Series, marks: Marks) -> pd.Series:
-    met = marks.among_labels(set(text.dropna().unique()))
-    marks.met |= met
+    is_declared = isinstance(column.dtype, pd.CategoricalDtype)
+    met = marks.among_labels(column.name, set(text.dropna().unique()), is_declared)
+    marks.meet(column.name, met)
     return column.mask(text.isin(met).to_numpy()) if met else column
 
 
@@ -73,7 +86,7 @@ def _would_merge(text: pd.Series, values: pd.Series, categorical: Collection[str
         return False
     spellings = text[values.notna().to_numpy()].groupby(values.dropna().to_numpy()).unique()
     if alike := [own for own in spellings if len(own) > 1]:
-        warn(f"{alike[0][0]!r} and {alike[0][1]!r} are kept as different levels of {text.name!r}")
+        note(f"{alike[0][0]!r} and {alike[0][1]!r} are kept as different levels", [text.name])
     return bool(alike)
 
 
@@ -81,12 +94,12 @@ def typed_cells(
     frame: pd.DataFrame, mark: str, marks: Marks, categorical: Collection[str] = ()
 ) -> pd.DataFrame:
     """For a file, where every cell is text: a column that holds only numbers becomes numeric."""
-    for position in _text_positions(frame):
+    for position in text_positions(frame):
         text = stripped(frame.iloc[:, position])
         read = _read_numbers(text, mark, marks)
         if read and not _would_merge(text, read[0], categorical):
             frame.isetitem(position, read[0])
-            marks.met |= read[1]
+            marks.meet(text.name, read[1])
         else:
             frame.isetitem(position, _without_marks(text, text, marks))
     return frame
@@ -100,7 +113,7 @@ def typed_objects(
     Such a column becomes numeric only if a missing mark is the reason that it holds text.
     """
     frame, doubtful, has_digit_labels = frame.copy(deep=False), {}, False
-    for position in _text_positions(frame):
+    for position in text_positions(frame):
         column = frame.iloc[:, position]
         text = stripped(column)
         is_declared = isinstance(column.dtype, pd.CategoricalDtype)
@@ -114,12 +127,12 @@ def typed_objects(
         )
         if is_stored_so or values.nunique() > MOST_CODES or (values.dropna() % 1 != 0).any():
             frame.isetitem(position, values)
-            marks.met |= met
+            marks.meet(column.name, met)
         elif met:
             doubtful[position] = read
         else:
             has_digit_labels = True
     for position, (values, met) in ({} if has_digit_labels else doubtful).items():
         frame.isetitem(position, values)
-        marks.met |= met
+        marks.meet(frame.columns[position], met)
     return frame

@@ -1,6 +1,7 @@
 """Stata's and SPSS's files, whose codes have labels."""
 
 import itertools
+import re
 from collections import Counter
 from collections.abc import Collection, Mapping
 from pathlib import Path
@@ -8,17 +9,20 @@ from typing import Any
 
 import pandas as pd
 
+from brood_dist.data.files.codes import values_apart
 from brood_dist.data.files.contents import reader_from, unreadable
 from brood_dist.data.files.header import Expected
 from brood_dist.data.files.limits import require_cells_fit
-from brood_dist.data.files.marks import ALWAYS, Marks
-from brood_dist.errors import InputError, listed, warn
+from brood_dist.data.files.marks import Marks, says_no_answer
+from brood_dist.errors import InputError
+from brood_dist.notes import note
 from brood_dist.options.reading import Reading
-from brood_dist.spelling import spelled
 
 Labels = Mapping[str, Mapping[Any, str]]  # [column][code]
 
 _ROWS_IN_A_PIECE = 20_000
+_PERIOD = re.compile("MOYR|QYR|WKYR")  # SPSS's dates that pyreadstat would leave as seconds
+_DECISION = re.compile("refused|declined", re.IGNORECASE)
 
 
 def is_stata(start: bytes) -> bool:
@@ -69,7 +73,8 @@ def read_spss(
     try:
         about = pyreadstat.read_sav(str(path), encoding=encoding, metadataonly=True)[1]
         require_cells_fit(about.number_rows or 0, about.number_columns, memory_limit)
-        frame, about = pyreadstat.read_sav(str(path), encoding=encoding)
+        periods = [own for own in about.original_variable_types.values() if _PERIOD.match(own)]
+        frame, about = pyreadstat.read_sav(str(path), encoding=encoding, extra_date_formats=periods)
     except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError) as error:
         raise unreadable(path, error) from error
     ordinal = [name for name, measure in about.variable_measure.items() if measure == "ordinal"]
@@ -85,34 +90,57 @@ def _with_labels(
     expected: Expected | None,
 ) -> pd.DataFrame:
     """A column is a category if most of its values have labels, and else it is a measurement."""
-    unread = []
+    uses = Counter(text.casefold() for own in labels.values() for text in set(own.values()))
     for name, own in labels.items():
         column = marks.without_codes(frame[[name]])[name]
-        missing = marks.certain - {""} if name in ordinal else marks.given
-        if named := [code for code, text in own.items() if text in missing]:
-            column = column.mask(column.isin(named))
+        unanswered = _unanswered(column, own, name in ordinal, uses, marks)
+        texts = {code: own.get(code, str(_whole(code))) for code in column[column.isin(unanswered)]}
+        marks.meet(name, list(texts.values()))
+        frame[name] = column = column.mask(column.isin(unanswered))
         codes = sorted(column.dropna().unique())
-        met = [code for code in codes if code in own]
-        if expected:
-            is_category = bool(own) and name not in expected.numbers
-        else:
-            is_category = 2 * len(met) > len(codes)
-        if is_category:
-            if name in ordinal and codes:  # a step of the scale counts though no row is at it
+        if expected and (levels := expected.levels.get(name)):
+            frame[name] = column.map({code: _known(code, own, levels) for code in codes})
+        elif not expected and 2 * len(own.keys() & codes) > len(codes):
+            if name in ordinal:  # a step of the scale counts though no row is at it
                 steps = {code for code in own if codes[0] < code < codes[-1]}
-                codes = sorted({*codes, *steps.difference(named)})
-            levels = pd.Categorical(column, codes, ordered=name in ordinal)
-            frame[name] = levels.rename_categories(_distinct(codes, own))
-        else:
-            frame[name] = column
-            unread += [f"{code} as {own[code]!r} in {name!r}" for code in map(_whole, met)]
-    if unread and not expected:
-        warn(
-            "these columns have labels for a few of their values, and are read without them: "
-            f"{listed(unread)}. If such a value stands for a missing one, name it or its label in "
-            f"{spelled('na_values')}"
-        )
+                codes = sorted({*codes, *steps.difference(unanswered)})
+            categories = pd.Categorical(column, codes, ordered=name in ordinal)
+            frame[name] = categories.rename_categories(_distinct(codes, own))
+        elif own.keys() & codes:
+            note("Few of its values have labels, so the labels are not used", [name])
     return frame
+
+
+def _unanswered(
+    column: pd.Series,
+    labels: Mapping[Any, str],
+    is_ordinal: bool,
+    uses: Mapping[str, int],
+    marks: Marks,
+) -> list[Any]:
+    """The codes that stand for no answer. `uses` counts the columns that have each label."""
+    name, seen = column.name, set(column.dropna().unique())
+    found = [code for code, text in labels.items() if text in marks.named(name)]
+    if column.dtype.kind not in "fiu":
+        found += [code for code in seen if not code.strip()]
+    if marks.has_no_code(name):
+        return found
+    silent = [code for code, text in labels.items() if says_no_answer(text)]
+    # A loan may be refused too. Such a level has the next code, and no other column has its label.
+    if len(silent) == 1 and not is_ordinal and _DECISION.fullmatch(text := labels[silent[0]]):
+        is_apart = column.dtype.kind in "fiu" and not {silent[0] - 1, silent[0] + 1} & {*labels}
+        silent *= is_apart or uses[text.casefold()] > 1
+    if column.dtype.kind in "fiu" and 2 * len(labels.keys() & seen) > len(seen):
+        apart = values_apart(column.mask(column.isin(silent)).to_numpy(float)).codes
+        silent += [code for code in apart if is_ordinal or code < 0 or code not in labels]
+    return found + silent
+
+
+def _known(code: Any, labels: Mapping[Any, str], levels: Collection[str]) -> str:
+    """In new rows, a code is spelled as in the run, which may not have used the labels."""
+    plain = str(_whole(code))
+    ways = [f"{labels.get(code, plain)} ({plain})".strip(), labels.get(code, plain), plain]
+    return next((text for text in ways if text in levels), ways[1])
 
 
 def _whole(code: Any) -> Any:
@@ -120,11 +148,11 @@ def _whole(code: Any) -> Any:
 
 
 def _distinct(codes: list[Any], labels: Mapping[Any, str]) -> list[str]:
-    """Each code's label, which must not depend on the other rows, or pass for a missing mark."""
+    """Each code's label, which must not depend on the other rows."""
     plain = (str(_whole(code)) for code in codes if code not in labels)
     counts = Counter(itertools.chain(labels.values(), plain))
     texts = [labels.get(code, str(_whole(code))) for code in codes]
     return [
-        text if text not in ALWAYS and counts[text] == 1 else f"{text} ({_whole(code)})".strip()
+        text if text.strip() and counts[text] == 1 else f"{text} ({_whole(code)})".strip()
         for code, text in zip(codes, texts, strict=True)
     ]

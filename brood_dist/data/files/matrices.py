@@ -59,9 +59,12 @@ def matrix_in(data: Any) -> Matrix | None:
         return Matrix(values, [f"x{index}" for index in range(data.shape[1])])
     if not type(data).__module__.startswith("anndata"):
         return None
+    if not hasattr(data, "var_names"):  # the X of an AnnData that is backed by its file
+        return Matrix(data, [f"x{index}" for index in range(data.shape[1])])
     if data.X is None:
         raise InputError("this AnnData has no X; give one of its layers, as to_df(layer)")
-    return Matrix(data.X, list(map(str, data.var_names)), data.obs)
+    whole = getattr(data, "_adata", data)  # `raw` has no public way to its rows' annotations
+    return Matrix(data.X, list(map(str, data.var_names)), whole.obs)
 
 
 @contextmanager

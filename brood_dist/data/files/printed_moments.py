@@ -14,6 +14,7 @@ from brood_dist.data.files.header import Row
 from brood_dist.data.files.marks import ALWAYS, DASHES
 from brood_dist.data.files.statistics import COUNT, MEAN, MEAN_AND_SD, SD, VARIANCE
 from brood_dist.errors import warn
+from brood_dist.notes import note
 from brood_dist.options.reading import Reading
 
 _STATED_ROWS = r"\s*=\s*(\d{1,3}(?:[,. ]\d{3})+\b|\d+)"
@@ -60,7 +61,7 @@ def moments_in(table: Printed, remarks: str, reading: Reading, name: str) -> Cov
     if are_correlations or (spread is not None and not is_scaled and table.is_sure):
         np.fill_diagonal(values, 1.0)  # in the place of any reliabilities
     elif table.is_sure and is_within_1 and (np.diag(values) > 2).all():
-        warn(f"{name} is read as covariances. If it holds correlations, put 1 on its diagonal")
+        warn("the matrix is read as covariances. If it holds correlations, put 1 on its diagonal")
     if not make_symmetric(values):
         return None
     if spread is not None and not is_scaled:
@@ -70,7 +71,7 @@ def moments_in(table: Printed, remarks: str, reading: Reading, name: str) -> Cov
         rf"\bn{_STATED_ROWS}", remarks
     )
     counts = [cell for row in table.statistics.get(COUNT, []) for cell in row] or stated
-    covariance = Covariance.of(values, table.names, _rows(counts, name))
+    covariance = Covariance.of(values, table.names, _rows(counts))
     has_means = MEAN in found and (spread is not None or (np.diag(values) != 1).any())
     return covariance._replace(means=pd.Series(found[MEAN], table.names) if has_means else None)
 
@@ -109,9 +110,11 @@ def _statistics(table: Printed, decimal: str) -> dict[str, Floats]:
     return found
 
 
-def _rows(cells: list[str], name: str) -> int | None:
+def _rows(cells: list[str]) -> int | None:
     digits = [re.sub(r"[.,](?:0{1,2}|0{4,})$|[,. ](?=\d{3}\b)", "", cell) for cell in cells]
     counts = sorted({int(cell) for cell in digits if cell.isdecimal()})
     if len(counts) > 1:
-        warn(f"{name} gives from {counts[0]} to {counts[-1]} observations, and the least is used")
+        note(
+            f"The matrix gives from {counts[0]} to {counts[-1]} observations, and the least is used"
+        )
     return counts[0] if counts else None

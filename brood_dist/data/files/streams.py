@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, NamedTuple
 
-from brood_dist.data.files.decoding import WINDOWS, encoding_of, opened_text, warn_of_code_page
+from brood_dist.data.files.decoding import WINDOWS, encoding_of, note_code_page, opened_text
 from brood_dist.data.files.limits import require_cells_fit
 from brood_dist.errors import InputError
 from brood_dist.system.memory import require_fit
@@ -67,7 +67,7 @@ def read_whole_text(path: Path, memory_limit: float | None = None, usual: str | 
         if encoding == WINDOWS and usual and not codecs.lookup(usual).name.startswith("utf"):
             encoding = usual
         elif encoding == WINDOWS:
-            warn_of_code_page(path, "save it as UTF-8")
+            note_code_page(path)
         with opened_text(path, encoding) as file:
             return _joined(_pieces(file, path, memory_limit), path, memory_limit)
     except (OSError, EOFError, UnicodeError, zlib.error) as error:

@@ -15,11 +15,18 @@ from brood_dist.data.files.body import code_columns, decimal_in, framed, text_co
 from brood_dist.data.files.cells import is_number
 from brood_dist.data.files.contents import Contents, Covariance
 from brood_dist.data.files.covariance import MOST_LEADING_ROWS, covariance_in_rows
-from brood_dist.data.files.decoding import WINDOWS, encoding_of, opened_text, warn_of_code_page
+from brood_dist.data.files.decoding import WINDOWS, encoding_of, note_code_page, opened_text
 from brood_dist.data.files.delimiters import NO_DELIMITER, declared_delimiter, delimiter_of
-from brood_dist.data.files.header import Expected, Header, Row, find_header, without_spaced_titles
+from brood_dist.data.files.header import (
+    GEO_LINE,
+    Expected,
+    Header,
+    Row,
+    find_header,
+    without_spaced_titles,
+)
 from brood_dist.data.files.limits import require_cells_fit
-from brood_dist.data.files.marks import Marks
+from brood_dist.data.files.marks import ALWAYS, Marks
 from brood_dist.data.files.printed import MOST_STATISTICS, covariance_in_cells, is_from_spss
 from brood_dist.data.files.streams import LONGEST_LINE, extent_of, read_whole_text
 from brood_dist.errors import InputError
@@ -69,11 +76,13 @@ def _lines(file: IO[str]) -> Iterator[str]:
 def _layout(file: IO[str], delimiter: str) -> _Layout:
     """The sample has fewer rows if they are wide."""
     reader, rows, ends, cells = _reader(_lines(file), delimiter), [], [], 0
-    for row in itertools.islice(reader, _SAMPLE_ROWS):
-        rows.append(_cleaned(row))
+    sampled = 0
+    for row in reader:
+        is_about = bool(row) and GEO_LINE.match(row[0]) is not None
+        rows.append([] if is_about else _cleaned(row))
         ends.append(reader.line_num)
-        cells += len(row)
-        if cells > 10 * _SAMPLE_CELLS and len(rows) > 2 * _LEADING_LINES:
+        sampled, cells = sampled + (not is_about), cells + len(rows[-1])
+        if sampled >= (_SAMPLE_ROWS if cells <= 10 * _SAMPLE_CELLS else 2 * _LEADING_LINES + 1):
             break
     return _Layout(delimiter, rows, ends)
 
@@ -111,17 +120,17 @@ def _find_covariance(
     return covariance_in_cells(list(map(_cleaned, rows)), reading, str(path))
 
 
-def _marks_by_column(rows: list[Row], marks: Marks) -> dict[int, list[str]]:
+def _marks_by_column(rows: list[Row], header: Header, marks: Marks) -> dict[int, list[str]]:
     """The missing marks that the first rows show among numbers, so pandas can parse the numbers."""
     found = {}
-    for column, cells in enumerate(map(set, itertools.zip_longest(*rows, fillvalue=""))):
-        met = marks.among_numbers(cells)
+    columns = map(set, itertools.zip_longest(*rows, fillvalue=""))
+    for at, (cells, name) in enumerate(itertools.zip_longest(columns, header.names, fillvalue="")):
+        met = {cell for cell in cells if cell in ALWAYS or cell == "*"}
+        others = set(cells) - met
         # The first column keeps its marks, so a row of marks is not taken for a blank row.
-        is_numbers = (
-            column and len(met) > 1 and len(cells - met) > 2 and all(map(is_number, cells - met))
-        )
-        found[column] = ["", *sorted(met & marks.certain | met & {"*"})] if is_numbers else [""]
-        marks.met.update(found[column])
+        is_numbers = at and len(met) > 1 and len(others) > 2 and all(map(is_number, others))
+        found[at] = sorted(met) if is_numbers else [""]
+        marks.meet(name, found[at])
     return found
 
 
@@ -132,7 +141,7 @@ def _read_body(
     for _ in range(layout.line_ends[header.first_row - 1] if header.first_row else 0):
         file.readline()
     width = max(map(len, [header.names, *layout.rows[header.first_row :]]))
-    missing = _marks_by_column([[""] * width, *layout.rows[header.first_row :]], marks)
+    missing = _marks_by_column([[""] * width, *layout.rows[header.first_row :]], header, marks)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", pd.errors.DtypeWarning)  # mixed columns are checked as text
         warnings.simplefilter("error", pd.errors.ParserWarning)
@@ -198,7 +207,7 @@ def read_text(
 ) -> Contents:
     encoding = reading.encoding or encoding_of(path, memory_limit)
     if encoding == WINDOWS and not reading.encoding:
-        warn_of_code_page(path, f"set {spelled('encoding')}")
+        note_code_page(path)
     try:
         return _read(path, encoding, reading, marks, memory_limit, expected)
     except LookupError as error:

@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 from brood_dist.data.files.streams import read_whole_text
 from brood_dist.data.knowledge import tetrad
 from brood_dist.errors import InputError, listed, require_choice, warn
+from brood_dist.files import file_name
+from brood_dist.notes import note
 from brood_dist.spelling import spelled
 
 _KINDS = ("forbidden", "required", "tiers", "weights")
@@ -26,16 +28,15 @@ def as_mapping(
     if isinstance(source, Trailing):
         known = tetrad.read_knowledge_text(source.text, names, "the knowledge after the data")
         if any(known.values()):
-            warn(
-                f"the data's file ends in knowledge, which is used; give {spelled('knowledge')} to "
-                "replace it"
+            note(
+                f"The file ends in knowledge, which is used unless {spelled('knowledge')} is given"
             )
         return known
     if isinstance(source, str | os.PathLike):
         text = read_whole_text(Path(source).expanduser(), memory_limit, encoding)
         known = _from_text(text, names, str(source))
         if not any(known.values()):
-            warn(f"{source} holds no knowledge, so no edge is ruled out or required")
+            warn(f"{file_name(source)} holds no knowledge, so no edge is ruled out or required")
         source = known
     if not isinstance(source, Mapping | None):
         raise InputError(

@@ -8,9 +8,9 @@ import pandas as pd
 from brood_dist.arrays import Bools, Ints
 from brood_dist.data.files.limits import FEWEST_ROWS, require_cells_fit, require_few_nodes
 from brood_dist.data.files.marks import Marks
-from brood_dist.data.table.gaps import used_rows, warn_of_empty_rows
+from brood_dist.data.table.gaps import note_empty_rows, used_rows
 from brood_dist.data.table.table import Source, Table, Times, weighted_table
-from brood_dist.data.table.unusable import CONSTANT, refuse_columns, without_columns
+from brood_dist.data.table.unusable import Problem, refuse_columns, without_columns
 from brood_dist.data.time.lags import earlier_rows, lagged, static_columns
 from brood_dist.data.time.ordering import Order, blank_rows
 from brood_dist.data.time.window import Window
@@ -33,14 +33,14 @@ def from_series(
     if len(static) == variables.shape[1]:
         raise InputError(f"no column changes within {reading.series!r}, so there is nothing to lag")
     if static and reading.series in as_names(reading.adjust):
-        why = f"are fixed within each {reading.series!r}, whose levels are removed"
+        why = f"is fixed within each {reading.series!r}, whose levels are removed"
         variables = without_columns(variables, dict.fromkeys(static, why), 1)
         static = []
     nodes = len(static) + (variables.shape[1] - len(static)) * (1 + reading.lags)
     require_few_nodes(nodes, f"use fewer {spelled('lags')}, since each copies the columns")
     require_cells_fit(len(variables), nodes, memory_limit)
     is_empty = blank_rows(variables)
-    warn_of_empty_rows(is_empty, ", and which no lag crosses")
+    note_empty_rows(is_empty, ", and no lag crosses them")
     is_cut = (order.steps > 1) | is_empty | is_empty[order.previous]
     earlier = earlier_rows(np.where(is_cut, -1, order.previous), min(reading.lags, len(variables)))
     has_past = (earlier[-1] >= 0) & is_known
@@ -52,7 +52,7 @@ def from_series(
     window = Window(list(variables), reading.lags, static)
     frame = lagged(variables, window, earlier, order.series)[has_past]
     flat = window.variable[frame.nunique().to_numpy() < 2]
-    refuse_columns({window.variables[at]: "are constant once lagged" for at in flat})
+    refuse_columns({window.variables[at]: "is constant once lagged" for at in flat})
     masks = {name: rows[has_past] for name, rows in masks.items()}
     # A static variable is drawn once for each subject, so its own score counts one row of each.
     subject = pd.Series(np.where(frame.notna().all(axis=1), order.series[has_past], -1))
@@ -82,9 +82,9 @@ def from_rows(
     table = weighted_table(frame, counts, masks)
     if counts.all():
         return table
-    constant = {name: CONSTANT for name in frame if table.frame[name].nunique() < 2}
+    constant = {name: Problem.CONSTANT.value for name in frame if table.frame[name].nunique() < 2}
     refuse_columns(constant if reading.lags else {})  # a variable and its copies go together
     if not constant:
         return table
-    problems = dict.fromkeys(constant, f"{CONSTANT} in the rows that are used")
+    problems = dict.fromkeys(constant, f"{Problem.CONSTANT.value} in the rows that are used")
     return weighted_table(without_columns(frame, problems, 2), counts, masks)

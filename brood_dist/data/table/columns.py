@@ -1,12 +1,12 @@
 """Turn a column into numbers, or into the codes of its levels."""
 
-import unicodedata
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
 from brood_dist.arrays import Array, Floats
+from brood_dist.data.files.labels import plain_forms
 from brood_dist.errors import InputError, listed, refuse, warn
 from brood_dist.spelling import spelled
 
@@ -29,21 +29,24 @@ def coded(column: pd.Series, is_ordered: bool = False, is_sorted: bool = True) -
     return codes, tuple(map(label, levels))
 
 
-def _plain(label: object) -> str:
-    text = unicodedata.normalize("NFKC", str(label)).casefold()
-    return "".join(c for c in text if c.isprintable() and not c.isspace()).rstrip(".")
-
-
 def warn_of_lookalikes(levels: dict[str, tuple[str, ...]]) -> None:
-    """Such labels stay apart, since case can matter, as in the genotypes Aa and aa."""
+    """Only a declared category still has such labels."""
     pairs = []
     for name, labels in levels.items():
         first: dict[str, str] = {}
-        for level in labels:
-            if (other := first.setdefault(_plain(level), level)) != level:
+        for level, form in zip(labels, plain_forms(labels), strict=True):
+            if len(form) > 1 and (other := first.setdefault(form, level)) != level:
                 pairs.append(f"{other!r} and {level!r} in {name!r}")
     if pairs:
-        warn(f"these labels look alike, and count as different levels: {listed(pairs, 3)}")
+        warn(f"these labels look alike, and stay apart in a declared category: {listed(pairs, 3)}")
+
+
+def rounding(numbers: Floats) -> Floats:
+    """Half a unit in each number's last decimal place."""
+    places = np.arange(8)[:, None]
+    shifted = numbers * 10.0**places
+    is_whole = np.abs(shifted - np.round(shifted)) <= 1e-12 * np.abs(shifted)
+    return np.asarray(0.5 * 10.0 ** -np.where(is_whole.any(axis=0), is_whole.argmax(axis=0), 7))
 
 
 def number_values(frame: pd.DataFrame, logged: Sequence[str]) -> Floats:

@@ -6,17 +6,17 @@ import pandas as pd
 from brood_dist.arrays import Bools
 from brood_dist.data.files.contents import Covariance
 from brood_dist.data.files.limits import FEWEST_ROWS
-from brood_dist.data.files.marks import Marks
 from brood_dist.data.time.calendars import Calendar
 from brood_dist.data.time.clocks import column_or_level, index_levels
 from brood_dist.data.time.ordering import blank_rows
 from brood_dist.data.time.times import readings
-from brood_dist.errors import InputError, listed, refuse, require_known, warn
+from brood_dist.errors import InputError, listed, refuse, require_known
+from brood_dist.notes import note
 from brood_dist.options.reading import Reading, as_names
 from brood_dist.spelling import spelled
 
 
-def covariate_cells(frame: pd.DataFrame, reading: Reading, marks: Marks) -> pd.DataFrame:
+def covariate_cells(frame: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     """A covariate may be a column, or a level of the index."""
     names = list(dict.fromkeys(as_names(reading.adjust)))
     require_known(names, [*frame.columns, *index_levels(frame)], spelled("adjust"))
@@ -29,7 +29,7 @@ def covariate_cells(frame: pd.DataFrame, reading: Reading, marks: Marks) -> pd.D
         )
     columns = {name: column_or_level(frame, name) for name in names}
     cells = {name: own.set_axis(frame.index) for name, own in columns.items() if own is not None}
-    return marks.without_codes(pd.DataFrame(cells, frame.index))
+    return pd.DataFrame(cells, frame.index)
 
 
 def known_rows(cells: pd.DataFrame, variables: pd.DataFrame, reading: Reading) -> Bools:
@@ -44,7 +44,7 @@ def known_rows(cells: pd.DataFrame, variables: pd.DataFrame, reading: Reading) -
                 f"these covariates have missing values, which cannot be sampled: {counts}. Fill "
                 f"them in, give them a level of their own, or use {spelled('missing', 'drop')}"
             )
-        warn(f"left out {lacking.any(axis=1).sum()} rows, for missing covariates: {counts}")
+        note(f"{lacking.any(axis=1).sum()} rows are left out, for missing covariates: {counts}")
     return np.asarray(~absent.any(axis=1))
 
 

@@ -4,12 +4,14 @@ import numpy as np
 import pandas as pd
 
 from brood_dist.arrays import Bools
-from brood_dist.data.files.kinds import MOST_CODES, is_numeric
+from brood_dist.data.files.codes import MOST_CODES
+from brood_dist.data.files.kinds import is_numeric
 from brood_dist.data.files.limits import FEWEST_ROWS
 from brood_dist.data.files.marks import Marks
 from brood_dist.data.table.columns import label
 from brood_dist.data.table.unusable import MOST_LEVELS
 from brood_dist.errors import InputError, listed, quoted, warn
+from brood_dist.notes import note
 from brood_dist.spelling import spelled
 
 LOOSE = 20  # rows of a level that lack a column, for each that has it, at which little is known
@@ -20,7 +22,7 @@ def used_rows(frame: pd.DataFrame, way: str, set_rows: dict[str, Bools], marks: 
     absent = frame.isna().to_numpy()
     complete: Bools = np.asarray(~absent.any(axis=1))
     if (complete | absent.all(axis=1)).all():
-        warn_of_empty_rows(~complete)
+        note_empty_rows(~complete)
         return complete
     counts = listed(
         f"{name!r} ({n})" for name, n in zip(frame, absent.sum(axis=0), strict=True) if n
@@ -28,15 +30,10 @@ def used_rows(frame: pd.DataFrame, way: str, set_rows: dict[str, Bools], marks: 
     rows, remark = f"{(~complete).sum()} of {len(frame)} rows", marks.remark()
     if way == "model":
         _require_set_values(frame, set_rows)
-        empty = np.flatnonzero(absent.all(axis=1)) + 1
-        if len(empty):
-            remark += (
-                f" Nothing is observed in these rows, from 1, which are left out: {listed(empty)}."
-            )
-        warn(
-            f"missing values in {rows} are sampled along with the graph: {absent.sum()} cells, in "
-            f"{counts}. That assumes that they are missing at random; {spelled('missing', 'drop')} "
-            f"leaves those rows out instead.{remark}"
+        note_empty_rows(absent.all(axis=1))
+        note(
+            f"The {absent.sum()} missing cells, in {rows}, are sampled along with the graph. That "
+            "assumes that they are missing at random"
         )
         warn_of_skips(frame, frame)
         return np.asarray(~absent.all(axis=1))
@@ -48,14 +45,14 @@ def used_rows(frame: pd.DataFrame, way: str, set_rows: dict[str, Bools], marks: 
             f"these columns have missing values: {counts}; {advice}, and "
             f"{spelled('missing', 'model')} would sample the cells.{remark}"
         )
-    warn(f"left out {rows}, for missing values in {counts}.{remark}")
+    note(f"{rows} are left out, for missing values in {counts}")
     return complete
 
 
-def warn_of_empty_rows(is_empty: Bools, remark: str = "") -> None:
+def note_empty_rows(is_empty: Bools, remark: str = "") -> None:
     if is_empty.any():
         rows = listed(np.flatnonzero(is_empty) + 1)
-        warn(f"nothing is observed in these rows, from 1, which are left out{remark}: {rows}")
+        note(f"These rows, counted from 1, are empty and are left out{remark}: {rows}")
 
 
 def warn_of_skips(frame: pd.DataFrame, others: pd.DataFrame) -> None:

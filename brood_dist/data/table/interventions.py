@@ -1,7 +1,8 @@
 """The rows in which variables were set from outside."""
 
 import os
-from collections.abc import Iterable, Mapping
+import re
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,50 +11,84 @@ import pandas as pd
 
 from brood_dist.arrays import Bools
 from brood_dist.data.files.kinds import stripped
+from brood_dist.data.files.marks import Marks
 from brood_dist.data.files.text_files import read_text_cells
-from brood_dist.errors import InputError, quoted, warn
+from brood_dist.errors import InputError, quoted, require_known
+from brood_dist.notes import note
 from brood_dist.spelling import spelled
 
 _FILE_COLUMNS = ["variable", "first_row", "last_row"]
+_CONTROL = re.compile(
+    r"(?i)(?:neg(?:ative)?[ _-]?)?(?:controls?|ctrl)|non[ _-]?targeting|ntc?|none|-|wt"
+    r"|obs(?:ervational)?|baseline|reference|untreated|unperturbed|vehicle|dmso|wild[ _-]?type"
+)
 
 
 def split_interventions(
-    frame: pd.DataFrame, given: Any, names: Iterable[str]
+    frame: pd.DataFrame, given: Any, names: Iterable[str], marks: Marks
 ) -> tuple[pd.DataFrame, dict[str, Bools]]:
     """The frame without its column of targets, if it has one, and each target's rows."""
     if given is None:
         return frame, {}
     if isinstance(given, str) and given in frame.columns:
-        return frame.drop(columns=given), _from_column(frame[given], set(names))
+        return frame.drop(columns=given), _from_column(frame[given], set(names), marks)
     if isinstance(given, str | os.PathLike) and Path(given).is_file():
         return frame, _from_file(Path(given), len(frame))
     if isinstance(given, Mapping):
-        if odd := [name for name, rows in given.items() if _is_reordered(rows, frame.index)]:
-            warn(
-                f"the masks of interventions on {quoted(odd)} are used by position, though their "
-                "index is in another order than the rows'; reindex them to go by labels"
-            )
-        return frame, {
-            str(name): _as_mask(str(name), rows, len(frame)) for name, rows in given.items()
-        }
+        aligned = {str(name): _aligned(str(name), own, frame.index) for name, own in given.items()}
+        return frame, {name: _as_mask(name, own, len(frame)) for name, own in aligned.items()}
     raise InputError(
         f"{spelled('interventions')} must be a column, a file, or a mapping of names to rows; got "
         f"{given!r}"
     )
 
 
-def _is_reordered(rows: Any, index: pd.Index) -> bool:
-    is_mask = isinstance(rows, pd.Series) and len(rows) == len(index)
-    return is_mask and not rows.index.equals(index) and bool(rows.index.isin(index).all())
+def _aligned(name: str, rows: Any, index: pd.Index) -> Any:
+    """A mask that is a Series marks rows by their labels. A default index has no labels."""
+    if not isinstance(rows, pd.Series) or rows.index.equals(index):
+        return rows
+    is_shared = index.isin(rows.index)
+    is_long = len(rows) == len(index) or (len(rows) > 2 and is_shared.all())
+    if not (rows.dtype.kind == "b" or (is_long and rows.isin([0, 1]).all())):
+        return rows  # positions
+    if is_shared.all() and index.is_unique and rows.index.is_unique:
+        return rows.reindex(index)
+    is_default = [own.equals(pd.RangeIndex(len(own))) for own in (index, rows.index)]
+    if len(rows) == len(index) and any(is_default) and not is_shared.any():
+        return rows
+    raise InputError(
+        f"the mask of the interventions on {name!r} is a Series whose index does not match the "
+        "rows' labels one to one. Give it the index of the data, or use its to_numpy() to go by "
+        "position"
+    )
 
 
-def _from_column(column: pd.Series, names: set[str]) -> dict[str, Bools]:
+def _from_column(column: pd.Series, names: set[str], marks: Marks) -> dict[str, Bools]:
     codes, cells = pd.factorize(stripped(column))
     masks: dict[str, Bools] = {}
     for code, cell in enumerate(cells):
         for target in [cell] if cell in names else map(str.strip, cell.split(";")):
-            masks[target] = masks.get(target, False) | (codes == code)
+            if target in names or not (
+                marks.is_missing(column.name, target) or _CONTROL.fullmatch(target)
+            ):
+                masks[target] = masks.get(target, False) | (codes == code)
+            elif target:
+                note(f"{target!r} marks rows in which nothing was set", [column.name])
     return masks
+
+
+def require_targets(
+    targets: Iterable[str], names: Collection[str], given: Any, marks: Marks
+) -> None:
+    """`given` is the option, which may name a column."""
+    unknown = [target for target in targets if target not in names]
+    if unknown and isinstance(given, str) and given in names:
+        raise InputError(
+            f"the column {given!r} of {spelled('interventions')} names variables that the data do "
+            f"not have: {quoted(unknown)}. If such a label marks controls, in which nothing was "
+            f"set, use {marks.advice({given: unknown})}"
+        )
+    require_known(unknown, names, spelled("interventions"))
 
 
 def _from_file(path: Path, rows: int) -> dict[str, Bools]:

@@ -10,19 +10,25 @@ import pandas as pd
 
 from brood_dist.arrays import Bools, Ints
 from brood_dist.data.files.contents import Covariance
+from brood_dist.data.files.marks import ByColumn, Marks
 from brood_dist.data.time.calendars import Calendar
 from brood_dist.data.time.window import Window
+from brood_dist.options.declaration import EVERY_COLUMN
 
 
 class Source(NamedTuple):
     """How a run's data were read. A field has its default if the store's format lacked it."""
 
-    na_values: Sequence[str] = ()
+    na_values: Mapping[str, Sequence[str]] = {EVERY_COLUMN: ()}  # as given
+    codes: Mapping[str, Sequence[str]] = {}  # the further values that were found to be missing
+    blanks: Mapping[str, str] = {}  # what a blank means in each tick box
+    categorical: Sequence[str] | None = None  # the columns that the user declared so
     encoding: str | None = None
     decimal: str | None = None
     left_out: Sequence[str] = ()  # columns of the data that are no variables
     series: str | None = None
     clock: str | None = None
+    time_of_day: str | None = None  # the column that goes with a clock of dates
     has_means: bool = True  # false for a covariance matrix without means
     columns: Sequence[str] = ()  # every column of the data, in order
     calendar: Calendar | None = None
@@ -37,6 +43,13 @@ class Source(NamedTuple):
     set_rows: Mapping[str, int] = {}  # the number in which each variable was set from outside
     knowledge: str = ""  # in words
     warnings: Sequence[str] = ()  # given while the data were read and scored
+    notes: Mapping[str, Sequence[str]] = {}
+
+    def marks(self, na_values: ByColumn | None = None) -> Marks:
+        """The run's marks of missing values, with any further `na_values` for new rows."""
+        marks = Marks(self.na_values).with_further(na_values or {})
+        marks.codes = {n: list(own) for n, own in self.codes.items() if not marks.has_no_code(n)}
+        return marks
 
     def to_json(self) -> str:
         return json.dumps(self._asdict() | {"calendar": self.calendar and self.calendar._asdict()})
@@ -45,6 +58,8 @@ class Source(NamedTuple):
     def from_json(cls, text: str) -> "Source":
         fields = {name: value for name, value in json.loads(text).items() if name in cls._fields}
         calendar = fields.pop("calendar", None)
+        if isinstance(marks := fields.get("na_values"), list):  # format 8 looked for no code
+            fields["na_values"] = {EVERY_COLUMN: marks}
         return cls(**fields, calendar=Calendar(**calendar) if calendar else None)
 
 
@@ -73,8 +88,11 @@ class Table(NamedTuple):
     lags: int = 0
     static: Sequence[str] = ()  # variables that are fixed within each series
     covariates: pd.DataFrame = pd.DataFrame()
-    categorical: Sequence[str] = ()  # columns that the user declared to be categories
     unusable: Sequence[str] = ()  # columns that were left out unasked, such as constants
+
+    @property
+    def categorical(self) -> Sequence[str]:
+        return self.source.categorical or ()
 
     @property
     def window(self) -> Window:

@@ -1,139 +1,169 @@
-"""Find the rows that sum up the others."""
+"""Find the rows that sum up the others. Only their arithmetic shows them."""
 
-import re
 from collections import Counter
 
 import numpy as np
 import pandas as pd
 
-from brood_dist.arrays import Bools, Floats
-from brood_dist.data.files.kinds import is_nested, is_numeric, numeric_positions, typed_cells
-from brood_dist.data.files.marks import Marks
+from brood_dist.arrays import Bools, Floats, Ints
+from brood_dist.data.files.kinds import numeric_positions, text_positions
 from brood_dist.data.files.statistics import COUNT, MEAN, SD, SUM, VARIANCE, statistic_named
-from brood_dist.errors import listed, warn
+from brood_dist.data.table.columns import rounding
+from brood_dist.errors import InputError, listed
+from brood_dist.notes import note
 
-_MOST_COLUMNS, _MOST_LABELLED, _FEWEST_ROWS, _MOST_AT_AN_END = 24, 1000, 4, 12
-_TOTAL = re.compile(r"\b(?:sub|grand)?-?totals?\b", re.IGNORECASE)  # as in "North total"
+_MOST_COLUMNS, _FEWEST_ROWS, _MOST_AT_AN_END = 24, 4, 12
 _FAR_LARGER = 5
 _SHARE = 0.01  # the most that rounding may explain
+_FIRST_WINDOW = 64
 
 
-def summary_rows(frame: pd.DataFrame) -> Bools:
-    """Totals are told by their values. Means and the like lie among the data, so need a label."""
+def summary_rows(frame: pd.DataFrame, numbers: Ints) -> Bools:
+    """`numbers` are the rows' positions in the data."""
     found = np.zeros(len(frame), bool)
     numeric = numeric_positions(frame)[:_MOST_COLUMNS]
     if not numeric or len(frame) <= _FEWEST_ROWS:
         return found
-    values = frame.iloc[:, numeric].to_numpy(float, na_value=np.nan)
-    labelled = _labelled_rows(frame)
+    values, named = frame.iloc[:, numeric].to_numpy(float, na_value=np.nan), _named_rows(frame)
     with np.errstate(all="ignore"):
-        if 0 < len(labelled) <= min(_MOST_LABELLED, len(frame) - _FEWEST_ROWS):
-            found[_labelled_summaries(values, labelled)] = True
-        rows = np.flatnonzero(~found)
-        rest = values[rows] if found.any() else values
-        peaks = Counter(int(np.nan_to_num(np.abs(column)).argmax()) for column in rest.T)
-        for row, _ in peaks.most_common(2) if len(rest) > _FEWEST_ROWS else ():
-            found[rows[row]] |= _is_total(rest[row], np.delete(rest, row, axis=0), is_named=False)
+        others = np.delete(values, list(named), axis=0) if named else values
+        if len(others) >= _FEWEST_ROWS:
+            found[[r for r, kind in named.items() if _is_statistic(values[r], others, kind)]] = True
+        if found.sum() > 2:  # then a table of statistics, whose quartiles and the like go too
+            found[[row for row, kind in named.items() if kind == "other"]] = True
+        for search in (_subtotals, _grand_totals, _subtotals, _subtotals_together):
+            if len(rows := np.flatnonzero(~found)) > _FEWEST_ROWS:
+                found[rows[search(values[rows] if found.any() else values)]] = True
+        for row, kind in named.items():
+            if kind == SUM and not found[row] and _dwarfs(values[row], others):
+                raise InputError(
+                    f"row {numbers[row] + 1} is labelled as a total and dwarfs the other rows, but "
+                    "is not their sum; delete it, or give it another label if it is data"
+                )
     if found.any():
-        warn(
-            "these rows, from 1, hold totals or statistics of the others, and are left out: "
-            + listed(np.flatnonzero(found) + 1)
+        note(
+            "These rows, counted from 1, hold totals or statistics of the others and are left out: "
+            + listed(numbers[found] + 1)
         )
     return found
 
 
-def without_rows(frame: pd.DataFrame, is_gone: Bools, marks: Marks) -> pd.DataFrame:
-    """A column of numbers was text if it held those rows' labels."""
-    kept = frame[~is_gone].copy(deep=False)
-    for at, kind in enumerate(frame.dtypes):
-        if kind.kind == "O" and not isinstance(kind, pd.CategoricalDtype):
-            gone = frame.iloc[is_gone, at].dropna()
-            if len(gone) and not gone.isin(kept.iloc[:, at]).any():
-                typed = typed_cells(kept.iloc[:, [at]].copy(), marks.decimal or ".", marks)
-                if is_numeric(typed.iloc[:, 0]):
-                    kept.isetitem(at, typed.iloc[:, 0])
-    return kept
-
-
-def _labelled_rows(frame: pd.DataFrame) -> dict[int, str]:
-    """Each one's statistic. A total may be anywhere, and the others are at an end."""
-    texts = [at for at, kind in enumerate(frame.dtypes) if kind.kind == "O"][:3]
-    columns = [frame.iloc[:, at] for at in texts]
+def _named_rows(frame: pd.DataFrame) -> dict[int, str]:
+    """The statistic to try for a row near an end, whose label no other row has."""
+    columns = [frame.iloc[:, at] for at in text_positions(frame)[:3]]
     if frame.index.dtype.kind == "O":
         columns.append(pd.Series(frame.index.get_level_values(0)))
-    found: dict[int, str] = {}
-    for column in (column for column in columns if not is_nested(column)):
-        codes, cells = pd.factorize(column)
-        totals = [at for at, cell in enumerate(cells.tolist()) if _is_total_word(cell)]
-        found |= dict.fromkeys(np.flatnonzero(np.isin(codes, totals)).tolist(), SUM)
-        is_single = np.append(np.bincount(codes + 1, minlength=len(cells) + 1)[1:] == 1, False)
-        for row in {*range(len(codes))[:_MOST_AT_AN_END], *range(len(codes))[-_MOST_AT_AN_END:]}:
-            if is_single[codes[row]] and (kind := statistic_named(str(cells[codes[row]]))):
-                found[row] = kind
-    return found
+    rows = range(len(frame))
+    return {
+        row: kind
+        for column in columns
+        for row in {*rows[:_MOST_AT_AN_END], *rows[-_MOST_AT_AN_END:]}
+        if (kind := statistic_named(str(column.iloc[row])))
+        and (column == column.iloc[row]).sum() == 1
+    }
 
 
-def _is_total_word(cell: object) -> bool:
-    return isinstance(cell, str) and "otal" in cell.lower() and bool(_TOTAL.search(cell))
+def _grand_totals(values: Floats) -> list[int]:
+    peaks = Counter(int(np.nan_to_num(np.abs(column)).argmax()) for column in values.T)
+    return [
+        row for row, _ in peaks.most_common(2) if _is_total(values[row], np.delete(values, row, 0))
+    ]
 
 
-def _labelled_summaries(values: Floats, labelled: dict[int, str]) -> list[int]:
-    """A total may be of all the other rows, or of those that lie next to it."""
-    rows, found = sorted(labelled), []
-    others = np.delete(values, rows, axis=0)
-    for before, row, after in zip([-1, *rows], rows, [*rows[1:], len(values)], strict=False):
-        if labelled[row] != SUM:
-            found += [row] * _is_statistic(values[row], others, labelled[row])
-        elif _dwarfs(values[row], others) or any(
-            len(block) and _is_total(values[row], block, is_named=True)
-            for block in (values[before + 1 : row], values[row + 1 : after], others)
+def _subtotals(values: Floats) -> list[int]:
+    """The totals of blocks that make up the whole table, each below its block or each above."""
+    return _totals_below(values) or [len(values) - 1 - row for row in _totals_below(values[::-1])]
+
+
+def _totals_below(values: Floats) -> list[int]:
+    found: list[int] = []
+    start, larger, is_sure = 0, 0, False
+    while start < len(values) and len(found) <= 3 * larger + _FEWEST_ROWS:
+        # A total of the last few subtotals may follow them.
+        lasts = (values[found[-count:]] for count in range(2, min(len(found), _MOST_AT_AN_END) + 1))
+        if any(_adds_up(values[start], own) for own in [*lasts, values[found]] if len(own) > 1):
+            found = [*found, start]
+            start += 1
+            continue
+        if (row := _next_total(values, start)) is None:
+            break
+        block = values[start:row]
+        larger += bool((np.abs(values[row]) > np.fmax.reduce(np.abs(block), axis=0)).any())
+        is_sure |= _is_total(values[row], block)
+        found, start = [*found, row], row + 1
+    is_whole = len(values) - start <= 1 and 2 * larger > len(found)
+    return found if is_whole and larger >= (2 if is_sure else 3) else []
+
+
+def _next_total(values: Floats, start: int) -> int | None:
+    """The first row that is the sum of those from `start` up to it. Windows bound the work."""
+    size = _FIRST_WINDOW
+    while True:
+        part = values[start : start + size]
+        sums = np.nancumsum(part[:-1], axis=0)
+        is_close = (np.abs(part[1:] - sums) <= _SHARE * np.abs(sums)) & (sums != 0)
+        for row in np.flatnonzero(is_close.any(axis=1))[:_FIRST_WINDOW].tolist():
+            if _adds_up(part[row + 1], part[: row + 1]):
+                return int(start + row + 1)
+        if start + size >= len(values) or size > _FIRST_WINDOW**3:
+            return None
+        size *= _FIRST_WINDOW
+
+
+def _subtotals_together(values: Floats) -> list[int]:
+    """The last rows, if they dwarf the rest and are their subtotals, or the total of the last."""
+    for count in range(1, min(_MOST_AT_AN_END, len(values) // _FEWEST_ROWS) + 1):
+        last, rest = values[-count:], values[:-count]
+        sums = np.nansum(last, axis=0).round(7)
+        if not (np.fmin.reduce(np.abs(last), axis=0) > np.abs(rest[-1])).any():
+            continue
+        start = 0 if count > 1 else _start_of_total(sums, rest)
+        if (
+            _is_total(sums, rest[start:])
+            and (np.abs(last) > np.fmax.reduce(np.abs(rest))).any(axis=1).all()
         ):
-            found.append(row)
-    # Subtotals may also stand together, away from their rows.
-    rest = [row for row in rows if labelled[row] == SUM and row not in found]
-    if 1 < len(rest) < len(others) / 2 and _are_subtotals(values[rest], others):
-        found += rest
-    if len(found) > 2:  # then a table of statistics, whose quartiles and the like go too
-        found += [row for row in rows if labelled[row] == "other"]
-    return found
+            return list(range(len(rest), len(values)))
+    return []
+
+
+def _start_of_total(total: Floats, rest: Floats) -> int:
+    """A formula may have missed the first rows."""
+    skipped = np.nancumsum(rest[:_FIRST_WINDOW], axis=0) - np.nan_to_num(rest[:_FIRST_WINDOW])
+    return int(np.nansum(np.abs(np.nansum(rest, axis=0) - skipped - total), axis=1).argmin())
 
 
 def _dwarfs(row: Floats, others: Floats) -> bool:
-    """As the total of a table does, of which these are only some rows."""
     sizes = (np.abs(row) / np.fmax.reduce(np.abs(others), axis=0))[np.isfinite(row)]
     return len(sizes) > 1 and bool((sizes > _FAR_LARGER).all())
 
 
-def _are_subtotals(rows: Floats, others: Floats) -> bool:
-    totals, sums = np.nansum(rows, axis=0), np.nansum(others, axis=0)
-    is_sum = _is_near(totals.round(7), sums, len(others) + len(rows)) & (sums != 0)
-    return bool(2 * is_sum.sum() >= np.isfinite(rows).any(axis=0).sum() > 0)
-
-
-def _rounding(numbers: Floats) -> Floats:
-    """Half a unit in each one's last decimal place."""
-    places = np.arange(8)[:, None]
-    shifted = numbers * 10.0**places
-    is_whole = np.abs(shifted - np.round(shifted)) <= 1e-12 * np.abs(shifted)
-    return np.asarray(0.5 * 10.0 ** -np.where(is_whole.any(axis=0), is_whole.argmax(axis=0), 7))
-
-
 def _is_near(numbers: Floats, target: Floats, terms: int = 1) -> Bools:
-    slack = np.minimum(_rounding(numbers) * (1 + np.sqrt(terms - 1)), _SHARE * np.abs(target))
-    slack = _rounding(numbers) if terms == 1 else slack
+    slack = np.minimum(rounding(numbers) * (1 + np.sqrt(terms - 1)), _SHARE * np.abs(target))
+    slack = rounding(numbers) if terms == 1 else slack
     return np.asarray(np.abs(numbers - target) <= slack + 1e-6 * np.abs(target))
 
 
-def _is_total(row: Floats, others: Floats, is_named: bool) -> bool:
-    """Columns such as rates may hold a mean, or anything else, beside the sums."""
+def _sums_and_means(row: Floats, others: Floats) -> tuple[Bools, Bools, Bools]:
+    """[column]: whether the row has a value, whether that is the sum, and whether the mean."""
     is_seen = np.isfinite(row) & np.isfinite(others).any(axis=0)
-    sums, peaks = np.nansum(others, axis=0), np.fmax.reduce(np.abs(others), axis=0)
-    is_sum = is_seen & _is_near(row, sums, len(others) + 1)
+    sums = np.nansum(others, axis=0)
     is_mean = is_seen & _is_near(row, sums / np.isfinite(others).sum(axis=0))
-    if is_named:
-        return bool((is_sum & (sums != 0)).any() or (is_seen.any() and is_mean[is_seen].all()))
-    # In a short or a sparse column, an ordinary value can be the sum of the rest.
-    size = np.where(is_sum, np.abs(row) / peaks, 0.0)
+    return is_seen, is_seen & _is_near(row, sums, len(others) + 1), is_mean
+
+
+def _adds_up(row: Floats, others: Floats) -> bool:
+    """Columns such as rates may hold a mean, or anything else, beside the sums."""
+    is_seen, is_sum, is_mean = _sums_and_means(row, others)
+    is_seen &= (row != 0) | ~is_sum  # zeros add up too easily
+    fitting = (is_seen & (is_sum | (is_mean & (row % 1 != 0)))).sum()
+    enough = is_seen.sum() if len(others) == 1 else is_seen.sum() // 2 + 1
+    return bool((is_seen & is_sum).any() and fitting >= enough)
+
+
+def _is_total(row: Floats, others: Floats) -> bool:
+    """Beyond chance: in a short or sparse column, an ordinary value can be the sum of the rest."""
+    is_seen, is_sum, is_mean = _sums_and_means(row, others)
+    size = np.where(is_sum, np.abs(row) / np.fmax.reduce(np.abs(others), axis=0), 0.0)
     is_sure = (size > 2).sum() > 1 or (size > 3).any()
     is_sure |= (size > 1).sum() > 1 and is_sum[is_seen].all() and (row[size > 1] % 1 != 0).all()
     return bool(is_sure and 2 * (is_sum | is_mean).sum() >= is_seen.sum())
@@ -143,6 +173,7 @@ def _is_statistic(row: Floats, others: Floats, kind: str) -> bool:
     is_seen, data = np.isfinite(row), pd.DataFrame(others)
     ways = {
         MEAN: lambda: [data.mean()],
+        SUM: lambda: [data.sum(), data.mean()],
         SD: lambda: [data.std(), data.std(ddof=0)],
         VARIANCE: lambda: [data.var(), data.var(ddof=0)],
         COUNT: lambda: [data.count()],

@@ -1,6 +1,5 @@
 """Find the column or the index level that tells each row's time."""
 
-import re
 from collections.abc import Collection, Iterable, Mapping
 
 import numpy as np
@@ -9,21 +8,14 @@ import pandas as pd
 from brood_dist.arrays import Floats, Ints
 from brood_dist.data.files.column_names import CLOCKS, COUNTS, SUBJECTS, is_named
 from brood_dist.data.files.kinds import is_numeric
-from brood_dist.data.time.dates import MONTH, is_dates
-from brood_dist.data.time.ordering import blank_rows
-from brood_dist.errors import InputError, quoted, warn
+from brood_dist.data.time.dates import is_dates, times_of_day
+from brood_dist.data.time.ordering import blank_rows, series_of
+from brood_dist.errors import InputError, quoted, require_known, warn
+from brood_dist.notes import note
+from brood_dist.options.reading import Reading, as_names
 from brood_dist.spelling import spelled
 
-_PERIOD = re.compile(rf"\d{{4}}-?Q[1-4]|{MONTH}[- ]\d{{4}}", re.IGNORECASE)
 _FEWEST_STEPS = 5
-
-
-def _is_dated(cells: pd.Series) -> bool:
-    """Quarters and named months count as dates only if over 12 differ: a few may be categories."""
-    if is_dates(cells):
-        return True
-    text = cells.dropna().astype(str).unique() if cells.dtype.kind == "O" else []
-    return len(text) > 12 and all(map(_PERIOD.fullmatch, text))
 
 
 def index_levels(frame: pd.DataFrame) -> dict[str, pd.Series]:
@@ -31,7 +23,7 @@ def index_levels(frame: pd.DataFrame) -> dict[str, pd.Series]:
     found = {}
     for level, name in enumerate(frame.index.names):
         cells = pd.Series(frame.index.get_level_values(level))
-        if name is not None or _is_dated(cells):
+        if name is not None or is_dates(cells):
             label = "index" if name is None else str(name)
             found[label] = cells.rename(label)
     return {name: cells for name, cells in found.items() if name not in frame}
@@ -43,17 +35,67 @@ def column_or_level(frame: pd.DataFrame, name: str | None) -> pd.Series | None:
     return frame[name] if name in frame else index_levels(frame).get(name) if name else None
 
 
+def timing_of(frame: pd.DataFrame, reading: Reading) -> list[pd.Series | None]:
+    """The columns of the series, the clock and the time of day."""
+    found = []
+    for option in ("series", "time"):
+        require_known(
+            names := as_names(getattr(reading, option)), every_label(frame), spelled(option)
+        )
+        found.append(column_or_level(frame, names[0]) if names else None)
+    series, clock = found
+    unused, subjects = (
+        {*as_names(reading.series), *as_names(reading.drop)},
+        series_of(frame, series),
+    )
+    if clock is None:
+        chosen = {*as_names(reading.columns), *as_names(reading.categorical)}
+        clock = _found_clock(frame, subjects, unused, chosen)
+        if series is None and clock is None:
+            _warn_of_subjects(frame, unused)
+    elif reading.time == reading.series:
+        raise InputError(f"{spelled('time')} and {spelled('series')} both name {reading.time!r}")
+    return [series, clock, column_or_level(frame, _time_beside(frame, clock, subjects, unused))]
+
+
+def every_label(frame: pd.DataFrame) -> list[str]:
+    return [*frame.columns, *index_levels(frame)]
+
+
 def dates_in(frame: pd.DataFrame, unused: Collection[str | None]) -> pd.Series | None:
     """The column of dates, or else the index level of dates."""
     for offered in (frame, index_levels(frame)):
-        found = [
-            cells for name, cells in offered.items() if name not in unused and _is_dated(cells)
-        ]
+        found = [cells for name, cells in offered.items() if name not in unused and is_dates(cells)]
+        found = [cells for cells in found if times_of_day(cells) is None] or found
         if len(found) > 1:
             raise InputError(_several(cells.name for cells in found))
         if found:
             return found[0]
     return None
+
+
+def _time_beside(
+    frame: pd.DataFrame, clock: pd.Series | None, series: Ints, unused: Collection[str | None]
+) -> str | None:
+    """The column with the time of day, if the clock has only dates and they repeat in a series."""
+    if clock is None or not is_dates(clock):
+        return None
+    pairs = pd.DataFrame({"series": series, "date": clock.to_numpy()}).dropna()
+    if not pairs.duplicated().any():
+        return None
+    offered = {str(name): cells for name, cells in (*frame.items(), *index_levels(frame).items())}
+    found = [
+        name
+        for name, cells in offered.items()
+        if name not in {*unused, clock.name} and times_of_day(cells) is not None
+    ]
+    found = [name for name in found if not is_numeric(offered[name])] or found
+    if len(found) > 1:
+        raise InputError(
+            f"these columns could each give the time of day: {quoted(found)}; leave all but one "
+            f"out with {spelled('drop')}"
+        )
+    return next(iter(found), None)
 
 
 def _several(names: Iterable[object]) -> str:
@@ -91,7 +133,7 @@ def _counters(offered: Mapping[str, pd.Series], rows: Ints, series: Ints) -> dic
     return found
 
 
-def found_clock(
+def _found_clock(
     frame: pd.DataFrame, series: Ints, unused: Collection[str | None], chosen: Collection[str]
 ) -> pd.Series | None:
     """Dates, or else numbers that look like a clock and are not `chosen` to be modelled."""
@@ -101,10 +143,7 @@ def found_clock(
     clock = dates_in(frame, unused)
     free = {name: counter for name, counter in counters.items() if name not in chosen}
     if clock is None and (name := _best(free)):
-        warn(
-            f"{name!r} looks like a clock, so it gives the rows' order and is not modelled. Name "
-            f"it as {spelled('time')} to silence this, or in {spelled('columns')} to model it"
-        )
+        note(f"Taken as the clock, and modelled only if named in {spelled('columns')}", [name])
         clock = offered[name]
     index = frame.index
     if (
@@ -119,7 +158,7 @@ def found_clock(
         name
         for name, counter in counters.items()
         if name in frame
-        and (clock is None or name != clock.name)
+        and (clock is None or (name != clock.name and times_of_day(frame[name]) is None))
         and (counter.is_clock or (counter.is_named and (counter.restarts or counter.is_sorted)))
     ]:
         warn(
@@ -130,7 +169,7 @@ def found_clock(
     return clock
 
 
-def warn_of_subjects(frame: pd.DataFrame, unused: Collection[str | None]) -> None:
+def _warn_of_subjects(frame: pd.DataFrame, unused: Collection[str | None]) -> None:
     for name, cells in (*frame.items(), *index_levels(frame).items()):
         if (
             name not in unused

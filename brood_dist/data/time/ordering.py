@@ -7,8 +7,10 @@ import pandas as pd
 
 from brood_dist.arrays import Bools, Ints
 from brood_dist.data.time.calendars import Calendar, calendar_of, whole_steps
+from brood_dist.data.time.dates import times_of_day
 from brood_dist.data.time.times import readings
 from brood_dist.errors import InputError, listed, quoted, warn
+from brood_dist.notes import note
 from brood_dist.spelling import spelled
 
 
@@ -53,11 +55,12 @@ def order_of(
     names: pd.Series | None,
     clock: pd.Series | None,
     calendar: Calendar | None = None,
+    time_of_day: pd.Series | None = None,
 ) -> Order:
     """The calendar is learnt from the clock, unless `calendar` is given."""
     series = series_of(frame, names)
     if clock is not None and clock.count():
-        return _by_clock(frame, series, clock, calendar)
+        return _by_clock(frame, series, clock, calendar, time_of_day)
     if names is not None and names.hasnans and (np.diff(series) < 0).any():
         raise InputError(
             f"row {names.isna().argmax() + 1} is blank, and could be a missed step of any series; "
@@ -75,17 +78,25 @@ def _linked(series: Ints, rows: Ints) -> Order:
 
 
 def _by_clock(
-    frame: pd.DataFrame, series: Ints, clock: pd.Series, calendar: Calendar | None
+    frame: pd.DataFrame,
+    series: Ints,
+    clock: pd.Series,
+    calendar: Calendar | None,
+    time_of_day: pd.Series | None,
 ) -> Order:
-    is_timed = clock.notna().to_numpy()
-    if len(untimed := np.flatnonzero(~is_timed & ~blank_rows(frame))):
-        raise InputError(f"{clock.name!r} has no time in row {untimed[0] + 1}")
+    is_timed, is_blank = clock.notna().to_numpy(), blank_rows(frame)
+    for part in (part for part in (clock, time_of_day) if part is not None):
+        if len(untimed := np.flatnonzero(part.isna().to_numpy() & ~is_blank)):
+            raise InputError(f"{part.name!r} has no time in row {untimed[0] + 1}")
     timed = np.flatnonzero(is_timed)
-    cells = clock.iloc[np.maximum(_latest(is_timed), timed[0])]
-    trials = [
-        _trial(times, form, series, timed, calendar)
-        for form, times in readings(cells, calendar).items()
-    ]
+    nearest = np.maximum(_latest(is_timed), timed[0])
+    ways = readings(clock.iloc[nearest], calendar)
+    if time_of_day is not None:
+        if (hours := times_of_day(time_of_day)) is None:
+            raise InputError(f"cannot read {time_of_day.name!r} as times; write them as 18:30")
+        ways = {form: dates + hours.to_numpy()[nearest] for form, dates in ways.items()}
+        clock = (clock.astype(str) + " " + time_of_day.astype(str).to_numpy()).rename(clock.name)
+    trials = [_trial(times, form, series, timed, calendar) for form, times in ways.items()]
     best = _likeliest(trials, clock)
     _report(best, clock, is_learnt=calendar is None)
     # A blank row follows the row above, and no row follows a blank row.
@@ -161,7 +172,7 @@ def _report(trial: _Trial, clock: pd.Series, is_learnt: bool) -> None:
             "rows' own order"
         )
     if len(late):
-        warn(f"the rows are out of order at {quoted(clock.iloc[late])}, and were sorted by {name}")
+        note(f"The rows are out of order at {quoted(clock.iloc[late])}, and are sorted by {name}")
 
     def between(rows: Ints) -> str:
         cells = clock.to_numpy(object)
@@ -170,7 +181,4 @@ def _report(trial: _Trial, clock: pd.Series, is_learnt: bool) -> None:
     if len(hasty):
         warn(f"{name} has steps far shorter than usual, which count as whole: {between(hasty)}")
     if is_learnt and len(gaps := np.flatnonzero(order.steps > 1)):
-        warn(
-            f"{name} has gaps, which no lag crosses: {between(gaps)}. "
-            "Drop it to count rows as steps"
-        )
+        note(f"{name} has gaps, which no lag crosses: {between(gaps)}")

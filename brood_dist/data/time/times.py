@@ -10,12 +10,14 @@ import pandas as pd
 from brood_dist.arrays import Array, Floats
 from brood_dist.data.files.kinds import is_numeric, stripped
 from brood_dist.data.time.calendars import Calendar
+from brood_dist.data.time.dates import PERIODS
 from brood_dist.errors import InputError
 
 _OFFSET = r"(?<=:\d\d)(?:\.\d+)? ?(?:Z|[+-]\d\d:?\d\d)$"
 _DAY_AND_MONTH = re.compile(r"(?<![\d:./-])(\d\d?)([-/.])(\d\d?)(?=[-/.]\d)")
 # pandas infers no format that has a year of two digits, and reads Feb-23 as a day.
 _SHORT_FORMS = ("%m %d %y", "%d %m %y", "%y %m %d", "%b %y", "%B %y", "%y %b", "%m %y", "%y %m")
+_MONTHS_IN = {"H": 6, "S": 6, "Q": 3, "M": 1}
 
 
 def readings(column: pd.Series, calendar: Calendar | None) -> dict[str, pd.Index]:
@@ -31,7 +33,7 @@ def readings(column: pd.Series, calendar: Calendar | None) -> dict[str, pd.Index
         dates = _packed_dates(values) if calendar is None or calendar.is_dates else None
         return {"": (pd.Index(values) if dates is None else dates)[codes]}
     with warnings.catch_warnings(action="ignore"):  # that a format was guessed
-        found = _times_of_day(text) or _dates(text) or _numbered(text)
+        found = _times_of_day(text) or _periods(text) or _dates(text) or _numbered(text)
     if calendar and calendar.form in found:
         found = {calendar.form: found[calendar.form]}
     if found:
@@ -83,6 +85,22 @@ def _times_of_day(text: pd.Series) -> dict[str, pd.Index]:
     seconds = times.total_seconds().to_numpy()
     is_next_day = _wraps(seconds, 86_400) & (seconds.max() < 86_400)
     return {"": times + pd.to_timedelta(is_next_day.astype(int), unit="D")}
+
+
+def _periods(text: pd.Series) -> dict[str, pd.Index]:
+    """The first day of each period, such as 2001M01, Q1 1960 or 2018-W01."""
+    for form in (form for form in PERIODS if form.match(text.iloc[0])):
+        parts = text.str.upper().str.extract(form)
+        if parts.year.hasnans or parts.unit.nunique() > 1:
+            break
+        if (unit := parts.unit.iloc[0]) == "W":
+            day = parts["day"].fillna("1") if "day" in parts else "1"
+            dates = _parsed(parts.year + " " + parts.number + " " + day, "%G %V %u", False)
+        else:
+            month = (parts.number.astype(int) - 1) * _MONTHS_IN[unit] + 1
+            dates = _parsed(parts.year + " " + month.astype(str), "%Y %m", False)
+        return {} if dates is None else {"": dates}
+    return {}
 
 
 def _parsed(text: pd.Series, form: str | None, has_zone: bool) -> pd.DatetimeIndex | None:

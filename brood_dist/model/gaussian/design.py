@@ -26,6 +26,7 @@ from brood_dist.model.spec import ModelSpec
 from brood_dist.model.terms import Terms
 from brood_dist.model.treatment import CATEGORY, NUMBER, ORDERED, RANKS, Treatment
 from brood_dist.model.variables import column_kinds, number_columns, typed_variables, warn_of_levels
+from brood_dist.notes import note
 from brood_dist.options.modelling import Modelling, ScoreOptions
 from brood_dist.spelling import spelled
 from brood_dist.system.memory import require_fit
@@ -192,13 +193,11 @@ def _widths(spec: ModelSpec) -> Ints:
 
 
 def _warn_of_ranks(treatments: dict[str, Treatment]) -> None:
-    if ordered := [n for n, t in treatments.items() if t.kind == ORDERED and len(t.levels) > 2]:
-        warn(
-            "these columns are marked as ordered, so their levels are taken as the ranks 0, 1, 2 "
-            f"and so on: {quoted(ordered)}. Name any that have no order in "
-            f"{spelled('categorical')}, or their links may be lost. A Parquet file keeps that "
-            "mark, and pandas gives it to every labelled Stata column"
-        )
+    note(
+        "Marked as ordered, so the levels count as 0, 1, 2 and so on. If they have no order, name "
+        f"the column in {spelled('categorical')}",
+        [name for name, own in treatments.items() if own.kind == ORDERED and len(own.levels) > 2],
+    )
     if ranked := [name for name, t in treatments.items() if t.kind == RANKS and t.missing]:
         warn(
             f"these columns are ranked among the cells that they have: {quoted(ranked)}. "

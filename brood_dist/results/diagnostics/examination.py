@@ -12,12 +12,13 @@ from brood_dist.arrays import Floats
 from brood_dist.checks.excerpt import Excerpt, excerpt_of
 from brood_dist.checks.network import Graph
 from brood_dist.checks.survey import Case
+from brood_dist.data.files.cells import is_number
 from brood_dist.data.table.read import read_table
 from brood_dist.errors import InputError, quietly, quoted, warn
 from brood_dist.model.observations import Observations
 from brood_dist.model.spec import ModelSpec
 from brood_dist.model.specify import specified
-from brood_dist.model.treatment import CATEGORY, RANKS
+from brood_dist.model.treatment import CATEGORY, RANKS, Treatment
 from brood_dist.options.modelling import Modelling
 from brood_dist.options.reading import Reading
 from brood_dist.results.cells import coded_cells
@@ -115,6 +116,10 @@ def _completed(fitted: Fitted, rows: Observations, drawn: Floats) -> Floats:
     return values
 
 
+def _are_numbers(category: Treatment) -> bool:
+    return all(map(is_number, category.levels))
+
+
 def _excerpt_like(run: xr.DataTree, data: Any, interventions: Any) -> tuple[Excerpt, ModelSpec]:
     """Read data as the run's were read. Their covariates may have other levels."""
     spec, source = spec_of(run), stored_source(run)
@@ -129,14 +134,19 @@ def _excerpt_like(run: xr.DataTree, data: Any, interventions: Any) -> tuple[Exce
         warn("this run's format did not record any logs, so give the columns as they were scored")
     treatments = dict(zip(window.variables, spec.treatments, strict=False)) | covariates
     spent = {source.series, source.clock, source.weights, source.interventions, *covariates}
+    categories = [name for name, own in treatments.items() if own.kind == CATEGORY]
+    # Labels that the run merged must be merged again, and other categories may come as numbers.
+    declared = [
+        n for n in categories if n in (source.categorical or ()) or _are_numbers(treatments[n])
+    ]
     reading = Reading(
         columns=window.variables,
         # A column that was dropped must not be taken for a clock.
         drop=[n for n in source.left_out if spec.lags and not source.clock and n not in spent],
-        categorical=[name for name, own in treatments.items() if own.kind == CATEGORY],
+        categorical=categories if source.categorical is None else declared,
         adjust=list(covariates) or None,
         missing="model" if "imputed" in run["posterior"] else "drop",
-        na_values=list(source.na_values) or None,
+        na_values=source.na_values,
         interventions=interventions,
         weights=source.weights,
         lags=spec.lags,

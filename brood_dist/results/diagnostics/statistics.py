@@ -4,7 +4,8 @@ import xarray as xr
 
 from brood_dist.data.table.table import Source
 from brood_dist.errors import listed
-from brood_dist.options.declaration import Group, options_of
+from brood_dist.notes import lines_of
+from brood_dist.options.declaration import EVERY_COLUMN, Group, options_of
 from brood_dist.results.draws import node_names, run_settings, spec_of, stored_source
 from brood_dist.results.fitted.lookup import fitted_of
 from brood_dist.spelling import spelled
@@ -18,6 +19,11 @@ def what_was_run(run: xr.DataTree) -> dict[str, str]:
     return {label: text for label, text in (found | {"Model": _model(run)}).items() if text}
 
 
+def data_notes(run: xr.DataTree) -> list[str]:
+    """What was done to the data as they were read."""
+    return lines_of(stored_source(run).notes)
+
+
 def data_warnings(run: xr.DataTree) -> list[str]:
     """The warnings about the data that were issued when the run began."""
     return list(stored_source(run).warnings)
@@ -25,15 +31,17 @@ def data_warnings(run: xr.DataTree) -> list[str]:
 
 def _data(run: xr.DataTree) -> dict[str, str]:
     source, spec = stored_source(run), spec_of(run)
+    clock = " and ".join(filter(None, (source.clock, source.time_of_day)))
     lags = [f"{spec.lags}"] + [f"within {source.series}"] * bool(source.series)
-    lags += [f"in the order of {source.clock}"] * bool(source.clock)
+    lags += [f"in the order of {clock}"] * bool(clock)
     has_a_part = {source.series, source.clock, source.weights, source.interventions}
+    has_a_part |= {source.time_of_day, *(name for own in source.notes.values() for name in own)}
     unused = [name for name in source.left_out if name not in {*has_a_part, *spec.covariates}]
     set_rows = (f"{name} in {rows:,} rows" for name, rows in source.set_rows.items())
     return {
         "Data": _rows(source),
         "Columns left out": listed(unused, 20),
-        "Taken as missing": ", ".join(source.na_values),
+        "Taken as missing": ", ".join(source.na_values.get(EVERY_COLUMN, ())),
         "Set from outside": listed(set_rows, 20),
         "Lags": ", ".join(lags) * bool(spec.lags),
     }

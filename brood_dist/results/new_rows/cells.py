@@ -1,5 +1,6 @@
 """Parse each cell of new rows by the type and levels that its column had in the run's data."""
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,14 +8,17 @@ import pandas as pd
 
 from brood_dist.arrays import Floats
 from brood_dist.data.files.cells import as_numbers, is_number
+from brood_dist.data.files.codes import as_text, codes_from_elsewhere, refuse_doubtful, values_apart
 from brood_dist.data.files.kinds import is_nested, stripped
-from brood_dist.data.files.marks import Marks, is_spelled_as_code
+from brood_dist.data.files.labels import plain_forms
+from brood_dist.data.files.marks import Marks
 from brood_dist.data.table.columns import label
 from brood_dist.errors import InputError, listed, quoted, warn
 from brood_dist.model.treatment import Treatment
 from brood_dist.spelling import spelled
 
 _TRUTH = {"true": 1.0, "false": 0.0}
+_GRID, _PLAIN_CODE = 21, 99
 
 
 def joined(treatments: Sequence[Treatment]) -> Treatment:
@@ -39,6 +43,9 @@ def level_code(cell: object, levels: Sequence[str], decimal: str = ".") -> int |
             return levels.index(text)
     wanted = meaning(text, decimal if isinstance(cell, str) else ".")
     alike = [code for code, level in enumerate(levels) if meaning(level.strip()) == wanted]
+    if not alike:
+        *forms, form = plain_forms([*levels, text])
+        alike = [code for code, own in enumerate(forms) if own == form]
     return alike[0] if len(alike) == 1 else None
 
 
@@ -47,6 +54,7 @@ class CellReader:
         self._marks, self._unseen = marks, unseen
         self._far: list[str] = []
         self._unknown: list[str] = []
+        self._found: list[str] = []
 
     def read(self, name: str, column: pd.Series, treatment: Treatment) -> Floats:
         """The column as numbers, after any log, or as level codes. Unknown cells are NaN."""
@@ -57,6 +65,8 @@ class CellReader:
     def warn(self) -> None:
         if self._unknown:
             warn(f"these unknown levels are taken as missing: {listed(self._unknown)}")
+        if self._found:
+            warn(f"these codes are not in the run's data, and are missing: {listed(self._found)}")
         if self._far:
             warn(
                 f"these values lie far outside the run's data: {listed(self._far)}. If they stand "
@@ -67,7 +77,7 @@ class CellReader:
         which, cells = pd.factorize(column.to_numpy(object))
         codes = [level_code(cell, treatment.levels, self._marks.decimal or ".") for cell in cells]
         others = (label(cell) for cell, code in zip(cells, codes, strict=True) if code is None)
-        unknown = [text for text in others if not self._marks.is_missing(text.strip())]
+        unknown = [text for text in others if not self._marks.is_missing(name, text.strip())]
         if unknown and self._unseen == "refuse":
             raise InputError(
                 f"{name!r} has levels that the run does not know: {quoted(unknown)}; it knows "
@@ -81,11 +91,16 @@ class CellReader:
         numbers, is_given = column, column.notna().to_numpy()
         if column.dtype.kind not in "fiub":
             text = stripped(column)
-            is_given = is_given & ~text.isin(self._marks.among_numbers(text.dropna())).to_numpy()
+            is_given = (
+                is_given
+                & ~text.isin(self._marks.among_numbers(name, set(text.dropna()))).to_numpy()
+            )
             numbers = as_numbers(text, self._marks.decimal or ".")
             numbers = numbers.fillna(text.map(lambda cell: _TRUTH.get(str(cell).lower(), np.nan)))
         values = numbers.to_numpy(float, na_value=np.nan)
-        is_given = is_given & ~self._marks.are_codes(numbers)
+        is_given = is_given & ~self._marks.are_codes(name, numbers)
+        if treatment.span and not self._marks.has_no_code(name):
+            is_given &= ~np.isin(values, self._codes_among(name, values[is_given], treatment))
         is_bad = ~np.isfinite(values) | (treatment.is_logged & (values <= 0))
         if (is_bad := is_bad & is_given).any():
             kind = "numbers" + " above 0, since the run took its log" * treatment.is_logged
@@ -96,18 +111,28 @@ class CellReader:
             self._note_far(name, values, used, treatment)
         return np.asarray(used)
 
-    def _note_far(self, name: str, values: Floats, used: Floats, treatment: Treatment) -> None:
-        """Note values that lie outside the data's range by more than the range's width.
+    def _codes_among(self, name: str, values: Floats, treatment: Treatment) -> list[float]:
+        """The codes that the run's data did not have. An even grid stands for those data."""
+        low, high = np.exp(treatment.span) if treatment.is_logged else treatment.span
+        is_inside = (values >= low) & (values <= high)
+        if is_inside.all():
+            return []
+        apart = values_apart(np.concatenate([np.linspace(low, high, _GRID), values[~is_inside]]))
+        known = as_numbers(
+            pd.Series([*itertools.chain(*self._marks.codes.values())], dtype=object), "."
+        )
+        codes = apart.codes + codes_from_elsewhere(apart.rest, known.dropna().tolist())
+        if not is_inside.any():  # a question about one value, such as a high dose
+            codes = [code for code in codes if abs(code) >= _PLAIN_CODE]
+        elif apart.doubtful and not self._marks.is_settled(name):
+            refuse_doubtful({name: apart.doubtful}, self._marks)
+        self._found += [f"{code} in {name!r}" for code in as_text(codes)]
+        return codes
 
-        A value that looks like a code for missing data, such as -999, is noted at a smaller
-        distance.
-        """
+    def _note_far(self, name: str, values: Floats, used: Floats, treatment: Treatment) -> None:
+        """Note values that lie outside the data's range by more than the range's width."""
         low, high = treatment.span
-        beyond = np.maximum(low - used, used - high) / (
-            high - low or 1.0
-        )  # a covariate may be constant
-        is_near = (beyond > 0.1) | ((used < 0) & (low >= 0))
-        codes = [v for v in np.unique(values[is_near]) if abs(v) > 90 and is_spelled_as_code(v)]
-        if len(far := values[(beyond > 1) | np.isin(values, codes)]):
+        width = high - low or 1.0  # a covariate may be constant
+        if len(far := values[np.maximum(low - used, used - high) > width]):
             ends = np.exp(treatment.span) if treatment.is_logged else treatment.span
             self._far.append(f"{far[0]:.7g} in {name!r} (from {ends[0]:.4g} to {ends[1]:.4g})")

@@ -9,7 +9,7 @@ import pandas as pd
 from brood_dist.arrays import Bools, Floats
 from brood_dist.data.files.marks import Marks
 from brood_dist.data.table.covariates import only_reading
-from brood_dist.data.table.interventions import split_interventions
+from brood_dist.data.table.interventions import require_targets, split_interventions
 from brood_dist.data.table.table import Source
 from brood_dist.data.time.clocks import column_or_level, dates_in, index_levels
 from brood_dist.data.time.ordering import Order, blank_rows, order_of
@@ -17,16 +17,20 @@ from brood_dist.data.time.times import as_numbers
 from brood_dist.errors import InputError, quoted, refuse, require_choice, require_known, warn
 from brood_dist.model.spec import ModelSpec
 from brood_dist.model.treatment import TIME
-from brood_dist.options.reading import as_names
+from brood_dist.options.declaration import EVERY_COLUMN
+from brood_dist.options.reading import Reading, as_names
 from brood_dist.results.new_rows.cells import CellReader, joined
-from brood_dist.results.new_rows.given import given_rows
+from brood_dist.results.new_rows.given import given_rows, refuse_near_misses
 from brood_dist.results.new_rows.steps import Question, Steps, steps_of
 from brood_dist.spelling import spelled
 
 
 class NewRows:
-    def __init__(self, rows: Any, source: Source, spec: ModelSpec, target: str | None) -> None:
-        self._source, self._marks, self._target = source, Marks(source.na_values), target
+    def __init__(
+        self, rows: Any, source: Source, spec: ModelSpec, target: str | None, na_values: Any
+    ) -> None:
+        self._source, self._target = source, target
+        self._marks = source.marks(Reading(na_values=na_values).na_values)
         self._spec, self._window, treatments = spec, spec.window, spec.treatments
         window = self._window
         self._treatments = {
@@ -40,10 +44,12 @@ class NewRows:
             for at, own in zip(window.variable, treatments, strict=True)
         ]
         every = {**self._treatments, **self._spec.covariates}
-        numbers = {name for name, own in every.items() if not own.levels and own.kind != TIME}
-        self._frame = given_rows(rows, source, spec, numbers, target, self._marks)
+        self._frame = given_rows(rows, source, spec, every, target, self._marks)
         self._series, self._clock = self._series_and_clock() if self._spec.lags else (None, None)
-        self._order: Order = order_of(self._frame, self._series, self._clock, source.calendar)
+        hours = column_or_level(self._frame, source.time_of_day)
+        self._order: Order = order_of(
+            self._frame, self._series, self._clock, source.calendar, hours
+        )
         if not self._spec.lags:
             self._order.previous[:] = -1
 
@@ -65,7 +71,17 @@ class NewRows:
         require_known(names, self._frame.columns, spelled("keep"))
         used = {*names, *self._source.left_out, *as_names(getattr(self._clock, "name", None))}
         used |= {interventions} if isinstance(interventions, str) else set()
-        if unknown := [name for name in others if name not in used and name != self._source.series]:
+        unknown = [name for name in others if name not in used and name != self._source.series]
+        absent = [
+            name for name in [*self._treatments, *self._spec.covariates] if name not in self._frame
+        ]
+        suspects = (
+            [name for name in others if name not in self._source.columns]
+            if keep is True
+            else unknown
+        )
+        refuse_near_misses(suspects, [n for n in absent if self._spec.lags or n != self._target])
+        if unknown := [name for name in unknown if name not in self._spec.covariates]:
             warn(
                 f"these columns are ignored, since the run does not know them: {quoted(unknown)}. "
                 "keep puts them beside the output"
@@ -160,7 +176,7 @@ class NewRows:
         require_known([name], self._treatments, spelled("do"))
         if name == self._target:
             raise InputError(f"{name!r} is the target, so {spelled('do')} cannot set it")
-        reader, treatment = CellReader(Marks(), "refuse"), self._treatments[name]
+        reader, treatment = CellReader(Marks({EVERY_COLUMN: ()}), "refuse"), self._treatments[name]
         is_one = pd.api.types.is_scalar(value)
         code = reader.read(name, pd.Series([value]), treatment)[0] if is_one else np.nan
         if np.isnan(code):
@@ -172,13 +188,9 @@ class NewRows:
         frame, source = self._frame, self._source
         if interventions is None and source.interventions in frame:
             interventions = source.interventions
-        if isinstance(interventions, str) and interventions in frame:
-            cells = frame[interventions]
-            blank = [cell for cell in cells.unique() if self._marks.is_missing(str(cell).strip())]
-            frame = frame.assign(**{interventions: cells.mask(cells.isin(blank))})
-        known = [*self._treatments, *source.left_out]
-        masks = split_interventions(frame, interventions, known)[1]
-        require_known(list(masks), known, spelled("interventions"))
+        known = {*self._treatments, *source.left_out, *frame.columns}
+        masks = split_interventions(frame, interventions, known, self._marks)[1]
+        require_targets(masks, known, interventions, self._marks)
         none = np.zeros(len(frame), bool)
         return np.column_stack([masks.get(name, none) for name in self._treatments])
 
