@@ -43,7 +43,7 @@ class Reading(Checked):
         choice("model", "drop", "refuse"),
         Group.FILE,
         "'model' samples missing cells along with the graph, assuming that they are missing at "
-        "random. 'drop' leaves their rows out.",
+        "random. 'drop' leaves their rows out, and so does 'model' with lags.",
     )
     na_values: Any = option(
         None,

@@ -1,10 +1,11 @@
 """From the cells under a header, of a text file or a sheet, to a frame."""
 
+import itertools
 from collections.abc import Collection, Iterable, Sequence
 
 import pandas as pd
 
-from brood_dist.data.files.cells import decimal_mark, is_number
+from brood_dist.data.files.cells import are_choices, decimal_mark, is_number
 from brood_dist.data.files.header import Expected, Header, labelled, without_blank_end
 from brood_dist.data.files.kinds import typed_cells
 from brood_dist.data.files.marks import Marks
@@ -35,7 +36,9 @@ def decimal_in(
     name: str,
     expected: Expected | None,
 ) -> str:
-    skipped = set(text_columns(header, expected))
+    skipped, rows = set(text_columns(header, expected)), list(rows)
+    if delimiter != ";":  # which goes with decimal commas
+        skipped |= {at for at, own in enumerate(itertools.zip_longest(*rows)) if are_choices(own)}
     cells = (cell for row in rows for at, cell in enumerate(row) if at not in skipped)
     text = (cell.strip() for cell in cells if isinstance(cell, str))
     if not expected:

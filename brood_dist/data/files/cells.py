@@ -1,7 +1,7 @@
 """Read cells of text as numbers, strictly. A cell that is not a number stays text."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,11 @@ def _number_pattern(decimal: str) -> str:
 
 
 _NUMBER = {decimal: re.compile(_number_pattern(decimal)) for decimal in ".,"}
+_CHOICES = re.compile(r"[1-9]\d?(?:,[1-9]\d?)+")
+_WITH_UNIT = re.compile(
+    r"(?P<sign>[-−]?)(?P<before>[$€£¥]?) ?(?P<number>[-−]?\d(?:[\d.,]*\d)?)"
+    r"(?P<after>\s?[%€°][CF]?|\s[^\d\s]{1,6}|)"
+)
 
 
 def is_number(cell: str, decimals: str = ".,") -> bool:
@@ -41,7 +46,8 @@ def decimal_mark(
                 unsure.setdefault("," if "," in cell else ".", cell)
     if len(witness) == 2:
         raise InputError(
-            f"{name} mixes decimal points, as in {witness['.']}, and commas, as in {witness[',']}"
+            f"{name} mixes decimal points, as in {witness['.']}, and commas, as in {witness[',']}; "
+            + (advice or f"set {spelled('decimal')} to the mark of the columns that you need")
         )
     doubt = unsure.get(",") or (unsure.get(".") if delimiter == ";" else None)
     if doubt and not witness:
@@ -62,3 +68,26 @@ def as_numbers(text: pd.Series, decimal: str) -> pd.Series:
         float(c.translate(table)) if _NUMBER[decimal].fullmatch(c) else np.nan for c in cells
     ]
     return pd.Series(np.array([*numbers, np.nan])[codes], text.index)
+
+
+def are_choices(cells: Iterable[object]) -> bool:
+    """Whether a column lists the boxes that were ticked, as 1,3 and 1,2,4 do, and no decimals."""
+    texts = {cell.strip() for cell in cells if isinstance(cell, str) and "," in cell}
+    if not texts or not all(map(_CHOICES.fullmatch, texts)):
+        return False
+    lists = [list(map(int, text.split(","))) for text in texts]
+    is_halves = all(own[1:] == [5] for own in lists)
+    return not is_halves and all(own == sorted(set(own)) for own in lists)
+
+
+def without_unit(cells: Collection[str]) -> dict[str, str]:
+    """Each cell's number, if all have one unit, as $1,200 and 12.5% do. Otherwise it is empty."""
+    found = {}
+    for cell in cells:
+        if not (parts := _WITH_UNIT.fullmatch(cell)):
+            return {}
+        found[cell] = parts
+    units = {(own["before"], own["after"].strip()) for own in found.values()}
+    if len(units) != 1 or units == {("", "")}:
+        return {}
+    return {cell: own["sign"] + own["number"] for cell, own in found.items()}

@@ -15,11 +15,15 @@ from brood_dist.errors import InputError, listed
 
 MOST_CODES = 10  # a column with more distinct whole numbers than this holds counts
 
-_CONVENTIONAL = re.compile(r"-[1-9]|[7-9]|-?(?:9+[5-9]|6{2,}|7{2,}|8{2,}|9(?=\.))(?:\.9+|\.25)?")
+_CONVENTIONAL = re.compile(
+    r"-[1-9]|[6-9]|-?(?:9+[5-9]|\d9{3,}|6{2,}|7{2,}|8{2,}|9(?=\.))(?:\.9+|\.25)?"
+    r"|-3276[78]|-2\.147484e\+09|-?[\d.]+e\+[23]\d"  # the least integers, and fills of netCDF
+)
 _MOST_AT_AN_END = 9
 _LOG_ODDS = np.log(1000)  # against the ties being chance
 _LEAP, _LEAP_OF_DOSES = 4, 12  # times the widest gap among the rest. Doses often rise tenfold
-_AS_COMMON = 0.75
+_VERY_FAR = 5  # times the range of the rest
+_AS_COMMON, _RARE = 0.75, 0.25  # times the rows of a usual value. A lone 7 or 8 must be rare
 
 
 class Apart(NamedTuple):
@@ -54,6 +58,14 @@ def values_apart(column: Floats, weights: Floats | None = None) -> Apart:
                 break
             doubtful += values[block].tolist() * (is_code is None)
         else:
+            # Beside -8 and -9, the only other negative value is a code too.
+            if (
+                any(-10 < code < 0 for code in codes)
+                and values[0] in (-1, -2)
+                and values[1] >= 0
+                and values[-1] > 2
+            ):
+                codes, values = [*codes, float(values[0])], values[1:]
             return Apart(codes, list(dict.fromkeys(doubtful)), values)
         codes += values[block].tolist()
         values, counts = values[kept], counts[kept]
@@ -79,28 +91,29 @@ def _judged(block: Floats, counts: Floats, rest: Floats, rest_counts: Floats) ->
     is_far, is_varied = gap > span / 2 and gap >= 3 * step, len(rest) > MOST_CODES
     # An outlier could have had any of gap / step values, so each tie makes it less likely.
     evidence = np.log(max(gap / step, 1))
-    if not all(map(is_conventional, block)):
+    if not all(map(is_conventional, block)) or block[-1] == 6:
         is_leap = gap > gaps.max() * (_LEAP if is_varied else _LEAP_OF_DOSES)
         is_repeated = (counts.max() - 1) * evidence > _LOG_ODDS
         is_few = len(block) == 1 or (len(block) <= 3 and not (block % 1).any())
         is_sparse = block.tolist() == [0] and counts[0] > rest_counts.sum()
         return None if is_far and is_leap and is_repeated and is_few and not is_sparse else False
-    least = np.abs(block).min()
-    if least >= 99 and gap > 2 * span:
+    if (least := np.abs(block).min()) >= 99 and gap > _VERY_FAR * span:
         return True
     if block[-1] < 0 <= rest[0]:
+        evidence = max(evidence, np.log(max(gap, step)))
         is_signed_scale = np.array_equal(-block[::-1], rest)
+        return bool(counts.sum() * evidence > _LOG_ODDS and not is_signed_scale)
+    if block[0] < 0 or is_varied:
+        is_apart = is_far or (least >= 10 and is_varied and gap > span / 8)
         return bool(
-            not is_signed_scale and counts.sum() * max(evidence, np.log(max(gap, step))) > _LOG_ODDS
+            is_apart and (counts.sum() * evidence > _LOG_ODDS or (least >= 99 and gap > 2 * span))
         )
-    if counts.sum() * evidence <= _LOG_ODDS:
+    # Beside a few values, such a number may be a dose, a price or a day of the week.
+    is_scale = rest[0] in (0, 1) and np.isin(gaps, (1, 1 + (block[-1] == 9))).all()
+    if counts.sum() * evidence <= _LOG_ODDS or not (is_scale or (is_far and least >= 10)):
         return False
-    if least >= 10 or block[0] < 0 or is_varied:
-        return bool(is_far or (least >= 10 and is_varied and gap > span / 8))
-    # 7, 8 and 9 are codes beside a short scale, unless they are as common as its own steps.
-    if counts.mean() > _AS_COMMON * rest_counts.mean():
-        return None if is_far else False
-    return bool(is_far or (rest[0] in (0, 1) and (gaps == 1).all()))
+    is_rare = counts.mean() <= (_AS_COMMON if block[-1] >= 9 else _RARE) * rest_counts.mean()
+    return True if is_rare else None if is_far else False
 
 
 def codes_from_elsewhere(rest: Floats, known: Collection[float]) -> list[float]:

@@ -2,7 +2,9 @@
 
 import re
 
-COUNTS = "year|yr|visit|wave|time|timepoint|timestep|t|step|period|session|round|occasion|date"
+COUNTS = (
+    "year|yr|visit|wave|time|timepoint|timestep|timestamp|t|step|period|session|round|occasion|date"
+)
 CLOCKS = f"{COUNTS}|quarter|month|week|day|hour|minute"  # these may start again, and be modelled
 SUBJECTS = "id|subject|person|patient|participant|unit"
 BATCHES = "batch|site|centre|center|plate|lab|run|lane|group|cohort|school|hospital|region|family"

@@ -1,5 +1,6 @@
 """Find the header, and the row names, among the first rows of a sheet or a text file."""
 
+import itertools
 import re
 from collections.abc import Collection, Mapping
 from typing import NamedTuple
@@ -18,6 +19,7 @@ Row = list[str]
 GEO_LINE = re.compile(r"!(?:series|sample)_", re.IGNORECASE)  # describes a study, around its table
 YEARS = range(1700, 2200)
 
+_LOGGER, _SURVEY = "TOA5", "Respondent ID"  # the first cells of Campbell's and SurveyMonkey's files
 _ENOUGH_ROWS_TO_TELL = 8
 
 
@@ -48,6 +50,8 @@ def _is_words(row: Row) -> bool:
 def find_header(rows: list[Row], name: str, expected: Expected | None = None) -> Header:
     """Skip blank rows, comments and titles: rows that fill far less of the width than the data."""
     numbered = [(number, row) for number, row in enumerate(rows) if any(row)]
+    if len(numbered) > 2 and numbered[0][1][0] == _SURVEY and not numbered[1][1][0]:
+        return Header(_with_choices(numbered[0][1], numbered[1][1]), numbered[1][0] + 1)
     if expected and numbered:
         known = set(expected.names)
         number, row = max(numbered, key=lambda pair: len(known & set(map(unguarded, pair[1]))))
@@ -69,9 +73,17 @@ def find_header(rows: list[Row], name: str, expected: Expected | None = None) ->
         # R's header also differs in width from the next row, but no blank line follows it.
         is_apart = not any(rows[number + 1]) and len(row) != len(following)
         is_title |= is_apart and _is_words(following)
+        is_title |= row[0] == _LOGGER
         if not is_title and not (row[0].startswith("#") and filled < used):
             return _header_at(row, number, width, [row for _, row in numbered[index + 1 :]], name)
     raise InputError(f"{name} has no row that could be its header")
+
+
+def _with_choices(questions: Row, choices: Row) -> list[str]:
+    """SurveyMonkey heads a question's first column alone, and names its choices in a second row."""
+    asked = pd.Series([own or None for own in questions]).ffill()
+    pairs = itertools.zip_longest(asked, choices, fillvalue="")
+    return [f"{a}: {b}" if b and not b.endswith("Response") else a for a, b in pairs]
 
 
 def without_spaced_titles(rows: list[Row]) -> list[Row]:
@@ -167,7 +179,7 @@ def labelled(body: pd.DataFrame, header: Header, name: str) -> pd.DataFrame:
     if "" in frame.columns:
         nameless = (c for c in range(len(kept)) if kept[c] and not names[c])
         number = next(c for c in nameless if c or frame.columns[0] == "")
-        raise InputError(f"column {number + 1} of {name} has values but no name")
+        raise InputError(f"column {number + 1} of {name} has values but no name; give it one")
     return frame
 
 

@@ -7,7 +7,7 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
-from brood_dist.data.files.cells import as_numbers, is_number
+from brood_dist.data.files.cells import as_numbers, is_number, without_unit
 from brood_dist.data.files.codes import MOST_CODES
 from brood_dist.data.files.marks import ALWAYS, DASHES, Marks
 from brood_dist.notes import note
@@ -62,15 +62,28 @@ def stripped(column: pd.Series) -> pd.Series:
 def _read_numbers(text: pd.Series, mark: str, marks: Marks) -> tuple[pd.Series, set[str]] | None:
     """The column's numbers and its missing marks, or None if it holds other text too."""
     cells = set(text.dropna().unique())
-    words = (cell for cell in cells if not is_number(cell, mark))
-    if not all(marks.among_numbers(text.name, [word]) for word in words):
-        return None
+    if not all(marks.among_numbers(text.name, [c]) for c in cells if not is_number(c, mark)):
+        return _read_amounts(text, cells, mark, marks)
     met = marks.among_numbers(text.name, cells)
     if met - ALWAYS - {"*", *marks.named(text.name)} and len(cells - met) < (
         2 if met & DASHES else 1
     ):
         return None  # such as "-" and "1", for absent and present
     return as_numbers(text.mask(text.isin(met)), mark), met
+
+
+def _read_amounts(
+    text: pd.Series, cells: set[str], mark: str, marks: Marks
+) -> tuple[pd.Series, set[str]] | None:
+    """Numbers with a unit. A few amounts, such as doses, stay labels."""
+    if len(cells) <= MOST_CODES or not any(without_unit([cell]) for cell in text.dropna().head(20)):
+        return None
+    met = marks.among_numbers(text.name, cells)
+    bare = without_unit(cells - met)
+    if not bare or not all(is_number(cell, mark) for cell in bare.values()):
+        return None
+    note("Read as numbers, without the unit in its cells", [text.name])
+    return as_numbers(text.map(bare), mark), met
 
 
 def _without_marks(column: pd.Series, text: pd.Series, marks: Marks) -> pd.Series:

@@ -107,6 +107,7 @@ def _with_labels(
             categories = pd.Categorical(column, codes, ordered=name in ordinal)
             frame[name] = categories.rename_categories(_distinct(codes, own))
         elif own.keys() & codes:
+            marks.labelled[name] = own.keys() & codes
             note("Few of its values have labels, so the labels are not used", [name])
     return frame
 
@@ -125,7 +126,8 @@ def _unanswered(
         found += [code for code in seen if not code.strip()]
     if marks.has_no_code(name):
         return found
-    silent = [code for code, text in labels.items() if says_no_answer(text)]
+    marked = marks.among_labels(name, set(labels.values())) & {"NA"}
+    silent = [code for code, text in labels.items() if says_no_answer(text) or text in marked]
     # A loan may be refused too. Such a level has the next code, and no other column has its label.
     if len(silent) == 1 and not is_ordinal and _DECISION.fullmatch(text := labels[silent[0]]):
         is_apart = column.dtype.kind in "fiu" and not {silent[0] - 1, silent[0] + 1} & {*labels}

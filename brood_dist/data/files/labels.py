@@ -12,6 +12,7 @@ from brood_dist.notes import note
 _GENOTYPE = re.compile(r"(?:([a-z])[/|]?\1[ ;,]?)+", re.IGNORECASE)  # as in Aa, or AaBb
 _INVISIBLE = re.compile("[\u00ad\u200b-\u200f\u2060\ufeff]")
 _INITIALS = set("ynmftlrx")  # of yes and no, male and female, true, left and right, and a tick
+_WORDS = ("yes", "no", "true", "false", "male", "female")  # for which an initial may stand
 _SLIPS = 0.25  # the largest share of cells in which a letter's case may be a slip
 
 
@@ -25,6 +26,8 @@ def plain_forms(labels: Collection[object]) -> list[str]:
     """Labels with the same plain form are one level. Genotypes keep their case."""
     tidy = list(map(_tidy, labels))
     folded = [label.casefold() for label in tidy]
+    words = {word[0]: word for word in _WORDS if word in folded}
+    folded = [words.get(label, label) for label in folded]
     is_genotypes = 2 * sum(_GENOTYPE.fullmatch(label) is not None for label in tidy) > len(tidy)
     return tidy if is_genotypes else folded
 

@@ -25,7 +25,10 @@ DASHES = frozenset(["-", "--", "---", "−", "–", "—"])
 # Beside text, any of these could be a level.
 _AMONG_NUMBERS = DASHES | frozenset("* , .. ... : None none NONE na Na n.a".split())
 _AMONG_LABELS = re.compile(r"-9{2,}|missing|Missing|MISSING")
-_REGIONS = frozenset(["EU", "EMEA", "APAC", "LATAM"])  # beside which NA is North America
+_LEVELS_BESIDE = {  # North America, and the genotype of a knockout
+    "NA": {"EU", "AF", "OC", "EMEA", "APAC", "LATAM"},
+    "null": {"WT", "wt", "het"},
+}
 _NO_ANSWER = re.compile(
     r"""[\W\d]*(?:
     refus(?:ed?|al|é)|declined?|(?:i\ )?(?:prefer\ not|rather\ not|do(?:n.?t|\ not|es\ not)\ know)
@@ -51,6 +54,7 @@ class Marks:
         self.given = na_values or {}
         self.met: set[str] = set()
         self.codes: dict[str, list[str]] = {}  # by column, the values that were found to be codes
+        self.labelled: dict[str, set[float]] = {}  # the numbers to which a file gives a meaning
         self.decimal: str | None = None  # of a file
 
     def named(self, column: object) -> list[str]:
@@ -77,7 +81,7 @@ class Marks:
         """A star is Tetrad's mark, unless it is the lowest of a rating."""
         marks = {"", *self.named(column)}
         if not (is_declared or self._keeps_labels(column)):
-            marks |= ALWAYS - {"NA"} if labels & _REGIONS else ALWAYS
+            marks |= ALWAYS - {mark for mark, kin in _LEVELS_BESIDE.items() if labels & kin}
             marks |= set(filter(_AMONG_LABELS.fullmatch, labels))
             marks |= set() if any(label.startswith("**") for label in labels) else {"*"}
         return labels & marks

@@ -12,7 +12,7 @@ _SPELLINGS = {
     MEAN_AND_SD: rf"(?:{_MEAN})(?:{_SD})",
     VARIANCE: r"var|variances?",
     COUNT: r"n|nvector|nscalar|nmatrix|validn|n?obs|observations|samplesize|count|cases",
-    SUM: r"(?:sub|grand)?totals?|sum|summe|gesamt|all",
+    SUM: r"(?:sub|grand)?totals?|sum|summe|gesamt|(?:over)?all",
     "min": r"min|minimum",
     "max": r"max|maximum",
     "median": r"median|mdn|50",

@@ -1,14 +1,12 @@
 """From usable columns to a table: which rows count, and with lags what stands beside each."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
 from brood_dist.arrays import Bools, Ints
 from brood_dist.data.files.limits import FEWEST_ROWS, require_cells_fit, require_few_nodes
 from brood_dist.data.files.marks import Marks
-from brood_dist.data.table.gaps import note_empty_rows, used_rows
+from brood_dist.data.table.gaps import used_rows
 from brood_dist.data.table.table import Source, Table, Times, weighted_table
 from brood_dist.data.table.unusable import Problem, refuse_columns, without_columns
 from brood_dist.data.time.lags import earlier_rows, lagged, static_columns
@@ -40,7 +38,6 @@ def from_series(
     require_few_nodes(nodes, f"use fewer {spelled('lags')}, since each copies the columns")
     require_cells_fit(len(variables), nodes, memory_limit)
     is_empty = blank_rows(variables)
-    note_empty_rows(is_empty, ", and no lag crosses them")
     is_cut = (order.steps > 1) | is_empty | is_empty[order.previous]
     earlier = earlier_rows(np.where(is_cut, -1, order.previous), min(reading.lags, len(variables)))
     has_past = (earlier[-1] >= 0) & is_known
@@ -58,7 +55,6 @@ def from_series(
     subject = pd.Series(np.where(frame.notna().all(axis=1), order.series[has_past], -1))
     masks |= {name: subject.duplicated().to_numpy() | masks.get(name, False) for name in static}
     once = np.ones(len(frame), np.uint8)
-    reading = replace(reading, missing=reading.missing.replace("model", "drop"))
     table = from_rows(frame, once, masks, reading, marks)
     rows = np.flatnonzero(has_past)[table.row_numbers]
     return table._replace(
@@ -73,7 +69,7 @@ def from_series(
 def from_rows(
     frame: pd.DataFrame, counts: Ints, masks: dict[str, Bools], reading: Reading, marks: Marks
 ) -> Table:
-    used = used_rows(frame, reading.missing, masks, marks)
+    used = used_rows(frame, reading, masks, marks)
     counts = counts * used
     if counts.sum() < FEWEST_ROWS:
         raise InputError(

@@ -1,17 +1,18 @@
 """Give the chosen columns their true values: one spelling, no codes, and ticks as yes or no."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 import numpy as np
 import pandas as pd
 
-from brood_dist.arrays import Floats, Ints
+from brood_dist.arrays import Bools, Floats, Ints
 from brood_dist.data.files.codes import as_text, codes_from_elsewhere, refuse_doubtful, values_apart
 from brood_dist.data.files.kinds import is_numeric, stripped, text_positions
 from brood_dist.data.files.labels import with_one_spelling
 from brood_dist.data.files.marks import DASHES, Marks
 from brood_dist.data.table.columns import label
 from brood_dist.data.table.copies import copies_in
+from brood_dist.data.table.covariates import covariate_cells
 from brood_dist.data.table.unusable import require_no_stray_text, usable_columns, without_columns
 from brood_dist.data.time.dates import is_dates
 from brood_dist.errors import InputError, quoted
@@ -23,10 +24,10 @@ _FEWEST_TICKS, _LEAST_SHARE = 5, 0.05
 
 
 def cleaned(
+    whole: pd.DataFrame,
     chosen: pd.DataFrame,
-    covariates: pd.DataFrame,
     spent: Collection[str | None],
-    targets: Collection[str],
+    set_rows: Mapping[str, Bools],
     counts: Ints,
     reading: Reading,
     marks: Marks,
@@ -36,6 +37,7 @@ def cleaned(
     A covariate that is `spent` as the series or the clock stays as it is.
     """
     declared, fewest = as_names(reading.categorical), 1 if reading.lags else 2
+    covariates = covariate_cells(whole, reading)
     free = [name for name in covariates if name not in spent]
     both = pd.concat([chosen, covariates[free]], axis=1) if free else chosen
     both, blanks = _with_ticks_filled(_with_clean_labels(marks.without_codes(both), declared))
@@ -43,9 +45,14 @@ def cleaned(
     usable = usable_columns(both.drop(columns=free), reading, copies, marks)
     for name in (name for name in free if name not in declared and not is_dates(both[name])):
         require_no_stray_text(name, both[name], marks)
-    both = _without_found_codes(both[[*usable, *free]], counts, declared, marks)
+    both = both[[*usable, *free]]
+    doubtful = _find_codes(both, counts, set_rows, declared, marks)
+    for name, values in doubtful.items():
+        values[:] = [value for value in values if not _is_explained(both, name, value, whole)]
+    refuse_doubtful({name: values for name, values in doubtful.items() if values}, marks)
+    both = _without_dashes(marks.without_codes(both), declared, marks)
     variables = both.drop(columns=free)
-    originals = copies_in(variables, {*targets, *declared}, set(as_names(reading.columns)))
+    originals = copies_in(variables, {*set_rows, *declared}, set(as_names(reading.columns)))
     reasons = {name: f"repeats {original!r}" for name, original in originals.items()}
     covariates = covariates.assign(**{name: both[name].array for name in free})
     return without_columns(variables, reasons, fewest), covariates, blanks
@@ -95,36 +102,47 @@ def _tick_of(column: pd.Series, blanks: int) -> str | None:
     return tick if tick.casefold() in _TICKS or (is_common and tick not in ("0", "False")) else None
 
 
-def _without_found_codes(
-    frame: pd.DataFrame, counts: Ints, declared: Collection[str], marks: Marks
-) -> pd.DataFrame:
-    """Find the codes for missing values, and keep them in `marks` for new rows."""
+def _find_codes(
+    frame: pd.DataFrame,
+    counts: Ints,
+    set_rows: Mapping[str, Bools],
+    declared: Collection[str],
+    marks: Marks,
+) -> dict[str, list[float]]:
+    """Add the codes for missing values to `marks`. Return the values that are in doubt."""
     weights = None if counts.max(initial=1) == 1 else counts.astype(float)
-    found = {
-        str(name): values_apart(_floats(column), weights)
-        for name, column in frame.items()
-        if is_numeric(column) and not marks.has_no_code(name)
+    found = {  # a value that was set from outside may lie anywhere
+        str(name): values_apart(np.where(set_rows.get(name, False), np.nan, _floats(own)), weights)
+        for name, own in frame.items()
+        if is_numeric(own) and not marks.has_no_code(name)
     }
     known, doubtful = {code for own in found.values() for code in own.codes}, {}
     for name, own in found.items():
-        codes = own.codes + (codes_from_elsewhere(own.rest, known) if known else [])
-        if codes := [code for code in codes if code < 0 or name not in declared]:
+        meant = {code for code in marks.labelled.get(name, ()) if code > 0}
+        codes = own.codes + (codes_from_elsewhere(own.rest, known - meant) if known else [])
+        if codes := [c for c in codes if c < 0 or not (name in declared or c in meant)]:
             marks.codes[name] = as_text(codes)
-        if own.doubtful and name not in declared and not marks.is_settled(name):
-            doubtful[name] = [value for value in own.doubtful if not _is_copied(frame, name, value)]
-    refuse_doubtful({name: values for name, values in doubtful.items() if values}, marks)
-    return _without_dashes(marks.without_codes(frame), declared, marks)
+        if name not in declared and not marks.is_settled(name):
+            doubtful[name] = own.doubtful + sorted(meant.intersection(own.codes))
+    return doubtful
 
 
 def _floats(column: pd.Series) -> Floats:
     return np.asarray(column.to_numpy(float, na_value=np.nan))
 
 
-def _is_copied(frame: pd.DataFrame, name: str, value: float) -> bool:
-    """Whether the value repeats only because one row with an outlier does."""
-    rows = frame[_floats(frame[name]) == value]
+def _is_explained(frame: pd.DataFrame, name: str, value: float, whole: pd.DataFrame) -> bool:
+    """Whether a far value repeats for a plain reason.
+
+    One row with an outlier may have been copied. Or the value may go with a level of a category,
+    as a dose of 0 goes with the placebo.
+    """
+    rows = frame[is_own := _floats(frame[name]) == value]
     is_elsewhere = (rows.iloc[0].astype(str) == str(rows[name].iloc[0])).sum() > 1
-    return frame.shape[1] > 1 and not is_elsewhere and len(rows.drop_duplicates()) == 1
+    if frame.shape[1] > 1 and not is_elsewhere and len(rows.drop_duplicates()) == 1:
+        return True
+    codes = (pd.factorize(whole.iloc[:, at])[0] for at in text_positions(whole))
+    return value >= 0 and any(np.array_equal(own == own[is_own][0], is_own) for own in codes)
 
 
 def _without_dashes(frame: pd.DataFrame, declared: Collection[str], marks: Marks) -> pd.DataFrame:

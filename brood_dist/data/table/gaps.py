@@ -12,47 +12,40 @@ from brood_dist.data.table.columns import label
 from brood_dist.data.table.unusable import MOST_LEVELS
 from brood_dist.errors import InputError, listed, quoted, warn
 from brood_dist.notes import note
+from brood_dist.options.reading import Reading
 from brood_dist.spelling import spelled
 
 LOOSE = 20  # rows of a level that lack a column, for each that has it, at which little is known
 _FEWEST_SKIPPED = 5
 
 
-def used_rows(frame: pd.DataFrame, way: str, set_rows: dict[str, Bools], marks: Marks) -> Bools:
+def used_rows(
+    frame: pd.DataFrame, reading: Reading, set_rows: dict[str, Bools], marks: Marks
+) -> Bools:
     absent = frame.isna().to_numpy()
     complete: Bools = np.asarray(~absent.any(axis=1))
     if (complete | absent.all(axis=1)).all():
-        note_empty_rows(~complete)
         return complete
     counts = listed(
         f"{name!r} ({n})" for name, n in zip(frame, absent.sum(axis=0), strict=True) if n
     )
     rows, remark = f"{(~complete).sum()} of {len(frame)} rows", marks.remark()
-    if way == "model":
+    if reading.missing == "model" and not reading.lags:
         _require_set_values(frame, set_rows)
-        note_empty_rows(absent.all(axis=1))
         note(
             f"The {absent.sum()} missing cells, in {rows}, are sampled along with the graph. That "
             "assumes that they are missing at random"
         )
         warn_of_skips(frame, frame)
         return np.asarray(~absent.all(axis=1))
-    if way == "refuse" or complete.sum() < FEWEST_ROWS:
-        advice = f"{spelled('missing', 'drop')} would leave out {rows}"
+    if reading.missing == "refuse" or complete.sum() < FEWEST_ROWS:
+        ways = [f"To leave out {rows}, use {spelled('missing', 'drop')}."]
         if complete.sum() < FEWEST_ROWS:
-            advice = f"too few rows are complete, so leave columns out with {spelled('drop')}"
-        raise InputError(
-            f"these columns have missing values: {counts}; {advice}, and "
-            f"{spelled('missing', 'model')} would sample the cells.{remark}"
-        )
+            ways = [f"Too few rows are complete, so leave columns out with {spelled('drop')}."]
+        ways += [f"To sample the cells, use {spelled('missing', 'model')}."] * (not reading.lags)
+        raise InputError(f"these columns have missing values: {counts}. {' '.join(ways)}{remark}")
     note(f"{rows} are left out, for missing values in {counts}")
     return complete
-
-
-def note_empty_rows(is_empty: Bools, remark: str = "") -> None:
-    if is_empty.any():
-        rows = listed(np.flatnonzero(is_empty) + 1)
-        note(f"These rows, counted from 1, are empty and are left out{remark}: {rows}")
 
 
 def warn_of_skips(frame: pd.DataFrame, others: pd.DataFrame) -> None:

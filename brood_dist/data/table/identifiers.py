@@ -6,12 +6,13 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
+from brood_dist.data.files.codes import MOST_CODES
 from brood_dist.data.files.column_names import CLOCKS, is_named
 from brood_dist.data.files.header import YEARS
 
 _ENOUGH_ROWS_TO_TELL = 10
 _MOSTLY = 0.9
-_LONG_COUNT = 100
+_LONG_COUNT, _FEWEST_MERGED = 100, 3
 _FREE_TEXT_LEVELS, _MANY_LEVELS, _WORDS_OF_A_REMARK = 20, 100, 3
 _QUANTITY = re.compile(r"[^\w]*\d[\d,]*[.,]\d+\s*[^\d\s]{0,6}|[$€£].*\d|.*\d\s*[%€]")
 _ID_NAME = re.compile(r"(?i:(?:^|[\W_])id$|^(?:seqn|mrn|[pu]id|(?:case|subj|resp)id)$)|[a-z]I[dD]$")
@@ -27,12 +28,18 @@ _QUALTRICS = (
     "RecipientLastName RecipientFirstName RecipientEmail ExternalReference LocationLatitude "
     "LocationLongitude DistributionChannel UserLanguage Q_RecaptchaScore Duration__in_seconds_"
 ).split()
+_OLD_QUALTRICS = [*(f"V{number}" for number in range(1, 11)), "LocationAccuracy"]
 
 
 def survey_records(names: Collection[str]) -> set[str]:
-    """The columns in which Qualtrics records when and where each response was given."""
+    """The columns in which Qualtrics or REDCap records how each response was given."""
     found = {*_QUALTRICS, "Duration (in seconds)"}.intersection(names)
-    return found if "ResponseId" in found and len(found) > 3 else set()
+    if "ResponseId" in found and len(found) > 3:
+        return found
+    if set(names) >= set(_OLD_QUALTRICS):
+        return found | set(_OLD_QUALTRICS)
+    is_redcap = any(name == "record_id" or name.startswith("redcap_") for name in names)
+    return {name for name in names if is_redcap and name.endswith("_complete")}
 
 
 def is_id_name(name: str) -> bool:
@@ -52,7 +59,9 @@ def is_identifier(name: str, seen: pd.Series, copies: float) -> bool | None:
         return False
     distinct = seen.nunique()
     is_distinct = distinct >= _MOSTLY * len(seen)
-    if is_id and (2 * distinct > len(seen) or distinct > _MANY_LEVELS):
+    if is_id and (
+        2 * distinct > len(seen) or distinct > (MOST_CODES if is_numbers else _MANY_LEVELS)
+    ):
         return True
     if not is_numbers:
         is_quantity = all(_QUANTITY.fullmatch(str(cell)) for cell in seen.head(50))
@@ -78,3 +87,12 @@ def is_free_text(seen: pd.Series, rows: int, copies: float) -> bool:
     is_sparse = 2 * len(seen) < rows and 2 * len(lone) > len(seen)
     is_wordy = len(lone) >= _ENOUGH_ROWS_TO_TELL and words >= _WORDS_OF_A_REMARK
     return bool(is_sparse or is_wordy or len(counts) > _MANY_LEVELS)
+
+
+def has_merged_cells(column: pd.Series) -> bool:
+    """Short labels that each occur once, from the first row on, with blanks below every one."""
+    rows = np.flatnonzero(column.notna())
+    if rows[0] or len(rows) < 2 or np.diff(rows, append=len(column)).min() < _FEWEST_MERGED:
+        return False
+    labels = column.iloc[rows].astype(str)
+    return bool(labels.is_unique and labels.str.split().str.len().max() < _WORDS_OF_A_REMARK)

@@ -67,14 +67,21 @@ def _from_column(column: pd.Series, names: set[str], marks: Marks) -> dict[str, 
     codes, cells = pd.factorize(stripped(column))
     masks: dict[str, Bools] = {}
     for code, cell in enumerate(cells):
-        for target in [cell] if cell in names else map(str.strip, cell.split(";")):
+        parts = (own.strip() for own in cell.split(";"))
+        for target in [cell] if cell in names else (t for p in parts for t in _listed(p, names)):
             if target in names or not (
                 marks.is_missing(column.name, target) or _CONTROL.fullmatch(target)
             ):
                 masks[target] = masks.get(target, False) | (codes == code)
             elif target:
-                note(f"{target!r} marks rows in which nothing was set", [column.name])
+                note(f"In {column.name!r}, the label {target!r} marks the controls")
     return masks
+
+
+def _listed(text: str, names: set[str]) -> list[str]:
+    """Commas and plus signs separate targets too, where each part is a variable."""
+    parts = [own.strip() for own in re.split("[,+]", text)]
+    return parts if text not in names and names.issuperset(parts) else [text]
 
 
 def require_targets(

@@ -25,10 +25,10 @@ from brood_dist.data.table.table import Source, Table, weighted_table
 from brood_dist.data.table.totals import summary_rows
 from brood_dist.data.table.transposing import has_probes_in_rows, transposed
 from brood_dist.data.time.clocks import every_label, timing_of
-from brood_dist.data.time.ordering import order_of
-from brood_dist.errors import InputError, quoted, require_known
+from brood_dist.data.time.ordering import blank_rows, order_of
+from brood_dist.errors import InputError, listed, quoted, require_known
 from brood_dist.files import file_name
-from brood_dist.notes import forget
+from brood_dist.notes import forget, note
 from brood_dist.options.declaration import EVERY_COLUMN
 from brood_dist.options.reading import Reading, as_names
 from brood_dist.spelling import spelled
@@ -51,7 +51,7 @@ def read_table(
             f"{spelled('covariance_rows')} is for a covariance or correlation matrix, and the data "
             "are not a symmetric or triangular one with a positive diagonal"
         )
-    is_stray = stray_rows(frame, marks)
+    is_stray = np.zeros(len(frame), bool) if has_probes_in_rows(frame) else stray_rows(frame, marks)
     if reading.transpose or has_probes_in_rows(frame):
         frame, names = transposed(without_rows(frame, is_stray, marks), marks), ()
         is_stray = np.zeros(len(frame), bool)
@@ -118,10 +118,10 @@ def _from_frame(
     modelled = set(as_names(reading.columns)) & {spent[2]}  # an hour may be both
     chosen = _chosen_columns(frame, reading, {*spent, counted, *adjusted} - modelled)
     forget(set(every_name) - {*chosen, *spent, *adjusted, *[reading.interventions] * has_targets})
-    variables, cells, blanks = cleaned(
-        chosen, covariate_cells(frame, reading), spent, masks, counts, reading, marks
-    )
+    variables, cells, blanks = cleaned(frame, chosen, spent, masks, counts, reading, marks)
     is_known = known_rows(cells, variables, reading)
+    if len(empty := numbers[blank_rows(variables)] + 1):
+        note(f"These rows, counted from 1, are empty and are left out: {listed(empty)}")
     if reading.lags:
         series, clock, time_of_day = timing
         order = order_of(whole.iloc[numbers], series, clock, None, time_of_day)

@@ -13,9 +13,9 @@ from brood_dist.errors import InputError, listed
 from brood_dist.notes import note
 
 _MOST_COLUMNS, _FEWEST_ROWS, _MOST_AT_AN_END = 24, 4, 12
-_FAR_LARGER = 5
+_LARGER, _FAR_LARGER = 1.25, 5  # times the largest of the rows that are summed
 _SHARE = 0.01  # the most that rounding may explain
-_FIRST_WINDOW = 64
+_FIRST_WINDOW, _MOST_UNNAMED = 64, 3
 
 
 def summary_rows(frame: pd.DataFrame, numbers: Ints) -> Bools:
@@ -26,11 +26,15 @@ def summary_rows(frame: pd.DataFrame, numbers: Ints) -> Bools:
         return found
     values, named = frame.iloc[:, numeric].to_numpy(float, na_value=np.nan), _named_rows(frame)
     with np.errstate(all="ignore"):
-        others = np.delete(values, list(named), axis=0) if named else values
+        # Rows below the first statistic are statistics too, unless there are many without a name.
+        first = min((row for row in named if 2 * row >= len(frame)), default=len(frame))
+        below = [row for row in range(first, len(frame)) if row not in named]
+        below *= len(below) <= _MOST_UNNAMED and len(named) > 1
+        others = np.delete(values, [*named, *below], axis=0) if named else values
         if len(others) >= _FEWEST_ROWS:
             found[[r for r, kind in named.items() if _is_statistic(values[r], others, kind)]] = True
-        if found.sum() > 2:  # then a table of statistics, whose quartiles and the like go too
-            found[[row for row, kind in named.items() if kind == "other"]] = True
+        if found.sum() > 1:  # then a table of statistics, whose quartiles and the like go too
+            found[[*below, *(row for row, kind in named.items() if kind == "other")]] = True
         for search in (_subtotals, _grand_totals, _subtotals, _subtotals_together):
             if len(rows := np.flatnonzero(~found)) > _FEWEST_ROWS:
                 found[rows[search(values[rows] if found.any() else values)]] = True
@@ -88,7 +92,7 @@ def _totals_below(values: Floats) -> list[int]:
         if (row := _next_total(values, start)) is None:
             break
         block = values[start:row]
-        larger += bool((np.abs(values[row]) > np.fmax.reduce(np.abs(block), axis=0)).any())
+        larger += bool((np.abs(values[row]) > _LARGER * np.fmax.reduce(np.abs(block))).any())
         is_sure |= _is_total(values[row], block)
         found, start = [*found, row], row + 1
     is_whole = len(values) - start <= 1 and 2 * larger > len(found)
@@ -119,7 +123,8 @@ def _subtotals_together(values: Floats) -> list[int]:
             continue
         start = 0 if count > 1 else _start_of_total(sums, rest)
         if (
-            _is_total(sums, rest[start:])
+            _adds_up(sums, rest[start:])
+            and _is_total(sums, rest[start:])
             and (np.abs(last) > np.fmax.reduce(np.abs(rest))).any(axis=1).all()
         ):
             return list(range(len(rest), len(values)))
@@ -154,10 +159,11 @@ def _sums_and_means(row: Floats, others: Floats) -> tuple[Bools, Bools, Bools]:
 def _adds_up(row: Floats, others: Floats) -> bool:
     """Columns such as rates may hold a mean, or anything else, beside the sums."""
     is_seen, is_sum, is_mean = _sums_and_means(row, others)
+    if len(others) == 1:  # a block of one row has nothing to round
+        return bool(np.array_equal(row, others[0], equal_nan=True) and np.nansum(np.abs(row)))
     is_seen &= (row != 0) | ~is_sum  # zeros add up too easily
     fitting = (is_seen & (is_sum | (is_mean & (row % 1 != 0)))).sum()
-    enough = is_seen.sum() if len(others) == 1 else is_seen.sum() // 2 + 1
-    return bool((is_seen & is_sum).any() and fitting >= enough)
+    return bool((is_seen & is_sum).any() and 2 * fitting > is_seen.sum())
 
 
 def _is_total(row: Floats, others: Floats) -> bool:

@@ -5,10 +5,11 @@ from enum import Enum
 
 import pandas as pd
 
-from brood_dist.data.files.cells import as_numbers, is_number
+from brood_dist.data.files.cells import are_choices, as_numbers, is_number
 from brood_dist.data.files.kinds import continuous_columns, is_nested, is_numeric, stripped
 from brood_dist.data.files.marks import Marks
 from brood_dist.data.table.identifiers import (
+    has_merged_cells,
     is_free_text,
     is_id_name,
     is_identifier,
@@ -37,10 +38,11 @@ class Problem(Enum):
     SURVEY_RECORD = "records how the survey was taken"
     MAYBE_IDENTIFIER = "may be an identifier"
     COMPLEX = "holds complex numbers"
+    MERGED = "has merged cells, which need a label in every row"
     MANY_LEVELS = f"has more than {MOST_LEVELS} levels"
 
 
-_REFUSED = (Problem.MAYBE_IDENTIFIER, Problem.COMPLEX, Problem.MANY_LEVELS)
+_REFUSED = (Problem.MAYBE_IDENTIFIER, Problem.COMPLEX, Problem.MERGED, Problem.MANY_LEVELS)
 _NEVER_REFUSED = (Problem.EMPTY, Problem.CONSTANT)
 
 
@@ -71,7 +73,7 @@ def require_no_stray_text(name: str, column: pd.Series, marks: Marks) -> None:
     """A column of numbers with a unit or a remark in it must not pass for categories."""
     if column.dtype.kind != "O" or isinstance(column.dtype, pd.CategoricalDtype):
         return
-    if not any(is_number(str(cell).strip()) for cell in column.unique()):
+    if are_choices(cells := column.unique()) or not any(is_number(str(c).strip()) for c in cells):
         return
     text = stripped(column).reset_index(drop=True)
     numbers = as_numbers(text, ".").fillna(as_numbers(text, ","))
@@ -114,6 +116,8 @@ def _problem(
     if is_numeric(column) and not is_declared:
         return Problem.CONSTANT if seen.min() == seen.max() else None
     is_declared |= isinstance(column.dtype, pd.CategoricalDtype)
+    if not is_declared and has_merged_cells(column):
+        return Problem.MERGED
     if not is_declared and is_free_text(seen, len(column), copies):
         return Problem.FREE_TEXT
     levels = seen.nunique()

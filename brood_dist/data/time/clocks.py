@@ -1,21 +1,35 @@
 """Find the column or the index level that tells each row's time."""
 
 from collections.abc import Collection, Iterable, Mapping
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 
 from brood_dist.arrays import Floats, Ints
 from brood_dist.data.files.column_names import CLOCKS, COUNTS, SUBJECTS, is_named
-from brood_dist.data.files.kinds import is_numeric
+from brood_dist.data.files.kinds import is_nested, is_numeric
 from brood_dist.data.time.dates import is_dates, times_of_day
 from brood_dist.data.time.ordering import blank_rows, series_of
+from brood_dist.data.time.times import readings
 from brood_dist.errors import InputError, quoted, require_known, warn
 from brood_dist.notes import note
 from brood_dist.options.reading import Reading, as_names
 from brood_dist.spelling import spelled
 
-_FEWEST_STEPS = 5
+_FEWEST_STEPS, _FEW_DATES, _SAMPLE_ROWS = 5, 12, 500
+
+
+def _is_dated(cells: pd.Series) -> bool:
+    """Rarer forms count where many cells differ, and all can be read as dates."""
+    if is_dates(cells) or cells.dtype.kind != "O" or is_nested(cells):
+        return is_dates(cells)
+    sample = cells.dropna().head(_SAMPLE_ROWS).drop_duplicates().astype(str)
+    if len(sample) <= _FEW_DATES or not sample.str.contains(r"\d\D|\D\d").all():
+        return False
+    with suppress(InputError):
+        return all(times.dtype.kind == "M" for times in readings(sample, None).values())
+    return False
 
 
 def index_levels(frame: pd.DataFrame) -> dict[str, pd.Series]:
@@ -23,7 +37,7 @@ def index_levels(frame: pd.DataFrame) -> dict[str, pd.Series]:
     found = {}
     for level, name in enumerate(frame.index.names):
         cells = pd.Series(frame.index.get_level_values(level))
-        if name is not None or is_dates(cells):
+        if name is not None or _is_dated(cells):
             label = "index" if name is None else str(name)
             found[label] = cells.rename(label)
     return {name: cells for name, cells in found.items() if name not in frame}
@@ -65,7 +79,9 @@ def every_label(frame: pd.DataFrame) -> list[str]:
 def dates_in(frame: pd.DataFrame, unused: Collection[str | None]) -> pd.Series | None:
     """The column of dates, or else the index level of dates."""
     for offered in (frame, index_levels(frame)):
-        found = [cells for name, cells in offered.items() if name not in unused and is_dates(cells)]
+        found = [
+            cells for name, cells in offered.items() if name not in unused and _is_dated(cells)
+        ]
         found = [cells for cells in found if times_of_day(cells) is None] or found
         if len(found) > 1:
             raise InputError(_several(cells.name for cells in found))
@@ -78,7 +94,7 @@ def _time_beside(
     frame: pd.DataFrame, clock: pd.Series | None, series: Ints, unused: Collection[str | None]
 ) -> str | None:
     """The column with the time of day, if the clock has only dates and they repeat in a series."""
-    if clock is None or not is_dates(clock):
+    if clock is None or not _is_dated(clock):
         return None
     pairs = pd.DataFrame({"series": series, "date": clock.to_numpy()}).dropna()
     if not pairs.duplicated().any():

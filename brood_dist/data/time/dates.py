@@ -8,7 +8,7 @@ from brood_dist.data.files.column_names import is_named
 
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _DATE = re.compile(
-    rf"(\d{{4}}-\d\d$|\d{{1,4}}([-/.])\d{{1,2}}\2\d{{1,4}}|\d{{1,2}}:\d\d"
+    rf"(\d{{4}}-\d\d$|\d{{1,4}}([-/.])\d{{1,2}}\2\d{{1,4}}(?![\d.]*\.\d+$)|\d{{1,2}}:\d\d"
     rf"|\d{{1,2}}[- ]?{_MONTH}[- ]?\d|{_MONTH} \d{{1,2}}, \d{{4}})",
     re.IGNORECASE,
 )
@@ -52,6 +52,10 @@ def times_of_day(column: pd.Series) -> pd.Series | None:
         hours = pd.to_numeric(column.astype(object), errors="coerce")
         if hours[column.notna()].isin(range(25)).all():
             return pd.to_timedelta(hours, unit="h")
+        if (
+            hours.max() > 100 and ((hours <= 2400) & (hours % 100 < 60))[column.notna()].all()
+        ):  # 1830
+            return pd.to_timedelta(hours // 100 * 60 + hours % 100, unit="min")
     if column.dtype.kind != "O" or not re.match(_TIME_OF_DAY, first := _first(column)):
         return None
     if ":" not in first and not is_named(str(column.name), "time|hour"):  # 10.03.04 is a date too

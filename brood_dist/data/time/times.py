@@ -114,6 +114,12 @@ def _parsed(text: pd.Series, form: str | None, has_zone: bool) -> pd.DatetimeInd
 
 def _dates(text: pd.Series) -> dict[str, pd.Index]:
     """pandas would choose silently between day first and month first, so each is read apart."""
+    if text.str.fullmatch(r"\d{4}/\d\d").all():  # a season such as 1960/61 counts from its start
+        years = text.str[:4].astype(int)
+        if ((years + 1) % 100 == text.str[5:].astype(int)).all():
+            return {"": pd.DatetimeIndex(pd.to_datetime(years, format="%Y"))}
+    text = text.str.replace("[年月]", "-", regex=True).str.rstrip("日-")
+    text = text.str.replace(r"(?<=[A-Za-z]\d{4}):", " ", regex=True)  # SAS's 01Jan2024:00:00:00
     local = text.str.replace(_OFFSET, "", regex=True)
     if not local.equals(text) and local.str[:10].is_unique:
         text = local  # days are counted in local time, and hours in UTC

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from brood_dist.arrays import Floats
-from brood_dist.data.files.cells import as_numbers, is_number
+from brood_dist.data.files.cells import as_numbers, is_number, without_unit
 from brood_dist.data.files.codes import as_text, codes_from_elsewhere, refuse_doubtful, values_apart
 from brood_dist.data.files.kinds import is_nested, stripped
 from brood_dist.data.files.labels import plain_forms
@@ -95,7 +95,8 @@ class CellReader:
                 is_given
                 & ~text.isin(self._marks.among_numbers(name, set(text.dropna()))).to_numpy()
             )
-            numbers = as_numbers(text, self._marks.decimal or ".")
+            bare = without_unit(set(text[is_given]))
+            numbers = as_numbers(text.map(bare) if bare else text, self._marks.decimal or ".")
             numbers = numbers.fillna(text.map(lambda cell: _TRUTH.get(str(cell).lower(), np.nan)))
         values = numbers.to_numpy(float, na_value=np.nan)
         is_given = is_given & ~self._marks.are_codes(name, numbers)
