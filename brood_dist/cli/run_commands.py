@@ -57,7 +57,7 @@ def read(data: str, as_table: bool, **options: Any) -> None:
 
     found = bd.read(data, **given(options))
     if as_table:
-        return click.echo(to_csv(found.data, None).encode(), nl=False)
+        return click.echo(to_csv(found.data, "%.15g").encode(), nl=False)
     click.echo(f"{len(found.data):,} rows would be used.\n")
     print_table(found.columns.drop(columns="notes").astype(object).fillna("").reset_index(), False)
     print_wrapped([""] * bool(found.notes) + list(found.notes))
