@@ -1,7 +1,9 @@
 import itertools
+import re
 import subprocess
 import sys
 import warnings
+from contextlib import contextmanager
 from types import SimpleNamespace
 
 import numpy as np
@@ -13,6 +15,7 @@ import brood_dist as bd
 from brood_dist.cli.main import run_command
 from brood_dist.data.table.read import read_table
 from brood_dist.model.specify import specified
+from brood_dist.notes import lines_of, taking_notes
 from brood_dist.options.modelling import Modelling
 from brood_dist.options.placement import Destination, Placement
 from brood_dist.run.prepare import plan_for
@@ -32,6 +35,14 @@ def quick_for(cases, *quick):
 def swept(*values):
     """A case that only `make test-all` runs."""
     return pytest.param(*values, marks=pytest.mark.sweep)
+
+
+@contextmanager
+def noting(match):
+    """As `pytest.warns`, for a note. A run or a job keeps its own notes, which this cannot see."""
+    with taking_notes() as notes:
+        yield notes
+    assert any(re.search(match, line) for line in lines_of(notes)), lines_of(notes)
 
 
 def weak_data(nodes, rows, seed, density=0.5):

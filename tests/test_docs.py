@@ -114,7 +114,8 @@ def test_each_function_is_in_the_reference_with_all_its_parameters(name):
     text = inspect.cleandoc(function.__doc__)
     assert f"brood_dist.{name}\n" in (TOP / "docs/api.rst").read_text()
     assert all(f"\n{title}\n---" in text for title in ("Parameters", "Returns", "Examples"))
-    entries = re.findall(r"^(\w+(?:, \w+)*)(?: : |$)", text.partition("\nReturns\n")[0], re.M)
+    above = text.partition("\nReturns\n")[0].replace(", **", ", ")
+    entries = re.findall(r"^(\w+(?:, \w+)*)(?: : |$)", above, re.M)
     assert set(inspect.signature(function).parameters) <= set(", ".join(entries).split(", "))
 
 

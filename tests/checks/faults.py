@@ -41,7 +41,7 @@ def faults(rng, rows):
         ),
         "u shape": Fault("missed link", {"x": mirrored, "y": mirrored**2 + 0.5 * noise}),
         "outliers": Fault("few rows", {"x": x + 14 * far, "y": noise + 14 * far}),
-        "wild cell": Fault("wild values", {"x": x, "y": np.where(at == 9, 9999, x + noise)}),
+        "wild cell": Fault("wild values", {"x": x, "y": np.where(at == 9, 8642, x + noise)}),
         "crossover": Fault(
             "interaction", {"x": labels(x > 0), "w": labels(w > 0), "y": 3 * (x * w > 0) + noise}
         ),
@@ -61,7 +61,7 @@ def faults(rng, rows):
         "counts": Fault("values|bounds|curve", {"x": x, "y": rng.poisson(np.exp(x / 2 - 0.7))}),
         "censored": Fault("bounds", {"y": noise.clip(0)}),
         "shares": Fault("bounds", {"y": rng.beta(0.3, 0.3, rows)}),
-        "codes": Fault("values", {"y": rng.choice([1, 2, 9], rows)}),
+        "codes": Fault("values", {"y": rng.choice([1, 2, 9], rows)}, {"na_values": []}),
         "sum": Fault("determined", {"x": x, "w": w, "y": x + w}),
         "category of the ends": Fault(
             "missed link", {"x": mirrored, "y": labels(chance < expit(3 * (mirrored**2 - 1)))}

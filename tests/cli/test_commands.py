@@ -58,7 +58,7 @@ def test_demo_recovers_its_network(capfd):
     [
         ("a,b\n1,2\n,3\n4,5\n", ["--missing", "refuse"], "missing values: 'a' (1)"),
         ("a,b,c\n1.5,2,x\n2,3,y\n4,1,x\n", ["--score", "bge"], "'c'"),
-        ("a,b\n1,2\n1,3\n1,5\n", [], "constant: 'a'"),
+        ("a,b\n1,2\n1,3\n1,5\n", [], "'a' is constant"),
         ("a,a\n1,2\n2,3\n5,5\n", [], "named 'a'"),
         ("", [], "data.csv"),
         (None, ["--chains", 0], "chains must be a whole number of at least 1"),

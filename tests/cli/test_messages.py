@@ -48,15 +48,16 @@ def test_the_help_names_no_argument(capfd):
 
 
 def test_advice_can_be_pasted_and_names_that_look_like_options_stay(capfd, tmp_path):
-    CODED.rename(columns={"v1": "max_parents"}).to_csv(data := tmp_path / "data.csv", index=False)
-    messages = command(capfd, "sample", data, "-o", tmp_path / "a", "--draws", 10)[2]
-    assert "-999 in 'max_parents'" in messages
-    advice = shlex.split(re.search(r"false links: set (.*)", messages)[1])
-    again = command(capfd, "sample", data, "-o", tmp_path / "b", "--draws", 10, *advice)
-    assert "may stand for missing" not in again[2] and "Taken as missing: -999" in again[1]
-    with pytest.warns(bd.BroodWarning) as caught:
+    rows = CODED.replace(-999, -200).rename(columns={"v1": "max_parents"})
+    rows.to_csv(data := tmp_path / "data.csv", index=False)
+    call = ["sample", data, "-o", tmp_path / "run", "--draws", 10]
+    messages = command(capfd, *call)[2]
+    assert "-200 in 'max_parents'" in messages
+    advice = shlex.split(re.search(r"missing values, use (.*?)\. If", messages)[1])
+    status, output, _ = command(capfd, *call, *advice)
+    assert status == 0 and "'-200' is read as a missing value: 'max_parents'" in output
+    with pytest.raises(bd.BroodError, match=re.escape("na_values={'max_parents': ['-200']}")):
         bd.sample(data, draws=10)
-    assert any("set na_values=['-999']" in str(warning.message) for warning in caught)
 
 
 def test_every_warning_points_at_the_callers_line(tmp_path):
@@ -94,25 +95,28 @@ def test_a_verdict_is_not_remembered_past_a_resume(data_file, tmp_path):
 
 def test_the_summary_says_what_was_run_even_if_warnings_were_silenced(capfd, tmp_path):
     rows = CODED.assign(v2=np.exp(CODED.v2), note="x", v3=CODED.v3.mask(CODED.index >= 290))
+    rows["kind"] = np.where(rows.index % 50 == 49, "rare", "usual")
     rows.to_csv(data := tmp_path / "trial.csv", index=False)
     (known := tmp_path / "known.toml").write_text(
         'required = [["v0", "v2"]]\ntiers = [["v0"], ["v3"]]'
     )
     options = {"log": ["v2"], "ranks": ["v0"], "missing": "drop", "drop": ["note"], "c_star": 2}
     options |= {"knowledge": known, "interventions": {"v0": range(40)}, "store": tmp_path / "run"}
-    sample(data, draws=10, **options)
+    sample(data, draws=10, na_values=["lost"], **options)
     resume(tmp_path / "run", draws=20)
     said = " ".join(command(capfd, "summary", tmp_path / "run")[1].split())
     for words in (
-        "Data: trial.csv, 300 rows, of which 290 were used",
+        "Data: trial.csv, 300 rows, of which 278 were used",
         "Columns left out: note",
         "Set from outside: v0 in 40 rows",
         "As normal scores: v0",
         "As logs of numbers: v2",
         "Knowledge: known.toml. tiers ['v0'] before ['v3']; 1 required: v0 -> v2; 1 ruled out: v3",
         "--c-star 2.0",
-        "Warning: these values are read as data, and may stand for missing ones: -999 in 'v1'",
-        "Warning: left out 10",
+        "Taken as missing: lost",
+        "'-999' is read as a missing value: 'v1'",
+        "22 of 300 rows are left out",
+        "Warning: these levels have fewer than 10 rows: 'rare' in 'kind' (5)",
     ):
         assert words in said
     assert str(tmp_path) not in str(bd.load(tmp_path / "run").attrs)
@@ -123,7 +127,7 @@ def test_the_summary_says_what_was_run_even_if_warnings_were_silenced(capfd, tmp
     [
         (CODED.assign(n=2), {"weights": "n"}, "300 rows, which n counts as 600"),
         (CODED.corr(), {"covariance_rows": 80}, "a covariance matrix of 80 rows"),
-        (CODED, {"lags": 2}, "300 rows, of which 298 were used"),
+        (CODED, {"lags": 2, "na_values": []}, "300 rows, of which 298 were used"),
     ],
 )
 def test_rows_are_counted_as_the_score_has_them(capfd, tmp_path, data, options, words):

@@ -91,7 +91,6 @@ def test_nobody_waits_for_ever_for_a_turn_to_compile(tmp_path):
 
 @pytest.mark.parametrize("options", [{}, {"prior_over": "dags"}])
 @pytest.mark.parametrize("has_holes", [False, True])
-@pytest.mark.filterwarnings("ignore:missing values")
 def test_what_is_compiled_ahead_is_what_the_run_calls(monkeypatch, options, has_holes):
     foreseen, data = [], weak_data(5, 30, seed=0).mask(np.eye(30, 5, dtype=bool) & has_holes)
     monkeypatch.setattr(collapsed, "compile_ahead", lambda *call: foreseen.append(call))
@@ -103,7 +102,6 @@ def test_what_is_compiled_ahead_is_what_the_run_calls(monkeypatch, options, has_
 
 
 @pytest.mark.parametrize("has_holes", [False, True])
-@pytest.mark.filterwarnings("ignore:missing values")
 def test_an_exact_run_has_the_search_of_its_model_check_compiled_ahead(monkeypatch, has_holes):
     foreseen, called, data = [], [], weak_data(5, 30, seed=0)
     data = data.mask(np.eye(30, 5, dtype=bool) & has_holes)

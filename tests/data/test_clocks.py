@@ -10,7 +10,9 @@ from hypothesis import strategies as st
 
 import brood_dist as bd
 from brood_dist.data.table.read import read_table
+from brood_dist.notes import taking_notes
 from brood_dist.options.reading import Reading
+from tests.helpers import noting
 
 STEPS = 40
 DAYS, MONTHS = (pd.date_range("2023-02-01", periods=STEPS, freq=f) for f in ("D", "MS"))
@@ -62,10 +64,11 @@ def series(clock):
 @pytest.mark.parametrize("name", CLOCKS)
 def test_even_steps_have_no_gaps_and_a_missed_one_is_a_gap(name):
     data = series(CLOCKS[name])
-    with warnings.catch_warnings(action="error"):
+    with warnings.catch_warnings(action="error"), taking_notes() as notes:
         table = read_table(data, Reading(lags=12, time="when"))
+    assert not notes
     assert steps_in(table) == [list(range(t, t - 13, -1)) for t in range(12, STEPS)]
-    with pytest.warns(bd.BroodWarning, match="gaps, which no lag crosses"):
+    with noting("gaps, which no lag crosses"):
         table = read_table(data.drop(index=20), Reading(lags=1, time="when"))
     assert steps_in(table) == [[t, t - 1] for t in range(1, STEPS) if t not in (20, 21)]
 
@@ -90,7 +93,7 @@ def test_a_date_index_is_a_clock_in_a_frame_and_in_its_file(name, tmp_path):
     data[::-1].to_csv(tmp_path / "rows.csv")
     data[::-1].to_excel(tmp_path / "rows.xlsx")
     for each in (data[::-1], tmp_path / "rows.csv", tmp_path / "rows.xlsx"):
-        with pytest.warns(bd.BroodWarning, match="sorted by 'index'"):
+        with noting("sorted by 'index'"):
             assert steps_in(read_table(each, Reading(lags=1)))[0] == [1, 0]
     assert steps_in(quietly(data[::-1], drop="index"))[0] == [0, 1]
 
@@ -103,8 +106,9 @@ def test_dates_with_the_day_first_keep_their_months(form):
 
 def test_a_stray_iso_date_among_dates_with_the_day_first():
     cells = DAYS.strftime("%d/%m/%Y").where(DAYS.day != 5, DAYS.strftime("%Y-%m-%d"))
-    with warnings.catch_warnings(action="error"):
+    with warnings.catch_warnings(action="error"), taking_notes() as notes:
         table = read_table(series(cells), Reading(lags=1))
+    assert not notes
     assert steps_in(table) == [[t, t - 1] for t in range(1, STEPS)]
 
 
@@ -121,9 +125,8 @@ def test_dates_that_can_be_read_in_two_ways_are_never_guessed_silently():
 def test_whole_numbers_that_look_like_a_clock_are_never_modelled_silently():
     visits = pd.concat([series(range(1, 7)).assign(who=who)[::-1] for who in range(5)])
     for name in ("year", "Visit no", "wave"):
-        with pytest.warns(bd.BroodWarning) as caught:
+        with noting(f"Taken as the clock.*: {name!r}"):
             table = read_table(visits.rename(columns={"when": name}), Reading(lags=1, series="who"))
-        assert f"{name!r} looks like a clock" in str(caught[0].message)
         assert list(table.frame) == ["a", "a[t-1]"] and steps_in(table)[0] == [1, 0]
     with pytest.raises(bd.BroodError, match=r"'when' counts down.*name it as time"):
         quietly(visits, series="who")
@@ -144,12 +147,11 @@ def test_what_may_be_a_mistake_in_a_panel_is_named():
     at_baseline = panel.assign(arm=panel.arm.where(panel.when == 0))
     table = quietly(at_baseline, series="id", time="when")
     assert table.static == ["arm"] and list(table.frame.arm) == list(panel.arm[panel.when > 0])
-    mistyped, mask = panel.assign(arm=panel.arm.where(panel.index != 2, 1)), panel.a > 1
+    mistyped = panel.assign(arm=panel.arm.where(panel.index != 2, 1))
     for data, options, words in (
         (mistyped, {"series": "id", "time": "when"}, r"very few series: 'arm' \(1 of 30\)"),
         (panel, {"drop": "when"}, "'id' looks like it names subjects"),
         (panel[::-1], {"columns": "a"}, "the index counts down"),
-        (panel, {"columns": "a", "interventions": {"a": mask[::-1]}}, "used by position"),
     ):
         with warnings.catch_warnings(action="ignore"), pytest.warns(bd.BroodWarning, match=words):
             read_table(data, Reading(lags=1, **options))

@@ -12,7 +12,7 @@ import brood_dist as bd
 from brood_dist.data.table.read import read_table
 from brood_dist.options.reading import Reading
 from tests.data.reading import read
-from tests.helpers import assert_same_draws, design_for, sample
+from tests.helpers import assert_same_draws, design_for, noting, sample
 
 RNG = np.random.default_rng(0)
 REGIONS = {1: "east", 2: "north", 3: "south"}
@@ -31,7 +31,7 @@ def test_statas_labels_are_categories(tmp_path, version):
     CODES.to_stata(path, write_index=False, value_labels={"region": REGIONS}, version=version)
     assert read_table(path).frame.region.tolist() == CODES.region.map(REGIONS).tolist()
     assert link(path) > 0.99
-    with pytest.warns(bd.BroodWarning, match="taken as the ranks.*'region'.*categorical"):
+    with noting("levels count as 0, 1, 2.*categorical: 'region'"):
         design_for(pd.read_stata(path))
     run, named = sample(path, draws=20), CODES.assign(region=CODES.region.map(REGIONS))
     pd.testing.assert_frame_equal(*(bd.predict(run, rows, "wage") for rows in (path, named)))
@@ -56,15 +56,16 @@ def test_spss_labels_measures_and_declared_missing_values(tmp_path):
         missing_ranges={"region": [9], "wage": [{"lo": -99, "hi": -97}]},
         variable_measure={"grade": "ordinal", "region": "nominal"},
     )
-    with pytest.warns(bd.BroodWarning) as caught:
-        region, wage, grade, _ = design_for(tmp_path / "d.sav").treatments
-    assert "999 as 'not asked' in 'age'" in str(caught[0].message)
+    with noting("'not asked' is read as a missing value: 'age'"):
+        region, wage, grade, age = design_for(tmp_path / "d.sav").treatments
     assert region[:2] == ("category", ("east", "north", "south"))
     assert grade[:2] == ("ordered", ("low", "mid", "high"))
-    assert (region.missing, wage.missing) == (3, 5)
-    assert (
-        read_table(tmp_path / "d.sav", Reading(na_values="not asked")).frame.age.isna().sum() == 1
-    )
+    assert (region.missing, wage.missing, age.missing) == (3, 5, 1)
+    for marks, missing in (([], 0), ("not asked", 1)):
+        assert (
+            read_table(tmp_path / "d.sav", Reading(na_values=marks)).frame.age.isna().sum()
+            == missing
+        )
 
 
 def test_a_cut_file_or_an_absent_reader_is_named(tmp_path, monkeypatch):
@@ -124,7 +125,7 @@ def test_labels_that_could_mislead(tmp_path):
         frame, str(path), variable_value_labels=labels, variable_measure={"dose": "ordinal"}
     )
     read = read_table(path, Reading(drop=["id"])).frame
-    assert set(read.region) == {"EU", "NA (2)", "Asia"}
+    assert set(read.region) == {"EU", "NA", "Asia"}
     assert list(read.dose.cat.categories) == [*"abcd"] and read.dose.isna().sum() == 60
     run = sample(path, draws=20, lags=1, series="id", time="wave", drop=["dose"])
     assert len(bd.predict(run, path, "wage")) == 300
@@ -141,7 +142,7 @@ def test_codes_that_differ_only_in_spelling(tmp_path, is_file):
     source = CODES.assign(region=CODES.region.map({1: "250.1", 2: "250.10", 3: "008"}))
     if is_file:
         source.to_csv(source := tmp_path / "d.csv", index=False)
-    with pytest.warns(bd.BroodWarning, match="different levels of 'region'"):
+    with noting("kept as different levels: 'region'"):
         read_table(source, Reading(categorical=["region"]))
     run = sample(source, draws=100, categorical=["region"])
     predicted = bd.predict(run, source, "wage")["mean"]

@@ -6,7 +6,15 @@ from scipy.stats import norm
 import brood_dist as bd
 from brood_dist.options.reading import Reading
 from tests import naive
-from tests.helpers import assert_close_to, assert_same_draws, design_for, indicators, resume, sample
+from tests.helpers import (
+    assert_close_to,
+    assert_same_draws,
+    design_for,
+    indicators,
+    noting,
+    resume,
+    sample,
+)
 
 
 def autoregression(steps, seed=0):
@@ -51,13 +59,11 @@ def test_no_lag_crosses_between_series_and_dates_give_the_order():
     reading = Reading(lags=2, series="who")
     expected = np.sqrt(design_for(frame, reading).values)
     assert expected.tolist() == [[row, row - 2, row - 4] for row in range(4, 28)]
-    with pytest.warns(bd.BroodWarning, match="out of order at '13/01/2024'"):
+    with noting("out of order at '13/01/2024'"):
         np.testing.assert_array_equal(
             np.sqrt(design_for(frame[::-1], reading).values)[::-1], expected
         )
-    with pytest.warns(
-        bd.BroodWarning, match="gaps, which no lag crosses: 05/01/2024 to 07/01/2024"
-    ):
+    with noting("gaps, which no lag crosses: 05/01/2024 to 07/01/2024"):
         assert set(expected[:, 0]) - set(
             np.sqrt(design_for(frame.drop(index=10), reading).values[:, 0])
         ) == {10, 12, 14}
@@ -94,5 +100,5 @@ def test_what_lags_cannot_do_is_refused(options, words):
 
 def test_a_column_whose_past_is_constant_is_refused():
     data = pd.DataFrame({"x": np.sin(np.arange(12)), "late": [*"aaaaaaaaaaab"]})
-    with pytest.raises(bd.BroodError, match="are constant once lagged: 'late'"):
+    with pytest.raises(bd.BroodError, match="'late' is constant once lagged"):
         bd.sample(data, lags=1)

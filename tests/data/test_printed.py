@@ -7,7 +7,7 @@ import pytest
 import brood_dist as bd
 from brood_dist.data.table.read import read_table
 from brood_dist.options.reading import Reading
-from tests.helpers import sample, weak_data
+from tests.helpers import noting, sample, weak_data
 
 TRUE = np.array([[1, 0.5, -0.2], [0.5, 1, 0.3], [-0.2, 0.3, 1]]) * np.outer([2, 3, 4], [2, 3, 4])
 LAYOUTS = {
@@ -115,7 +115,7 @@ def test_what_is_lacking_or_wrong_is_named(tmp_path):
     with pytest.raises(bd.BroodError, match="not symmetric"):
         read_table(tmp_path / "t")
     (tmp_path / "t").write_text(LAYOUTS["SPSS"].replace("80,80,80", "80,70,80"))
-    with pytest.warns(bd.BroodWarning, match="from 70 to 80"):
+    with noting("from 70 to 80"):
         assert read_table(tmp_path / "t").covariance.rows == 70
 
 

@@ -13,8 +13,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import brood_dist as bd
+from brood_dist.notes import taking_notes
 from brood_dist.options.reading import Reading
-from tests.helpers import assert_same_draws, command, design_for, sample, weak_data
+from tests.helpers import assert_same_draws, command, design_for, noting, sample, weak_data
 
 CLEAN = (weak_data(3, 12, seed=0) * 10).round(4).set_axis(["größe", "b c", "d"], axis=1)
 
@@ -47,13 +48,14 @@ def test_text_files_as_people_save_them(
     if has_blanks:
         lines = [*lines[:4], "", *lines[4:], marks[0] * 2, ""]
     content = (title + "\n".join(lines)).replace("\n", line_end).encode(encoding)
-    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        warnings.catch_warnings(action="error"),
+        taking_notes() as notes,
+    ):
         Path(folder, "data").write_bytes(gzip.compress(content) if is_zipped else content)
         assert_is_clean(design_for(Path(folder, "data")))
-    assert [("Windows-1252" in str(warning.message)) for warning in caught] == [True] * (
-        encoding == "cp1252"
-    )
+    assert ["Windows-1252" in text for text in notes] == [True] * (encoding == "cp1252")
 
 
 def test_workbooks(tmp_path):
@@ -109,17 +111,15 @@ def test_missing_rows_are_dropped_only_on_request():
     holed.iloc[[1, 5], 2] = pd.NA
     with pytest.raises(bd.BroodError, match=r"'d' \(2\); .*drop.* would leave out 2 of 12 rows"):
         design_for(holed, Reading(missing="refuse"))
-    with pytest.warns(bd.BroodWarning, match="left out 2 of 12"):
+    with noting("^2 of 12 rows are left out"):
         assert_is_clean(design_for(holed, Reading(missing="drop")), CLEAN.drop(index=[1, 5]))
 
 
 @pytest.mark.parametrize(
     ("column", "words"),
     [
-        (range(101, 113), "look like identifiers: 'e'"),
-        ([f"{n}.5 mg" for n in range(12)], "look like identifiers: 'e'"),
-        (pd.date_range("2024-01-01", periods=12), "dates or times: 'e'"),
-        (["01/02/2024", "02/02/2024"] * 6, "dates or times: 'e'"),
+        (range(101, 113), "'e' may be an identifier"),
+        ([f"{n}.5 mg" for n in range(12)], "'e' may be an identifier"),
         ([np.inf, *CLEAN.d[1:]], r"infinite values: 'e' \(1\)"),
         ([*CLEAN.d[:11], "<0.5"], "'e' holds numbers, but also text: '<0.5' in row 12"),
     ],
@@ -135,20 +135,21 @@ def test_an_unusable_column_is_named(tmp_path, column, words):
 @pytest.mark.parametrize(
     ("name", "column", "words"),
     [
-        ("e", [f"mouse {n}" for n in range(12)], "are identifiers"),
-        ("e", range(1, 13), "are identifiers"),
-        ("patient_id", [n * n + 100 for n in range(12)], "are identifiers"),
-        ("e", [np.nan] * 12, "nothing observed"),
-        ("e", [3.5] * 12, "constant"),
-        ("e", ["same"] * 12, "constant"),
-        ("e", ["x", None] * 6, "one value and blanks"),
+        ("e", [f"mouse {n}" for n in range(12)], "is an identifier"),
+        ("e", range(1, 13), "is an identifier"),
+        ("patient_id", [n * n + 100 for n in range(12)], "is an identifier"),
+        ("e", [np.nan] * 12, "is empty"),
+        ("e", [3.5] * 12, "is constant"),
+        ("e", ["same"] * 12, "is constant"),
+        ("e", pd.date_range("2024-01-01", periods=12), "holds dates or times"),
+        ("e", ["01/02/2024", "02/02/2024"] * 6, "holds dates or times"),
     ],
 )
 def test_a_column_that_carries_nothing_is_left_out(tmp_path, name, column, words):
     frame = CLEAN.assign(**{name: column})
     frame.to_csv(tmp_path / "d.csv", index=False)
     for source in (frame, tmp_path / "d.csv"):
-        with pytest.warns(bd.BroodWarning, match=f"{words}.*: '{name}'. They are left out"):
+        with noting(f"^Left out, since it {words}: '{name}'$"):
             assert_is_clean(design_for(source))
 
 
@@ -160,7 +161,7 @@ def test_a_left_out_column_may_be_named_in_other_options_and_in_new_rows():
         run, sample(data, log="v0", knowledge={"forbidden": [("v1", "v0")]}, draws=20)
     )
     pd.testing.assert_frame_equal(*(bd.predict(run, r, "v0") for r in (data, data.assign(site=2))))
-    with pytest.raises(bd.BroodError, match=r"constant: 'site'. That leaves too few"):
+    with pytest.raises(bd.BroodError, match=r"'site' is constant. That leaves too few"):
         design_for(data[["v0"]].assign(site=1))
 
 
@@ -191,9 +192,9 @@ def test_an_ambiguous_or_broken_file_is_explained(tmp_path, text, words):
 
 def test_a_file_without_a_header_and_small_integers_get_a_word(tmp_path):
     (tmp_path / "d.csv").write_text("3,1\n1,2\n2,2\n" * 5)
-    with pytest.warns(bd.BroodWarning) as caught:
+    with noting("Read as numbers.*categorical: 'x0'") as notes:
         assert design_for(tmp_path / "d.csv").values.shape == (15, 2)
-    assert "read as data" in str(caught[0].message) and "score='bdeu'" in str(caught[1].message)
+    assert any("has no header" in text for text in notes)
 
 
 @pytest.mark.thorough
@@ -220,10 +221,12 @@ def test_sizes_past_the_limits_are_refused_before_allocating():
         bd.sample(CLEAN, draws=10**11)
 
 
-def test_labels_that_look_alike_get_a_warning():
+def test_labels_that_look_alike_are_one_level_unless_they_are_declared():
     frame = pd.DataFrame({"a": ["low", "Low ", "high", "low"], "b": ["x", "y", "x", "y"]})
-    with pytest.warns(bd.BroodWarning, match="'low' and 'Low ' in 'a'"):
-        assert design_for(frame).values[:, 0].tolist() == [0, 1, 2, 0]
+    with noting("'Low' and 'low' are read as one level: 'a'"):
+        assert design_for(frame).values[:, 0].tolist() == [0, 0, 1, 0]
+    with pytest.warns(bd.BroodWarning, match="'low' and 'Low' in 'a'"):
+        assert design_for(frame, Reading(categorical="a")).values[:, 0].tolist() == [0, 1, 2, 0]
 
 
 def test_negatives_in_brackets_are_named_as_text():
@@ -239,7 +242,8 @@ def test_a_row_of_level_counts_is_skipped(tmp_path, labels):
     )
     codes = codes.map("xyz".__getitem__) if labels else codes
     (tmp_path / "d.csv").write_text("p,q,r\n2,3,2\n" + codes.to_csv(index=False, header=False))
-    with pytest.warns(bd.BroodWarning, match=r"\(2, 3, 2\) gives each column's number of levels"):
+    counts = r"\(2, 3, 2\) gives each column's number of levels"
+    with noting("hold no data and are left out: 1$" if labels else counts):
         table = design_for(tmp_path / "d.csv", score="bdeu")
     np.testing.assert_array_equal(table.values, design_for(codes, score="bdeu").values)
 
@@ -267,12 +271,14 @@ def test_a_first_column_named_like_parquets_mark(tmp_path):
 
 
 @pytest.mark.parametrize("cell", [[1, 2], {"x": 1, "y": 2}])
-def test_nested_columns_are_named_and_can_be_dropped(tmp_path, cell):
+def test_nested_columns_are_left_out_and_are_refused_if_chosen(tmp_path, cell):
     frame = pl.DataFrame(CLEAN.to_dict("list") | {"e": [cell] * 12})
     frame.write_parquet(tmp_path / "d.parquet")
     for source in (frame, tmp_path / "d.parquet", CLEAN.assign(e=[cell] * 12)):
-        with pytest.raises(bd.BroodError, match="lists or records: 'e'"):
-            design_for(source)
+        with noting("Left out, since it holds lists or records: 'e'"):
+            assert_is_clean(design_for(source))
+        with pytest.raises(bd.BroodError, match="'e' holds lists or records"):
+            design_for(source, Reading(columns=["d", "e"]))
         assert_is_clean(design_for(source, Reading(drop="e")))
 
 
@@ -295,14 +301,12 @@ def test_broken_files_and_single_columns_are_explained(tmp_path):
 
 
 def test_the_drop_that_a_refusal_gives_works(capfd, tmp_path):
-    extra = {
-        "-code": range(101, 161),
-        "it's, when": ["2024-01-02", "2024-01-03"] * 30,
-        "notes": [f"remark {number % 45}" for number in range(60)],
-    }
-    weak_data(3, 60, seed=0).assign(**extra).to_csv(tmp_path / "d.csv", index=False)
-    call = ["sample", tmp_path / "d.csv", "-o", tmp_path / "run"]
+    extra = {"-code": range(1901, 2021), "it's, dose": [f"{n}.5 mg" for n in range(120)]}
+    extra["town"] = [f"town {n % 101}" for n in range(120)]
+    weak_data(3, 120, seed=0).assign(**extra).to_csv(tmp_path / "d.csv", index=False)
+    call = ["sample", tmp_path / "d.csv", "-o", tmp_path / "run", "--categorical", "town"]
     message = command(capfd, *call)[2]
-    assert all(words in message for words in ("identifiers", "dates or times", "free text"))
-    flag = message[message.index("--drop") : message.index(". Numbers")]
+    assert all(words in message for words in ("may be an identifier", "more than 100 levels"))
+    flag = message[message.index("--drop") : message.index(". To model")]
     assert command(capfd, *call, *shlex.split(flag))[0] == 0
+    assert list(bd.edge_probabilities(bd.load(tmp_path / "run"))) == ["v0", "v1", "v2"]

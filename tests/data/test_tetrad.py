@@ -5,7 +5,7 @@ import pytest
 import brood_dist as bd
 from brood_dist.data.knowledge.constraints import read_knowledge
 from brood_dist.data.knowledge.graphs import read_graph
-from tests.helpers import job_of, weak_data
+from tests.helpers import job_of, noting, weak_data
 
 NAMES = ["a", "b", "g1", "g2", "z"]
 FILE = """/knowledge
@@ -82,7 +82,7 @@ def test_a_two_cycle_keeps_both_edges(tmp_path):
 def test_commas_and_the_code_page_of_windows(tmp_path):
     text = "/knowledge comma\naddtemporal\n1,größe, b c\n2 d\nrequiredirect\nb c,d"
     (tmp_path / "k").write_text(text, encoding="cp1252")
-    with pytest.warns(bd.BroodWarning, match="Windows-1252"):
+    with noting("Windows-1252"):
         known = read_knowledge(tmp_path / "k", ["größe", "b c", "d"], 4)
     assert np.argwhere(np.isinf(known.log_weight)).tolist() == [[0, 2], [1, 2]]
     assert np.argwhere(known.required).tolist() == [[2, 1]]
@@ -113,7 +113,8 @@ def test_knowledge_after_a_covariance_matrix(tmp_path):
     data = weak_data(5, 30, seed=0).set_axis(NAMES, axis=1)
     path = tmp_path / "c.txt"
     path.write_text(f"30\n{data.cov().to_csv(sep=' ', index=False)}\n{FILE}")
-    with pytest.warns(bd.BroodWarning, match="ends in knowledge, which is used"):
-        assert (job_of(path).model.prior.required >= 0).sum() == 1
+    job = job_of(path)
+    assert any("ends in knowledge, which is used" in text for text in job.source.notes)
+    assert (job.model.prior.required >= 0).sum() == 1
     assert (job_of(path, path).model.prior.required >= 0).sum() == 1
     assert (job_of(path, {}).model.prior.required >= 0).sum() == 0

@@ -62,7 +62,8 @@ def test_labels_that_hold_another_delimiter(tmp_path, delimiter, labels, quoting
 
 def test_quoted_cells_of_many_lines(tmp_path):
     frame = pd.DataFrame(np.random.default_rng(0).choice(["yes", "no"], (40, 60))).add_prefix("Q")
-    frame.iloc[0] = [f"About your week\n\n\t \n\n\tDid {n} happen?" for n in range(60)]
+    # One such row would be a row of questions, and be left out.
+    frame.iloc[[0, -1]] = [f"About your week\n\n\t \n\n\tDid {n} happen?" for n in range(60)]
     frame.to_csv(tmp_path / "d.csv", index=False)
     assert_reads_as(tmp_path / "d.csv", frame)
 

@@ -1,5 +1,7 @@
 """Covariates, against tables from which they were rotated away, and against the truth."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,6 +14,7 @@ import brood_dist as bd
 from brood_dist.model.terms import Projection, Terms
 from brood_dist.model.treatment import CATEGORY, Treatment
 from tests import naive
+from tests.data.reading import assert_reads_as
 from tests.exact_edges import exact_edge_probabilities
 from tests.helpers import assert_close_to, command, indicators, job_of, sample, weak_data
 
@@ -105,9 +108,12 @@ def panel(subjects, steps):
 def test_the_check_names_the_series_and_adjusting_for_it_mends_the_run():
     data, options = panel(40, 25).assign(arm=lambda d: d.who % 2), {"lags": 1, "series": "who"}
     assert "adjust=['who']" in str(bd.check(sample(data, **options)))
-    with pytest.warns(bd.BroodWarning, match="fixed within each 'who'.*'arm'") as caught:
+    with warnings.catch_warnings(action="error"):
         run = bd.sample(data, adjust=["who"], seed=1, **options)
-    assert len(caught) == 1 and not links(run) and bd.check(run, data).passed
+    assert (
+        "fixed within each 'who'" in bd.read(data, adjust=["who"], **options).columns.notes["arm"]
+    )
+    assert not links(run) and bd.check(run, data).passed
     with pytest.raises(bd.BroodError, match="needs a value that the run knows"):
         bd.predict(run, data[:3].assign(who=99), "x", unseen="missing")
 
@@ -148,16 +154,25 @@ def test_the_check_finds_a_slope_that_differs_by_site(tmp_path):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"age": lambda d: d.age.mask(d.index < 9, -999)}, "-999"),
-        ({"site": lambda d: d.site.mask(d.index < 9, "P ")}, "look alike"),
+        (
+            {"site": lambda d: ("site " + d.site).mask(d.index < 9, "Site P").astype("category")},
+            "look alike",
+        ),
         ({"v0": lambda d: d.v0.mask(d.site == "p")}, "'v0' where 'site' is 'p'"),
         ({"age": pd.date_range("2024-01-01", periods=10).repeat(20)}, "may be codes.*'age'"),
     ],
 )
-@pytest.mark.filterwarnings("ignore:missing values in")
 def test_covariates_get_the_warnings_that_variables_get(changes, message):
     with pytest.warns(bd.BroodWarning, match=message):
         job_of(with_covariates(3, 200, seed=0).assign(**changes), **PLAIN)
+
+
+def test_covariates_are_cleaned_as_variables_are():
+    data = with_covariates(3, 200, seed=0)
+    typed = data.assign(age=data.age.mask(data.index < 9, -999))
+    typed.loc[data.index[data.site == "p"][-5:], "site"] = "P "
+    notes = assert_reads_as(typed, data[9:], adjust=["site", "age"], missing="drop")
+    assert "'-999' is read as a missing value: 'age'" in notes and "one level: 'site'" in notes
 
 
 def test_categories_alone_take_the_mixed_score(capfd, tmp_path):
@@ -194,8 +209,8 @@ def test_what_cannot_be_adjusted_for_is_refused(changes, options, message):
 
 def test_rows_that_lack_a_covariate_can_be_dropped_and_codes_get_a_warning():
     data = with_covariates(3, 40, seed=0)
-    with pytest.warns(bd.BroodWarning, match="left out 2 rows, for missing covariates"):
-        job = job_of(data.assign(age=data.age[2:]), missing="drop", **PLAIN)
+    job = job_of(data.assign(age=data.age[2:]), missing="drop", **PLAIN)
+    assert "2 rows are left out, for missing covariates: 'age' (2)" in job.source.notes
     np.testing.assert_allclose(
         job.model.score.matrices, job_of(data[2:], **PLAIN).model.score.matrices
     )

@@ -145,8 +145,12 @@ def test_one_notice_and_cells_in_the_datas_own_units(capfd, tmp_path):
         call = ["sample", tmp_path / "d.csv", "-o", tmp_path / flag, flag, "--seed", 1, "--thin", 2]
         _, output, messages = command(capfd, *call)
         assert ("ranked among the cells" in messages) == (flag == "--ranks")
-        assert messages.count("\n") == 1 + (flag == "--ranks") and "missing at random" in messages
-        assert "left out: 7." in messages and "Missing cells, sampled: a (1), b (1)" in output
+        assert messages.count("\n") == (flag == "--ranks")
+        assert output.count("missing at random") == 1
+        assert (
+            "are empty and are left out: 7\n" in output
+            and "Missing cells, sampled: a (1), b (1)" in output
+        )
         cells = pd.read_csv(io.StringIO(command(capfd, "imputed", tmp_path / flag)[1]))
         assert list(zip(cells.row, cells.column, strict=True)) == [(4, "a"), (9, "b")]
         assert (abs(cells["mean"] - [data.a[4], data.b[9]]) < 3 * cells.sd).all()

@@ -110,8 +110,8 @@ def test_treatments_are_shown_and_a_store_resumes(capfd, tmp_path):
     data = DATA.assign(v2=np.arange(60) % 7, v4=np.where(np.arange(60) < 4, "rare", "usual"))
     data.to_csv(tmp_path / "d.csv", index=False)
     call = ["sample", tmp_path / "d.csv", "-o", tmp_path / "run", "--seed", 1, "--overwrite"]
-    messages = command(capfd, *call)[2]
-    assert "treated as numbers: 'v2'. Name any that are codes in --categorical" in messages
+    _, output, messages = command(capfd, *call)
+    assert "Read as numbers. If they are codes, name them in --categorical: 'v2'" in output
     assert "fewer than 10 rows: 'rare' in 'v4' (4)" in messages
     output = command(capfd, *call, "--categorical", "v2", "--ranks-columns", "v0")[1]
     assert "As normal scores: v0\nAs categories: v1 (3 levels), v2 (7 levels), v3 (4" in output

@@ -7,7 +7,7 @@ from brood_dist.options.declaration import Group
 from tests.helpers import command
 
 FLAG, PARAMETER = r"^  (?:-\w, )?--([\w-]+)", r"^(\w+) :"
-BESIDES = {"help", "log_columns", "ranks_columns", "curves_columns"}
+BESIDES = {"help", "log_columns", "ranks_columns", "curves_columns", "na_values_in"}
 
 
 def test_the_signature_has_the_declared_options_and_defaults():

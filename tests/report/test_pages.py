@@ -196,14 +196,17 @@ def test_names_that_differ_at_their_ends_can_be_told_apart(page, tmp_path):
     assert max(page.evaluate(f"network.nodes().map({spills})")) < 1
 
 
-def test_the_report_keeps_the_warnings_about_the_data(page, tmp_path):
+def test_the_report_keeps_the_notes_and_the_warnings_about_the_data(page, tmp_path):
     rows = weak_data(3, 300, seed=0, density=0).set_axis(NAMES[:3], axis=1)
     rows.iloc[:12, 2] = -999
     rows.to_csv(tmp_path / "<i>trial.csv", index=False)
-    opened(page, sample(tmp_path / "<i>trial.csv"), tmp_path)
+    opened(page, sample(tmp_path / "<i>trial.csv", ranks=NAMES[2]), tmp_path)
     expect(page.locator("#verdict")).to_contain_text("a warning about the data")
     expect(page.locator("#run")).to_contain_text("<i>trial.csv, 300 rows")
-    expect(page.locator("#run .caution")).to_contain_text(f"-999 in {NAMES[2]!r}")
+    expect(page.locator("#run ul")).to_contain_text(
+        f"'-999' is read as a missing value: {NAMES[2]!r}"
+    )
+    expect(page.locator("#run .caution")).to_contain_text(f"cells that they have: {NAMES[2]!r}")
     expect(page.locator("#counted")).to_have_text("0 of 3 variables, 0 links")
 
 

@@ -67,7 +67,7 @@ def test_a_level_that_is_never_seen_with_a_column_leaves_its_cells_within_reach(
     with pytest.warns(bd.BroodWarning) as caught:
         run = bd.sample(data.assign(v1=data.v1[5:]), seed=1)
     assert "never seen at one level of another: 'v1' where 'work' is 'never'." in str(
-        caught[1].message
+        caught[0].message
     )
     assert bd.diagnose(run).converged and bd.imputed(run).sd.max() < 2 * np.sqrt(5)
 

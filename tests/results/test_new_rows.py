@@ -120,8 +120,10 @@ def test_other_columns_are_ignored_or_kept_and_a_new_level_may_be_missing(capfd,
 def test_values_far_outside_the_data_are_named():
     data = weak_data(2, 300, seed=0).assign(income=np.random.default_rng(0).uniform(0, 9e4, 300))
     run = sample(data, draws=5)
-    with pytest.warns(bd.BroodWarning, match=r"far outside.*40 in 'v1'.*-999 in 'income'"):
-        bd.predict(run, {"v0": 1e9, "v1": 40, "income": -999}, "v0")
+    with pytest.warns(bd.BroodWarning, match=r"far outside.*40 in 'v1'.*-200000 in 'income'"):
+        bd.predict(run, {"v0": 1e9, "v1": 40, "income": -200_000}, "v0")
+    with pytest.warns(bd.BroodWarning, match="are missing: -999 in 'income'"):
+        bd.predict(run, {"v1": 0, "income": -999}, "v0")
 
 
 @pytest.mark.filterwarnings("error")

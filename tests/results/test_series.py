@@ -12,7 +12,7 @@ from scipy.stats import multivariate_normal
 
 import brood_dist as bd
 from brood_dist.results.fitted.categorical.particles import PARTICLES
-from tests.helpers import command, sample
+from tests.helpers import command, noting, sample
 
 ROWS = 8000
 ERROR = 4.5 * np.sqrt(6 / ROWS)  # of a law that rests on about six estimates, in its own sds
@@ -100,7 +100,7 @@ def test_a_forecast_is_that_of_blank_rows_and_a_gap_is_blank_rows_too(capfd, tmp
     blank = bd.predict(run, data[300:312].reindex(days[300:]), "z")[-8:]
     forecast = bd.predict(run, data[300:312], "z", steps=8)
     pd.testing.assert_frame_equal(forecast, blank, check_freq=False, check_index_type=False)
-    with pytest.warns(bd.BroodWarning, match="out of order"):
+    with noting("out of order"):
         gapped = bd.predict(run, data[300:312].reindex([days[-1], *days[300:312]]), "z")
     np.testing.assert_allclose(gapped.iloc[0], blank.iloc[-1])
     data[310:312].to_csv(tmp_path / "rows.csv")

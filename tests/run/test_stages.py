@@ -183,7 +183,9 @@ RESULTS = {
     "write_graph": lambda run: bd.write_graph(bd.best_graph(run), "g.dot", overwrite=True),
     "write_report": lambda run: bd.write_report(run, "report.html", overwrite=True),
 }
-NO_RESULTS = "sample resume load simulate diagnose error_bounds space_error start_space".split()
+NO_RESULTS = (
+    "read sample resume load simulate diagnose error_bounds space_error start_space".split()
+)
 
 
 def heard(result, run):
