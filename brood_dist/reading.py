@@ -35,8 +35,12 @@ class ReadData:
     notes: tuple[str, ...]
 
     def __repr__(self) -> str:
-        table = self.columns.drop(columns="notes").to_string(na_rep="", max_rows=60)
+        table = shown_columns(self).to_string(max_rows=60)
         return "\n".join([f"{len(self.data):,} rows", table, *self.notes])
+
+
+def shown_columns(found: ReadData) -> pd.DataFrame:
+    return found.columns.drop(columns="notes").astype("string").fillna("")
 
 
 def read(data: Any, **options: Any) -> ReadData:

@@ -54,12 +54,13 @@ def sample(data: str, **options: Any) -> None:
 def read(data: str, as_table: bool, **options: Any) -> None:
     """Show how sample would read a data file, and what it would do to each column."""
     from brood_dist.data.files.csv_text import to_csv
+    from brood_dist.reading import shown_columns
 
     found = bd.read(data, **given(options))
     if as_table:
         return click.echo(to_csv(found.data, "%.15g").encode(), nl=False)
     click.echo(f"{len(found.data):,} rows would be used.\n")
-    print_table(found.columns.drop(columns="notes").astype(object).fillna("").reset_index(), False)
+    print_table(shown_columns(found).reset_index(), False)
     print_wrapped([""] * bool(found.notes) + list(found.notes))
     click.echo("\nThe first rows:")
     print_table(found.data.iloc[:_SHOWN_ROWS, :_SHOWN_COLUMNS], index=False)

@@ -109,7 +109,7 @@ def test_choosing_transposing_and_logs_from_the_command_line(capfd, tmp_path):
 def test_missing_rows_are_dropped_only_on_request():
     holed = CLEAN.convert_dtypes()
     holed.iloc[[1, 5], 2] = pd.NA
-    with pytest.raises(bd.BroodError, match=r"'d' \(2\); .*drop.* would leave out 2 of 12 rows"):
+    with pytest.raises(bd.BroodError, match=r"'d' \(2\). To leave out 2 of 12 rows, use .*drop"):
         design_for(holed, Reading(missing="refuse"))
     with noting("^2 of 12 rows are left out"):
         assert_is_clean(design_for(holed, Reading(missing="drop")), CLEAN.drop(index=[1, 5]))
@@ -119,7 +119,7 @@ def test_missing_rows_are_dropped_only_on_request():
     ("column", "words"),
     [
         (range(101, 113), "'e' may be an identifier"),
-        ([f"{n}.5 mg" for n in range(12)], "'e' may be an identifier"),
+        ([f"{n}.5 {'mg' if n else 'g'}" for n in range(12)], "'e' may be an identifier"),
         ([np.inf, *CLEAN.d[1:]], r"infinite values: 'e' \(1\)"),
         ([*CLEAN.d[:11], "<0.5"], "'e' holds numbers, but also text: '<0.5' in row 12"),
     ],
@@ -301,7 +301,10 @@ def test_broken_files_and_single_columns_are_explained(tmp_path):
 
 
 def test_the_drop_that_a_refusal_gives_works(capfd, tmp_path):
-    extra = {"-code": range(1901, 2021), "it's, dose": [f"{n}.5 mg" for n in range(120)]}
+    extra = {
+        "-code": range(1901, 2021),
+        "it's, dose": [f"{n}.5 {'mg' if n else 'g'}" for n in range(120)],
+    }
     extra["town"] = [f"town {n % 101}" for n in range(120)]
     weak_data(3, 120, seed=0).assign(**extra).to_csv(tmp_path / "d.csv", index=False)
     call = ["sample", tmp_path / "d.csv", "-o", tmp_path / "run", "--categorical", "town"]

@@ -12,7 +12,6 @@ from brood_dist.data.files.labels import with_one_spelling
 from brood_dist.data.files.marks import DASHES, Marks
 from brood_dist.data.table.columns import label
 from brood_dist.data.table.copies import copies_in
-from brood_dist.data.table.covariates import covariate_cells
 from brood_dist.data.table.unusable import require_no_stray_text, usable_columns, without_columns
 from brood_dist.data.time.dates import is_dates
 from brood_dist.errors import InputError, quoted
@@ -26,6 +25,7 @@ _FEWEST_TICKS, _LEAST_SHARE = 5, 0.05
 def cleaned(
     whole: pd.DataFrame,
     chosen: pd.DataFrame,
+    covariates: pd.DataFrame,
     spent: Collection[str | None],
     set_rows: Mapping[str, Bools],
     counts: Ints,
@@ -37,7 +37,6 @@ def cleaned(
     A covariate that is `spent` as the series or the clock stays as it is.
     """
     declared, fewest = as_names(reading.categorical), 1 if reading.lags else 2
-    covariates = covariate_cells(whole, reading)
     free = [name for name in covariates if name not in spent]
     both = pd.concat([chosen, covariates[free]], axis=1) if free else chosen
     both, blanks = _with_ticks_filled(_with_clean_labels(marks.without_codes(both), declared))

@@ -6,6 +6,7 @@ import pandas as pd
 from brood_dist.arrays import Bools
 from brood_dist.data.files.contents import Covariance
 from brood_dist.data.files.limits import FEWEST_ROWS
+from brood_dist.data.files.marks import Marks
 from brood_dist.data.time.calendars import Calendar
 from brood_dist.data.time.clocks import column_or_level, index_levels
 from brood_dist.data.time.ordering import blank_rows
@@ -32,7 +33,9 @@ def covariate_cells(frame: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     return pd.DataFrame(cells, frame.index)
 
 
-def known_rows(cells: pd.DataFrame, variables: pd.DataFrame, reading: Reading) -> Bools:
+def known_rows(
+    cells: pd.DataFrame, variables: pd.DataFrame, reading: Reading, marks: Marks
+) -> Bools:
     """The rows that have every covariate. Nothing models a covariate, so none can be sampled."""
     absent = cells.isna().to_numpy(bool)
     if absent.any() and (lacking := absent[~blank_rows(variables)]).any():
@@ -42,7 +45,8 @@ def known_rows(cells: pd.DataFrame, variables: pd.DataFrame, reading: Reading) -
         if reading.missing != "drop":
             raise InputError(
                 f"these covariates have missing values, which cannot be sampled: {counts}. Fill "
-                f"them in, give them a level of their own, or use {spelled('missing', 'drop')}"
+                f"them in, give them a level of their own, or use {spelled('missing', 'drop')}."
+                + marks.remark()
             )
         note(f"{lacking.any(axis=1).sum()} rows are left out, for missing covariates: {counts}")
     return np.asarray(~absent.any(axis=1))

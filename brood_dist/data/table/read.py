@@ -116,10 +116,13 @@ def _from_frame(
     timing = timing_of(frame, reading) if reading.lags else [None] * 3
     spent = [None if cells is None else str(cells.name) for cells in timing]
     modelled = set(as_names(reading.columns)) & {spent[2]}  # an hour may be both
+    covariates = covariate_cells(frame, reading)
     chosen = _chosen_columns(frame, reading, {*spent, counted, *adjusted} - modelled)
     forget(set(every_name) - {*chosen, *spent, *adjusted, *[reading.interventions] * has_targets})
-    variables, cells, blanks = cleaned(frame, chosen, spent, masks, counts, reading, marks)
-    is_known = known_rows(cells, variables, reading)
+    variables, cells, blanks = cleaned(
+        frame, chosen, covariates, spent, masks, counts, reading, marks
+    )
+    is_known = known_rows(cells, variables, reading, marks)
     if len(empty := numbers[blank_rows(variables)] + 1):
         note(f"These rows, counted from 1, are empty and are left out: {listed(empty)}")
     if reading.lags:
