@@ -22,7 +22,8 @@ if TYPE_CHECKING:
     from brood_dist.results.diagnostics.listing import edges as edges
     from brood_dist.results.diagnostics.verdict import diagnose as diagnose
     from brood_dist.results.edges import edge_probabilities as edge_probabilities
-    from brood_dist.results.effects import causal_effect as causal_effect
+    from brood_dist.results.effects.total import causal_effect as causal_effect
+    from brood_dist.results.effects.total import impulse_response as impulse_response
     from brood_dist.results.graphs import best_graph as best_graph
     from brood_dist.results.graphs import consensus_graph as consensus_graph
     from brood_dist.results.imputed import imputed as imputed
@@ -45,7 +46,7 @@ _NAMES = {
     "report.page": "write_report",
     "report.plots": "plot",
     "results.edges": "edge_probabilities",
-    "results.effects": "causal_effect",
+    "results.effects.total": "causal_effect impulse_response",
     "results.graphs": "best_graph consensus_graph",
     "results.imputed": "imputed",
     "results.inference_data": "to_inference_data",

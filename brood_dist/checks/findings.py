@@ -11,7 +11,7 @@ from brood_dist.arrays import Floats
 CURVE, INTERACTION, MISSED_LINK, FEW_ROWS = "curve", "interaction", "missed link", "few rows"
 ROW_BEFORE, TREND, SUBJECT, BOUNDS, VALUES = "row before", "trend", "subject", "bounds", "values"
 DETERMINED, BARRED_LINK, SEASON, WILD = "determined", "barred link", "season", "wild values"
-IDLE_LINK = "idle link"
+IDLE_LINK, VANISHING_LINK = "idle link", "vanishing link"
 
 UNSETTLED = -1  # stands for the number of hidden factors if the search gave up before finding any
 FINDINGS = "findings"  # the attribute of a run's root that holds the findings

@@ -1,17 +1,23 @@
-"""Confirm a finding about a category by logistic regression.
+"""Confirm a finding about a category, or a link into one, by logistic regression.
 
 Probabilities that are logistic in the parents look curved to a linear fit, but leave the graph
 correct. So terms count only if they also improve a multinomial logistic regression.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
-from scipy.special import chdtrc, log_softmax
+from scipy.special import chdtrc
 
 from brood_dist.arrays import Floats, Ints
+from brood_dist.checks.findings import VANISHING_LINK, Finding, binned
+from brood_dist.checks.network import Network
 from brood_dist.checks.regression import Gain, Regression, orthonormal
+from brood_dist.model.logistic import logistic_fit
 
 _RIDGE = 1e-3  # keeps the slopes finite where classes are separated
-_MOST_STEPS, _SETTLED = 25, 0.5
+_SETTLED = 0.5
+_PLAIN, _NOTHING = 0.001, 0.03  # the p-values of a link that is there, and of one that is not
 _MOST_SLOPES = 40
 
 
@@ -36,27 +42,29 @@ def confirmed(regression: Regression, terms: Floats, linear: Gain) -> Gain:
 
 
 def _deviance(columns: Floats, classes: Ints) -> float:
-    """The deviance of a multinomial logistic regression, by Newton's method with step halving."""
-    x, rows = orthonormal(columns) * np.sqrt(len(classes)), np.arange(len(classes))
-    width, count = x.shape[1], int(classes.max())
-    seen = classes == np.arange(1, count + 1)[:, None]
+    x = orthonormal(columns) * np.sqrt(len(classes))
+    sums = (classes == np.arange(1, classes.max() + 1)[:, None]) @ x
+    return logistic_fit(x, np.ones(len(x)), sums, _RIDGE, _SETTLED).deviance
 
-    def fit(slopes: Floats) -> tuple[float, Floats]:
-        logs = log_softmax(np.vstack([np.zeros(len(x)), slopes @ x.T]), axis=0)
-        return -2 * logs[classes, rows].sum() + _RIDGE * (slopes**2).sum(), np.exp(logs[1:])
 
-    deviance, chances = fit(slopes := np.zeros((count, width)))
-    for _ in range(_MOST_STEPS):
-        weighted = (chances[:, None] * x.T).reshape(count * width, -1)
-        curvature = _RIDGE * np.eye(count * width) - weighted @ weighted.T
-        for start in range(0, count * width, width):
-            own = slice(start, start + width)
-            curvature[own, own] += weighted[own] @ x
-        slope = (seen - chances) @ x - _RIDGE * slopes
-        step = np.linalg.solve(curvature, slope.ravel()).reshape(count, width)
-        while (trial := fit(slopes + step))[0] > deviance + _SETTLED:
-            step /= 2
-        slopes, gained, (deviance, chances) = slopes + step, deviance - trial[0], trial
-        if gained < _SETTLED:
-            break
-    return float(deviance)
+def vanishing_links(network: Network, node: int) -> Iterator[Finding]:
+    """Yield the links into a category that only a linear model of its probabilities needs.
+
+    Where logistic causes act on two categories, their curves would pass for a link between them.
+    """
+    parents = network.parents(node)
+    if network.variables[node].is_number or not network.is_additive:
+        return
+    for parent in (own for own in parents if network.graph.is_probable[own, node]):
+        cause, others = network.variables[parent], [own for own in parents if own != parent]
+        regression = network.regression(node, others).given([], cause.is_seen)
+        if not (others or regression.background) or not regression.residuals.size:
+            continue
+        terms = regression.beyond(regression.of(cause.modelled))
+        share = float(((terms.T @ regression.residuals) ** 2).sum())
+        # As the score does, this test takes the variance to be constant.
+        degrees = max(1, terms.shape[1] * regression.residuals.shape[1])
+        chance = float(chdtrc(degrees, share * regression.spare_rows))
+        if chance < _PLAIN and confirmed(regression, terms, Gain(share, 0)).p_value > _NOTHING:
+            picture = binned(regression.of(cause.values), regression.residuals[:, 0])
+            yield Finding(VANISHING_LINK, node, (parent,), min(1.0, share), chance, picture)

@@ -16,6 +16,7 @@ from brood_dist.checks.excerpt import Excerpt
 from brood_dist.checks.findings import Finding, Findings
 from brood_dist.checks.hidden import factors_in
 from brood_dist.checks.idle import idle_links
+from brood_dist.checks.logistic import vanishing_links
 from brood_dist.checks.missed import Screen, missed_links
 from brood_dist.checks.network import Graph, Network
 from brood_dist.checks.order import OrderCheck
@@ -97,6 +98,7 @@ def _check_nodes(survey: _Survey, nodes: range) -> Arrays:
         # A few rows that carry a link also bend its line, which would say nothing new.
         found["others"] += list(carried_links(network, node)) or bends(network, node, regression)
         found["others"] += idle_links(network, node)
+        found["others"] += vanishing_links(network, node)
         found["others"] += determined(network, node, regression)
         found["others"] += order.findings(node, regression)
     found["others"] += covariate_faults(network, regressions)

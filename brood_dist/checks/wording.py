@@ -22,6 +22,8 @@ _EVIDENCE = {
     + _UNEXPLAINED,
     kinds.IDLE_LINK: "{node} and {others} are linked through their curves, which share {size} of "
     "their variance, and yet neither's mean follows the other",
+    kinds.VANISHING_LINK: "The link from {others} to {node} vanishes in a logistic regression on "
+    "the other parents, so it is probably false",
     kinds.WILD: "{node} is wild in {rows}, with {size} of its variance",
     kinds.SEASON: "{node} repeats itself every {period} rows, which holds " + _UNEXPLAINED,
     kinds.FEW_ROWS: "{size} of the link between {node} and {others} rests on {rows}",
@@ -87,6 +89,8 @@ class Wording:
                 ways = [*curves, cutting]
             case kinds.IDLE_LINK:
                 ways = ["forbidding the link", f"{spelled('curves_columns')} on other columns"]
+            case kinds.VANISHING_LINK:
+                ways = ["forbidding the link. Effects are logistic, and need no change"]
             case kinds.BARRED_LINK:
                 ways = [
                     "less knowledge",

@@ -26,7 +26,7 @@ def commands() -> None:
     """Learn the structure of a Bayesian network from data, and how sure that is."""
 
 
-for _topic in ("run", "result", "prediction", "report", "study"):
+for _topic in ("run", "result", "effect", "prediction", "report", "study"):
     for _command in vars(importlib.import_module(f"brood_dist.cli.{_topic}_commands")).values():
         if isinstance(_command, click.Command):
             commands.add_command(_command)

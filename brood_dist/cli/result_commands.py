@@ -3,7 +3,6 @@
 import click
 
 import brood_dist as bd
-from brood_dist.cli.options import split_names
 from brood_dist.cli.printing import print_lines, print_summary
 
 
@@ -87,36 +86,6 @@ def export(store: str, output: str, best: bool, threshold: float, overwrite: boo
     graph = bd.best_graph(run) if best else bd.consensus_graph(run, threshold)
     bd.write_graph(graph, output, overwrite=overwrite, run=run)
     click.echo(f"Wrote {output}.", err=True)
-
-
-@click.command()
-@click.argument("store", metavar="RUN")
-@click.argument("cause")
-@click.argument("outcome", metavar="EFFECT")
-@click.option(
-    "--contrast",
-    multiple=True,
-    callback=split_names,
-    metavar="FROM,TO",
-    help="The two levels between which a category is set.",
-)
-@click.option("--level", help="The level of EFFECT whose probability changes.")
-def effect(
-    store: str, cause: str, outcome: str, contrast: tuple[str, ...], level: str | None
-) -> None:
-    """Print the total effect of one variable on another, as CSV."""
-    import pandas as pd
-
-    from brood_dist.data.files.csv_text import to_csv
-
-    effects = bd.causal_effect(
-        bd.load(store), cause, outcome, contrast=contrast or None, level=level
-    )
-    draws = pd.Series(effects.data.ravel())
-    row = {"cause": cause, "effect": outcome, "path_probability": (draws != 0).mean()}
-    row |= {"mean": draws.mean(), "sd": draws.std()}
-    quantiles = {f"q{100 * share:g}": draws.quantile(share) for share in (0.025, 0.5, 0.975)}
-    click.echo(to_csv(pd.DataFrame([row | quantiles | effects.attrs])).encode(), nl=False)
 
 
 @click.command()

@@ -1,11 +1,12 @@
 """What each family of scores must make of a table, and of rows and a spec."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from brood_dist.arrays import Arrays, Floats
+from brood_dist.arrays import Arrays, Bools, Floats
 from brood_dist.data.table.table import Table
 from brood_dist.model.local import Score
 from brood_dist.model.observations import Observations
@@ -64,6 +65,13 @@ class Design(ABC):
 
     @abstractmethod
     def scoring(self) -> Scoring: ...
+
+    def for_effects(self, may_cause: Callable[[], Bools]) -> Arrays:
+        """What effects will need of the rows, beyond the score.
+
+        `may_cause` takes a search, and gives the likely causes as [child, parent].
+        """
+        return {}
 
     def correlation(self) -> Floats | None:
         """The variables' correlation matrix, if each of them is one number."""

@@ -17,7 +17,9 @@ class Treatment(NamedTuple):
     missing: int = 0  # the number of missing cells, which the chains sample
     span: tuple[float, ...] = ()  # a number's range, after any log
     curves: int = 0  # a number's curve terms. Before they are chosen, 1 means that it may have some
-    is_two_valued: bool = False  # noted only for numbers in a run with curves
+    is_two_valued: bool = (
+        False  # of a number. Up to format 8 it was noted only in a run with curves
+    )
 
     def __str__(self) -> str:
         words = {NUMBER: "numbers", RANKS: "normal scores", ORDERED: "ranks of ordered levels"}
@@ -33,6 +35,17 @@ class Treatment(NamedTuple):
     @property
     def is_binary(self) -> bool:
         return self.kind == CATEGORY and len(self.levels) == 2
+
+    @property
+    def classes(self) -> int:
+        """The number of values of a variable that is a logistic outcome, and otherwise 0."""
+        if self.kind == CATEGORY or len(self.levels) == 2:
+            return len(self.levels)
+        return 2 * (self.is_two_valued and self.kind == NUMBER and not self.is_logged)
+
+    def values_of_classes(self) -> Floats:
+        """[class]: its code, or the number that stands for it."""
+        return np.arange(len(self.levels), dtype=float) if self.levels else np.array(self.span)
 
     def spanning(self, values: Floats) -> "Treatment":
         """A copy whose `span` is the range of `values`, which are in the data's units."""

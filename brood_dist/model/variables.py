@@ -83,10 +83,14 @@ def typed_variables(
             name in logged,
             missing=len(column) - len(seen),
             curves=int(name in curved),
-            is_two_valued=bool(curved) and name not in levels and len(np.unique(seen)) <= 2,
+            is_two_valued=name not in levels and _has_two_values(seen),
         )
         treatments.append(treatment.spanning(seen))
     return values, tuple(treatments)
+
+
+def _has_two_values(seen: Floats) -> bool:
+    return len(set(seen[:100].tolist())) <= 2 and len(pd.unique(seen)) == 2
 
 
 def _few_whole_numbers(column: Floats, weights: Ints) -> dict[float, int]:

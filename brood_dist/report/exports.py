@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from brood_dist.data.files.csv_text import to_csv
-from brood_dist.errors import InputError, quoted, require_choice, require_known, warn
+from brood_dist.errors import InputError, listed, quoted, require_choice, require_known, warn
 from brood_dist.files import require_absent, write_whole
 from brood_dist.results.coefficients import COLUMNS, UNIT
 from brood_dist.results.convergence import warn_not_converged
@@ -159,12 +159,20 @@ def write_graph(
     if run is None:
         raise InputError(f"a {ending} file holds fitted parameters, so it needs the run: run=run")
     require_result(run)
-    text, renamed = fitted_of(run).export(ending, _families(graph, run), list(graph.edges))
+    arcs = {
+        (tail, head): bool(own) for tail, head, own in graph.edges(data="decided", default=True)
+    }
+    text, renamed = fitted_of(run).export(ending, _families(graph, run), arcs)
     beside = target.with_suffix(".names.csv")
     if renamed or (ending == ".bif" and beside.exists()):  # no old list stays beside a new file
         require_absent(beside, overwrite)
         columns = ["variable", "level", "bif_variable", "bif_level"]
         write_whole(beside, to_csv(pd.DataFrame(renamed, columns=columns)))
     write_whole(target, text)
+    if undecided := [f"{tail} -> {head}" for tail, head in arcs if not arcs[tail, head]]:
+        warn(
+            f"the data do not decide the direction of these arrows: {listed(undecided)}. The file "
+            "marks them as undecided. It predicts rightly, but do not intervene on their ends"
+        )
     if renamed:
         warn(f"BIF cannot hold some names; {beside} says what they became")

@@ -20,6 +20,7 @@ _AXES = {
     kinds.MISSED_LINK: ("{other}", _RESIDUAL),
     kinds.BARRED_LINK: ("{other}", _RESIDUAL),
     kinds.IDLE_LINK: ("{other}", _RESIDUAL),
+    kinds.VANISHING_LINK: ("{other}", _RESIDUAL),
     kinds.WILD: ("row", "{node}, in sd"),
     kinds.SEASON: ("the earlier residual, in sd", _RESIDUAL),
     kinds.INTERACTION: ("their product, in sd", _RESIDUAL),

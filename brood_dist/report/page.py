@@ -59,8 +59,8 @@ def _drawing(draw: Callable[[], Figure]) -> Markup:
 
 def _results(run: xr.DataTree, is_followed: bool) -> dict[str, Any]:
     found, sizes, names = survey(run), run["posterior"].sizes, node_names(run)
-    edges = marked_edges(run, found, UNCERTAIN)
     coefficients, arrows = edge_coefficients(run), arrows_of(run, found.mean)
+    edges = marked_edges(run, found, arrows.forward >= UNCERTAIN)
     consensus, weak = (
         weighted(with_statuses(graph, edges), coefficients)
         for graph in (consensus_of(names, arrows), weak_links(names, arrows, UNCERTAIN))

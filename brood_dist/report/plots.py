@@ -20,7 +20,7 @@ from brood_dist.results.convergence import has_converged
 from brood_dist.results.counts import Survey, survey
 from brood_dist.results.diagnostics.links import SETTLED, link_statuses, marked_edges
 from brood_dist.results.draws import node_names
-from brood_dist.results.edges import named_matrix
+from brood_dist.results.edges import directions_of, named_matrix
 from brood_dist.results.graphs import consensus_of, weighted
 from brood_dist.results.support import arrows_of
 from brood_dist.results.unfinished import require_result
@@ -48,7 +48,7 @@ def _chain_against_chain(run: xr.DataTree, found: Survey) -> Figure:
 
 
 def _heat_map(run: xr.DataTree, found: Survey) -> Figure:
-    probabilities = named_matrix(found.mean, node_names(run))
+    probabilities = named_matrix(directions_of(run).probability, node_names(run))
     count = len(probabilities)
     side = 3 + 0.11 * min(count, _MOST_LABELLED_NODES) + (2 if count < 30 else 0)
     margin = 0.6 + 0.075 * min(40, max(map(len, probabilities)))  # a layout engine takes seconds
@@ -80,6 +80,24 @@ def _consensus(run: xr.DataTree, found: Survey) -> Figure:
     return draw_network(weighted(graph, edge_coefficients(run)))
 
 
+def _response(table: pd.DataFrame) -> Figure:
+    figure = Figure((7, 4), layout="constrained")
+    axes = figure.add_subplot()
+    axes.axhline(0, color="0.6", linewidth=0.8)
+    for case, own in table.groupby("case"):
+        label = f"If {case} (probability {own.probability.iloc[0]:.2f})"
+        (line,) = axes.plot(own.horizon, own["mean"], marker="o", markersize=3, label=label)
+        axes.fill_between(
+            own.horizon, own.low, own.high, color=line.get_color(), alpha=0.2, linewidth=0
+        )
+    for text in axes.legend().get_texts() if table.case.nunique() > 1 else ():
+        text.set_parse_math(False)
+    axes.locator_params(axis="x", integer=True)
+    axes.set(xlabel="Steps after the cause is set", title="Mean and 95% interval")
+    axes.set_ylabel(table.attrs.get("unit", "Effect"), parse_math=False)
+    return figure
+
+
 PLOTS: dict[str, Callable[[xr.DataTree, Survey], Figure]] = {
     "trace": lambda run, _: draw_traces(run),
     "rank": lambda run, _: draw_ranks(run),
@@ -90,13 +108,13 @@ PLOTS: dict[str, Callable[[xr.DataTree, Survey], Figure]] = {
 }
 
 
-def plot(run: xr.DataTree, kind: str = "graph") -> Figure:
-    """Draw one of the report's plots.
+def plot(run: xr.DataTree | pd.DataFrame, kind: str = "graph") -> Figure:
+    """Draw one of the report's plots, or an impulse response.
 
     Parameters
     ----------
-    run : xarray.DataTree
-        What `sample`, `resume` or `load` returns.
+    run : xarray.DataTree or pandas.DataFrame
+        What `sample`, `resume` or `load` returns, or the table from `impulse_response`.
     kind : {"graph", "heatmap", "chains", "trace", "rank", "ess"}
         The consensus graph, the edge probabilities, those of chain against chain, or ArviZ's
         traces, ranks or growing ESS of `lp` and `n_edges`.
@@ -111,8 +129,11 @@ def plot(run: xr.DataTree, kind: str = "graph") -> Figure:
     >>> bd.plot(run, "trace").savefig("trace.png")
     """
     require_choice("kind", kind, PLOTS)
-    require_result(run)
-    figure = PLOTS[kind](run, survey(run))
+    if isinstance(run, pd.DataFrame) and "horizon" in run:
+        figure = _response(run)
+    else:
+        require_result(run)
+        figure = PLOTS[kind](run, survey(run))
     # Until pyplot has made a figure, a notebook does not know how to show one.
     figure._repr_png_ = lambda: as_bytes(figure, "png")  # type: ignore[attr-defined]
     return figure

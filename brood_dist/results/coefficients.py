@@ -36,20 +36,21 @@ def edge_coefficients(run: xr.DataTree) -> pd.DataFrame:
 
 def _edge_unit(fitted: Fitted, parent: int, child: int) -> str:
     of_parent, of_child = fitted.treatments[parent], fitted.treatments[child]
-    contrast = fitted.usual_order(parent) if of_parent.is_binary else ()
-    level = fitted.usual_order(child)[1] if of_child.is_binary else None
+    contrast = [of_parent.levels[c] for c in fitted.usual_order(parent) if of_parent.is_binary]
+    level = of_child.levels[fitted.usual_order(child)[1]] if of_child.is_binary else None
     names = fitted.names
-    return unit_of((names[parent], of_parent, contrast), (names[child], of_child, level))
+    unit = unit_of((names[parent], of_parent, contrast), (names[child], of_child, level))
+    return unit + ", on average over a curve" * bool(of_parent.curves)
 
 
 def unit_of(
-    cause: tuple[str, Treatment, Sequence[int]], outcome: tuple[str, Treatment, int | None]
+    cause: tuple[str, Treatment, Sequence[str]], outcome: tuple[str, Treatment, str | None]
 ) -> str:
-    """In words. The cause comes with any two levels' codes, and the outcome with any one."""
+    """In words. The cause comes with any two levels or values, and the outcome with any level."""
     (name, own, contrast), (other, of_other, level) = cause, outcome
-    change = of_other.scale_of(other) if level is None else f"P({other} = {of_other.levels[level]})"
+    change = of_other.scale_of(other) if level is None else f"P({other} = {level})"
     if contrast:
-        return f"{change} for {name} = {own.levels[contrast[1]]} against {own.levels[contrast[0]]}"
+        return f"{change} for {name} = {contrast[1]} against {contrast[0]}"
     return f"{change} per unit of {own.scale_of(name)}"
 
 

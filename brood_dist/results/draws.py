@@ -145,3 +145,23 @@ def plus_draws(run: xr.DataTree) -> xr.DataTree:
     swapped = run.copy()
     swapped["posterior/parents"] = run["posterior"]["parents_plus"].variable
     return swapped
+
+
+def with_graphs(run: xr.DataTree, draws: Ints, parents: Ints) -> xr.DataTree:
+    """The run as one chain of these graphs. Their missing cells are those of `draws`."""
+    posterior = xr.Dataset({"parents": (("chain", "draw", "node", "slot"), parents[None])})
+    if "imputed" in run["posterior"]:
+        posterior["imputed"] = ("chain", "draw", "cell"), taken_draws(run, draws, "imputed")[None]
+    swapped = run.copy()
+    swapped["posterior"] = posterior.assign_coords(node=node_names(run))
+    return swapped
+
+
+def taken_draws(run: xr.DataTree, draws: Ints, variable: str) -> Ints:
+    """Those at these ascending positions, counted over all chains."""
+    found, done = [], 0
+    for chain in range(run["posterior"].sizes["chain"]):
+        for piece in pieces(run, chain, variable):
+            found.append(piece[draws[(draws >= done) & (draws < done + len(piece))] - done])
+            done += len(piece)
+    return np.concatenate(found)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -68,17 +69,37 @@ def _shares(run: xr.DataTree, count: Callable[[Ints, Ints], Ints]) -> Floats:
     return counts / (chains * draws)
 
 
-def compelled_shares(run: xr.DataTree) -> Floats:
-    """[parent, child]: the draws that hold the edge, and have no equivalent that turns it."""
+class Directions(NamedTuple):
+    """[parent, child]. An edge that an equivalent graph would turn counts half each way."""
+
+    probability: Floats
+    lowest: Floats  # among the chains
+    highest: Floats
+    compelled: Floats  # the share of draws that hold the edge, and have no equivalent that turns it
+
+
+def directions_of(run: xr.DataTree) -> Directions:
     from brood_dist.model.equivalence import compelled_edges
 
     fixed = constants_of(run, "fixed_direction").get("fixed_direction")
-
-    def count(parents: Ints, position: Ints) -> Ints:
-        compelled = compelled_edges(parents, position, fixed)
-        return count_edges(np.where(compelled, parents, np.int16(-1)))
-
-    return _shares(run, count)
+    chains, draws, nodes, _ = run["posterior"]["parents"].shape
+    (total, compelled, highest), lowest = (
+        np.zeros((3, nodes, nodes)),
+        np.full((nodes, nodes), np.inf),
+    )
+    for chain in range(chains):
+        sure, every = np.zeros((2, nodes, nodes))
+        for parents, position in zip(
+            pieces(run, chain), pieces(run, chain, "position"), strict=True
+        ):
+            is_compelled = compelled_edges(parents, position, fixed)
+            sure += count_edges(np.where(is_compelled, parents, np.int16(-1)))
+            every += count_edges(parents)
+        own = sure + ((every - sure) + (every - sure).T) / 2
+        total, compelled = total + own, compelled + sure
+        lowest, highest = np.minimum(lowest, own), np.maximum(highest, own)
+    count = chains * draws
+    return Directions(total / count, lowest / draws, highest / draws, compelled / count)
 
 
 def _link_shares(run: xr.DataTree) -> Floats:
@@ -89,7 +110,7 @@ def _link_shares(run: xr.DataTree) -> Floats:
 KINDS: dict[str, Callable[[xr.DataTree], Floats]] = {
     "directed": lambda run: survey(run).mean,
     "skeleton": _link_shares,
-    "cpdag": lambda run: np.maximum(_link_shares(run) - compelled_shares(run).T, 0),
+    "cpdag": lambda run: np.maximum(_link_shares(run) - directions_of(run).compelled.T, 0),
     "ancestor": lambda run: _shares(run, partial(_count_ancestors, spec_of(run).window)),
 }
 
@@ -107,7 +128,8 @@ def edge_probabilities(
         That the row is a parent of the column; that the two are linked either way; that the
         equivalence class, given the knowledge and interventions, has that edge or an undirected
         one, which so counts both ways; or that a directed path leads from the row to the
-        column, with `lags` through any steps between them.
+        column, with `lags` through any steps between them. "directed" is the frequency in the
+        draws, so the prior may favour a direction that the data cannot tell. `edges` does not.
     plus : bool
         Use the BROOD+ draws of the kernels "paper" and "balanced".
     resampled : bool

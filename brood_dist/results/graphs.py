@@ -33,7 +33,8 @@ def consensus_graph(run: xr.DataTree, threshold: float = 0.5) -> nx.DiGraph:
     Returns
     -------
     networkx.DiGraph
-        Edges have `probability`, `link_probability`, and `decided`: whether the direction is
+        Edges have `probability`, in which an edge that an equivalent graph would turn counts half
+        each way; `link_probability`; and `decided`: whether the direction is
         compelled, given the knowledge and interventions, in 80% of the draws that hold the link.
         One is `supported` if it is decided, the model fits both its ends, and its `resampled`
         probability, where there is one, is above 0.5. `fixed_by` is "knowledge", "time" or
@@ -75,9 +76,9 @@ def consensus_of(names: list[str], arrows: Arrows, threshold: float = 0.5) -> nx
     linked, graph = forward + forward.T, nx.DiGraph()
     graph.add_nodes_from(names)
     pairs = np.argwhere(np.triu(linked > threshold, 1)).tolist()
-    clarity = np.abs(forward - forward.T) + (is_decided | is_decided.T)
+    clarity = np.abs(arrows.frequency - arrows.frequency.T) + (is_decided | is_decided.T)
     for tail, head in sorted(pairs, key=lambda pair: -clarity[*pair]):
-        if forward[tail, head] < forward[head, tail]:
+        if not arrows.leads(tail, head):
             tail, head = head, tail
         if nx.has_path(graph, names[head], names[tail]):
             tail, head = head, tail
@@ -96,7 +97,7 @@ def weak_links(names: list[str], arrows: Arrows, least: float) -> nx.DiGraph:
     forward, graph = arrows.forward, nx.DiGraph()
     linked = forward + forward.T
     for tail, head in np.argwhere(np.triu((linked >= least) & (linked <= 0.5), 1)).tolist():
-        if forward[tail, head] < forward[head, tail]:
+        if not arrows.leads(tail, head):
             tail, head = head, tail
         shares = {"probability": forward[tail, head], "link_probability": linked[tail, head]}
         graph.add_edge(names[tail], names[head], decided=False, **shares)
@@ -123,13 +124,17 @@ def best_graph(run: xr.DataTree) -> nx.DiGraph:
     True
     """
     require_result(run)
-    forward = survey(run).mean
-    arrows, lp = arrows_of(run, forward).of_probable_links(), run["sample_stats"]["lp"].data
+    arrows, lp = (
+        arrows_of(run, survey(run).mean).of_probable_links(),
+        run["sample_stats"]["lp"].data,
+    )
     parents = run["posterior"]["parents"].variable[np.unravel_index(lp.argmax(), lp.shape)].data
     names, graph = node_names(run), nx.DiGraph(lp=float(lp.max()), converged=has_converged(run))
     graph.add_nodes_from(names)
     for child, slot in np.argwhere(parents >= 0):
         parent = parents[child, slot]
-        marks = {"probability": float(forward[parent, child])} | _marks(arrows, parent, child)
+        marks = {"probability": float(arrows.forward[parent, child])} | _marks(
+            arrows, parent, child
+        )
         graph.add_edge(names[parent], names[child], **marks)
     return weighted(graph, edge_coefficients(run))

@@ -14,6 +14,7 @@ from brood_dist.options.reading import Names, as_names
 from brood_dist.results.convergence import has_converged, warn_not_converged
 from brood_dist.results.draws import score_groups, source_of
 from brood_dist.results.edges import edge_probabilities
+from brood_dist.results.effects.settings import under_settings
 from brood_dist.results.fitted.base import Fitted
 from brood_dist.results.fitted.lookup import trusted_fit
 from brood_dist.results.new_rows.read import NewRows
@@ -69,6 +70,8 @@ def predict(
     pandas.DataFrame
         `mean` and `sd` for a number, in the data's own units, or a column of probabilities for
         each level of a category. The index is the rows', or with `steps` the series and the time.
+        If the effect of `do` depends on an undecided direction, further columns give each case's
+        prediction and probability, such as "mean if x causes y" and "probability that x causes y".
 
     Warns
     -----
@@ -98,11 +101,19 @@ def predict(
     asked = new.steps(unseen, interventions, do or {}, _responding(fitted, do or {}), ahead)
     treatment = fitted.treatments[node]
     labels = list(treatment.levels) if treatment.kind == CATEGORY else ["mean", "sd"]
-    laws = fitted.laws(np.random.default_rng(seed))
-    found = laws.predicted(asked, node) if len(asked.asked) else np.zeros((0, len(labels)))
+    found, rng = (
+        pd.DataFrame(np.zeros((0, len(labels))), columns=labels),
+        np.random.default_rng(seed),
+    )
+    if len(asked.asked) and do:
+        found = under_settings(
+            fitted, asked, [fitted.names.index(str(n)) for n in do], node, labels, rng
+        )
+    elif len(asked.asked):
+        found = pd.DataFrame(fitted.laws(rng).predicted(asked, node), columns=labels)
     if not has_converged(run):
         warn_not_converged("these predictions")
-    return _beside(pd.DataFrame(found, new.index(ahead), labels), kept)
+    return _beside(found.set_axis(new.index(ahead)), kept)
 
 
 def log_predictive(

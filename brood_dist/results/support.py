@@ -9,7 +9,6 @@ import xarray as xr
 from brood_dist.arrays import Array, Bools, Floats
 from brood_dist.checks.findings import FINDINGS, Findings
 from brood_dist.data.time.window import Window
-from brood_dist.results.counts import survey
 from brood_dist.results.draws import (
     constants_of,
     node_names,
@@ -18,9 +17,10 @@ from brood_dist.results.draws import (
     score_groups,
     spec_of,
 )
-from brood_dist.results.edges import compelled_shares
+from brood_dist.results.edges import directions_of
 
 DECIDED_SHARE = 0.8
+_NEAR_TIE = 0.2
 SURVIVING = 0.5  # an arrow's mean probability over the resamples must be above it
 
 
@@ -45,7 +45,9 @@ def decided_arrows(forward: Floats, compelled: Floats) -> Bools:
 class Arrows(NamedTuple):
     """[parent, child]."""
 
-    forward: Floats  # the posterior probability
+    forward: Floats  # the probability. An edge that could be turned counts half each way
+    frequency: Floats  # in the draws
+    ranges: tuple[Floats, Floats]  # the lowest and the highest `forward` among the chains
     decided: Bools  # given the link
     supported: Bools
     fixed_by: Array  # why it cannot point the other way, whatever the data say, or ""
@@ -55,6 +57,16 @@ class Arrows(NamedTuple):
         """For a list that holds improbable links too. Those have no decided direction."""
         return self._replace(decided=self.decided & (self.forward + self.forward.T > 0.5))
 
+    def leads(self, tail: int, head: int) -> bool:
+        """Whether a graph should show the link this way. The draws break a near tie.
+
+        Their majority usually belongs to one equivalent DAG, so it makes no new collider.
+        """
+        forward, backward = self.forward[tail, head], self.forward[head, tail]
+        if abs(forward - backward) > _NEAR_TIE * (forward + backward):
+            return bool(forward > backward)
+        return bool(self.frequency[tail, head] >= self.frequency[head, tail])
+
     def marks(self, parent: Array, child: Array) -> dict[str, Array]:
         """What graphs and tables carry for these edges."""
         found = {name: getattr(self, name) for name in ("decided", "supported", "fixed_by")}
@@ -62,31 +74,41 @@ class Arrows(NamedTuple):
         return {name: matrix[parent, child] for name, matrix in found.items()}
 
 
-def arrows_of(run: xr.DataTree, forward: Floats) -> Arrows:
+def arrows_of(run: xr.DataTree, frequency: Floats) -> Arrows:
     """In a run that was not checked, or that lacks hidden factors, none is supported."""
     window, findings = spec_of(run).window, stored_findings(run)
-    decided, fits = decided_arrows(forward, compelled_shares(run)), np.zeros(len(forward), bool)
+    forward, lowest, highest, compelled = directions_of(run)
+    decided, fits = decided_arrows(forward, compelled), np.zeros(len(forward), bool)
     if findings and not findings.factors:
         fits = fitting_nodes(findings, window) & ~np.isin(window.variable, findings.unchecked)
     supported = decided & (forward + forward.T > 0.5) & fits & fits[:, None]
-    resampled = survey(resampled_draws(run)).mean if resamples_done(run) else None
+    resampled = directions_of(resampled_draws(run)).probability if resamples_done(run) else None
     if resampled is not None:
         supported &= resampled > SURVIVING
-    return Arrows(forward, decided, supported, _fixed_by(run, window), resampled)
+    return Arrows(
+        forward, frequency, (lowest, highest), decided, supported, _fixed_by(run, window), resampled
+    )
+
+
+def known_directions_of(run: xr.DataTree) -> Bools:
+    """[parent, child]: the edges that knowledge or time does not allow to be turned."""
+    held, group = constants_of(run, ("fixed_", "known_")), score_groups(run)
+    fixed = held.get("fixed_direction", np.zeros((len(group),) * 2, bool)).astype(bool)
+    # Before format version 5, knowledge was not kept apart from interventions.
+    return held.get("known_direction", fixed & (group == group[:, None])).astype(bool)
 
 
 def _fixed_by(run: xr.DataTree, window: Window) -> Array:
-    held, nodes = constants_of(run, ("fixed_", "known_")), len(window.lag)
+    held, nodes = constants_of(run, "fixed_direction"), len(window.lag)
     fixed = held.get("fixed_direction", np.zeros((nodes, nodes), bool)).astype(bool)
-    group = score_groups(run)
-    # Before format version 5, knowledge was not kept apart from interventions.
-    is_known = held.get("known_direction", fixed & (group == group[:, None])).astype(bool)
     is_earlier = (window.lag > 0)[:, None] | (window.is_static[:, None] & ~window.is_static)
     words = np.array(["", "interventions", "knowledge", "time"], object)
-    return words[fixed * np.where(is_earlier, 3, 1 + is_known)]
+    return words[fixed * np.where(is_earlier, 3, 1 + known_directions_of(run))]
 
 
 def with_marks(edges: pd.DataFrame, run: xr.DataTree, arrows: Arrows) -> pd.DataFrame:
     tail, head = (pd.Index(node_names(run)).get_indexer(edges[end]) for end in ("parent", "child"))
     linked = np.minimum(arrows.forward[tail, head] + arrows.forward[head, tail], 1.0)
+    lowest, highest = (own[tail, head] for own in arrows.ranges)
+    edges = edges.assign(probability=arrows.forward[tail, head], lowest=lowest, highest=highest)
     return edges.assign(**arrows.of_probable_links().marks(tail, head), link_probability=linked)

@@ -1,14 +1,19 @@
 """Read the data and make the plan. Bad input is refused here, before a store is written to."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
+import numpy as np
+
+from brood_dist.arrays import Bools
 from brood_dist.checks.excerpt import excerpt_of
 from brood_dist.choose.model import chosen, require_choosable
 from brood_dist.data.table.read import read_table
 from brood_dist.errors import InputError, noting_warnings, quietly
 from brood_dist.model.family import build_score, design_of
 from brood_dist.model.knowledge_prior import prior_for
+from brood_dist.model.posterior import Model
 from brood_dist.model.specify import specified
 from brood_dist.notes import taking_notes
 from brood_dist.options.catalogue import Request, request_of
@@ -20,6 +25,7 @@ from brood_dist.paper.starts.choose import (
 )
 from brood_dist.run.kernel_choice import require_kernel_suits, require_room, with_kernel
 from brood_dist.run.plan import Plan
+from brood_dist.search.sketch import sketch_of
 from brood_dist.spelling import spelled
 from brood_dist.tasks import Mapper, map_here
 
@@ -74,6 +80,8 @@ def completed(plan: Plan, mapper: Mapper) -> Plan:
     settings, may_turn_exact = with_kernel(rows, spec, plan.settings)
     with noting_warnings() as heard:
         scoring = build_score(rows, spec, limit)
+    may_cause = partial(_likely_causes, Model(scoring.score, plan.prior), mapper)
+    scoring.coding.update(design_of(rows, spec, limit).for_effects(may_cause))
     plan = replace(
         plan,
         settings=settings,
@@ -85,3 +93,9 @@ def completed(plan: Plan, mapper: Mapper) -> Plan:
     )
     start = searched_start(rows, spec, plan.model, settings, mapper)
     return plan if start is None else replace(plan, start=start)
+
+
+def _likely_causes(model: Model, mapper: Mapper) -> Bools:
+    """[child, parent]: what the knowledge permits, less each node's likely descendants."""
+    sketch = sketch_of(model, mapper)
+    return np.asarray(np.isfinite(model.prior.log_edge) & (~sketch.reaches | sketch.may_turn))

@@ -86,17 +86,18 @@ def test_an_effect_warns_if_its_path_is_in_doubt():
         ("a", "far"): "not supported: .*(c -> y|y -> far)",
         ("y", "a"): "the model does not fit 'y'",
         ("far", "c"): "no path, but nothing rules out .*y -> c",
-        ("side", "twin"): "not supported: side -> twin",
+        ("side", "twin"): "If side causes twin .* If twin causes side",
     }.items():
         with pytest.warns(bd.BroodWarning, match=words):
             bd.causal_effect(run, *pair)
 
 
-def test_no_effect_is_in_doubt_if_only_the_prior_says_so():
+def test_a_path_that_only_the_prior_disfavours_has_its_own_case():
     steps = np.random.default_rng(0).normal(size=(500, 8))
     run = sample(pd.DataFrame(steps.cumsum(axis=1), columns=[*"abcdefgh"]), chains=2)
-    with pytest.warns(bd.BroodWarning, match="no path, but nothing rules out"):
-        assert (bd.causal_effect(run, "a", "h") != 0).mean() < 0.1
+    with pytest.warns(bd.BroodWarning, match="do not decide"):
+        case = bd.causal_effect(run, "a", "h").attrs["cases"]["a causes b"]
+    assert abs(case["probability"] - 0.5) < 0.1 and abs(case["median"] - 1) < 4.5 * np.sqrt(7 / 500)
 
 
 def test_with_lags_only_the_paths_of_that_span_count():

@@ -27,11 +27,9 @@ def test_sample_summary_and_edges(capfd, data_file, tmp_path):
     np.testing.assert_allclose(matrix.loc[expected.index, expected.columns], expected)
     edges = pd.read_csv(io.StringIO(command(capfd, "edges", store)[1]))
     assert list(edges.columns[:3]) == ["parent", "child", "probability"]
-    assert (
-        edges.probability.is_monotonic_decreasing and len(edges) == (expected >= 0.05).sum().sum()
-    )
+    assert edges.probability.is_monotonic_decreasing and len(edges) == len(bd.edges(bd.load(store)))
     assert all(
-        expected.loc[e.parent, e.child] == pytest.approx(e.probability) for e in edges.itertuples()
+        expected.loc[e.parent, e.child] == pytest.approx(e.frequency) for e in edges.itertuples()
     )
 
 

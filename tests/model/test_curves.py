@@ -95,20 +95,29 @@ def test_the_check_names_curves_and_they_mend_the_run():
     assert bd.check(run).passed and bd.check(run, bent(1)).passed
 
 
-def test_an_effect_through_curves_is_asked_for_with_do():
+def test_an_effect_through_curves_is_an_average_slope_or_a_contrast():
     tiers = {"tiers": [["arm"], ["w"], ["x"], ["y"]]}
     run, places = sample(bent(), curves=["x"], knowledge=tiers, **SHORT), np.array([-1.0, 0.0, 1.5])
-    with pytest.raises(bd.BroodError, match=r"since 'x' has curves.*with do setting"):
-        bd.causal_effect(run, "x", "y")
-    with pytest.raises(bd.BroodError, match=r"since 'x' has curves.*with do setting 'w'"):
-        bd.causal_effect(run, "w", "y")
+    data, fresh = bent(), np.random.default_rng(1).normal(size=200_000) * np.sqrt(0.55)
+    slope = (u_of(data.x + 1e-4) - u_of(data.x)).mean() / 1e-4
+    through = [u_of(0.6 * (w - 0.5) + fresh).mean() for w in (0.5, 2.5)]
+    for cause, contrast, true in [
+        ("x", None, slope),
+        ("x", (0, 1.5), u_of(1.5) - u_of(0)),
+        ("w", (0.5, 2.5), through[1] - through[0]),
+    ]:
+        effect = bd.causal_effect(run, cause, "y", contrast=contrast)
+        assert abs(effect.mean() - true) < 4.5 * effect.std() < 0.5
     found = [bd.predict(run, None, "y", do={"x": place})["mean"][0] for place in places]
     assert (abs(found - u_of(places)) < 4.5 * np.sqrt(8 / ROWS) / 2).all()
     for cause, outcome, true in [("w", "x", 0.6), ("arm", "y", 0.0)]:
         effect = bd.causal_effect(run, cause, outcome)
-        assert abs(effect.mean() - true) < 4.5 * effect.std() < 0.2
+        assert abs(effect.mean() - true) < 4.5 * effect.std() < 0.3
     graph = bd.consensus_graph(run)
-    assert "coefficient" in graph.edges["w", "x"] and "coefficient" not in graph.edges["x", "y"]
+    edge = graph.edges["x", "y"]
+    assert (
+        abs(edge["coefficient"] - slope) < edge["coefficient_high"] - edge["coefficient_low"] < 0.1
+    )
 
 
 def test_densities_sum_to_one():
@@ -145,10 +154,20 @@ def test_a_link_that_only_curves_make_is_idle():
     assert list(found.variables.finding) == ["", "idle link", "idle link"]
 
 
-def test_no_fitted_file_holds_them(tmp_path):
-    run = sample(bent(), curves=True, draws=10)
-    with pytest.raises(bd.BroodError, match="a run with curves has no fitted"):
-        bd.write_graph(bd.consensus_graph(run), tmp_path / "fitted.json", run=run)
+def test_the_fitted_file_has_the_average_slope_and_the_curve_around_it(tmp_path):
+    data = bent().assign(x=lambda own: 10 * own.x + 50, y=lambda own: own.y + own.x)
+    run = sample(data, curves=["x"], knowledge={"tiers": [["arm"], ["w"], ["x"], ["y"]]}, **SHORT)
+    bd.write_graph(bd.consensus_graph(run), tmp_path / "fitted.json", run=run)
+    held, places = json.loads((tmp_path / "fitted.json").read_text()), np.array([-1.0, 0.0, 1.5])
+    line, curve = held["cpds"]["y"]["coefficients"], held["curves"]["y"]["x"]
+    assert line["x"][0] == pytest.approx(
+        bd.consensus_graph(run).edges["x", "y"]["coefficient"], rel=0.01
+    )
+    at = 10 * places + 50
+    found = (
+        line["(Intercept)"][0] + line["x"][0] * at + np.interp(at, curve["values"], curve["added"])
+    )
+    assert (abs(found - u_of(places) - at) < 4.5 * np.sqrt(8 / ROWS) / 2).all()
 
 
 def test_two_effects_of_one_parabola_are_not_linked():

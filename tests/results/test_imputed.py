@@ -83,6 +83,6 @@ def test_the_verdict_covers_cells_and_results_warn_of_their_own():
     assert not diagnosis.converged and "'v2' in row 140 (R-hat" in diagnosis.verdict
     with pytest.warns(bd.ConvergenceWarning, match="'v2' in row 140"):
         assert bd.imputed(run).r_hat.idxmax() == 140
-    run.posterior["parents"].values[0, :, 1] = -1
+    run.posterior["imputed"].values[0] *= -3
     with pytest.warns(bd.ConvergenceWarning, match="This effect has not converged"):
-        assert bd.causal_effect(run, "v0", "v1").attrs["r_hat"] > 1.05
+        assert bd.causal_effect(run, "v1", "v2").attrs["r_hat"] > 1.05

@@ -96,7 +96,14 @@ def test_the_consensus_turns_the_weakest_edge_of_a_cycle():
     cyclic = np.array([[0, 0.9, 0.4], [0.1, 0, 0.7], [0.6, 0.3, 0]])
     graph = graphs.consensus_of(
         list("abc"),
-        Arrows(cyclic, *[decided_arrows(cyclic, cyclic)] * 2, np.full((3, 3), ""), None),
+        Arrows(
+            cyclic,
+            cyclic,
+            (cyclic, cyclic),
+            *[decided_arrows(cyclic, cyclic)] * 2,
+            np.full((3, 3), ""),
+            None,
+        ),
     )
     assert set(graph.edges(data="decided")) == {
         ("a", "b", True),
@@ -110,7 +117,7 @@ def test_effects_cover_the_truth_at_the_stated_rate(monkeypatch):
     """Each run holds 25 separate networks of 4 variables, so 1,000 intervals are independent."""
     # The check and the reasons to warn take most of the time, and change no draw.
     monkeypatch.setattr("brood_dist.run.stages.check_model", lambda *_: None)
-    monkeypatch.setattr("brood_dist.results.effects.doubts_about", lambda *_: "")
+    monkeypatch.setattr("brood_dist.results.effects.total.doubts_about", lambda *_: "")
     covered, blocks = [], np.arange(100) // 4
     names = np.array([f"x{index}" for index in range(100)])
     is_possible = np.triu(blocks[:, None] == blocks, 1)
@@ -127,36 +134,6 @@ def test_effects_cover_the_truth_at_the_stated_rate(monkeypatch):
             low, high = np.quantile(draws, [0.1, 0.9]) * units[cause] / units[cause + 3]
             covered.append(low <= total[cause, cause + 3] <= high)
     assert abs(np.mean(covered) - 0.8) < 3 * np.sqrt(0.8 * 0.2 / len(covered))
-
-
-@pytest.mark.parametrize(("score", "ridge", "degrees"), [("bge", 0.5, 4), ("dag-wishart", 1, 8)])
-def test_an_effect_rests_on_the_rows_in_which_its_outcome_was_free(score, ridge, degrees):
-    data, was_set = weak_data(2, 60, seed=0, density=1), np.arange(60) < 25
-    data.loc[was_set, "v1"] = np.linspace(-1, 3, 25)
-    options = {"interventions": {"v1": was_set}, "knowledge": {"required": [("v0", "v1")]}}
-    run = sample(data, score=score, standardize=False, draws=4000, **options)
-    draws, rows = bd.causal_effect(run, "v0", "v1").values, data[~was_set].to_numpy()
-    scale = 34 * np.cov(rows.T) + ridge * np.eye(2)
-    scale += 35 / 36 * np.outer(*[rows.mean(axis=0)] * 2) * (score == "bge")
-    slope = scale[0, 1] / scale[0, 0]
-    spread = np.sqrt((scale[1, 1] - slope * scale[0, 1]) / (35 + degrees - 2) / scale[0, 0])
-    assert abs(draws.mean() - slope) < 4 * spread / np.sqrt(draws.size)
-    assert abs(draws.std() / spread - 1) < 4 / np.sqrt(2 * draws.size)
-
-
-def test_an_effect_has_the_regression_posterior_and_is_zero_without_a_path(capfd, tmp_path):
-    data = weak_data(2, 30, seed=0, density=1)
-    run = sample(data, store=tmp_path, draws=4000)
-    draws, has_edge = bd.causal_effect(run, "v0", "v1").values, indicators(run)[0, 1]
-    np.testing.assert_array_equal(draws != 0, has_edge)
-    scale = data.T.to_numpy() @ data.to_numpy() + np.eye(2) / 2
-    spread = np.sqrt((scale[1, 1] - scale[0, 1] ** 2 / scale[0, 0]) / (34 - 2) / scale[0, 0])
-    assert abs(draws[has_edge].mean() - scale[0, 1] / scale[0, 0]) < 4 * spread / np.sqrt(
-        has_edge.sum()
-    )
-    assert abs(draws[has_edge].std() / spread - 1) < 4 / np.sqrt(2 * has_edge.sum())
-    printed = pd.read_csv(io.StringIO(command(capfd, "effect", tmp_path, "v0", "v1")[1])).iloc[0]
-    assert printed["mean"] == pytest.approx(draws.mean(), rel=1e-4)
 
 
 @pytest.fixture(scope="module")

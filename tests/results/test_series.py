@@ -2,7 +2,6 @@
 
 import functools
 import io
-import itertools
 
 import numpy as np
 import pandas as pd
@@ -67,12 +66,36 @@ def test_an_effect_takes_every_path_through_the_past(lag):
     assert not bd.causal_effect(numbers_run(), "x", f"y[t-{lag}]").any()
 
 
-def test_ancestors_are_the_causes_that_have_an_effect():
-    found = bd.edge_probabilities(run := numbers_run(), kind="ancestor")
+def test_ancestors_reach_through_the_steps_between():
+    found = bd.edge_probabilities(numbers_run(), kind="ancestor")
     assert found.loc["x[t-2]", "z"] > 0.99 > 0.1 > found.loc["z[t-2]", "x"]
-    for cause, outcome in itertools.product(["x[t-2]", "z[t-2]", "z[t-1]"], ["x", "y[t-1]", "z"]):
-        share = float((bd.causal_effect(run, cause, outcome) != 0).mean())
-        assert found.loc[cause, outcome] == pytest.approx(share)
+
+
+def test_the_response_at_every_horizon(capfd, tmp_path):
+    run = numbers_run()
+    true = [
+        (np.linalg.matrix_power(COMPANION, h)[:3, :3] @ MIXING * UNITS[:, None])[2, 0]
+        for h in range(9)
+    ]
+    found = bd.impulse_response(run, "x", "z", 8)
+    assert found.horizon.tolist() == list(range(9)) and (found.probability == 1).all()
+    assert (abs(found["mean"] - true) < 4.5 * found.sd).all() and (found.sd > 0).all()
+    assert (found.high - found.low).max() < 0.5 * np.abs(true).max()
+    own = bd.impulse_response(run, "x", "x", 2)
+    assert own["mean"][0] == pytest.approx(1) and own.sd[0] < 1e-9
+    run.to_zarr(tmp_path / "run")
+    call = ["response", tmp_path / "run", "x", "z", "--steps=8", "--plot", tmp_path / "r.svg"]
+    printed = pd.read_csv(io.StringIO(command(capfd, *call)[1]))
+    np.testing.assert_allclose(printed["mean"], found["mean"], rtol=1e-5)
+    assert "z per unit of x" in (tmp_path / "r.svg").read_text()
+    assert "already exists" in command(capfd, *call)[2]
+
+
+def test_knowledge_that_silences_a_response_is_named():
+    data = autoregression(300, 0)
+    run = sample(data, lags=1, knowledge={"tiers": [["z", "y"], ["x"]]}, draws=20)
+    with pytest.warns(bd.BroodWarning, match="knowledge rules out every path.*weight 0"):
+        assert not bd.impulse_response(run, "x", "z", 3)["mean"].any()
 
 
 def test_numbers_are_filtered_through_holes():

@@ -186,6 +186,7 @@ RESULTS = {
 NO_RESULTS = (
     "read sample resume load simulate diagnose error_bounds space_error start_space".split()
 )
+NO_RESULTS += ["impulse_response"]  # which needs lags
 
 
 def heard(result, run):

@@ -71,11 +71,9 @@ def assert_gives_its_graphs(run, folder):
     np.testing.assert_allclose(bd.edge_probabilities(run), counted)
     for kind in ("skeleton", "cpdag", "ancestor"):
         assert (bd.edge_probabilities(run, kind=kind) + 1e-12 >= counted).all(axis=None)
-    edges = bd.edges(run)
-    assert len(edges) == (counted >= 0.05).sum(axis=None)
-    assert edges.probability.tolist() == [
-        counted.loc[e.parent, e.child] for e in edges.itertuples()
-    ]
+    edges = bd.edges(run, min_probability=0)
+    assert edges.probability.sum() == pytest.approx(counted.sum(axis=None))
+    assert edges.frequency.tolist() == [counted.loc[e.parent, e.child] for e in edges.itertuples()]
     consensus, best = bd.consensus_graph(run), bd.best_graph(run)
     assert nx.is_directed_acyclic_graph(consensus) and best.graph["lp"] == run.sample_stats.lp.max()
     bd.write_graph(consensus, folder / "graph.graphml", overwrite=True)

@@ -39,6 +39,9 @@ class Residuals:
     def __getitem__(self, rows: slice) -> Floats:
         return np.asarray(self._units.scored(self._rows[rows]) - self._terms[rows] @ self.slopes)
 
+    def fitted(self, rows: Ints) -> Floats:
+        return np.asarray(self._terms[rows] @ self.slopes)
+
 
 class Adjustment:
     def __init__(self, terms: Terms, values: Floats, memory_limit: float | None) -> None:

@@ -6,6 +6,7 @@ from brood_dist.arrays import Floats, Ints
 
 SHAPES = 5
 
+_SLOPE_WIDTH = 0.1  # of the standard deviation, to each side of a value
 _MOST_KNOTS, _ROUNDING = 256, 1e-7
 _ROWS_FOR_A_SHAPE = 10  # rows needed outside the commonest values, which earlier shapes can fit
 
@@ -36,3 +37,13 @@ def shape_knots(column: Floats, weights: Ints) -> Floats:
         if (size := np.sqrt(shares @ rest**2)) > _ROUNDING and basis.shape[1] < 2 + count:
             basis = np.column_stack([basis, rest / size])
     return np.vstack([values[kept], basis[kept, 2:].T])
+
+
+def mean_slopes(curves: Floats, values: Floats, weights: Floats) -> Floats:
+    """[line and then each curve]: its slope, averaged over the values. `curves` holds the knots."""
+    places, is_seen = curves[0], ~np.isnan(values)
+    values, weights = values[is_seen], weights[is_seen] / weights[is_seen].sum()
+    width = _SLOPE_WIDTH * np.sqrt(weights @ (values - weights @ values) ** 2)
+    low, high = (np.clip(values + step, places[0], places[-1]) for step in (-width, width))
+    rises = (np.interp(high, places, own) - np.interp(low, places, own) for own in curves)
+    return np.array([weights @ (rise / (high - low)) for rise in rises])

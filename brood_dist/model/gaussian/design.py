@@ -1,12 +1,13 @@
 """From rows to a Gaussian score, with what results need in order to undo its units."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
 from pandas.api.types import infer_dtype
 
-from brood_dist.arrays import Arrays, Floats, Ints
+from brood_dist.arrays import Arrays, Bools, Floats, Ints
 from brood_dist.data.table.table import Table
 from brood_dist.errors import InputError, quoted, refuse, warn
 from brood_dist.model.design import Design, Scoring
@@ -16,9 +17,11 @@ from brood_dist.model.family import design_of
 from brood_dist.model.gaussian.adjustment import Adjustment
 from brood_dist.model.gaussian.columns import Expanded, columns_for
 from brood_dist.model.gaussian.conjugate import bge, dag_wishart
+from brood_dist.model.gaussian.curves import mean_slopes
 from brood_dist.model.gaussian.moments import Moments, Rows, warn_of_collinearity
 from brood_dist.model.gaussian.scaled import Scaled
 from brood_dist.model.gaussian.score import GaussianScore
+from brood_dist.model.gaussian.strata import strata_of
 from brood_dist.model.local import Score
 from brood_dist.model.missing.beside import holes_beside
 from brood_dist.model.observations import Observations
@@ -163,6 +166,21 @@ class GaussianDesign(Design):
         if hidden:
             coding["cell_spread"] = hidden.spreads[cells.row, start[cells.node]]
         return scoring._replace(holes=holes, first_cells=cells.values)
+
+    def for_effects(self, may_cause: Callable[[], Bools]) -> Arrays:
+        spec, columns, found = self.spec, self.columns, Arrays()
+        if spec.has_curves:
+            found["mean_slope"] = slopes = np.ones(columns.column_start[-1])
+            for node in (node for node, own in enumerate(spec.treatments) if own.curves):
+                values = columns.block(node, self.rows.values[:, node])[:, 0]
+                own = mean_slopes(
+                    columns.curves_of(node), values, self.rows.counts[0].astype(float)
+                )
+                slopes[slice(*columns.column_start[node : node + 2])] = own
+        outcomes = [node for node in range(spec.window.present) if spec.treatments[node].classes]
+        if outcomes and not spec.factors:
+            found |= strata_of(self.scaled(), outcomes, may_cause())
+        return found
 
     def _open_rows(self) -> Arrays:
         """The rows that lack a category, from which results work out its levels' probabilities."""

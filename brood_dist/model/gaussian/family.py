@@ -3,6 +3,7 @@
 from brood_dist.model.family import Family, Part
 from brood_dist.model.gaussian.design import GaussianDesign
 from brood_dist.model.gaussian.score import GaussianScore
+from brood_dist.model.gaussian.strata import Strata
 from brood_dist.model.missing.beside import CompletionBeside
 from brood_dist.model.missing.gaussian import GaussianCompletion
 from brood_dist.model.missing.holes import GaussianHoles
@@ -32,6 +33,8 @@ FAMILY = Family(
         "open_covariates",
         "factor_slopes loadings",
         "cell_spread",
+        "mean_slope",
+        " ".join(Strata._fields),
     ),
     constants=lambda s, units: {"scale_matrix": s.matrices, "shape": s.power, "unit": units},
     completion=completion_for,

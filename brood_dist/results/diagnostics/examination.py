@@ -31,10 +31,11 @@ from brood_dist.results.draws import (
     spec_of,
     stored_source,
 )
-from brood_dist.results.edges import compelled_shares
+from brood_dist.results.edges import directions_of
 from brood_dist.results.fitted.base import Fitted
 from brood_dist.results.fitted.lookup import fitted_of
 from brood_dist.results.support import decided_arrows
+from brood_dist.search.sketch import paths_of
 from brood_dist.spelling import spelled
 
 _MOST_DRAWS = 512
@@ -81,10 +82,12 @@ def _typical_graph(few: xr.DataTree) -> Graph:
     nearest = int(np.argmax([worth[own, nodes[:, None]].sum() for own in parents]))
     place, is_probable = position.reshape(len(parents), -1)[nearest], forward + forward.T > 0.5
     edges = (count_edges(parents[[nearest]]) > 0) | (is_probable & (place[:, None] < place))
-    reaches = edges.copy()
-    for node in np.argsort(-place):
-        reaches[node] |= reaches[edges[node]].any(axis=0)
-    return Graph(edges, reaches, is_probable, ~decided_arrows(forward, compelled_shares(few)))
+    return Graph(
+        edges,
+        paths_of(edges, place),
+        is_probable,
+        ~decided_arrows(forward, directions_of(few).compelled),
+    )
 
 
 def _completed(fitted: Fitted, rows: Observations, drawn: Floats) -> Floats:

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from brood_dist.arrays import Bools
 from brood_dist.results.counts import Survey, edge_series
 from brood_dist.results.draws import node_names
 from brood_dist.results.measures import UNCERTAIN, edge_table, uncertain_edges
@@ -12,16 +13,14 @@ from brood_dist.results.mixing import measure, passes
 SETTLED, DIRECTION_IN_DOUBT, UNSETTLED = "settled", "direction in doubt", "unsettled"
 
 
-def marked_edges(run: xr.DataTree, found: Survey, least: float | None = None) -> pd.DataFrame:
-    """The uncertain edges, and any of probability `least` or more, with diagnostics and status.
+def marked_edges(run: xr.DataTree, found: Survey, is_wanted: Bools | None = None) -> pd.DataFrame:
+    """The uncertain edges and any others that are wanted, with diagnostics and status.
 
     A link is settled if both its directions pass the diagnostics. If they do not, but the
     undirected link passes, only its direction is in doubt.
     """
-    probable = np.flatnonzero(
-        (found.mean >= (np.inf if least is None else least)) & (found.mean > 0)
-    )
-    edges, nodes = np.union1d(probable, uncertain_edges(found)), len(found.mean)
+    edges, nodes = uncertain_edges(found), len(found.mean)
+    edges = edges if is_wanted is None else np.union1d(edges, np.flatnonzero(is_wanted))
     table = edge_table(run, found, edges)
     parent, child = np.divmod(edges, nodes)
     links = np.minimum(parent, child) * nodes + np.maximum(parent, child)

@@ -36,9 +36,11 @@ def edges(
     -------
     pandas.DataFrame
         `probability` is that of the edge from `parent` to `child`, and `link_probability` that of
-        an edge either way. `decided`, `supported`, `fixed_by`, `resampled` and the four columns of
-        the `coefficient` are as in `consensus_graph`. `mcse`, `r_hat`, `ess`, `lowest`, `highest`
-        and `status` are as in `Diagnosis`. An edge that is in every draw has no `r_hat`.
+        an edge either way. In `probability`, `lowest` and `highest`, an edge that an equivalent
+        graph would turn counts half each way. `frequency` is the share of draws that hold the
+        edge as it is. `decided`, `supported`, `fixed_by`, `resampled` and the four columns of
+        the `coefficient` are as in `consensus_graph`. `mcse`, `r_hat`, `ess` and `status` are as in
+        `Diagnosis`, and judge the frequency. An edge that is in every draw has no `r_hat`.
 
     Warns
     -----
@@ -60,9 +62,10 @@ def edges(
     run = plus_draws(run) if plus else run
     if kind != "directed":
         return edge_list(run, kind, min_probability).reset_index(drop=True)
-    table = marked_edges(run, found := survey(run), min_probability).drop(columns="passed")
-    table = table[table.probability >= min_probability]
-    return described(table, run, arrows_of(run, found.mean), edge_coefficients(run))
+    arrows = arrows_of(run, (found := survey(run)).mean)
+    table = marked_edges(run, found, (arrows.forward >= min_probability) & (arrows.forward > 0))
+    table = described(table.drop(columns="passed"), run, arrows, edge_coefficients(run))
+    return table[table.probability >= min_probability]
 
 
 def described(
@@ -72,6 +75,8 @@ def described(
 
     New columns go last, since users' programs may read columns by position.
     """
-    table = table.sort_values("probability", ascending=False, kind="stable", ignore_index=True)
-    table = with_marks(with_coefficients(table, coefficients), run, arrows)
-    return table.assign(**{UNIT: table.pop(UNIT).fillna("")}) if UNIT in table else table
+    marked = with_marks(with_coefficients(table, coefficients), run, arrows)
+    if UNIT in marked:
+        marked[UNIT] = [unit if isinstance(unit, str) else "" for unit in marked.pop(UNIT)]
+    marked["frequency"] = table.probability
+    return marked.sort_values(["probability", "frequency"], ascending=False, ignore_index=True)

@@ -1,6 +1,6 @@
 """The interface of a fitted model. A query that a family does not support raises InputError."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.random import Generator
 
 from brood_dist.arrays import Floats, Ints
-from brood_dist.errors import InputError, refuse
+from brood_dist.errors import InputError, refuse, require_known
 from brood_dist.results.draws import spec_of
 from brood_dist.results.new_rows.steps import Steps
 from brood_dist.spelling import spelled
@@ -16,6 +16,7 @@ from brood_dist.spelling import spelled
 EXPORTED_DRAWS = 200  # the draws over which completions of missing cells are averaged
 
 Parents = Sequence[tuple[int, ...]]  # [node]
+Arcs = Mapping[tuple[str, str], bool]  # whether each arrow's direction is decided
 
 
 class Laws(Protocol):
@@ -28,13 +29,25 @@ class Laws(Protocol):
 
 
 class Effect(NamedTuple):
-    """A query to `Fitted.effects`. A static cause keeps its set value at every step."""
+    """A question to `Fitted`. A static cause keeps its set value at every step."""
 
     cause: int
     outcome: int
     span: int  # the number of time steps from the cause to the outcome
-    contrast: tuple[int, ...]  # codes of the cause's two levels, or empty for a rise of one unit
-    level: int | None  # for a categorical outcome, the level whose probability is measured
+    contrast: tuple[float, ...]  # two codes, or two numbers after any log. Empty for one unit more
+    level: int | None  # for a logistic outcome, the class whose probability is measured
+
+
+class Scatters(NamedTuple):
+    """The columns' sums of squares and products, less any covariates and factors, with no prior."""
+
+    start: Ints  # [node + 1]: its first column
+    matrices: Floats  # [completion of any missing cells, group, column, column]
+    means: Floats  # [completion, group, column]
+    rows: Floats  # [group]: less the degrees of freedom of any covariates
+
+    def columns_of(self, nodes: Iterable[int]) -> Ints:
+        return np.array([c for node in nodes for c in range(*self.start[node : node + 2])], int)
 
 
 class Curve(NamedTuple):
@@ -74,6 +87,11 @@ class Fitted:
             f"sample without them in {spelled('adjust')}",
         )
 
+    def require_variables(self, names: Sequence[str], asker: str) -> None:
+        """A name may have any lag, as in x[t-6]."""
+        self.refuse_covariates(names)
+        require_known(names, filter(self.window.find, names), asker, "the run does")
+
     def usual_order(self, node: int) -> list[int]:
         """The codes of the node's levels, in the order in which a user would list them."""
         return list(range(len(self.treatments[node].levels)))
@@ -86,9 +104,27 @@ class Fitted:
         """
         return None
 
-    def effects(self, effect: Effect, rng: Generator) -> Floats:
-        """Return the causal effect in each posterior draw, chain by chain."""
+    def scatters(self) -> Scatters:
         raise self.refusal("causal effects")
+
+    def regressed(
+        self, effect: Effect, adjusters: Sequence[int], completion: int, count: int, rng: Generator
+    ) -> Floats:
+        """[before or after, draw]: the mean outcome, from one regression on the cause and others.
+
+        For a number, only the difference between the two has a meaning.
+        """
+        raise self.refusal("causal effects")
+
+    def along_paths(
+        self, graphs: xr.DataTree, effect: Effect, spans: Sequence[int], rng: Generator
+    ) -> Floats:
+        """[span, before or after, draw]: the same, from the equations of each draw of `graphs`."""
+        raise self.refusal("causal effects")
+
+    def has_room(self, child: int, parents: Collection[int]) -> bool:
+        """Whether the rows are enough to estimate this family's equation."""
+        return True
 
     def curves_at(self, node: int, values: Floats) -> Floats:
         """[row, curve]: a numeric node's curve terms at `values`, which are after any log."""
@@ -123,7 +159,7 @@ class Fitted:
         """Convert draws of a numeric node's missing cells to the data's units."""
         raise self.refusal("imputed numbers")
 
-    def export(self, ending: str, parents: Parents, arcs: list[tuple[str, str]]) -> Export:
+    def export(self, ending: str, parents: Parents, arcs: Arcs) -> Export:
         """One graph with the posterior means of its parameters, as a file for other tools."""
         raise self.refusal(
             f"fitted {ending} file: .bif holds only categories, and .json only numbers"

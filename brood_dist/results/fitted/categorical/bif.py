@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from brood_dist.errors import InputError
-from brood_dist.results.fitted.base import Export, Parents
+from brood_dist.results.fitted.base import Arcs, Export, Parents
 from brood_dist.results.fitted.categorical.bif_names import level_words, variable_words
 from brood_dist.results.fitted.categorical.tables import CountTables
 
@@ -15,10 +15,17 @@ _MOST_TABLE_ENTRIES = 1 << 22
 
 
 def as_bif(
-    tables: CountTables, names: Sequence[str], labels: Sequence[Sequence[str]], families: Parents
+    tables: CountTables,
+    names: Sequence[str],
+    labels: Sequence[Sequence[str]],
+    families: Parents,
+    arcs: Arcs,
 ) -> Export:
     words, states = variable_words(names), [level_words(levels) for levels in labels]
-    lines, renamed = ["network brood_dist {", "}"], []
+    word_of = dict(zip(names, words, strict=True))
+    # Readers of BIF differ on properties, and all pass over comments.
+    lines = [f"// undecided: {word_of[a]} -> {word_of[b]}" for a, b in arcs if not arcs[a, b]]
+    lines, renamed = [*lines, "network brood_dist {", "}"], []
     for name, word, levels, written in zip(names, words, labels, states, strict=True):
         kind = f"  type discrete [ {len(levels)} ] {{ {', '.join(written)} }};"
         lines += [f"variable {word} {{", kind, "}"]

@@ -52,13 +52,17 @@ class TableEffects:
         return (step - lag) * self._nodes + int(self._window.variable[node])
 
     def draws(self, rng: Generator) -> Floats:
+        """[before or after, draw]. Without a path, both are the level's frequency."""
         networks: dict[Network, list[int]] = {}
         for draws in by_kind(kinds_of(self._graphs.reshape(len(self._graphs), -1))):
             if network := self._network(self._graphs[draws[0]].tolist()):
                 networks.setdefault(network, []).extend(draws.tolist())
-        found = np.zeros(len(self._graphs))
+        counts, codes = self._tables.counts(), self._tables.codes(self._effect.outcome)
+        found = np.full(
+            (2, len(self._graphs)), counts @ (codes == self._effect.level) / counts.sum()
+        )
         for network, members in networks.items():
-            found[members] = self._effects(network, np.array(members), rng)
+            found[:, members] = self._effects(network, np.array(members), rng)
         return found
 
     def _network(self, graph: list[list[int]]) -> Network:
@@ -123,8 +127,8 @@ class TableEffects:
             ]
             law = np.exp(summed_out(factors, order, kept, self._levels))
             law = (law if kept[0] == effect.cause else law.swapaxes(0, 1))[:, effect.level]
-            found.append(((law[effect.contrast[1]] - law[effect.contrast[0]]) * shares).sum(axis=1))
-        return np.concatenate(found)
+            found.append((law[list(map(int, effect.contrast))] * shares).sum(axis=2))
+        return np.concatenate(found, axis=1)
 
     def _drawn_logs(
         self, node: int, parents: tuple[int, ...], draws: Ints, rng: Generator

@@ -1,12 +1,26 @@
 """A BDeu run's fitted model: its coefficients, effects, predictions and export."""
 
+import functools
+import math
+from collections.abc import Collection, Sequence
+
 import numpy as np
 import xarray as xr
 from numpy.random import Generator
 
 from brood_dist.arrays import Floats, Ints
 from brood_dist.results.draws import spread_out
-from brood_dist.results.fitted.base import EXPORTED_DRAWS, Effect, Export, Fitted, Laws, Parents
+from brood_dist.results.fitted.base import (
+    EXPORTED_DRAWS,
+    Arcs,
+    Effect,
+    Export,
+    Fitted,
+    Laws,
+    Parents,
+    Scatters,
+)
+from brood_dist.results.fitted.categorical.adjusted import TableRegressions
 from brood_dist.results.fitted.categorical.bif import as_bif
 from brood_dist.results.fitted.categorical.coefficients import chance_differences
 from brood_dist.results.fitted.categorical.effects import TableEffects
@@ -15,6 +29,7 @@ from brood_dist.results.fitted.categorical.particles import ParticleFilter
 from brood_dist.results.fitted.categorical.tables import CountTables, MeanTables
 
 _FAMILIES_IN_ALL_DRAWS, _FEWEST_DRAWS = 25_000, 100
+_COMPLETIONS, _ROWS_OF_A_CELL = 100, 10
 
 
 class FittedTables(Fitted):
@@ -29,8 +44,34 @@ class FittedTables(Fitted):
         second = {node: self.usual_order(node)[1] for node in binary}
         return chance_differences(self._few_draws(), second, np.random.default_rng(0))
 
-    def effects(self, effect: Effect, rng: Generator) -> Floats:
-        return TableEffects(self.run, self.window, self._labels(), effect).draws(rng)
+    @functools.cached_property
+    def _tables(self) -> CountTables:
+        return CountTables(spread_out(self.run, _COMPLETIONS))
+
+    @functools.cached_property
+    def _regressions(self) -> TableRegressions:
+        return TableRegressions(self._tables)
+
+    def scatters(self) -> Scatters:
+        return self._regressions.scatters
+
+    def regressed(
+        self, effect: Effect, adjusters: Sequence[int], completion: int, count: int, rng: Generator
+    ) -> Floats:
+        return self._regressions.regressed(effect, adjusters, completion, count, rng)
+
+    def along_paths(
+        self, graphs: xr.DataTree, effect: Effect, spans: Sequence[int], rng: Generator
+    ) -> Floats:
+        each = (
+            TableEffects(graphs, self.window, self._labels(), effect._replace(span=s))
+            for s in spans
+        )
+        return np.array([own.draws(rng) for own in each])
+
+    def has_room(self, child: int, parents: Collection[int]) -> bool:
+        cells = math.prod(self._tables.levels[list(parents)].tolist())
+        return bool(cells * _ROWS_OF_A_CELL <= self._tables.counts(child).sum())
 
     def laws(self, rng: Generator) -> Laws:
         tables = MeanTables(self._few_draws())
@@ -44,8 +85,8 @@ class FittedTables(Fitted):
     def _labels(self) -> list[tuple[str, ...]]:
         return [treatment.levels for treatment in self.treatments]
 
-    def export(self, ending: str, parents: Parents, arcs: list[tuple[str, str]]) -> Export:
+    def export(self, ending: str, parents: Parents, arcs: Arcs) -> Export:
         if ending != ".bif":
             return super().export(ending, parents, arcs)
         tables = CountTables(spread_out(self.run, EXPORTED_DRAWS))
-        return as_bif(tables, self.names, self._labels(), parents)
+        return as_bif(tables, self.names, self._labels(), parents, arcs)

@@ -33,6 +33,9 @@ class CountTables:
         group = 0 if node is None else self._constants["score_group"][node]
         return np.asarray(self._constants["code_counts"][group])
 
+    def group_counts(self) -> Ints:
+        return np.asarray(self._constants["code_counts"])
+
     def prior(self, node: int, parents: tuple[int, ...]) -> float:
         """The Dirichlet prior's pseudo-count for each entry of the family's table."""
         return self._sample_size / math.prod(self.levels[[*parents, node]].tolist())

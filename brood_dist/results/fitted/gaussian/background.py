@@ -31,7 +31,8 @@ class Background:
             "factor_slopes", np.zeros((len(constants["mean"]), 0, columns))
         )
         self.has_covariates = bool(self._terms.treatments)
-        self.is_empty = not (self.has_covariates or self._factors.size)
+        self.has_factors = bool(self._factors.size)
+        self.is_empty = not (self.has_covariates or self.has_factors)
 
     @functools.cached_property
     def _slopes(self) -> Floats:
@@ -48,6 +49,12 @@ class Background:
     def _offsets(self, group: int, covariates: Floats) -> Floats:
         """[row, column]: the covariates' effect on each column. An unknown covariate adds 0."""
         return np.asarray(self._terms.matrix(covariates) @ self._slopes[group])
+
+    def offsets(self, node: int, covariates: Floats | None, rows: Ints) -> Floats:
+        """[row, column]: the covariates' effects, as fitted in the rows that score the node."""
+        if covariates is None or not self.has_covariates:
+            return np.zeros((len(rows), len(self._group)))
+        return self._offsets(self._coding.constants["score_group"][node], covariates[rows])
 
     def variances(self) -> Floats:
         """[column]: the variance that the covariates and factors explain."""

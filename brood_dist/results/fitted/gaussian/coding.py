@@ -8,6 +8,7 @@ import xarray as xr
 from brood_dist.arrays import Arrays, Floats, Ints, from_arrays
 from brood_dist.data.time.window import Window
 from brood_dist.model.gaussian.columns import Columns
+from brood_dist.model.gaussian.curves import mean_slopes
 from brood_dist.model.treatment import Treatment
 from brood_dist.results.draws import constants_of, is_from_version_1
 
@@ -46,8 +47,21 @@ class Coding:
 
     def indicators(self, node: int) -> Floats:
         """[block's column and then a constant, level]: the linear map to the levels' indicators."""
-        levels = self.columns.levels_of(node)
+        levels = self.levels_of(node)
         return np.asarray(np.linalg.inv(np.column_stack([levels, np.ones(len(levels))])), float)
+
+    def levels_of(self, node: int) -> Floats:
+        """[class, block's column]: a logistic outcome's classes, as scored columns."""
+        return self.scored_block(node, self.treatments[node].values_of_classes())
+
+    def rise(self, node: int) -> Floats:
+        """[block's column]: its change for one unit more of a number, averaged over the rows."""
+        slopes, own = np.ones(1), self.block(node)
+        if "mean_slope" in self.constants:
+            slopes = self.constants["mean_slope"][own]
+        elif (curves := self.columns.curves_of(node)).size:  # up to format 8
+            slopes = mean_slopes(curves, curves[0], np.ones(curves.shape[1]))
+        return np.asarray(slopes / np.where(self.is_curve[own], 1, self.constants["unit"][node]))
 
     def gauge(self, node: int, level: int | None) -> Floats:
         """[column]: weights that turn a change in the scored columns into a change in the node.

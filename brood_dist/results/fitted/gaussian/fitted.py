@@ -1,29 +1,41 @@
 """The fitted model of a Gaussian run: coefficients, effects, curves, predictions and export."""
 
 import functools
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
+import xarray as xr
 from numpy.random import Generator
 
 from brood_dist.arrays import Floats, Ints
-from brood_dist.errors import InputError, warn
+from brood_dist.errors import warn
 from brood_dist.model.treatment import CATEGORY
 from brood_dist.results.draws import spread_out
-from brood_dist.results.fitted.base import Curve, Effect, Export, Fitted, Laws, Parents
+from brood_dist.results.fitted.base import (
+    Arcs,
+    Curve,
+    Effect,
+    Export,
+    Fitted,
+    Laws,
+    Parents,
+    Scatters,
+)
+from brood_dist.results.fitted.gaussian.adjusted import Regressions
 from brood_dist.results.fitted.gaussian.background import Background
 from brood_dist.results.fitted.gaussian.coding import Coding
+from brood_dist.results.fitted.gaussian.curved import simulated
 from brood_dist.results.fitted.gaussian.laws import GaussianLaws
+from brood_dist.results.fitted.gaussian.logistic_laws import LogisticLaws
 from brood_dist.results.fitted.gaussian.paths import Paths
 from brood_dist.results.fitted.gaussian.pgmpy_json import as_json
 from brood_dist.results.fitted.gaussian.regressions import batches, draw_regressions, stored_holes
 from brood_dist.results.fitted.gaussian.rounded import is_rounded
 from brood_dist.results.fitted.gaussian.shapes import fitted_curve
 from brood_dist.results.new_rows.steps import Steps
-from brood_dist.spelling import spelled
 
 _FAMILIES_IN_ALL_DRAWS, _FEWEST_DRAWS = 120_000, 400
-_BENT_SHARE, _CURVE_DRAWS = 0.1, 40
+_ROWS_OF_A_COLUMN, _CURVE_DRAWS = 3, 40
 
 
 class FittedGaussian(Fitted):
@@ -31,23 +43,31 @@ class FittedGaussian(Fitted):
     def _coding(self) -> Coding:
         return Coding(self.run, self.treatments)
 
+    @functools.cached_property
+    def _regressions(self) -> Regressions:
+        return Regressions(self.run, self._coding)
+
     def coefficients(self) -> tuple[Ints, Ints, Floats]:
         coding, rng, found = self._coding, np.random.default_rng(0), []
-        node_of = coding.node
-        unit = np.array([self._unit(node) for node in range(len(self.names))])
-        has_unit = ~np.isnan(unit[node_of])
-        is_straight = has_unit & np.array([not own.curves for own in self.treatments])[node_of]
-        has_unit &= ~coding.is_curve
-        run = spread_out(self.run, max(_FEWEST_DRAWS, _FAMILIES_IN_ALL_DRAWS // len(self.names)))
+        node_of, nodes = coding.node, len(self.names)
+        unit = np.array([self._unit(node) for node in range(nodes)])
+        has_unit, rises = ~np.isnan(unit[node_of]), 1 / unit[node_of]
+        for node in (node for node, own in enumerate(self.treatments) if own.curves):
+            rises[coding.block(node)] = coding.rise(node)
+        run = spread_out(self.run, max(_FEWEST_DRAWS, _FAMILIES_IN_ALL_DRAWS // nodes))
         for batch in batches(run, coding):
-            draw, column = np.nonzero((batch.parents[:, :, 0] >= 0) & has_unit)
+            draw, column = np.nonzero((batch.parents[:, :, 0] >= 0) & has_unit & ~coding.is_curve)
             slopes = draw_regressions(coding, batch, draw, column, rng).slopes
             parents = batch.parents[draw, column]
-            family, slot = np.nonzero((parents >= 0) & is_straight[parents])
-            ends = node_of[parents[family, slot]], node_of[column[family]]
-            found.append((*ends, slopes[family, slot]))
+            family, slot = np.nonzero((parents >= 0) & has_unit[parents])
+            # A parent's line and curves add up to its average slope.
+            edges, which = np.unique(
+                family * nodes + node_of[parents[family, slot]], return_inverse=True
+            )
+            sums = np.bincount(which, slopes[family, slot] * rises[parents[family, slot]])
+            found.append((edges % nodes, node_of[column[edges // nodes]], sums))
         parent, child, slope = map(np.concatenate, zip(*found, strict=True))
-        return parent, child, slope * unit[child] / unit[parent]
+        return parent, child, slope * unit[child]
 
     def _unit(self, node: int) -> float:
         """One unit of the node's scored column in the data's units. NaN for 3 or more levels."""
@@ -56,25 +76,35 @@ class FittedGaussian(Fitted):
             return np.nan
         return float(self._coding.gauge(node, 1 if own.is_binary else None).sum())
 
-    def effects(self, effect: Effect, rng: Generator) -> Floats:
-        cause, coding = self.treatments[effect.cause], self._coding
-        if cause.curves:
-            raise self._no_single_number(effect, effect.cause)
-        paths = Paths(coding, self.window, effect)
-        found = np.concatenate([paths.sums(batch, rng) for batch in batches(self.run, coding)])
-        if not (effect.contrast or cause.is_two_valued):  # a contrast of two values is one number
-            for node, draws in paths.bent.most_common(1):
-                if draws >= _BENT_SHARE * len(found):
-                    raise self._no_single_number(effect, node)
-        return found
+    def scatters(self) -> Scatters:
+        return self._regressions.scatters
 
-    def _no_single_number(self, effect: Effect, bent: int) -> InputError:
-        cause, outcome = self.names[effect.cause], self.names[effect.outcome]
-        return InputError(
-            f"the effect of {cause!r} on {outcome!r} is no single number, since "
-            f"{self.names[bent]!r} has curves. Ask predict for {outcome!r}, with {spelled('do')} "
-            f"setting {cause!r} to each value that you want to compare"
+    def regressed(
+        self, effect: Effect, adjusters: Sequence[int], completion: int, count: int, rng: Generator
+    ) -> Floats:
+        own = slice(completion, completion + 1)
+        return self._regressions.regressed(effect, adjusters, own, count, rng)
+
+    def along_paths(
+        self, graphs: xr.DataTree, effect: Effect, spans: Sequence[int], rng: Generator
+    ) -> Floats:
+        coding, paths = self._coding, Paths(self._coding, self.window, effect, self._regressions)
+        is_bent = (
+            self.spec.has_curves
+            and effect.contrast
+            and not (effect.span or effect.level is not None)
         )
+        found = [
+            simulated(coding, self.scatters(), batch, effect, rng)[None]
+            if is_bent
+            else paths.sums(batch, spans, rng)
+            for batch in batches(graphs, coding)
+        ]
+        return np.concatenate(found, axis=2)
+
+    def has_room(self, child: int, parents: Collection[int]) -> bool:
+        rows = self.scatters().rows[self._coding.constants["score_group"][child]]
+        return bool(len(self.scatters().columns_of(parents)) * _ROWS_OF_A_COLUMN <= rows)
 
     def curves_at(self, node: int, values: Floats) -> Floats:
         if self.treatments[node].curves:
@@ -90,7 +120,7 @@ class FittedGaussian(Fitted):
         return np.asarray(np.concatenate(found).mean(axis=0))
 
     def laws(self, rng: Generator) -> Laws:
-        return GaussianLaws(self.run, self._coding, self.window, rng)
+        return LogisticLaws(self.run, self._coding, self.window, rng, self._regressions)
 
     def draws_codes(self) -> bool:
         return "open_rows" not in self._coding.constants
@@ -132,11 +162,9 @@ class FittedGaussian(Fitted):
         offset = self._coding.constants["holes_offset"][self._coding.start[node]]
         return self._coding.in_data_units(node, cells + offset)
 
-    def export(self, ending: str, parents: Parents, arcs: list[tuple[str, str]]) -> Export:
+    def export(self, ending: str, parents: Parents, arcs: Arcs) -> Export:
         if ending != ".json" or any(treatment.kind == CATEGORY for treatment in self.treatments):
             return super().export(ending, parents, arcs)
-        if self._coding.is_curve.any():
-            raise InputError("a run with curves has no fitted .json file, which holds only lines")
         if not Background(self.run, self._coding).is_empty:
             warn("the file holds the network with the run's covariates and factors at their means")
         return as_json(self.run, self._coding, self.names, parents, arcs)

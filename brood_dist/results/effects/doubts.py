@@ -23,8 +23,8 @@ _MATTERS = 0.1  # the share of draws in which a path uses an arrow that is in do
 _MOST_STEPS = 50  # longer paths only go round the same arrows
 
 
-def doubts_about(run: xr.DataTree, effect: Effect) -> str:
-    """Empty if there are none. An effect of 0 can be in doubt too."""
+def doubts_about(run: xr.DataTree, effect: Effect, is_split: bool) -> str:
+    """Empty if there are none. With `is_split`, the cases already name the undecided arrows."""
     names, window, findings = node_names(run), spec_of(run).window, stored_findings(run)
     arrows, used = arrows_of(run, survey(run).mean), Counter[Edge]()
     parents = spread_out(run, _DRAWS)["posterior"]["parents"].data
@@ -39,12 +39,12 @@ def doubts_about(run: xr.DataTree, effect: Effect) -> str:
         return listed((f"{names[parent]} -> {names[child]}" for parent, child in edges), 3)
 
     reasons = []
-    if in_doubt >= _MATTERS * len(graphs):
+    if not is_split and in_doubt >= _MATTERS * len(graphs):
         reasons.append(
             f"in {in_doubt / len(graphs):.0%} of the draws its paths use arrows that are not "
             f"supported: {named(edge for edge, _ in used.most_common())}"
         )
-    elif with_path < len(graphs) / 2:
+    elif not is_split and with_path < len(graphs) / 2:
         parent, child = np.nonzero(_possible(arrows, findings, window))
         edges = _edges_on_paths(parent, child, window, effect)
         if doubted := [e for e in _shortest(edges, effect) if not arrows.supported[e]]:

@@ -1,0 +1,1 @@
+"""Causal effects: what to adjust for, and what to report where a direction is undecided."""

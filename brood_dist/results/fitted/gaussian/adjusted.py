@@ -1,0 +1,95 @@
+"""Effects from one regression on the cause and an adjustment set, which needs only the moments."""
+
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+from numpy.random import Generator
+from scipy.linalg import solve_triangular
+
+from brood_dist.arrays import Floats
+from brood_dist.model.gaussian.conjugate import bge, dag_wishart
+from brood_dist.model.gaussian.design import GaussianDesign
+from brood_dist.results.draws import spec_of, spread_out
+from brood_dist.results.fitted.base import Effect, Scatters
+from brood_dist.results.fitted.gaussian.coding import Coding
+from brood_dist.results.fitted.gaussian.regressions import batches
+from brood_dist.results.fitted.gaussian.stand_ins import StandIns, stand_ins
+from brood_dist.results.fitted.risks import mean_risks
+
+_ENTRIES, _COMPLETIONS = 1 << 23, (12, 100)
+_ROUNDING = 1e-11
+
+
+class Regressions:
+    def __init__(self, run: xr.DataTree, coding: Coding) -> None:
+        self._run, self._coding, self._spec = run, coding, spec_of(run)
+
+    @functools.cached_property
+    def scatters(self) -> Scatters:
+        """The score's prior is taken out of its matrices again."""
+        constants, spec, width = self._coding.constants, self._spec, len(self._coding.node)
+        matrices, means = constants["scale_matrix"][None], constants["mean"][None]
+        if "imputed" in self._run["posterior"]:
+            most = int(np.clip(_ENTRIES // matrices.size, *_COMPLETIONS))
+            found = list(batches(spread_out(self._run, most), self._coding))
+            matrices, means = (np.concatenate([own[at] for own in found]) for at in (1, 2))
+        options = GaussianDesign.settled(spec.options, len(spec.names))
+        conjugate = dag_wishart if spec.score == "dag-wishart" else bge
+        ridge, shapes, weight = conjugate(options, len(spec.names), width)
+        rows = 2 * (constants["shape"][:, 0] - shapes[0])
+        means = means * ((rows + weight) / rows.clip(1))[:, None]
+        pull = (weight * rows / (weight + rows.clip(1)))[:, None, None]
+        matrices = matrices - ridge * np.eye(width) - pull * means[..., None] * means[:, :, None]
+        return Scatters(self._coding.start, matrices, means, rows)
+
+    def stand_ins(self, outcome: int, nodes: Sequence[int], completions: slice) -> StandIns:
+        has_background = bool(self._spec.adjusted or self._spec.factors)
+        return stand_ins(self._coding, self.scatters, outcome, nodes, completions, has_background)
+
+    def regressed(
+        self,
+        effect: Effect,
+        adjusters: Sequence[int],
+        completions: slice,
+        count: int,
+        rng: Generator,
+    ) -> Floats:
+        if effect.level is None:
+            return self._linear(effect, adjusters, completions, count, rng)
+        coding, rows = (
+            self._coding,
+            self.stand_ins(effect.outcome, [effect.cause, *adjusters], completions),
+        )
+        if effect.contrast:
+            blocks = coding.scored_block(effect.cause, np.array(effect.contrast))
+            settings = [rows.moved(block - rows.values(len(block))) for block in blocks]
+        else:
+            settings = [rows.rows.x, rows.moved(coding.rise(effect.cause))]
+        return mean_risks(rows.rows, settings, effect.level, count, rng)
+
+    def _linear(
+        self,
+        effect: Effect,
+        adjusters: Sequence[int],
+        completions: slice,
+        count: int,
+        rng: Generator,
+    ) -> Floats:
+        """Under a flat prior, whose intervals are those of least squares."""
+        coding, scatters = self._coding, self.scatters
+        group, push = coding.constants["score_group"][effect.outcome], coding.rise(effect.cause)
+        if effect.contrast:
+            push = np.diff(coding.scored_block(effect.cause, np.array(effect.contrast)), axis=0)[0]
+        members = np.append(
+            scatters.columns_of([*adjusters, effect.cause]), coding.start[effect.outcome]
+        )
+        matrix = scatters.matrices[completions, group][:, members[:, None], members].mean(axis=0)
+        factor = np.linalg.cholesky(matrix + _ROUNDING * np.diag(np.diag(matrix) + 1))
+        own = slice(-1 - len(push), -1)
+        weights = solve_triangular(factor[own, own], push, lower=True)
+        degrees = max(1.0, scatters.rows[group] - len(members))
+        error = factor[-1, -1] * np.linalg.norm(weights) / np.sqrt(degrees)
+        change = weights @ factor[-1, own] + error * rng.standard_t(degrees, count)
+        return np.array([np.zeros(count), change * coding.constants["unit"][effect.outcome]])
