@@ -25,7 +25,7 @@ class Sampled(NamedTuple):
 
 
 def job_of(data, **options):
-    return plan_for(data, **{"seed": 1, "standardize": False} | options)
+    return plan_for(data, **{"seed": 1, "standardize": False, "model": "plain"} | options)
 
 
 @contextmanager

@@ -31,6 +31,22 @@ def confounded(nodes, rows, factors, seed):
     return data, pd.DataFrame((slopes != 0) * 1, names, names).loc[data.columns, data.columns]
 
 
+def curved(nodes, rows, seed):
+    """Degree 2. Each link is a sine wave of a random phase, with up to a period in the data."""
+    rng, names = np.random.default_rng(seed), [f"x{index}" for index in range(nodes)]
+    truth, values = (
+        np.triu(rng.random((nodes, nodes)) < 2 / (nodes - 1), 1),
+        rng.normal(size=(rows, nodes)),
+    )
+    for child, parent in np.argwhere(truth.T):
+        wave = np.sin(
+            rng.uniform(0.6, 1.5) * values[:, parent] / values[:, parent].std() + rng.uniform(0, 7)
+        )
+        values[:, child] += rng.uniform(0.5, 1.2) * wave / wave.std()
+    data = pd.DataFrame(values, columns=names)[rng.permutation(names)]
+    return data, pd.DataFrame(truth * 1, names, names).loc[data.columns, data.columns]
+
+
 def measured(data, truth=None, **options):
     began = time.perf_counter()
     run = bd.sample(data, seed=1, **options)

@@ -5,13 +5,12 @@ from typing import Any
 
 import pandas as pd
 
-from brood_dist.data.table.read import read_table
 from brood_dist.data.table.table import Table
 from brood_dist.errors import InputError, listed, quoted
 from brood_dist.model.spec import ModelSpec
-from brood_dist.model.specify import specified
 from brood_dist.notes import Notes, lines_of, taking_notes
 from brood_dist.options.catalogue import SAMPLE_OPTIONS, request_of
+from brood_dist.run.prepare import read_request
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -70,8 +69,7 @@ def read(data: Any, **options: Any) -> ReadData:
         raise InputError(f"sample has no option {quoted(sorted(unknown))}")
     request = request_of(options)
     with taking_notes() as notes:
-        table = read_table(data, request.reading, request.settings.memory_limit)
-        _, spec = specified(table, request.modelling)
+        table, _, spec = read_request(data, request)
     if table.covariance:
         used = table.covariance.matrix
     else:

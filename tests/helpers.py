@@ -74,13 +74,15 @@ def mixed_data(nodes, rows, seed):
 
 def design_for(data, reading=None, score="auto", **modelling):
     """The data as a score gets them."""
-    rows, spec = specified(read_table(data, reading), Modelling(score=score, **modelling))
+    rows, spec = specified(
+        read_table(data, reading), Modelling(model="plain", score=score, **modelling)
+    )
     described = {"names": spec.names, "treatments": spec.treatments, "score": spec.score}
-    return SimpleNamespace(values=spec.logged(rows).values, rows=rows.size, **described)
+    return SimpleNamespace(values=spec.transformed(rows).values, rows=rows.size, **described)
 
 
 def job_of(data, knowledge=None, **options):
-    return plan_for(data, knowledge=knowledge, **options)
+    return plan_for(data, knowledge=knowledge, **{"model": "plain", "draws": 1000} | options)
 
 
 def model_of(data, **options):
@@ -88,10 +90,12 @@ def model_of(data, **options):
 
 
 def sample(data, **options):
-    """`bd.sample`, seeded, and with no verdict: a run may be too short to converge."""
+    """`bd.sample`, seeded, plain, and with no verdict: a run may be too short to converge."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", bd.BroodWarning)
-        return sample_unjudged(data, **{"seed": 1, "workers": 1} | options).run
+        return sample_unjudged(
+            data, **{"seed": 1, "workers": 1, "model": "plain", "draws": 1000} | options
+        ).run
 
 
 def run_of(sampler, store=None, backend="threads", **placement):

@@ -28,7 +28,7 @@ class Excerpt(NamedTuple):
 def excerpt_of(rows: Observations, spec: ModelSpec) -> Excerpt:
     if rows.is_summary:
         return Excerpt(rows, 0, 0, False)
-    rows = spec.logged(rows)
+    rows = spec.transformed(rows)
     order = rows.in_time()
     ends = rows.counts[0, order].cumsum(dtype=np.int64)
     total, most = int(ends[-1]), int(np.clip(_CELLS // len(rows.group), *_ROWS))

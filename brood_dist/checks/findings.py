@@ -47,6 +47,11 @@ class Findings(NamedTuple):
     total: int
     unchecked: Sequence[int]  # nodes with too few rows for their parents
     factors: int | None = None  # hidden factors the model lacks, or UNSETTLED. None if not sought
+    penalty: float = 0.0  # the further edge penalty that held-out rows call for
+
+    @property
+    def doubts_every_arrow(self) -> bool:
+        return bool(self.factors or self.penalty)
 
     def to_json(self) -> str:
         found = [own._asdict() | {"picture": own.picture._asdict()} for own in self.found]

@@ -38,11 +38,30 @@ def factors_in(
     memory_limit: float | None,
 ) -> HiddenFactors:
     """`edges` are [parent, child] of the run's graph, if it has one yet."""
-    rows, has_categories = excerpt.rows, any(own.kind == CATEGORY for own in spec.treatments)
-    nothing = HiddenFactors(None, np.zeros((len(rows.values), 0)))
-    if has_categories and not spec.factors:
+    rows, was_sought = excerpt.rows, (spec.chosen or {}).get("sought_factors")
+    nothing = HiddenFactors(0 if was_sought else None, np.zeros((len(rows.values), 0)))
+    is_settled = was_sought or any(own.kind == CATEGORY for own in spec.treatments)
+    if (is_settled and not spec.factors) or not (
+        found := factor_problem(excerpt, spec, memory_limit)
+    ):
         return nothing
-    plain = replace(spec.plain().without_logs(), options=ScoreOptions(score="mixed"))
+    problem, data = found
+    search = FactorSearch(problem, mapper)
+    fit, drawn = search.with_count(min(spec.factors, problem.most_factors), edges), nothing.drawn
+    if fit.factors and not rows.is_summary:
+        drawn = Factors(data, fit.equations).drawn(np.random.default_rng(0))
+        drawn = np.pad(drawn, ((0, len(nothing.drawn) - len(drawn)), (0, 0)))
+    if is_settled:
+        return HiddenFactors(nothing.further, drawn)
+    return HiddenFactors(further_factors(search, problem, fit)[0], drawn)
+
+
+def factor_problem(
+    excerpt: Excerpt, spec: ModelSpec, memory_limit: float | None
+) -> tuple[Problem, FactorData] | None:
+    """On straight lines and the ordinary rows. None if there are too many conditions or levels."""
+    rows = excerpt.rows
+    plain = replace(spec.plain().for_transformed(), options=ScoreOptions(score="mixed"))
     if not rows.is_summary:
         counts = (np.arange(len(rows.values)) < excerpt.ordinary).astype(np.uint8)
         rows, plain = subset_of(rows, plain, counts, np.random.default_rng(0))
@@ -50,22 +69,20 @@ def factors_in(
     try:
         design = gaussian_design(rows, plain, limit)
         data = FactorData(design.scaled(), spec.window.is_moving, limit)
-    except InputError:  # there are too many conditions or levels
-        return nothing
-    search = FactorSearch(problem := Problem.of(design, data, None), mapper)
-    fit, drawn = search.with_count(min(spec.factors, problem.most_factors), edges), nothing.drawn
-    if fit.factors and not rows.is_summary:
-        drawn = Factors(data, fit.equations).drawn(np.random.default_rng(0))
-        drawn = np.pad(drawn, ((0, len(nothing.drawn) - len(drawn)), (0, 0)))
-    if has_categories:
-        return HiddenFactors(None, drawn)
-    return HiddenFactors(_further(search, fit) if problem.loaded >= _FEWEST_REACHED else 0, drawn)
+    except InputError:
+        return None
+    return Problem.of(design, data, None), data
 
 
-def _further(search: FactorSearch, fit: Fit) -> int:
-    """How many more factors the data call for. One that reaches few variables is another fault."""
+def further_factors(search: FactorSearch, problem: Problem, fit: Fit) -> tuple[int, list[Fit]]:
+    """How many more factors the data call for, and the fit of each count that was tried.
+
+    A factor that reaches few variables is another fault.
+    """
+    if problem.loaded < _FEWEST_REACHED:
+        return 0, [fit]
     fits, gave_up = search.upwards(fit, _PATIENCE)
     _, loadings, variances = fits[best := best_of(fits)].equations
     sizes = (loadings**2).sum(axis=1) / variances * fits[best].sums.rows.sum()
     count = best * int((sizes > _CLEAR**2).sum() >= _FEWEST_REACHED)
-    return UNSETTLED if gave_up and not count else count
+    return UNSETTLED if gave_up and not count else count, fits

@@ -14,16 +14,18 @@ from brood_dist.checks.covariates import covariate_faults
 from brood_dist.checks.determined import determined
 from brood_dist.checks.excerpt import Excerpt
 from brood_dist.checks.findings import Finding, Findings
-from brood_dist.checks.hidden import factors_in
+from brood_dist.checks.hidden import HiddenFactors, factors_in
 from brood_dist.checks.idle import idle_links
 from brood_dist.checks.logistic import vanishing_links
 from brood_dist.checks.missed import Screen, missed_links
 from brood_dist.checks.network import Graph, Network
 from brood_dist.checks.order import OrderCheck
+from brood_dist.checks.overfit import penalty_lacking
 from brood_dist.checks.values import unlikely_values
-from brood_dist.checks.variables import Variable
+from brood_dist.checks.variables import MOST_CLASSES, MOST_CLASSES_OF_A_TABLE, Variable
 from brood_dist.checks.wild import wild_values
 from brood_dist.model.family import family_of
+from brood_dist.model.prior import Prior
 from brood_dist.model.spec import ModelSpec
 from brood_dist.tasks import Mapper, stop_if_abandoned
 
@@ -40,10 +42,15 @@ class Case(NamedTuple):
     curves: Sequence[Floats]  # [node][row, curve]: the model's curves at those values
 
 
-def findings_of(case: Case, mapper: Mapper, memory_limit: float | None) -> Findings:
-    excerpt, nodes = case.excerpt, range(case.spec.window.present)
-    filled = excerpt._replace(rows=excerpt.rows._replace(values=case.completed))
-    further, drawn = factors_in(filled, case.spec, case.graph.edges, mapper, memory_limit)
+def findings_of(case: Case, prior: Prior, mapper: Mapper, memory_limit: float | None) -> Findings:
+    filled = case.excerpt._replace(rows=case.excerpt.rows._replace(values=case.completed))
+    hidden = factors_in(filled, case.spec, case.graph.edges, mapper, memory_limit)
+    penalty = penalty_lacking(filled, case.spec, prior, mapper, memory_limit)
+    return findings_given(case, hidden, mapper)._replace(penalty=penalty)
+
+
+def findings_given(case: Case, hidden: HiddenFactors, mapper: Mapper) -> Findings:
+    (further, drawn), excerpt, nodes = hidden, case.excerpt, range(case.spec.window.present)
     if excerpt.rows.is_summary:  # a covariance matrix can show nothing but factors
         return Findings([], 0, 0, list(nodes), further)
     parts = [nodes[at : at + _NODES_IN_A_TASK] for at in nodes[::_NODES_IN_A_TASK]]
@@ -79,8 +86,11 @@ class _Survey:
         (excerpt, spec, graph, completed, curves), background = self._case, None
         if spec.adjusted or self._factors.size:
             background = Background(spec.covariates, excerpt.rows.covariates, self._factors)
-        variables = list(map(Variable, completed.T, spec.treatments, curves))
         is_additive = not family_of(spec.score).is_counted
+        most = MOST_CLASSES if is_additive else MOST_CLASSES_OF_A_TABLE
+        variables = [
+            Variable(*own, most) for own in zip(completed.T, spec.treatments, curves, strict=True)
+        ]
         network = Network(excerpt, variables, spec.window, graph, is_additive, background)
         return network, Screen(network), OrderCheck(network)
 

@@ -73,8 +73,9 @@ def _bounds(
         top = 1 if values[-1] <= 1 else 100 if values[-1] <= 100 else np.inf
         low = min(levels[0] - unit * values[0], edges[0])
         high = max(levels[-1] + unit * (top - values[-1]), edges[-1])
+    ends = (levels if is_transformed else edges)[[0, -1]]  # ranks put a gap beside a pile
     is_piled = counts[[0, -1]] > max(2, _PILE * counts.sum())
-    return edges[0] if is_piled[0] else low, edges[-1] if is_piled[1] else high
+    return ends[0] if is_piled[0] else low, ends[1] if is_piled[1] else high
 
 
 def _even_starts(counts: Ints) -> Ints:

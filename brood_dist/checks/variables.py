@@ -9,7 +9,7 @@ from brood_dist.arrays import Bools, Floats, Ints
 from brood_dist.model.treatment import CATEGORY, RANKS, Treatment
 
 _CURVES = 3
-_MOST_CLASSES = 5
+MOST_CLASSES, MOST_CLASSES_OF_A_TABLE = 5, 32  # beside numbers, and among categories alone
 _FEWEST_IN_A_CLASS = 10
 
 
@@ -31,9 +31,13 @@ class Variable:
     """One variable's regressors. Their entries are meaningless in rows where it is missing."""
 
     def __init__(
-        self, values: Floats, treatment: Treatment, scored_curves: Floats | None = None
+        self,
+        values: Floats,
+        treatment: Treatment,
+        scored_curves: Floats | None = None,
+        most_classes: int = MOST_CLASSES,
     ) -> None:
-        self._scored_curves = scored_curves
+        self._scored_curves, self._most_classes = scored_curves, most_classes
         self.values, self.is_seen, self.treatment = values, ~np.isnan(values), treatment
         self.codes = np.zeros(len(values), np.int64)
         self.distinct, self.codes[self.is_seen], self.counts = np.unique(
@@ -66,7 +70,7 @@ class Variable:
     def classes(self) -> Ints:
         """[row]: a category's level, numbered from the commonest, with the rare levels merged."""
         by_count = np.argsort(-self.counts, kind="stable")
-        kept = min(_MOST_CLASSES - 1, int((self.counts >= _FEWEST_IN_A_CLASS).sum()))
+        kept = min(self._most_classes - 1, int((self.counts >= _FEWEST_IN_A_CLASS).sum()))
         merged = np.append(np.argsort(by_count).clip(max=kept), 0)
         if self.counts[by_count[kept:]].sum() < _FEWEST_IN_A_CLASS:
             merged[merged == kept] = 0

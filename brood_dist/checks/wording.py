@@ -43,9 +43,10 @@ def fit_heading(fits: bool | None, verdict: str) -> str:
 
 
 class Wording:
-    def __init__(self, spec: ModelSpec, source: Source) -> None:
+    def __init__(self, spec: ModelSpec, source: Source, edge_penalty: float) -> None:
         self._names, self._treatments, self._source = spec.names, spec.treatments, source
         self._lags, self._factors, self._covariates = spec.lags, spec.factors, spec.covariates
+        self._penalty, self._tried = edge_penalty, set((spec.chosen or {}).get("may_choose", ()))
 
     def evidence(self, finding: Finding) -> str:
         rows = [row + 1 for row in finding.rows]
@@ -64,15 +65,17 @@ class Wording:
         own = [self._treatments[node] for node in (finding.node, *finding.others)]
         plain = [t for t in own if t.kind == NUMBER]
         may_log = any(not t.is_logged and t.span and t.span[0] > 0 for t in plain)
-        logs = [spelled("log")] * may_log
-        scales = logs + [spelled("ranks")] * bool(plain)
+        logs = [spelled("log")] * (may_log and "log" not in self._tried)
+        scales = logs + [spelled("ranks")] * bool(plain and "log" not in self._tried)
         tiers = "tiers for the directions that you know"
         curves, cutting = self._curves(finding), "cutting the cause into categories"
+        is_series = bool(self._lags or self._source.clock)
+        batches = f"{spelled('adjust')} with any batch, subject or time that the rows are sorted by"
         match finding.kind:
             case kinds.CURVE if finding.covariate:
                 kind = self._covariates[finding.covariate]
                 ways = [f"naming {finding.covariate!r} in {spelled('curves_columns')}"] * (
-                    kind.kind == NUMBER and not kind.curves
+                    kind.kind == NUMBER and not kind.curves and "adjust" not in self._tried
                 )
                 ways += ["cutting it into categories"]
             case kinds.CURVE:
@@ -81,9 +84,9 @@ class Wording:
                 ways = [*logs, "a run for each level or range of one of them", tiers]
             case kinds.MISSED_LINK if own[1].kind == CATEGORY:
                 ways = [
-                    "merging rare levels",
-                    f"a larger {spelled('equivalent_sample_size')}",
-                    "requiring it",
+                    *self._larger("equivalent_sample_size"),
+                    "fewer levels",
+                    "requiring the link",
                 ]
             case kinds.MISSED_LINK:
                 ways = [*curves, cutting]
@@ -92,18 +95,14 @@ class Wording:
             case kinds.VANISHING_LINK:
                 ways = ["forbidding the link. Effects are logistic, and need no change"]
             case kinds.BARRED_LINK:
-                ways = [
-                    "less knowledge",
-                    f"a larger {spelled('max_parents')}",
-                    "a prior that favours more edges",
-                ]
+                ways = ["less knowledge", *self._larger("max_parents"), "requiring the link"]
             case kinds.SEASON:
                 ways = [
                     f"{spelled('adjust')} with the place in the cycle as a category",
-                    spelled("lags", finding.period),
+                    *[spelled("lags", finding.period)] * is_series,
                 ]
             case kinds.FEW_ROWS | kinds.WILD:
-                ways = ["correcting or removing such rows", *(scales or ["merging rare levels"])]
+                ways = ["correcting or removing such rows", *scales]
             case kinds.DETERMINED:
                 ways = [
                     "dropping one of them",
@@ -113,16 +112,15 @@ class Wording:
             case kinds.ROW_BEFORE if self._lags:
                 ways = [spelled("lags", self._lags + 1), "the changes from step to step"]
             case kinds.ROW_BEFORE:
-                ways = [
-                    f"{spelled('lags', 1)} for a series",
-                    f"{spelled('adjust')} with the batch or the subject",
-                ]
+                ways = [spelled("lags", 1)] * is_series + [batches]
             case kinds.TREND:
                 clock = self._source.clock
-                unnamed = f"{spelled('adjust')} with a column of the time"
+                unnamed = (
+                    batches if not is_series else f"{spelled('adjust')} with a column of the time"
+                )
                 ways = [spelled("adjust", [clock]) if clock else unnamed]
                 ways = ["subtracting the trend's curve"] if clock in self._covariates else ways
-                ways += [spelled("lags", 1)] * (not self._lags)
+                ways += [spelled("lags", 1)] * (is_series and not self._lags)
             case kinds.SUBJECT:
                 ways = [spelled("adjust", [self._source.series])]
             case kinds.BOUNDS:
@@ -131,9 +129,12 @@ class Wording:
                 ways = [f"naming it in {spelled('categorical')}", tiers]
         return f"Try {', '.join(ways[:-1])}{', or ' * (len(ways) > 1)}{ways[-1]}."
 
+    def _larger(self, option: str) -> list[str]:
+        return [f"a larger {spelled(option)}"] * (option not in self._tried)
+
     def _curves(self, finding: Finding) -> list[str]:
         """Advice to allow curves. A run with some curves may still lack them for this cause."""
-        if self._factors:
+        if "curves" in self._tried:
             return []
         causes = [(self._names[node], self._treatments[node]) for node in finding.others]
         straight = [name for name, t in causes if t.kind in (NUMBER, RANKS) and not t.curves]
@@ -145,15 +146,17 @@ class Wording:
         rows = f"{findings.rows:,}" + f" of its {findings.total:,}" * (
             findings.rows < findings.total
         )
+        general = [self.of_factors(findings.factors)] if findings.factors else []
+        general += [self._of_overfit(findings.penalty)] if findings.penalty else []
         if misfits:
             return (
                 f"{_MISFIT} {len(misfits)} of {variables} variables: "
                 f"{listed(map(repr, misfits))}. Links and arrows at them may be false, however "
                 "probable they are."
-            ) + (f" Also, {self.of_factors(findings.factors)}" if findings.factors else "")
-        if findings.factors:
-            opening = _DOUBT if findings.factors == UNSETTLED else _MISFIT
-            return f"{opening}: {self.of_factors(findings.factors)}"
+            ) + "".join(f" Also, {own}" for own in general)
+        if general:
+            opening = _DOUBT if findings.factors == UNSETTLED and not findings.penalty else _MISFIT
+            return f"{opening}: {' Also, '.join(general)}"
         if len(findings.unchecked) == variables:
             return f"The model was not checked, so no arrow is supported: {rows} rows are too few."
         text = f"The model fits: no check found a fault in {rows} rows."
@@ -164,6 +167,13 @@ class Wording:
             )
         return text + " So few show only gross faults." * (findings.rows < _FEW_ROWS)
 
+    def _of_overfit(self, penalty: float) -> str:
+        return (
+            "there are few rows for the columns, and a sparser graph predicts held-out rows far "
+            "better. Many links may be false, and no arrow is supported. Try "
+            f"{spelled('edge_penalty', self._penalty + penalty)}."
+        )
+
     def of_factors(self, count: int) -> str:
         if count == UNSETTLED:
             return (
@@ -171,12 +181,11 @@ class Wording:
                 "ruled out, so no arrow is supported. Drop columns that nearly repeat others, or "
                 f"try {spelled('factors', 'auto')}, which searches to the end."
             )
-        has_curves = any(own.curves for own in self._treatments)
         return (
             f"the data look as if {count} {'more ' * bool(self._factors)}hidden "
             f"factor{'s reach' if count > 1 else ' reaches'} many of the variables. Many links may "
             f"then be false, and no arrow is supported. Try {spelled('factors', 'auto')} or "
-            f"{spelled('factors', self._factors + count)}{' in place of curves' * has_curves}. If "
+            f"{spelled('factors', self._factors + count)}. If "
             f"the cause was measured, name it in {spelled('adjust')}."
         )
 

@@ -62,12 +62,12 @@ def with_curves(design: GaussianDesign, mapper: Mapper) -> ModelSpec:
     curves gets its first shapes as well.
     """
     spec, found = design.spec, Arrays()
-    shapes = _Shapes(design)
+    shapes = _Shapes(_without_steps(design))
     sizes = np.bincount(shapes.condition, design.rows.counts[0])
     large = np.argsort(-sizes, kind="stable")[: (sizes >= _ROWS_OF_A_CONDITION).sum()]
     for condition in large.tolist() or [None]:
         [found] = mapper(_search_condition, shapes, [(condition, found)])
-    least = _NAMED_CURVES * (spec.open_choice is Choice.NAMED_CURVES)
+    least = _NAMED_CURVES * (Choice.NAMED_CURVES in spec.open_choices)
     mixes, treatments = np.zeros((len(spec.names), SHAPES, SHAPES)), []
     for node, variable in enumerate(spec.window.variable.tolist()):
         own = list(found.get(str(variable), ()))
@@ -76,7 +76,21 @@ def with_curves(design: GaussianDesign, mapper: Mapper) -> ModelSpec:
         )
         mixes[node, : len(basis), : basis.shape[1]] = basis
         treatments.append(spec.treatments[node]._replace(curves=basis.shape[1]))
-    return replace(spec, treatments=tuple(treatments), open_choice=None, estimates=Estimates(mixes))
+    # A number with an effect for each value keeps that.
+    kept = (old if old.steps else new for old, new in zip(spec.treatments, treatments, strict=True))
+    return replace(spec, treatments=tuple(kept), estimates=Estimates(mixes))
+
+
+def _without_steps(design: GaussianDesign) -> GaussianDesign:
+    spec = design.spec.for_transformed()
+    plain = {
+        at: own._replace(steps=(), curves=0) for at, own in enumerate(spec.treatments) if own.steps
+    }
+    return (
+        type(design)(design.rows, spec.with_treatments(plain), design.memory_limit)
+        if plain
+        else design
+    )
 
 
 def _search_condition(shapes: _Shapes, item: tuple[int | None, Arrays]) -> Arrays:
@@ -125,7 +139,7 @@ def _completed_by_lines(data: Scaled) -> Floats:
     return np.asarray(rows)
 
 
-def _candidates(data: Scaled, rows: Rows, weights: Ints) -> tuple[Candidates, int]:
+def _candidates(data: Scaled, rows: Rows, weights: Ints) -> tuple[Candidates, float]:
     """The standardised lines and shapes, and the effective number of rows."""
     moments, node = data.moments_of(rows, data.units, weights), np.arange(len(data.widths))
     spreads = np.sqrt(np.diag(moments.scatter) / max(1, moments.rows)).clip(1e-100)

@@ -17,7 +17,7 @@ def factor_problem(design: GaussianDesign, prior: Prior) -> Problem:
     """It refuses factors that the data, or the memory, cannot hold."""
     spec = design.spec
     data = FactorData(design.scaled(), spec.window.is_moving, design.memory_limit)
-    problem = Problem.of(design, data, prior)
+    problem = Problem.of(design, data, prior).discounted(spec.power(design.rows))
     if spec.factors > problem.most_factors:
         raise InputError(
             f"{spelled('factors')} can be at most {problem.most_factors} for data of this size; "
@@ -29,13 +29,14 @@ def factor_problem(design: GaussianDesign, prior: Prior) -> Problem:
 def with_factors(design: GaussianDesign, prior: Prior, mapper: Mapper) -> ModelSpec:
     spec, search = design.spec, FactorSearch(factor_problem(design, prior), mapper)
     fit, evidence = search.with_count(spec.factors), []
-    if spec.open_choice is Choice.FACTOR_COUNT:
+    if Choice.FACTOR_COUNT in spec.open_choices:
         fits, _ = search.upwards(fit)
         fit, evidence = fits[best_of(fits)], [own.evidence - fits[0].evidence for own in fits]
     return replace(
         spec,
         factors=fit.factors,
         factor_evidence=tuple(round(nats, 1) for nats in evidence),
-        open_choice=None,
-        estimates=Estimates(factor_equations=fit.equations) if fit.factors else Estimates(),
+        estimates=spec.estimates._replace(
+            factor_equations=fit.equations if fit.factors else Estimates().factor_equations
+        ),
     )

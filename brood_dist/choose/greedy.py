@@ -31,7 +31,7 @@ class Candidates(NamedTuple):
 class Targets(NamedTuple):
     is_asked: Bools  # [node]
     beside_lines: Floats  # [node]: the share of all lines' gain that a curve must reach
-    rows: int
+    rows: float
     needed: Floats  # [number of shapes]: the chi-square that is beyond chance
 
 

@@ -45,7 +45,7 @@ def effect(store: str, cause: str, outcome: str, **options: Any) -> None:
 
     effects = bd.causal_effect(bd.load(store), cause, outcome, **given(options))
     said, rows = dict(effects.attrs), []
-    cases, adjusted = said.pop("cases"), said.pop("adjusted_for")
+    cases, _ = said.pop("cases"), said.pop("adjusted_for")
     first = {"cause": cause, "effect": outcome, "path_probability": said.pop("path_probability")}
     for case, own in cases.items():
         row = first | {_QUANTILES.get(n, n): own[n] for n in ("mean", "sd", *_QUANTILES)} | said
@@ -57,7 +57,9 @@ def effect(store: str, cause: str, outcome: str, **options: Any) -> None:
             row |= dict(
                 zip(("risk_ratio", "risk_ratio_q2.5", "risk_ratio_q97.5"), ratios, strict=True)
             )
-        shares = (f"{name} ({share:.2f})" for name, share in adjusted.items() if share >= 0.005)
+        shares = (
+            f"{name} ({share:.2f})" for name, share in own["adjusted_for"].items() if share >= 0.005
+        )
         rows.append(row | {"adjusted_for": "; ".join(shares) * bool(own["sd"])})
     click.echo(to_csv(pd.DataFrame(rows)).encode(), nl=False)
 

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import click
 
-from brood_dist.options.catalogue import SAMPLE_OPTIONS
+from brood_dist.options.catalogue import SAMPLE_OPTIONS, shown_default
 from brood_dist.options.declaration import EVERY_COLUMN, Group, Option
 from brood_dist.spelling import as_flags, spelled
 
@@ -84,7 +84,8 @@ def _flags_of(option: Option) -> Iterator[tuple[list[str], dict[str, Any]]]:
         yield [f"--{dashed}/--no-{dashed}"], {"default": None}
     else:
         kind = click.Choice(option.kind.choices) if option.kind.choices else word
-        shown = "" if option.default is None else f"  [default: {option.default}]"
+        default = shown_default(option).replace("'", "")
+        shown = "" if option.default is None else f"  [default: {default}]"
         yield [f"--{dashed}"], {"type": kind, "help": option.help + shown}
     if word is list:
         yield [f"--{dashed}-columns"], listed | {"help": f"--{dashed} for these variables only."}

@@ -70,6 +70,6 @@ def print_summary(run: xr.DataTree, diagnosis: Diagnosis) -> None:
     else:
         click.echo("Not converged.")
         message("warning", diagnosis.verdict)
-    print_lines(diagnosis.fit)
+    print_lines("\n".join([*diagnosis.choices, diagnosis.fit]))
     for caution in diagnosis.cautions:
         message("warning", caution)

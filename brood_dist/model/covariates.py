@@ -1,11 +1,12 @@
 """Turn the cells of covariates into numbers and codes, and decide how each is adjusted for."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 
-from brood_dist.arrays import Floats, Ints
+from brood_dist.arrays import Floats
 from brood_dist.data.files.codes import MOST_CODES
 from brood_dist.data.files.column_names import BATCHES, SUBJECTS, is_named
 from brood_dist.data.files.kinds import is_nested, is_numeric
@@ -15,7 +16,7 @@ from brood_dist.data.table.gaps import warn_of_skips
 from brood_dist.data.table.table import Table
 from brood_dist.data.time.dates import is_dates
 from brood_dist.data.time.times import as_numbers
-from brood_dist.errors import quoted, refuse, warn
+from brood_dist.errors import InputError, quoted, refuse, warn
 from brood_dist.model.terms import COVARIATE_CURVES
 from brood_dist.model.treatment import CATEGORY, NUMBER, TIME, Treatment
 from brood_dist.model.variables import named_in
@@ -23,7 +24,6 @@ from brood_dist.options.modelling import Modelling
 from brood_dist.spelling import spelled
 
 _ROWS_OF_A_BATCH = 5
-_SHORT_SERIES, _BIAS_IN_ERRORS = 10, 2.0
 
 
 def typed_covariates(table: Table, modelling: Modelling) -> tuple[Floats, dict[str, Treatment]]:
@@ -40,8 +40,6 @@ def typed_covariates(table: Table, modelling: Modelling) -> tuple[Floats, dict[s
     if table.covariance or cells.columns.empty:
         return np.zeros((len(table.frame), 0)), dict.fromkeys(cells, Treatment())
     known, logged = table.source.calendar, named_in(modelling.log)
-    if table.times and series in cells:
-        _warn_of_short_series(table.times.series, str(series))
     values, treatments = np.zeros(cells.shape), {}
     for at, (name, column) in enumerate(cells.items()):
         refuse(
@@ -66,11 +64,31 @@ def typed_covariates(table: Table, modelling: Modelling) -> tuple[Floats, dict[s
         if kind.kind != NUMBER:
             refuse([name] * (name in logged), "are no numbers", "they have no log")
         treatments[name] = kind.spanning(values[:, at])
-    _warn_of_codes(cells, treatments, clock)
+    if modelling.model == "plain":
+        _warn_of_codes(cells, treatments, clock)
     warn_of_lookalikes({name: own.levels for name, own in treatments.items()})
     if table.frame.isna().any(axis=None):
         warn_of_skips(table.frame, cells.astype({n: object for n in cells if treatments[n].levels}))
     return values, treatments
+
+
+def spare_covariates(table: Table) -> tuple[Floats, dict[str, Treatment]]:
+    """The same for unused columns that tell subjects, batches or time apart."""
+    columns, treatments = [], {}
+    for name, cells in ((str(name), own) for name, own in table.spare.items()):
+        is_time = name == table.source.clock or (is_dates(cells) and name != table.source.series)
+        if is_time and (
+            name == table.source.clock or cells.nunique() > len(cells) / _ROWS_OF_A_BATCH
+        ):
+            with suppress(InputError):
+                known = table.source.calendar if name == table.source.clock else None
+                columns.append(as_numbers(only_reading(cells, known)))
+                treatments[name] = Treatment(TIME).spanning(columns[-1])
+        elif 1 < cells.nunique() <= len(cells) / 2:
+            codes, levels = coded(cells)
+            columns.append(codes.astype(float))
+            treatments[name] = Treatment(CATEGORY, levels)
+    return np.array(columns).reshape(len(columns), len(table.frame)).T, treatments
 
 
 def _warn_of_codes(
@@ -90,16 +108,4 @@ def _warn_of_codes(
             f"these covariates may be codes, and are adjusted for by a line: {quoted(suspects)}. "
             f"Name any that are codes in {spelled('categorical')}, so that each level gets an "
             "effect of its own"
-        )
-
-
-def _warn_of_short_series(series: Ints, name: str) -> None:
-    """Removing each subject's mean biases short panels (Nickell 1981)."""
-    steps = len(series) / len(np.unique(series))
-    if steps < _SHORT_SERIES or np.sqrt(len(series)) / steps > _BIAS_IN_ERRORS:
-        warn(
-            f"the series are too short to remove each level of {name!r} safely: they have "
-            f"{steps:.3g} steps with a past, on average. That lowers each variable's effect on its "
-            f"next step by about {1 / steps:.2g} or more, against a standard error of "
-            f"{len(series) ** -0.5:.2g}, so edges from the past may be false or lost"
         )

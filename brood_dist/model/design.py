@@ -26,10 +26,12 @@ class Scoring(NamedTuple):
 class Design(ABC):
     """The rows as one family of scores sees them."""
 
-    takes: ClassVar[tuple[str, ...]] = ()  # of "covariance", "ranks", "adjust", "curves", "factors"
+    takes: ClassVar[
+        tuple[str, ...]
+    ] = ()  # of covariance, ranks, adjust, curves, factors and discount
 
     def __init__(self, rows: Observations, spec: ModelSpec, memory_limit: float | None) -> None:
-        self.rows, self.spec, self.memory_limit = spec.logged(rows), spec, memory_limit
+        self.rows, self.spec, self.memory_limit = spec.transformed(rows), spec, memory_limit
         self.absent = np.nonzero(np.isnan(rows.values))  # each missing cell's row, and its node
         self.has_holes = len(self.absent[0]) > 0
 

@@ -4,7 +4,7 @@ import importlib
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-from brood_dist.arrays import Arrays, Floats
+from brood_dist.arrays import Arrays, Floats, to_arrays
 from brood_dist.model.design import Design, Scoring
 from brood_dist.model.missing.completion import Completion
 from brood_dist.model.observations import Observations
@@ -31,6 +31,13 @@ class Family(NamedTuple):
     is_counted: bool = False  # each combination of the parents' levels has its own distribution
     completion: Callable[[Model, Any], Completion] | None = None  # None refuses missing cells
 
+    def constants_of(self, scoring: Scoring) -> Arrays:
+        """The arrays that results need. An empty array is not stored."""
+        score, units, coding, holes, _ = scoring
+        found = self.constants(score, units) | coding
+        found |= {f"holes_{name}": a for name, a in to_arrays(holes).items()} if holes else {}
+        return {name: array for name, array in found.items() if array.size}
+
 
 def family_of(score: str) -> Family:
     return importlib.import_module(f"{__package__}.{FAMILY_OF[score]}.family").FAMILY
@@ -42,7 +49,7 @@ def design_of(rows: Observations, spec: ModelSpec, memory_limit: float | None = 
 
 def build_score(rows: Observations, spec: ModelSpec, memory_limit: float | None = None) -> Scoring:
     """Build the score from rows and a spec. A run and its resamples all use this function."""
-    assert spec.open_choice is None
+    assert not spec.open_choices
     design = design_of(rows, spec, memory_limit)
     scoring = design.scoring()
     return scoring._replace(coding=design.cells() | scoring.coding)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from brood_dist.arrays import Floats, Ints
+from brood_dist.arrays import Bools, Floats, Ints
 from brood_dist.compiled.jit import entry, inline, inner, view
 from brood_dist.compiled.references import by_reference
 from brood_dist.model.tables.node_table import Builder, weigh_family
@@ -106,3 +106,12 @@ def padded_parents(graph: Graph) -> Ints:
     """[node, slot]: the parents, padded with -1."""
     in_use = np.arange(graph.parents.shape[1]) < graph.n_parents[:, None]
     return np.where(in_use, graph.parents, -1)
+
+
+def graph_of(edges: Bools, cap: int) -> Graph:
+    """From a DAG as [parent, child]."""
+    depth = np.zeros(len(edges))
+    while ((deeper := (edges * (depth[:, None] + 1)).max(axis=0)) > depth).any():
+        depth = deeper
+    parents = np.argsort(~edges.T, axis=1, kind="stable")[:, :cap].astype(np.int32)
+    return Graph(depth, parents, edges.sum(axis=0).clip(max=cap).astype(np.int32))

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy.linalg import solve_triangular
 
-from brood_dist.arrays import Floats
+from brood_dist.arrays import Floats, Ints
 
 _MOST_STEPS, _MOST_HALVINGS = 30, 30
 
@@ -33,6 +33,12 @@ def log_chances(logits: Floats) -> Floats:
     every = np.concatenate([np.zeros((1, *logits.shape[1:])), logits])
     every -= every.max(axis=0)
     return np.asarray(every - np.log(np.exp(every).sum(axis=0)))
+
+
+def drawn_classes(logits: Floats, rng: Generator) -> Ints:
+    """[row], from [class - 1, row]."""
+    logs = log_chances(logits)
+    return np.asarray((logs + rng.gumbel(size=logs.shape)).argmax(axis=0))
 
 
 def logistic_fit(

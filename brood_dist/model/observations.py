@@ -17,6 +17,7 @@ class Observations(NamedTuple):
     step: Ints  # [row]: since its series began. Without lags, all rows are one series
     covariates: Floats  # [row, covariate]
     summary: Moments = Moments(0, np.zeros(0), np.zeros((0, 0)))  # in the place of any rows
+    spare: Floats = np.zeros((0, 0))  # [row, column that the choice of the model may adjust for]
 
     @property
     def counts(self) -> Ints:
@@ -34,7 +35,7 @@ class Observations(NamedTuple):
     @property
     def size(self) -> int:
         """The number of observations, counting weights."""
-        return self.summary.rows or int(self.counts[0].sum())
+        return int(self.summary.rows) or int(self.counts[0].sum())
 
     def taken(self, rows: Ints, counts: Ints) -> "Observations":
         """These rows with new weights. A variable still gives no weight where it was set."""

@@ -13,17 +13,24 @@ _MOST_LENIENT = 0.15  # the level at which AIC adds a regressor
 
 
 def predictors(
-    scatter: Floats, rows: float, start: Ints, target: int, given: Sequence[int], is_offered: Bools
+    scatter: Floats,
+    rows: float,
+    start: Ints,
+    target: int,
+    given: Sequence[int],
+    is_offered: Bools,
+    is_strict: bool = False,
 ) -> list[int]:
     """The nodes to add to `given`, strongest first. `start` has each node's first column.
 
-    A node is added while it is significant at a level at which about half a useless node would be.
+    A node is added while it is significant at a level at which about half a useless node would be,
+    or with `is_strict` a twentieth of one.
     """
     whole, widths = np.diag(scatter), np.diff(start)
     own = np.arange(start[target], start[target + 1])
     left, ties, pivots = whole.copy(), scatter[own].copy(), np.zeros((0, len(whole)))
     is_open, found = is_offered.copy(), list[int]()
-    level = min(_MOST_LENIENT, 0.5 / max(1, int(is_offered.sum())))
+    level = min(_MOST_LENIENT, (0.05 if is_strict else 0.5) / max(1, int(is_offered.sum())))
     is_open[[target, *given]], waiting = False, list(given)
     while True:
         for column in (c for node in waiting for c in range(start[node], start[node + 1])):

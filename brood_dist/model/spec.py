@@ -2,10 +2,10 @@
 
 import dataclasses
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,12 +18,15 @@ from brood_dist.options.modelling import ScoreOptions
 
 
 class Choice(StrEnum):
-    """A part of the model that has yet to be chosen from the rows."""
+    """A part of the model that has yet to be fitted to the rows."""
 
     ANY_CURVES = "any curves"  # as many as help, for each number that may have some
     NAMED_CURVES = "named curves"  # the same, but at least two for each
     FACTOR_COUNT = "factor count"  # and their loadings
     LOADINGS = "loadings"  # of a given number of factors
+
+
+CURVE_CHOICES = (Choice.ANY_CURVES, Choice.NAMED_CURVES)
 
 
 class Estimates(NamedTuple):
@@ -43,7 +46,13 @@ class ModelSpec:
     adjusted: tuple[tuple[str, Treatment], ...] = ()  # the covariates
     factors: int = 0
     factor_evidence: tuple[float, ...] = ()  # [count]: in nats against none, if that was chosen
-    open_choice: Choice | None = None
+    effective_rows: float | None = None  # as evidence for links, if they are discounted
+    worth: float = 1.0  # the share of the rows that is independent information, for results too
+    link_gains: tuple[tuple[int, int, float], ...] = ()  # nats added to the log prior of a link
+    open_choices: tuple[Choice, ...] = ()
+    free: tuple[str, ...] = ()  # what the run has yet to choose, mostly by the options' names
+    spare: tuple[tuple[str, Treatment], ...] = ()  # unused columns that it may adjust for
+    chosen: Mapping[str, Any] | None = None  # what it chose, as JSON. None for a plain run
     estimates: Estimates = field(default=Estimates(), compare=False)
 
     def __post_init__(self) -> None:
@@ -70,23 +79,44 @@ class ModelSpec:
         """Whether missing cells are sampled."""
         return any(own.missing for own in self.treatments)
 
+    @property
+    def is_open(self) -> bool:
+        return bool(self.open_choices or self.free)
+
+    def power(self, rows: Observations) -> float:
+        """The power to which the score raises the likelihood of these rows."""
+        return min(1.0, (self.effective_rows or np.inf) / rows.size)
+
     def plain(self) -> "ModelSpec":
-        """The same model with no factors, and with no curves on its variables."""
-        straight = tuple(own._replace(curves=0) for own in self.treatments)
+        """The same model with no factors, no discount, and no curves on its variables."""
+        straight = tuple(own._replace(curves=0, steps=()) for own in self.treatments)
         return ModelSpec(self.names, straight, self.options, self.lags, self.static, self.adjusted)
 
-    def logged(self, rows: Observations) -> Observations:
-        """The rows with logs in the place of the variables and covariates that have them."""
+    def with_treatments(self, changed: Mapping[int, Treatment]) -> "ModelSpec":
+        every = (changed.get(node, own) for node, own in enumerate(self.treatments))
+        return dataclasses.replace(self, treatments=tuple(every))
+
+    def with_loadings_open(self) -> "ModelSpec":
+        """Loadings belong to the rows and columns that they were fitted on. Curves carry over."""
+        choices = (Choice.LOADINGS,) * (self.factors > 0)
+        estimates = Estimates(self.estimates.curve_mixes)
+        return dataclasses.replace(self, open_choices=choices, estimates=estimates)
+
+    def noting(self, **chosen: Any) -> "ModelSpec":
+        return dataclasses.replace(self, chosen={**(self.chosen or {}), **chosen})
+
+    def transformed(self, rows: Observations) -> Observations:
+        """The rows with their outliers pulled in, and with logs where the treatments have them."""
         return rows._replace(
-            values=_logged(rows.values, self.treatments),
-            covariates=_logged(rows.covariates, self.covariates.values()),
+            values=_transformed(rows.values, self.treatments),
+            covariates=_transformed(rows.covariates, self.covariates.values()),
         )
 
-    def without_logs(self) -> "ModelSpec":
-        """The same model, for rows that `logged` has already transformed."""
+    def for_transformed(self) -> "ModelSpec":
+        """The same model, for rows that `transformed` has already been through."""
         return dataclasses.replace(
             self,
-            treatments=tuple(own._replace(is_logged=False) for own in self.treatments),
+            treatments=tuple(own._replace(is_logged=False, bounds=()) for own in self.treatments),
             adjusted=tuple((name, own._replace(is_logged=False)) for name, own in self.adjusted),
         )
 
@@ -94,23 +124,21 @@ class ModelSpec:
         """Everything but the estimates."""
         fields = {name: value for name, value in vars(self).items() if name != "estimates"}
         fields["treatments"] = [own._asdict() for own in self.treatments]
-        fields["adjusted"] = {name: own._asdict() for name, own in self.adjusted}
+        for name in ("adjusted", "spare"):
+            fields[name] = {column: own._asdict() for column, own in fields[name]}
         return json.dumps(fields | {"options": dataclasses.asdict(self.options)})
 
     @classmethod
     def from_json(cls, text: str) -> "ModelSpec":
-        fields = json.loads(text)
-        return cls(
-            tuple(fields["names"]),
-            tuple(map(Treatment.of, fields["treatments"])),
-            ScoreOptions.among(fields["options"]),
-            fields["lags"],
-            tuple(fields["static"]),
-            tuple((name, Treatment.of(own)) for name, own in fields["adjusted"].items()),
-            fields["factors"],
-            tuple(fields["factor_evidence"]),
-            fields["open_choice"] and Choice(fields["open_choice"]),
-        )
+        fields = {name: _tuples(value) for name, value in json.loads(text).items()}
+        fields["treatments"] = tuple(map(Treatment.of, fields["treatments"]))
+        fields["options"] = ScoreOptions.among(fields["options"])
+        fields["open_choices"] = tuple(map(Choice, fields["open_choices"]))
+        for name in ("adjusted", "spare"):
+            fields[name] = tuple(
+                (column, Treatment.of(own)) for column, own in fields[name].items()
+            )
+        return cls(**fields)
 
     def to_arrays(self) -> Arrays:
         return {"json": np.array(self.to_json()), **to_arrays(self.estimates)}
@@ -121,8 +149,16 @@ class ModelSpec:
         return dataclasses.replace(spec, estimates=from_arrays(Estimates, arrays))
 
 
-def _logged(values: Floats, treatments: Iterable[Treatment]) -> Floats:
-    if columns := [at for at, own in enumerate(treatments) if own.is_logged]:
-        values = values.copy()
-        values[:, columns] = np.log(values[:, columns])
+def _tuples(value: Any) -> Any:
+    return tuple(map(_tuples, value)) if isinstance(value, list) else value
+
+
+def _transformed(values: Floats, treatments: Iterable[Treatment]) -> Floats:
+    changed = [(at, own) for at, own in enumerate(treatments) if own.is_logged or own.bounds]
+    values = values.copy() if changed else values
+    for at, own in changed:
+        column = (
+            np.clip(values[:, at], own.bounds[0], own.bounds[1]) if own.bounds else values[:, at]
+        )
+        values[:, at] = np.log(column) if own.is_logged else column
     return values

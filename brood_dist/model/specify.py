@@ -1,12 +1,13 @@
 """From a table and the user's options to rows and a `ModelSpec`. No later stage sees the table."""
 
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
 
 from brood_dist.data.table.table import Table
 from brood_dist.errors import InputError
-from brood_dist.model.covariates import typed_covariates
+from brood_dist.model.covariates import spare_covariates, typed_covariates
 from brood_dist.model.family import family_of
 from brood_dist.model.gaussian.moments import Moments
 from brood_dist.model.observations import Observations
@@ -17,8 +18,10 @@ from brood_dist.options.modelling import Modelling, ScoreOptions
 from brood_dist.spelling import spelled
 
 
-def specified(table: Table, modelling: Modelling) -> tuple[Observations, ModelSpec]:
-    """Curves and factors are left open, since fitting them is a stage of its own."""
+def specified(
+    table: Table, modelling: Modelling, not_given: Collection[str] = ()
+) -> tuple[Observations, ModelSpec]:
+    """Curves, factors and the options that are `not_given` are left to a stage of its own."""
     for option in ("log", "ranks", "curves") if table.covariance else ():
         if getattr(modelling, option):
             raise InputError(
@@ -28,7 +31,7 @@ def specified(table: Table, modelling: Modelling) -> tuple[Observations, ModelSp
     score = _score_for(table, modelling)
     design, names = family_of(score).design, tuple(table.frame.columns)
     values, treatments = design.typed(table, modelling, score)
-    for option in _lacking(table, modelling, score, ("ranks", "factors")):
+    for option in _lacking(table, modelling, score, ("ranks", "factors", "effective_rows")):
         raise InputError(
             f"{spelled('score')} {score!r} cannot use {spelled(option)}; name the score 'mixed'"
         )
@@ -46,10 +49,17 @@ def specified(table: Table, modelling: Modelling) -> tuple[Observations, ModelSp
         tuple(table.static),
         tuple(adjusted.items()),
         factors=modelling.factors if isinstance(modelling.factors, int) else 0,
-        open_choice=_open_choice(table, modelling),
+        effective_rows=None
+        if isinstance(modelling.effective_rows, str)
+        else modelling.effective_rows,
+        open_choices=_open_choices(table, modelling),
+        free=(free := _free(modelling, score, not_given)),
     )
     series, step = table.times or (np.zeros(len(values), np.int8), table.row_numbers)
     rows = Observations(values, table.weights, table.row_numbers, series, step, covariates)
+    if "adjust" in free and not table.covariance:
+        spare, kinds = spare_covariates(table)
+        rows, spec = rows._replace(spare=spare), replace(spec, spare=tuple(kinds.items()))
     if table.covariance:
         size, matrix = table.covariance.rows or 0, table.covariance.matrix.to_numpy()
         means = np.zeros(len(names)) if table.covariance.means is None else table.covariance.means
@@ -64,6 +74,7 @@ def _lacking(table: Table, modelling: Modelling, score: str, options: tuple[str,
         "curves": asked_of_variables(table, modelling.curves),
         "ranks": asked_of_variables(table, modelling.ranks),
         "factors": modelling.factors,
+        "effective_rows": modelling.effective_rows,
     }
     return [own for own in options if given[own] and own not in family_of(score).design.takes]
 
@@ -82,16 +93,26 @@ def _score_for(table: Table, modelling: Modelling) -> str:
     return score
 
 
-def _open_choice(table: Table, modelling: Modelling) -> Choice | None:
-    curves = asked_of_variables(table, modelling.curves)
-    if curves and modelling.factors:
-        raise InputError(
-            f"{spelled('factors')} cannot go with {spelled('curves')}: a factor would bend the "
-            "curves of all that it reaches, and that would pass for links. Try "
-            f"{spelled('ranks')} with {spelled('factors')}"
-        )
-    if curves:
-        return Choice.ANY_CURVES if curves is True else Choice.NAMED_CURVES
+def _open_choices(table: Table, modelling: Modelling) -> tuple[Choice, ...]:
+    found = []
+    if curves := asked_of_variables(table, modelling.curves):
+        found.append(Choice.ANY_CURVES if curves is True else Choice.NAMED_CURVES)
     if modelling.factors:
-        return Choice.FACTOR_COUNT if modelling.factors == "auto" else Choice.LOADINGS
-    return None
+        found.append(Choice.FACTOR_COUNT if modelling.factors == "auto" else Choice.LOADINGS)
+    return tuple(found)
+
+
+def _free(modelling: Modelling, score: str, not_given: Collection[str]) -> tuple[str, ...]:
+    """What the run may choose, given the user's options and what the score can use."""
+    takes, free = family_of(score).design.takes, {*not_given, "adjust", "links", "rows"} - {"draws"}
+    if modelling.model == "plain" or "effective_rows" not in takes:
+        free = set()
+    free |= {"effective_rows"} if modelling.effective_rows == "auto" else set()
+    free -= (
+        {"equivalent_sample_size"}
+        if "factors" in takes
+        else {"log", "curves", "factors", "adjust", "edge_penalty"}
+    )
+    if "curves" not in takes and modelling.score != "auto":
+        free -= {"curves"}
+    return tuple(sorted(free))

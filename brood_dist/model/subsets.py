@@ -4,6 +4,7 @@ import itertools
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 from numpy.random import Generator
 
 from brood_dist.arrays import Floats, Ints
@@ -24,7 +25,14 @@ def subset_of(
         occurs = np.bincount(codes) > 0
         subset.values[is_seen, node] = occurs.cumsum()[codes] - 1
         levels = itertools.compress(treatments[node].levels, occurs)
-        treatments[node] = treatments[node]._replace(levels=tuple(levels))
+        groups = pd.factorize(np.array([*itertools.compress(treatments[node].merged, occurs)]))[0]
+        merged = tuple(groups.tolist()) if groups.any() else ()
+        treatments[node] = treatments[node]._replace(levels=tuple(levels), merged=merged)
+    for node in (node for node, own in enumerate(spec.treatments) if own.steps):
+        seen = pd.Series(subset.values[:, node]).dropna().unique()
+        treatments[node] = treatments[node]._replace(
+            steps=tuple(sorted(seen)), curves=len(seen) - 2
+        )
     missing = np.isnan(subset.values).sum(axis=0).tolist()
     counted = (own._replace(missing=n) for own, n in zip(treatments, missing, strict=True))
     return subset, replace(spec, treatments=tuple(counted))

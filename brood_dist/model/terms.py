@@ -18,7 +18,7 @@ class Terms:
 
     def __init__(self, treatments: Iterable[Treatment]) -> None:
         self.treatments = list(treatments)
-        widths = [len(own.levels) or 1 + own.curves for own in self.treatments]
+        widths = [len(own.levels) or own.width for own in self.treatments]
         self.start: Ints = np.cumsum([0, *widths, 1])
         levels = [len(own.levels) for own in self.treatments]
         widest = int(np.argmax(levels)) if any(levels) else len(levels)
@@ -30,6 +30,11 @@ class Terms:
         if own.levels:
             places = rows, values[rows].astype(int)
             return sparse.csr_array((np.ones(len(rows)), places), (len(values), len(own.levels)))
+        if own.steps:  # a value between two steps gets an effect between theirs
+            place = np.interp(values[rows], own.steps, np.arange(len(own.steps)))
+            below, hats = np.floor(place).astype(int), np.zeros((len(values), len(own.steps) + 1))
+            hats[rows, below], hats[rows, below + 1] = 1 - place % 1, place % 1
+            return sparse.csr_array(hats[:, 1:-1])
         share = (values[:, None] - own.span[0]) / (own.span[1] - own.span[0] or 1.0)
         waves = np.cos(np.pi * share.clip(0, 1) * np.arange(2, 2 + own.curves))
         return sparse.csr_array(np.nan_to_num(np.hstack([share - 0.5, waves])))

@@ -8,6 +8,7 @@ from brood_dist.arrays import Floats
 
 NUMBER, RANKS, ORDERED, CATEGORY = "number", "ranks", "ordered", "category"
 TIME = "time"  # the kind of a covariate that holds dates or times
+_TUPLES = ("levels", "span", "bounds", "steps", "merged")
 
 
 class Treatment(NamedTuple):
@@ -20,12 +21,17 @@ class Treatment(NamedTuple):
     is_two_valued: bool = (
         False  # of a number. Up to format 8 it was noted only in a run with curves
     )
+    bounds: tuple[float, ...] = ()  # in the data's units. Outliers are pulled in to them
+    steps: tuple[float, ...] = ()  # a number's few values, if each has an effect of its own
+    merged: tuple[int, ...] = ()  # [level]: its group, if rare levels are scored together
 
     def __str__(self) -> str:
         words = {NUMBER: "numbers", RANKS: "normal scores", ORDERED: "ranks of ordered levels"}
         words |= {TIME: "a trend"}
         plain = "logs of numbers" if self.is_logged else words.get(self.kind, "categories")
-        return plain + " with curves" * bool(self.curves)
+        return plain + (
+            " with an effect for each value" if self.steps else " with curves" * bool(self.curves)
+        )
 
     def scale_of(self, name: str) -> str:
         """The name of a number on the scale on which it is modelled."""
@@ -43,6 +49,13 @@ class Treatment(NamedTuple):
             return len(self.levels)
         return 2 * (self.is_two_valued and self.kind == NUMBER and not self.is_logged)
 
+    @property
+    def width(self) -> int:
+        """Its number of columns under a Gaussian score."""
+        if self.kind == CATEGORY:
+            return max(self.merged, default=len(self.levels) - 1)
+        return max(1 + self.curves, len(self.steps) - 1)
+
     def values_of_classes(self) -> Floats:
         """[class]: its code, or the number that stands for it."""
         return np.arange(len(self.levels), dtype=float) if self.levels else np.array(self.span)
@@ -57,5 +70,5 @@ class Treatment(NamedTuple):
     @classmethod
     def of(cls, fields: dict[str, Any]) -> "Treatment":
         """Build a treatment from parsed JSON, which has lists in the place of tuples."""
-        fields = fields | {name: tuple(fields.get(name, ())) for name in ("levels", "span")}
+        fields = fields | {name: tuple(fields.get(name, ())) for name in _TUPLES}
         return cls(**fields)

@@ -18,7 +18,7 @@ from brood_dist.options.reading import as_names
 from brood_dist.spelling import spelled
 
 _ENOUGH_ROWS_TO_TELL = 10
-_RARE_ROWS = 10
+_RARE_ROWS, _RARE_SHARE = 10, 0.05
 
 
 def number_columns(table: Table) -> list[str]:
@@ -50,10 +50,11 @@ def _chosen_numbers(
     table: Table, modelling: Modelling, option: str, kinds: dict[str, str]
 ) -> set[str]:
     asked = asked_of_variables(table, getattr(modelling, option))
-    numbers = [name for name, kind in kinds.items() if kind == NUMBER]
+    suited = (NUMBER, ORDERED) if option == "curves" else (NUMBER,)
+    numbers = [name for name, kind in kinds.items() if kind in suited]
     names = (numbers or list(kinds)) if asked is True else named_in(asked)
     require_known(names, kinds, spelled(option))
-    if labels := [name for name in names if kinds[name] != NUMBER]:
+    if labels := [name for name in names if kinds[name] not in suited]:
         raise InputError(
             f"{spelled(option)} applies to numbers, and these are categories: {quoted(labels)}"
         )
@@ -77,13 +78,14 @@ def typed_variables(
     values, treatments = number_values(frame, [name for name in kinds if name in logged]), []
     for (name, kind), column in zip(kinds.items(), values.T, strict=True):
         seen = column[~np.isnan(column)]
+        is_two_valued = name not in levels and _has_two_values(seen)  # which ranks would not change
         treatment = Treatment(
-            RANKS if name in ranked else kind,
+            RANKS if name in ranked and not is_two_valued else kind,
             levels.get(name, ()),
             name in logged,
             missing=len(column) - len(seen),
             curves=int(name in curved),
-            is_two_valued=name not in levels and _has_two_values(seen),
+            is_two_valued=is_two_valued,
         )
         treatments.append(treatment.spanning(seen))
     return values, tuple(treatments)
@@ -104,6 +106,24 @@ def _few_whole_numbers(column: Floats, weights: Ints) -> dict[float, int]:
     return dict(zip(values.tolist(), counts.tolist(), strict=True)) if is_coded else {}
 
 
+def with_rare_levels_merged(
+    values: Floats, weights: Ints, treatments: Sequence[Treatment]
+) -> tuple[Treatment, ...]:
+    """Rare levels form one group. If that is still rare, they join the commonest level."""
+    found, fewest = list(treatments), min(_RARE_ROWS, weights.sum() * _RARE_SHARE)
+    for node in (node for node, own in enumerate(found) if own.kind == CATEGORY):
+        is_seen = ~np.isnan(values[:, node])
+        counts = np.bincount(values[is_seen, node].astype(int), weights[is_seen])
+        is_rare = counts < fewest
+        joined = is_rare.argmax() if counts[is_rare].sum() >= fewest else counts.argmax()
+        groups = np.unique(np.where(is_rare, joined, np.arange(len(counts))), return_inverse=True)[
+            1
+        ]
+        if 0 < groups.max() < len(counts) - 1:
+            found[node] = found[node]._replace(merged=tuple(groups.tolist()))
+    return tuple(found)
+
+
 def warn_of_levels(
     values: Floats,
     weights: Ints,
@@ -115,7 +135,7 @@ def warn_of_levels(
     suspects, rare = [], []
     for name, treatment, column in zip(names, treatments, values.T, strict=True):
         counts: dict[str, int] = {}
-        if treatment.kind == CATEGORY:
+        if treatment.kind == CATEGORY and not treatment.merged:
             is_seen = ~np.isnan(column)
             seen = np.bincount(column[is_seen].astype(int), weights[is_seen]).astype(int).tolist()
             counts = dict(zip(treatment.levels, seen, strict=True))

@@ -4,6 +4,7 @@ import dataclasses
 import math
 import numbers
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from enum import Enum
 from typing import Any, NamedTuple, Self
 
@@ -74,6 +75,12 @@ def _whole_or_auto(name: str, value: Any) -> int | str:
     return text if text == "auto" else int(text)
 
 
+def _number_or_auto(name: str, value: Any) -> float | str:
+    with suppress(ValueError):
+        value = float(value) if isinstance(value, str) else value
+    return value if value == "auto" else number(3 - 1e-9).check(name, value)
+
+
 def _marks_by_column(name: str, value: Any) -> dict[str, list[str]]:
     def texts(marks: Any) -> list[str]:
         if isinstance(marks, str | numbers.Real):
@@ -92,6 +99,7 @@ def _marks_by_column(name: str, value: Any) -> dict[str, list[str]]:
 EVERY_COLUMN = "*"
 
 MARKS = Kind(dict, _marks_by_column)  # on the command line, a list and a --*-in for each column
+NUMBER_OR_AUTO = Kind(str, _number_or_auto)
 WHOLE_OR_AUTO = Kind(str, _whole_or_auto)
 SWITCH = choice(True, False)
 TEXT = Kind(str)

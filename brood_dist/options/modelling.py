@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from brood_dist.options.declaration import (
     ALL_OR_NAMES,
+    NUMBER_OR_AUTO,
     WHOLE_OR_AUTO,
     Checked,
     Group,
@@ -16,6 +17,17 @@ from brood_dist.options.reading import Names
 
 _BGE = ("score", ("auto", "bge", "mixed"))
 _WISHART = ("score", ("auto", "dag-wishart"))
+# Options whose default is None in `sample`. Unless the user gives one, the run may choose it.
+CHOSEN_UNLESS_GIVEN = (
+    "log",
+    "curves",
+    "factors",
+    "effective_rows",
+    "edge_penalty",
+    "max_parents",
+    "equivalent_sample_size",
+    "draws",
+)
 
 
 @dataclass(frozen=True)
@@ -59,8 +71,24 @@ class ScoreOptions(Checked):
 
 @dataclass(frozen=True)
 class Modelling(ScoreOptions):
+    model: str = option(
+        "auto",
+        choice("auto", "plain"),
+        Group.COMMON,
+        "'auto' checks the plain model first. Where that fails, it chooses logs, curves, factors "
+        "and the like, and discounts the rows for the misfit that is left. Options that you give "
+        "are obeyed. 'plain' chooses nothing.",
+    )
+    effective_rows: float | str | None = option(
+        None,
+        NUMBER_OR_AUTO,
+        Group.MODEL,
+        "The number of rows that the data are worth as evidence for a link, or 'auto' to lower it "
+        "by the misfit. Fewer rows give fewer sure links. Effects and predictions use all the "
+        "rows.",
+    )
     log: bool | Names = option(
-        False, ALL_OR_NAMES, Group.COMMON, "Take natural logs of the variables."
+        False, ALL_OR_NAMES, Group.MODEL, "Take natural logs of the variables, and report in logs."
     )
     ranks: bool | Names = option(
         False,

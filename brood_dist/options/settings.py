@@ -50,7 +50,13 @@ class Settings(Checked):
     """None stands for a default that depends on the data."""
 
     chains: int = option(4, whole(1), Group.LENGTH, "Independent chains.")
-    draws: int = option(1000, whole(1), Group.LENGTH, "The draws kept from each chain.")
+    draws: int = option(
+        1000,
+        whole(1),
+        Group.LENGTH,
+        "The draws kept from each chain. Unless it is given, a narrow miss of convergence draws up "
+        "to three times as many.",
+    )
     tune: int | None = option(
         None, whole(0), Group.TUNING, "Rounds of warm-up. By default, as many as it needs."
     )

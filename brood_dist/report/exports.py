@@ -17,7 +17,7 @@ from brood_dist.files import require_absent, write_whole
 from brood_dist.results.coefficients import COLUMNS, UNIT
 from brood_dist.results.convergence import warn_not_converged
 from brood_dist.results.draws import node_names, source_of
-from brood_dist.results.fitted.lookup import fitted_of
+from brood_dist.results.fitted.lookup import reported_fit
 from brood_dist.results.unfinished import require_result
 
 _DPI, _MOST_PIXELS = 200, 10_000  # along a side
@@ -162,7 +162,7 @@ def write_graph(
     arcs = {
         (tail, head): bool(own) for tail, head, own in graph.edges(data="decided", default=True)
     }
-    text, renamed = fitted_of(run).export(ending, _families(graph, run), arcs)
+    text, renamed = reported_fit(run).export(ending, _families(graph, run), arcs)
     beside = target.with_suffix(".names.csv")
     if renamed or (ending == ".bif" and beside.exists()):  # no old list stays beside a new file
         require_absent(beside, overwrite)

@@ -11,12 +11,12 @@ from brood_dist.checks.findings import Picture
 from brood_dist.report.findings import drawn
 from brood_dist.results.draws import constants_of, node_names
 from brood_dist.results.fitted.base import Curve, Fitted
-from brood_dist.results.fitted.lookup import fitted_of
+from brood_dist.results.fitted.lookup import reported_fit
 
 
 def curve_cards(run: xr.DataTree, graph: nx.DiGraph) -> list[dict[str, Any]]:
     """A link whose direction is open is drawn the way in which it explains more."""
-    fitted, cards = fitted_of(run), []
+    fitted, cards = reported_fit(run), []
     node = dict(zip(fitted.names, itertools.count()))
     for tail, head, edge in graph.edges(data=True):
         others = [node[name] for name in graph.predecessors(head) if name != tail]

@@ -9,7 +9,7 @@ import xarray as xr
 from brood_dist.model.treatment import Treatment
 from brood_dist.results.draws import node_names
 from brood_dist.results.fitted.base import Fitted
-from brood_dist.results.fitted.lookup import fitted_of
+from brood_dist.results.fitted.lookup import reported_fit
 
 COLUMNS = ["coefficient", "coefficient_low", "coefficient_high"]
 UNIT = "coefficient_unit"
@@ -21,7 +21,7 @@ def edge_coefficients(run: xr.DataTree) -> pd.DataFrame:
     A coefficient is the child's change for one unit of the parent, given its other parents. Two
     levels count as 0 and 1, in their usual order.
     """
-    if (found := (fitted := fitted_of(run)).coefficients()) is None:
+    if (found := (fitted := reported_fit(run)).coefficients()) is None:
         return pd.DataFrame(index=pd.MultiIndex.from_arrays([[], []], names=["parent", "child"]))
     names, (parent, child, slope) = np.array(node_names(run), object), found
     by_edge = pd.Series(slope).groupby(parent * len(names) + child)

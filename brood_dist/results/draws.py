@@ -34,8 +34,8 @@ def require_draws(run: xr.DataTree) -> None:
 
 def stage_before_draws(run: xr.DataTree) -> str:
     spec = spec_of(run)
-    if not spec.open_choice:
-        return "warm-up"
+    if spec.free or not spec.is_open:
+        return "choosing its model" if spec.free else "warm-up"
     return "choosing its curves" if spec.has_curves else "fitting its factors"
 
 

@@ -16,7 +16,7 @@ from brood_dist.results.cells import (
     leading_cells,
 )
 from brood_dist.results.fitted.base import Fitted
-from brood_dist.results.fitted.lookup import trusted_fit
+from brood_dist.results.fitted.lookup import reported_fit, trusted_fit
 from brood_dist.results.unfinished import require_result
 
 _COLUMNS = ["row", "column", "mean", "sd", "level", "probability", "r_hat", "ess"]
@@ -56,7 +56,7 @@ def imputed(run: xr.DataTree) -> pd.DataFrame:
         raise InputError(
             "the run has no missing cells: its data were complete, or rows were dropped"
         )
-    cells = cell_table(fitted := trusted_fit(run))
+    cells = cell_table(fitted := trusted_fit(run, None))
     if failure := failing_cells(cells, fitted.names):
         warn(f"{failure} Try more draws.", ConvergenceWarning)
     node, is_code = cells.node.to_numpy(), coded_cells(fitted)
@@ -87,7 +87,7 @@ def _levels(
         for node, own in cells[is_code].reset_index(drop=True).groupby("node"):
             found[node] = own, shares[own.index, : len(fitted.treatments[node].levels)]
         return found
-    for node, (rows, chances) in fitted.missing_levels().items():
+    for node, (rows, chances) in reported_fit(fitted.run).missing_levels().items():
         # A cell has mixed as well as the worst of its indicators, or of those pooled with it.
         worst = cells[cells.node == node].groupby("row").agg({"r_hat": "max", "ess": "min"})
         own = worst.loc[np.where(np.isin(rows, worst.index), rows, POOLED)]

@@ -9,6 +9,7 @@ import xarray as xr
 
 from brood_dist.errors import InputError, quoted, require_known, warn
 from brood_dist.model.treatment import CATEGORY
+from brood_dist.model.views import EFFECTS, PREDICTIONS
 from brood_dist.options.declaration import whole
 from brood_dist.options.reading import Names, as_names
 from brood_dist.results.convergence import has_converged, warn_not_converged
@@ -19,6 +20,7 @@ from brood_dist.results.fitted.base import Fitted
 from brood_dist.results.fitted.lookup import trusted_fit
 from brood_dist.results.new_rows.read import NewRows
 from brood_dist.results.unfinished import require_result
+from brood_dist.results.weak_links import with_weak_links
 from brood_dist.spelling import spelled
 
 _MOST_STEPS = 10_000
@@ -88,7 +90,7 @@ def predict(
     ['mean', 'sd']
     """
     require_result(run)
-    fitted, target = trusted_fit(run), str(target)
+    fitted, target = trusted_fit(run, EFFECTS if do else PREDICTIONS), str(target)
     fitted.refuse_covariates([target])
     require_known([target], fitted.names, "target", "the run does")
     if (node := fitted.names.index(target)) >= fitted.window.present:
@@ -110,7 +112,9 @@ def predict(
             fitted, asked, [fitted.names.index(str(n)) for n in do], node, labels, rng
         )
     elif len(asked.asked):
-        found = pd.DataFrame(fitted.laws(rng).predicted(asked, node), columns=labels)
+        found = pd.DataFrame(
+            with_weak_links(fitted, run).laws(rng).predicted(asked, node), columns=labels
+        )
     if not has_converged(run):
         warn_not_converged("these predictions")
     return _beside(found.set_axis(new.index(ahead)), kept)
@@ -156,10 +160,10 @@ def log_predictive(
     100
     """
     require_result(run)
-    fitted = trusted_fit(run)
+    fitted = trusted_fit(run, PREDICTIONS)
     new = _new_rows(fitted, rows, None, interventions, na_values)
     kept, asked = new.kept(keep, interventions), new.steps(unseen, interventions, {}, [], 0)
-    laws = fitted.laws(np.random.default_rng(seed))
+    laws = with_weak_links(fitted, run).laws(np.random.default_rng(seed))
     logs = laws.log_densities(asked) if len(asked.asked) else np.zeros(0)
     if not has_converged(run):
         warn_not_converged("these densities")

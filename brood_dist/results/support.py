@@ -79,7 +79,7 @@ def arrows_of(run: xr.DataTree, frequency: Floats) -> Arrows:
     window, findings = spec_of(run).window, stored_findings(run)
     forward, lowest, highest, compelled = directions_of(run)
     decided, fits = decided_arrows(forward, compelled), np.zeros(len(forward), bool)
-    if findings and not findings.factors:
+    if findings and not findings.doubts_every_arrow:
         fits = fitting_nodes(findings, window) & ~np.isin(window.variable, findings.unchecked)
     supported = decided & (forward + forward.T > 0.5) & fits & fits[:, None]
     resampled = directions_of(resampled_draws(run)).probability if resamples_done(run) else None

@@ -21,8 +21,9 @@ def resampled(
     while np.count_nonzero(counts) < 2:  # nothing varies among copies of one row
         counts = resampled_counts(rows, spec.window.is_static, spec.lags > 0, rng)
     rows, spec = subset_of(rows, spec, counts, rng)
-    choice = Choice.NAMED_CURVES if spec.has_curves else Choice.LOADINGS if spec.factors else None
-    return rows, replace(spec, open_choice=choice, estimates=Estimates())
+    has_curves = any(own.curves and not own.steps for own in spec.treatments)
+    choices = (Choice.NAMED_CURVES,) * has_curves + (Choice.LOADINGS,) * (spec.factors > 0)
+    return rows, replace(spec, open_choices=choices, estimates=Estimates())
 
 
 def resampled_counts(rows: Observations, is_static: Bools, has_lags: bool, rng: Generator) -> Ints:

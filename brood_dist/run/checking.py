@@ -25,7 +25,7 @@ def check_model(sitting: Sitting, draws: ThinnedDraws, deadline: float) -> None:
         deadline = max(deadline, time.monotonic() + _GRACE_SECONDS)
         journal = Journal(f"the check of {draws.count} draws", sitting, deadline)
         case = case_of(_as_run(plan, draws), draws.cells, plan.excerpt)
-        findings = findings_of(case, journal, plan.settings.memory_limit).to_json()
+        findings = findings_of(case, plan.prior, journal, plan.settings.memory_limit).to_json()
         is_last = draws.count == plan.settings.draws and plan.rows is None
         sitting.commit(replace(plan, excerpt=None if is_last else plan.excerpt, findings=findings))
         writer.annotate({FINDINGS: findings})
@@ -55,5 +55,7 @@ def tell_of_factors(sitting: Sitting, deadline: float) -> None:
     journal = Journal("the search for factors", sitting, deadline)
     found = factors_in(plan.excerpt, plan.spec, None, journal, plan.settings.memory_limit)
     if found.further:
-        words = Wording(plan.spec, plan.source).of_factors(found.further)
+        words = Wording(plan.spec, plan.source, plan.settings.edge_penalty).of_factors(
+            found.further
+        )
         sitting.progress.tell(f"Warm-up is slow, and {words}")

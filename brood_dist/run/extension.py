@@ -3,11 +3,14 @@
 import math
 import time
 
+from brood_dist.options.settings import Settings
+from brood_dist.results.convergence import has_converged
+from brood_dist.results.diagnostics.near_miss import draws_needed
 from brood_dist.results.diagnostics.verdict import diagnose
 from brood_dist.run.driver import Driver
 from brood_dist.store.reader import read_run
 
-_GROWTH = 1.5
+_GROWTH, _MOST_GROWTH = 1.5, 3
 
 
 def sample_until_converged(driver: Driver, first_deadline: float, deadline: float) -> None:
@@ -27,3 +30,17 @@ def sample_until_converged(driver: Driver, first_deadline: float, deadline: floa
             return driver.conclude("max_draws")
         driver.set_draws(min(most, max(100, math.ceil(_GROWTH * draws))))
         draws = driver.sample(deadline)
+
+
+def mend_narrow_miss(driver: Driver, deadline: float) -> None:
+    """Draw more, if a few more draws should be enough to converge."""
+    sitting, most = driver.sitting, _MOST_GROWTH * Settings().draws
+    while (draws := driver.settings.draws) < most and time.monotonic() < deadline:
+        if has_converged(run := read_run(sitting.writer.location)) or driver.settings.chains == 1:
+            break
+        found = diagnose(run)
+        if (needed := draws_needed(draws, found.summaries, found.edges)) is None:
+            break
+        driver.set_draws(min(most, needed))
+        if (done := driver.sample(deadline)) < driver.settings.draws:
+            driver.set_draws(max(done, draws))

@@ -27,6 +27,8 @@ class Plan(Job):
     rows: Observations | None  # until the model has been chosen, or for good with resamples
     excerpt: Excerpt | None  # until the model has been checked for the last time
     findings: str = ""  # as JSON
+    views: Arrays = dataclasses.field(default_factory=dict)  # further models, for results
+    may_draw_more: bool = False  # after a narrow miss of convergence
 
     def job(self) -> Job:
         return Job(*(getattr(self, field.name) for field in dataclasses.fields(Job)))
@@ -34,8 +36,10 @@ class Plan(Job):
     def options_json(self) -> str:
         """The root's attribute `settings`."""
         spec = self.spec
-        is_auto = spec.factor_evidence or spec.open_choice is Choice.FACTOR_COUNT
+        is_auto = spec.factor_evidence or Choice.FACTOR_COUNT in spec.open_choices
         options = dataclasses.asdict(self.settings) | dataclasses.asdict(spec.options)
+        options |= {"model": "plain" if spec.chosen is None and not spec.free else "auto"}
+        options |= {"effective_rows": spec.effective_rows}
         return json.dumps(options | {"factors": "auto" if is_auto else spec.factors})
 
     def attributes(self) -> dict[str, Any]:
@@ -43,19 +47,21 @@ class Plan(Job):
         spec = self.spec
         found = {"model": spec.to_json(), "source": self.source.to_json(), "factors": spec.factors}
         found["columns"] = json.dumps([own._asdict() for own in spec.treatments])
+        found |= {name: own.item() for name, own in self.views.items() if own.dtype.kind == "U"}
         optional = {FINDINGS: self.findings, "factor_evidence": list(spec.factor_evidence)}
         return found | {name: value for name, value in optional.items() if value}
 
     def constants(self) -> Arrays:
         """The arrays that results need besides the draws."""
-        (score, units, coding, holes, _), prior = self.scored, self.prior
-        fixed = fixed_directions(prior.log_edge, prior.required, score.group)
+        group, prior = self.scored.score.group, self.prior
+        fixed = fixed_directions(prior.log_edge, prior.required, group)
         found: Arrays = {"fixed_direction": fixed} if fixed.any() else {}
-        if score.group.any():
+        if group.any():
             found["known_direction"] = known_directions(prior.log_edge, prior.required)
-        found |= {"score_group": score.group} | self.family.constants(score, units) | coding
-        found |= {f"holes_{name}": a for name, a in to_arrays(holes).items()} if holes else {}
-        return {name: array for name, array in found.items() if array.size}
+        found |= {
+            name: own for name, own in self.views.items() if own.size and own.dtype.kind != "U"
+        }
+        return found | {"score_group": group} | self.family.constants_of(self.scored)
 
     def to_record(self) -> Record:
         run = {
@@ -64,10 +70,12 @@ class Plan(Job):
             "source": self.source.to_json(),
             "findings": self.findings,
             "may_turn_exact": self.may_turn_exact,
+            "may_draw_more": self.may_draw_more,
         }
         record = {
             "run": {name: np.array(value) for name, value in run.items()},
             "model": self.spec.to_arrays(),
+            "views": self.views,
             "prior": to_arrays(self.prior),
             "start": {} if self.start is None else {"preference": self.start},
             "excerpt": to_arrays(self.excerpt) if self.excerpt else {},
@@ -100,4 +108,6 @@ class Plan(Job):
             rows=from_arrays(Observations, record["rows"]) if record.get("rows") else None,
             excerpt=from_arrays(Excerpt, record["excerpt"]) if record.get("excerpt") else None,
             findings=run["findings"].item(),
+            views=record.get("views", {}),
+            may_draw_more=bool(run["may_draw_more"]),
         )

@@ -1,20 +1,24 @@
 """Read the data and make the plan. Bad input is refused here, before a store is written to."""
 
 from dataclasses import replace
-from functools import partial
 from typing import Any
-
-import numpy as np
 
 from brood_dist.arrays import Bools
 from brood_dist.checks.excerpt import excerpt_of
-from brood_dist.choose.model import chosen, require_choosable
+from brood_dist.choose.auto import auto_choice
+from brood_dist.choose.model import fitted, require_choosable
+from brood_dist.choose.priors import prior_of, settings_for
+from brood_dist.choose.views import likely_causes, views_of
 from brood_dist.data.table.read import read_table
+from brood_dist.data.table.table import Table
 from brood_dist.errors import InputError, noting_warnings, quietly
 from brood_dist.model.family import build_score, design_of
 from brood_dist.model.knowledge_prior import prior_for
+from brood_dist.model.observations import Observations
 from brood_dist.model.posterior import Model
+from brood_dist.model.spec import ModelSpec
 from brood_dist.model.specify import specified
+from brood_dist.model.views import EFFECTS
 from brood_dist.notes import taking_notes
 from brood_dist.options.catalogue import Request, request_of
 from brood_dist.paper.starts.choose import (
@@ -30,12 +34,17 @@ from brood_dist.spelling import spelled
 from brood_dist.tasks import Mapper, map_here
 
 
+def read_request(data: Any, request: Request) -> tuple[Table, Observations, ModelSpec]:
+    modelling = replace(request.modelling, model="auto" if request.is_auto else "plain")
+    table = read_table(data, request.reading, request.settings.memory_limit, request.is_auto)
+    return table, *specified(table, modelling, request.not_given)
+
+
 def first_plan(data: Any, request: Request) -> Plan:
-    """The plan has its score already, unless curves, factors or a start must be searched for."""
+    """The plan has its score already, unless its model or its start must be searched for."""
     limit = request.settings.memory_limit
     with noting_warnings() as heard, taking_notes() as notes:
-        table = read_table(data, request.reading, limit)
-        rows, spec = specified(table, request.modelling)
+        table, rows, spec = read_request(data, request)
         settings, plain = request.settings.for_nodes(len(spec.names)), spec.plain()
         if settings.resamples and rows.is_summary:
             raise InputError(
@@ -53,7 +62,10 @@ def first_plan(data: Any, request: Request) -> Plan:
     plan = Plan(
         settings, spec, prior, start=start, source=source, rows=rows, excerpt=excerpt_of(rows, spec)
     )
-    if not spec.open_choice and settings.start not in SEARCHED_STARTS:
+    plan = replace(
+        plan, may_draw_more="draws" in request.not_given and not settings.until_converged
+    )
+    if not spec.is_open and settings.start not in SEARCHED_STARTS:
         return completed(plan, map_here)
     with quietly():  # whatever would refuse the plain model would refuse the chosen one
         with_kernel(rows, plain, settings)
@@ -75,27 +87,42 @@ def completed(plan: Plan, mapper: Mapper) -> Plan:
         return plan
     rows, limit = plan.rows, plan.settings.memory_limit
     assert rows
-    spec = chosen(rows, plan.spec, plan.prior, mapper, limit)
-    require_room(rows, spec, plan.settings)
-    settings, may_turn_exact = with_kernel(rows, spec, plan.settings)
+    spec, prior, settings, sketch, excerpt = (
+        plan.spec,
+        plan.prior,
+        plan.settings,
+        None,
+        plan.excerpt,
+    )
+    if spec.free:
+        with quietly():
+            rows, spec, sketch, counts = auto_choice(rows, spec, prior, settings, mapper)
+        prior, settings = prior_of(spec, prior, settings), settings_for(spec, settings)
+        excerpt = excerpt_of(rows if spec.worth == 1 else rows.repeated(counts), spec)
+    spec = fitted(rows, spec, prior, mapper, limit)
+    require_room(rows, spec, settings)
+    settings, may_turn_exact = with_kernel(rows, spec, settings)
     with noting_warnings() as heard:
         scoring = build_score(rows, spec, limit)
-    may_cause = partial(_likely_causes, Model(scoring.score, plan.prior), mapper)
-    scoring.coding.update(design_of(rows, spec, limit).for_effects(may_cause))
+    with quietly():
+        views = views_of(rows, spec, prior, sketch, mapper, limit) if sketch else {}
+
+    def may_cause() -> Bools:
+        return likely_causes(prior, sketch or sketch_of(Model(scoring.score, prior), mapper))
+
+    if f"{EFFECTS}_model" not in views:
+        scoring.coding.update(design_of(rows, spec, limit).for_effects(may_cause))
     plan = replace(
         plan,
         settings=settings,
         spec=spec,
+        prior=prior,
         scoring=scoring,
+        views=views,
+        excerpt=excerpt,
         may_turn_exact=may_turn_exact,
         source=plan.source._replace(warnings=list(dict.fromkeys([*plan.source.warnings, *heard]))),
         rows=rows if settings.resamples else None,
     )
     start = searched_start(rows, spec, plan.model, settings, mapper)
     return plan if start is None else replace(plan, start=start)
-
-
-def _likely_causes(model: Model, mapper: Mapper) -> Bools:
-    """[child, parent]: what the knowledge permits, less each node's likely descendants."""
-    sketch = sketch_of(model, mapper)
-    return np.asarray(np.isfinite(model.prior.log_edge) & (~sketch.reaches | sketch.may_turn))

@@ -5,7 +5,7 @@ from contextlib import closing
 from dataclasses import replace
 
 from brood_dist.arrays import Arrays
-from brood_dist.choose.model import chosen
+from brood_dist.choose.model import fitted
 from brood_dist.model.family import build_score
 from brood_dist.model.gaussian.curves import SHAPES
 from brood_dist.model.observations import Observations
@@ -55,7 +55,7 @@ def resample(sitting: Sitting, deadline: float) -> None:
 def _one_resample(shared: tuple[Observations, Job], index: int) -> Arrays:
     (rows, job), state = shared, resample_state(shared[1].settings.seed, index)
     rows, spec = resampled(rows, job.spec, state.side_rng)
-    spec = chosen(rows, spec, job.prior, map_here, limit := job.settings.memory_limit)
+    spec = fitted(rows, spec, job.prior, map_here, limit := job.settings.memory_limit)
     job = job.with_settings(kernel=resample_kernel(rows, spec, job.settings))
     job = replace(job, spec=spec, scoring=build_score(rows, spec, limit))
     del rows

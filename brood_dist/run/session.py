@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable
 from contextlib import closing, suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 import xarray as xr
@@ -106,6 +107,7 @@ def _require_room_for_draws(plan: Plan) -> None:
 
 def _extended(plan: Plan, totals: dict[str, int | None]) -> Plan:
     extended = plan.with_settings(**{name: n for name, n in totals.items() if n is not None})
+    extended = replace(extended, may_draw_more=False) if totals["draws"] else extended
     for name in totals:
         if getattr(extended.settings, name) < (before := getattr(plan.settings, name)):
             raise InputError(

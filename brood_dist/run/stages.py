@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 from brood_dist.run.checking import check_model
 from brood_dist.run.driver import Driver
-from brood_dist.run.extension import sample_until_converged
+from brood_dist.run.extension import mend_narrow_miss, sample_until_converged
 from brood_dist.run.journal import Journal
 from brood_dist.run.prepare import completed
 from brood_dist.run.resampling import resample
@@ -53,3 +53,5 @@ def _draw(driver: Driver, deadline: float, extension_deadline: float) -> None:
         sample_until_converged(driver, deadline, extension_deadline)
     elif driver.sample(deadline) < driver.settings.draws:
         raise OutOfTimeError
+    elif driver.sitting.plan.may_draw_more:
+        mend_narrow_miss(driver, deadline)

@@ -18,12 +18,13 @@ from brood_dist.model.factors.data import FactorData
 from brood_dist.model.factors.em import Equations, GraphFit, Sums, expected
 from brood_dist.model.factors.fitted import joint_products
 from brood_dist.model.factors.incomplete import Incomplete
+from brood_dist.model.factors.rotation import varimax
 from brood_dist.model.gaussian.columns import column_graphs
 from brood_dist.model.gaussian.conjugate import Conjugate
 from brood_dist.model.gaussian.design import GaussianDesign
 from brood_dist.model.gaussian.moments import Moments, given_the_rest
 from brood_dist.model.gaussian.score import GaussianScore
-from brood_dist.model.graph import Graph, padded_parents
+from brood_dist.model.graph import Graph, graph_of, padded_parents
 from brood_dist.model.local import Score
 from brood_dist.model.posterior import Model
 from brood_dist.model.prior import Prior, build_prior
@@ -75,6 +76,11 @@ class Problem(NamedTuple):
             build_prior("uniform", log_edge, is_required, int(cap), 1.0),
         )
 
+    def discounted(self, power: float) -> "Problem":
+        """With missing cells the sums are made afresh from the rows, and so are not discounted."""
+        sums = self.sums._replace(products=self.sums.products * power)
+        return self if self.incomplete or power == 1 else self._replace(sums=sums)
+
     @property
     def loaded(self) -> int:
         """The number of columns that factors may reach."""
@@ -93,6 +99,19 @@ class Problem(NamedTuple):
     def price(self, count: int) -> float:
         """The penalty on the loadings, which is what the score charges for as many slopes."""
         return (self.loaded * count - count * (count - 1) / 2) * math.log(self.rows / _RIDGE) / 2
+
+    def price_of(self, equations: Equations) -> float:
+        """The same, unless it is less to pay for the large loadings alone and do without the rest.
+
+        That is so for the items of a questionnaire, which each load on one factor.
+        """
+        if not (count := equations.loadings.shape[1]):
+            return 0.0
+        gains = (
+            self.rows * varimax(equations.loadings / np.sqrt(equations.variances)[:, None]) ** 2 / 2
+        )
+        each = math.log(self.rows / _RIDGE) / 2 + math.log(self.loaded) / 2
+        return min(self.price(count), float(np.minimum(gains, each).sum()))
 
 
 class Fit(NamedTuple):
@@ -145,6 +164,16 @@ class _Search:
         other = self._climbed(self._eased(start._replace(equations=surer), _FIRST_TOLL / 4))
         return self.regrown(count, best_fit(fit, other))
 
+    def roughly(self, count: int, start: Fit | None) -> Fit:
+        """Two rounds, from principal components or from a fit under another prior."""
+        fit = start or self._plain(None)
+        fit = self._with_more(fit, count) if count > fit.factors else fit
+        for _ in range(1 + (count > 0)):
+            search = OrderSearch(_POLICY, self._model(fit), fit.graph, self._rng)
+            search.climb()
+            fit = self._with_parameters(fit._replace(graph=search.finish()))
+        return fit
+
     def from_graph(self, count: int, edges: Bools) -> Fit:
         plain = self._plain(edges)
         return self._climbed(self._with_more(plain, count) if count else plain)
@@ -174,7 +203,7 @@ class _Search:
             random_order(prior, self._rng).argsort().astype(float), prior.required, prior.n_required
         )
         if edges is not None:
-            graph = _graph_of(edges, prior.cap)
+            graph = graph_of(edges, prior.cap)
         weights, spreads = np.eye(columns, sums.products.shape[1]), np.ones(columns)
         start = Fit(Equations(weights, np.zeros((columns, 0)), spreads), graph, sums, -np.inf)
         return self._with_parameters(start)
@@ -214,7 +243,7 @@ class _Search:
         )
         joint[:, factors, factors] += _RIDGE  # loadings have the slopes' prior
         left = given_the_rest(joint, columns)[0]
-        rows = sums.by_group(sums.rows).round().astype(int).tolist()
+        rows = sums.by_group(sums.rows).round().tolist()
         moments = [Moments(n, np.zeros(columns), own) for n, own in zip(rows, left, strict=True)]
         score = self._problem.of_nodes(self._bge.score(moments, sums.group))
         return read_only(Model(score, self._prior))
@@ -235,19 +264,9 @@ class _Search:
             fit, before = self._with_parameters(fit), evidence
             search = OrderSearch(_POLICY, self._model(fit), fit.graph, self._rng)
             search.climb()
-            fit, evidence = (
-                fit._replace(graph=search.finish()),
-                fit.evidence - self._problem.price(count),
-            )
+            fit = fit._replace(graph=search.finish())
+            evidence = fit.evidence - self._problem.price_of(fit.equations)
             evidence += search.score - expected(fit.sums, fit.equations).divergence(fit.sums.rows)
             if evidence < before + _SETTLED or not (count or self._problem.incomplete):
                 break
         return self._with_parameters(fit)._replace(evidence=evidence)
-
-
-def _graph_of(edges: Bools, cap: int) -> Graph:
-    depth = np.zeros(len(edges))
-    while ((deeper := (edges * (depth[:, None] + 1)).max(axis=0)) > depth).any():
-        depth = deeper
-    parents = np.argsort(~edges.T, axis=1, kind="stable")[:, :cap].astype(np.int32)
-    return Graph(depth, parents, edges.sum(axis=0).clip(max=cap).astype(np.int32))

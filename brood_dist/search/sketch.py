@@ -17,34 +17,36 @@ _POLICY = SearchPolicy(kicks=2)
 
 
 class Sketch(NamedTuple):
-    """Each array but `position` is [parent, child]."""
+    """The matrices are [parent, child]."""
 
     edges: Bools
     may_turn: Bools  # whether an equivalent graph has the edge the other way
     reaches: Bools  # whether there is a directed path
     position: Ints  # [node]: its place in an order that fits the graph
+    score: float  # its log posterior
 
 
 def sketch_of(model: Model, mapper: Mapper) -> Sketch:
     [found] = mapper(_search, read_only(model), [0])
-    return sketch_from(model, found["parents"], found["position"])
+    return _sketch(model, found["parents"], found["position"], float(found["score"]))
 
 
 def _search(model: Model, seed: int) -> Arrays:
-    graph = search_graph(_POLICY, model, np.random.default_rng(seed))[0]
+    graph, score = search_graph(_POLICY, model, np.random.default_rng(seed))
     return {
+        "score": np.array(score),
         "parents": padded_parents(graph),
         "position": graph.times.argsort(kind="stable").argsort(),
     }
 
 
-def sketch_from(model: Model, parents: Ints, position: Ints) -> Sketch:
+def _sketch(model: Model, parents: Ints, position: Ints, score: float) -> Sketch:
     fixed = fixed_directions(model.prior.log_edge, model.prior.required, model.score.group)
     is_compelled = compelled_edges(parents[None], position[None], fixed if fixed.any() else None)[0]
     (child, slot), (edges, may_turn) = np.nonzero(parents >= 0), np.zeros((2, *fixed.shape), bool)
     edges[parents[child, slot], child] = True
     may_turn[parents[child, slot], child] = ~is_compelled[child, slot]
-    return Sketch(edges, may_turn, paths_of(edges, position), position)
+    return Sketch(edges, may_turn, paths_of(edges, position), position, score)
 
 
 def paths_of(edges: Bools, position: Ints) -> Bools:

@@ -13,10 +13,10 @@ from brood_dist.store.records import Record
 
 Schema = Mapping[str, Sequence[str]]
 
-_ROWS = "values counts group row_numbers series step covariates rows means scatter"
+_ROWS = "values counts group row_numbers series step covariates rows means scatter spare"
 _JOB = {
     "format": ["version identity"],
-    "run": ["names settings source findings may_turn_exact"],
+    "run": ["names settings source findings may_turn_exact may_draw_more"],
     "model": ["json curve_mixes weights loadings variances"],
     "scoring": ["", "units first_cells"],  # once the model has been chosen
     "excerpt": ["", f"{_ROWS} ordinary total has_order"],
@@ -47,6 +47,7 @@ def checked_job(job: Record, store: str) -> Record:
     family = family_of(ModelSpec.from_json(job["model"]["json"].item()).score)
     parts = {name: ["", part.fields] for name, part in family.parts.items()}
     others = {name: [""] for name in job if name not in _JOB}
+    others["views"] = [" ".join(job.get("views", ()))]  # the constants of further models
     _check(job, others | parts | {"coding": ["", *family.coding, "cell_row cell_node"]}, store)
     return job
 

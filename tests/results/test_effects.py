@@ -216,7 +216,7 @@ def test_both_cases_of_an_undecided_effect(capfd, undecided, outcome, true, othe
 
 def test_both_cases_of_an_undecided_prediction(undecided):
     run, _ = undecided
-    with pytest.warns(bd.BroodWarning, match="do not decide whether"):
+    with pytest.warns(bd.BroodWarning, match="do not decide between these cases"):
         found = bd.predict(run, None, "b", do={"a": 2}).loc[0]
     assert abs(found["probability that a causes b"] - 0.5) < 0.05
     assert abs(

@@ -16,6 +16,8 @@ from brood_dist.errors import InputError
 from brood_dist.options.reading import Reading, as_names
 from brood_dist.spelling import spelled
 
+_FEW_INCOMPLETE, _MOST_FILLED_CELLS = 0.05, 5e6
+
 
 def from_series(
     variables: pd.DataFrame,
@@ -25,9 +27,10 @@ def from_series(
     reading: Reading,
     marks: Marks,
     memory_limit: float | None,
+    fills: bool,
 ) -> Table:
-    """A missing cell would be in several rows at once, so those are left out and not completed."""
-    static = static_columns(variables, order) if reading.series is not None else []
+    """A missing cell would be in several rows at once, so it cannot be sampled."""
+    static = static_columns(variables, order) if order.series.any() or reading.series else []
     if len(static) == variables.shape[1]:
         raise InputError(f"no column changes within {reading.series!r}, so there is nothing to lag")
     if static and reading.series in as_names(reading.adjust):
@@ -50,12 +53,21 @@ def from_series(
     frame = lagged(variables, window, earlier, order.series)[has_past]
     flat = window.variable[frame.nunique().to_numpy() < 2]
     refuse_columns({window.variables[at]: "is constant once lagged" for at in flat})
+    is_costly = (
+        frame.isna().any(axis=1).mean() > _FEW_INCOMPLETE and frame.size <= _MOST_FILLED_CELLS
+    )
+    keeps_holes = fills and is_costly and reading.missing == "model"
     masks = {name: rows[has_past] for name, rows in masks.items()}
     # A static variable is drawn once for each subject, so its own score counts one row of each.
-    subject = pd.Series(np.where(frame.notna().all(axis=1), order.series[has_past], -1))
+    subject = pd.Series(
+        np.where(frame.notna().all(axis=1) | keeps_holes, order.series[has_past], -1)
+    )
     masks |= {name: subject.duplicated().to_numpy() | masks.get(name, False) for name in static}
     once = np.ones(len(frame), np.uint8)
-    table = from_rows(frame, once, masks, reading, marks)
+    if keeps_holes:
+        table = weighted_table(frame, once, masks)
+    else:
+        table = from_rows(frame, once, masks, reading, marks)
     rows = np.flatnonzero(has_past)[table.row_numbers]
     return table._replace(
         row_numbers=rows,

@@ -19,12 +19,14 @@ from brood_dist.data.table.assembly import from_rows, from_series
 from brood_dist.data.table.cleaning import cleaned
 from brood_dist.data.table.counts import row_counts
 from brood_dist.data.table.covariates import adjusted_covariance, covariate_cells, known_rows
+from brood_dist.data.table.identifiers import is_id_name
 from brood_dist.data.table.interventions import require_targets, split_interventions
 from brood_dist.data.table.stray_rows import stray_rows, without_header_rows, without_rows
 from brood_dist.data.table.table import Source, Table, weighted_table
 from brood_dist.data.table.totals import summary_rows
 from brood_dist.data.table.transposing import has_probes_in_rows, transposed
 from brood_dist.data.time.clocks import every_label, timing_of
+from brood_dist.data.time.dates import is_dates
 from brood_dist.data.time.ordering import blank_rows, order_of
 from brood_dist.errors import InputError, listed, quoted, require_known
 from brood_dist.files import file_name
@@ -36,8 +38,12 @@ from brood_dist.system.memory import require_squares_fit
 
 
 def read_table(
-    data: Any, reading: Reading | None = None, memory_limit: float | None = None
+    data: Any,
+    reading: Reading | None = None,
+    memory_limit: float | None = None,
+    fills: bool = False,
 ) -> Table:
+    """With `fills`, a table with lags keeps its incomplete rows if there are many."""
     reading = reading or Reading()
     marks = Marks(reading.na_values)
     frame, names, knowledge = read_contents(data, reading, marks, memory_limit)
@@ -60,7 +66,9 @@ def read_table(
         is_stray = is_stray[: len(frame)]
     elif file_name(data) and (first := int(is_stray.argmin())):  # rows count from below the header
         frame, is_stray = without_header_rows(frame, first, marks), is_stray[first:]
-    table = _from_frame(frame.rename(columns=str), is_stray, names, reading, marks, memory_limit)
+    table = _from_frame(
+        frame.rename(columns=str), is_stray, names, reading, marks, memory_limit, fills
+    )
     return _of_data(table, data, knowledge)
 
 
@@ -94,6 +102,7 @@ def _from_frame(
     reading: Reading,
     marks: Marks,
     memory_limit: float | None,
+    fills: bool,
 ) -> Table:
     """`names` are those of a matrix of which the frame holds a part."""
     known = set(names)
@@ -128,7 +137,7 @@ def _from_frame(
     if reading.lags:
         series, clock, time_of_day = timing
         order = order_of(whole.iloc[numbers], series, clock, None, time_of_day)
-        table = from_series(variables, order, is_known, masks, reading, marks, memory_limit)
+        table = from_series(variables, order, is_known, masks, reading, marks, memory_limit, fills)
     else:
         table = from_rows(variables, counts * is_known, masks, reading, marks)
     given = dict.fromkeys([*every_name, *as_names(reading.drop)])  # which may name an index level
@@ -156,8 +165,19 @@ def _from_frame(
         source=source,
         row_numbers=numbers[table.row_numbers],
         covariates=cells.iloc[table.row_numbers],
+        spare=_spare(chosen.drop(columns=list(variables)), timing[:2], adjusted, table.row_numbers),
         unusable=[name for name in chosen if name not in table.frame],
     )
+
+
+def _spare(
+    unused: pd.DataFrame, timing: Sequence[pd.Series | None], adjusted: Sequence[str], rows: Ints
+) -> pd.DataFrame:
+    """The series, the clock, and the identifiers and dates that were left out, if complete."""
+    offered = [own for _, own in unused.items() if is_id_name(str(own.name)) or is_dates(own)]
+    offered += [own for own in timing if own is not None and own.name not in adjusted]
+    found = (own.iloc[rows].reset_index(drop=True) for own in offered)
+    return pd.DataFrame({own.name: own for own in found if not own.hasnans})
 
 
 def _from_covariance(covariance: Covariance, reading: Reading, memory_limit: float | None) -> Table:

@@ -88,6 +88,7 @@ class Table(NamedTuple):
     lags: int = 0
     static: Sequence[str] = ()  # variables that are fixed within each series
     covariates: pd.DataFrame = pd.DataFrame()
+    spare: pd.DataFrame = pd.DataFrame()  # unused columns that may name subjects, batches or times
     unusable: Sequence[str] = ()  # columns that were left out unasked, such as constants
 
     @property

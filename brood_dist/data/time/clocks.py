@@ -58,15 +58,15 @@ def timing_of(frame: pd.DataFrame, reading: Reading) -> list[pd.Series | None]:
         )
         found.append(column_or_level(frame, names[0]) if names else None)
     series, clock = found
+    if series is None:
+        series = _found_series(frame, clock, {*as_names(reading.drop), *as_names(reading.columns)})
     unused, subjects = (
-        {*as_names(reading.series), *as_names(reading.drop)},
+        {*as_names(getattr(series, "name", None)), *as_names(reading.drop)},
         series_of(frame, series),
     )
     if clock is None:
         chosen = {*as_names(reading.columns), *as_names(reading.categorical)}
         clock = _found_clock(frame, subjects, unused, chosen)
-        if series is None and clock is None:
-            _warn_of_subjects(frame, unused)
     elif reading.time == reading.series:
         raise InputError(f"{spelled('time')} and {spelled('series')} both name {reading.time!r}")
     return [series, clock, column_or_level(frame, _time_beside(frame, clock, subjects, unused))]
@@ -185,17 +185,25 @@ def _found_clock(
     return clock
 
 
-def _warn_of_subjects(frame: pd.DataFrame, unused: Collection[str | None]) -> None:
-    for name, cells in (*frame.items(), *index_levels(frame).items()):
-        if (
-            name not in unused
-            and is_named(str(name), SUBJECTS)
-            and 1 < cells.nunique() < len(cells)
-        ):
-            warn(
-                f"{name!r} looks like it names subjects, and lags cross them; name it as "
-                f"{spelled('series')}"
-            )
+def _found_series(
+    frame: pd.DataFrame, clock: pd.Series | None, unused: Collection[str]
+) -> pd.Series | None:
+    """The column that is named for subjects, and whose values repeat."""
+    found = [
+        cells
+        for name, cells in (*frame.items(), *index_levels(frame).items())
+        if name not in unused
+        and is_named(str(name), SUBJECTS)
+        and 1 < cells.nunique() <= cells.count() / 2
+        and (clock is None or name != clock.name)
+    ]
+    if len(found) > 1:
+        raise InputError(
+            f"these columns could each name the subjects: {quoted(own.name for own in found)}; "
+            f"name one as {spelled('series')}"
+        )
+    note("Taken to name the subjects, so that no lag crosses between two", [c.name for c in found])
+    return next(iter(found), None)
 
 
 def _best(counters: Mapping[str, _Counter]) -> str | None:

@@ -19,6 +19,8 @@ from brood_dist.options.modelling import Modelling
 
 
 class CategoricalDesign(Design):
+    takes = ("effective_rows",)
+
     @staticmethod
     def suits(table: Table) -> bool:
         return not number_columns(table)
@@ -33,7 +35,7 @@ class CategoricalDesign(Design):
         values, treatments = typed_variables(table, kinds, modelling, sorts_levels=False)
         named = zip(kinds, treatments, strict=True)
         crowded = [name for name, own in named if len(own.levels) > MOST_LEVELS]
-        refuse_columns(dict.fromkeys(crowded, f"have more than {MOST_LEVELS} levels"))
+        refuse_columns(dict.fromkeys(crowded, f"has more than {MOST_LEVELS} levels"))
         return values, treatments
 
     @staticmethod
@@ -44,7 +46,9 @@ class CategoricalDesign(Design):
         filled, (row, node) = self.first_completion().astype(np.uint8, order="C"), self.absent
         incomplete = np.isin(np.arange(len(filled)), row)
         sample_size = self.spec.options.equivalent_sample_size
-        score = bdeu_score(filled, *self.rows.weights, sample_size, incomplete)
+        score = bdeu_score(
+            filled, *self.rows.weights, sample_size, incomplete, self.spec.power(self.rows)
+        )
         place = score.codes.shape[1] - incomplete.sum() + np.unique(row, return_inverse=True)[1]
         holes = CategoricalHoles(place, node.copy()) if self.has_holes else None
         return Scoring(score, np.ones(filled.shape[1]), {}, holes, filled[row, node].astype(float))

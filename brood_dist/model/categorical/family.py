@@ -9,7 +9,7 @@ FAMILY = Family(
     design=CategoricalDesign,
     parts={
         "categorical": Part(
-            CategoricalScore, "codes levels counts group keys sample_size bits first_set"
+            CategoricalScore, "codes levels counts group keys sample_size bits first_set power"
         ),
         "categorical holes": Part(CategoricalHoles, "cell_row cell_node"),
     },

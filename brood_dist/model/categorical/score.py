@@ -27,6 +27,7 @@ class CategoricalScore(NamedTuple):
     sample_size: float
     bits: Array = np.zeros((2, 0, 0), np.uint64)  # all nodes' `bit_sets`, if those are quicker
     first_set: Ints = np.zeros(0, np.int64)  # [node + 1]: where its levels begin in `bits`
+    power: float = 1.0  # each row counts as this share of one
 
     def with_bits(self) -> "CategoricalScore":
         bits = np.zeros((2, 0, 0), np.uint64)
@@ -83,7 +84,7 @@ def _memo() -> Array:
 
 
 def bdeu_score(
-    codes: Array, weights: Ints, group: Ints, sample_size: float, apart: Bools
+    codes: Array, weights: Ints, group: Ints, sample_size: float, apart: Bools, power: float = 1.0
 ) -> CategoricalScore:
     """Build the score from `codes[row, node]`, merging equal rows.
 
@@ -99,23 +100,33 @@ def bdeu_score(
     content = b"".join(
         array.tobytes() for array in (distinct, counts, group, np.float64(sample_size))
     )
+    content += np.float64(power).tobytes() * (power < 1)
     rng = np.random.default_rng(int.from_bytes(hashlib.sha256(content).digest()))
     keys = rng.integers(2**64, size=(2, len(group), 2), dtype=np.uint64)
     return CategoricalScore(
-        distinct, distinct.max(axis=1).astype(np.int64) + 1, counts, group, keys, sample_size
+        distinct,
+        distinct.max(axis=1).astype(np.int64) + 1,
+        counts,
+        group,
+        keys,
+        sample_size,
+        power=power,
     ).with_bits()
 
 
 @inner
-def _sum_log_rising(counts: Floats, size: int, ones: int, prior: float, grain: float) -> int:
+def _sum_log_rising(
+    counts: Floats, size: int, ones: int, prior: float, grain: float, power: float
+) -> int:
     """Sum lgamma(prior + count) - lgamma(prior) over the counts, and over `ones` counts of 1.
 
     The sum is an integer number of grains, so the order of the counts or parents cannot change it.
     """
     base, total, fineness = log_gamma(prior), 0, 1.0 / grain
     for index in range(size):
-        total += int((log_gamma(prior + counts[index]) - base) * fineness)
-    return total + ones * int(log_positive(prior) * fineness)
+        total += int((log_gamma(prior + power * counts[index]) - base) * fineness)
+    of_one = log_positive(prior) if power == 1.0 else log_gamma(prior + power) - base
+    return total + ones * int(of_one * fineness)
 
 
 @inner
@@ -139,9 +150,11 @@ def _count_family(scorer: CategoricalScorer, node: int, size: int) -> float:
             lone_levels = lone_levels + (count == 1)
         of_cells[n_cells] = in_cell
         n_cells, lone_cells = n_cells + (in_cell > 1), lone_cells + (in_cell == 1)
-    total = _sum_log_rising(of_levels, n_levels, lone_levels, per_cell / levels, scorer.grain)
+    total = _sum_log_rising(
+        of_levels, n_levels, lone_levels, per_cell / levels, scorer.grain, data.power
+    )
     return scorer.grain * (
-        total - _sum_log_rising(of_cells, n_cells, lone_cells, per_cell, scorer.grain)
+        total - _sum_log_rising(of_cells, n_cells, lone_cells, per_cell, scorer.grain, data.power)
     )
 
 

@@ -35,7 +35,7 @@ class FactorData:
         self.first = self.complete = sums  # of a first completion, and of the complete rows
         self._needs_rows = bool(group.any() or self.has_holes)
         if self._needs_rows:
-            values = self._values()
+            values = self.values()
             needed = 8 * _COPIES * uses.shape[1] * values.shape[1] ** 2
             require_fit(f"factors under {uses.shape[1]:,} conditions", needed, memory_limit)
             self.first, self.complete = (
@@ -45,9 +45,9 @@ class FactorData:
 
     def rows(self) -> Incomplete:
         counts = self.scaled.weights.counts[0]
-        return Incomplete(self._values(), counts, self._condition, self.complete)
+        return Incomplete(self.values(), counts, self._condition, self.complete)
 
-    def _values(self) -> Floats:
+    def values(self) -> Floats:
         """[row, column], as in the sums: covariates are either further columns or regressed out."""
         data, given = self.scaled, [self.scaled.covariate_columns()] if self._needs_rows else []
         if data.adjustment and not self._needs_rows:

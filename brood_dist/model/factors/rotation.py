@@ -7,7 +7,7 @@ from brood_dist.arrays import Floats, Ints
 _MOST_STEPS = 500
 
 
-def _varimax(loadings: Floats) -> Floats:
+def varimax(loadings: Floats) -> Floats:
     """Varimax (Kaiser 1958). Each step takes the rotation nearest to the criterion's gradient."""
     turned, before = loadings, 0.0
     for _ in range(_MOST_STEPS):
@@ -26,7 +26,7 @@ def readable(loadings: Floats, start: Ints) -> Floats:
     Signs are chosen so that each factor's loadings are mostly positive. A category of over two
     levels has no sign, so it gets the Euclidean norm of its columns' loadings.
     """
-    turned = _varimax(loadings)
+    turned = varimax(loadings)
     turned = turned[:, np.argsort(-(turned**2).sum(axis=0), kind="stable")]
     turned = turned * np.where((turned * np.abs(turned)).sum(axis=0) < 0, -1.0, 1.0)
     sizes = np.sqrt(np.add.reduceat(turned**2, start[:-1]))

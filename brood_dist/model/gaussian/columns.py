@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from brood_dist.arrays import Arrays, Bools, Floats, Ints
-from brood_dist.model.gaussian.curves import SHAPES, shape_knots
+from brood_dist.model.gaussian.curves import SHAPES, shape_knots, step_knots
 from brood_dist.model.treatment import CATEGORY, RANKS, Treatment
 
 _MOST_KNOTS = 1024
@@ -65,9 +65,10 @@ class Columns(NamedTuple):
         widths, parts = np.diff(self.column_start), []
         for node, count in enumerate(counts):
             knots = self.curves_of(node)
-            part = np.zeros((len(self.curves), knots.shape[1]))
+            part = np.pad(knots, ((0, len(self.curves) - len(knots)), (0, 0)))
             if count:
                 widths[node], mix = 1 + count, mixes[node, : len(knots) - 1, :count]
+                part[:] = 0
                 part[: widths[node]] = np.vstack([knots[0], mix.T @ knots[1:]])
             parts.append(part)
         return self._replace(column_start=np.cumsum([0, *widths]), curves=np.hstack(parts))
@@ -103,13 +104,21 @@ def _normal_scores(column: Floats, weights: Ints) -> Floats:
     return knots[:, np.unique(kept.clip(max=len(values) - 1))]
 
 
-def _whitened_levels(codes: Floats, weights: Ints) -> Floats:
+def _whitened_levels(codes: Floats, weights: Ints, merged: tuple[int, ...]) -> Floats:
     """[level, column]: indicators, centred and rotated so that their covariance is the identity."""
     is_seen = ~np.isnan(codes)
     counts = np.bincount(codes[is_seen].astype(int), weights[is_seen])
+    groups = np.array(merged or range(len(counts)))
+    counts = np.bincount(groups, counts)
     centred = (np.eye(len(counts)) - counts / counts.sum())[:, 1:]
     factor = np.linalg.cholesky(centred.T * counts @ centred / (counts.sum() - 1))
-    return np.asarray(np.linalg.solve(factor, centred.T).T)
+    return np.asarray(np.linalg.solve(factor, centred.T).T[groups])
+
+
+def _knots(column: Floats, weights: Ints, treatment: Treatment) -> Floats:
+    if treatment.steps:
+        return step_knots(column, weights)
+    return shape_knots(column, weights) if treatment.curves else np.zeros((1, 0))
 
 
 def columns_for(values: Floats, weights: Ints, treatments: Sequence[Treatment]) -> Columns:
@@ -118,7 +127,9 @@ def columns_for(values: Floats, weights: Ints, treatments: Sequence[Treatment]) 
     A number with curves gets all its shapes, which `with_curves` later combines into curves.
     """
     levels = [
-        _whitened_levels(column, weights) if treatment.kind == CATEGORY else np.zeros((0, 1))
+        _whitened_levels(column, weights, treatment.merged)
+        if treatment.kind == CATEGORY
+        else np.zeros((0, 1))
         for column, treatment in zip(values.T, treatments, strict=True)
     ]
     knots = [
@@ -126,10 +137,10 @@ def columns_for(values: Floats, weights: Ints, treatments: Sequence[Treatment]) 
         for column, treatment in zip(values.T, treatments, strict=True)
     ]
     curves = [
-        shape_knots(_ranked(column, own), weights) if treatment.curves else np.zeros((1, 0))
+        _knots(_ranked(column, own), weights, treatment)
         for column, own, treatment in zip(values.T, knots, treatments, strict=True)
     ]
-    most = max(block.shape[1] for block in levels)
+    most, tallest = max(block.shape[1] for block in levels), max(1 + SHAPES, *map(len, curves))
     widths = [block.shape[1] + len(own) - 1 for block, own in zip(levels, curves, strict=True)]
     return Columns(
         np.cumsum([0, *widths]),
@@ -138,7 +149,7 @@ def columns_for(values: Floats, weights: Ints, treatments: Sequence[Treatment]) 
         np.cumsum([0, *(part.shape[1] for part in knots)]),
         np.hstack(knots),
         np.cumsum([0, *(part.shape[1] for part in curves)]),
-        np.hstack([np.pad(own, ((0, 1 + SHAPES - len(own)), (0, 0))) for own in curves]),
+        np.hstack([np.pad(own, ((0, tallest - len(own)), (0, 0))) for own in curves]),
     )
 
 

@@ -39,6 +39,15 @@ def shape_knots(column: Floats, weights: Ints) -> Floats:
     return np.vstack([values[kept], basis[kept, 2:].T])
 
 
+def step_knots(column: Floats, weights: Ints) -> Floats:
+    """As `shape_knots`, with as many shapes as give each value an effect of its own."""
+    is_seen = ~np.isnan(column)
+    values, which = np.unique(column[is_seen], return_inverse=True)
+    roots = np.sqrt(np.bincount(which, weights[is_seen]) / weights[is_seen].sum())
+    lines = np.column_stack([roots, roots * (values - values.mean())])
+    return np.vstack([values, np.linalg.qr(lines, mode="complete")[0][:, 2:].T / roots])
+
+
 def mean_slopes(curves: Floats, values: Floats, weights: Floats) -> Floats:
     """[line and then each curve]: its slope, averaged over the values. `curves` holds the knots."""
     places, is_seen = curves[0], ~np.isnan(values)

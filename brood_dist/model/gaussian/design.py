@@ -19,6 +19,7 @@ from brood_dist.model.gaussian.columns import Expanded, columns_for
 from brood_dist.model.gaussian.conjugate import bge, dag_wishart
 from brood_dist.model.gaussian.curves import mean_slopes
 from brood_dist.model.gaussian.moments import Moments, Rows, warn_of_collinearity
+from brood_dist.model.gaussian.panels import without_panel_bias
 from brood_dist.model.gaussian.scaled import Scaled
 from brood_dist.model.gaussian.score import GaussianScore
 from brood_dist.model.gaussian.strata import strata_of
@@ -28,7 +29,13 @@ from brood_dist.model.observations import Observations
 from brood_dist.model.spec import ModelSpec
 from brood_dist.model.terms import Terms
 from brood_dist.model.treatment import CATEGORY, NUMBER, ORDERED, RANKS, Treatment
-from brood_dist.model.variables import column_kinds, number_columns, typed_variables, warn_of_levels
+from brood_dist.model.variables import (
+    column_kinds,
+    number_columns,
+    typed_variables,
+    warn_of_levels,
+    with_rare_levels_merged,
+)
 from brood_dist.notes import note
 from brood_dist.options.modelling import Modelling, ScoreOptions
 from brood_dist.spelling import spelled
@@ -40,7 +47,13 @@ _COPIES_WITH_HOLES = 5  # of the rows, at the peak
 class GaussianDesign(Design):
     """A node is a block of columns: a number with any curves, or a category's indicators."""
 
-    takes: ClassVar[tuple[str, ...]] = ("covariance", "ranks", "adjust", "factors")
+    takes: ClassVar[tuple[str, ...]] = (
+        "covariance",
+        "ranks",
+        "adjust",
+        "factors",
+        "effective_rows",
+    )
 
     def __init__(self, rows: Observations, spec: ModelSpec, memory_limit: float | None) -> None:
         """While the curves are still open, each number that may have some gets every shape."""
@@ -50,8 +63,8 @@ class GaussianDesign(Design):
             terms = Terms(spec.covariates.values())
             self._adjustment = Adjustment(terms, self.rows.covariates, memory_limit)
         self.columns = columns_for(self.rows.values, rows.counts[0], spec.treatments)
-        if spec.has_curves and not spec.open_choice:
-            counts = [own.curves for own in spec.treatments]
+        if spec.estimates.curve_mixes.size:
+            counts = [own.curves * (not own.steps) for own in spec.treatments]
             self.columns = self.columns.with_curves(spec.estimates.curve_mixes, counts)
 
     @staticmethod
@@ -65,6 +78,8 @@ class GaussianDesign(Design):
         kinds = cls._kinds(table, score)
         values, treatments = typed_variables(table, kinds, modelling)
         is_chosen = modelling.score == "auto"
+        if modelling.model == "auto":
+            treatments = with_rare_levels_merged(values, table.weights.counts[0], treatments)
         warn_of_levels(values, table.weights.counts[0], list(kinds), treatments, is_chosen)
         _warn_of_ranks(dict(zip(kinds, treatments, strict=True)))
         return values, treatments
@@ -125,7 +140,10 @@ class GaussianDesign(Design):
             rows = rows[0][:], self.columns.matrix(self.first_completion())
         is_complete = np.asarray(~np.isnan(values).any(axis=1))
         given = is_complete, self.rows.weights, self._adjustment, summary
-        return Scaled(self.columns, rows, *given, standardize or self.spec.options.standardize)
+        data = Scaled(self.columns, rows, *given, standardize or self.spec.options.standardize)
+        if self.spec.lags and self._adjustment and not self.has_holes:
+            data.moments = without_panel_bias(data, self.rows, self.spec.window)
+        return data
 
     def require_usable(self) -> None:
         if self._adjustment:
@@ -145,7 +163,8 @@ class GaussianDesign(Design):
         conjugate = dag_wishart if spec.score == "dag-wishart" else bge
         prior = conjugate(spec.options, len(spec.names), int(start[-1]))
         left = factors.taken_from(data.moments) if factors else data.moments
-        by_column = prior.score(left, weights.group.repeat(data.widths))
+        group, power = weights.group.repeat(data.widths), spec.power(self.rows)
+        by_column = prior.score(left, group)
         warn_of_collinearity(
             data.moments[0], np.array(spec.names, object).repeat(data.widths).tolist()
         )
@@ -155,12 +174,17 @@ class GaussianDesign(Design):
         coding |= factors.coding() if factors else {}
         if self._adjustment:
             coding |= self._adjustment.coding(data.completed, units, weights.counts)
-        score = self.of_nodes(by_column, weights.group, start)
+        discounted = (
+            prior.score([own.scaled(power) for own in left], group) if power < 1 else by_column
+        )
+        score = self.of_nodes(discounted, weights.group, start)
+        coding |= {"scale_matrix": by_column.matrices} if power < 1 else {}
         scoring = Scoring(score, units.size[start[:-1]], coding)
         if not self.has_holes:
             return scoring
         hidden = factors.as_columns() if factors else None
         holes, cells = holes_beside(data, hidden, prior, by_column.power)
+        holes = holes._replace(discount=np.array([power, (1 - power) * prior.ridge]))
         coding["cell_row"] = np.where(cells.row < 0, cells.row, self.rows.row_numbers[cells.row])
         coding |= {"cell_node": cells.node} | self._open_rows()
         if hidden:
@@ -205,9 +229,7 @@ def gaussian_design(
 
 def _widths(spec: ModelSpec) -> Ints:
     """[node]: its number of columns."""
-    return np.array(
-        [len(own.levels) - 1 if own.kind == CATEGORY else 1 + own.curves for own in spec.treatments]
-    )
+    return np.array([own.width for own in spec.treatments])
 
 
 def _warn_of_ranks(treatments: dict[str, Treatment]) -> None:

@@ -10,7 +10,7 @@ from brood_dist.model.missing.holes import GaussianHoles
 from brood_dist.model.posterior import Model
 
 _HOLES = """rows offset first_cell cell_node is_used centres squares sums weights node_group shapes
-    block_start first_level levels ones degrees tethers shifts shifted"""
+    block_start first_level levels ones degrees tethers shifts shifted discount"""
 
 
 def completion_for(model: Model, holes: GaussianHoles) -> GaussianCompletion:
@@ -34,6 +34,7 @@ FAMILY = Family(
         "factor_slopes loadings",
         "cell_spread",
         "mean_slope",
+        "scale_matrix",  # without the discount
         " ".join(Strata._fields),
     ),
     constants=lambda s, units: {"scale_matrix": s.matrices, "shape": s.power, "unit": units},

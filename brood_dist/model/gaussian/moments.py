@@ -22,13 +22,17 @@ class Rows(Protocol):
 
 
 class Moments(NamedTuple):
-    rows: int
+    rows: float
     means: Floats
     scatter: Floats
 
     def correlation(self) -> Floats:
         spread = np.sqrt(np.diag(self.scatter)).clip(1e-300)  # covariates can leave zero variance
         return np.asarray(self.scatter / spread / spread[:, None])
+
+    def scaled(self, share: float) -> "Moments":
+        """The moments of this share of the rows."""
+        return Moments(self.rows * share, self.means, self.scatter * share)
 
     def over(self, sizes: Floats) -> "Moments":
         """The moments after dividing each column by its entry of `sizes`."""

@@ -20,7 +20,7 @@ _MOST_STEPS = 16
 _ENTRIES_IN_A_BATCH = 1 << 22
 
 
-def unit_shrinkage(moments: Moments, rows: int) -> Floats:
+def unit_shrinkage(moments: Moments, rows: float) -> Floats:
     """[column]: the factor that shrinks its standard unit. `moments` may omit some of the rows."""
     if moments.rows < SPARE_ROWS or not (np.diag(moments.scatter) > 0).all():
         return np.ones(len(moments.means))
@@ -40,7 +40,7 @@ def _residual_shares(moments: Moments) -> Floats:
     return np.concatenate([_stepwise(correlation, targets, rows) for targets in parts])
 
 
-def _stepwise(correlation: Floats, targets: Ints, rows: int) -> Floats:
+def _stepwise(correlation: Floats, targets: Ints, rows: float) -> Floats:
     """Each target's residual share of variance, by forward selection under the extended BIC.
 
     A predictor that would make the fit exact is skipped.
@@ -49,7 +49,7 @@ def _stepwise(correlation: Floats, targets: Ints, rows: int) -> Floats:
     covariances, pivots = correlation[targets], np.ones((len(targets), len(correlation)))
     residuals, sizes = np.ones(len(targets)), np.zeros(len(targets))
     directions: list[Floats] = []
-    for _ in range(min(_MOST_STEPS, rows // 3)):
+    for _ in range(min(_MOST_STEPS, int(rows) // 3)):
         left = residuals[:, None] - covariances**2 / np.maximum(pivots, _EXACT)
         left[(pivots < _EXACT) | (left < _EXACT)] = np.inf
         best = left.argmin(axis=1)

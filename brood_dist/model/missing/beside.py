@@ -66,19 +66,15 @@ class CompletionBeside(GaussianCompletion):
         self._graph = new_graph(model.nodes + 1, model.prior.cap + 1)
         self._graph.parents[:, 0], self._take_out = model.nodes, repeated(take_out_given)
         super().__init__(model, holes)
-        self._share(matrices=self._left)
-
-    def load(self, cells: Floats) -> None:
-        super().load(cells)
-        self._take_out(self._done.matrices, self._whole, self._left)
 
     def redraw(self, graph: Graph, cells: Floats, rng: Generator) -> None:
-        self._graph.parents[:-1, 1:], self._graph.n_parents[:-1] = (
-            graph.parents,
-            graph.n_parents + 1,
-        )
+        self._graph.parents[:-1, 1:] = graph.parents
+        self._graph.n_parents[:-1] = graph.n_parents + 1
         super().redraw(self._graph, cells, rng)
-        self._take_out(self._done.matrices, self._whole, self._left)
 
-    def _scored(self) -> Floats:
+    def _whole_matrices(self) -> Floats:
         return self._left
+
+    def _update(self) -> None:
+        self._take_out(self._done.matrices, self._whole, self._left)
+        super()._update()

@@ -197,16 +197,26 @@ class GaussianCompletion(Completion):
         self._work = new_redrawing(
             holes, self._done, model.prior.cap + len(holes.node_group) - model.nodes
         )
-        self._share(matrices=self._done.matrices)
+        self._is_discounted, whole = bool(holes.discount[0] < 1), self._whole_matrices()
+        self._scored = whole.copy() if self._is_discounted else whole
+        self._share(matrices=self._scored)
 
     def load(self, cells: Floats) -> None:
         complete(self._holes, cells, self._done)
+        self._update()
 
     def redraw(self, graph: Graph, cells: Floats, rng: Generator) -> None:
         self._redraw(self._holes, graph, cells, self._done, self._work, rng)
+        self._update()
 
-    def _scored(self) -> Floats:
+    def _whole_matrices(self) -> Floats:
         return self._done.matrices
+
+    def _update(self) -> None:
+        """The cells are drawn from all the rows' evidence. Only the graph's score is discounted."""
+        if self._is_discounted:
+            np.multiply(self._whole_matrices(), self._holes.discount[0], self._scored)
+            np.einsum("gcc->gc", self._scored)[:] += self._holes.discount[1]
 
     def forget(self, scorer: Any) -> None:
         """Gaussian scorers cache nothing."""
@@ -217,13 +227,13 @@ class GaussianCompletion(Completion):
         Their variation along the shifts (see shifts.py) is not residual noise, so it is removed
         first.
         """
-        holes, done, total = self._holes, self._done, np.zeros_like(self._scored())
+        holes, done, total = self._holes, self._done, np.zeros_like(self._scored)
         row, mean = np.arange(len(holes.rows)).repeat(np.diff(done.first)), completions.mean(axis=0)
         for cells in (each.astype(float) for each in completions):
             for shift, is_shifted in zip(holes.shifts, holes.shifted, strict=True):
                 shares = shift[row] * is_shifted[done.column]
                 cells -= shares * np.bincount(done.column, shares * (cells - mean))[done.column]
             self.load(cells)
-            total += self._scored() / len(completions)
+            total += self._scored / len(completions)
         self._share(matrices=total)
         return self.model

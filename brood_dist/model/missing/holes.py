@@ -49,6 +49,7 @@ class GaussianHoles(NamedTuple):
     tethers: Floats  # [incomplete row, column]: a cell's own prior precision. See `_tethers`
     shifts: Floats  # [shift, incomplete row]: unit vectors of high leverage. See `_shifts`
     shifted: Bools  # [shift, column]: the columns that all of the shift's rows lack
+    discount: Floats = np.array([1.0, 0.0])  # the score sees a R + b I, for these a and b
 
     def absent(self) -> Bools:
         """[incomplete row, column]: whether the value is missing."""
@@ -61,7 +62,7 @@ def with_defaults(stored: Arrays) -> Arrays:
     """Fill in empty arrays, which a run does not store, and those that formats 2 and 3 lack."""
     rows, columns = stored["rows"].shape
     plain = {"ones": np.ones(rows), "degrees": np.zeros(rows, int), "levels": np.zeros((0, 1))}
-    plain |= {"tethers": np.zeros((rows, columns))}
+    plain |= {"tethers": np.zeros((rows, columns)), "discount": np.array([1.0, 0.0])}
     return plain | {"shifts": np.zeros((0, rows)), "shifted": np.zeros((0, columns), bool)} | stored
 
 

@@ -16,6 +16,7 @@ from brood_dist.data.files.cells import is_number
 from brood_dist.data.table.read import read_table
 from brood_dist.errors import InputError, quietly, quoted, warn
 from brood_dist.model.observations import Observations
+from brood_dist.model.prior import Prior, build_prior
 from brood_dist.model.spec import ModelSpec
 from brood_dist.model.specify import specified
 from brood_dist.model.treatment import CATEGORY, RANKS, Treatment
@@ -26,6 +27,7 @@ from brood_dist.results.counts import count_edges
 from brood_dist.results.draws import (
     constants_of,
     is_from_version_1,
+    parent_cap,
     run_settings,
     score_groups,
     spec_of,
@@ -63,6 +65,14 @@ def case_with(run: xr.DataTree, data: Any, interventions: Any) -> Case:
     has_cells = "imputed" in posterior and not is_from_version_1(run)
     case = case_of(few, posterior["imputed"].variable[0, -1].data if has_cells else None, excerpt)
     return case._replace(spec=replace(case.spec, adjusted=spec.adjusted))
+
+
+def prior_without_knowledge(run: xr.DataTree) -> Prior:
+    settings, is_moving = run_settings(run), spec_of(run).window.is_moving
+    is_allowed = is_moving[:, None] & ~np.eye(len(is_moving), dtype=bool)
+    log_edge = np.where(is_allowed, -settings.edge_penalty, -np.inf)
+    none = np.zeros_like(is_allowed)
+    return build_prior(settings.prior, log_edge, none, parent_cap(run), settings.c_star)
 
 
 def _typical_graph(few: xr.DataTree) -> Graph:
@@ -159,6 +169,7 @@ def _excerpt_like(run: xr.DataTree, data: Any, interventions: Any) -> tuple[Exce
         decimal=source.decimal,
     )
     modelling = Modelling(
+        model="plain",
         score=spec.score,
         log=[name for name, own in treatments.items() if own.is_logged],
         ranks=[name for name, own in treatments.items() if own.kind == RANKS],
@@ -174,7 +185,12 @@ def _excerpt_like(run: xr.DataTree, data: Any, interventions: Any) -> tuple[Exce
         if table.covariance:
             raise InputError("the model check needs the rows, and the data are a covariance matrix")
         rows, given = specified(table, modelling)
-    rows, places = given.logged(rows), {name: at for at, name in enumerate(given.names)}
+    bounds = {name: own.bounds for name, own in zip(spec.names, spec.treatments, strict=True)}
+    pairs = enumerate(zip(given.names, given.treatments, strict=True))
+    given = given.with_treatments(
+        {n: own._replace(bounds=bounds.get(name, ())) for n, (name, own) in pairs}
+    )
+    rows, places = given.transformed(rows), {name: at for at, name in enumerate(given.names)}
     # Format versions 2 and 3 gave lagged copies to columns that are fixed within each series.
     for name, variable in zip(spec.names, window.variable, strict=True):
         if name not in places and window.variables[variable] in given.static:
@@ -184,4 +200,4 @@ def _excerpt_like(run: xr.DataTree, data: Any, interventions: Any) -> tuple[Exce
     chosen = [places[name] for name in spec.names]
     weights = rows.weights._replace(group=rows.group[chosen])
     rows = rows._replace(values=rows.values[:, chosen], weights=weights)
-    return excerpt_of(rows, given.without_logs()), given
+    return excerpt_of(rows, given.for_transformed()), given

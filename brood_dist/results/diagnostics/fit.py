@@ -13,7 +13,7 @@ from brood_dist.checks.survey import findings_of
 from brood_dist.checks.wording import Wording
 from brood_dist.errors import InputError
 from brood_dist.results.diagnostics import notebook
-from brood_dist.results.diagnostics.examination import case_with
+from brood_dist.results.diagnostics.examination import case_with, prior_without_knowledge
 from brood_dist.results.draws import require_draws, run_settings, spec_of, stored_source
 from brood_dist.results.support import fitting_nodes, stored_findings
 from brood_dist.results.unfinished import how_to_resume, lacks_check, warn_if_unfinished
@@ -92,7 +92,9 @@ def check(run: xr.DataTree, data: Any = None, *, interventions: Any = None) -> M
         warn_if_unfinished(run)
         case, limit = case_with(run, data, interventions), run_settings(run).memory_limit
         with threadpool_limits(1):  # as in a run's own check, so that sums round alike
-            return model_check(run, findings_of(case, map_here, limit))
+            return model_check(
+                run, findings_of(case, prior_without_knowledge(run), map_here, limit)
+            )
     if interventions is not None:
         raise InputError(f"{spelled('interventions')} marks rows of the data, so it needs the data")
     if (findings := stored_findings(run)) is None:
@@ -111,7 +113,7 @@ def why_unchecked(run: xr.DataTree) -> str:
 
 
 def wording_for(run: xr.DataTree) -> Wording:
-    return Wording(spec_of(run), stored_source(run))
+    return Wording(spec_of(run), stored_source(run), run_settings(run).edge_penalty)
 
 
 def model_check(run: xr.DataTree, findings: Findings) -> ModelCheck:
@@ -137,6 +139,6 @@ def model_check(run: xr.DataTree, findings: Findings) -> ModelCheck:
     table.insert(0, "fits", fits)
     misfits = [name for name, own in zip(window.variables, fits, strict=False) if not own]
     verdict = wording.verdict(findings, misfits, window.present)
-    passed = not (misfits or findings.factors)
+    passed = not (misfits or findings.doubts_every_arrow)
     factors = None if findings.factors == UNSETTLED else findings.factors
     return ModelCheck(passed, verdict, table, tuple(wording.summaries(findings)), factors)

@@ -1,6 +1,7 @@
 """Whether a run has converged, in plain words."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 import xarray as xr
@@ -11,6 +12,7 @@ from brood_dist.results.convergence import cells_that_fail, passes_all, uncrosse
 from brood_dist.results.counts import Survey, survey
 from brood_dist.results.diagnostics import notebook
 from brood_dist.results.diagnostics.cautions import cautions
+from brood_dist.results.diagnostics.choices import choices_in_words, chosen_options
 from brood_dist.results.diagnostics.fit import fits, model_check, why_unchecked
 from brood_dist.results.diagnostics.links import marked_edges, what_is_settled
 from brood_dist.results.diagnostics.near_miss import draws_needed
@@ -26,7 +28,7 @@ _STUCK_GAP, _DRAWS_TO_BE_STUCK = 0.5, 100  # shorter chains can differ so much b
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Diagnosis:
-    """The result of `diagnose`. Printing it gives both verdicts and the cautions.
+    """The result of `diagnose`. Printing it gives the verdicts, the choices and the cautions.
 
     Attributes
     ----------
@@ -45,6 +47,10 @@ class Diagnosis:
         Whether the model passed its checks. None if it was not checked.
     fit : str
         What they found, as `check` prints it.
+    choices : tuple of str
+        What the run chose of its model, and why. Empty if it kept the plain model.
+    options : dict
+        The options of `sample` that ask for those choices.
     """
 
     converged: bool
@@ -54,14 +60,17 @@ class Diagnosis:
     edges: pd.DataFrame
     fits: bool | None
     fit: str
+    choices: tuple[str, ...]
+    options: dict[str, Any]
 
     def __repr__(self) -> str:
-        return "\n".join([self.verdict, self.fit, *self.cautions])
+        return "\n".join([self.verdict, *self.choices, self.fit, *self.cautions])
 
     def _repr_html_(self) -> str:
         heading = "Converged" if self.converged else "Not converged"
         return notebook.whole(
             notebook.panel(heading, self.converged, [self.verdict]),
+            notebook.panel("The chosen model", None, self.choices) * bool(self.choices),
             notebook.fit_panel(self.fits, self.fit),
             notebook.panel("Take care", None, self.cautions) * bool(self.cautions),
             notebook.folded("The log posterior and the number of edges", self.summaries, True),
@@ -115,7 +124,8 @@ def judge(
         verdict += f" {advice}" * (not is_going)
     verdict += _limit(run)
     cares = tuple(cautions(run, found, is_going))
-    return Diagnosis(converged, verdict, cares, summaries, edges, *_fit(run, is_going))
+    model = *_fit(run, is_going), choices_in_words(run), chosen_options(run)
+    return Diagnosis(converged, verdict, cares, summaries, edges, *model)
 
 
 def _limit(run: xr.DataTree) -> str:
@@ -136,7 +146,8 @@ def _fit(run: xr.DataTree, is_going: bool) -> tuple[bool | None, str]:
 def warn_about(diagnosis: Diagnosis) -> None:
     if not diagnosis.converged:
         warn(diagnosis.verdict, ConvergenceWarning)
-    for caution in [diagnosis.fit] * (diagnosis.fits is False) + list(diagnosis.cautions):
+    misfit = "\n".join([diagnosis.fit, *diagnosis.choices])
+    for caution in [misfit] * (diagnosis.fits is False) + list(diagnosis.cautions):
         warn(caution)
 
 

@@ -51,5 +51,5 @@ def in_words(cases: dict[str, dict[str, float]]) -> str:
     return (
         f"The data do not decide a direction that this effect depends on. {' '.join(said)} The "
         "mean of all the draws is true of no graph. If you know the direction, give it as "
-        "knowledge."
+        "knowledge, with every variable in a tier."
     )

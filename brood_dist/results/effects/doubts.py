@@ -28,11 +28,12 @@ def doubts_about(run: xr.DataTree, effect: Effect, is_split: bool) -> str:
     names, window, findings = node_names(run), spec_of(run).window, stored_findings(run)
     arrows, used = arrows_of(run, survey(run).mean), Counter[Edge]()
     parents = spread_out(run, _DRAWS)["posterior"]["parents"].data
+    is_firm = arrows.supported | (arrows.fixed_by != "")
     graphs, with_path, in_doubt = parents.reshape(-1, *parents.shape[2:]), 0, 0
     for graph in graphs:
         child, slot = np.nonzero(graph >= 0)
         edges = _edges_on_paths(graph[child, slot], child, window, effect)
-        used.update(doubted := [edge for edge in edges if not arrows.supported[edge]])
+        used.update(doubted := [edge for edge in edges if not is_firm[edge]])
         with_path, in_doubt = with_path + bool(edges), in_doubt + bool(doubted)
 
     def named(edges: Iterable[Edge]) -> str:
@@ -41,13 +42,13 @@ def doubts_about(run: xr.DataTree, effect: Effect, is_split: bool) -> str:
     reasons = []
     if not is_split and in_doubt >= _MATTERS * len(graphs):
         reasons.append(
-            f"in {in_doubt / len(graphs):.0%} of the draws its paths use arrows that are not "
-            f"supported: {named(edge for edge, _ in used.most_common())}"
+            f"in {in_doubt / len(graphs):.0%} of the drawn graphs, the effect runs through arrows "
+            f"whose direction is not supported: {named(edge for edge, _ in used.most_common())}"
         )
     elif not is_split and with_path < len(graphs) / 2:
         parent, child = np.nonzero(_possible(arrows, findings, window))
         edges = _edges_on_paths(parent, child, window, effect)
-        if doubted := [e for e in _shortest(edges, effect) if not arrows.supported[e]]:
+        if doubted := [e for e in _shortest(edges, effect) if not is_firm[e]]:
             reasons.append(f"most draws have no path, but nothing rules out {named(doubted)}")
     reasons += ["the model was not checked"] * bool(reasons and findings is None)
     reasons += ["hidden factors may confound it"] * bool(findings and findings.factors)

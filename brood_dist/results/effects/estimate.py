@@ -8,6 +8,7 @@ from numpy.random import Generator
 
 from brood_dist.arrays import Array, Bools, Floats
 from brood_dist.results.draws import score_groups, with_graphs
+from brood_dist.results.effects.cases import EVERY_CASE
 from brood_dist.results.effects.equations import widened
 from brood_dist.results.effects.orientation import Oriented, oriented
 from brood_dist.results.effects.permitted import has_path, permitted_edges
@@ -20,7 +21,7 @@ _MATTERS = 0.05  # a share of the draws
 class Estimate(NamedTuple):
     means: Floats  # [span, before or after, draw]: the outcome's mean
     case: Array  # [draw]: the directions that it assumes, in words
-    adjusted: Floats  # [node]: its frequency in the adjustment set, where there is a regression
+    adjusted: dict[str, Floats]  # by case, [node]: its frequency in the adjustment set
     path_probability: float  # that the drawn graph itself has a path
     is_permitted: Bools  # [span]: whether knowledge and time allow any path
 
@@ -35,7 +36,7 @@ def estimate(fitted: Fitted, effect: Effect, spans: Sequence[int], rng: Generato
     if not is_permitted.any():
         means, is_adjusted = (
             np.zeros((len(spans), 2, total)),
-            np.zeros((1, drawn.graphs.nodes), bool),
+            np.zeros((len(counts), drawn.graphs.nodes), bool),
         )
     elif effect.span or _needs_equations(fitted, effect, drawn):
         graphs, is_adjusted = widened(fitted, effect, drawn, is_edge)
@@ -45,7 +46,10 @@ def estimate(fitted: Fitted, effect: Effect, spans: Sequence[int], rng: Generato
         parts, is_adjusted = by_regression(fitted, effect, drawn, is_edge, counts, rng)
         means = np.concatenate(parts, axis=1)[None]
     case = np.array(drawn.labels, object)[drawn.case].repeat(counts)
-    adjusted = is_adjusted.sum(axis=0) / max(1, (~drawn.is_reversed).sum())
+    adjusted = {
+        own: is_adjusted[drawn.case == at].mean(axis=0) for at, own in enumerate(drawn.labels)
+    }
+    adjusted[EVERY_CASE] = is_adjusted.sum(axis=0) / max(1, (~drawn.is_reversed).sum())
     graphs = drawn.graphs
     unrolled = graphs._replace(tail=window.variable[graphs.tail]) if effect.span else graphs
     with_path = unrolled.parents_of(effect.outcome) & unrolled.descendants(effect.cause)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from brood_dist.data.table.columns import label
 from brood_dist.errors import InputError, quoted
 from brood_dist.model.treatment import CATEGORY, Treatment
 from brood_dist.results.coefficients import unit_of
@@ -14,6 +15,8 @@ from brood_dist.results.new_rows.cells import level_code
 from brood_dist.spelling import spelled
 
 MOST_STEPS = 1000
+
+_BEYOND = 0.1  # of the cause's range, by which a contrast may pass either end
 
 
 class Question(NamedTuple):
@@ -43,19 +46,19 @@ def question_of(
     if not values and of_cause.classes:  # a number with two values has no others to be set to
         values = tuple(of_cause.values_of_classes().tolist())
         scale /= values[1] - values[0]
-    is_risk, said_level = code is not None, None if code is None else of_outcome.levels[code]
-    if code is None and of_outcome.classes:
-        (low, high), code = of_outcome.values_of_classes(), 1
-        is_risk, scale = (low, high) == (0, 1), scale * (high - low)
-        said_level = [*of_outcome.levels[1:], "1"][0] if is_risk else None
+    is_risk = code is not None
+    if code is None and of_outcome.classes:  # values one apart differ as their risks do
+        gap, code = float(np.ptp(of_outcome.values_of_classes())), 1
+        is_risk, scale = gap == 1, scale * gap
+    said_level = _labels(of_outcome)[code or 0] if is_risk else None
     said |= {} if said_level is None else {"level": said_level}
     said["unit"] = unit_of((names[0], of_cause, labels), (names[1], of_outcome, said_level))
     return Question(Effect(cause, outcome, earlier - later, values, code), scale, is_risk, said)
 
 
-def _code(name: str, treatment: Treatment, level: Any) -> int:
-    if (code := level_code(level, treatment.levels)) is None:
-        raise InputError(f"{name!r} has no level {str(level)!r}; it has {quoted(treatment.levels)}")
+def _code(name: str, levels: Sequence[str], level: Any) -> int:
+    if (code := level_code(level, levels)) is None:
+        raise InputError(f"{name!r} has no level {str(level)!r}; it has {quoted(sorted(levels))}")
     return code
 
 
@@ -67,13 +70,13 @@ def _contrast(
         if treatment.kind == CATEGORY and len(usual) > 2:
             raise InputError(
                 f"{name!r} has {len(usual)} levels, so name two as {spelled('contrast')}: "
-                f"{quoted(treatment.levels)}"
+                f"{quoted(sorted(treatment.levels))}"
             )
         codes = usual if treatment.kind == CATEGORY else []
         return tuple(codes), [treatment.levels[code] for code in codes]
     pair = list(given) if np.ndim(given) == 1 else []
     if treatment.levels:
-        values = np.array([_code(name, treatment, own) for own in pair])
+        values = np.array([_code(name, treatment.levels, own) for own in pair])
     else:
         values = pd.to_numeric(pd.Series(pair, dtype=object), errors="coerce").to_numpy(float)
     if len(values) != 2 or values[0] == values[1] or not np.isfinite(values).all():
@@ -83,25 +86,40 @@ def _contrast(
         )
     if treatment.levels:
         return tuple(values.tolist()), [treatment.levels[code] for code in values]
+    low, high = (
+        np.exp(treatment.span) if treatment.is_logged else treatment.span or (-np.inf, np.inf)
+    )
+    margin = _BEYOND * (high - low)
+    if values.min() < low - margin or values.max() > high + margin:
+        raise InputError(
+            f"{spelled('contrast')} must lie within the data, where {name!r} runs from {low:.4g} "
+            f"to {high:.4g}; got {given!r}. The data say nothing of other values"
+        )
     if treatment.is_logged and values.min() <= 0:
         raise InputError(
             f"{spelled('contrast')} must be above 0, since the run took the log of {name!r}"
         )
-    return tuple((np.log(values) if treatment.is_logged else values).tolist()), [
-        f"{own:.10g}" for own in values
-    ]
+    scaled = np.log(values) if treatment.is_logged else values
+    return tuple(scaled.tolist()), [f"{own:.10g}" for own in values]
 
 
 def _level(name: str, treatment: Treatment, given: Any, usual: list[int]) -> int | None:
-    if treatment.kind != CATEGORY:
-        if given is not None and not (treatment.span == (0, 1) and level_code(given, ["1"]) == 0):
-            raise InputError(
-                f"{spelled('level')} is for a category, and {name!r} counts as a number"
-            )
+    """None for a number, unless one of its two values is named."""
+    if treatment.kind != CATEGORY and given is None:
         return None
+    if not treatment.classes:
+        hint = f". To use its levels, sample with it in {spelled('categorical')}"
+        raise InputError(
+            f"{spelled('level')} is for a category, and {name!r} counts as a number"
+            + hint * bool(treatment.levels)
+        )
     if given is None and len(usual) > 2:
         raise InputError(
             f"{name!r} has {len(usual)} levels, so name one as {spelled('level')}: "
-            f"{quoted(treatment.levels)}"
+            f"{quoted(sorted(treatment.levels))}"
         )
-    return usual[-1] if given is None else _code(name, treatment, given)
+    return usual[-1] if given is None else _code(name, _labels(treatment), given)
+
+
+def _labels(treatment: Treatment) -> tuple[str, ...]:
+    return treatment.levels or tuple(map(label, treatment.span))

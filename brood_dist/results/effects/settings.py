@@ -9,8 +9,10 @@ from brood_dist.errors import warn
 from brood_dist.model.treatment import CATEGORY
 from brood_dist.results.draws import with_graphs
 from brood_dist.results.effects.cases import LEAST_CASE
+from brood_dist.results.effects.equations import widened
 from brood_dist.results.effects.orientation import oriented
-from brood_dist.results.fitted.base import Fitted
+from brood_dist.results.effects.permitted import permitted_edges
+from brood_dist.results.fitted.base import Effect, Fitted
 from brood_dist.results.fitted.lookup import fitted_of
 from brood_dist.results.new_rows.steps import Steps
 
@@ -21,6 +23,10 @@ def under_settings(
     fitted: Fitted, steps: Steps, causes: list[int], target: int, labels: list[str], rng: Generator
 ) -> pd.DataFrame:
     drawn = oriented(fitted.run, causes, target, not fitted.window.lags, rng)
+    is_edge = permitted_edges(fitted.run)
+    for cause in causes:
+        effect = Effect(cause, target, fitted.window.lags, (), None)
+        drawn = drawn._replace(graphs=widened(fitted, effect, drawn, is_edge)[0])
     parents, shares = drawn.graphs.parents(), np.bincount(drawn.case) / len(drawn.case)
 
     def predicted(members: Ints | slice) -> Floats:
@@ -46,9 +52,10 @@ def under_settings(
     for case, own in cases.items():
         found[f"probability that {drawn.labels[case]}"] = shares[case]
         found[[f"{label} if {drawn.labels[case]}" for label in labels]] = own
-    said = " or ".join(f"{drawn.labels[case]} ({shares[case]:.2f})" for case in cases)
+    said = "; or ".join(f"{drawn.labels[case]} ({shares[case]:.2f})" for case in cases)
     warn(
-        f"The data do not decide whether {said}, and the prediction depends on that. The first "
-        "columns average over these cases and are true of no graph, so use each case's own columns."
+        f"The data do not decide between these cases: {said}. The prediction depends on the case. "
+        "The first columns average over the cases and are true of no graph, so use each case's own "
+        "columns."
     )
     return found

@@ -47,8 +47,9 @@ def causal_effect(
     cause, effect : str
         With `lags`, either may be any number of steps back, as in `"x[t-6]"`.
     contrast : (from, to), optional
-        The two levels or numbers between which the cause is set. A category of two levels goes
-        from the first to the second. Without it, the effect through a curve is its average slope.
+        The two levels or numbers between which the cause is set, within the data's range. A
+        category of two levels goes from the first to the second. Without it, the effect through a
+        curve is its average slope.
     level : optional
         For an `effect` that is a category, the level whose probability changes. With just two, it
         is the second.
@@ -64,9 +65,9 @@ def causal_effect(
 
         The attribute `cases` gives each case's `probability`, `mean`, `sd`, `median`, and central
         95% from `low` to `high`. `adjusted_for` gives each variable's frequency in the adjustment
-        set. `unit` says what is measured, and `contrast` and `level` name the levels.
-        `path_probability` is the probability that the graph has a path from the cause to the
-        outcome. `r_hat` and `ess` say how well the draws have mixed.
+        set, overall and within each case. `unit` says what is measured, and `contrast` and `level`
+        name the levels. `path_probability` is the probability that the graph has a path from the
+        cause to the outcome. `r_hat` and `ess` say how well the draws have mixed.
 
     Warns
     -----
@@ -103,7 +104,10 @@ def causal_effect(
     said: dict[str, Any] = (
         asked.said | _mixing(draws.reshape(shape)) | {"path_probability": found.path_probability}
     )
-    said |= {"cases": cases, "adjusted_for": _adjusted_for(fitted, found)}
+    said["cases"] = {
+        n: own | {"adjusted_for": _adjusted_for(fitted, found, n)} for n, own in cases.items()
+    }
+    said["adjusted_for"] = _adjusted_for(fitted, found, EVERY_CASE)
     return xr.DataArray(draws.reshape(shape), coords, dims, "effect", said)
 
 
@@ -181,7 +185,7 @@ def _estimated(fitted: Fitted, asked: Question, spans: Sequence[int], seed: int)
     if effect.span < 0:
         total = sizes["chain"] * sizes["draw"]
         case, none = np.full(total, EVERY_CASE, object), np.zeros(len(fitted.names))
-        return Estimate(np.zeros((1, 2, total)), case, none, 0.0, np.zeros(1, bool))
+        return Estimate(np.zeros((1, 2, total)), case, {EVERY_CASE: none}, 0.0, np.zeros(1, bool))
     found = estimate(fitted, effect, spans, np.random.default_rng(seed))
     in_time = has_path(by_time_alone(fitted.window), fitted.window, effect)[-1]
     if in_time and not found.is_permitted[-1]:
@@ -202,9 +206,9 @@ def _warn_of_doubts(fitted: Fitted, asked: Question, is_split: bool) -> None:
         warn_not_converged("this effect")
 
 
-def _adjusted_for(fitted: Fitted, found: Estimate) -> dict[str, float]:
-    order = np.argsort(-found.adjusted, kind="stable")
-    shares = {fitted.names[at]: round(float(found.adjusted[at]), 3) for at in order}
+def _adjusted_for(fitted: Fitted, found: Estimate, case: str) -> dict[str, float]:
+    order = np.argsort(-found.adjusted[case], kind="stable")
+    shares = {fitted.names[at]: round(float(found.adjusted[case][at]), 3) for at in order}
     factors = [f"hidden factor {count + 1}" for count in range(fitted.spec.factors)]
     always = dict.fromkeys(
         [*fitted.spec.covariates, *factors] * bool(found.is_permitted.any()), 1.0

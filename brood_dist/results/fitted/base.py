@@ -9,11 +9,13 @@ from numpy.random import Generator
 
 from brood_dist.arrays import Floats, Ints
 from brood_dist.errors import InputError, refuse, require_known
+from brood_dist.model.selection import predictors
 from brood_dist.results.draws import spec_of
 from brood_dist.results.new_rows.steps import Steps
 from brood_dist.spelling import spelled
 
 EXPORTED_DRAWS = 200  # the draws over which completions of missing cells are averaged
+MUCH_MISSING = 0.02  # the share of an outcome's cells from which they are imputed again
 
 Parents = Sequence[tuple[int, ...]]  # [node]
 Arcs = Mapping[tuple[str, str], bool]  # whether each arrow's direction is decided
@@ -48,6 +50,17 @@ class Scatters(NamedTuple):
 
     def columns_of(self, nodes: Iterable[int]) -> Ints:
         return np.array([c for node in nodes for c in range(*self.start[node : node + 2])], int)
+
+    def informing(self, outcome: int, cause: int | None, group: int) -> list[int]:
+        """The regressors that impute an outcome: the cause, and whatever predicts either."""
+        given, is_other = (
+            [] if cause is None else [cause],
+            np.arange(len(self.start) - 1) != outcome,
+        )
+        own = self.matrices[:, group].mean(axis=0), self.rows[group], self.start
+        found = given + predictors(*own, outcome, given, is_other)
+        found += [] if cause is None else predictors(*own, cause, [], is_other)
+        return list(dict.fromkeys(found))
 
 
 class Curve(NamedTuple):

@@ -5,9 +5,11 @@ import pkgutil
 import xarray as xr
 
 from brood_dist.errors import warn
+from brood_dist.model.views import EFFECTS
 from brood_dist.options.families import FAMILY_OF
 from brood_dist.results.draws import spec_of
 from brood_dist.results.fitted.base import Fitted
+from brood_dist.results.views import view_of
 
 _CLASSES = {
     "gaussian": "gaussian.fitted:FittedGaussian",
@@ -22,8 +24,13 @@ def fitted_of(run: xr.DataTree) -> Fitted:
     return pkgutil.resolve_name(f"{__package__}.{name}")(run)
 
 
-def trusted_fit(run: xr.DataTree) -> Fitted:
-    """The fitted model, with a warning if its answers are known to be wrong."""
-    for caution in (fitted := fitted_of(run)).cautions():
+def reported_fit(run: xr.DataTree, purpose: str = EFFECTS) -> Fitted:
+    """The model that results come from. It has the data's units, whatever the run chose."""
+    return fitted_of(view_of(run, purpose))
+
+
+def trusted_fit(run: xr.DataTree, purpose: str | None = EFFECTS) -> Fitted:
+    """The same, or with no purpose the graphs' model, with a warning if it is known to err."""
+    for caution in (fitted := reported_fit(run, purpose) if purpose else fitted_of(run)).cautions():
         warn(caution)
     return fitted

@@ -32,7 +32,7 @@ class NewRows:
         self._source, self._target = source, target
         self._marks = source.marks(Reading(na_values=na_values).na_values)
         self._spec, self._window, treatments = spec, spec.window, spec.treatments
-        window = self._window
+        window, self._added = self._window, list((spec.chosen or {}).get("adjust", ()))
         self._treatments = {
             name: joined(
                 [treatments[node] for node in np.flatnonzero(window.variable == at).tolist()]
@@ -132,7 +132,9 @@ class NewRows:
             if own.kind != TIME:
                 # With lags, `_whole` refuses an unknown level, whatever `unseen` says.
                 lenient = (
-                    CellReader(self._marks, "missing") if self._spec.lags and own.levels else None
+                    CellReader(self._marks, "missing")
+                    if (self._spec.lags or name in self._added) and own.levels
+                    else None
                 )
                 values[:, at] = (lenient or reader).read(name, column, own)
             elif (is_timed := column.notna().to_numpy()).any():
@@ -152,6 +154,7 @@ class NewRows:
         source, is_blank = self._source, blank_rows(self._frame)
         lacking = np.isnan(values[~is_blank]).any(axis=0) | is_blank.all()
         names = np.array(list(self._spec.covariates), object)
+        lacking &= ~np.isin(names, self._added)
         refuse(
             names[lacking],
             "were adjusted for, and with lags every new row needs a value that the run knows",

@@ -28,9 +28,19 @@ class CountTables:
             codes[self._constants["holes_cell_row"][own]] = self._cells[completion, own]
         return np.asarray(codes)
 
+    def lacking(self, node: int) -> Ints:
+        """The distinct rows in which the node is missing."""
+        if self._cells is None:
+            return np.zeros(0, int)
+        held = self._constants
+        return np.asarray(held["holes_cell_row"][held["holes_cell_node"] == node])
+
+    def group_of(self, node: int) -> int:
+        return int(self._constants["score_group"][node])
+
     def counts(self, node: int | None = None) -> Ints:
         """[distinct row]: its count in the rows that score `node`, or by default in all rows."""
-        group = 0 if node is None else self._constants["score_group"][node]
+        group = 0 if node is None else self.group_of(node)
         return np.asarray(self._constants["code_counts"][group])
 
     def group_counts(self) -> Ints:

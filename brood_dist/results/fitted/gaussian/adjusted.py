@@ -11,10 +11,13 @@ from scipy.linalg import solve_triangular
 from brood_dist.arrays import Floats
 from brood_dist.model.gaussian.conjugate import bge, dag_wishart
 from brood_dist.model.gaussian.design import GaussianDesign
+from brood_dist.model.gaussian.strata import MOST_CLASSES
 from brood_dist.results.draws import spec_of, spread_out
-from brood_dist.results.fitted.base import Effect, Scatters
+from brood_dist.results.fitted.base import MUCH_MISSING, Effect, Scatters
 from brood_dist.results.fitted.gaussian.coding import Coding
-from brood_dist.results.fitted.gaussian.regressions import batches
+from brood_dist.results.fitted.gaussian.missing_outcome import with_outcome_redrawn
+from brood_dist.results.fitted.gaussian.regressions import Batch, batches, stored_holes
+from brood_dist.results.fitted.gaussian.rounded import is_rounded
 from brood_dist.results.fitted.gaussian.stand_ins import StandIns, stand_ins
 from brood_dist.results.fitted.risks import mean_risks
 
@@ -25,6 +28,14 @@ _ROUNDING = 1e-11
 class Regressions:
     def __init__(self, run: xr.DataTree, coding: Coding) -> None:
         self._run, self._coding, self._spec = run, coding, spec_of(run)
+        self._redrawn: dict[tuple[int, int | None], Scatters] = {}
+
+    @functools.cached_property
+    def _completions(self) -> Batch:
+        size = self._coding.constants["scale_matrix"].size
+        some = spread_out(self._run, int(np.clip(_ENTRIES // size, *_COMPLETIONS)))
+        parts = zip(*(own[1:] for own in batches(some, self._coding)), strict=True)
+        return Batch(np.zeros(0, int), *map(np.concatenate, parts))
 
     @functools.cached_property
     def scatters(self) -> Scatters:
@@ -32,9 +43,7 @@ class Regressions:
         constants, spec, width = self._coding.constants, self._spec, len(self._coding.node)
         matrices, means = constants["scale_matrix"][None], constants["mean"][None]
         if "imputed" in self._run["posterior"]:
-            most = int(np.clip(_ENTRIES // matrices.size, *_COMPLETIONS))
-            found = list(batches(spread_out(self._run, most), self._coding))
-            matrices, means = (np.concatenate([own[at] for own in found]) for at in (1, 2))
+            matrices, means = self._completions[1:3]
         options = GaussianDesign.settled(spec.options, len(spec.names))
         conjugate = dag_wishart if spec.score == "dag-wishart" else bge
         ridge, shapes, weight = conjugate(options, len(spec.names), width)
@@ -42,11 +51,26 @@ class Regressions:
         means = means * ((rows + weight) / rows.clip(1))[:, None]
         pull = (weight * rows / (weight + rows.clip(1)))[:, None, None]
         matrices = matrices - ridge * np.eye(width) - pull * means[..., None] * means[:, :, None]
-        return Scatters(self._coding.start, matrices, means, rows)
+        return Scatters(self._coding.start, matrices * spec.worth, means, rows * spec.worth)
 
-    def stand_ins(self, outcome: int, nodes: Sequence[int], completions: slice) -> StandIns:
-        has_background = bool(self._spec.adjusted or self._spec.factors)
-        return stand_ins(self._coding, self.scatters, outcome, nodes, completions, has_background)
+    def _scatters_for(self, outcome: int, cause: int | None) -> Scatters:
+        coding, own, scatters = self._coding, self._spec.treatments[outcome], self.scatters
+        is_rare = own.missing * coding.worth < MUCH_MISSING * scatters.rows[0]
+        if is_rare or own.classes > MOST_CLASSES:
+            return scatters
+        if is_rounded(stored_holes(coding.constants)):
+            return scatters
+        if (outcome, cause) not in self._redrawn:
+            nodes = scatters.informing(outcome, cause, coding.constants["score_group"][outcome])
+            found = with_outcome_redrawn(coding, scatters, self._completions, outcome, nodes)
+            self._redrawn[outcome, cause] = found
+        return self._redrawn[outcome, cause]
+
+    def stand_ins(
+        self, outcome: int, nodes: Sequence[int], completions: slice, cause: int | None = None
+    ) -> StandIns:
+        scatters = self._scatters_for(outcome, cause)
+        return stand_ins(self._coding, scatters, outcome, nodes, completions)
 
     def regressed(
         self,
@@ -60,7 +84,7 @@ class Regressions:
             return self._linear(effect, adjusters, completions, count, rng)
         coding, rows = (
             self._coding,
-            self.stand_ins(effect.outcome, [effect.cause, *adjusters], completions),
+            self.stand_ins(effect.outcome, [effect.cause, *adjusters], completions, effect.cause),
         )
         if effect.contrast:
             blocks = coding.scored_block(effect.cause, np.array(effect.contrast))
@@ -78,7 +102,7 @@ class Regressions:
         rng: Generator,
     ) -> Floats:
         """Under a flat prior, whose intervals are those of least squares."""
-        coding, scatters = self._coding, self.scatters
+        coding, scatters = self._coding, self._scatters_for(effect.outcome, effect.cause)
         group, push = coding.constants["score_group"][effect.outcome], coding.rise(effect.cause)
         if effect.contrast:
             push = np.diff(coding.scored_block(effect.cause, np.array(effect.contrast)), axis=0)[0]

@@ -10,12 +10,13 @@ from brood_dist.data.time.window import Window
 from brood_dist.model.gaussian.columns import Columns
 from brood_dist.model.gaussian.curves import mean_slopes
 from brood_dist.model.treatment import Treatment
-from brood_dist.results.draws import constants_of, is_from_version_1
+from brood_dist.results.draws import constants_of, is_from_version_1, spec_of
 
 
 class Coding:
     def __init__(self, run: xr.DataTree, treatments: Sequence[Treatment]) -> None:
-        self.constants, self.treatments = constants_of(run), treatments
+        self.constants, self.treatments, spec = constants_of(run), treatments, spec_of(run)
+        self.worth, self.has_background = spec.worth, bool(spec.adjusted or spec.factors)
         if is_from_version_1(run):
             self.constants |= _of_version_1(*self.constants["scale_matrix"].shape[:2])
         # Empty arrays are not stored, so supply them here.

@@ -37,7 +37,7 @@ class LogisticEquation:
         for draws in by_kind(kinds_of(families)):
             columns = families[draws[0]][families[draws[0]] < width]
             rows = fits.stand_ins(node, np.unique(coding.node[columns]).tolist(), slice(None))
-            drawn, count = rows.rows.fit().drawn(len(draws), rng), len(rows.columns)
+            drawn, count = rows.rows.drawn(len(draws), rng), len(rows.columns)
             slopes = drawn[:, :, :-1] / rows.spread
             self._slopes[np.ix_(draws, np.arange(classes), rows.columns)] = slopes[:, :, :count]
             self._of_fit[draws, :, : slopes.shape[2] - count] = slopes[:, :, count:]

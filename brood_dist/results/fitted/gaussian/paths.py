@@ -1,6 +1,7 @@
 """Gaussian total effects as sums over directed paths, with the graph repeated at each step."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -11,7 +12,17 @@ from brood_dist.results.fitted.base import Effect
 from brood_dist.results.fitted.gaussian.adjusted import Regressions
 from brood_dist.results.fitted.gaussian.coding import Coding
 from brood_dist.results.fitted.gaussian.regressions import Batch, draw_regressions
+from brood_dist.results.fitted.gaussian.stand_ins import StandIns
 from brood_dist.results.reach import reached
+
+
+class _Family(NamedTuple):
+    """The draws in which a logistic outcome has the same parents."""
+
+    draws: Ints
+    stood: StandIns
+    level: int
+    slopes: Floats  # [draw, class - 1, regressor]
 
 
 class Paths:
@@ -43,57 +54,63 @@ class Paths:
         drawn = draw_regressions(coding, batch, *np.divmod(regressed, columns), rng)
         slopes, found = drawn.slopes[row, slot[on_path]], []
         changes = np.tile(self._pushes[:, None], (1, draws, 1))
+        families = list(self._logistic_families(batch, rng))
         for span in range(max(spans) + 1):
             is_held = self._is_static[child] if span else coding.node[child] == effect.cause
             changes = changes @ self._carrying.T if span else changes
             changes = np.array([_spread(own, tails, heads, slopes * ~is_held) for own in changes])
             if span in spans:
                 found.append(self._usual + changes @ self._gauge)
-                copy = effect.cause if span == 0 else int(self._window.moved(span)[effect.cause])
-                is_copy = copy >= 0 and not (span and self._window.is_static[effect.outcome])
-                if effect.level is not None and is_copy:
-                    direct = self._direct(changes, copy, tails, heads, slopes)
-                    found[-1] = self._with_logistic_link(found[-1], direct, batch, copy, rng)
+                if families and (span or effect.cause != effect.outcome):
+                    copy = int(self._window.moved(span)[effect.cause]) if span else effect.cause
+                    for family in families:
+                        found[-1][:, family.draws] = self._risks(
+                            family, changes[:, family.draws], copy
+                        )
         return np.array(found) if effect.level is None else np.clip(found, 0, 1)
 
-    def _direct(
-        self, changes: Floats, copy: int, tails: Ints, heads: Ints, slopes: Floats
-    ) -> Floats:
-        """[before or after, draw]: the outcome's change by its link from `copy` alone."""
-        node, columns = self._coding.node, changes.shape[2]
-        is_own = node[heads % columns] == self._effect.outcome
-        starts = changes * (node == copy)
-        return np.array([_spread(own, tails, heads, slopes * is_own) for own in starts]) @ (
-            self._gauge * (node != copy)
-        )
+    def _logistic_families(self, batch: Batch, rng: Generator) -> Iterator[_Family]:
+        outcome, level = self._effect.outcome, self._effect.level
+        families = batch.parents[:, self._coding.start[outcome]]
+        for draws in by_kind(kinds_of(families)) if level is not None else ():
+            parents = np.unique(self._coding.node[families[draws[0]][families[draws[0]] >= 0]])
+            stood = self._fits.stand_ins(outcome, parents.tolist(), slice(None))
+            rows, own = stood.rows.against_the_rest(level or 0)
+            yield _Family(draws, stood._replace(rows=rows), own, rows.drawn(len(draws), rng))
 
-    def _with_logistic_link(
-        self, linear: Floats, direct: Floats, batch: Batch, copy: int, rng: Generator
-    ) -> Floats:
-        """The link from the cause becomes logistic. Paths through other parents stay linear."""
-        coding, effect, found = self._coding, self._effect, linear.copy()
-        families = batch.parents[:, coding.start[effect.outcome]]
-        for draws in by_kind(kinds_of(families)):
-            parents = set(coding.node[families[draws[0]][families[draws[0]] >= 0]].tolist())
-            if copy in parents and (own := self._of_copy(copy)):
-                risks = self._fits.regressed(
-                    own, sorted(parents - {copy}), slice(None), len(draws), rng
-                )
-                found[:, draws] += risks - self._usual - direct[:, draws]
-        return found
+    def _risks(self, family: _Family, changes: Floats, copy: int) -> Floats:
+        """[before or after, draw]: the outcome is logistic in parents whose means have moved.
 
-    def _of_copy(self, copy: int) -> Effect | None:
-        """The same question of a lagged copy, which numbers its own levels and may lack one."""
-        effect, treatments = self._effect, self._coding.treatments
-        if not (levels := treatments[copy].levels):
-            return effect._replace(cause=copy)
-        wanted = [treatments[effect.cause].levels[int(code)] for code in effect.contrast]
-        is_known = set(wanted) <= set(levels)
-        return (
-            effect._replace(cause=copy, contrast=tuple(map(levels.index, wanted)))
-            if is_known
-            else None
+        A cause that is set to a value no longer varies, so its share leaves the parents' spread.
+        """
+        (_, stood, level, slopes), coding = family, self._coding
+        count, rows = len(stood.columns), stood.rows
+        scored, moves = slopes[:, :, :count] / stood.spread[:count], changes[:, :, stood.columns]
+        shifts = np.einsum("dcr,sdr->scd", scored, moves)[..., None]
+        logits, is_copy = slopes.swapaxes(0, 1) @ rows.x.T, coding.node[stood.columns] == copy
+        if self._effect.contrast and is_copy.any():
+            gaps, push = (
+                (stood.values(count) - stood.centre[:count])[:, is_copy],
+                moves[1, 0] - moves[0, 0],
+            )
+            along = gaps @ np.linalg.pinv(push[None, is_copy])[:, 0]
+            by_others = np.einsum("dcr,dr->cd", scored * ~is_copy, moves[1] - moves[0])
+            logits -= scored[:, :, is_copy].swapaxes(0, 1) @ gaps.T + by_others[..., None] * along
+        elif self._effect.contrast:
+            shares = rows.weights[:, None] / rows.weights.sum()
+            gaps = logits - logits @ shares
+            lost = (shifts[1] - shifts[0]) ** 2 * self._variance_along_the_contrast()
+            logits -= gaps * (1 - np.sqrt((1 - lost / (gaps**2 @ shares).clip(1e-12)).clip(0)))
+        return np.array([rows.risks(logits + own, level) for own in shifts])
+
+    def _variance_along_the_contrast(self) -> float:
+        """Of the cause in the data, with the contrast as its unit."""
+        own, scatters = self._coding.block(self._effect.cause), self._fits.scatters
+        push, covariance = (
+            np.diff(self._pushes[:, own], axis=0)[0],
+            scatters.matrices[0, 0, own, own],
         )
+        return float(1 / (push @ np.linalg.pinv(covariance / scatters.rows[0]) @ push).clip(1e-12))
 
     def _on_path(self, tails: Ints, heads: Ints, draws: int) -> Bools:
         node, (later, earlier) = np.tile(self._coding.node, draws), np.nonzero(self._carrying)

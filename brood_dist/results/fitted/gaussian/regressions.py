@@ -13,6 +13,7 @@ from brood_dist.model.gaussian.columns import column_graphs
 from brood_dist.model.gaussian.moments import given_the_rest
 from brood_dist.model.missing.completed import complete, new_completed
 from brood_dist.model.missing.holes import GaussianHoles, with_defaults
+from brood_dist.model.views import FIXED_CELLS
 from brood_dist.results.draws import pieces
 from brood_dist.results.fitted.gaussian.coding import Coding
 from brood_dist.results.fitted.gaussian.rounded import by_column, is_rounded
@@ -27,10 +28,16 @@ class Batch(NamedTuple):
     matrices: Floats  # [1 or draw, group, column, column]
     means: Floats  # [1 or draw, group, column]
     slopes: Floats = np.zeros(0)  # [draw, group, term or factor, column], if cells are missing
+    cells: Floats = np.zeros(0)  # [draw, cell]
+    explained: Floats = np.zeros(0)  # like `matrices`: what the terms and factors took out of them
 
 
 def stored_holes(constants: Arrays) -> GaussianHoles:
-    stored = {n.removeprefix("holes_"): np.array(v) for n, v in constants.items() if "holes_" in n}
+    stored = {
+        n.removeprefix("holes_"): np.array(v)
+        for n, v in constants.items()
+        if n.startswith("holes_")
+    }
     return read_only(from_arrays(GaussianHoles, with_defaults(stored)))
 
 
@@ -50,12 +57,17 @@ def batches(run: xr.DataTree, coding: Coding) -> Iterator[Batch]:
     as_numbers = partial(by_column, holes) if is_rounded(holes) else np.asarray
     for chain in chains:
         for graphs, cells in zip(pieces(run, chain), pieces(run, chain, "imputed"), strict=True):
+            cells = constants[FIXED_CELLS][cells[:, 0]] if FIXED_CELLS in constants else cells
             for start in range(0, len(graphs), step):
                 found = []
                 for completion in cells[start : start + step]:
                     complete(holes, as_numbers(completion.astype(float)), done)
                     left, slopes = given_the_rest(done.matrices, kept)
-                    found.append((left, (done.means + holes.offset)[:, :kept], slopes))
+                    means, whole = (
+                        (done.means + holes.offset)[:, :kept],
+                        done.matrices[:, :kept, :kept],
+                    )
+                    found.append((left, means, slopes, completion, whole - left))
                 parents = column_graphs(coding.start, graphs[start : start + step])
                 yield Batch(parents, *map(np.array, zip(*found, strict=True)))
 
@@ -83,10 +95,11 @@ def draw_regressions(
         spread = spreads[chosen] = factor[:, -1, -1] / np.sqrt(
             2 * rng.gamma(coding.constants["shape"][group, size])
         )
-        whitened = factor[:, -1, :-1] + spread[:, None] * rng.standard_normal((len(members), size))
+        noise = rng.standard_normal((len(members), size)) / np.sqrt(coding.worth)
+        whitened = factor[:, -1, :-1] + spread[:, None] * noise
         slopes[chosen, :size] = np.linalg.solve(factor[:, :-1, :-1].mT, whitened[..., None])[..., 0]
     means = batch.means[(draws % len(batch.means))[:, None], groups[:, None], families]
-    weights = coding.constants["mean_weight"][groups]
+    weights = coding.constants["mean_weight"][groups] * coding.worth
     # The intercepts use a separate generator, so that drawing them does not change the slopes.
     shifts = spreads * rng.spawn(1)[0].standard_normal(len(families)) / np.sqrt(weights)
     return Regressions(slopes, spreads, means[:, 0] - (slopes * means[:, 1:]).sum(axis=1) + shifts)

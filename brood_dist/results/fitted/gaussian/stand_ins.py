@@ -46,8 +46,9 @@ def stand_ins(
     outcome: int,
     nodes: Sequence[int],
     completions: slice,
-    has_background: bool,
+    fit: Floats | None = None,
 ) -> StandIns:
+    """`fit` is the covariance of what any covariates fit of the outcome, if that is known."""
     group, columns = coding.constants["score_group"][outcome], scatters.columns_of(nodes)
     own, total, count = scatters.columns_of([outcome]), scatters.rows[group], len(columns)
     both = np.append(columns, own)
@@ -56,16 +57,20 @@ def stand_ins(
     indicators, levels = coding.indicators(outcome), coding.levels_of(outcome)
     shares = (np.append(means[own], 1) @ indicators).clip(0.5 / total)
     covariance, crossing, centre = joint[:count, :count], joint[:count, count:], means[columns]
-    if has_background:  # what it fits of the outcome is uncorrelated with the other residuals
+    if (
+        coding.has_background
+    ):  # what it fits of the outcome is uncorrelated with the other residuals
         centred = levels - shares @ levels
-        fit = _positive(centred.T * shares @ centred - joint[count:, count:])
+        fit = _positive(
+            centred.T * shares @ centred - joint[count:, count:] if fit is None else fit
+        )
         covariance, crossing = block_diag(covariance, fit), np.vstack([crossing, fit])
         centre = np.append(centre, np.zeros(len(own)))
     spread = np.sqrt(np.diag(covariance).clip(_ROUNDING))
     covariance, crossing = covariance / spread / spread[:, None], crossing / spread[:, None]
     sums = total * np.vstack([crossing @ indicators[:-1], shares]).T
     strata = _stored(
-        coding, outcome, np.append(columns, own) if has_background else columns, spread
+        coding, outcome, np.append(columns, own) if coding.has_background else columns, spread
     )
     if strata is None:
         none = np.zeros((len(shares), 0, 0))

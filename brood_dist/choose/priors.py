@@ -1,0 +1,28 @@
+"""The settings and the prior on graphs, as the choice of a model has changed them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from brood_dist.model.prior import Prior, build_prior
+from brood_dist.model.spec import ModelSpec
+from brood_dist.options.settings import Settings
+
+
+def settings_for(spec: ModelSpec, settings: Settings) -> Settings:
+    chosen = spec.chosen or {}
+    return replace(
+        settings, **{n: chosen[n] for n in ("edge_penalty", "max_parents") if n in chosen}
+    )
+
+
+def prior_of(spec: ModelSpec, prior: Prior, settings: Settings) -> Prior:
+    """`prior` and `settings` are those from before the choice."""
+    if (own := settings_for(spec, settings)) == settings and not spec.link_gains:
+        return prior
+    log_edge = prior.log_edge - (own.edge_penalty - settings.edge_penalty)
+    for first, second, gain in spec.link_gains:
+        log_edge[[first, second], [second, first]] += gain
+    required = np.isfinite(prior.log_edge) & ~prior.optional_parents()
+    rebuilt = build_prior(own.prior, log_edge, required, own.cap, own.c_star)
+    return rebuilt._replace(n_given=prior.n_given)

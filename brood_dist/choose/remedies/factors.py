@@ -1,0 +1,71 @@
+"""Add hidden factors. With few rows for the columns, choose an edge penalty along with them."""
+
+import math
+from dataclasses import replace
+
+from brood_dist.arrays import from_arrays
+from brood_dist.checks.findings import UNSETTLED
+from brood_dist.checks.hidden import further_factors
+from brood_dist.choose.chooser import Chooser
+from brood_dist.errors import InputError
+from brood_dist.model.factors.data import FactorData
+from brood_dist.model.gaussian.design import gaussian_design
+from brood_dist.model.spec import ModelSpec
+from brood_dist.model.treatment import CATEGORY
+from brood_dist.search.factor_steps import TIE, Fit, Problem
+from brood_dist.search.factors import FactorSearch
+from brood_dist.search.held_out import path_to, rough_fit, tuned
+
+_FEWEST_NUMBERS = 5
+
+
+def seek_factors(chooser: Chooser) -> None:
+    """They are counted on straight lines, since correlated curve terms would look like factors."""
+    spec = chooser.best.spec
+    if not (chooser.is_wide or ("factors" in chooser.free and _is_mostly_numbers(spec))):
+        return
+    try:
+        design = gaussian_design(*chooser.trials.scored(spec.plain()), chooser.limit)
+        data = FactorData(design.scaled(), spec.window.is_moving, chooser.limit)
+    except InputError:  # there are too many conditions
+        return
+    way = _by_held_out_rows if chooser.is_wide else _by_evidence
+    spec, fit = way(chooser, Problem.of(design, data, chooser.prior), data)
+    if fit:
+        estimates = spec.estimates._replace(factor_equations=fit.equations)
+        spec = replace(spec, factors=fit.factors, estimates=estimates).noting(factors=fit.factors)
+        spec = spec.with_loadings_open() if spec.has_curves else spec
+    chooser.amend(spec)
+    if fit or "edge_penalty" in (spec.chosen or {}):
+        chooser.best = chooser.tried(spec)
+
+
+def _is_mostly_numbers(spec: ModelSpec) -> bool:
+    """Among the indicators of many levels, a factor would only save the slopes of true links."""
+    present = spec.plain().treatments[: spec.window.present]
+    numbers = sum(own.kind != CATEGORY for own in present)
+    return numbers >= _FEWEST_NUMBERS and 2 * numbers > sum(own.width for own in present)
+
+
+def _by_evidence(chooser: Chooser, problem: Problem, _: FactorData) -> tuple[ModelSpec, Fit | None]:
+    """A factor can also take up other misfit, so the more there is, the more it must gain."""
+    search = FactorSearch(problem, chooser.mapper)
+    count, fits = further_factors(search, problem, search.with_count(0, chooser.best.sketch.edges))
+    needed = TIE * math.sqrt(max(1, problem.rows / chooser.effective_rows))
+    is_clear = count > 0 and max(own.evidence for own in fits) - fits[0].evidence > needed
+    spec = chooser.best.spec.noting(sought_factors=count != UNSETTLED)
+    return spec, fits[count] if is_clear else None
+
+
+def _by_held_out_rows(
+    chooser: Chooser, problem: Problem, data: FactorData
+) -> tuple[ModelSpec, Fit | None]:
+    spec, free, problem = chooser.best.spec, chooser.free, problem._replace(prior=chooser.prior)
+    counts = None if "factors" in free else (spec.factors,)
+    penalty, count, gain = tuned(problem, data, chooser.mapper, counts, "edge_penalty" in free)
+    spec = spec.noting(sought_factors=counts is None, held_out_gain=round(gain, 1))
+    spec = spec.noting(edge_penalty=penalty) if penalty else spec
+    if counts or not count:
+        return spec, None
+    [arrays] = chooser.mapper(rough_fit, problem, [(count, path_to(penalty))])
+    return spec, from_arrays(Fit, arrays)

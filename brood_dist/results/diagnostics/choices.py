@@ -1,0 +1,94 @@
+"""What a run chose of its model, why, and the options that ask for the same."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import xarray as xr
+
+from brood_dist.errors import listed, quoted
+from brood_dist.model.spec import ModelSpec
+from brood_dist.results.draws import spec_of, stored_source
+from brood_dist.spelling import is_command, spelled
+
+_AS_CHOSEN = ("log", "factors", "edge_penalty", "max_parents", "equivalent_sample_size")
+_OF_COLUMNS = {
+    "adjust": "adjusted for {}",
+    "bent_covariates": "let the effect of {} bend",
+    "log": "used the logs of {} to find the graph",
+    "curves": "gave curves to {}",
+    "steps": "gave each value of {} its own effect",
+    "merged": "pooled the rare levels of {}",
+}
+_OF_NUMBERS = {
+    "max_parents": "allowed {} parents",
+    "equivalent_sample_size": "raised the prior's sample size to {:g}",
+    "edge_penalty": "charged {:g} nats for each edge",
+    "filled": "filled in {:,} missing cells of the series",
+}
+
+
+def chosen_options(run: xr.DataTree) -> dict[str, Any]:
+    spec = spec_of(run)
+    chosen = spec.chosen or {}
+    found = {name: chosen[name] for name in _AS_CHOSEN if chosen.get(name)}
+    found |= {"curves": True} if chosen.get("curves") else {}
+    if steps := chosen.get("steps"):
+        found["categorical"] = [*(stored_source(run).categorical or ()), *steps]
+    found |= {"adjust": list(spec.covariates)} if chosen.get("adjust") else {}
+    return found | ({"effective_rows": spec.effective_rows} if "effective_rows" in chosen else {})
+
+
+def choices_in_words(run: xr.DataTree) -> tuple[str, ...]:
+    """Empty if the run has the model that was asked for."""
+    spec, lines = spec_of(run), []
+    chosen = spec.chosen or {}
+    if changes := list(_changes(spec, chosen)):
+        reason = (
+            "To predict held-out rows better" if chosen.get("held_out_gain") else "To fit the data"
+        )
+        last = ["and " * (len(changes) > 1) + changes[-1]]
+        lines.append(f"{reason}, the run {'; '.join(changes[:-1] + last)}.")
+    if "effective_rows" in chosen:
+        lines.append(
+            f"The {stored_source(run).rows_used:,} rows count as {spec.effective_rows:,.0f} in the "
+            f"evidence for links, because {' and '.join(_reasons(spec, chosen))}. Weak links may "
+            "be missing."
+        )
+    if options := [spelled(*own) for own in chosen_options(run).items()]:
+        lines.append(f"To ask for this model: {(' ' if is_command() else ', ').join(options)}")
+    return tuple(lines)
+
+
+def _changes(spec: ModelSpec, chosen: Mapping[str, Any]) -> Iterator[str]:
+    if outliers := chosen.get("outliers"):
+        places = (
+            f"{name!r} (row{'s' * (len(rows) > 1)} {listed((row + 1 for row in rows), 6)})"
+            for name, rows in outliers.items()
+        )
+        yield f"pulled in the outliers of {listed(places)}"
+    yield from (said.format(quoted(chosen[n])) for n, said in _OF_COLUMNS.items() if chosen.get(n))
+    if count := chosen.get("factors"):
+        yield f"added {count} hidden factor{'s' * (count > 1)}"
+    yield from (said.format(chosen[n]) for n, said in _OF_NUMBERS.items() if chosen.get(n))
+    for said, sign in (
+        ("ruled out {}, which the check found false", -1),
+        ("added {}, which only an interaction carries", 1),
+    ):
+        links = [
+            f"{spec.names[a]} - {spec.names[b]}"
+            for a, b, gain in spec.link_gains
+            if gain * sign > 0
+        ]
+        if links:
+            yield said.format(f"the link{'s' * (len(links) > 1)} {listed(links)}")
+
+
+def _reasons(spec: ModelSpec, chosen: Mapping[str, Any]) -> Iterator[str]:
+    if chosen.get("copies"):
+        yield "some are exact copies"
+    if chosen.get("clusters"):
+        yield f"they come from {chosen['clusters']:,} subjects"
+    if chosen.get("filled"):
+        yield "some cells were missing"
+    if chosen.get("misfits"):
+        yield f"{chosen['misfits']} of {spec.window.present} variables still misfit in a trial"

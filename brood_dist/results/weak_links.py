@@ -1,0 +1,52 @@
+"""Choose parents again for prediction. The weak links that a discount hides still predict."""
+
+import numpy as np
+import xarray as xr
+
+from brood_dist.model.family import family_of
+from brood_dist.model.selection import predictors
+from brood_dist.results.draws import score_groups, spec_of, taken_draws, with_graphs
+from brood_dist.results.effects.permitted import permitted_edges
+from brood_dist.results.fitted.base import Fitted
+from brood_dist.results.fitted.lookup import fitted_of
+from brood_dist.results.reach import Graphs
+
+_FAMILIES, _ORDERS, _DRAWS = 1500, (4, 40), 400
+
+
+def with_weak_links(fitted: Fitted, run: xr.DataTree) -> Fitted:
+    """A few draws supply an order each, and forward selection on all the rows adds parents."""
+    spec, sizes = spec_of(run), run["posterior"].sizes
+    is_changed = (
+        spec.effective_rows
+        or fitted.spec.adjusted != spec.adjusted
+        or (spec.chosen or {}).get("log")
+    )
+    if not is_changed or family_of(spec.score).is_counted:
+        return fitted
+    total, count = (
+        sizes["chain"] * sizes["draw"],
+        int(np.clip(_FAMILIES // len(spec.names), *_ORDERS)),
+    )
+    draws = np.unique(np.linspace(0, total - 1, count).astype(int))
+    graphs, position = (
+        Graphs.of(taken_draws(run, draws, "parents")),
+        taken_draws(run, draws, "position"),
+    )
+    (start, matrices, _, rows), is_edge = fitted.scatters(), permitted_edges(run)
+    matrices, edges = matrices.mean(axis=0), [np.column_stack(graphs[2:])]
+    for node, group in enumerate(score_groups(run)[: spec.window.present].tolist()):
+        for draw, is_parent in enumerate(graphs.parents_of(node)):
+            is_earlier = is_edge[:, node] & (
+                (position[draw] < position[draw, node]) | (spec.window.lag > 0)
+            )
+            given = np.flatnonzero(is_parent).tolist()
+            added = predictors(
+                matrices[group], rows[group], start, node, given, is_earlier, is_strict=True
+            )
+            edges.append(np.array([(draw, parent, node) for parent in added], int).reshape(-1, 3))
+    parents = Graphs(graphs.size, graphs.nodes, *np.vstack(edges).T).parents()
+    cells = np.linspace(0, total - 1, _DRAWS).astype(int)
+    return fitted_of(
+        with_graphs(fitted.run, cells, parents[np.arange(_DRAWS) * len(draws) // _DRAWS])
+    )
