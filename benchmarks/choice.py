@@ -105,7 +105,7 @@ def halves():
     for name, frame, shuffled in real_tables():
         parts, line = [frame.iloc[np.sort(shuffled[half::2])] for half in range(2)], {}
         for model in MODELS:
-            runs = [timed_run(name, part, model)[0] for part in parts]
+            runs = [timed_run(name, part, model, na_values=[])[0] for part in parts]
             line[f"sure, {model}"], line[f"lost, {model}"] = claims(runs, "skeleton", False)
             held = parts[1].sample(min(300, len(parts[1])), random_state=0)
             line[f"error, {model}"] = squared_error(runs[0], parts[0], held)

@@ -23,7 +23,7 @@ _MOST_MEANS = 250
 def unlikely_values(network: Network, node: int, regression: Regression) -> Iterator[Finding]:
     """Compare a number's observed values with the mixture of the rows' fitted Gaussians."""
     variable, is_observed = regression.child, ~np.isnan(network.excerpt.rows.values[:, node])
-    if not variable.is_number or not regression.residuals.size:
+    if not variable.is_number or variable.treatment.steps or not regression.residuals.size:
         return
     is_observed = regression.of(is_observed)
     scored, means = (own := regression.of(variable.linear))[:, 0], regression.fitted(own)[:, 0]

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from brood_dist.arrays import Bools, Floats, Ints
-from brood_dist.model.treatment import CATEGORY, RANKS, Treatment
+from brood_dist.model.treatment import CATEGORY, MOST_STEPS, RANKS, Treatment
 
 _CURVES = 3
 MOST_CLASSES, MOST_CLASSES_OF_A_TABLE = 5, 32  # beside numbers, and among categories alone
@@ -89,8 +89,13 @@ class Variable:
 
     @cached_property
     def curves(self) -> Floats:
-        """[row, curve]: cosines of the ranks. A category has none."""
-        count = min(_CURVES, len(self.distinct) - 1) * self.is_number
+        """[row, curve]: cosines of the ranks. A category has none.
+
+        A few whole numbers may be codes in any order, so their curves can take every shape.
+        """
+        is_few = len(self.distinct) <= min(MOST_STEPS, self.counts.sum() / _FEWEST_IN_A_CLASS)
+        most = MOST_STEPS if is_few and not (self.distinct % 1).any() else _CURVES
+        count = min(most, len(self.distinct) - 1) * self.is_number
         if count == 0:
             return np.zeros((len(self.values), 0))
         return np.asarray(np.cos(np.pi * np.outer(self._ranks, 1 + np.arange(count)))[self.codes])

@@ -126,7 +126,10 @@ class Wording:
             case kinds.BOUNDS:
                 ways = [*scales, "cutting it into categories"]
             case _:
-                ways = [f"naming it in {spelled('categorical')}", tiers]
+                as_levels = [f"naming it in {spelled('categorical')}"] * (
+                    "curves" not in self._tried
+                )
+                ways = [*as_levels, tiers]
         return f"Try {', '.join(ways[:-1])}{', or ' * (len(ways) > 1)}{ways[-1]}."
 
     def _larger(self, option: str) -> list[str]:

@@ -8,6 +8,8 @@ from brood_dist.arrays import Floats
 
 NUMBER, RANKS, ORDERED, CATEGORY = "number", "ranks", "ordered", "category"
 TIME = "time"  # the kind of a covariate that holds dates or times
+MOST_STEPS = 20  # the values of a number that may each have an effect of their own
+
 _TUPLES = ("levels", "span", "bounds", "steps", "merged")
 
 

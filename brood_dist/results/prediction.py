@@ -100,7 +100,7 @@ def predict(
     ahead = 0 if steps is None else _steps_ahead(fitted, steps, keep)
     new = _new_rows(fitted, rows, target, interventions, na_values)
     kept = new.kept(keep, interventions)
-    asked = new.steps(unseen, interventions, do or {}, _responding(fitted, do or {}), ahead)
+    asked = new.steps(unseen, interventions, do or {}, _responding(run, fitted, do or {}), ahead)
     treatment = fitted.treatments[node]
     labels = list(treatment.levels) if treatment.kind == CATEGORY else ["mean", "sd"]
     found, rng = (
@@ -184,13 +184,13 @@ def _steps_ahead(fitted: Fitted, steps: int, keep: Any) -> int:
     return ahead
 
 
-def _responding(fitted: Fitted, do: Mapping[str, Any]) -> list[int]:
+def _responding(run: xr.DataTree, fitted: Fitted, do: Mapping[str, Any]) -> list[int]:
     """The static variables that may well descend from a static one that is set."""
     is_static = fitted.window.is_static
     is_set = is_static & np.isin(fitted.names, list(map(str, do)))
     if not is_set.any() or is_static.sum() < 2:
         return []
-    reached = edge_probabilities(fitted.run, kind="ancestor").to_numpy()[is_set].max(axis=0)
+    reached = edge_probabilities(run, kind="ancestor").to_numpy()[is_set].max(axis=0)
     return list(np.flatnonzero(is_static & ~is_set & (reached > _LEAST_PATH)))
 
 

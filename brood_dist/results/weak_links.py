@@ -1,8 +1,10 @@
 """Choose parents again for prediction. The weak links that a discount hides still predict."""
 
+import networkx as nx
 import numpy as np
 import xarray as xr
 
+from brood_dist.arrays import Bools, Ints
 from brood_dist.model.family import family_of
 from brood_dist.model.selection import predictors
 from brood_dist.results.draws import score_groups, spec_of, taken_draws, with_graphs
@@ -34,6 +36,7 @@ def with_weak_links(fitted: Fitted, run: xr.DataTree) -> Fitted:
         taken_draws(run, draws, "position"),
     )
     (start, matrices, _, rows), is_edge = fitted.scatters(), permitted_edges(run)
+    position = np.array([_known_first(graphs, at, own, is_edge) for at, own in enumerate(position)])
     matrices, edges = matrices.mean(axis=0), [np.column_stack(graphs[2:])]
     for node, group in enumerate(score_groups(run)[: spec.window.present].tolist()):
         for draw, is_parent in enumerate(graphs.parents_of(node)):
@@ -50,3 +53,12 @@ def with_weak_links(fitted: Fitted, run: xr.DataTree) -> Fitted:
     return fitted_of(
         with_graphs(fitted.run, cells, parents[np.arange(_DRAWS) * len(draws) // _DRAWS])
     )
+
+
+def _known_first(graphs: Graphs, draw: int, position: Ints, is_edge: Bools) -> Ints:
+    """[node]: its place in an order of the graph. A drawn order may ignore unlinked tiers."""
+    depth, is_own = (is_edge & ~is_edge.T).sum(axis=0), graphs.draw == draw
+    graph = nx.DiGraph(zip(graphs.tail[is_own].tolist(), graphs.head[is_own].tolist(), strict=True))
+    graph.add_nodes_from(range(graphs.nodes))
+    order = nx.lexicographical_topological_sort(graph, lambda node: (depth[node], position[node]))
+    return np.argsort(list(order))

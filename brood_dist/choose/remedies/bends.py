@@ -9,10 +9,10 @@ from brood_dist.choose.curves import require_room_for_curves
 from brood_dist.choose.trials import Trial
 from brood_dist.errors import InputError
 from brood_dist.model.gaussian.design import gaussian_design
-from brood_dist.model.treatment import NUMBER, ORDERED, Treatment
+from brood_dist.model.treatment import MOST_STEPS, NUMBER, ORDERED, Treatment
 
 _HELPS = 5 / 6  # curves cost so many slopes that they must leave less than this share of the misfit
-_MOST_STEPS, _ROWS_OF_A_STEP = 20, 5
+_ROWS_OF_A_STEP = 5
 
 
 def bend(chooser: Chooser) -> None:
@@ -46,7 +46,7 @@ def _stepped(chooser: Chooser, trial: Trial) -> dict[int, Treatment]:
     return {node: own for node, own in found.items() if own}
 
 
-def with_steps(own: Treatment, column: Floats, most: int = _MOST_STEPS) -> Treatment | None:
+def with_steps(own: Treatment, column: Floats, most: int = MOST_STEPS) -> Treatment | None:
     """The treatment that gives each of a few whole numbers an effect of its own."""
     values = np.unique(seen := column[~np.isnan(column)])
     is_few = 2 < len(values) <= min(most, len(seen) / _ROWS_OF_A_STEP) and not (values % 1).any()

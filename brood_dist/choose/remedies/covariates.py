@@ -17,6 +17,7 @@ from brood_dist.model.treatment import NUMBER, TIME, Treatment
 
 _MOST_CODES, _MOST_ROWS, _FEWEST_ROWS = 150, 1 << 16, 20
 _CHANCE, _LEAST_SHARE = 0.002, 0.05
+_OF_SUBJECTS = (kinds.SUBJECT, kinds.ROW_BEFORE)
 
 
 def adjust(chooser: Chooser) -> None:
@@ -37,8 +38,12 @@ def adjust(chooser: Chooser) -> None:
     except InputError:  # as where a variable is fixed within each subject
         pairs = zip(columns, added.values(), strict=True)
         _discount_clusters(chooser, [column for column, own in pairs if own.levels])
-    else:
-        chooser.begin(wider, new.noting(adjust=list(added), bent_covariates=list(bent)))
+        return
+    before = chooser.rows, chooser.trials, chooser.best
+    is_guess = spec.lags and not (bent or chooser.best.of_kind(kinds.SUBJECT, kinds.TREND))
+    chooser.begin(wider, new.noting(adjust=list(added), bent_covariates=list(bent)))
+    if is_guess and chooser.best.misfit > before[2].misfit:
+        chooser.rows, chooser.trials, chooser.best = before
 
 
 def _bent(chooser: Chooser, residuals: Floats, some: Ints) -> dict[str, Treatment]:
@@ -57,7 +62,8 @@ def _added(chooser: Chooser, residuals: Floats, some: Ints) -> dict[str, Treatme
     found, lags = {}, chooser.asked.lags
     for at, (name, own) in enumerate(chooser.asked.spare):
         column, is_time = chooser.rows.spare[some, at], own.kind == TIME
-        if lags and chooser.best.of_kind(kinds.TREND if is_time else kinds.SUBJECT):
+        # In short series, the lags take up a subject's level and leave only autocorrelation.
+        if lags and chooser.best.of_kind(*([kinds.TREND] if is_time else _OF_SUBJECTS)):
             found[name] = own
         elif not lags and _explains(residuals, column, own):
             bent = own._replace(curves=COVARIATE_CURVES * is_time)

@@ -54,7 +54,8 @@ def _by_evidence(chooser: Chooser, problem: Problem, _: FactorData) -> tuple[Mod
     needed = TIE * math.sqrt(max(1, problem.rows / chooser.effective_rows))
     is_clear = count > 0 and max(own.evidence for own in fits) - fits[0].evidence > needed
     spec = chooser.best.spec.noting(sought_factors=count != UNSETTLED)
-    return spec, fits[count] if is_clear else None
+    evidence = tuple(round(own.evidence - fits[0].evidence, 1) for own in fits)
+    return (replace(spec, factor_evidence=evidence), fits[count]) if is_clear else (spec, None)
 
 
 def _by_held_out_rows(

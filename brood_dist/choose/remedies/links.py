@@ -3,7 +3,9 @@
 from dataclasses import replace
 
 from brood_dist.checks import findings as kinds
+from brood_dist.checks.findings import Finding
 from brood_dist.choose.chooser import Chooser
+from brood_dist.choose.trials import Trial
 from brood_dist.model.spec import ModelSpec
 from brood_dist.options.settings import MOST_PARENTS
 
@@ -50,7 +52,7 @@ def mend_links(chooser: Chooser) -> None:
     is_linked = trial.sketch.edges | trial.sketch.edges.T
     false = trial.of_kind(kinds.IDLE_LINK, kinds.VANISHING_LINK, kinds.FEW_ROWS)
     changes = [(own.node, own.others[0], _BARRED) for own in false if own.others]
-    for own in (own for own in trial.of_kind(kinds.INTERACTION) if own.size > _PLAIN_INTERACTION):
+    for own in _plain_interactions(trial):
         changes += [(own.node, at, _FORCED) for at in own.others if not is_linked[own.node, at]]
     gains = {
         (min(a, b), max(a, b)): gain for a, b, gain in changes if is_free[a, b] or is_free[b, a]
@@ -58,3 +60,10 @@ def mend_links(chooser: Chooser) -> None:
     chooser.amend(
         replace(trial.spec, link_gains=tuple((int(a), int(b), g) for (a, b), g in gains.items()))
     )
+
+
+def _plain_interactions(trial: Trial) -> list[Finding]:
+    """Each of three variables may look like the product of the others. A number is the outcome."""
+    large = [own for own in trial.of_kind(kinds.INTERACTION) if own.size > _PLAIN_INTERACTION]
+    large.sort(key=lambda own: (not trial.spec.treatments[own.node].classes, own.size))
+    return list({frozenset([own.node, *own.others]): own for own in large}.values())

@@ -32,8 +32,11 @@ def chosen_options(run: xr.DataTree) -> dict[str, Any]:
     chosen = spec.chosen or {}
     found = {name: chosen[name] for name in _AS_CHOSEN if chosen.get(name)}
     found |= {"curves": True} if chosen.get("curves") else {}
-    if steps := chosen.get("steps"):
-        found["categorical"] = [*(stored_source(run).categorical or ()), *steps]
+    levelled = [*chosen.get("steps", ())]
+    levelled += [name for name in chosen.get("adjust", ()) if spec.covariates[name].levels]
+    levelled += [name for name in chosen.get("bent_covariates", ()) if spec.covariates[name].steps]
+    if levelled:
+        found["categorical"] = [*(stored_source(run).categorical or ()), *levelled]
     found |= {"adjust": list(spec.covariates)} if chosen.get("adjust") else {}
     return found | ({"effective_rows": spec.effective_rows} if "effective_rows" in chosen else {})
 
@@ -54,7 +57,8 @@ def choices_in_words(run: xr.DataTree) -> tuple[str, ...]:
             f"evidence for links, because {' and '.join(_reasons(spec, chosen))}. Weak links may "
             "be missing."
         )
-    if options := [spelled(*own) for own in chosen_options(run).items()]:
+    given = {n.replace("log", "log_columns"): own for n, own in chosen_options(run).items()}
+    if options := [spelled(*own) for own in given.items()]:
         lines.append(f"To ask for this model: {(' ' if is_command() else ', ').join(options)}")
     return tuple(lines)
 

@@ -94,7 +94,7 @@ def causal_effect(
     cases = summed_up(draws, case := distinct_cases(draws[None], found.case))
     if len(cases) > 1:
         warn(in_words(cases))
-    _warn_of_doubts(fitted, asked, len(cases) > 1)
+    _warn_of_doubts(run, asked, len(cases) > 1)
     coords: dict[str, Any] = {name: run["posterior"][name].data for name in dims}
     shape = len(coords["chain"]), len(coords["draw"])
     coords["case"] = dims, case.astype(str).reshape(shape)
@@ -175,7 +175,7 @@ def impulse_response(
     table = pd.DataFrame(rows).sort_values(["case", "horizon"], ignore_index=True)
     if is_split := case[0] != EVERY_CASE:
         warn("The data do not decide a direction within a step, so each case has its own response.")
-    _warn_of_doubts(fitted, asked, is_split)
+    _warn_of_doubts(run, asked, is_split)
     table.attrs["unit"] = asked.said["unit"].replace(names[0], cause)
     return table
 
@@ -199,10 +199,10 @@ def _estimated(fitted: Fitted, asked: Question, spans: Sequence[int], seed: int)
     return found
 
 
-def _warn_of_doubts(fitted: Fitted, asked: Question, is_split: bool) -> None:
-    if asked.effect.span >= 0 and (doubts := doubts_about(fitted.run, asked.effect, is_split)):
+def _warn_of_doubts(run: xr.DataTree, asked: Question, is_split: bool) -> None:
+    if asked.effect.span >= 0 and (doubts := doubts_about(run, asked.effect, is_split)):
         warn(doubts)
-    if not has_converged(fitted.run):
+    if not has_converged(run):
         warn_not_converged("this effect")
 
 

@@ -48,8 +48,8 @@ class LogisticRows(NamedTuple):
         if self._log_excess(fit.drawn(_PROBES, rng), fit).std() < _NEARLY_NORMAL:
             return slopes
         excess = self._log_excess(slopes, fit)
-        for kept in _KEPT_SHARES:
-            fresh = fit.drawn(count, rng) - fit.slopes
+        noise = fit.drawn(count * len(_KEPT_SHARES), rng) - fit.slopes
+        for kept, fresh in zip(_KEPT_SHARES, noise.reshape(-1, *slopes.shape), strict=True):
             trial = fit.slopes + kept * (slopes - fit.slopes) + np.sqrt(1 - kept**2) * fresh
             new = self._log_excess(trial, fit)
             is_taken = np.log(rng.random(count)) < new - excess

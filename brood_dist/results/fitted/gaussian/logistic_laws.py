@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.random import Generator
 from scipy.special import logsumexp, softmax
+from threadpoolctl import threadpool_limits
 
 from brood_dist.arrays import Bools, Floats, Ints
 from brood_dist.data.time.window import Window
@@ -76,9 +77,10 @@ class LogisticLaws(GaussianLaws):
         )
         is_child = (families == coding.start[target]).any(axis=2).mean(axis=0) > _RARE_CHILD
         nodes = [target, *filter(self._is_logistic, np.flatnonzero(is_child).tolist())]
-        equations = {
-            n: LogisticEquation(n, families[:, n], coding, self._fits, self._rng) for n in nodes
-        }
+        with threadpool_limits(1):  # threads only slow many small fits
+            equations = {
+                n: LogisticEquation(n, families[:, n], coding, self._fits, self._rng) for n in nodes
+            }
         classes = coding.treatments[target].values_of_classes()
         found = np.full((len(steps.asked), len(classes)), -np.inf)
         for draws in in_parts(np.arange(len(every)), _ENTRIES_AT_ONCE // len(coding.node) ** 2):
