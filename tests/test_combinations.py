@@ -32,6 +32,7 @@ OPTIONS = {
     "factors": {"factors": "auto"},
     "adjust": {"adjust": ["site", "age"], "categorical": ["site"]},
     "curves": {"curves": True},
+    "discount": {"effective_rows": 4000},
 }
 
 # (the score and the options that a case must have or -lack, the checks or "" for all, the message)
@@ -41,8 +42,6 @@ REFUSED = [
     ("bdeu factors", "", "score 'bdeu' cannot use factors"),
     ("bdeu adjust", "", "score 'bdeu' cannot use adjust"),
     *[(f"{score} curves", "", "cannot use curves") for score in ("bge", "dag-wishart", "bdeu")],
-    ("factors curves", "", "factors cannot go with curves"),
-    ("curves", "effect_along_the_curve", "is no single number, since 'e' has curves"),
     ("lags adjust", "predict_without_a_covariate", "every new row needs a value.*'site'"),
     ("lags weights", "", "weights cannot go with lags"),
     ("holes lags", "imputed", "rows were dropped"),
@@ -54,20 +53,21 @@ WRONG = [("ranks holes -lags", "effect", "ranked among the cells that they have"
 OF_NUMBERS = [
     "interventions log weights resamples factors",
     "holes knowledge dags weights adjust",
-    "lags knowledge log ranks factors",
+    "lags knowledge log ranks factors discount",
     "lags interventions ranks dags resamples",
     "holes interventions knowledge resamples adjust",
     "holes log dags factors adjust",
-    "ranks weights adjust",
+    "ranks weights adjust discount",
+    "holes interventions knowledge log dags resamples factors discount",
 ]
 WITH_CURVES = [
     "holes weights resamples adjust curves",
     "lags interventions knowledge ranks curves",
-    "log dags curves",
+    "log dags factors curves discount",
 ]
 OF_CATEGORIES = [
-    "holes interventions knowledge dags weights",
-    "lags interventions knowledge dags resamples",
+    "holes interventions knowledge dags weights discount",
+    "lags interventions knowledge dags resamples discount",
     "holes weights resamples",
 ]
 GROUPS = {
@@ -229,7 +229,9 @@ def predict_along_the_curve(case):
 
 @check("curves")
 def effect_along_the_curve(case):
-    bd.causal_effect(case.run, "e", "u")
+    found = bd.causal_effect(case.run, "e", "u", contrast=(0, 3))
+    found = found.data[found.data != 0]  # the draws in which e is the cause
+    assert abs(found.mean() - 2 * (1 - np.exp(-9 / 8))) < error_of(16)
 
 
 @check("resamples")
@@ -329,7 +331,8 @@ def predict_in_a_set_row(case):
 @check()
 def predict_what_if(case):
     rows = case.new_rows[:2].copy()
-    rows.loc[1, NODES] = [np.nan, np.nan, 1, np.nan, 1]
+    # e keeps a likely value. An unlikely one would be evidence for a graph in which c reaches it.
+    rows.loc[1, [*"abcd"]] = [np.nan, np.nan, 1, np.nan]
     shown = case.shown(rows)
     for node in "ad":
         found = bd.predict(case.run, shown, node, do={"c": shown.c[1]})

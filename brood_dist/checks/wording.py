@@ -46,6 +46,7 @@ class Wording:
     def __init__(self, spec: ModelSpec, source: Source, edge_penalty: float) -> None:
         self._names, self._treatments, self._source = spec.names, spec.treatments, source
         self._lags, self._factors, self._covariates = spec.lags, spec.factors, spec.covariates
+        self._is_discounted = bool(spec.effective_rows)
         self._penalty, self._tried = edge_penalty, set((spec.chosen or {}).get("may_choose", ()))
 
     def evidence(self, finding: Finding) -> str:
@@ -66,7 +67,7 @@ class Wording:
         plain = [t for t in own if t.kind == NUMBER]
         may_log = any(not t.is_logged and t.span and t.span[0] > 0 for t in plain)
         logs = [spelled("log")] * (may_log and "log" not in self._tried)
-        scales = logs + [spelled("ranks")] * bool(plain and "log" not in self._tried)
+        scales = logs + [spelled("ranks")] * bool(plain and "rows" not in self._tried)
         tiers = "tiers for the directions that you know"
         curves, cutting = self._curves(finding), "cutting the cause into categories"
         is_series = bool(self._lags or self._source.clock)
@@ -95,7 +96,11 @@ class Wording:
             case kinds.VANISHING_LINK:
                 ways = ["forbidding the link. Effects are logistic, and need no change"]
             case kinds.BARRED_LINK:
-                ways = ["less knowledge", *self._larger("max_parents"), "requiring the link"]
+                ways = ["less knowledge"] * bool(self._source.knowledge) + self._larger(
+                    "max_parents"
+                )
+                ways += [f"a larger {spelled('effective_rows')}"] * self._is_discounted
+                ways += ["requiring the link"]
             case kinds.SEASON:
                 ways = [
                     f"{spelled('adjust')} with the place in the cycle as a category",

@@ -49,10 +49,10 @@ def auto_choice(
     for remedy in _REMEDIES:
         remedy(chooser)
     rows, spec = chooser.rows._replace(spare=np.zeros((0, 0))), chooser.best.spec
-    worth = max(_FEWEST_ROWS, round(chooser.effective_rows))
+    worth = max(_FEWEST_ROWS, round(chooser.effective_rows()))
     if "effective_rows" in asked.free and worth < rows.size:
         spec = replace(spec, effective_rows=worth)
-        spec = spec.noting(effective_rows=worth, misfits=int(chooser.best.fails.sum()))
+        spec = spec.noting(effective_rows=worth, misfits=chooser.best.failing())
     excerpt = chooser.trials.excerpt
     if spec.has_holes or {len(excerpt.rows.values), excerpt.ordinary} != {rows.size}:
         spec = spec.with_loadings_open()

@@ -79,10 +79,10 @@ class Chooser:
         may_tune = bool(self.free & {"edge_penalty", "factors"})
         return may_tune and is_wide(self.trials.excerpt.total, len(self.asked.names))
 
-    @property
-    def effective_rows(self) -> float:
+    def effective_rows(self, *excused: str) -> float:
         """The rows' worth as evidence, given the misfit that is left (Miller and Dunson, 2019)."""
         rows = self.rows.size * self.best.spec.worth
         if "effective_rows" not in self.free:
             return self.best.spec.effective_rows or rows
-        return rows / (1 + rows * self.best.misfit / ROWS_OF_A_WRONG_MODEL)
+        share = self.best.failing(*excused) / self.asked.window.present
+        return rows / (1 + rows * share / ROWS_OF_A_WRONG_MODEL)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from brood_dist.arrays import Bools, Floats
+from brood_dist.arrays import Floats
 from brood_dist.checks import findings as kinds
 from brood_dist.checks.excerpt import Excerpt
 from brood_dist.checks.findings import Finding
@@ -34,11 +34,26 @@ class Trial(NamedTuple):
     spec: ModelSpec  # with its curves and factors fitted to the excerpt
     sketch: Sketch
     findings: list[Finding]
-    fails: Bools  # [variable]: whether its equation has the wrong form
+
+    @property
+    def faults(self) -> list[Finding]:
+        """The findings that blame the form of an equation.
+
+        Without lags, the rows' order may be any sorting. BDeu can hold an exact function.
+        """
+        excused = {*_OF_LINKS, *(() if self.spec.lags else _OF_ORDER)}
+        excused |= {kinds.DETERMINED} if family_of(self.spec.score).is_counted else set()
+        return [own for own in self.findings if own.kind not in excused]
+
+    def failing(self, *excused: str) -> int:
+        """The number of variables with a fault of any other kind."""
+        faults = (own for own in self.faults if own.kind not in excused)
+        nodes = [node for own in faults for node in (own.node, *own.shared_with)]
+        return len(set(self.spec.window.variable[nodes].tolist()))
 
     @property
     def misfit(self) -> float:
-        return float(self.fails.mean())
+        return self.failing() / self.spec.window.present
 
     def of_kind(self, *wanted: str) -> list[Finding]:
         return [finding for finding in self.findings if finding.kind in wanted]
@@ -91,14 +106,4 @@ class Trials:
         graph = Graph(sketch.edges, sketch.reaches, is_linked, sketch.may_turn | sketch.edges.T)
         case = Case(self.excerpt._replace(rows=rows), spec, graph, rows.values, curves)
         found = list(findings_given(case, HiddenFactors(None, drawn), self.mapper).found)
-        return Trial(spec, sketch, found, _failing(found, spec))
-
-
-def _failing(findings: list[Finding], spec: ModelSpec) -> Bools:
-    """Without lags, the rows' order may be any sorting. BDeu can hold an exact function."""
-    excused = {*_OF_LINKS, *(() if spec.lags else _OF_ORDER)}
-    excused |= {kinds.DETERMINED} if family_of(spec.score).is_counted else set()
-    fails, window = np.zeros(spec.window.present, bool), spec.window
-    for finding in (own for own in findings if own.kind not in excused):
-        fails[window.variable[[finding.node, *finding.shared_with]]] = True
-    return fails
+        return Trial(spec, sketch, found)

@@ -31,9 +31,8 @@ def reported_specs(spec: ModelSpec) -> dict[str, ModelSpec]:
     changed = {n: own._replace(merged=()) for n, own in enumerate(spec.treatments) if own.merged}
     for node in np.flatnonzero(logged).tolist():
         own = spec.treatments[node]
-        changed[node] = own._replace(
-            is_logged=False, span=own.bounds or tuple(np.exp(own.span).tolist())
-        )
+        span = own.bounds or tuple(own.unlogged(np.array(own.span)).tolist())
+        changed[node] = own._replace(is_logged=False, shift=0.0, span=span)
     own_units = replace(spec.with_treatments(changed).with_loadings_open(), effective_rows=None)
     if logged.any() and "curves" in chosen.get("may_choose", ()):  # which can follow a log
         bent = {

@@ -87,7 +87,8 @@ def spare_covariates(table: Table) -> tuple[Floats, dict[str, Treatment]]:
         elif 1 < cells.nunique() <= len(cells) / 2:
             codes, levels = coded(cells)
             columns.append(codes.astype(float))
-            treatments[name] = Treatment(CATEGORY, levels)
+            # The labels may name people, and nobody asked for them to be stored.
+            treatments[name] = Treatment(CATEGORY, tuple(map(str, range(len(levels)))))
     return np.array(columns).reshape(len(columns), len(table.frame)).T, treatments
 
 

@@ -160,5 +160,5 @@ def _transformed(values: Floats, treatments: Iterable[Treatment]) -> Floats:
         column = (
             np.clip(values[:, at], own.bounds[0], own.bounds[1]) if own.bounds else values[:, at]
         )
-        values[:, at] = np.log(column) if own.is_logged else column
+        values[:, at] = own.logged(column)
     return values

@@ -26,6 +26,7 @@ class Treatment(NamedTuple):
     bounds: tuple[float, ...] = ()  # in the data's units. Outliers are pulled in to them
     steps: tuple[float, ...] = ()  # a number's few values, if each has an effect of its own
     merged: tuple[int, ...] = ()  # [level]: its group, if rare levels are scored together
+    shift: float = 0.0  # added before a log that the run chose, for amounts with zeros
 
     def __str__(self) -> str:
         words = {NUMBER: "numbers", RANKS: "normal scores", ORDERED: "ranks of ordered levels"}
@@ -62,12 +63,19 @@ class Treatment(NamedTuple):
         """[class]: its code, or the number that stands for it."""
         return np.arange(len(self.levels), dtype=float) if self.levels else np.array(self.span)
 
+    def logged(self, values: Floats) -> Floats:
+        """From the data's units to the scale of any log."""
+        return np.log(values + self.shift) if self.is_logged else values
+
+    def unlogged(self, values: Floats) -> Floats:
+        return (np.exp(values) - self.shift).clip(0) if self.is_logged else values
+
     def spanning(self, values: Floats) -> "Treatment":
         """A copy whose `span` is the range of `values`, which are in the data's units."""
         if self.levels or not len(values):
             return self
         ends = np.array([values.min(), values.max()])
-        return self._replace(span=tuple((np.log(ends) if self.is_logged else ends).tolist()))
+        return self._replace(span=tuple(self.logged(ends).tolist()))
 
     @classmethod
     def of(cls, fields: dict[str, Any]) -> "Treatment":

@@ -7,23 +7,21 @@ import xarray as xr
 from brood_dist.arrays import Bools, Ints
 from brood_dist.model.family import family_of
 from brood_dist.model.selection import predictors
-from brood_dist.results.draws import score_groups, spec_of, taken_draws, with_graphs
+from brood_dist.results.draws import score_groups, spec_of, stored_source, taken_draws, with_graphs
 from brood_dist.results.effects.permitted import permitted_edges
 from brood_dist.results.fitted.base import Fitted
 from brood_dist.results.fitted.lookup import fitted_of
 from brood_dist.results.reach import Graphs
 
+_SLIGHT = 0.9  # a discount that leaves this share of the rows hides next to nothing
 _FAMILIES, _ORDERS, _DRAWS = 1500, (4, 40), 400
 
 
 def with_weak_links(fitted: Fitted, run: xr.DataTree) -> Fitted:
     """A few draws supply an order each, and forward selection on all the rows adds parents."""
     spec, sizes = spec_of(run), run["posterior"].sizes
-    is_changed = (
-        spec.effective_rows
-        or fitted.spec.adjusted != spec.adjusted
-        or (spec.chosen or {}).get("log")
-    )
+    is_discounted = (spec.effective_rows or np.inf) < _SLIGHT * (stored_source(run).rows_used or 0)
+    is_changed = is_discounted or any(map((spec.chosen or {}).get, ("log", "adjust")))
     if not is_changed or family_of(spec.score).is_counted:
         return fitted
     total, count = (

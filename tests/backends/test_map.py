@@ -59,7 +59,7 @@ def test_on_ray_where_every_stage_gives_what_it_does_on_threads(tmp_path, ray_en
     data = weak_data(10, 300, seed=0, density=0.2)
     data = data.add(np.random.default_rng(1).normal(size=300), axis=0)
     data.assign(v1=data.v1 + data.v0**2).to_csv(path := tmp_path / "data.csv", index=False)
-    cases = {"check": {}, "factors": {"factors": "auto"}, "curves": {"curves": True}}
+    cases = {"plain": {"model": "plain"}, "chosen": {"model": "auto"}}
     common = {"chains": 2, "draws": 20, "resamples": 2, "seed": 1}
     code = f"""
 import ray, brood_dist as bd
@@ -74,7 +74,7 @@ real, sent = ActorPool.map, set()
 ActorPool.map = lambda *own, **named: sent.add(own[1].__name__) or real(*own, **named)
 for name, options in {cases}.items():
     bd.sample("{path}", store=f"{tmp_path}/{{name}}", workers=1, **options, **{common})
-assert sent == {{"take_step", "_search_condition", "_check_nodes", "_one_resample"}}, sent
+assert sent == set("take_step _search _search_condition _check_nodes _one_resample".split()), sent
 """
     run_python(code, env=ray_environment)
     for name, options in cases.items():

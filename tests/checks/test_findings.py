@@ -152,8 +152,9 @@ def test_the_remedies_work():
         np.exp(linear(rng, 500, rng.standard_normal, 4)),
         table_with("memory", 500, 0)[0],
     )
-    for data, remedy in [(skewed, {"log": True}), (skewed, {"ranks": True}), (series, {"lags": 1})]:
-        assert next(iter(remedy)) in str(checked(data)) and checked(data, **remedy).passed
+    for remedy in ("log", "ranks"):
+        assert remedy in str(checked(skewed)) and checked(skewed, **{remedy: True}).passed
+    assert "rows before" in str(checked(series)) and checked(series, lags=1).passed
 
 
 def test_too_few_rows_to_check_support_nothing():

@@ -106,7 +106,7 @@ def test_with_lags_only_the_paths_of_that_span_count():
     run = sample(pd.DataFrame({"x": x, "m": bent, "y": np.roll(x + bent, 1) + last}), lags=1)
     with warnings.catch_warnings(action="error"):
         assert bd.causal_effect(run, "x[t-1]", "y").mean() > 0.8
-    with pytest.warns(bd.BroodWarning, match=r"m\[t-1\] -> y"):
+    with pytest.warns(bd.BroodWarning, match="does not fit 'm'"):
         bd.causal_effect(run, "x[t-2]", "y")
 
 

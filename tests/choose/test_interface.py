@@ -85,6 +85,17 @@ def test_the_fitted_file_is_in_the_data_units(tmp_path):
     assert "log" in bd.diagnose(run).options and slopes["dose"][0] == pytest.approx(3.14, rel=0.1)
 
 
+def test_a_store_does_not_hold_the_names_of_subjects(tmp_path):
+    rng, subject = np.random.default_rng(0), np.arange(400) // 4
+    data = pd.DataFrame(2 * rng.normal(size=(100, 3))[subject] + rng.normal(size=(400, 3)))
+    data = data.add_prefix("x").assign(subject_id=[f"Patient {own}" for own in subject])
+    run = sample(data, model="auto", draws=20, store=tmp_path / "run.zarr")
+    assert bd.diagnose(run).options["adjust"] == ["subject_id"]
+    assert "Patient" not in str(dict(run.attrs))
+    with np.load(tmp_path / "run.zarr/checkpoint/job.npz") as held:
+        assert not any("Patient" in str(own) for own in held.values())
+
+
 def test_given_options_are_obeyed():
     given = {"log": False, "curves": False, "effective_rows": 900}
     run = sample(awkward(), model="auto", draws=50, **given)

@@ -38,6 +38,16 @@ def test_skewed_amounts_are_logged(rng):
     assert bd.diagnose(run).options == {"log": [*"abcd"]} and bd.check(run).passed
 
 
+def test_counts_with_zeros_are_logged_too(rng):
+    logs = 2.5 + rng.normal(scale=[1.3, 0.5, 0.5], size=(1500, 3)).cumsum(axis=1)
+    data = pd.DataFrame(np.floor(np.exp(logs)), columns=[*"abc"])
+    data.loc[:29, "b"] = np.nan
+    run = chosen_run(data)
+    assert links_of(run) == {"a b", "b c"} and "logs of 'a', 'b', 'c'" in said(run)
+    assert np.median(bd.imputed(run)["mean"] / np.exp(logs[:30, 1])) == pytest.approx(1, abs=0.3)
+    assert bd.check(run, data).variables.fits.equals(bd.check(run).variables.fits)
+
+
 def test_a_mistyped_cell_is_pulled_in_and_named(rng):
     data = two_children_of(rng.normal(10, 1, 400), rng)
     data.loc[20, "a"] *= 1000

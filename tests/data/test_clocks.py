@@ -147,11 +147,11 @@ def test_what_may_be_a_mistake_in_a_panel_is_named():
     at_baseline = panel.assign(arm=panel.arm.where(panel.when == 0))
     table = quietly(at_baseline, series="id", time="when")
     assert table.static == ["arm"] and list(table.frame.arm) == list(panel.arm[panel.when > 0])
+    assert read_table(panel, Reading(lags=1, drop="when")).source.series == "id"
     mistyped = panel.assign(arm=panel.arm.where(panel.index != 2, 1))
     for data, options, words in (
         (mistyped, {"series": "id", "time": "when"}, r"very few series: 'arm' \(1 of 30\)"),
-        (panel, {"drop": "when"}, "'id' looks like it names subjects"),
-        (panel[::-1], {"columns": "a"}, "the index counts down"),
+        (series(range(30))[::-1], {"drop": "when"}, "the index counts down"),
     ):
         with warnings.catch_warnings(action="ignore"), pytest.warns(bd.BroodWarning, match=words):
             read_table(data, Reading(lags=1, **options))

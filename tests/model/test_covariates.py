@@ -118,12 +118,6 @@ def test_the_check_names_the_series_and_adjusting_for_it_mends_the_run():
         bd.predict(run, data[:3].assign(who=99), "x", unseen="missing")
 
 
-@pytest.mark.parametrize(("subjects", "steps"), [(20, 6), (400, 30)])
-def test_series_that_are_too_short_get_a_warning(subjects, steps):
-    with pytest.warns(bd.BroodWarning, match="too short to remove each level of 'who'"):
-        job_of(panel(subjects, steps), lags=1, series="who", adjust="who")
-
-
 @pytest.mark.parametrize("times", [np.arange(300), pd.bdate_range("2024-01-01", periods=300)])
 def test_a_trend_is_removed_and_forecasts_continue_it(times):
     noise = pd.DataFrame(np.random.default_rng(0).normal(size=(300, 2)), columns=["a", "b"])

@@ -139,7 +139,7 @@ def test_the_check_counts_them_and_then_supports_no_arrow(as_matrix):
     data = confounded(14, 1000, 1, seed=2)[0]
     given = {"data": data.cov(), "covariance_rows": 1000} if as_matrix else {"data": data}
     with pytest.warns(bd.BroodWarning, match="1 hidden factor reaches.*factors='auto'"):
-        run = bd.sample(**given, seed=1)
+        run = bd.sample(**given, model="plain", seed=1)
     marks = pd.DataFrame(edge for *_, edge in bd.consensus_graph(run).edges(data=True))
     assert marks.decided.any() and not marks.supported.any()
     assert (bd.check(run).factors, bd.check(run, data).factors, run.attrs["factors"]) == (1, 1, 0)

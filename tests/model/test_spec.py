@@ -34,7 +34,9 @@ def test_the_stored_spec_and_rows_give_the_stored_score(tmp_path, case):
     assert plan.spec == ModelSpec.from_json(run.attrs["model"]) == job_of(data, **options).spec
     again = build_score(plan.rows, plan.spec)
     np.testing.assert_equal(to_arrays(again.score), to_arrays(plan.scoring.score))
-    np.testing.assert_equal(again.coding, plan.scoring.coding)
+    np.testing.assert_equal(
+        again.coding, {name: plan.scoring.coding[name] for name in again.coding}
+    )
 
 
 def test_the_rows_keep_the_datas_units_and_the_spec_has_the_log():

@@ -35,7 +35,7 @@ def test_weights_give_the_model_of_the_repeated_rows(score, seed, has_holes):
     counts, was_set = rng.integers(4, size=ROWS), rng.random(ROWS) < 0.3
     data = data.mask(np.eye(ROWS, 4, dtype=bool) & has_holes & ~was_set[:, None])
     table = weighted_table(data, counts, {"v1": was_set})
-    rows, spec = specified(table, Modelling(score=score, **options))
+    rows, spec = specified(table, Modelling(model="plain", score=score, **options))
     copies = np.arange(ROWS).repeat(counts)
     repeated = job_of(
         data.iloc[copies], score=score, interventions={"v1": was_set[copies]}, **options

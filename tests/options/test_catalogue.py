@@ -4,6 +4,7 @@ import re
 import brood_dist as bd
 from brood_dist.options.catalogue import SAMPLE_OPTIONS
 from brood_dist.options.declaration import Group
+from brood_dist.options.modelling import CHOSEN_UNLESS_GIVEN
 from tests.helpers import command
 
 FLAG, PARAMETER = r"^  (?:-\w, )?--([\w-]+)", r"^(\w+) :"
@@ -14,7 +15,7 @@ def test_the_signature_has_the_declared_options_and_defaults():
     parameters = dict(inspect.signature(bd.sample).parameters)
     del parameters["data"]
     assert {name: parameter.default for name, parameter in parameters.items()} == {
-        option.name: option.default for option in SAMPLE_OPTIONS
+        own.name: None if own.name in CHOSEN_UNLESS_GIVEN else own.default for own in SAMPLE_OPTIONS
     }
 
 

@@ -75,7 +75,7 @@ def test_a_level_that_is_never_seen_with_a_column_leaves_its_cells_within_reach(
 def test_the_verdict_covers_cells_and_results_warn_of_their_own():
     data = weak_data(3, 300, seed=0, density=1)
     data.iloc[:150, 2] = np.nan
-    run = sample(data, knowledge={"required": [("v0", "v1"), ("v0", "v2"), ("v1", "v2")]})
+    run = sample(data, knowledge={"required": [("v2", "v1"), ("v0", "v2"), ("v0", "v1")]})
     assert bd.diagnose(run).converged
     assert bd.causal_effect(run, "v0", "v1").attrs["ess"] > 2000 < bd.imputed(run).ess.median()
     run.posterior["imputed"].values[0, :, 140] += 3
@@ -85,4 +85,4 @@ def test_the_verdict_covers_cells_and_results_warn_of_their_own():
         assert bd.imputed(run).r_hat.idxmax() == 140
     run.posterior["imputed"].values[0] *= -3
     with pytest.warns(bd.ConvergenceWarning, match="This effect has not converged"):
-        assert bd.causal_effect(run, "v1", "v2").attrs["r_hat"] > 1.05
+        assert bd.causal_effect(run, "v2", "v1").attrs["r_hat"] > 1.05

@@ -25,7 +25,7 @@ def test_the_limit_on_draws_is_named():
 def test_the_limit_on_time_cuts_a_run_short_evenly(monkeypatch):
     monkeypatch.setattr("brood_dist.sampler.chains.exact.ExactSampler.block_size", lambda *_: 10)
     with pytest.warns(bd.ConvergenceWarning, match="limit max_seconds=1e-06") as caught:
-        run = bd.sample(DATA, until_converged=True, max_seconds=1e-6, seed=1)
+        run = bd.sample(DATA, model="plain", until_converged=True, max_seconds=1e-6, seed=1)
     assert len(caught) == 1
     assert_same_draws(run, sample(DATA, draws=10))
 

@@ -142,7 +142,9 @@ def test_finished_ones_are_kept_and_more_can_be_added(tmp_path, monkeypatch, cap
     calls = itertools.count()
     monkeypatch.setattr(RunWriter, "commit_resample", interrupted_once)
     with pytest.warns(bd.ConvergenceWarning, match="3 of its 5 resamples"):
-        stopped = bd.sample(DATA, store=tmp_path, resamples=5, seed=1, workers=1, **SHORT)
+        stopped = bd.sample(
+            DATA, model="plain", store=tmp_path, resamples=5, seed=1, workers=1, **SHORT
+        )
     np.testing.assert_array_equal(by_resample(stopped), by_resample(expected)[:3])
     assert resume(tmp_path)["resamples"].sizes["resample"] == 5
     status, output, messages = command(capfd, "resume", tmp_path, "--resamples", 7, "--progress")
@@ -150,10 +152,7 @@ def test_finished_ones_are_kept_and_more_can_be_added(tmp_path, monkeypatch, cap
     assert sorted(written) == list(range(7))
     np.testing.assert_array_equal(by_resample(bd.load(tmp_path)), by_resample(expected))
     table = pd.read_csv(io.StringIO(command(capfd, "edges", tmp_path)[1]))
-    bagged = bd.edge_probabilities(expected, resampled=True).stack()
-    np.testing.assert_allclose(
-        table.resampled, bagged[zip(table.parent, table.child, strict=True)], atol=1e-4
-    )
+    np.testing.assert_allclose(table.resampled, bd.edges(expected).resampled, atol=1e-4)
 
 
 @pytest.mark.parametrize(

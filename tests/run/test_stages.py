@@ -57,7 +57,6 @@ def test_an_occupied_store_is_refused_before_the_data_are_read(tmp_path):
     ("options", "message"),
     [
         ({"factors": 7}, "at most 4"),
-        ({"factors": 1, "curves": True}, "cannot go with"),
         ({"factors": 1, "knowledge": {"required": [("v0", "nobody")]}}, "nobody"),
         ({"factors": 1, "kernel": "paper", "start": "no such file"}, "no file"),
         ({"curves": True, "memory_limit": 8e-5}, "choosing the curves .* memory_limit is 8e-05"),
@@ -160,7 +159,9 @@ def test_the_time_limit_ends_a_task_that_would_never_end(tmp_path, task, options
     with pytest.MonkeyPatch.context() as patch, pytest.warns(bd.BroodWarning) as caught:
         patch.setattr(f"brood_dist.{task}", endless)
         patch.setattr(time, "monotonic", lambda: clock() + 2000 * has_begun.is_set())
-        run = bd.sample(DATA, store=tmp_path, max_seconds=1000, seed=1, **SHORT | options)
+        run = bd.sample(
+            DATA, store=tmp_path, max_seconds=1000, seed=1, **{"model": "plain"} | SHORT | options
+        )
     assert run.attrs["stopped_by"] == "max_seconds" and was_abandoned.wait(60)
     assert any(words in str(warning.message) for warning in caught)
     assert_same_run(resume(tmp_path), expected)

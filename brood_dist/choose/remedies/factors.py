@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from brood_dist.arrays import from_arrays
-from brood_dist.checks.findings import UNSETTLED
+from brood_dist.checks.findings import BOUNDS, UNSETTLED, VALUES
 from brood_dist.checks.hidden import further_factors
 from brood_dist.choose.chooser import Chooser
 from brood_dist.errors import InputError
@@ -48,10 +48,10 @@ def _is_mostly_numbers(spec: ModelSpec) -> bool:
 
 
 def _by_evidence(chooser: Chooser, problem: Problem, _: FactorData) -> tuple[ModelSpec, Fit | None]:
-    """A factor can also take up other misfit, so the more there is, the more it must gain."""
+    """A factor can also take up bends and interactions, so with those it must gain more."""
     search = FactorSearch(problem, chooser.mapper)
     count, fits = further_factors(search, problem, search.with_count(0, chooser.best.sketch.edges))
-    needed = TIE * math.sqrt(max(1, problem.rows / chooser.effective_rows))
+    needed = TIE * math.sqrt(max(1, problem.rows / chooser.effective_rows(VALUES, BOUNDS)))
     is_clear = count > 0 and max(own.evidence for own in fits) - fits[0].evidence > needed
     spec = chooser.best.spec.noting(sought_factors=count != UNSETTLED)
     evidence = tuple(round(own.evidence - fits[0].evidence, 1) for own in fits)

@@ -8,15 +8,16 @@ from brood_dist.choose.trials import Trial
 from brood_dist.model.family import family_of
 from brood_dist.model.observations import Observations
 from brood_dist.model.spec import ModelSpec
-from brood_dist.model.treatment import NUMBER
+from brood_dist.model.treatment import NUMBER, Treatment
 
 _SKEWED, _MANY_VALUES = 1.0, 10
+_SMALL_AMOUNT = 0.1  # a quantile of the positive values
 _GROSS = 3.0  # times as far from the median as any other value
 _FEWEST_ROWS, _OUTLYING_SHARE = 20, 0.01
 
 
 def transform(chooser: Chooser) -> None:
-    """The logs are kept unless they add misfit."""
+    """The logs are kept unless they add faults."""
     is_counted = family_of(chooser.asked.score).is_counted
     if is_counted or "rows" not in chooser.free or not chooser.best.misfit:
         return
@@ -26,24 +27,22 @@ def transform(chooser: Chooser) -> None:
     if "log" not in chooser.free or not chooser.best.misfit:
         return
     if skewed := skewed_amounts(chooser.trials.excerpt.rows, spec):
-        logged = {
-            node: spec.treatments[node]
-            ._replace(is_logged=True)
-            .spanning(np.array(spec.treatments[node].span))
-            for node in chooser.with_copies(skewed)
-        }
+        logged = {}
+        for node in chooser.with_copies(skewed):
+            own, shift = spec.treatments[node], skewed[int(spec.window.variable[node])]
+            logged[node] = own._replace(is_logged=True, shift=shift).spanning(np.array(own.span))
         spec = spec.with_treatments(logged).noting(log=chooser.names(skewed))
         chooser.best = min(chooser.tried(_pulled_in(chooser.rows, spec)), chooser.best, key=_cost)
 
 
-def _cost(trial: Trial) -> tuple[float, int]:
-    return trial.misfit, int(trial.sketch.edges.sum())
+def _cost(trial: Trial) -> tuple[int, int]:
+    return len(trial.faults), int(trial.sketch.edges.sum())
 
 
 def _pulled_in(rows: Observations, spec: ModelSpec) -> ModelSpec:
     changed, named = {}, {}
     for node, (own, column) in enumerate(zip(spec.treatments, rows.values.T, strict=True)):
-        if own.kind == NUMBER and (bounds := outlier_bounds(column, own.is_logged)):
+        if own.kind == NUMBER and (bounds := outlier_bounds(column, own)):
             changed[node] = own._replace(bounds=bounds).spanning(np.array(bounds))
             if node < spec.window.present:
                 is_out = (column < bounds[0]) | (column > bounds[1])
@@ -60,26 +59,27 @@ def _skewness(column: Floats) -> float:
     return float((scores**3).mean() / (scores**2).mean() ** 1.5)
 
 
-def skewed_amounts(rows: Observations, spec: ModelSpec) -> list[int]:
-    """The variables of positive numbers whose logs are far nearer to symmetry."""
-    found, window = [], spec.window
+def skewed_amounts(rows: Observations, spec: ModelSpec) -> dict[int, float]:
+    """The amounts whose logs are far nearer to symmetry, and what to add to each for its zeros."""
+    found, window = {}, spec.window
     for variable, own in enumerate(spec.treatments[: window.present]):
-        lowest = min(
-            spec.treatments[n].span[:1] for n in np.flatnonzero(window.variable == variable)
-        )
-        if own.kind == NUMBER and not own.is_logged and lowest > (0,):
+        copies = np.flatnonzero(window.variable == variable)
+        lowest = min(spec.treatments[node].span[:1] for node in copies)
+        if own.kind == NUMBER and not own.is_logged and lowest >= (0,):
             column = np.sort(_seen(rows.values[:, variable]))
             column = column[: len(column) - 1 - len(column) // 200]  # outliers are no skew
             if len(np.unique(column)) > _MANY_VALUES and (skew := _skewness(column)) > _SKEWED:
-                found += [variable] * (abs(_skewness(np.log(column))) < skew / 2)
+                shift = float(np.quantile(column[column > 0], _SMALL_AMOUNT)) * (lowest == (0,))
+                if abs(_skewness(np.log(column + shift))) < skew / 2:
+                    found[variable] = shift
     return found
 
 
-def outlier_bounds(column: Floats, is_logged: bool) -> tuple[float, ...]:
+def outlier_bounds(column: Floats, own: Treatment) -> tuple[float, ...]:
     """The range of the rest, if a few values lie far beyond it. Otherwise it is empty."""
     if len(values := _seen(column)) < _FEWEST_ROWS:
         return ()
-    scaled = np.log(values) if is_logged else values
+    scaled = own.logged(values)
     distances = np.abs(scaled - np.median(scaled))
     farthest = -np.sort(-distances)[: max(2, int(_OUTLYING_SHARE * len(values))) + 1]
     gaps = np.flatnonzero(farthest[:-1] > _GROSS * farthest[1:])

@@ -20,6 +20,9 @@ _ROW_NAME = re.compile(
     r"(?i)(?:subj(?:ect)?|patient|participant|respondent|person|case|sample|record|row)"
     r"(?:[\W_]*(?:no|nr|num|number|code|index))?\W*|index|no\.?|nr\.?|(?:.*[\W_])?row"
 )
+_SUBJECT_NAME = re.compile(
+    r"(?i)(?:subj(?:ect)?|patient|participant|respondent|person)(?:[\W_]*(?:id|no|nr|number|code))?"
+)
 _COUNTER_NAME = re.compile(
     r"(?i)subj|patient|participant|case|sample|record|^(?:no|nr)\b|number|index"
 )
@@ -51,7 +54,8 @@ def is_identifier(name: str, seen: pd.Series, copies: float) -> bool | None:
 
     `seen` has no missing cells, and each cell stands for so many `copies` on average.
     """
-    is_id = is_id_name(name)
+    is_subject = _SUBJECT_NAME.fullmatch(name) is not None and seen.nunique() > MOST_CODES
+    is_id = is_subject or is_id_name(name)
     if len(seen) < _ENOUGH_ROWS_TO_TELL or (copies > 1 and not is_id):
         return False
     is_numbers = seen.dtype.kind in "fiu"
@@ -59,9 +63,8 @@ def is_identifier(name: str, seen: pd.Series, copies: float) -> bool | None:
         return False
     distinct = seen.nunique()
     is_distinct = distinct >= _MOSTLY * len(seen)
-    if is_id and (
-        2 * distinct > len(seen) or distinct > (MOST_CODES if is_numbers else _MANY_LEVELS)
-    ):
+    most = MOST_CODES if is_numbers or is_subject else _MANY_LEVELS
+    if is_id and (2 * distinct > len(seen) or distinct > most):
         return True
     if not is_numbers:
         is_quantity = all(_QUANTITY.fullmatch(str(cell)) for cell in seen.head(50))

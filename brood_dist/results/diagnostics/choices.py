@@ -10,7 +10,7 @@ from brood_dist.model.spec import ModelSpec
 from brood_dist.results.draws import spec_of, stored_source
 from brood_dist.spelling import is_command, spelled
 
-_AS_CHOSEN = ("log", "factors", "edge_penalty", "max_parents", "equivalent_sample_size")
+_AS_CHOSEN = ("factors", "edge_penalty", "max_parents", "equivalent_sample_size")
 _OF_COLUMNS = {
     "adjust": "adjusted for {}",
     "bent_covariates": "let the effect of {} bend",
@@ -30,7 +30,10 @@ _OF_NUMBERS = {
 def chosen_options(run: xr.DataTree) -> dict[str, Any]:
     spec = spec_of(run)
     chosen = spec.chosen or {}
-    found = {name: chosen[name] for name in _AS_CHOSEN if chosen.get(name)}
+    # No option takes the log of an amount with zeros, so such logs are left to be chosen again.
+    is_shifted = any(own.shift for own in spec.treatments)
+    found = {"log": chosen["log"]} if chosen.get("log") and not is_shifted else {}
+    found |= {name: chosen[name] for name in _AS_CHOSEN if chosen.get(name)}
     found |= {"curves": True} if chosen.get("curves") else {}
     levelled = [*chosen.get("steps", ())]
     levelled += [name for name in chosen.get("adjust", ()) if spec.covariates[name].levels]
@@ -75,7 +78,7 @@ def _changes(spec: ModelSpec, chosen: Mapping[str, Any]) -> Iterator[str]:
         yield f"added {count} hidden factor{'s' * (count > 1)}"
     yield from (said.format(chosen[n]) for n, said in _OF_NUMBERS.items() if chosen.get(n))
     for said, sign in (
-        ("ruled out {}, which the check found false", -1),
+        ("ruled out {}, which failed the check", -1),
         ("added {}, which only an interaction carries", 1),
     ):
         links = [
@@ -95,4 +98,4 @@ def _reasons(spec: ModelSpec, chosen: Mapping[str, Any]) -> Iterator[str]:
     if chosen.get("filled"):
         yield "some cells were missing"
     if chosen.get("misfits"):
-        yield f"{chosen['misfits']} of {spec.window.present} variables still misfit in a trial"
+        yield "some misfit is left"

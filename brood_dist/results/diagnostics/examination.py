@@ -122,7 +122,7 @@ def _completed(fitted: Fitted, rows: Observations, drawn: Floats) -> Floats:
             if own.kind == CATEGORY or own.curves or len(np.unique(column[~np.isnan(column)])) < 3:
                 continue
             filling = fitted.cells_in_data_units(node, filling)
-            filling = np.log(filling) if own.is_logged else filling
+            filling = own.logged(filling)
         by_row = dict(zip(held["cell_row"][cells].tolist(), filling.tolist(), strict=True))
         holes = np.flatnonzero(np.isnan(column))
         column[holes] = [by_row.get(row, np.nan) for row in rows.row_numbers[holes].tolist()]
@@ -171,7 +171,7 @@ def _excerpt_like(run: xr.DataTree, data: Any, interventions: Any) -> tuple[Exce
     modelling = Modelling(
         model="plain",
         score=spec.score,
-        log=[name for name, own in treatments.items() if own.is_logged],
+        log=[name for name, own in treatments.items() if own.is_logged and not own.shift],
         ranks=[name for name, own in treatments.items() if own.kind == RANKS],
         curves=[name for name, own in covariates.items() if own.curves],
     )
@@ -185,11 +185,12 @@ def _excerpt_like(run: xr.DataTree, data: Any, interventions: Any) -> tuple[Exce
         if table.covariance:
             raise InputError("the model check needs the rows, and the data are a covariance matrix")
         rows, given = specified(table, modelling)
-    bounds = {name: own.bounds for name, own in zip(spec.names, spec.treatments, strict=True)}
-    pairs = enumerate(zip(given.names, given.treatments, strict=True))
-    given = given.with_treatments(
-        {n: own._replace(bounds=bounds.get(name, ())) for n, (name, own) in pairs}
-    )
+    for node, name in enumerate(given.names):
+        if name in spec.names:
+            own, new = spec.treatments[spec.names.index(name)], given.treatments[node]
+            bounds = own.bounds or (0.0, np.inf) * bool(own.shift)
+            new = new._replace(bounds=bounds, is_logged=own.is_logged, shift=own.shift)
+            given = given.with_treatments({node: new})
     rows, places = given.transformed(rows), {name: at for at, name in enumerate(given.names)}
     # Format versions 2 and 3 gave lagged copies to columns that are fixed within each series.
     for name, variable in zip(spec.names, window.variable, strict=True):

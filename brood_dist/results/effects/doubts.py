@@ -28,11 +28,12 @@ def doubts_about(run: xr.DataTree, effect: Effect, is_split: bool) -> str:
     names, window, findings = node_names(run), spec_of(run).window, stored_findings(run)
     arrows, used = arrows_of(run, survey(run).mean), Counter[Edge]()
     parents = spread_out(run, _DRAWS)["posterior"]["parents"].data
-    is_firm = arrows.supported | (arrows.fixed_by != "")
+    is_firm, on_paths = arrows.supported | (arrows.fixed_by != ""), Counter[int]()
     graphs, with_path, in_doubt = parents.reshape(-1, *parents.shape[2:]), 0, 0
     for graph in graphs:
         child, slot = np.nonzero(graph >= 0)
         edges = _edges_on_paths(graph[child, slot], child, window, effect)
+        on_paths.update({child for _, child in edges})
         used.update(doubted := [edge for edge in edges if not is_firm[edge]])
         with_path, in_doubt = with_path + bool(edges), in_doubt + bool(doubted)
 
@@ -52,7 +53,8 @@ def doubts_about(run: xr.DataTree, effect: Effect, is_split: bool) -> str:
             reasons.append(f"most draws have no path, but nothing rules out {named(doubted)}")
     reasons += ["the model was not checked"] * bool(reasons and findings is None)
     reasons += ["hidden factors may confound it"] * bool(findings and findings.factors)
-    ends = dict.fromkeys((effect.cause, effect.outcome))
+    mediators = (node for node, count in on_paths.items() if count >= _MATTERS * len(graphs))
+    ends = dict.fromkeys((effect.cause, *mediators, effect.outcome))
     if findings and (misfits := [names[e] for e in ends if not fitting_nodes(findings, window)[e]]):
         reasons.append(f"the model does not fit {quoted(misfits)}")
     return f"This effect is in doubt: {'; and '.join(reasons)}." if reasons else ""

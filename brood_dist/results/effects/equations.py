@@ -14,9 +14,12 @@ from brood_dist.results.reach import Graphs
 
 
 def widened(
-    fitted: Fitted, effect: Effect, drawn: Oriented, is_edge: Bools
+    fitted: Fitted, effect: Effect, drawn: Oriented, is_edge: Bools, is_sparing: bool = False
 ) -> tuple[Graphs, Bools]:
-    """The graphs with those further edges; and [graph, node], what the outcome is adjusted for."""
+    """The graphs with those further edges; and [graph, node], what the outcome is adjusted for.
+
+    With `is_sparing`, an equation that has the cause already stays as it is.
+    """
     graphs, window = drawn.graphs, fitted.window
     unrolled = graphs._replace(tail=window.variable[graphs.tail]) if effect.span else graphs
     on_the_way = unrolled.ancestors(effect.outcome) & (window.lag == 0)
@@ -32,6 +35,8 @@ def widened(
                 parents = set(np.flatnonzero(families[first]).tolist())
                 is_after = not is_before[first, child]
                 tails = _further(fitted, effect, child, parents, of_cause[first], is_after, is_edge)
+                if is_sparing and effect.cause not in window.variable[tails]:
+                    continue
                 draw, tail = members.repeat(len(tails)), np.tile(np.array(tails, int), len(members))
                 added.append(graphs._replace(draw=draw, tail=tail, head=np.full(len(draw), child)))
     whole = Graphs(

@@ -99,8 +99,7 @@ def _contrast(
         raise InputError(
             f"{spelled('contrast')} must be above 0, since the run took the log of {name!r}"
         )
-    scaled = np.log(values) if treatment.is_logged else values
-    return tuple(scaled.tolist()), [f"{own:.10g}" for own in values]
+    return tuple(treatment.logged(values).tolist()), [f"{own:.10g}" for own in values]
 
 
 def _level(name: str, treatment: Treatment, given: Any, usual: list[int]) -> int | None:

@@ -26,7 +26,7 @@ def under_settings(
     is_edge = permitted_edges(fitted.run)
     for cause in causes:
         effect = Effect(cause, target, fitted.window.lags, (), None)
-        drawn = drawn._replace(graphs=widened(fitted, effect, drawn, is_edge)[0])
+        drawn = drawn._replace(graphs=widened(fitted, effect, drawn, is_edge, is_sparing=True)[0])
     parents, shares = drawn.graphs.parents(), np.bincount(drawn.case) / len(drawn.case)
 
     def predicted(members: Ints | slice) -> Floats:

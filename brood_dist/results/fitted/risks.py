@@ -70,10 +70,6 @@ class LogisticRows(NamedTuple):
         step = max(1, _ENTRIES_AT_ONCE // len(self.weights) // len(self.sums))
         return [slopes[at : at + step].swapaxes(0, 1) for at in range(0, len(slopes), step)]
 
-    def risks(self, logits: Floats, level: int) -> Floats:
-        """[draw], from [class - 1, draw, row]."""
-        return np.asarray(np.exp(log_chances(logits)[level]) @ self.weights / self.weights.sum())
-
 
 def mean_risks(
     rows: LogisticRows, settings: list[Floats], level: int, count: int, rng: Generator
@@ -81,4 +77,6 @@ def mean_risks(
     """[setting, draw]. A setting is the regressors, once the cause has been set."""
     rows, level = rows.against_the_rest(level)
     parts = rows.in_parts(rows.drawn(count, rng))
-    return np.array([np.concatenate([rows.risks(p @ x.T, level) for p in parts]) for x in settings])
+    shares = rows.weights / rows.weights.sum()
+    risks = ([np.exp(log_chances(own @ x.T)[level]) @ shares for own in parts] for x in settings)
+    return np.array(list(map(np.concatenate, risks)))

@@ -107,7 +107,7 @@ class CellReader:
             kind = "numbers" + " above 0, since the run took its log" * treatment.is_logged
             raise InputError(f"{name!r} must hold {kind}; got {quoted(column[is_bad].unique())}")
         values = np.where(is_given, values, np.nan)
-        used = np.log(values) if treatment.is_logged else values
+        used = treatment.logged(values)
         if treatment.span:
             self._note_far(name, values, used, treatment)
         return np.asarray(used)

@@ -127,14 +127,13 @@ class NewRows:
         source, frame = self._source, self._frame
         values = np.full((len(frame), len(self._spec.covariates)), np.nan)
         for at, (name, own) in enumerate(self._spec.covariates.items()):
-            if (column := column_or_level(frame, name)) is None:
+            column = column_or_level(frame, name)
+            if column is None or (own.levels and name in self._added):  # which has no labels
                 continue
             if own.kind != TIME:
                 # With lags, `_whole` refuses an unknown level, whatever `unseen` says.
                 lenient = (
-                    CellReader(self._marks, "missing")
-                    if (self._spec.lags or name in self._added) and own.levels
-                    else None
+                    CellReader(self._marks, "missing") if self._spec.lags and own.levels else None
                 )
                 values[:, at] = (lenient or reader).read(name, column, own)
             elif (is_timed := column.notna().to_numpy()).any():

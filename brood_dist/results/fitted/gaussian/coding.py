@@ -112,7 +112,7 @@ class Coding:
         values = scored * self.constants["unit"][node] + self.constants["origin"][self.start[node]]
         if (knots := self.columns.knots_of(node)).size:
             return np.asarray(np.interp(values, knots[1], knots[0]))
-        return np.asarray(np.exp(values) if self.treatments[node].is_logged else values)
+        return self.treatments[node].unlogged(values)
 
 
 def _of_version_1(groups: int, nodes: int) -> Arrays:

@@ -40,7 +40,7 @@ class LogisticEquation:
             drawn, count = rows.rows.drawn(len(draws), rng), len(rows.columns)
             slopes = drawn[:, :, :-1] / rows.spread
             self._slopes[np.ix_(draws, np.arange(classes), rows.columns)] = slopes[:, :, :count]
-            self._of_fit[draws, :, : slopes.shape[2] - count] = slopes[:, :, count:]
+            self._of_fit[draws] = slopes[:, :, count:] @ rows.shrinkage[: slopes.shape[2] - count]
             self._constants[draws] = drawn[:, :, -1] - slopes @ rows.centre
             samples = _spread_over(rows.rows.x[:, :count], rows.rows.weights) * rows.spread[:count]
             self._families.append(_Family(draws, rows.columns, samples, rows.centre[:count]))

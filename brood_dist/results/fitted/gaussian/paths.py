@@ -8,6 +8,7 @@ from numpy.random import Generator
 
 from brood_dist.arrays import Bools, Floats, Ints, by_kind, kinds_of
 from brood_dist.data.time.window import Window
+from brood_dist.model.logistic import log_chances
 from brood_dist.results.fitted.base import Effect
 from brood_dist.results.fitted.gaussian.adjusted import Regressions
 from brood_dist.results.fitted.gaussian.coding import Coding
@@ -82,26 +83,35 @@ class Paths:
         """[before or after, draw]: the outcome is logistic in parents whose means have moved.
 
         A cause that is set to a value no longer varies, so its share leaves the parents' spread.
+        Categories on the way change their frequencies, in which the mean risk is linear.
         """
-        (_, stood, level, slopes), coding = family, self._coding
-        count, rows = len(stood.columns), stood.rows
-        scored, moves = slopes[:, :, :count] / stood.spread[:count], changes[:, :, stood.columns]
+        (_, stood, level, slopes), node = family, self._coding.node[family.stood.columns]
+        count, rows, is_copy = len(node), stood.rows, node == copy
+        is_mixed = ~is_copy & np.array([self._coding.treatments[n].classes > 0 for n in node], bool)
+        scored, moves = (
+            slopes[:, :, :count] / stood.spread[:count] * ~is_mixed,
+            changes[:, :, stood.columns],
+        )
         shifts = np.einsum("dcr,sdr->scd", scored, moves)[..., None]
-        logits, is_copy = slopes.swapaxes(0, 1) @ rows.x.T, coding.node[stood.columns] == copy
+        logits, shares = slopes.swapaxes(0, 1) @ rows.x.T, rows.weights / rows.weights.sum()
         if self._effect.contrast and is_copy.any():
-            gaps, push = (
-                (stood.values(count) - stood.centre[:count])[:, is_copy],
-                moves[1, 0] - moves[0, 0],
-            )
-            along = gaps @ np.linalg.pinv(push[None, is_copy])[:, 0]
+            gaps = (stood.values(count) - stood.centre[:count])[:, is_copy]
+            along = gaps @ np.linalg.pinv((moves[1] - moves[0])[:1, is_copy])[:, 0]
             by_others = np.einsum("dcr,dr->cd", scored * ~is_copy, moves[1] - moves[0])
             logits -= scored[:, :, is_copy].swapaxes(0, 1) @ gaps.T + by_others[..., None] * along
         elif self._effect.contrast:
-            shares = rows.weights[:, None] / rows.weights.sum()
-            gaps = logits - logits @ shares
+            gaps = logits - logits @ shares[:, None]
             lost = (shifts[1] - shifts[0]) ** 2 * self._variance_along_the_contrast()
-            logits -= gaps * (1 - np.sqrt((1 - lost / (gaps**2 @ shares).clip(1e-12)).clip(0)))
-        return np.array([rows.risks(logits + own, level) for own in shifts])
+            kept = 1 - lost / (gaps**2 @ shares[:, None]).clip(1e-12)
+            logits -= gaps * (1 - np.sqrt(kept.clip(0)))
+        tilts = np.linalg.pinv(rows.x * shares[:, None] ** 0.5)[:count] * shares**0.5
+        weights = shares + (moves * is_mixed / stood.spread[:count]) @ tilts
+        return np.array(
+            [
+                (np.exp(log_chances(logits + own)[level]) * w).sum(axis=1)
+                for own, w in zip(shifts, weights, strict=True)
+            ]
+        )
 
     def _variance_along_the_contrast(self) -> float:
         """Of the cause in the data, with the contrast as its unit."""

@@ -26,7 +26,7 @@ def fitted_curve(
     inverse, degrees = np.linalg.inv(matrix[np.ix_(given, given)]), 2 * coding.constants["shape"]
     basis = coding.scored_block(parent, values) - coding.constants["mean"][group, own]
     spreads, found = inverse[: len(own), : len(own)], []
-    x = np.exp(values) if coding.treatments[parent].is_logged else values
+    x = coding.treatments[parent].unlogged(values)
     for level in range(len(coding.columns.levels_of(child))) or [None]:
         ties = matrix[given] @ (gauge := coding.gauge(child, level))
         slopes = inverse @ ties

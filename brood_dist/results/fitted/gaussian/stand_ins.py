@@ -27,6 +27,7 @@ class StandIns(NamedTuple):
     centre: Floats  # [regressor but the constant]: in scored units
     spread: Floats
     fitted: Floats  # [row, column]: what the covariates add to a regressor, to make its value
+    shrinkage: Floats  # takes what the covariates fit of the outcome to the part that is no chance
 
     def values(self, count: int) -> Floats:
         """[row, column]: the first `count` columns, in scored units."""
@@ -57,15 +58,17 @@ def stand_ins(
     indicators, levels = coding.indicators(outcome), coding.levels_of(outcome)
     shares = (np.append(means[own], 1) @ indicators).clip(0.5 / total)
     covariance, crossing, centre = joint[:count, :count], joint[:count, count:], means[columns]
-    if (
-        coding.has_background
-    ):  # what it fits of the outcome is uncorrelated with the other residuals
+    shrinkage = np.zeros((len(own), len(own)))
+    if coding.has_background:  # its fit of the outcome is uncorrelated with the other residuals
         centred = levels - shares @ levels
         fit = _positive(
             centred.T * shares @ centred - joint[count:, count:] if fit is None else fit
         )
         covariance, crossing = block_diag(covariance, fit), np.vstack([crossing, fit])
         centre = np.append(centre, np.zeros(len(own)))
+        if "term_sums" in coding.constants:
+            spent = 1 - total / (coding.constants["term_sums"][group, -1] * coding.worth)
+            shrinkage = fit @ np.linalg.pinv(fit + max(spent, 1 / total) * joint[count:, count:])
     spread = np.sqrt(np.diag(covariance).clip(_ROUNDING))
     covariance, crossing = covariance / spread / spread[:, None], crossing / spread[:, None]
     sums = total * np.vstack([crossing @ indicators[:-1], shares]).T
@@ -80,9 +83,8 @@ def stand_ins(
         )
     x, weights = _drawn(strata, covariance)
     rows = LogisticRows(np.column_stack([x, np.ones(len(x))]), total * weights, sums)
-    return StandIns(
-        rows, columns, centre, spread, strata.fitted.repeat(len(x) // len(strata.sizes), axis=0)
-    )
+    fitted = strata.fitted.repeat(len(x) // len(strata.sizes), axis=0)
+    return StandIns(rows, columns, centre, spread, fitted, shrinkage)
 
 
 class _Strata(NamedTuple):
