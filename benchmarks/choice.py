@@ -86,9 +86,9 @@ def real_tables():
 
 
 def squared_error(run, kept, held):
-    """Over all columns. A number's is in units of its variance, and a category's is Brier's."""
+    """Over up to 16 columns: a number's in units of its variance, and a category's Brier's."""
     errors = []
-    for name in run["posterior"].node.data:
+    for name in (names := run["posterior"].node.data)[:: 1 + len(names) // 16]:
         seen = held[name].notna().to_numpy()
         found = bd.predict(run, held[seen], name, unseen="missing")
         if "sd" in found:

@@ -21,7 +21,7 @@ NODES, ROWS, NETWORKS = 10, 30, 200
 def warmed(case, *flags):
     case = case._replace(truth=None)
     timed_sample(case, *flags, "--draws", 4, "--tune", 4, "--thin", 1)
-    return timed_sample(case, *flags)
+    return timed_sample(case, "--model", "plain", *flags)
 
 
 def against_gibby():
@@ -76,7 +76,9 @@ def calibration():
     rng, stated, true = np.random.default_rng(0), [], []
     options = {"prior": "uniform", "edge_penalty": np.log(4), "standardize": False, "draws": 250}
     for seed, edges in enumerate(prior_dags(rng)):
-        run = bd.sample(prior_data(edges, rng), prior_over="dags", seed=seed, **options)
+        run = bd.sample(
+            prior_data(edges, rng), model="plain", prior_over="dags", seed=seed, **options
+        )
         stated.append(bd.edge_probabilities(run).to_numpy()[~np.eye(NODES, dtype=bool)])
         true.append(edges[~np.eye(NODES, dtype=bool)])
     edges = pd.DataFrame({"stated": np.ravel(stated), "true": np.ravel(true)})

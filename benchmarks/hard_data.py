@@ -22,7 +22,14 @@ def against_exact():
             exact = pd.read_csv(SHARED / f"reference/exact_{name}.csv", index_col=0).to_numpy()
             for seed in range(1, 6):
                 row, run = timed_sample(
-                    case, log, "--kernel", "collapsed", "--standardize", seed=seed
+                    case,
+                    log,
+                    "--model",
+                    "plain",
+                    "--kernel",
+                    "collapsed",
+                    "--standardize",
+                    seed=seed,
                 )
                 yield row | {"error": np.abs(bd.edge_probabilities(run).to_numpy() - exact).max()}
 

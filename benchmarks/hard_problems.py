@@ -49,7 +49,7 @@ def solve(kind, nodes, rows, seed):
     values = hard_data(kind, nodes, rows, seed)
     exact = exact_edge_probabilities(job_of(values, standardize=True).model)
     began = time.perf_counter()
-    run = bd.sample(values, kernel="collapsed", standardize=True, seed=seed)
+    run = bd.sample(values, model="plain", kernel="collapsed", standardize=True, seed=seed)
     seconds, diagnosis = time.perf_counter() - began, bd.diagnose(run)
     row = {
         "kind": kind,

@@ -47,7 +47,9 @@ def timed_run(data, **options):
     parts = (stages, "check_model"), (prepare, "excerpt_of")
     (run, seconds, checking), _, searching = time_within(
         [(survey, "factors_in")],
-        lambda: time_within(parts, lambda: bd.sample(data, seed=1, progress=False, **options)),
+        lambda: time_within(
+            parts, lambda: bd.sample(data, model="plain", seed=1, progress=False, **options)
+        ),
     )
     return run, seconds, searching, checking - searching
 

@@ -15,7 +15,7 @@ from tests.exact_edges import exact_edge_probabilities
 def line_for(case, columns):
     data = pd.read_csv(case.path, sep=None, engine="python").iloc[:, :columns]
     exact = exact_edge_probabilities(job_of(data, standardize="auto").model)
-    run = bd.sample(data, kernel="collapsed", seed=1)
+    run = bd.sample(data, model="plain", kernel="collapsed", seed=1)
     return {
         "data": f"{case.name}, {columns} columns",
         "converged": bd.diagnose(run).converged,

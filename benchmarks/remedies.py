@@ -49,7 +49,7 @@ def curved(nodes, rows, seed):
 
 def measured(data, truth=None, **options):
     began = time.perf_counter()
-    run = bd.sample(data, seed=1, **options)
+    run = bd.sample(data, model="plain", seed=1, **options)
     row = {"seconds": time.perf_counter() - began, "factors": run.attrs.get("factors")}
     if run["posterior"].sizes["draw"]:
         is_linked = bd.edge_probabilities(run, kind="skeleton") > 0.5
@@ -91,7 +91,7 @@ def no_factors(first_seed):
         for graph, noise in (("er", "gaussian"), ("sbm", "mixture"), ("hsbm", "gaussian"))
     ]
     tables += [case.path for case in shared_cases("known/light_tunnel.csv")]
-    false = sum(plan_for(own, factors="auto").spec.factors > 0 for own in tables)
+    false = sum(plan_for(own, model="plain", factors="auto").spec.factors > 0 for own in tables)
     print(f"\nTables with no factor that got any: {false} of {len(tables)}")
 
 
@@ -101,7 +101,15 @@ def real_factors(case, columns):
     fold, densities = np.random.default_rng(0).permutation(len(data)) % 5, {0: [], "auto": []}
     for at in range(5):
         for factors, found in densities.items():
-            run = bd.sample(data[fold != at], factors=factors, seed=1, draws=100, tune=200, thin=4)
+            run = bd.sample(
+                data[fold != at],
+                model="plain",
+                factors=factors,
+                seed=1,
+                draws=100,
+                tune=200,
+                thin=4,
+            )
             found += bd.log_predictive(run, data[fold == at]).tolist()
     gain = pd.Series(densities["auto"]) - densities[0]
     return {

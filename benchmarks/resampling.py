@@ -22,7 +22,7 @@ KNOWN = ["known/light_tunnel.csv", "known/curved1.csv", "known/curved2.csv"]
 
 def timed_run(data, **options):
     """The run, its seconds without the resamples, and theirs."""
-    options = {"seed": 1, "resamples": RESAMPLES} | options
+    options = {"model": "plain", "seed": 1, "resamples": RESAMPLES} | options
     return time_within([(session, "resample")], lambda: bd.sample(data, **options))
 
 

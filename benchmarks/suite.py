@@ -5,6 +5,7 @@ python -m benchmarks.suite [--seeds 1] [--against COMMIT] [NAME ...]
 
 import argparse
 import functools
+import inspect
 import multiprocessing
 import os
 import sys
@@ -25,6 +26,8 @@ from benchmarks.suite_cases import PROBLEMS
 from tests.exact_edges import exact_edge_probabilities
 
 FIRST_SEED = 401
+# The problems test the sampler on given targets. Earlier releases have no other model.
+PLAIN = {"model": "plain"} if "model" in inspect.signature(bd.sample).parameters else {}
 UNTIL_CONVERGED = {"until_converged": True, "max_draws": 2250, "workers": 1, "progress": False}
 
 
@@ -35,7 +38,7 @@ def solve(name, seed, change=nullcontext):
     data = problem.make(seed)
     with change(), install_timer("numba:compiler_lock", compiling.append):
         began = time.process_time()
-        run = bd.sample(data, seed=seed, **UNTIL_CONVERGED, **problem.options)
+        run = bd.sample(data, seed=seed, **PLAIN, **UNTIL_CONVERGED, **problem.options)
         seconds = time.process_time() - began
     row = {"name": name, "seed": seed, "seconds": seconds - sum(compiling)}
     diagnosis, draws = bd.diagnose(run), run["posterior"].sizes["draw"]

@@ -35,6 +35,7 @@ def sample(
     edge_penalty: float | None = None,
     factors: int | str | None = None,
     effective_rows: float | str | None = None,
+    keep_outliers: bool = False,
     standardize: str | bool = "auto",
     alpha_mu: float = 1.0,
     alpha_w: float | None = None,

@@ -39,7 +39,7 @@ def auto_choice(
     present = zip(spec.window.variables, spec.treatments, strict=False)
     if merged := [name for name, own in present if own.merged]:
         spec = spec.noting(merged=merged)
-    if "rows" in asked.free and not rows.is_summary:
+    if {"rows", "effective_rows"} & {*asked.free} and not rows.is_summary:
         worth, counts = independent_counts(rows)
         spec = replace(spec, worth=worth).noting(copies=True) if worth < 1 else spec
     chooser = Chooser(asked, counts, prior, settings, mapper)

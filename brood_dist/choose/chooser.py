@@ -43,13 +43,14 @@ class Chooser:
         )
         whole = excerpt.rows._replace(values=filled(excerpt.rows.values, spec))
         self.rows, self.trials = rows, Trials(excerpt._replace(rows=whole), self.mapper, self.limit)
-        self.best = self.tried(spec)
+        self.best = self.trials.tried(spec, self.prior_of(spec))
 
     def prior_of(self, spec: ModelSpec) -> Prior:
         return prior_of(spec, self.prior, self.settings)
 
     def tried(self, spec: ModelSpec) -> Trial:
-        return self.trials.tried(spec, self.prior_of(spec))
+        """In a graph that is dense anyway, a lifted cap would only take minutes."""
+        return self.trials.tried(spec, self.prior_of(spec), not self.best.is_dense)
 
     def amend(self, spec: ModelSpec) -> None:
         """Take a change that needs no trial."""

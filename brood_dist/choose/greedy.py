@@ -91,7 +91,11 @@ class Greedy:
         """[number, shape, line]: the best mix for each line; and [number, line]: what it gains."""
         matrix, places, lines = self._matrix, self._places, self._lines
         slopes = matrix[places[..., None], lines]
-        left = matrix[places[..., None], places[:, None]] + 100 * _ROUNDING * np.eye(SHAPES)
+        left = matrix[places[..., None], places[:, None]]
+        # Nearly collinear lines leave large rounding errors here.
+        left = left + _ROUNDING * (100 + np.abs(left).max(axis=(1, 2), keepdims=True)) * np.eye(
+            SHAPES
+        )
         mixes = np.asarray(np.linalg.solve(left, slopes))
         gains = np.log1p(np.abs((mixes * slopes).sum(axis=1) / np.diag(matrix)[lines]))
         _, first, block = np.unique(self._target, return_index=True, return_inverse=True)

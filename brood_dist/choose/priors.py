@@ -21,8 +21,9 @@ def prior_of(spec: ModelSpec, prior: Prior, settings: Settings) -> Prior:
     if (own := settings_for(spec, settings)) == settings and not spec.link_gains:
         return prior
     log_edge = prior.log_edge - (own.edge_penalty - settings.edge_penalty)
-    for first, second, gain in spec.link_gains:
-        log_edge[[first, second], [second, first]] += gain
     required = np.isfinite(prior.log_edge) & ~prior.optional_parents()
+    for first, second, gain in spec.link_gains:
+        if not (required[first, second] or required[second, first]):
+            log_edge[[first, second], [second, first]] += gain
     rebuilt = build_prior(own.prior, log_edge, required, own.cap, own.c_star)
     return rebuilt._replace(n_given=prior.n_given)

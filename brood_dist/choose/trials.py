@@ -25,6 +25,7 @@ from brood_dist.model.subsets import subset_of
 from brood_dist.search.sketch import Sketch, sketch_of
 from brood_dist.tasks import Mapper
 
+_DENSE = 4  # parents, on average
 _OF_ORDER = (kinds.ROW_BEFORE, kinds.SEASON, kinds.TREND)
 # These blame one link or the prior, and not the form of an equation.
 _OF_LINKS = (kinds.BARRED_LINK, kinds.IDLE_LINK, kinds.VANISHING_LINK)
@@ -54,6 +55,10 @@ class Trial(NamedTuple):
     @property
     def misfit(self) -> float:
         return self.failing() / self.spec.window.present
+
+    @property
+    def is_dense(self) -> bool:
+        return bool(self.sketch.edges.sum() > _DENSE * len(self.spec.names))
 
     def of_kind(self, *wanted: str) -> list[Finding]:
         return [finding for finding in self.findings if finding.kind in wanted]
@@ -86,10 +91,10 @@ class Trials:
         score = design_of(*self.scored(spec), self.limit).scoring().score
         return sketch_of(Model(score, prior), self.mapper)
 
-    def tried(self, spec: ModelSpec, prior: Prior) -> Trial:
+    def tried(self, spec: ModelSpec, prior: Prior, lifts_cap: bool = True) -> Trial:
         spec = self.fitted(spec, prior)
         design = design_of(*self.scored(spec), self.limit)
-        sketch = sketch_of(Model(design.scoring().score, prior), self.mapper)
+        sketch = sketch_of(Model(design.scoring().score, prior), self.mapper, lifts_cap)
         rows = spec.transformed(self.excerpt.rows)
         curves: list[Floats] = [np.zeros((len(rows.values), 0))] * len(spec.names)
         drawn = np.zeros((len(rows.values), 0))

@@ -24,7 +24,7 @@ from brood_dist.tasks import Mapper
 _BURN_IN, _COMPLETIONS = 40, 50
 
 
-def reported_specs(spec: ModelSpec) -> dict[str, ModelSpec]:
+def reported_specs(spec: ModelSpec, rows: int) -> dict[str, ModelSpec]:
     """By purpose. New rows may be of new subjects, so predictions leave out chosen covariates."""
     chosen, found = spec.chosen or {}, {}
     logged = np.isin(spec.window.variables, chosen.get("log", ()))[spec.window.variable]
@@ -43,13 +43,16 @@ def reported_specs(spec: ModelSpec) -> dict[str, ModelSpec]:
         own_units = replace(
             own_units.with_treatments(bent),
             estimates=Estimates(),
-            open_choices=(Choice.ANY_CURVES, *own_units.open_choices),
+            open_choices=(Choice.NAMED_CURVES, *own_units.open_choices),
             options=replace(spec.options, score="mixed"),
         )
     if changed:
         found[EFFECTS] = own_units
     if added := chosen.get("adjust"):
-        found[PREDICTIONS] = replace(own_units, adjusted=spec.adjusted[: -len(added)])
+        # Without the subjects' means, the rows of one subject are not independent.
+        worth = min(spec.worth, chosen.get("subjects", rows) / rows if not spec.lags else 1)
+        kept = spec.adjusted[: -len(added)]
+        found[PREDICTIONS] = replace(own_units, adjusted=kept, worth=worth).noting(means=())
     return found
 
 
@@ -63,7 +66,7 @@ def views_of(
 ) -> Arrays:
     """Each further model as JSON, and its constants, under names that begin with its purpose."""
     found = Arrays()
-    for purpose, own in reported_specs(spec).items():
+    for purpose, own in reported_specs(spec, rows.size).items():
         kept = rows._replace(covariates=rows.covariates[:, : len(own.adjusted)])
         own = fitted(kept, own, prior, mapper, limit)
         scoring = build_score(kept, own, limit)

@@ -90,7 +90,8 @@ class ModelSpec:
     def plain(self) -> "ModelSpec":
         """The same model with no factors, no discount, and no curves on its variables."""
         straight = tuple(own._replace(curves=0, steps=()) for own in self.treatments)
-        return ModelSpec(self.names, straight, self.options, self.lags, self.static, self.adjusted)
+        kept = self.options, self.lags, self.static, self.adjusted
+        return ModelSpec(self.names, straight, *kept, chosen=self.chosen)
 
     def with_treatments(self, changed: Mapping[int, Treatment]) -> "ModelSpec":
         every = (changed.get(node, own) for node, own in enumerate(self.treatments))

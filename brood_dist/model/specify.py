@@ -105,6 +105,7 @@ def _open_choices(table: Table, modelling: Modelling) -> tuple[Choice, ...]:
 def _free(modelling: Modelling, score: str, not_given: Collection[str]) -> tuple[str, ...]:
     """What the run may choose, given the user's options and what the score can use."""
     takes, free = family_of(score).design.takes, {*not_given, "adjust", "links", "rows"} - {"draws"}
+    free |= set() if modelling.keep_outliers else {"outliers"}
     if modelling.model == "plain" or "effective_rows" not in takes:
         free = set()
     free |= {"effective_rows"} if modelling.effective_rows == "auto" else set()

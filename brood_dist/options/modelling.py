@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from brood_dist.options.declaration import (
     ALL_OR_NAMES,
     NUMBER_OR_AUTO,
+    SWITCH,
     WHOLE_OR_AUTO,
     Checked,
     Group,
@@ -86,6 +87,12 @@ class Modelling(ScoreOptions):
         "The number of rows that the data are worth as evidence for a link, or 'auto' to lower it "
         "by the misfit. Fewer rows give fewer sure links. Effects and predictions use all the "
         "rows.",
+    )
+    keep_outliers: bool = option(
+        False,
+        SWITCH,
+        Group.MODEL,
+        "Leave gross outliers as they are. By default they are pulled in.",
     )
     log: bool | Names = option(
         False, ALL_OR_NAMES, Group.MODEL, "Take natural logs of the variables, and report in logs."

@@ -15,9 +15,11 @@ from brood_dist.results.cells import (
     failing_cells,
     leading_cells,
 )
+from brood_dist.results.draws import spec_of
 from brood_dist.results.fitted.base import Fitted
 from brood_dist.results.fitted.lookup import reported_fit, trusted_fit
 from brood_dist.results.unfinished import require_result
+from brood_dist.spelling import spelled
 
 _COLUMNS = ["row", "column", "mean", "sd", "level", "probability", "r_hat", "ess"]
 
@@ -52,6 +54,10 @@ def imputed(run: xr.DataTree) -> pd.DataFrame:
     0    7     x2
     """
     require_result(run)
+    if (spec_of(run).chosen or {}).get("filled"):
+        raise InputError(
+            f"a run with {spelled('lags')} fills in its missing cells once, and does not keep them"
+        )
     if "imputed" not in run["posterior"]:
         raise InputError(
             "the run has no missing cells: its data were complete, or rows were dropped"

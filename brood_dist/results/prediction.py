@@ -9,7 +9,7 @@ import xarray as xr
 
 from brood_dist.errors import InputError, quoted, require_known, warn
 from brood_dist.model.treatment import CATEGORY
-from brood_dist.model.views import EFFECTS, PREDICTIONS
+from brood_dist.model.views import PREDICTIONS
 from brood_dist.options.declaration import whole
 from brood_dist.options.reading import Names, as_names
 from brood_dist.results.convergence import has_converged, warn_not_converged
@@ -17,7 +17,7 @@ from brood_dist.results.draws import score_groups, source_of
 from brood_dist.results.edges import edge_probabilities
 from brood_dist.results.effects.settings import under_settings
 from brood_dist.results.fitted.base import Fitted
-from brood_dist.results.fitted.lookup import trusted_fit
+from brood_dist.results.fitted.lookup import purpose_of_effects, trusted_fit
 from brood_dist.results.new_rows.read import NewRows
 from brood_dist.results.unfinished import require_result
 from brood_dist.results.weak_links import with_weak_links
@@ -90,7 +90,8 @@ def predict(
     ['mean', 'sd']
     """
     require_result(run)
-    fitted, target = trusted_fit(run, EFFECTS if do else PREDICTIONS), str(target)
+    purpose = purpose_of_effects(run, do) if do and isinstance(do, Mapping) else PREDICTIONS
+    fitted, target = trusted_fit(run, purpose), str(target)
     fitted.refuse_covariates([target])
     require_known([target], fitted.names, "target", "the run does")
     if (node := fitted.names.index(target)) >= fitted.window.present:

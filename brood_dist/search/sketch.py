@@ -26,13 +26,14 @@ class Sketch(NamedTuple):
     score: float  # its log posterior
 
 
-def sketch_of(model: Model, mapper: Mapper) -> Sketch:
-    [found] = mapper(_search, read_only(model), [0])
+def sketch_of(model: Model, mapper: Mapper, lifts_cap: bool = True) -> Sketch:
+    [found] = mapper(_search, read_only(model), [lifts_cap])
     return _sketch(model, found["parents"], found["position"], float(found["score"]))
 
 
-def _search(model: Model, seed: int) -> Arrays:
-    graph, score = search_graph(_POLICY, model, np.random.default_rng(seed))
+def _search(model: Model, lifts_cap: bool) -> Arrays:
+    policy = _POLICY if lifts_cap else _POLICY._replace(lifted_cap=0)
+    graph, score = search_graph(policy, model, np.random.default_rng(0))
     return {
         "score": np.array(score),
         "parents": padded_parents(graph),

@@ -106,7 +106,7 @@ def test_given_options_are_obeyed():
 def test_the_printed_options_repeat_the_model(capfd, tmp_path):
     (file := tmp_path / "data.csv").write_text(to_csv(awkward()), encoding="utf-8")
     printed = command(capfd, "sample", file, "-o", tmp_path / "a.zarr", "--seed", 1)[1]
-    flags = shlex.split(printed.split("To ask for this model:")[1].split("The model")[0])
+    flags = shlex.split(printed.split("with results in logs:")[1].split("The model")[0])
     status, _, messages = command(
         capfd, "sample", file, "-o", tmp_path / "b.zarr", "--seed", 1, *flags
     )

@@ -96,6 +96,76 @@ def test_subjects_are_adjusted_for(rng):
     assert len(bd.predict(run, {"x0": [1.0]}, "x1")) == 1
 
 
+@pytest.mark.parametrize(("name", "has_arm"), [("patient", False), ("id", True)])
+def test_subjects_that_confound_an_effect(rng, name, has_arm):
+    subject = np.arange(150).repeat(6)
+    level, arm = rng.normal(size=150)[subject], subject % 2
+    dose = level + rng.normal(size=900)
+    data = pd.DataFrame(
+        {name: subject, "arm": arm, "age": rng.normal(size=150)[subject], "dose": dose}
+    )
+    data["y"] = 3 * level - dose + 3 * arm + 2 * rng.normal(size=900)
+    data = data.drop(columns=[] if has_arm else ["arm", "age"]).sample(frac=1, random_state=0)
+    run = chosen_run(data, knowledge={"tiers": [["arm", "age"] * has_arm + ["dose"], ["y"]]})
+    effect = bd.causal_effect(run, "dose", "y")
+    assert abs(effect.mean() + 1) < 3 * effect.std() < 0.3
+    assert links_of(run) == {"dose y", *["arm y"] * has_arm}
+    if has_arm:  # whose standard error, from the subjects' means, is 0.36
+        effect = bd.causal_effect(run, "arm", "y")
+        assert abs(effect.mean() - 3) < 3 * effect.std() and 0.3 < effect.std() < 0.55
+        assert (
+            len(bd.predict(run, data[:3], "y", do={"dose": 1}))
+            == len(bd.check(run, data).variables) - 1
+        )
+
+
+def test_the_repeated_measurements_of_a_join_count_once(rng):
+    once = pd.DataFrame(rng.normal(size=(200, 8)), columns=[*"abcdefgh"])
+    data = once.assign(b=once.a + once.b).loc[once.index.repeat(rng.integers(1, 20, 200))]
+    data = data.assign(amount=data.c + rng.normal(size=len(data)))
+    assert len(links_of(sample(data), 0.95)) > 4
+    assert links_of(chosen_run(data)) == {"a b", "amount c"}
+
+
+@pytest.mark.parametrize("has_arm", [False, True])
+@pytest.mark.parametrize("spread", [0, 2])
+def test_levels_that_the_lags_take_up_are_found(rng, spread, has_arm):
+    values = rng.normal(size=(60, 45, 3))
+    for step in range(1, 45):
+        values[:, step] += values[:, step - 1] @ np.array([[0.5, 0.4, 0], [0, 0.5, 0], [0, 0, 0.3]])
+    values = values[:, 30:] + spread * rng.normal(size=(60, 1, 1))
+    data = pd.DataFrame(values.reshape(-1, 3), columns=[*"xyz"]).assign(id=np.arange(60).repeat(15))
+    run = chosen_run(data.assign(arm=data.id % 2) if has_arm else data, lags=1)
+    effect = bd.causal_effect(run, "z[t-1]", "z")
+    assert links_of(run, 0.9) == {"x x[t-1]", "x[t-1] y", "y y[t-1]", "z z[t-1]"}
+    assert abs(effect.mean() - 0.3) < 3 * effect.std() and bool(said(run)) == bool(spread)
+
+
+def test_a_heavy_tail_is_no_mistake_and_outliers_can_be_kept(rng):
+    data = pd.DataFrame({"t": np.arange(1000) % 2, "cost": rng.normal(100, 10, 1000)})
+    for count, options in ((8, {}), (2, {"keep_outliers": True})):
+        costly = data.assign(cost=data.cost + 4000 * data.t * (data.index < 2 * count))
+        run = chosen_run(costly, knowledge={"tiers": [["t"], ["cost"]]}, **options)
+        assert float(bd.causal_effect(run, "t", "cost").mean()) == pytest.approx(8 * count, abs=2)
+    with pytest.warns(bd.BroodWarning, match="outliers pulled in.*keep_outliers=True"):
+        bd.causal_effect(chosen_run(costly), "t", "cost")
+
+
+@pytest.mark.parametrize("power", [0.8, 1.0])
+def test_intervals_allow_for_noise_that_grows_with_the_cause(power):
+    """Of 20 intervals that each cover in 95%, fewer than 16 do so once in 400 times."""
+    covered = 0
+    for seed in range(20):
+        x, noise = np.random.default_rng(seed).lognormal(0, [[1], [0.5]], (2, 1000))
+        data = pd.DataFrame({"x": x, "y": x**power * noise})
+        run = chosen_run(data, knowledge={"tiers": [["x"], ["y"]]}, draws=100)
+        ends = np.clip([x - x.std() / 10, x + x.std() / 10], x.min(), x.max())  # of each slope
+        truth = np.exp(0.125) * (np.diff(ends**power, axis=0) / np.diff(ends, axis=0)).mean()
+        low, high = bd.causal_effect(run, "x", "y").quantile([0.025, 0.975])
+        covered += low < truth < high
+    assert covered >= 16
+
+
 def test_a_trend_is_adjusted_for(rng):
     days = pd.date_range("2020-01-01", periods=500)
     run = chosen_run(two_children_of(np.linspace(0, 6, 500), rng, day=days))

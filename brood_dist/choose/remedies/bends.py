@@ -18,6 +18,9 @@ _ROWS_OF_A_STEP = 5
 def bend(chooser: Chooser) -> None:
     if "curves" not in chooser.free or not chooser.best.misfit:
         return
+    # Among nearly collinear columns, curves make false links and the search takes minutes.
+    if chooser.best.is_dense:
+        return
     spec = chooser.reopened(chooser.best.spec, curves=True)
     try:
         require_room_for_curves(gaussian_design(*chooser.trials.scored(spec), chooser.limit))

@@ -1,5 +1,6 @@
 """Adjust for the subjects, batches and trends that the table shows, and let covariates bend."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -10,40 +11,76 @@ from brood_dist.checks import findings as kinds
 from brood_dist.choose.chooser import Chooser
 from brood_dist.choose.filling import filled
 from brood_dist.choose.remedies.bends import with_steps
+from brood_dist.choose.remedies.subjects import fixed_within, subjects_of_a_join, with_subject_means
 from brood_dist.errors import InputError
 from brood_dist.model.family import design_of
+from brood_dist.model.gaussian.design import gaussian_design
+from brood_dist.model.observations import Observations
+from brood_dist.model.spec import ModelSpec
 from brood_dist.model.terms import COVARIATE_CURVES, Projection, Terms
 from brood_dist.model.treatment import NUMBER, TIME, Treatment
 
 _MOST_CODES, _MOST_ROWS, _FEWEST_ROWS = 150, 1 << 16, 20
 _CHANCE, _LEAST_SHARE = 0.002, 0.05
-_OF_SUBJECTS = (kinds.SUBJECT, kinds.ROW_BEFORE)
 
 
 def adjust(chooser: Chooser) -> None:
-    rows, spec, spare = chooser.rows, chooser.best.spec, chooser.asked.spare
-    if "adjust" not in chooser.free or rows.is_summary or not (spare or spec.adjusted):
+    rows, spec = chooser.rows, chooser.best.spec
+    if "adjust" not in chooser.free or rows.is_summary:
         return
-    some = np.flatnonzero(chooser.counts)[:_MOST_ROWS]
-    residuals = _residuals(chooser, some)
-    bent, added = _bent(chooser, residuals, some), _added(chooser, residuals, some)
-    if not (bent or added):
-        return
-    columns = [rows.spare[:, at] for at, (name, _) in enumerate(spare) if name in added]
-    wider = rows._replace(covariates=np.column_stack([rows.covariates, *columns]))
-    new = replace(chooser.reopened(spec), adjusted=tuple((spec.covariates | bent | added).items()))
-    try:
-        (design := design_of(wider, new.plain(), chooser.limit)).require_usable()
-        design.scoring()
-    except InputError:  # as where a variable is fixed within each subject
-        pairs = zip(columns, added.values(), strict=True)
-        _discount_clusters(chooser, [column for column, own in pairs if own.levels])
-        return
-    before = chooser.rows, chooser.trials, chooser.best
-    is_guess = spec.lags and not (bent or chooser.best.of_kind(kinds.SUBJECT, kinds.TREND))
-    chooser.begin(wider, new.noting(adjust=list(added), bent_covariates=list(bent)))
-    if is_guess and chooser.best.misfit > before[2].misfit:
-        chooser.rows, chooser.trials, chooser.best = before
+    model, spare = (rows, chooser.reopened(spec)), chooser.asked.spare
+    if spare or spec.adjusted:
+        some = np.flatnonzero(chooser.counts)[:_MOST_ROWS]
+        residuals = _residuals(chooser, some)
+        if bent := _bent(chooser, residuals, some):
+            adjusted = tuple((spec.covariates | bent).items())
+            model = rows, replace(model[1], adjusted=adjusted).noting(bent_covariates=list(bent))
+        # Subjects come first, since their levels would hide a trend.
+        for at in sorted(range(len(spare)), key=lambda at: spare[at][1].kind == TIME):
+            (name, own), column = spare[at], rows.spare[:, at]
+            if spec.lags:
+                wider = _with_covariate(*model, name, own, column)
+                is_named = chooser.best.of_kind(kinds.TREND if own.kind == TIME else kinds.SUBJECT)
+                model = wider if is_named or _changes_the_slopes(model, wider, chooser) else model
+            elif _explains(residuals, column[some], own):
+                curved = own._replace(curves=COVARIATE_CURVES * (own.kind == TIME))
+                is_curved = _explains(residuals, column[some], curved, own)
+                model = _with_covariate(*model, name, curved if is_curved else own, column)
+    is_plain = not (model[1].chosen or {}).get("adjust") and not spec.adjusted and spec.worth == 1
+    if is_plain and (subject := subjects_of_a_join(*model)) is not None:
+        model = with_subject_means(*model, subject, "subject")
+    if model[1] != chooser.reopened(spec):
+        with suppress(InputError):  # as where a variable is a function of time
+            design_of(model[0], model[1].plain(), chooser.limit).require_usable()
+            chooser.begin(*model)
+
+
+def _with_covariate(
+    rows: Observations, spec: ModelSpec, name: str, own: Treatment, column: Floats
+) -> tuple[Observations, ModelSpec]:
+    chosen = spec.chosen or {}
+    if own.levels and fixed_within(subject := column.astype(int), rows.values).any():
+        return (rows, spec) if "means" in chosen else with_subject_means(rows, spec, subject, name)
+    spec = replace(spec, adjusted=(*spec.adjusted, (name, own)))
+    rows = rows._replace(covariates=np.column_stack([rows.covariates, column]))
+    return rows, spec.noting(adjust=[*chosen.get("adjust", ()), name])
+
+
+def _changes_the_slopes(
+    old: tuple[Observations, ModelSpec], new: tuple[Observations, ModelSpec], chooser: Chooser
+) -> bool:
+    """Hausman's test. The lags take up most of a level or a trend, so residuals hardly show it."""
+    designs = (gaussian_design(rows, spec.plain(), chooser.limit) for rows, spec in (old, new))
+    before, after = (own.scaled(standardize=True) for own in designs)
+    is_now = chooser.asked.window.is_moving.repeat(before.widths)
+    past, ties = np.ix_(~is_now, ~is_now), np.ix_(~is_now, is_now)
+    scatters = before.moments[0].scatter, (scatter := after.moments[0].scatter)
+    first, second = (np.linalg.lstsq(own[past], own[ties])[0] for own in scatters)
+    degrees, rows = int((~is_now).sum()), after.moments[0].rows
+    left = np.diag(scatter)[is_now] - (second * scatter[ties]).sum(axis=0)
+    gains = ((first - second) * (scatter[past] @ (first - second))).sum(axis=0) / left.clip(1e-12)
+    least = fdtrc(degrees, max(1, rows - degrees), gains * (rows - degrees) / degrees).min()
+    return bool(least < _CHANCE / is_now.sum())
 
 
 def _bent(chooser: Chooser, residuals: Floats, some: Ints) -> dict[str, Treatment]:
@@ -54,20 +91,6 @@ def _bent(chooser: Chooser, residuals: Floats, some: Ints) -> dict[str, Treatmen
             bent = with_steps(own, column, _MOST_CODES) or own._replace(curves=COVARIATE_CURVES)
             if _explains(residuals, column[some], bent, own):
                 found[name] = bent
-    return found
-
-
-def _added(chooser: Chooser, residuals: Floats, some: Ints) -> dict[str, Treatment]:
-    """With lags the check decides, since it allows for autocorrelation."""
-    found, lags = {}, chooser.asked.lags
-    for at, (name, own) in enumerate(chooser.asked.spare):
-        column, is_time = chooser.rows.spare[some, at], own.kind == TIME
-        # In short series, the lags take up a subject's level and leave only autocorrelation.
-        if lags and chooser.best.of_kind(*([kinds.TREND] if is_time else _OF_SUBJECTS)):
-            found[name] = own
-        elif not lags and _explains(residuals, column, own):
-            bent = own._replace(curves=COVARIATE_CURVES * is_time)
-            found[name] = bent if _explains(residuals, column, bent, own) else own
     return found
 
 
@@ -99,11 +122,3 @@ def _explains(
     ratios = (before - after) / degrees / (after / left)
     is_large = 1 - (after / left) / (before / (left + degrees)) > _LEAST_SHARE
     return bool((is_large & (fdtrc(degrees, left, ratios) < _CHANCE / len(ratios))).any())
-
-
-def _discount_clusters(chooser: Chooser, clusters: list[Floats]) -> None:
-    """Rows of one subject are not independent. At worst, each subject counts once."""
-    if clusters and not chooser.asked.lags:
-        spec, count = chooser.best.spec, min(len(np.unique(own)) for own in clusters)
-        worth = min(spec.worth, count / chooser.rows.size)
-        chooser.amend(replace(spec, worth=worth).noting(clusters=count))

@@ -57,9 +57,9 @@ def mend_links(chooser: Chooser) -> None:
     gains = {
         (min(a, b), max(a, b)): gain for a, b, gain in changes if is_free[a, b] or is_free[b, a]
     }
-    chooser.amend(
-        replace(trial.spec, link_gains=tuple((int(a), int(b), g) for (a, b), g in gains.items()))
-    )
+    added = tuple((int(a), int(b), gain) for (a, b), gain in gains.items())
+    spec = replace(trial.spec, link_gains=trial.spec.link_gains + added)
+    chooser.amend(spec.noting(links=added) if added else spec)
 
 
 def _plain_interactions(trial: Trial) -> list[Finding]:

@@ -13,7 +13,8 @@ from brood_dist.model.treatment import NUMBER, Treatment
 _SKEWED, _MANY_VALUES = 1.0, 10
 _SMALL_AMOUNT = 0.1  # a quantile of the positive values
 _GROSS = 3.0  # times as far from the median as any other value
-_FEWEST_ROWS, _OUTLYING_SHARE = 20, 0.01
+_FEWEST_ROWS = 20
+_OUTLIERS, _OUTLYING_SHARE = (2, 5), 0.01  # more are a heavy tail, and no mistakes
 
 
 def transform(chooser: Chooser) -> None:
@@ -22,7 +23,7 @@ def transform(chooser: Chooser) -> None:
     if is_counted or "rows" not in chooser.free or not chooser.best.misfit:
         return
     spec = chooser.reopened(chooser.best.spec)
-    if (pulled := _pulled_in(chooser.rows, spec)) is not spec:
+    if (pulled := _pulled_in(chooser, spec)) is not spec:
         chooser.best = chooser.tried(pulled)
     if "log" not in chooser.free or not chooser.best.misfit:
         return
@@ -32,15 +33,17 @@ def transform(chooser: Chooser) -> None:
             own, shift = spec.treatments[node], skewed[int(spec.window.variable[node])]
             logged[node] = own._replace(is_logged=True, shift=shift).spanning(np.array(own.span))
         spec = spec.with_treatments(logged).noting(log=chooser.names(skewed))
-        chooser.best = min(chooser.tried(_pulled_in(chooser.rows, spec)), chooser.best, key=_cost)
+        chooser.best = min(chooser.tried(_pulled_in(chooser, spec)), chooser.best, key=_cost)
 
 
 def _cost(trial: Trial) -> tuple[int, int]:
     return len(trial.faults), int(trial.sketch.edges.sum())
 
 
-def _pulled_in(rows: Observations, spec: ModelSpec) -> ModelSpec:
-    changed, named = {}, {}
+def _pulled_in(chooser: Chooser, spec: ModelSpec) -> ModelSpec:
+    if "outliers" not in chooser.free:
+        return spec
+    rows, changed, named = chooser.rows, {}, {}
     for node, (own, column) in enumerate(zip(spec.treatments, rows.values.T, strict=True)):
         if own.kind == NUMBER and (bounds := outlier_bounds(column, own)):
             changed[node] = own._replace(bounds=bounds).spanning(np.array(bounds))
@@ -80,8 +83,9 @@ def outlier_bounds(column: Floats, own: Treatment) -> tuple[float, ...]:
     if len(values := _seen(column)) < _FEWEST_ROWS:
         return ()
     scaled = own.logged(values)
+    most = max(int(np.clip(_OUTLYING_SHARE * len(values), *_OUTLIERS)), len(values) // 1000)
     distances = np.abs(scaled - np.median(scaled))
-    farthest = -np.sort(-distances)[: max(2, int(_OUTLYING_SHARE * len(values))) + 1]
+    farthest = -np.sort(-distances)[: most + 1]
     gaps = np.flatnonzero(farthest[:-1] > _GROSS * farthest[1:])
     rest = values[distances <= farthest[gaps.max() + 1]] if len(gaps) else values[:0]
     return (float(rest.min()), float(rest.max())) if len(np.unique(rest)) > _MANY_VALUES else ()

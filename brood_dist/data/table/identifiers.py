@@ -21,7 +21,7 @@ _ROW_NAME = re.compile(
     r"(?:[\W_]*(?:no|nr|num|number|code|index))?\W*|index|no\.?|nr\.?|(?:.*[\W_])?row"
 )
 _SUBJECT_NAME = re.compile(
-    r"(?i)(?:subj(?:ect)?|patient|participant|respondent|person)(?:[\W_]*(?:id|no|nr|number|code))?"
+    r"(?i)(?:u?subj(?:ect)?|patient|participant|respondent|person)(?:[\W_]*(?:id|no|nr|number|code))?"
 )
 _COUNTER_NAME = re.compile(
     r"(?i)subj|patient|participant|case|sample|record|^(?:no|nr)\b|number|index"
@@ -47,6 +47,10 @@ def survey_records(names: Collection[str]) -> set[str]:
 
 def is_id_name(name: str) -> bool:
     return _ID_NAME.search(name) is not None
+
+
+def may_name_subjects(name: str) -> bool:
+    return is_id_name(name) or _SUBJECT_NAME.fullmatch(name) is not None
 
 
 def is_identifier(name: str, seen: pd.Series, copies: float) -> bool | None:

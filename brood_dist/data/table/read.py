@@ -19,7 +19,7 @@ from brood_dist.data.table.assembly import from_rows, from_series
 from brood_dist.data.table.cleaning import cleaned
 from brood_dist.data.table.counts import row_counts
 from brood_dist.data.table.covariates import adjusted_covariance, covariate_cells, known_rows
-from brood_dist.data.table.identifiers import is_id_name
+from brood_dist.data.table.identifiers import may_name_subjects
 from brood_dist.data.table.interventions import require_targets, split_interventions
 from brood_dist.data.table.stray_rows import stray_rows, without_header_rows, without_rows
 from brood_dist.data.table.table import Source, Table, weighted_table
@@ -174,7 +174,9 @@ def _spare(
     unused: pd.DataFrame, timing: Sequence[pd.Series | None], adjusted: Sequence[str], rows: Ints
 ) -> pd.DataFrame:
     """The series, the clock, and the identifiers and dates that were left out, if complete."""
-    offered = [own for _, own in unused.items() if is_id_name(str(own.name)) or is_dates(own)]
+    offered = [
+        own for _, own in unused.items() if may_name_subjects(str(own.name)) or is_dates(own)
+    ]
     offered += [own for own in timing if own is not None and own.name not in adjusted]
     found = (own.iloc[rows].reset_index(drop=True) for own in offered)
     return pd.DataFrame({own.name: own for own in found if not own.hasnans})

@@ -158,4 +158,6 @@ def _refuse(found: Mapping[str, Problem], named: Collection[str], frame: pd.Data
     }
     numbers = [n for n in refused if found[n] is Problem.MAYBE_IDENTIFIER and is_numeric(frame[n])]
     advice = f". To model {quoted(numbers)}, list all the variables in {spelled('columns')}"
-    refuse_columns(refused, advice * bool(numbers))
+    groups = [name for name in refused if found[name] is Problem.MANY_LEVELS]
+    of_groups = f". If {quoted(groups)} names subjects or batches, use {spelled('adjust', groups)}"
+    refuse_columns(refused, advice * bool(numbers) + of_groups * bool(groups))

@@ -20,6 +20,7 @@ from brood_dist.model.gaussian.conjugate import bge, dag_wishart
 from brood_dist.model.gaussian.curves import mean_slopes
 from brood_dist.model.gaussian.moments import Moments, Rows, warn_of_collinearity
 from brood_dist.model.gaussian.panels import without_panel_bias
+from brood_dist.model.gaussian.sandwich import variance_ratios
 from brood_dist.model.gaussian.scaled import Scaled
 from brood_dist.model.gaussian.score import GaussianScore
 from brood_dist.model.gaussian.strata import strata_of
@@ -41,6 +42,7 @@ from brood_dist.options.modelling import Modelling, ScoreOptions
 from brood_dist.spelling import spelled
 from brood_dist.system.memory import require_fit
 
+_MOST_ROBUST = 300  # variables, up to which intervals allow for unequal variances
 _COPIES_WITH_HOLES = 5  # of the rows, at the peak
 
 
@@ -142,7 +144,7 @@ class GaussianDesign(Design):
         given = is_complete, self.rows.weights, self._adjustment, summary
         data = Scaled(self.columns, rows, *given, standardize or self.spec.options.standardize)
         if self.spec.lags and self._adjustment and not self.has_holes:
-            data.moments = without_panel_bias(data, self.rows, self.spec.window)
+            data.moments = without_panel_bias(data, self.rows, self.spec)
         return data
 
     def require_usable(self) -> None:
@@ -201,6 +203,10 @@ class GaussianDesign(Design):
                     columns.curves_of(node), values, self.rows.counts[0].astype(float)
                 )
                 slopes[slice(*columns.column_start[node : node + 2])] = own
+        if spec.chosen and len(spec.names) <= _MOST_ROBUST and not self.rows.is_summary:
+            rises = found.get("mean_slope", np.ones(columns.column_start[-1])).copy()
+            data = self.scaled()
+            found["variance_ratio"] = variance_ratios(data, may_cause(), rises / data.units.size)
         outcomes = [node for node in range(spec.window.present) if spec.treatments[node].classes]
         if outcomes and not spec.factors:
             found |= strata_of(self.scaled(), outcomes, may_cause())

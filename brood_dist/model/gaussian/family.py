@@ -34,6 +34,7 @@ FAMILY = Family(
         "factor_slopes loadings",
         "cell_spread",
         "mean_slope",
+        "variance_ratio",
         "scale_matrix",  # without the discount
         " ".join(Strata._fields),
     ),

@@ -46,7 +46,7 @@ def strata_of(data: Scaled, outcomes: list[int], may_cause: Bools) -> Arrays:
     most = min(_MOST_STRATA, _MOST_ENTRIES // max(1, len(outcomes) * width))
     found, groups = [], data.weights.group[outcomes]
     for group in np.unique(groups).tolist() if most > 2 else ():
-        left, fitted, weights = _sampled(data, data.weights.counts[group])
+        left, fitted, weights = sampled_residuals(data, data.weights.counts[group])
         scatter = _scatter(left, weights) if np.isnan(left).any() else data.moments[group].scatter
         for node in np.array(outcomes)[groups == group].tolist():
             chosen = predictors(scatter, weights.sum(), start, node, [], may_cause[node])
@@ -102,7 +102,7 @@ def _strata(
     ]
 
 
-def _sampled(data: Scaled, weights: Ints) -> tuple[Floats, Floats, Floats]:
+def sampled_residuals(data: Scaled, weights: Ints) -> tuple[Floats, Floats, Floats]:
     """Some rows' residuals on the covariates, what the covariates fit, and the rows' weights."""
     rows, width = np.flatnonzero(weights), data.observed.shape[1]
     if len(rows) > (most := max(_FITTED_ROWS, _MOST_CELLS // width)):

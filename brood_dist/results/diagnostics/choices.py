@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from brood_dist.errors import listed, quoted
@@ -22,14 +23,13 @@ _OF_COLUMNS = {
 _OF_NUMBERS = {
     "max_parents": "allowed {} parents",
     "equivalent_sample_size": "raised the prior's sample size to {:g}",
-    "edge_penalty": "charged {:g} nats for each edge",
+    "edge_penalty": "lowered each edge's log prior odds by {:g}, as held-out rows call for",
     "filled": "filled in {:,} missing cells of the series",
 }
 
 
 def chosen_options(run: xr.DataTree) -> dict[str, Any]:
-    spec = spec_of(run)
-    chosen = spec.chosen or {}
+    chosen = _without_means(spec := spec_of(run))
     # No option takes the log of an amount with zeros, so such logs are left to be chosen again.
     is_shifted = any(own.shift for own in spec.treatments)
     found = {"log": chosen["log"]} if chosen.get("log") and not is_shifted else {}
@@ -40,30 +40,43 @@ def chosen_options(run: xr.DataTree) -> dict[str, Any]:
     levelled += [name for name in chosen.get("bent_covariates", ()) if spec.covariates[name].steps]
     if levelled:
         found["categorical"] = [*(stored_source(run).categorical or ()), *levelled]
-    found |= {"adjust": list(spec.covariates)} if chosen.get("adjust") else {}
+    found |= (
+        {"adjust": [n for n in spec.covariates if n not in chosen.get("means", ())]}
+        if chosen.get("adjust")
+        else {}
+    )
     return found | ({"effective_rows": spec.effective_rows} if "effective_rows" in chosen else {})
 
 
 def choices_in_words(run: xr.DataTree) -> tuple[str, ...]:
     """Empty if the run has the model that was asked for."""
     spec, lines = spec_of(run), []
-    chosen = spec.chosen or {}
+    chosen = _without_means(spec)
     if changes := list(_changes(spec, chosen)):
-        reason = (
-            "To predict held-out rows better" if chosen.get("held_out_gain") else "To fit the data"
-        )
         last = ["and " * (len(changes) > 1) + changes[-1]]
-        lines.append(f"{reason}, the run {'; '.join(changes[:-1] + last)}.")
-    if "effective_rows" in chosen:
+        lines.append(f"To fit the data, the run {'; '.join(changes[:-1] + last)}.")
+    if (spec.effective_rows or np.inf) < (rows := stored_source(run).rows_used or 0):
+        reasons = " and ".join(_reasons(chosen)) or f"of {spelled('effective_rows')}"
         lines.append(
-            f"The {stored_source(run).rows_used:,} rows count as {spec.effective_rows:,.0f} in the "
-            f"evidence for links, because {' and '.join(_reasons(spec, chosen))}. Weak links may "
+            f"The {rows:,} rows count as {spec.effective_rows:,.0f} in the "
+            f"evidence for links, because {reasons}. Weak links may "
             "be missing."
         )
     given = {n.replace("log", "log_columns"): own for n, own in chosen_options(run).items()}
     if options := [spelled(*own) for own in given.items()]:
-        lines.append(f"To ask for this model: {(' ' if is_command() else ', ').join(options)}")
+        units = ", with results in logs" * ("log_columns" in given)
+        lines.append(
+            f"To ask for this model{units}: {(' ' if is_command() else ', ').join(options)}"
+        )
     return tuple(lines)
+
+
+def _without_means(spec: ModelSpec) -> dict[str, Any]:
+    """The subjects' means are covariates that no option can name."""
+    chosen = dict(spec.chosen or {})
+    return chosen | {
+        "adjust": [n for n in chosen.get("adjust", ()) if n not in chosen.get("means", ())]
+    }
 
 
 def _changes(spec: ModelSpec, chosen: Mapping[str, Any]) -> Iterator[str]:
@@ -73,6 +86,11 @@ def _changes(spec: ModelSpec, chosen: Mapping[str, Any]) -> Iterator[str]:
             for name, rows in outliers.items()
         )
         yield f"pulled in the outliers of {listed(places)}"
+    if fixed := chosen.get("fixed"):
+        yield (
+            f"took the rows as {chosen['subjects']:,} subjects, whose means alone decide the links "
+            f"of {quoted(fixed)}"
+        )
     yield from (said.format(quoted(chosen[n])) for n, said in _OF_COLUMNS.items() if chosen.get(n))
     if count := chosen.get("factors"):
         yield f"added {count} hidden factor{'s' * (count > 1)}"
@@ -83,18 +101,16 @@ def _changes(spec: ModelSpec, chosen: Mapping[str, Any]) -> Iterator[str]:
     ):
         links = [
             f"{spec.names[a]} - {spec.names[b]}"
-            for a, b, gain in spec.link_gains
+            for a, b, gain in chosen.get("links", ())
             if gain * sign > 0
         ]
         if links:
             yield said.format(f"the link{'s' * (len(links) > 1)} {listed(links)}")
 
 
-def _reasons(spec: ModelSpec, chosen: Mapping[str, Any]) -> Iterator[str]:
+def _reasons(chosen: Mapping[str, Any]) -> Iterator[str]:
     if chosen.get("copies"):
         yield "some are exact copies"
-    if chosen.get("clusters"):
-        yield f"they come from {chosen['clusters']:,} subjects"
     if chosen.get("filled"):
         yield "some cells were missing"
     if chosen.get("misfits"):

@@ -136,7 +136,8 @@ def _are_numbers(category: Treatment) -> bool:
 def _excerpt_like(run: xr.DataTree, data: Any, interventions: Any) -> tuple[Excerpt, ModelSpec]:
     """Read data as the run's were read. Their covariates may have other levels."""
     spec, source = spec_of(run), stored_source(run)
-    window, covariates = spec.window, spec.covariates
+    window, means = spec.window, (spec.chosen or {}).get("means", ())
+    covariates = {name: own for name, own in spec.covariates.items() if name not in means}
     interventions = source.interventions if interventions is None else interventions
     if interventions is None and score_groups(run)[~window.is_static].any():
         raise InputError(

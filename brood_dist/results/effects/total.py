@@ -9,16 +9,17 @@ import xarray as xr
 
 from brood_dist.arrays import Floats
 from brood_dist.data.time.window import lagged_name
-from brood_dist.errors import ConvergenceWarning, InputError, warn
+from brood_dist.errors import ConvergenceWarning, InputError, quoted, warn
 from brood_dist.options.declaration import whole
 from brood_dist.results.convergence import has_converged, warn_not_converged
+from brood_dist.results.draws import spec_of
 from brood_dist.results.effects.cases import EVERY_CASE, distinct_cases, in_words, summed_up
 from brood_dist.results.effects.doubts import doubts_about
 from brood_dist.results.effects.estimate import Estimate, estimate
 from brood_dist.results.effects.permitted import by_time_alone, has_path
 from brood_dist.results.effects.question import Question, question_of
 from brood_dist.results.fitted.base import Fitted
-from brood_dist.results.fitted.lookup import trusted_fit
+from brood_dist.results.fitted.lookup import purpose_of_effects, trusted_fit
 from brood_dist.results.mixing import NEEDED, measure, passes
 from brood_dist.results.unfinished import require_result
 from brood_dist.spelling import is_command, spelled
@@ -86,7 +87,8 @@ def causal_effect(
     'x5 per unit of x2'
     """
     require_result(run)
-    fitted, asker = trusted_fit(run), "effect" if is_command() else "causal_effect"
+    fitted = trusted_fit(run, purpose_of_effects(run, (cause, effect)))
+    asker = "effect" if is_command() else "causal_effect"
     asked = question_of(fitted, (str(cause), str(effect)), contrast, level, asker)
     found = _estimated(fitted, asked, [asked.effect.span], seed)
     (before, after), dims = found.means[0], ("chain", "draw")
@@ -153,7 +155,8 @@ def impulse_response(
     >>> bd.plot(response).savefig("response.png")
     """
     require_result(run)
-    fitted, (cause, effect) = trusted_fit(run), map(str, (cause, effect))
+    cause, effect = map(str, (cause, effect))
+    fitted = trusted_fit(run, purpose_of_effects(run, (cause, effect)))
     if not fitted.window.lags:
         raise InputError(f"a response over time needs a run with {spelled('lags')}")
     if any((node := fitted.window.find(name)) and node[1] for name in (cause, effect)):
@@ -200,8 +203,15 @@ def _estimated(fitted: Fitted, asked: Question, spans: Sequence[int], seed: int)
 
 
 def _warn_of_doubts(run: xr.DataTree, asked: Question, is_split: bool) -> None:
+    spec = spec_of(run)
     if asked.effect.span >= 0 and (doubts := doubts_about(run, asked.effect, is_split)):
         warn(doubts)
+    names = [spec.names[end] for end in (asked.effect.cause, asked.effect.outcome)]
+    if pulled := [name for name in names if name in (spec.chosen or {}).get("outliers", ())]:
+        warn(
+            f"This effect rests on {quoted(pulled)} with outliers pulled in. The verdict names "
+            f"the rows. If those values are real, sample with {spelled('keep_outliers', True)}."
+        )
     if not has_converged(run):
         warn_not_converged("this effect")
 
@@ -210,9 +220,9 @@ def _adjusted_for(fitted: Fitted, found: Estimate, case: str) -> dict[str, float
     order = np.argsort(-found.adjusted[case], kind="stable")
     shares = {fitted.names[at]: round(float(found.adjusted[case][at]), 3) for at in order}
     factors = [f"hidden factor {count + 1}" for count in range(fitted.spec.factors)]
-    always = dict.fromkeys(
-        [*fitted.spec.covariates, *factors] * bool(found.is_permitted.any()), 1.0
-    )
+    means = (fitted.spec.chosen or {}).get("means", ())
+    covariates = ["subjects" if name in means else name for name in fitted.spec.covariates]
+    always = dict.fromkeys([*covariates, *factors] * bool(found.is_permitted.any()), 1.0)
     return always | {name: share for name, share in shares.items() if share}
 
 

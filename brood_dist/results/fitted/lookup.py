@@ -1,11 +1,12 @@
 """Find the fitted model that belongs to a run's score."""
 
 import pkgutil
+from collections.abc import Iterable
 
 import xarray as xr
 
 from brood_dist.errors import warn
-from brood_dist.model.views import EFFECTS
+from brood_dist.model.views import EFFECTS, PREDICTIONS
 from brood_dist.options.families import FAMILY_OF
 from brood_dist.results.draws import spec_of
 from brood_dist.results.fitted.base import Fitted
@@ -34,3 +35,11 @@ def trusted_fit(run: xr.DataTree, purpose: str | None = EFFECTS) -> Fitted:
     for caution in (fitted := reported_fit(run, purpose) if purpose else fitted_of(run)).cautions():
         warn(caution)
     return fitted
+
+
+def purpose_of_effects(run: xr.DataTree, names: Iterable[object]) -> str:
+    """The subjects' means would hide the effects of a variable that is fixed within subjects."""
+    spec = spec_of(run)
+    found = (spec.window.find(str(name)) for name in names)
+    fixed = (spec.chosen or {}).get("fixed", ())
+    return PREDICTIONS if any(own and spec.names[own[0]] in fixed for own in found) else EFFECTS

@@ -115,5 +115,7 @@ class Regressions:
         weights = solve_triangular(factor[own, own], push, lower=True)
         degrees = max(1.0, scatters.rows[group] - len(members))
         error = factor[-1, -1] * np.linalg.norm(weights) / np.sqrt(degrees)
+        if "variance_ratio" in coding.constants:
+            error *= np.sqrt(coding.constants["variance_ratio"][effect.outcome, effect.cause])
         change = weights @ factor[-1, own] + error * rng.standard_t(degrees, count)
         return np.array([np.zeros(count), change * coding.constants["unit"][effect.outcome]])

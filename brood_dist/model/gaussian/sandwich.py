@@ -1,0 +1,40 @@
+"""How far unequal residual variances widen the interval of each effect (White, 1980).
+
+It needs fourth moments, which a store does not keep, so it is done while the rows are at hand.
+"""
+
+import numpy as np
+
+from brood_dist.arrays import Bools, Floats
+from brood_dist.model.gaussian.scaled import Scaled
+from brood_dist.model.gaussian.strata import sampled_residuals
+from brood_dist.model.selection import predictors
+
+_CLEAR = 3.0  # standard errors
+_MOST_LEVERAGE = 0.8
+
+
+def variance_ratios(data: Scaled, may_cause: Bools, rises: Floats) -> Floats:
+    """[outcome, cause]: the robust variance of a slope over the usual one, or 1 if that may be so.
+
+    `may_cause` is [child, parent]. `rises` is each column's change for one unit of its node.
+    """
+    left, _, weights = sampled_residuals(data, data.weights.counts[0])
+    start, is_seen = data.columns.column_start, ~np.isnan(left)
+    centre = weights @ np.nan_to_num(left) / (weights @ is_seen).clip(1)
+    x = np.nan_to_num(left - centre) * np.sqrt(weights)[:, None]
+    scatter, noises, pulls = x.T @ x, [], []
+    for node, own in enumerate(map(slice, start[:-1], start[1:])):
+        chosen = predictors(scatter, weights.sum(), start, node, [], may_cause[node], True)
+        basis = np.linalg.qr(x[:, [c for at in chosen for c in range(*start[at : at + 2])]])[0]
+        rest = x[:, own] - basis @ (basis.T @ x[:, own])
+        leverage = (basis**2).sum(axis=1).clip(max=_MOST_LEVERAGE)
+        noises.append((rest[:, 0] / (1 - leverage)) ** 2 / weights)
+        pulls.append((rises[own] @ np.linalg.pinv(rest)) ** 2)
+    noise, pull = np.array(noises), np.array(pulls)
+    pull /= pull.sum(axis=1, keepdims=True).clip(1e-300)
+    seen, usual = is_seen[:, start[:-1]].T * 1.0, is_seen[:, start[:-1]].T * weights
+    noise *= seen / ((noise * usual).sum(axis=1) / usual.sum(axis=1).clip(1)).clip(1e-300)[:, None]
+    ratios = noise @ pull.T / (seen @ pull.T).clip(1e-300)
+    errors = noise.std(axis=1)[:, None] * np.sqrt(pull.var(axis=1) * pull.shape[1])
+    return np.where(np.abs(ratios - 1) > _CLEAR * errors, ratios, 1).astype(np.float32)
