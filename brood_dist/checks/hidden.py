@@ -38,8 +38,9 @@ def factors_in(
     memory_limit: float | None,
 ) -> HiddenFactors:
     """`edges` are [parent, child] of the run's graph, if it has one yet."""
-    rows, was_sought = excerpt.rows, (spec.chosen or {}).get("sought_factors")
-    nothing = HiddenFactors(0 if was_sought else None, np.zeros((len(rows.values), 0)))
+    rows, was_sought = excerpt.rows, (chosen := spec.chosen or {}).get("sought_factors")
+    known = UNSETTLED if chosen.get("gave_up") else 0 if was_sought else None
+    nothing = HiddenFactors(known, np.zeros((len(rows.values), 0)))
     is_settled = was_sought or any(own.kind == CATEGORY for own in spec.treatments)
     if (is_settled and not spec.factors) or not (
         found := factor_problem(excerpt, spec, memory_limit)
@@ -81,7 +82,10 @@ def further_factors(search: FactorSearch, problem: Problem, fit: Fit) -> tuple[i
     """
     if problem.loaded < _FEWEST_REACHED:
         return 0, [fit]
-    fits, gave_up = search.upwards(fit, _PATIENCE)
+    try:
+        fits, gave_up = search.upwards(fit, _PATIENCE)
+    except InputError:  # collinear columns leave too few digits
+        return UNSETTLED, [fit]
     _, loadings, variances = fits[best := best_of(fits)].equations
     sizes = (loadings**2).sum(axis=1) / variances * fits[best].sums.rows.sum()
     count = best * int((sizes > _CLEAR**2).sum() >= _FEWEST_REACHED)

@@ -1,5 +1,6 @@
 """Choose the model as an expert would: search, check, keep the remedies that help, and discount."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ from brood_dist.choose.remedies.covariates import adjust
 from brood_dist.choose.remedies.factors import seek_factors
 from brood_dist.choose.remedies.links import choose_sample_size, mend_links, raise_cap
 from brood_dist.choose.remedies.scales import transform
+from brood_dist.errors import InputError
 from brood_dist.model.observations import Observations
 from brood_dist.model.prior import Prior
 from brood_dist.model.spec import ModelSpec
@@ -47,7 +49,8 @@ def auto_choice(
         *(_with_cells_filled(rows, spec) if spec.lags and spec.has_holes else (rows, spec))
     )
     for remedy in _REMEDIES:
-        remedy(chooser)
+        with suppress(InputError):  # a remedy that the score or the memory cannot take is no help
+            remedy(chooser)
     rows, spec = chooser.rows._replace(spare=np.zeros((0, 0))), chooser.best.spec
     worth = max(_FEWEST_ROWS, round(chooser.effective_rows()))
     if "effective_rows" in asked.free and worth < rows.size:

@@ -42,8 +42,8 @@ class Chooser:
             rows if is_same else rows.repeated(self.counts), spec.for_transformed()
         )
         whole = excerpt.rows._replace(values=filled(excerpt.rows.values, spec))
-        self.rows, self.trials = rows, Trials(excerpt._replace(rows=whole), self.mapper, self.limit)
-        self.best = self.trials.tried(spec, self.prior_of(spec))
+        trials = Trials(excerpt._replace(rows=whole), self.mapper, self.limit)
+        self.rows, self.trials, self.best = rows, trials, trials.tried(spec, self.prior_of(spec))
 
     def prior_of(self, spec: ModelSpec) -> Prior:
         return prior_of(spec, self.prior, self.settings)

@@ -67,10 +67,12 @@ def with_curves(design: GaussianDesign, mapper: Mapper) -> ModelSpec:
     large = np.argsort(-sizes, kind="stable")[: (sizes >= _ROWS_OF_A_CONDITION).sum()]
     for condition in large.tolist() or [None]:
         [found] = mapper(_search_condition, shapes, [(condition, found)])
-    least = _NAMED_CURVES * (Choice.NAMED_CURVES in spec.open_choices)
+    named = _NAMED_CURVES * (Choice.NAMED_CURVES in spec.open_choices)
     mixes, treatments = np.zeros((len(spec.names), SHAPES, SHAPES)), []
     for node, variable in enumerate(spec.window.variable.tolist()):
-        own = list(found.get(str(variable), ()))
+        own, least = list(found.get(str(variable), ())), named
+        if spec.treatments[node].has_log_curve:  # the log, the square and a cosine hold any power
+            own, least = [], _NAMED_CURVES + 1
         basis = _orthonormal(
             [*own, *np.eye(SHAPES)[: least and SHAPES]], shapes.counts[node], max(len(own), least)
         )

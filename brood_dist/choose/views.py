@@ -32,7 +32,7 @@ def reported_specs(spec: ModelSpec, rows: int) -> dict[str, ModelSpec]:
     for node in np.flatnonzero(logged).tolist():
         own = spec.treatments[node]
         span = own.bounds or tuple(own.unlogged(np.array(own.span)).tolist())
-        changed[node] = own._replace(is_logged=False, shift=0.0, span=span)
+        changed[node] = own._replace(is_logged=False, has_log_curve=True, span=span)
     own_units = replace(spec.with_treatments(changed).with_loadings_open(), effective_rows=None)
     if logged.any() and "curves" in chosen.get("may_choose", ()):  # which can follow a log
         bent = {
@@ -43,7 +43,7 @@ def reported_specs(spec: ModelSpec, rows: int) -> dict[str, ModelSpec]:
         own_units = replace(
             own_units.with_treatments(bent),
             estimates=Estimates(),
-            open_choices=(Choice.NAMED_CURVES, *own_units.open_choices),
+            open_choices=(Choice.ANY_CURVES, *own_units.open_choices),
             options=replace(spec.options, score="mixed"),
         )
     if changed:

@@ -27,6 +27,7 @@ class Treatment(NamedTuple):
     steps: tuple[float, ...] = ()  # a number's few values, if each has an effect of its own
     merged: tuple[int, ...] = ()  # [level]: its group, if rare levels are scored together
     shift: float = 0.0  # added before a log that the run chose, for amounts with zeros
+    has_log_curve: bool = False  # whether its curves can follow that log
 
     def __str__(self) -> str:
         words = {NUMBER: "numbers", RANKS: "normal scores", ORDERED: "ranks of ordered levels"}

@@ -90,16 +90,24 @@ def _strongest_predecessor(families: Families, node: int) -> int:
 
 @inner
 def _grow_shrink(builder: Builder, families: Families, node: int) -> None:
-    """Add and remove single parents until none helps."""
+    """Add and remove single parents until none helps.
+
+    Among collinear columns a gain may be mere rounding, and such moves would go round for ever.
+    """
+    before = math.nan
     while True:
         _weigh(builder, families, node)
+        has_gained, before = (
+            not -math.inf < families.weights[node] <= before,
+            families.weights[node],
+        )
         slot, gain = _weakest_parent(builder, families, node)
-        if gain > TOLERANCE:
+        if has_gained and gain > TOLERANCE:
             remove_parent(families.graph, node, slot)
             continue
         _refresh_gains(builder, families, node)
         parent = _strongest_predecessor(families, node)
-        if parent < 0:
+        if parent < 0 or not has_gained:
             return
         add_parent(families.graph, node, parent)
 

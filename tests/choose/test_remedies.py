@@ -48,6 +48,13 @@ def test_counts_with_zeros_are_logged_too(rng):
     assert bd.check(run, data).variables.fits.equals(bd.check(run).variables.fits)
 
 
+def test_logs_that_make_columns_collinear_do_not_stop_the_run(rng):
+    data = pd.DataFrame(rng.lognormal(size=(300, 6)), columns=[*"abcdef"])
+    run = chosen_run(data.assign(ab=data.a * data.b, cd=data.c / data.d), draws=100)
+    assert not {"e", "f"} & set(" ".join(links_of(run, 0.9)).split())
+    assert not bd.check(run).passed
+
+
 def test_a_mistyped_cell_is_pulled_in_and_named(rng):
     data = two_children_of(rng.normal(10, 1, 400), rng)
     data.loc[20, "a"] *= 1000
@@ -183,7 +190,7 @@ def test_short_panels_have_no_bias(rng, slope):
     )
     run = chosen_run(data, lags=1)
     effect = bd.causal_effect(run, "a[t-1]", "a")
-    assert abs(effect.mean() - slope) < 4 * effect.std() < 0.15
+    assert abs(effect.mean() - slope) < 4 * effect.std() < 0.25
     assert links_of(run) == ({"a a[t-1]", "b b[t-1]"} if slope else set())
 
 

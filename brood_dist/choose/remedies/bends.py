@@ -7,7 +7,6 @@ from brood_dist.checks import findings as kinds
 from brood_dist.choose.chooser import Chooser
 from brood_dist.choose.curves import require_room_for_curves
 from brood_dist.choose.trials import Trial
-from brood_dist.errors import InputError
 from brood_dist.model.gaussian.design import gaussian_design
 from brood_dist.model.treatment import MOST_STEPS, NUMBER, ORDERED, Treatment
 
@@ -22,10 +21,7 @@ def bend(chooser: Chooser) -> None:
     if chooser.best.is_dense:
         return
     spec = chooser.reopened(chooser.best.spec, curves=True)
-    try:
-        require_room_for_curves(gaussian_design(*chooser.trials.scored(spec), chooser.limit))
-    except InputError:
-        return
+    require_room_for_curves(gaussian_design(*chooser.trials.scored(spec), chooser.limit))
     spec = chooser.trials.fitted(spec, chooser.prior)
     trial = chooser.tried(spec) if spec.has_curves else chooser.best
     if stepped := _stepped(chooser, trial):

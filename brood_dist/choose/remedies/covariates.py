@@ -1,6 +1,5 @@
 """Adjust for the subjects, batches and trends that the table shows, and let covariates bend."""
 
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +11,6 @@ from brood_dist.choose.chooser import Chooser
 from brood_dist.choose.filling import filled
 from brood_dist.choose.remedies.bends import with_steps
 from brood_dist.choose.remedies.subjects import fixed_within, subjects_of_a_join, with_subject_means
-from brood_dist.errors import InputError
 from brood_dist.model.family import design_of
 from brood_dist.model.gaussian.design import gaussian_design
 from brood_dist.model.observations import Observations
@@ -50,9 +48,8 @@ def adjust(chooser: Chooser) -> None:
     if is_plain and (subject := subjects_of_a_join(*model)) is not None:
         model = with_subject_means(*model, subject, "subject")
     if model[1] != chooser.reopened(spec):
-        with suppress(InputError):  # as where a variable is a function of time
-            design_of(model[0], model[1].plain(), chooser.limit).require_usable()
-            chooser.begin(*model)
+        design_of(model[0], model[1].plain(), chooser.limit).require_usable()
+        chooser.begin(*model)
 
 
 def _with_covariate(

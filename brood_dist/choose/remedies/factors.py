@@ -7,7 +7,6 @@ from brood_dist.arrays import from_arrays
 from brood_dist.checks.findings import BOUNDS, UNSETTLED, VALUES
 from brood_dist.checks.hidden import further_factors
 from brood_dist.choose.chooser import Chooser
-from brood_dist.errors import InputError
 from brood_dist.model.factors.data import FactorData
 from brood_dist.model.gaussian.design import gaussian_design
 from brood_dist.model.spec import ModelSpec
@@ -24,11 +23,8 @@ def seek_factors(chooser: Chooser) -> None:
     spec = chooser.best.spec
     if not (chooser.is_wide or ("factors" in chooser.free and _is_mostly_numbers(spec))):
         return
-    try:
-        design = gaussian_design(*chooser.trials.scored(spec.plain()), chooser.limit)
-        data = FactorData(design.scaled(), spec.window.is_moving, chooser.limit)
-    except InputError:  # there are too many conditions
-        return
+    design = gaussian_design(*chooser.trials.scored(spec.plain()), chooser.limit)
+    data = FactorData(design.scaled(), spec.window.is_moving, chooser.limit)
     way = _by_held_out_rows if chooser.is_wide else _by_evidence
     spec, fit = way(chooser, Problem.of(design, data, chooser.prior), data)
     if fit:
@@ -53,7 +49,7 @@ def _by_evidence(chooser: Chooser, problem: Problem, _: FactorData) -> tuple[Mod
     count, fits = further_factors(search, problem, search.with_count(0, chooser.best.sketch.edges))
     needed = TIE * math.sqrt(max(1, problem.rows / chooser.effective_rows(VALUES, BOUNDS)))
     is_clear = count > 0 and max(own.evidence for own in fits) - fits[0].evidence > needed
-    spec = chooser.best.spec.noting(sought_factors=count != UNSETTLED)
+    spec = chooser.best.spec.noting(sought_factors=True, gave_up=count == UNSETTLED)
     evidence = tuple(round(own.evidence - fits[0].evidence, 1) for own in fits)
     return (replace(spec, factor_evidence=evidence), fits[count]) if is_clear else (spec, None)
 

@@ -118,7 +118,11 @@ def _whitened_levels(codes: Floats, weights: Ints, merged: tuple[int, ...]) -> F
 def _knots(column: Floats, weights: Ints, treatment: Treatment) -> Floats:
     if treatment.steps:
         return step_knots(column, weights)
-    return shape_knots(column, weights) if treatment.curves else np.zeros((1, 0))
+    return (
+        shape_knots(column, weights, treatment.shift if treatment.has_log_curve else None)
+        if treatment.curves
+        else np.zeros((1, 0))
+    )
 
 
 def columns_for(values: Floats, weights: Ints, treatments: Sequence[Treatment]) -> Columns:

@@ -11,10 +11,11 @@ _MOST_KNOTS, _ROUNDING = 256, 1e-7
 _ROWS_FOR_A_SHAPE = 10  # rows needed outside the commonest values, which earlier shapes can fit
 
 
-def shape_knots(column: Floats, weights: Ints) -> Floats:
+def shape_knots(column: Floats, weights: Ints, shift: float | None = None) -> Floats:
     """[value and then each shape, knot]. Shapes are linear between knots, and constant beyond.
 
-    Over the data they are orthonormal, and orthogonal to the constant and the linear term.
+    Over the data they are orthonormal, and orthogonal to the constant and the linear term. With
+    a `shift`, the first shape is the log of the column plus that, and the last cosine is left out.
     """
     is_seen = ~np.isnan(column)
     values, which = np.unique(column[is_seen], return_inverse=True)
@@ -28,7 +29,8 @@ def shape_knots(column: Floats, weights: Ints) -> Floats:
         places = np.append(np.searchsorted(ranks, even), np.searchsorted(line, even))
         kept = np.unique(places.clip(max=len(values) - 1))
     waves = [np.cos(np.pi * ranks[kept] * order) for order in range(1, SHAPES + 1)]
-    shapes = [np.interp(line, line[kept], own) for own in (line[kept] ** 2, *waves)]
+    logs = [] if shift is None else [np.log(values[kept] + shift)]
+    shapes = [np.interp(line, line[kept], own) for own in (*logs, line[kept] ** 2, *waves)]
     basis = np.ones((len(values), 1))
     for rest in (line, *shapes):
         for _ in range(2):  # orthogonalise twice, to remove rounding error

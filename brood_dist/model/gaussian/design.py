@@ -205,8 +205,10 @@ class GaussianDesign(Design):
                 slopes[slice(*columns.column_start[node : node + 2])] = own
         if spec.chosen and len(spec.names) <= _MOST_ROBUST and not self.rows.is_summary:
             rises = found.get("mean_slope", np.ones(columns.column_start[-1])).copy()
-            data = self.scaled()
-            found["variance_ratio"] = variance_ratios(data, may_cause(), rises / data.units.size)
+            data, is_amount = self.scaled(), np.array([t.has_log_curve for t in spec.treatments])
+            found["variance_ratio"] = variance_ratios(
+                data, may_cause(), rises / data.units.size, is_amount
+            )
         outcomes = [node for node in range(spec.window.present) if spec.treatments[node].classes]
         if outcomes and not spec.factors:
             found |= strata_of(self.scaled(), outcomes, may_cause())

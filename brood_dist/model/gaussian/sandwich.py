@@ -14,10 +14,11 @@ _CLEAR = 3.0  # standard errors
 _MOST_LEVERAGE = 0.8
 
 
-def variance_ratios(data: Scaled, may_cause: Bools, rises: Floats) -> Floats:
+def variance_ratios(data: Scaled, may_cause: Bools, rises: Floats, is_amount: Bools) -> Floats:
     """[outcome, cause]: the robust variance of a slope over the usual one, or 1 if that may be so.
 
     `may_cause` is [child, parent]. `rises` is each column's change for one unit of its node.
+    The noise of a skewed amount is known to be unequal, so its ratios are taken as they are.
     """
     left, _, weights = sampled_residuals(data, data.weights.counts[0])
     start, is_seen = data.columns.column_start, ~np.isnan(left)
@@ -37,4 +38,7 @@ def variance_ratios(data: Scaled, may_cause: Bools, rises: Floats) -> Floats:
     noise *= seen / ((noise * usual).sum(axis=1) / usual.sum(axis=1).clip(1)).clip(1e-300)[:, None]
     ratios = noise @ pull.T / (seen @ pull.T).clip(1e-300)
     errors = noise.std(axis=1)[:, None] * np.sqrt(pull.var(axis=1) * pull.shape[1])
-    return np.where(np.abs(ratios - 1) > _CLEAR * errors, ratios, 1).astype(np.float32)
+    ratios = np.maximum(ratios, np.sqrt(ratios))  # with heavy tails, a low estimate is too low
+    return np.where((np.abs(ratios - 1) > _CLEAR * errors) | is_amount[:, None], ratios, 1).astype(
+        np.float32
+    )
