@@ -1,7 +1,7 @@
 """Every pair of options, under every score, gives the truth or is refused.
 
 A new score joins by a line in SCORES, an option by a line in OPTIONS, and a result by a function
-under `@check`. What is refused is listed in REFUSED, and what is wrong, with a warning, in WRONG.
+under `@check`. What is refused is listed in REFUSED.
 
 CI tries many pairs in one run, by GROUPS. A pair that no group stands for has its own run there.
 `make test-all` gives every pair its own run.
@@ -15,7 +15,7 @@ import pandas as pd
 import pytest
 
 import brood_dist as bd
-from tests.helpers import job_of, sample
+from tests.helpers import sample
 from tests.world import LEVELS, NODES, SIGNS, SLOPES, World
 
 SCORES = {"bge": "", "dag-wishart": "", "bdeu": "abcde", "mixed": "a"}  # with their categories
@@ -46,10 +46,8 @@ REFUSED = [
     ("lags weights", "", "weights cannot go with lags"),
     ("holes lags", "imputed", "rows were dropped"),
 ]
-# The same, with the warning that says so. Each must fail, so a line goes once its fault is mended.
-WRONG = [("ranks holes -lags", "effect", "ranked among the cells that they have")]
 
-# Options that are tried in one run. Few runs hold every pair that is neither refused nor wrong.
+# Options that are tried in one run. Few runs hold every pair that is not refused.
 OF_NUMBERS = [
     "interventions log weights resamples factors",
     "holes knowledge dags weights adjust",
@@ -389,7 +387,7 @@ def results_of(name):
 
 
 def expected(name, result):
-    return entries(REFUSED, name, result), entries(WRONG, name, result)
+    return entries(REFUSED, name, result)
 
 
 def stands_for(group, name):
@@ -427,12 +425,6 @@ def test_it_is_true_or_refused(name, result):
     if messages := entries(REFUSED, name, result):
         with pytest.raises(bd.BroodError, match="|".join(messages)):
             CHECKS[result][1](case_of(name))
-    elif messages := entries(WRONG, name, result):
-        case = case_of(name)
-        with pytest.warns(bd.BroodWarning, match=messages[0]):
-            job_of(case.shown(case.data), **case.given)
-        with pytest.raises(AssertionError):
-            CHECKS[result][1](case)
     else:
         CHECKS[result][1](case_of(name))
 

@@ -70,7 +70,8 @@ def test_a_pipeline_that_fails_gives_way_to_the_ordinary_one(tmp_path, pipeline)
 import brood_dist as bd
 from brood_dist.compiled import pipelines
 pipelines.{pipeline}.adapt = lambda self, library: library.gone_from_numba
-print(bd.sample(bd.simulate(4, 30, seed=1).data, seed=1).sample_stats.lp.sum().item())
+run = bd.sample(bd.simulate(4, 30, seed=1).data, seed=1, model="plain")
+print(run.sample_stats.lp.sum().item())
 assert pipelines.InnerCompiler.has_failed
 """
     done = run_python(code, env=os.environ | {CACHE_VARIABLE: str(tmp_path)})

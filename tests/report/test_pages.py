@@ -125,7 +125,7 @@ def test_the_report_shows_each_finding_and_the_arrows_in_doubt(page, tmp_path):
     )
     assert arrows["a", "c"] == "supported" and arrows["x", NAMES[2]] == "decided, in doubt"
     assert arrows["b", "c"] == "supported; fixed by knowledge"
-    bagged = bd.edge_probabilities(run, resampled=True)
+    bagged = bd.edges(run, min_probability=0).set_index(["parent", "child"]).resampled
     assert column(page, "resampled") == [f"{bagged.loc[edge]:.3f}" for edge in arrows]
 
 

@@ -16,6 +16,7 @@ from tests.helpers import assert_same_draws, command, job_of, resume, run_of, sa
 @pytest.mark.thorough
 def test_a_limit_on_time_ends_warm_up_and_the_store_resumes(capfd, data_file, tmp_path):
     flags = ["--kernel", "collapsed", "--seed", 1, "--draws", 30, "--max-seconds", 1e-6]
+    flags += ["--model", "plain"]
     status, output, messages = command(capfd, "sample", data_file, "-o", tmp_path / "run", *flags)
     assert (status, output) == (
         0,

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import brood_dist as bd
-from tests.helpers import sample, weak_data
+from brood_dist.sampler.chains.exact import ExactSampler
+from tests.helpers import assert_same_draws, sample, weak_data
 
 
 def with_slow_edges(draws, stay, seed, count=1):
@@ -33,6 +34,21 @@ def test_a_narrow_miss_is_told_in_proportion_and_the_draws_that_it_asks_for_are_
         assert total == 1000 + more <= 4500
         passed += with_slow_edges(total, 50, 100 + seed).converged
     assert passed >= 0.75 * len(missed)
+
+
+def test_a_narrow_miss_draws_more_unless_the_draws_were_given(monkeypatch):
+    real = ExactSampler.draw
+
+    def sticky(self, state, *rest):
+        """Each graph is kept for 12 draws, so 4,000 draws are worth under 400."""
+        state, draws = real(self, state, *rest)
+        return state, {name: own[np.arange(len(own)) // 12 * 12] for name, own in draws.items()}
+
+    monkeypatch.setattr(ExactSampler, "draw", sticky)
+    given, free = (sample(weak_data(3, 30, seed=0), draws=own) for own in (1000, None))
+    assert "narrowly" in bd.diagnose(given).verdict and given.posterior.sizes["draw"] == 1000
+    assert bd.diagnose(free).converged and 1000 < free.posterior.sizes["draw"] <= 3000
+    assert_same_draws(free.isel(draw=slice(900)), given.isel(draw=slice(900)))
 
 
 def test_a_few_draws_that_differ_are_not_taken_for_modes():

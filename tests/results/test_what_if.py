@@ -7,6 +7,8 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
+from scipy.special import expit
 
 import brood_dist as bd
 from tests.helpers import command, sample
@@ -89,13 +91,19 @@ def test_an_effect_is_a_difference_in_probability(score, cause, contrast, outcom
     assert not bd.causal_effect(run_with(score), outcome, "age", level="old").any()
 
 
-def test_a_drawn_effect_has_the_posterior_of_its_tables():
+def test_a_drawn_effect_has_the_posterior_of_its_logistic_model():
     rows, known = data()[:30][["smoking", "ill"]], {"required": [("smoking", "ill")]}
     found = bd.causal_effect(sample(rows, knowledge=known, draws=2000), "smoking", "ill").values
-    weights = pd.crosstab(rows.smoking, rows.ill).to_numpy() + 1 / 4
-    means = weights[:, 1] / weights.sum(axis=1)
-    sd = np.sqrt((means * (1 - means) / (weights.sum(axis=1) + 1)).sum())
-    assert abs(found.mean() - (means[1] - means[0])) < 4.5 * sd / np.sqrt(found.size)
+    (counts, others), logits = (
+        pd.crosstab(rows.smoking, rows.ill).to_numpy(),
+        np.linspace(-9, 9, 500),
+    )
+    first, second = (stats.binom.pmf(own[1], own.sum(), expit(logits)) for own in (counts, others))
+    weights = np.outer(first, second) * stats.norm.pdf(logits - logits[:, None], 0, np.sqrt(50))
+    gaps = expit(logits) - expit(logits[:, None])
+    mean = np.average(gaps, weights=weights)
+    sd = np.sqrt(np.average((gaps - mean) ** 2, weights=weights))
+    assert abs(found.mean() - mean) < 4.5 * sd / np.sqrt(found.size)
     assert abs(found.std() / sd - 1) < 4.5 / np.sqrt(2 * found.size)
 
 

@@ -125,7 +125,8 @@ def test_a_killed_factor_fit_resumes(tmp_path):
 import os, signal, brood_dist as bd
 from brood_dist.search import factors
 factors.take_step = lambda *_: os.kill(os.getpid(), signal.SIGKILL)
-bd.sample("{data}", store="{store}", overwrite=True, factors="auto", seed=1, **{SHORT})
+options = dict(overwrite=True, model="plain", factors="auto", seed=1)
+bd.sample("{data}", store="{store}", **options, **{SHORT})
 """
     assert subprocess.run([sys.executable, "-c", code]).returncode == -9
     assert_same_run(resume(store), sample(data, factors="auto", **SHORT))

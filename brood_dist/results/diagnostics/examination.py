@@ -12,6 +12,7 @@ from brood_dist.arrays import Floats
 from brood_dist.checks.excerpt import Excerpt, excerpt_of
 from brood_dist.checks.network import Graph
 from brood_dist.checks.survey import Case
+from brood_dist.choose.copies import independent_counts
 from brood_dist.data.files.cells import is_number
 from brood_dist.data.table.read import read_table
 from brood_dist.errors import InputError, quietly, quoted, warn
@@ -202,4 +203,6 @@ def _excerpt_like(run: xr.DataTree, data: Any, interventions: Any) -> tuple[Exce
     chosen = [places[name] for name in spec.names]
     weights = rows.weights._replace(group=rows.group[chosen])
     rows = rows._replace(values=rows.values[:, chosen], weights=weights)
+    if (spec.chosen or {}).get("copies"):
+        rows = rows.repeated(independent_counts(rows)[1])
     return excerpt_of(rows, given.for_transformed()), given
