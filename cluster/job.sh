@@ -20,19 +20,17 @@ keeps() {
     exit 2
   fi
 }
+if [[ $1 == resume ]]; then
+  # No option of resume takes a path, so an absolute one among its arguments is the store.
+  store=$(printf '%s\n' "${@:2}" | grep -m1 -E '^(/|s3://)' || true)
+  keeps "${store:-the store}"
+fi
 previous=""
 for argument in "${@:2}"; do
-  case $previous in
-    -o | --output) keeps "$argument" ;;
-    --draws | --backend | --address | --workers | --max-seconds) ;;
-    *)
-      case $argument in
-        --output=*) keeps "${argument#--output=}" ;;
-        -o?*) keeps "${argument#-o}" ;;
-        -*) ;;
-        *) if [[ $1 == resume ]]; then keeps "$argument"; fi ;;
-      esac
-      ;;
+  case $previous in -o | --output) keeps "$argument" ;; esac
+  case $argument in
+    --output=*) keeps "${argument#--output=}" ;;
+    -o?*) keeps "${argument#-o}" ;;
   esac
   previous=$argument
 done

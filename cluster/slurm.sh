@@ -24,7 +24,19 @@ mapfile -t nodes < <(scontrol show hostnames "$SLURM_JOB_NODELIST")
 port=$((20000 + SLURM_JOB_ID % 10000))
 
 # Left alone, Ray picks the interface that leads to the internet, and compute nodes may have none.
-ip_of() { "$bin/python" -c 'import socket, sys; print(socket.gethostbyname(sys.argv[1]))' "$1"; }
+# Debian resolves a node's own name to 127.0.1.1, so the head takes its address from a route.
+ip_of() {
+  "$bin/python" - "$1" "${nodes[-1]}" <<'END'
+import socket, sys
+
+own, last = map(socket.gethostbyname, sys.argv[1:])
+if own.startswith("127."):
+    route = socket.socket(type=socket.SOCK_DGRAM)
+    route.connect((last, 1))  # which sends nothing
+    own = route.getsockname()[0]
+print(own)
+END
+}
 address=$(ip_of "${nodes[0]}"):$port
 
 start_ray() {

@@ -6,6 +6,7 @@ chain's whole state, so the task of a lost actor goes to the next idle actor.
 
 import math
 import os
+import sys
 import time
 from collections import Counter, deque
 from collections.abc import Generator, Iterator, Sequence
@@ -20,7 +21,7 @@ from brood_dist.backends import ray_session
 from brood_dist.backends.release import RELEASE, require_same_release
 from brood_dist.backends.threads import ThreadBackend
 from brood_dist.compiled.events import compile_in_turns
-from brood_dist.errors import BroodError, warn
+from brood_dist.errors import BroodError, InputError, warn
 from brood_dist.model.posterior import Model
 from brood_dist.model.tables.candidates import build_part
 from brood_dist.options.settings import Settings
@@ -103,9 +104,24 @@ def _cause(error: Exception) -> str:
     return f"{hint}{type(error).__name__}: {text[-400:]}"
 
 
+def _chains_that_fit(chain_bytes: float) -> int:
+    """Further chains share actors. A cluster with no workers yet may bring up any number."""
+    if not chain_bytes or not (memories := ray_session.node_memories()):
+        return sys.maxsize
+    if not (count := sum(int(own // chain_bytes) for own in memories)):
+        raise InputError(
+            f"a chain would need {chain_bytes / 1e9:.3g} GB, and no node of the cluster has more "
+            f"than {max(memories) / 1e9:.3g} GB for its workers"
+        )
+    return count
+
+
 class ActorPool:
-    def __init__(self, settings: Settings, workers: int | None) -> None:
-        chains, cpus = settings.chains, math.floor(ray_session.cluster_cpus())
+    def __init__(self, settings: Settings, workers: int | None, chain_bytes: float) -> None:
+        chains, cpus = (
+            min(settings.chains, _chains_that_fit(chain_bytes)),
+            math.floor(ray_session.cluster_cpus()),
+        )
         if workers or cpus == 0:
             # Whole CPUs, so that an autoscaler sees the demand.
             count, self._cpus = min(workers or chains, chains), 1.0
@@ -273,10 +289,10 @@ class ActorPool:
 
 @contextmanager
 def ray_backend(
-    settings: Settings, address: str | None, workers: int | None
+    settings: Settings, address: str | None, workers: int | None, chain_bytes: float
 ) -> Iterator[ActorPool]:
     with ray_session.connected(address, settings.memory_limit):
-        pool = ActorPool(settings, workers)
+        pool = ActorPool(settings, workers, chain_bytes)
         try:
             yield pool
         finally:

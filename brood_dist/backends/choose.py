@@ -10,16 +10,18 @@ from brood_dist.options.placement import Placement
 from brood_dist.options.settings import Settings
 
 
-def _uses_ray(placement: Placement) -> bool:
+def uses_ray(placement: Placement) -> bool:
     if placement.backend != "auto":
         return placement.backend == "ray"
     is_running = "ray" in sys.modules and sys.modules["ray"].is_initialized()
     return bool(placement.address or os.environ.get("RAY_ADDRESS") or is_running)
 
 
-def open_backend(placement: Placement, settings: Settings) -> AbstractContextManager[Backend]:
-    if not _uses_ray(placement):
+def open_backend(
+    placement: Placement, settings: Settings, chain_bytes: float = 0
+) -> AbstractContextManager[Backend]:
+    if not uses_ray(placement):
         return thread_backend(settings, placement.workers)
     from brood_dist.backends.actor_pool import ray_backend
 
-    return ray_backend(settings, placement.address, placement.workers)
+    return ray_backend(settings, placement.address, placement.workers, chain_bytes)

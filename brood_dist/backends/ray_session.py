@@ -26,9 +26,11 @@ _QUIET: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": False
 def _own_ray(memory_limit: float | None) -> Iterator[None]:
     constants = ray._private.ray_constants
     with private_ray_variables() as variables, ExitStack() as stack:
-        # Ray read this variable when it was imported, which may have been long ago.
-        stack.callback(setattr, constants, "ENABLE_RAY_CLUSTER", constants.ENABLE_RAY_CLUSTER)
-        constants.ENABLE_RAY_CLUSTER = False
+        # Ray read these when it was imported, which may have been long ago. Under `uv run` it
+        # would upload the working folder, and have its workers install everything again.
+        for name in ("ENABLE_RAY_CLUSTER", "RAY_ENABLE_UV_RUN_RUNTIME_ENV"):
+            stack.callback(setattr, constants, name, getattr(constants, name))
+            setattr(constants, name, False)
         # Ray remembers a token. Ours must not meet an earlier cluster's, or reach a later one.
         forget_token = ray._raylet.AuthenticationTokenLoader.instance().reset_cache  # type: ignore[attr-defined]
         forget_token()
@@ -75,6 +77,12 @@ def connected(address: str | None, memory_limit: float | None = None) -> Iterato
 
 def cluster_cpus() -> float:
     return float(ray.cluster_resources().get("CPU", 0))
+
+
+def node_memories() -> list[float]:
+    """The bytes that each node with CPUs has for its workers."""
+    nodes = (node["Resources"] for node in ray.nodes() if node["Alive"])  # type: ignore[no-untyped-call]
+    return [float(own.get("memory", 0)) for own in nodes if own.get("CPU")]
 
 
 def share(value: object) -> Any:

@@ -27,10 +27,11 @@ def require_kernel_suits(spec: ModelSpec, settings: Settings) -> None:
         raise InputError(f"{spelled('kernel')} {kernel!r} has no lags; use 'collapsed' or 'exact'")
 
 
-def require_room(rows: Observations, spec: ModelSpec, settings: Settings) -> None:
-    what = f"{settings.chains} chains on {len(spec.names):,} variables"
+def require_room(rows: Observations, spec: ModelSpec, settings: Settings, chains: int = 1) -> None:
+    """`chains` are those that this process will hold. Ray's workers are checked by themselves."""
+    what = f"{f'{chains} chains' if chains > 1 else 'a run'} on {len(spec.names):,} variables"
     width, limit = family_of(spec.score).design.width(spec), settings.memory_limit
-    require_squares_fit(what, width, limit, len(rows.counts), settings.chains)
+    require_squares_fit(what, width, limit, len(rows.counts), chains)
 
 
 def with_kernel(rows: Observations, spec: ModelSpec, settings: Settings) -> tuple[Settings, bool]:

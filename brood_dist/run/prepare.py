@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from brood_dist.arrays import Bools
+from brood_dist.backends.choose import uses_ray
 from brood_dist.checks.excerpt import excerpt_of
 from brood_dist.choose.auto import auto_choice
 from brood_dist.choose.model import fitted, require_choosable
@@ -51,7 +52,7 @@ def first_plan(data: Any, request: Request) -> Plan:
                 f"{spelled('resamples')} needs the rows, and the data are a covariance matrix"
             )
         require_kernel_suits(spec, settings)
-        require_room(rows, plain, settings)
+        require_room(rows, plain, settings, 1 if uses_ray(request.placement) else settings.chains)
         prior, known = prior_for(table, settings, request.graphs.knowledge)
         start = given_start(request.start, spec.names, prior, settings)
     source = table.source._replace(

@@ -3,14 +3,16 @@
 import math
 import time
 from collections.abc import Callable
-from contextlib import closing, suppress
+from contextlib import AbstractContextManager, closing, suppress
 from dataclasses import replace
 from typing import NamedTuple
 
 import xarray as xr
 
+from brood_dist.backends.base import Backend
 from brood_dist.backends.choose import open_backend
 from brood_dist.errors import InputError
+from brood_dist.model.family import family_of
 from brood_dist.options.placement import Destination, Placement
 from brood_dist.options.settings import EXPLICIT_KERNELS
 from brood_dist.run.plan import Plan
@@ -23,7 +25,7 @@ from brood_dist.store.layout import RESAMPLE_DRAWS
 from brood_dist.store.location import Location, StorePath
 from brood_dist.store.reader import read_resumable_job, read_run
 from brood_dist.store.writer import RunWriter, require_free
-from brood_dist.system.memory import require_fit
+from brood_dist.system.memory import chain_bytes, require_fit
 
 
 class Result(NamedTuple):
@@ -52,7 +54,7 @@ def start_run(
     with closing(RunWriter(location)) as writer:
         require_free(location, destination.overwrite)  # another writer may have come and gone
         # An old run is given up only once the data and the backend have proved to be usable.
-        with open_backend(placement, plan.settings) as backend:
+        with _backend_for(plan, placement) as backend:
             writer.start(plan.to_record())
             sitting = Sitting(plan, backend, writer, _bars(plan, placement))
             del plan  # so that its rows are freed once the model has been chosen
@@ -73,13 +75,18 @@ def resume_run(
         record = read_resumable_job(location)
         writer.adopt(record)
         plan = _extended(Plan.from_record(record), {"draws": draws, "resamples": resamples})
-        with open_backend(placement, plan.settings) as backend:
+        with _backend_for(plan, placement) as backend:
             sitting = Sitting(plan, backend, writer, _bars(plan, placement))
             sitting.commit(plan)
             deadline = time.monotonic() + (plan.settings.max_seconds or math.inf)
             del record, plan
             is_finished = _drive(sitting, sampler_for, math.inf, deadline)
     return Result(read_run(location), not is_finished)
+
+
+def _backend_for(plan: Plan, placement: Placement) -> AbstractContextManager[Backend]:
+    width = family_of(plan.spec.score).design.width(plan.spec)
+    return open_backend(placement, plan.settings, chain_bytes(width))
 
 
 def _bars(plan: Plan, placement: Placement) -> ChainProgress:

@@ -32,7 +32,11 @@ def require_fit(what: str, needed: float, limit_in_gb: float | None, advice: str
 
 def squares_bytes(side: int, groups: int = 1, chains: int = 1) -> float:
     """The memory of a run's square matrices."""
-    return 8 * side**2 * (_SHARED_MATRICES + 2 * groups + _MATRICES_PER_CHAIN * chains)
+    return 8 * side**2 * (_SHARED_MATRICES + 2 * groups) + chains * chain_bytes(side)
+
+
+def chain_bytes(side: int) -> float:
+    return 8 * side**2 * _MATRICES_PER_CHAIN
 
 
 def require_squares_fit(

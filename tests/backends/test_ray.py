@@ -102,6 +102,42 @@ assert os.environ["HOME"] == before["HOME"] and "RAY_AUTH_TOKEN" not in os.envir
 
 
 @pytest.mark.thorough
+def test_under_uv_run_our_own_ray_uploads_nothing(data_file):
+    uv = Path(sys.executable).with_name("uv")
+    code = """
+import sys, ray, brood_dist as bd
+from brood_dist.backends.ray_session import connected
+with connected(None):
+    assert not ray.get_runtime_context().runtime_env
+    bd.sample(sys.argv[1], workers=1, draws=10)
+"""
+    prefix = [uv, "run", "--offline", "--no-project", "--python", sys.executable]
+    run_python(code, data_file, env=os.environ | {"BROOD_DIST_WAIT_SECONDS": "60"}, prefix=prefix)
+
+
+@pytest.mark.thorough
+def test_chains_are_held_against_the_memory_of_the_workers(ray_environment):
+    code = """
+import pytest, brood_dist as bd
+from brood_dist.backends import actor_pool, ray_session
+from brood_dist.options.settings import Settings
+
+data, one = bd.simulate(30, 60, seed=1).data, 8 * 3 * 30**2
+options = dict(model="plain", chains=64, draws=2, tune=4, thin=1, memory_limit=0.0012)
+with pytest.raises(bd.BroodError, match="64 chains on 30 variables would need"):
+    bd.sample(data, **options)
+with ray_session.connected(None):
+    ray_session.node_memories = lambda: [1.5 * one, 1.5 * one]
+    with actor_pool.ray_backend(Settings(chains=64), None, None, one) as pool:
+        assert len(pool._slots) == 2
+    ray_session.node_memories = lambda: [one / 2]
+    with pytest.raises(bd.BroodError, match="no node of the cluster"):
+        bd.sample(data, **options)
+"""
+    run_python(code, env=ray_environment)
+
+
+@pytest.mark.thorough
 def test_workers_build_large_tables_and_take_over_an_exact_run(tmp_path, ray_environment):
     weak_data(21, 30, seed=0, density=0.1).to_csv(tmp_path / "data.csv", index=False)
     code = f"""

@@ -39,6 +39,8 @@ munged --force --socket="$state/munge.socket" --key-file="$state/munge.key" \
   --pid-file="$state/munge.pid" --log-file="$state/munge.log" --seed-file="$state/munge.seed"
 slurmctld
 for host in 10 11; do
+  # As on Debian, a host resolves its own name to a loopback address.
+  sed "s/^10.77.0.$host /127.0.1.1 /" "$state/hosts" >"$state/hosts$host"
   ssh -i ../key -o StrictHostKeyChecking=no -o UserKnownHostsFile=/dev/null "10.77.0.$host" \
-    "mount --bind $state/hosts /etc/hosts && SLURM_CONF=$SLURM_CONF /usr/sbin/slurmd"
+    "mount --bind $state/hosts$host /etc/hosts && SLURM_CONF=$SLURM_CONF /usr/sbin/slurmd"
 done

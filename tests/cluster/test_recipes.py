@@ -53,6 +53,7 @@ def test_the_rayjobs_pods_fit_the_kubernetes_schema():
         ("sample --output=run.zarr data.csv", False),
         ("resume --draws 5 run.zarr", False),
         ("resume --draws 5 /runs/run.zarr", True),
+        ("resume /runs/run.zarr --resamples 50", True),
         ("sample data.csv --output=s3://runs/a --order-score restricted", True),
     ],
 )
@@ -61,7 +62,7 @@ def test_a_job_refuses_a_store_that_ray_would_delete(tmp_path, arguments, is_saf
         CLUSTER / "job.sh", tmp_path
     )  # with no wheel beside it, it goes no further
     done = subprocess.run([script, tmp_path, *arguments.split()], capture_output=True, text=True)
-    assert done.returncode == 2 and ("no wheel" if is_safe else "delete run.zarr") in done.stderr
+    assert done.returncode == 2 and ("no wheel" if is_safe else "Ray would delete") in done.stderr
 
 
 @pytest.fixture
@@ -189,6 +190,7 @@ def test_the_slurm_script_on_slurm(on_hosts, data_file):
         trap 'cat slurm-*.out slurm/*.log' EXIT
         timeout 400 sbatch --wait --nodes=2 --cpus-per-task=2 cluster/slurm.sh \\
             sample data.csv -o run.zarr --seed 1
+        test $(cat slurm-*.out | grep -c "Ray runtime started") = 2
         cat slurm/steps
     """)
     assert output.count("\nCPUs of a step: 2") == 2

@@ -39,10 +39,10 @@ def test_a_narrow_miss_is_told_in_proportion_and_the_draws_that_it_asks_for_are_
 def test_a_narrow_miss_draws_more_unless_the_draws_were_given(monkeypatch):
     real = ExactSampler.draw
 
-    def sticky(self, state, *rest):
+    def sticky(*given):
         """Each graph is kept for 12 draws, so 4,000 draws are worth under 400."""
-        state, draws = real(self, state, *rest)
-        return state, {name: own[np.arange(len(own)) // 12 * 12] for name, own in draws.items()}
+        draws = real(*given)
+        return {name: own[np.arange(len(own)) // 12 * 12] for name, own in draws.items()}
 
     monkeypatch.setattr(ExactSampler, "draw", sticky)
     given, free = (sample(weak_data(3, 30, seed=0), draws=own) for own in (1000, None))
