@@ -11,9 +11,9 @@ import numpy as np
 import brood_dist as bd
 from benchmarks.common import print_table
 from benchmarks.phases import job_of
+from brood_dist.arrays import pad_rows
 from brood_dist.model.equivalence import compelled_edges
 from brood_dist.model.graph import padded_parents
-from brood_dist.model.tables.candidates import pad_rows
 from brood_dist.sampler.warmup.policy import POLICY
 from brood_dist.search.orders import search_graph
 

@@ -1,6 +1,6 @@
 """Array aliases, and small helpers for arrays."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -35,6 +35,13 @@ def by_kind(kinds: Ints) -> list[Ints]:
     """The positions of each."""
     order = np.argsort(kinds, kind="stable")
     return np.split(order, np.flatnonzero(np.diff(kinds[order])) + 1) if len(kinds) else []
+
+
+def pad_rows(rows: Sequence[Ints], width: int) -> Ints:
+    padded = np.full((len(rows), width), -1, np.int32)
+    for index, row in enumerate(rows):
+        padded[index, : len(row)] = row
+    return padded
 
 
 def read_only(value: T) -> T:

@@ -190,3 +190,14 @@ def run_python(code, *arguments, env=None, prefix=(), timeout=600):
     done = subprocess.run(call, env=env, capture_output=True, text=True, timeout=timeout)
     assert done.returncode == 0, done.stdout + done.stderr
     return done
+
+
+def _untimed(run):
+    run = run.copy()
+    run.attrs = {name: value for name, value in run.attrs.items() if name != "timings"}
+    return run
+
+
+def are_alike(first, second):
+    """Whether two runs differ in nothing but their timings."""
+    return _untimed(first).load().identical(_untimed(second).load())

@@ -1,12 +1,11 @@
 """Tasks and chains on Ray actors that may disappear.
 
-Each chain has an actor of its own where there is room. A task carries all that it needs, such as a
-chain's whole state, so the task of a lost actor goes to the next idle actor.
+Each chain has an actor of its own where there is room, which may use several CPUs. A task carries
+all that it needs, such as a chain's whole state, so a lost actor's task goes to the next idle one.
 """
 
 import math
 import os
-import sys
 import time
 from collections import Counter, deque
 from collections.abc import Generator, Iterator, Sequence
@@ -14,22 +13,22 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
-from threadpoolctl import threadpool_limits
-
 from brood_dist.arrays import Arrays, Floats, Ints
 from brood_dist.backends import ray_session
+from brood_dist.backends.actor import Actor
+from brood_dist.backends.base import Needs
 from brood_dist.backends.release import RELEASE, require_same_release
+from brood_dist.backends.sizing import actors_that_fit, chain_actors
 from brood_dist.backends.threads import ThreadBackend
-from brood_dist.compiled.events import compile_in_turns
-from brood_dist.errors import BroodError, InputError, warn
+from brood_dist.errors import BroodError, warn
 from brood_dist.model.posterior import Model
 from brood_dist.model.tables.candidates import build_part
 from brood_dist.options.settings import Settings
 from brood_dist.sampler.chains.sampler import Sampler, Stage
-from brood_dist.sampler.chains.worker import ChainWorker, Outcome, Task
+from brood_dist.sampler.chains.worker import Outcome, Task
 from brood_dist.spelling import spelled
 from brood_dist.system.resources import usable_cpus
-from brood_dist.tasks import OutOfTimeError, TaskFunction, map_here
+from brood_dist.tasks import OutOfTimeError, TaskFunction
 
 T = TypeVar("T")
 
@@ -37,7 +36,7 @@ PATIENCE_VARIABLE = "BROOD_DIST_WAIT_SECONDS"
 
 _PATIENCE = 600.0  # long enough for a cloud to bring up a node
 _NOTICE_SECONDS = 30.0
-_ACTORS_PER_CPU = 4  # each is a process of about 200 MB, so further chains share
+_CHAINS_IN_A_TASK = 10  # the check's copies of the rows take as much memory as so many chains
 _MOST_FAILURES = 4
 _NO_CHAIN = -1  # as an actor's last chain, after a task of a map
 _ENTRIES_WORTH_SENDING = 1 << 21
@@ -59,35 +58,12 @@ def _label(task: Task | _Call) -> str:
     return task.label if isinstance(task, _Call) else f"chain {task.chain}"
 
 
-class Actor:
-    """It keeps a chain's workspace, or a map's shared value, until it is given other work."""
-
-    def __init__(self) -> None:
-        os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
-        threadpool_limits(1)  # for the libraries that are loaded already
-        compile_in_turns()
-        self._chain, self._shared = ChainWorker(), dict[Any, Any]()
-
-    def run(self, sampler: Sampler, stage: Stage, task: Task) -> Outcome:
-        self._shared = {}
-        return self._chain.run(sampler, stage, task)
-
-    def call(self, function: TaskFunction, references: list[Any], item: Any) -> Arrays:
-        """The reference comes in a list, or Ray would fetch its value anew for every task."""
-        [reference], self._chain = references, ChainWorker()
-        if reference not in self._shared:
-            self._shared = {reference: ray_session.fetch(reference)}
-        return map_here(function, self._shared[reference], [item])[0]
-
-    def answer(self) -> str:
-        """Returns once the actor is running."""
-        return RELEASE
-
-
 @dataclass
 class _Slot:
     actor: Any
     call: Any  # what it is doing, or None when it is idle
+    room: Any  # the CPUs that are reserved for one chain, or None
+    threads: int  # that a chain may use there
     task: Task | _Call | None = None  # None while the call only checks that it is alive
     last_chain: int | None = None
 
@@ -104,42 +80,29 @@ def _cause(error: Exception) -> str:
     return f"{hint}{type(error).__name__}: {text[-400:]}"
 
 
-def _chains_that_fit(chain_bytes: float) -> int:
-    """Further chains share actors. A cluster with no workers yet may bring up any number."""
-    if not chain_bytes or not (memories := ray_session.node_memories()):
-        return sys.maxsize
-    if not (count := sum(int(own // chain_bytes) for own in memories)):
-        raise InputError(
-            f"a chain would need {chain_bytes / 1e9:.3g} GB, and no node of the cluster has more "
-            f"than {max(memories) / 1e9:.3g} GB for its workers"
-        )
-    return count
-
-
 class ActorPool:
-    def __init__(self, settings: Settings, workers: int | None, chain_bytes: float) -> None:
-        chains, cpus = (
-            min(settings.chains, _chains_that_fit(chain_bytes)),
-            math.floor(ray_session.cluster_cpus()),
-        )
-        if workers or cpus == 0:
-            # Whole CPUs, so that an autoscaler sees the demand.
-            count, self._cpus = min(workers or chains, chains), 1.0
-        else:
-            count = min(chains, _ACTORS_PER_CPU * cpus)
-            self._cpus = math.floor(100 / math.ceil(count / cpus)) / 100
+    def __init__(self, settings: Settings, workers: int | None, needs: Needs) -> None:
+        count, cpus = chain_actors(settings.chains, workers, needs)
+        self._cpus, self._threads, self._needs = min(1.0, cpus), math.ceil(cpus), needs
+        self._rooms = [ray_session.reserve(self._threads) for _ in range(count * (cpus > 1))]
         self._here = ThreadBackend(usable_cpus(), settings.memory_limit)
+        self.ledger = self._here.ledger
         self._latest: dict[str, tuple[Any, Any]] = {}
-        self._slots = [_Slot(*self._new_actor()) for _ in range(count)]
+        self._slots = [
+            self._new_slot(room, self._threads) for room in self._rooms or [None] * count
+        ]
         self._queue: deque[Task | _Call] = deque()
         self._outcomes: deque[Outcome] = deque()
         self._failures: Counter[str] = Counter()  # in a row, by the task's label
         self._failed_starts, self._workers = 0, workers
 
     def widen(self, tasks: int) -> None:
+        """A chain's further CPUs are idle during a map, so further actors take those first."""
         most = self._workers or math.floor(ray_session.cluster_cpus())
-        while len(self._slots) < min(tasks, most):
-            self._slots.append(_Slot(*self._new_actor()))
+        most = min(most, actors_that_fit(_CHAINS_IN_A_TASK * self._needs.memory))
+        rooms = self._rooms * self._threads
+        for at in range(len(self._slots), min(tasks, most)):
+            self._slots.append(self._new_slot(rooms[at] if at < len(rooms) else None, 1))
 
     def map(
         self,
@@ -155,6 +118,7 @@ class ActorPool:
         if is_light:
             yield from self._here.map(function, shared, items, name=name, deadline=deadline)
             return
+        self.ledger.total()
         self._stage, results = None, deque[tuple[int, Arrays]]()
         reference = self._reference("map", shared)
         self._queue = deque(
@@ -184,6 +148,7 @@ class ActorPool:
         """Actors compile what they need, in turns."""
 
     def publish(self, sampler: Sampler, stage: Stage) -> None:
+        self.ledger.total()
         self._sampler, self._stage = self._reference("sampler", sampler), ray_session.share(stage)
 
     def _reference(self, role: str, value: Any) -> Any:
@@ -225,14 +190,20 @@ class ActorPool:
         self._here.close()
         for slot in self._slots:
             ray_session.end_actor(slot.actor)
+        for room in self._rooms:
+            ray_session.release(room)
 
-    def _new_actor(self) -> tuple[Any, Any]:
-        actor = ray_session.new_actor(Actor, self._cpus)
+    def _new_slot(self, room: Any, threads: int) -> _Slot:
+        return _Slot(*self._new_actor(room), room, threads)
+
+    def _new_actor(self, room: Any) -> tuple[Any, Any]:
+        actor = ray_session.new_actor(Actor, self._cpus, room)
         return actor, actor.answer.remote()
 
     def _no_room(self, waited: float) -> str:
         return (
-            f"Ray has started no worker in {waited:.0f} s: one needs {self._cpus:g} free CPU, "
+            f"Ray has started no worker in {waited:.0f} s: one needs "
+            f"{self._cpus * self._threads:g} free CPU, "
             f"and the cluster has {ray_session.cluster_cpus():g} in all"
         )
 
@@ -242,13 +213,15 @@ class ActorPool:
         while idle and self._queue:
             task = self._queue.popleft()
             chain = _NO_CHAIN if isinstance(task, _Call) else task.chain
-            slot = min(idle, key=lambda s: (s.last_chain != chain, s.last_chain is not None))
+            slot = min(
+                idle, key=lambda s: (-s.threads, s.last_chain != chain, s.last_chain is not None)
+            )
             idle = [other for other in idle if other is not slot]
             slot.task, slot.last_chain = task, chain
             if isinstance(task, _Call):
                 slot.call = slot.actor.call.remote(task.function, [task.shared], task.item)
             else:
-                slot.call = slot.actor.run.remote(self._sampler, self._stage, task)
+                slot.call = slot.actor.run.remote(self._sampler, self._stage, task, slot.threads)
 
     def _settle(self, slot: _Slot, result: Any) -> None:
         task, slot.task, slot.call = slot.task, None, None
@@ -257,7 +230,8 @@ class ActorPool:
         if isinstance(result, Exception):
             self._replace(slot, task, result)
         elif task:
-            self._failures[_label(task)] = 0
+            self._failures[_label(task)], (result, cost) = 0, result
+            self.ledger.add(_label(task), cost._replace(local=0.0))
             if isinstance(task, _Call):
                 task.results.append((task.position, result))
             else:
@@ -280,7 +254,7 @@ class ActorPool:
             if self._failed_starts >= 2 * len(self._slots) + 1:
                 raise BroodError(f"Ray's workers cannot start. {cause}") from error
         ray_session.end_actor(slot.actor)
-        slot.actor, slot.call = self._new_actor()
+        slot.actor, slot.call = self._new_actor(slot.room)
         # Idle actors may have gone with the same node, and must not cost the chain more tries.
         for other in self._slots:
             if other.call is None:
@@ -289,10 +263,10 @@ class ActorPool:
 
 @contextmanager
 def ray_backend(
-    settings: Settings, address: str | None, workers: int | None, chain_bytes: float
+    settings: Settings, address: str | None, workers: int | None, needs: Needs
 ) -> Iterator[ActorPool]:
     with ray_session.connected(address, settings.memory_limit):
-        pool = ActorPool(settings, workers, chain_bytes)
+        pool = ActorPool(settings, workers, needs)
         try:
             yield pool
         finally:

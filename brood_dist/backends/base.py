@@ -2,17 +2,27 @@
 
 import math
 from collections.abc import Generator, Sequence
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from brood_dist.arrays import Arrays, Floats, Ints
+from brood_dist.costs import Ledger
 from brood_dist.model.posterior import Model
 from brood_dist.sampler.chains.sampler import Sampler, Stage
 from brood_dist.sampler.chains.worker import Outcome, Task
 from brood_dist.tasks import TaskFunction
 
 
+class Needs(NamedTuple):
+    """Of one chain."""
+
+    memory: float = 0  # in bytes
+    cpus: int = 1  # that are sure to help it
+
+
 class Backend(Protocol):
     """A method that waits raises OutOfTimeError at its deadline, a time on the monotonic clock."""
+
+    ledger: Ledger  # of all the tasks that have ended
 
     def map(
         self,

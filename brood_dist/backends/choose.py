@@ -4,7 +4,7 @@ import os
 import sys
 from contextlib import AbstractContextManager
 
-from brood_dist.backends.base import Backend
+from brood_dist.backends.base import Backend, Needs
 from brood_dist.backends.threads import thread_backend
 from brood_dist.options.placement import Placement
 from brood_dist.options.settings import Settings
@@ -18,10 +18,10 @@ def uses_ray(placement: Placement) -> bool:
 
 
 def open_backend(
-    placement: Placement, settings: Settings, chain_bytes: float = 0
+    placement: Placement, settings: Settings, needs: Needs | None = None
 ) -> AbstractContextManager[Backend]:
     if not uses_ray(placement):
         return thread_backend(settings, placement.workers)
     from brood_dist.backends.actor_pool import ray_backend
 
-    return ray_backend(settings, placement.address, placement.workers, chain_bytes)
+    return ray_backend(settings, placement.address, placement.workers, needs or Needs())

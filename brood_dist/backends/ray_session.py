@@ -9,6 +9,7 @@ from contextlib import ExitStack, contextmanager
 from typing import Any, TypeVar
 
 import ray
+from ray.util.scheduling_strategies import PlacementGroupSchedulingStrategy
 
 from brood_dist.backends.object_store import object_store_bytes
 from brood_dist.backends.private_ray import changed_environment, private_ray_variables
@@ -79,10 +80,14 @@ def cluster_cpus() -> float:
     return float(ray.cluster_resources().get("CPU", 0))
 
 
-def node_memories() -> list[float]:
-    """The bytes that each node with CPUs has for its workers."""
+def node_resources(name: str) -> list[float]:
+    """The "CPU" or the bytes of "memory" that each node with CPUs has for its workers."""
     nodes = (node["Resources"] for node in ray.nodes() if node["Alive"])  # type: ignore[no-untyped-call]
-    return [float(own.get("memory", 0)) for own in nodes if own.get("CPU")]
+    return [float(own.get(name, 0)) for own in nodes if own.get("CPU")]
+
+
+def free_cpus() -> float:
+    return float(ray.available_resources().get("CPU", 0))
 
 
 def share(value: object) -> Any:
@@ -94,8 +99,18 @@ def fetch(reference: Any) -> Any:
     return ray.get(reference)
 
 
-def new_actor(kind: type, cpus: float) -> Any:
-    return ray.remote(kind).options(num_cpus=cpus, scheduling_strategy="SPREAD").remote()
+def reserve(cpus: int) -> Any:
+    """Room on one node, for actors to share."""
+    return ray.util.placement_group([{"CPU": cpus}])
+
+
+def release(room: Any) -> None:
+    ray.util.remove_placement_group(room)
+
+
+def new_actor(kind: type, cpus: float, room: Any = None) -> Any:
+    where = PlacementGroupSchedulingStrategy(room) if room else "SPREAD"
+    return ray.remote(kind).options(num_cpus=cpus, scheduling_strategy=where).remote()
 
 
 def end_actor(actor: Any) -> None:

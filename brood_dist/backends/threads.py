@@ -16,6 +16,7 @@ from typing import Any
 from threadpoolctl import ThreadpoolController
 
 from brood_dist.arrays import Arrays, Floats, Ints
+from brood_dist.costs import Cost, Ledger, measured
 from brood_dist.model.posterior import Model
 from brood_dist.model.tables.candidates import fill_part
 from brood_dist.options.settings import Settings
@@ -60,6 +61,7 @@ class _Batch:
 
 class ThreadBackend:
     def __init__(self, threads: int, memory_limit: float | None) -> None:
+        self.ledger = Ledger()
         self._threads, self._budget = threads, memory_budget(memory_limit)
         # Compiled code cannot be interrupted. This pool's threads are daemons, unlike those of
         # concurrent.futures, so neither Ctrl-C nor the program's end waits for them.
@@ -79,9 +81,10 @@ class ThreadBackend:
         task_bytes: float = 0,
         is_light: bool = False,
     ) -> Generator[tuple[int, Arrays], None, None]:
-        def run(at: int) -> tuple[int, Arrays]:
-            return at, map_here(function, shared, [items[at]])[0]
+        def run(at: int) -> tuple[int, tuple[Arrays, Cost]]:
+            return at, measured(lambda: map_here(function, shared, [items[at]])[0])
 
+        self.ledger.total()
         self._published = ()
         self._workers.clear()
         waiting = (functools.partial(run, at) for at in range(len(items)))
@@ -90,10 +93,11 @@ class ThreadBackend:
             for work in itertools.islice(waiting, at_once):
                 batch.start(work)
             for _ in items:
-                result = batch.next_result(deadline)
+                at, (result, cost) = batch.next_result(deadline)
+                self.ledger.add(at, cost)
                 for work in itertools.islice(waiting, 1):
                     batch.start(work)
-                yield result
+                yield at, result
 
     def widen(self, tasks: int) -> None:
         """The pool has all its threads from the start."""
@@ -108,14 +112,19 @@ class ThreadBackend:
             sampler.compile_ahead()
 
     def publish(self, sampler: Sampler, stage: Stage) -> None:
+        self.ledger.total()
         self._published = sampler, stage
 
     def submit(self, task: Task) -> None:
         sampler, stage = self._published
-        self._chains.start(functools.partial(self._workers[task.chain].run, sampler, stage, task))
+        cpus = max(1, self._threads // sampler.settings.chains)
+        run = functools.partial(self._workers[task.chain].run, sampler, stage, task, cpus)
+        self._chains.start(functools.partial(measured, run))
 
     def collect(self, deadline: float = math.inf) -> Outcome:
-        return self._chains.next_result(deadline)
+        outcome, cost = self._chains.next_result(deadline)
+        self.ledger.add(outcome.chain, cost)
+        return outcome
 
     def close(self) -> None:
         self._chains.close()

@@ -24,7 +24,7 @@ def carried_links(network: Network, node: int) -> Iterator[Finding]:
     if not parents or len(rows) < 4 * _FEW + sum(block.shape[1] for block in blocks.values()):
         return
     ends = np.cumsum([1, *(block.shape[1] for block in blocks.values())])
-    whole = np.hstack([np.ones((len(rows), 1)), *blocks.values()])
+    whole = np.vstack([np.ones(len(rows)), *(own.T for own in blocks.values())]).T
     if network.background:
         whole[:, 1:] -= network.background.on(is_used).fitted(whole[:, 1:])
     column = np.arange(whole.shape[1])
@@ -34,11 +34,10 @@ def carried_links(network: Network, node: int) -> Iterator[Finding]:
             continue
         is_rare = not (network.variables[node].is_number and network.variables[parent].is_number)
         most = _FEW if is_rare else int(np.clip(_SHARE * len(rows), _FEW, _MOST))
-        if found := family.carriers((column >= start) & (column < end), most, excerpt.total):
+        if found := family.carriers((column >= start) & (column < end), most, network):
             own, size, chance, picture = found
-            if network.is_beyond_chance(chance, len(network.variables) / 2):
-                numbers = np.unique(excerpt.rows.row_numbers[rows[own]]).tolist()
-                yield Finding(FEW_ROWS, node, (parent,), size, chance, picture, numbers, (parent,))
+            numbers = np.unique(excerpt.rows.row_numbers[rows[own]]).tolist()
+            yield Finding(FEW_ROWS, node, (parent,), size, chance, picture, numbers, (parent,))
 
 
 class _Family:
@@ -59,21 +58,23 @@ class _Family:
         mixes[is_given] -= np.linalg.solve(inner, gram[is_given])
         sides = []
         for own in (mixes[:, is_parent], mixes[:, self._is_child]):
-            sizes, turn = np.linalg.eigh(own.T @ gram @ own)
+            sizes, turn = own.T @ gram @ own, np.ones((1, 1))
+            sizes, turn = (sizes[0], turn) if len(sizes) == 1 else np.linalg.eigh(sizes)
             sides.append(own @ turn / np.sqrt(sizes.clip(1e-9)))
         if not (sides[0].size and sides[1].size):
             return np.zeros(len(self._whole)), np.zeros(len(self._whole))
-        left, _, right = np.linalg.svd(sides[0].T @ gram @ sides[1])
+        ties = sides[0].T @ gram @ sides[1]
+        left, _, right = np.linalg.svd(ties) if ties.size > 1 else (np.sign(ties), 0, ties**0)
         return self._whole @ (sides[0] @ left[:, 0]), self._whole @ (sides[1] @ right[0])
 
     def carriers(
-        self, is_parent: Bools, most: int, total: int
+        self, is_parent: Bools, most: int, network: Network
     ) -> tuple[Ints, float, float, Picture] | None:
         """Return the outliers that the link depends on, their share of it, a p-value and a plot.
 
         Return None if the link is weak, has no outliers, or remains without them.
         """
-        weights, count = self._weights, len(self._whole)
+        weights, count, total = self._weights, len(self._whole), network.excerpt.total
         x, y = self._ends(self._gram, is_parent, True)
         strength = (weights * x) @ y
         if strength * np.sqrt(max(total, count)) < _SEEN:
@@ -84,7 +85,7 @@ class _Family:
             # Adjusting for a parent with outliers in the same rows hides them, so do not adjust.
             x, y = self._ends(self._gram, is_parent, False)
             rows, chance = _far_out(x, y, most, total)
-        if not len(rows):
+        if not len(rows) or not network.is_beyond_chance(chance, len(network.variables) / 2):
             return None
         gone = self._whole[rows]
         rest = np.delete(np.arange(count), rows)
@@ -116,7 +117,8 @@ def _far_out(x: Floats, y: Floats, most: int, total: int) -> tuple[Ints, float]:
     for own in (x, y):
         spread = np.sqrt(max(float(own @ own - own[top] @ own[top]), 1e-12) / (len(own) - most))
         sizes.append(np.abs(own[top]) / spread)
-    is_far = (np.minimum(*sizes) > _FAR) & (pull[top] > 0)
+    if not (is_far := (np.minimum(*sizes) > _FAR) & (pull[top] > 0)).any():
+        return top[:0], 1.0
     tails = 2 * stdtr(_TAILS, -np.array(sizes)[:, is_far] * np.sqrt(_TAILS / (_TAILS - 2)))
     # A product of two independent p-values is below q with probability q (1 - log q), and not q.
     joint = tails.prod(axis=0).clip(1e-100)

@@ -22,7 +22,7 @@ def covariate_faults(network: Network, regressions: Mapping[int, Regression]) ->
     lines /= lines.std(axis=0).clip(1e-6)
     owner = np.arange(len(network.variables)).repeat([v.tamed.shape[1] for v in network.variables])
     for node, regression in regressions.items():
-        is_open = ~network.graph.reaches[node, owner] & (owner != node)
+        is_open = ~network.graph.reaches[node][owner] & (owner != node)
         found = []
         for name, covariate in covariates.items() if regression.residuals.size else ():
             curves = regression.of(covariate.curves)

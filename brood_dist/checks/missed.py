@@ -19,6 +19,7 @@ _WORTH_A_TEST = 10.0  # in chi-square
 # Any prior drops weak links that need many parameters, so a link counts as missed only if its chi-
 # square is above these thresholds.
 _PRICE_OF_A_SLOPE, _PRICE_OF_A_TABLE = 20.0, 100.0
+_NODES_IN_A_PASS = 32
 _FEW_COLUMNS = 32  # with at most this many columns in all, every pairwise interaction is screened
 
 
@@ -26,22 +27,25 @@ class _Blocks:
     """Some columns for each node, side by side, with 0 in the rows that are not used."""
 
     def __init__(self, blocks: Iterable[Floats]) -> None:
-        self._blocks = list(blocks)
-        self._ends = np.cumsum([0, *(block.shape[1] for block in self._blocks)])
-        self._columns = np.hstack(self._blocks, dtype=np.float32)
+        blocks = list(blocks)
+        self._ends, self._count = np.cumsum([0, *(own.shape[1] for own in blocks)]), len(blocks)
+        self._columns = np.vstack([own.T for own in blocks], dtype=np.float32).T
         self.width = self._columns.shape[1]
 
-    def __getitem__(self, node: int) -> Floats:
-        return self._blocks[node]
+    def __getitem__(self, node: int) -> Array:
+        return self._columns[:, self._ends[node] : self._ends[node + 1]]
 
     def overlaps(self, others: "_Blocks") -> Floats:
         """[node of self, node of others]: the sum of squared inner products of their columns."""
-        found = np.zeros((self._columns.shape[1], len(others._blocks)))
+        found = np.zeros((self._columns.shape[1], others._count))
         for part in row_slices(len(found), others._columns.shape[1]):
-            found[part] = others._summed((self._columns[:, part].T @ others._columns).T ** 2).T
+            found[part] = others._summed((others._columns.T @ self._columns[:, part]) ** 2).T
         return self._summed(found)
 
     def _summed(self, values: Floats) -> Floats:
+        widths = np.unique(np.diff(self._ends))
+        if len(widths) == 1:  # as for numbers alone, and far quicker
+            return values.reshape(self._count, widths[0], values.shape[1]).sum(1, float)
         totals = np.vstack([np.zeros(values.shape[1]), values.cumsum(axis=0, dtype=float)])
         return np.diff(totals[self._ends], axis=0)
 
@@ -84,9 +88,12 @@ def missed_links(
     blocks = _Blocks(_padded(own.residuals, own.is_used) for own in regressions.values())
     residuals = {node: blocks[at] for at, node in enumerate(nodes)}
     straight = dict(zip(nodes, blocks.overlaps(screen.lines), strict=True))
-    is_open = ~(graph.edges | graph.edges.T | np.eye(len(is_static), dtype=bool))  # [node, other]
-    is_open &= is_static | ~is_static[:, None]
-    is_apart = is_open & ~graph.reaches
+    everyone = np.arange(len(is_static))
+    is_open = {
+        n: ~(graph.edges[n] | graph.edges.T[n]) & (everyone != n) & (is_static | ~is_static[n])
+        for n in nodes
+    }
+    is_apart = {node: is_open[node] & ~graph.reaches[node] for node in nodes}
     if not network.is_additive:
         for node, regression in regressions.items():
             yield from _link(network, node, regression, straight[node] * is_apart[node])
@@ -94,15 +101,16 @@ def missed_links(
     curved, tamed = dict(zip(nodes, blocks.overlaps(screen.curves), strict=True)), screen.tamed
     sizes = _Blocks(_unit(np.abs(residuals[n]), own.is_used) for n, own in regressions.items())
     spreads = dict(zip(nodes, sizes.overlaps(screen.sizes), strict=True))
+    findings, factors_of = dict[int, list[Finding]](), dict[int, list[int]]()
     for node, regression in regressions.items():
         if found := list(_line(network, node, regression, straight[node] * is_apart[node])):
-            yield from found
+            findings[node] = found
             continue
         # A node's residuals are correlated with its descendants, nonlinearly if the noise is not
         # normal. So a curve counts only where it explains more than the line does.
         shares = curved[node] * (is_open[node] & (curved[node] > straight[node]))
         if found := list(_link(network, node, regression, shares)):
-            yield from found
+            findings[node] = found
             continue
         # With many variables, not every pair is screened. An interaction without main effects still
         # shows, as a residual variance that depends on one of its two variables.
@@ -111,10 +119,29 @@ def missed_links(
         if tamed.width <= _FEW_COLUMNS:
             factors = sorted({*factors, *np.flatnonzero(is_apart[node]).tolist()})
         if factors and regression.residuals.size:
-            pulls = _Blocks(products(tamed[own], residuals[node]) for own in factors)
-            shares = pulls.overlaps(tamed) * regression.count * is_apart[node]
-            shares[np.arange(len(factors)), factors] = 0
-            yield from _product(network, node, regression, factors, shares)
+            factors_of[node] = factors
+    for node, shares in _pulls(tamed, residuals, factors_of):
+        shares *= regressions[node].count * is_apart[node]
+        shares[np.arange(len(shares)), factors_of[node]] = 0
+        findings[node] = list(_product(network, node, regressions[node], factors_of[node], shares))
+    for node in nodes:
+        yield from findings.get(node, ())
+
+
+def _pulls(
+    tamed: _Blocks, residuals: Mapping[int, Floats], factors_of: Mapping[int, list[int]]
+) -> Iterator[tuple[int, Floats]]:
+    """For each node, [one of its factors, variable]: how far their product fits its residuals.
+
+    Several nodes go together, since each pass reads every variable's column.
+    """
+    nodes = list(factors_of)
+    for batch in (
+        nodes[at : at + _NODES_IN_A_PASS] for at in range(0, len(nodes), _NODES_IN_A_PASS)
+    ):
+        pulls = _Blocks(products(tamed[own], residuals[n]) for n in batch for own in factors_of[n])
+        ends = np.cumsum([len(factors_of[node]) for node in batch])
+        yield from zip(batch, np.split(pulls.overlaps(tamed), ends[:-1]), strict=True)
 
 
 def _is_worth_a_test(network: Network, regression: Regression, share: float, ends: int) -> bool:
@@ -153,7 +180,7 @@ def _link(network: Network, node: int, regression: Regression, shares: Floats) -
     variable, given = network.variables[other], network.parents(node)
     if network.is_additive:
         # Under the graph, a descendant is independent of the node only given its own parents.
-        given += network.parents(other) * bool(network.graph.reaches[node, other])
+        given += network.parents(other) * bool(network.graph.reaches[node][other])
         regression = _beside(network, regression, given).given([variable.linear], variable.is_seen)
     else:
         regression = regression.given([], variable.is_seen)

@@ -11,6 +11,7 @@ from brood_dist.checks.excerpt import Excerpt
 from brood_dist.checks.regression import CellMeans, Gain, Regression
 from brood_dist.checks.variables import Variable
 from brood_dist.data.time.window import Window
+from brood_dist.model.pairs import PairMatrix, Paths
 
 _CHANCE = 0.002  # each kind of check's false-positive rate, on data that the model generated
 
@@ -21,12 +22,12 @@ _FLOOR_OF_NUMBERS, _FLOOR_OF_CATEGORIES = 0.02, 0.005  # a category's row is les
 
 
 class Graph(NamedTuple):
-    """The graph that is checked. Each array is [parent, child]."""
+    """The graph that is checked. Each matrix is [parent, child]."""
 
-    edges: Bools  # a DAG that includes every probable link
-    reaches: Bools  # whether that DAG has a directed path
-    is_probable: Bools  # whether the link, in either direction, has a probability above 0.5
-    may_turn: Bools  # whether the posterior leaves this arrow undecided
+    edges: PairMatrix  # a DAG that includes every probable link
+    reaches: Paths  # in that DAG
+    is_probable: PairMatrix  # whether the link, in either direction, has a probability above 0.5
+    may_turn: PairMatrix  # whether the posterior leaves this arrow undecided
 
 
 class Network:
@@ -46,10 +47,10 @@ class Network:
         self.variables = variables
         self.background = background
         self.is_ordinary = np.arange(len(rows.values)) < excerpt.ordinary
-        self.is_scored: Bools = (rows.counts > 0)[rows.group]  # [node, row]
+        self.is_scored = [*map(list(rows.counts > 0).__getitem__, rows.group)]  # [node][row]
 
     def parents(self, node: int) -> list[int]:
-        return list(np.flatnonzero(self.graph.edges[:, node]).tolist())
+        return list(np.flatnonzero(self.graph.edges.T[node]).tolist())
 
     def seen(self, nodes: Sequence[int]) -> Bools:
         masks = [self.variables[node].is_seen for node in nodes]

@@ -45,7 +45,7 @@ class Case(NamedTuple):
 def findings_of(case: Case, prior: Prior, mapper: Mapper, memory_limit: float | None) -> Findings:
     filled = case.excerpt._replace(rows=case.excerpt.rows._replace(values=case.completed))
     hidden = factors_in(filled, case.spec, case.graph.edges, mapper, memory_limit)
-    penalty = penalty_lacking(filled, case.spec, prior, mapper, memory_limit)
+    penalty = penalty_lacking(filled, case.spec, prior, case.graph.edges, mapper, memory_limit)
     return findings_given(case, hidden, mapper)._replace(penalty=penalty)
 
 

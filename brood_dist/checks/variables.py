@@ -1,6 +1,6 @@
 """Each variable as the columns that the checks' regressions use."""
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.special import ndtri
@@ -27,6 +27,16 @@ def _standardised(column: Floats, is_seen: Bools) -> Floats:
     return np.where(is_seen, (within - within[is_seen].mean()) / within[is_seen].std(), 0.0)
 
 
+@lru_cache(8)  # columns without ties all have the same
+def _of_ranks(counts_as_bytes: bytes, cosines: int) -> Floats:
+    """[distinct value, column]: cosines of its mid-rank, or with no cosines its normal score."""
+    counts = np.frombuffer(counts_as_bytes, np.intp)
+    ranks = ((counts.cumsum() - counts / 2) / counts.sum())[:, None]
+    return np.asarray(
+        np.cos(np.pi * (ranks * (1 + np.arange(cosines)))) if cosines else ndtri(ranks)
+    )
+
+
 class Variable:
     """One variable's regressors. Their entries are meaningless in rows where it is missing."""
 
@@ -38,6 +48,7 @@ class Variable:
         most_classes: int = MOST_CLASSES,
     ) -> None:
         self._scored_curves, self._most_classes = scored_curves, most_classes
+        values = np.ascontiguousarray(values)
         self.values, self.is_seen, self.treatment = values, ~np.isnan(values), treatment
         self.codes = np.zeros(len(values), np.int64)
         self.distinct, self.codes[self.is_seen], self.counts = np.unique(
@@ -45,11 +56,6 @@ class Variable:
         )
         # With two values, a number and a category are the same.
         self.is_number = treatment.kind != CATEGORY and len(self.distinct) > 2
-
-    @cached_property
-    def _ranks(self) -> Floats:
-        """[distinct value]: its mid-rank, scaled to (0, 1)."""
-        return np.asarray((self.counts.cumsum() - self.counts / 2) / self.counts.sum())
 
     @cached_property
     def linear(self) -> Floats:
@@ -80,14 +86,14 @@ class Variable:
     def tamed(self) -> Floats:
         """[row, column]: a form without outliers, as normal scores or indicators of `classes`."""
         if self.is_number:
-            return np.asarray(ndtri(self._ranks)[self.codes, None])
+            return np.asarray(_of_ranks(self.counts.tobytes(), 0)[self.codes])
         return indicators(self.classes)
 
     @property
     def response(self) -> Floats:
         return self.linear if self.is_number else self.tamed
 
-    @cached_property
+    @property
     def curves(self) -> Floats:
         """[row, curve]: cosines of the ranks. A category has none.
 
@@ -98,4 +104,4 @@ class Variable:
         count = min(most, len(self.distinct) - 1) * self.is_number
         if count == 0:
             return np.zeros((len(self.values), 0))
-        return np.asarray(np.cos(np.pi * np.outer(self._ranks, 1 + np.arange(count)))[self.codes])
+        return np.take(_of_ranks(self.counts.tobytes(), count), self.codes, axis=0)

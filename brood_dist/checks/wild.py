@@ -23,7 +23,9 @@ def wild_values(network: Network, node: int, has_missed_link: bool) -> Iterator[
     rows = np.flatnonzero(network.is_scored[node] & variable.is_seen)
     if not variable.is_number or len(rows) < _FEWEST_ROWS:
         return
-    distances = (own := variable.linear[rows, 0]) - np.median(own)
+    if _MOST * np.ptp(own := variable.linear[rows, 0]) ** 2 < _SWAMPED * own.var() * len(own) / 2:
+        return  # no few values can hold that share of the variance
+    distances = own - np.median(own)
     top = np.argpartition(-np.abs(distances), _MOST)[:_MOST]
     if (spread := np.delete(distances, top).std()) < 1e-150:
         return

@@ -48,6 +48,7 @@ class Wording:
         self._lags, self._factors, self._covariates = spec.lags, spec.factors, spec.covariates
         self._is_discounted = bool(spec.effective_rows)
         self._penalty, self._tried = edge_penalty, set((spec.chosen or {}).get("may_choose", ()))
+        self._lacks_memory = "unfitted_factors" in (spec.chosen or {})
 
     def evidence(self, finding: Finding) -> str:
         rows = [row + 1 for row in finding.rows]
@@ -189,11 +190,13 @@ class Wording:
                 "ruled out, so no arrow is supported. Drop columns that nearly repeat others, or "
                 f"try {spelled('factors', 'auto')}, which searches to the end."
             )
+        advice = f"Try {spelled('factors', 'auto')} or {spelled('factors', self._factors + count)}"
+        if self._lacks_memory:
+            advice = f"To fit them takes a larger {spelled('memory_limit')}, or fewer variables"
         return (
             f"the data look as if {count} {'more ' * bool(self._factors)}hidden "
             f"factor{'s reach' if count > 1 else ' reaches'} many of the variables. Many links may "
-            f"then be false, and no arrow is supported. Try {spelled('factors', 'auto')} or "
-            f"{spelled('factors', self._factors + count)}. If "
+            f"then be false, and no arrow is supported. {advice}. If "
             f"the cause was measured, name it in {spelled('adjust')}."
         )
 

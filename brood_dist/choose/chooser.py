@@ -49,8 +49,7 @@ class Chooser:
         return prior_of(spec, self.prior, self.settings)
 
     def tried(self, spec: ModelSpec) -> Trial:
-        """In a graph that is dense anyway, a lifted cap would only take minutes."""
-        return self.trials.tried(spec, self.prior_of(spec), not self.best.is_dense)
+        return self.trials.tried(spec, self.prior_of(spec), self.best)
 
     def amend(self, spec: ModelSpec) -> None:
         """Take a change that needs no trial."""

@@ -10,12 +10,14 @@ from brood_dist.model.spec import Choice, Estimates, ModelSpec
 from brood_dist.search.factor_steps import Problem
 from brood_dist.search.factors import FactorSearch, best_of
 from brood_dist.spelling import spelled
+from brood_dist.system.memory import factor_bytes, require_fit
 from brood_dist.tasks import Mapper
 
 
 def factor_problem(design: GaussianDesign, prior: Prior) -> Problem:
     """It refuses factors that the data, or the memory, cannot hold."""
-    spec = design.spec
+    spec, width = design.spec, design.width(design.spec)
+    require_fit(f"factors of {width:,} columns", factor_bytes(width), design.memory_limit)
     data = FactorData(design.scaled(), spec.window.is_moving, design.memory_limit)
     problem = Problem.of(design, data, prior).discounted(spec.power(design.rows))
     if spec.factors > problem.most_factors:

@@ -20,10 +20,12 @@ def prior_of(spec: ModelSpec, prior: Prior, settings: Settings) -> Prior:
     """`prior` and `settings` are those from before the choice."""
     if (own := settings_for(spec, settings)) == settings and not spec.link_gains:
         return prior
-    log_edge = prior.log_edge - (own.edge_penalty - settings.edge_penalty)
-    required = np.isfinite(prior.log_edge) & ~prior.optional_parents()
+    ends = [node for *pair, _ in spec.link_gains for node in pair]
+    nodes = np.arange(len(prior.required))
+    edges = prior.edges.plus(settings.edge_penalty - own.edge_penalty)
+    edges = edges.apart(np.where(np.isin(nodes, ends), 1 + nodes, 0))
     for first, second, gain in spec.link_gains:
-        if not (required[first, second] or required[second, first]):
-            log_edge[[first, second], [second, first]] += gain
-    rebuilt = build_prior(own.prior, log_edge, required, own.cap, own.c_star)
+        if first not in prior.required[second] and second not in prior.required[first]:
+            edges.log_edge[edges.kind[[first, second]], [second, first]] += gain
+    rebuilt = build_prior(own.prior, edges, prior.required, own.cap, own.c_star)
     return rebuilt._replace(n_given=prior.n_given)

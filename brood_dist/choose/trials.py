@@ -58,7 +58,7 @@ class Trial(NamedTuple):
 
     @property
     def is_dense(self) -> bool:
-        return bool(self.sketch.edges.sum() > _DENSE * len(self.spec.names))
+        return bool(len(self.sketch.edges.numbers()) > _DENSE * len(self.spec.names))
 
     def of_kind(self, *wanted: str) -> list[Finding]:
         return [finding for finding in self.findings if finding.kind in wanted]
@@ -81,20 +81,18 @@ class Trials:
         if not spec.open_choices:
             return spec
         own = fitted(*self.scored(spec), prior, self.mapper, self.limit)
-        pairs = zip(spec.treatments, own.treatments, strict=True)
-        treatments = tuple(
-            old if old.steps else old._replace(curves=new.curves) for old, new in pairs
-        )
-        return replace(own, treatments=treatments)
+        return replace(own, treatments=spec.with_curves_of(own).treatments)
 
     def sketch(self, spec: ModelSpec, prior: Prior) -> Sketch:
         score = design_of(*self.scored(spec), self.limit).scoring().score
         return sketch_of(Model(score, prior), self.mapper)
 
-    def tried(self, spec: ModelSpec, prior: Prior, lifts_cap: bool = True) -> Trial:
+    def tried(self, spec: ModelSpec, prior: Prior, earlier: Trial | None = None) -> Trial:
+        """In a graph that is dense anyway, a lifted cap would only take minutes."""
         spec = self.fitted(spec, prior)
         design = design_of(*self.scored(spec), self.limit)
-        sketch = sketch_of(Model(design.scoring().score, prior), self.mapper, lifts_cap)
+        lifts_cap, start = not (earlier and earlier.is_dense), earlier and earlier.sketch
+        sketch = sketch_of(Model(design.scoring().score, prior), self.mapper, lifts_cap, start)
         rows = spec.transformed(self.excerpt.rows)
         curves: list[Floats] = [np.zeros((len(rows.values), 0))] * len(spec.names)
         drawn = np.zeros((len(rows.values), 0))

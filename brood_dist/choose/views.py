@@ -14,6 +14,7 @@ from brood_dist.model.design import Scoring
 from brood_dist.model.family import build_score, design_of, family_of
 from brood_dist.model.graph import graph_of
 from brood_dist.model.observations import Observations
+from brood_dist.model.pairs import PairMatrix
 from brood_dist.model.posterior import Model
 from brood_dist.model.prior import Prior
 from brood_dist.model.spec import Choice, Estimates, ModelSpec
@@ -80,10 +81,10 @@ def views_of(
 
 def likely_causes(prior: Prior, sketch: Sketch) -> Bools:
     """[child, parent]: what the knowledge permits, less each node's likely descendants."""
-    return np.asarray(np.isfinite(prior.log_edge) & (~sketch.reaches | sketch.may_turn))
+    return np.asarray(prior.edges.matrix() & (~sketch.reaches[:] | sketch.may_turn.dense()))
 
 
-def _completions(spec: ModelSpec, scoring: Scoring, prior: Prior, edges: Bools) -> Floats:
+def _completions(spec: ModelSpec, scoring: Scoring, prior: Prior, edges: PairMatrix) -> Floats:
     """[completion, cell], given one graph. The chains' own cells are of other columns."""
     make = family_of(spec.score).completion
     assert make

@@ -43,6 +43,14 @@ def print_table(table: pd.DataFrame, index: bool) -> None:
     click.echo(shown.to_string(index=index, float_format="{:.3f}".format))
 
 
+def print_timings(run: xr.DataTree) -> None:
+    from brood_dist.results.diagnostics.statistics import timings
+
+    if len(table := timings(run)):
+        click.echo("\nWhere the time went. More cores cannot shorten the longest chain of tasks:")
+        click.echo(table.to_string(float_format="{:.1f}".format))
+
+
 def print_summary(run: xr.DataTree, diagnosis: Diagnosis) -> None:
     from brood_dist.results.diagnostics.statistics import data_notes, data_warnings, what_was_run
     from brood_dist.results.draws import resamples_done, run_settings

@@ -3,15 +3,16 @@
 import click
 
 import brood_dist as bd
-from brood_dist.cli.printing import print_lines, print_summary
+from brood_dist.cli.printing import print_lines, print_summary, print_timings
 
 
 @click.command()
 @click.argument("store", metavar="RUN")
 def summary(store: str) -> None:
-    """Say whether a run has converged, and whether its model fits."""
+    """Say whether a run has converged, whether its model fits, and where the time went."""
     run = bd.load(store)
     print_summary(run, bd.diagnose(run))
+    print_timings(run)
 
 
 @click.command()

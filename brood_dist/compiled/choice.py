@@ -26,11 +26,11 @@ def draw_weighted(weights: Floats, total: float, rng: Generator) -> int:
     remaining = rng.random() * total
     chosen = 0
     for index in range(len(weights)):
-        if weights[index] > 0.0:
-            chosen = index
-            remaining -= weights[index]
-            if remaining < 0.0:
-                break
+        remaining -= weights[index]
+        if remaining < 0.0:
+            return index
+    for index in range(len(weights)):
+        chosen = index if weights[index] > 0.0 else chosen
     return chosen
 
 

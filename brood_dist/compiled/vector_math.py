@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 
+from brood_dist.arrays import Floats
 from brood_dist.compiled.jit import inline
 
 LN2 = math.log(2.0)
@@ -90,6 +91,18 @@ def log_add(first: float, second: float) -> float:
     larger = first if first > second else second
     smaller = second if first > second else first
     return larger + log_positive(1.0 + exp_nonpositive(smaller - larger))
+
+
+@inline
+def sum_of(values: Floats) -> float:
+    """In four running sums, since each addition would wait for the last."""
+    a = b = c = d = 0.0
+    for quarter in range(len(values) // 4):
+        four = values[4 * quarter :]
+        a, b, c, d = a + four[0], b + four[1], c + four[2], d + four[3]
+    for value in values[len(values) // 4 * 4 :]:
+        a += value
+    return (a + b) + (c + d)
 
 
 @inline

@@ -5,12 +5,17 @@ from typing import NamedTuple
 import numpy as np
 
 from brood_dist.arrays import Floats, Ints
-from brood_dist.compiled.jit import inline, inner
+from brood_dist.compiled.jit import as_index, inline, inner, view
 from brood_dist.model.graph import Graph, parents_of
+
+_SPARE = 8  # a list has room for twice its members when it is packed, and for so many more
 
 
 class Children(NamedTuple):
-    members: Ints  # [node, slot]
+    """The lists lie in one half of `members`. When one is full, all move to the other half."""
+
+    members: Ints
+    start: Ints  # [node + 1]: where its room begins
     size: Ints  # [node]
 
 
@@ -25,26 +30,62 @@ def new_walk(nodes: int) -> Walk:
     return Walk(np.zeros(nodes + 1, np.int64), np.zeros(nodes, np.int64))
 
 
-def new_children(nodes: int) -> Children:
-    return Children(np.zeros((nodes, nodes), np.int32), np.zeros(nodes, np.int32))
+def new_children(nodes: int, cap: int) -> Children:
+    members = np.zeros(2 * nodes * (2 * cap + _SPARE), np.int32)
+    return Children(
+        members, np.arange(nodes + 1, dtype=np.uint32) * _SPARE, np.zeros(nodes, np.int32)
+    )
+
+
+def children_in(graph: Graph) -> Children:
+    """The lists of a graph that will not change."""
+    child, slot = np.nonzero(np.arange(graph.parents.shape[1]) < graph.n_parents[:, None])
+    parent = graph.parents[child, slot]
+    size = np.bincount(parent, minlength=len(graph.times)).astype(np.int32)
+    start = np.append(0, size.cumsum()).astype(np.uint32)
+    return Children(child[parent.argsort(kind="stable")].astype(np.int32), start, size)
+
+
+@view
+def children_of(children: Children, node: int) -> Ints:
+    return children.members[children.start[node] : children.start[node] + children.size[node]]
+
+
+@inline
+def child_at(children: Children, node: int, slot: int) -> int:
+    return as_index(children.members[np.uint32(children.start[node] + slot)])
+
+
+@inner
+def _repack(children: Children) -> None:
+    at = 0 if children.start[0] else len(children.members) // 2
+    for node in range(len(children.size)):
+        for slot in range(children.size[node]):
+            children.members[at + slot] = child_at(children, node, slot)
+        children.start[node] = at
+        at += 2 * children.size[node] + _SPARE
+    children.start[-1] = at
 
 
 @inline
 def list_as_child(graph: Graph, children: Children, node: int) -> None:
     for slot in range(graph.n_parents[node]):
-        parent = graph.parents[node, slot]
-        children.members[parent, children.size[parent]] = node
+        parent = np.uint16(graph.parents[node, slot])
+        if children.start[parent] + children.size[parent] == children.start[parent + 1]:
+            _repack(children)
+        children.members[np.uint32(children.start[parent] + children.size[parent])] = node
         children.size[parent] += 1
 
 
 @inline
 def unlist_as_child(graph: Graph, children: Children, node: int) -> None:
     for slot in range(graph.n_parents[node]):
-        parent, index = graph.parents[node, slot], 0
-        while children.members[parent, index] != node:
+        parent, index = as_index(graph.parents[node, slot]), 0
+        while child_at(children, parent, index) != node:
             index += 1
         children.size[parent] -= 1
-        children.members[parent, index] = children.members[parent, children.size[parent]]
+        last = child_at(children, parent, children.size[parent])
+        children.members[np.uint32(children.start[parent] + index)] = last
 
 
 @inner
@@ -68,7 +109,7 @@ def open_span(graph: Graph, children: Children, node: int, ignored: int) -> tupl
     """The times of the node's last parent and first child, skipping `ignored` (-1 for none)."""
     upper = 1.0
     for slot in range(children.size[node]):
-        child = children.members[node, slot]
+        child = child_at(children, node, slot)
         upper = min(upper, 1.0 if child == ignored else graph.times[child])
     return latest(graph.times, parents_of(graph, node), ignored), upper
 
@@ -89,7 +130,7 @@ def mark_descendants(children: Children, group: Ints, walk: Walk) -> None:
             size -= 1
             node = stack[size]
             for slot in range(children.size[node]):
-                child = np.uint16(children.members[node, slot])
+                child = np.uint16(child_at(children, node, slot))
                 stack[size] = child
                 size += above[child] & bit == 0
                 above[child] |= bit
@@ -107,7 +148,7 @@ def sort_nodes(graph: Graph, children: Children, walk: Walk) -> bool:
             return False
         node = order[place]
         for slot in range(children.size[node]):
-            child = order[size] = np.int64(children.members[node, slot])
+            child = order[size] = child_at(children, node, slot)
             waiting[child] -= 1
             size += waiting[child] == 0
     return True

@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from brood_dist.arrays import Bools, Floats, Ints
+from brood_dist.arrays import Floats, Ints
 from brood_dist.compiled.jit import entry, inline, inner, view
 from brood_dist.compiled.references import by_reference
+from brood_dist.model.pairs import PairMatrix
 from brood_dist.model.tables.node_table import Builder, weigh_family
 
 
@@ -108,10 +109,12 @@ def padded_parents(graph: Graph) -> Ints:
     return np.where(in_use, graph.parents, -1)
 
 
-def graph_of(edges: Bools, cap: int) -> Graph:
-    """From a DAG as [parent, child]."""
-    depth = np.zeros(len(edges))
-    while ((deeper := (edges * (depth[:, None] + 1)).max(axis=0)) > depth).any():
-        depth = deeper
-    parents = np.argsort(~edges.T, axis=1, kind="stable")[:, :cap].astype(np.int32)
-    return Graph(depth, parents, edges.sum(axis=0).clip(max=cap).astype(np.int32))
+def graph_of(edges: PairMatrix, cap: int) -> Graph:
+    """From a DAG as [parent, child]. The times are depths."""
+    (child, parent), graph = edges.T.nonzero(), new_graph(edges.nodes, cap)
+    while (is_early := graph.times[child] <= graph.times[parent]).any():
+        np.maximum.at(graph.times, child[is_early], graph.times[parent[is_early]] + 1)
+    slot = np.arange(len(child)) - np.searchsorted(child, child)
+    graph.parents[child[slot < cap], slot[slot < cap]] = parent[slot < cap]
+    graph.n_parents[:] = edges.column_counts().clip(max=cap)
+    return graph

@@ -65,8 +65,11 @@ def score_change(scorer: Scorer, node: int, parents: Ints, slot: int, added: int
 
 
 @_by_family(INNER_OPTIONS)
-def score_additions(scorer: Scorer, node: int, parents: Ints, out: Floats) -> None:
-    """Fill `out` with log S of the loaded family plus each node. Members' entries are undefined."""
+def score_additions(scorer: Scorer, node: int, parents: Ints, among: Ints, out: Floats) -> None:
+    """Fill `out` with log S of the loaded family plus each of `among`, or each node if it is empty.
+
+    The entries of the family's own members are undefined.
+    """
 
 
 @_by_family(INNER_OPTIONS)

@@ -1,6 +1,7 @@
 """What is modelled. Together with the rows, it determines the score."""
 
 import dataclasses
+import functools
 import json
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -62,7 +63,7 @@ class ModelSpec:
     def score(self) -> str:
         return self.options.score
 
-    @property
+    @functools.cached_property
     def window(self) -> Window:
         return Window.of_nodes(self.names, self.lags, self.static)
 
@@ -97,6 +98,12 @@ class ModelSpec:
         every = (changed.get(node, own) for node, own in enumerate(self.treatments))
         return dataclasses.replace(self, treatments=tuple(every))
 
+    def with_curves_of(self, other: "ModelSpec") -> "ModelSpec":
+        """`other` was fitted to some of the rows, which may lack some levels."""
+        pairs = zip(self.treatments, other.treatments, strict=True)
+        own = tuple(old if old.steps else old._replace(curves=new.curves) for old, new in pairs)
+        return dataclasses.replace(self, treatments=own, estimates=other.estimates)
+
     def with_loadings_open(self) -> "ModelSpec":
         """Loadings belong to the rows and columns that they were fitted on. Curves carry over."""
         choices = (Choice.LOADINGS,) * (self.factors > 0)
@@ -123,13 +130,16 @@ class ModelSpec:
 
     def to_json(self) -> str:
         """Everything but the estimates."""
-        fields = {name: value for name, value in vars(self).items() if name != "estimates"}
+        fields = {
+            own.name: getattr(self, own.name) for own in dataclasses.fields(self) if own.compare
+        }
         fields["treatments"] = [own._asdict() for own in self.treatments]
         for name in ("adjusted", "spare"):
             fields[name] = {column: own._asdict() for column, own in fields[name]}
         return json.dumps(fields | {"options": dataclasses.asdict(self.options)})
 
     @classmethod
+    @functools.lru_cache(4)  # every result asks for it, many times
     def from_json(cls, text: str) -> "ModelSpec":
         fields = {name: _tuples(value) for name, value in json.loads(text).items()}
         fields["treatments"] = tuple(map(Treatment.of, fields["treatments"]))

@@ -21,7 +21,7 @@ class Placement(Checked):
         None,
         whole(1),
         Group.PLACEMENT,
-        "The most threads to use, or the number of Ray actors, each with a whole CPU.",
+        "The most threads to use, or on Ray the number of CPUs to ask for.",
     )
     progress: bool | None = option(
         None,

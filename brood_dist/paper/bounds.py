@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from brood_dist.arrays import Bools, Floats, read_only
+from brood_dist.arrays import Bools, Floats, pad_rows, read_only
 from brood_dist.data.knowledge.graphs import read_graph
 from brood_dist.data.table.read import read_table
 from brood_dist.errors import InputError, require_choice
@@ -15,7 +15,7 @@ from brood_dist.model.family import build_score
 from brood_dist.model.knowledge_prior import prior_for
 from brood_dist.model.posterior import Model
 from brood_dist.model.specify import specified
-from brood_dist.model.tables.candidates import build_shared_tables, pad_rows
+from brood_dist.model.tables.candidates import build_shared_tables
 from brood_dist.options.modelling import Modelling
 from brood_dist.options.reading import Reading
 from brood_dist.options.settings import EXPLICIT_KERNELS, Settings

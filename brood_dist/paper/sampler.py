@@ -89,7 +89,7 @@ class ExplicitSampler(Sampler):
     def retune(self, tuning: StartingSpace, reports: list[Arrays]) -> StartingSpace:
         if tuning.window == _BURN_IN:
             return tuning._replace(window=_SAMPLING, frozen=True)
-        frequency = pool_reports(POLICY, reports, self.model.nodes).frequency
+        frequency = pool_reports(POLICY, reports, self.model.nodes).frequency.toarray()
         return self._start_at(frequency + frequency.T / 2)
 
     def draw(self, state: ChainState, stage: Stage, workspace: Cache, draws: int) -> Arrays:

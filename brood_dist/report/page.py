@@ -34,7 +34,7 @@ from brood_dist.results.diagnostics.verdict import judge
 from brood_dist.results.draws import node_names, resamples_done, run_settings
 from brood_dist.results.fitted.lookup import fitted_of
 from brood_dist.results.graphs import consensus_of, weak_links, weighted
-from brood_dist.results.measures import UNCERTAIN
+from brood_dist.results.measures import UNCERTAIN, is_uncertain
 from brood_dist.results.support import arrows_of
 from brood_dist.results.unfinished import may_be_going, require_result
 
@@ -59,7 +59,8 @@ def _drawing(draw: Callable[[], Figure]) -> Markup:
 
 def _results(run: xr.DataTree, is_followed: bool) -> dict[str, Any]:
     found, sizes, names = survey(run), run["posterior"].sizes, node_names(run)
-    coefficients, arrows = edge_coefficients(run), arrows_of(run, found.mean)
+    arrows = arrows_of(run, found.mean)
+    coefficients = edge_coefficients(run, arrows.linked(UNCERTAIN) | is_uncertain(found))
     edges = marked_edges(run, found, arrows.forward >= UNCERTAIN)
     consensus, weak = (
         weighted(with_statuses(graph, edges), coefficients)

@@ -20,17 +20,16 @@ from brood_dist.results.convergence import has_converged
 from brood_dist.results.counts import Survey, survey
 from brood_dist.results.diagnostics.links import SETTLED, link_statuses, marked_edges
 from brood_dist.results.draws import node_names
-from brood_dist.results.edges import directions_of, named_matrix
+from brood_dist.results.edges import directions_of
 from brood_dist.results.graphs import consensus_of, weighted
 from brood_dist.results.support import arrows_of
 from brood_dist.results.unfinished import require_result
 
-_MOST_LABELLED_NODES = 250
+_MOST_LABELLED_NODES, _MOST_CELLS = 250, 1000
 
 
 def _chain_against_chain(run: xr.DataTree, found: Survey) -> Figure:
     frequencies = found.by_chain
-    frequencies = frequencies[:, frequencies.max(axis=0) > 0.01]
     # Each against the next, so that every chain appears.
     pairs = [(chain, (chain + 1) % len(frequencies)) for chain in range(len(frequencies))]
     pairs = pairs[:1] if len(pairs) == 2 else pairs
@@ -48,18 +47,29 @@ def _chain_against_chain(run: xr.DataTree, found: Survey) -> Figure:
 
 
 def _heat_map(run: xr.DataTree, found: Survey) -> Figure:
-    probabilities = named_matrix(directions_of(run).probability, node_names(run))
-    count = len(probabilities)
+    """With many variables, a cell shows the most probable edge of a block of them."""
+    probabilities, names = directions_of(run).probability, node_names(run)
+    count, (parent, child) = len(names), probabilities.nonzero()
+    cells = np.zeros((min(count, _MOST_CELLS),) * 2)
+    places = parent * len(cells) // count, child * len(cells) // count
+    np.maximum.at(cells, places, probabilities[parent, child])
     side = 3 + 0.11 * min(count, _MOST_LABELLED_NODES) + (2 if count < 30 else 0)
-    margin = 0.6 + 0.075 * min(40, max(map(len, probabilities)))  # a layout engine takes seconds
+    margin = 0.6 + 0.075 * min(40, max(map(len, names)))  # a layout engine takes seconds
     figure = Figure((side + margin + 1.2, side + margin + 0.1))
     inches = np.tile(figure.get_size_inches(), 2)
     axes = figure.add_axes(tuple([margin, margin, side, side] / inches))
-    image = axes.imshow(probabilities, cmap="Blues", vmin=0, vmax=1, interpolation="none")
+    image = axes.imshow(
+        cells,
+        cmap="Blues",
+        vmin=0,
+        vmax=1,
+        interpolation="none",
+        extent=(-0.5, count - 0.5, count - 0.5, -0.5),
+    )
     if count <= _MOST_LABELLED_NODES:
         text: dict[str, Any] = {"parse_math": False, "fontsize": 10 if count < 30 else 7}
-        axes.set_xticks(range(count), probabilities.columns, rotation=90, **text)
-        axes.set_yticks(range(count), probabilities.index, **text)
+        axes.set_xticks(range(count), names, rotation=90, **text)
+        axes.set_yticks(range(count), names, **text)
     axes.set(xlabel="child", ylabel="parent")
     bar = figure.add_axes(tuple([margin + side + 0.2, margin + side - 4, 0.2, 4] / inches))
     figure.colorbar(image, bar, label="probability")
@@ -74,10 +84,10 @@ def with_statuses(graph: nx.DiGraph, edges: pd.DataFrame) -> nx.DiGraph:
 
 
 def _consensus(run: xr.DataTree, found: Survey) -> Figure:
-    graph = consensus_of(node_names(run), arrows_of(run, found.mean))
+    graph = consensus_of(node_names(run), arrows := arrows_of(run, found.mean))
     graph = with_statuses(graph, marked_edges(run, found))
     graph.graph["converged"] = has_converged(run)
-    return draw_network(weighted(graph, edge_coefficients(run)))
+    return draw_network(weighted(graph, edge_coefficients(run, arrows.linked(0.5))))
 
 
 def _response(table: pd.DataFrame) -> Figure:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from brood_dist.model.pairs import PairMatrix
 from brood_dist.model.treatment import Treatment
 from brood_dist.results.draws import node_names
 from brood_dist.results.fitted.base import Fitted
@@ -15,8 +16,8 @@ COLUMNS = ["coefficient", "coefficient_low", "coefficient_high"]
 UNIT = "coefficient_unit"
 
 
-def edge_coefficients(run: xr.DataTree) -> pd.DataFrame:
-    """Each edge's mean and central 95%, over the draws that hold it. The index is (parent, child).
+def edge_coefficients(run: xr.DataTree, is_wanted: PairMatrix) -> pd.DataFrame:
+    """Each wanted edge's mean and central 95%, over the draws that hold it, by (parent, child).
 
     A coefficient is the child's change for one unit of the parent, given its other parents. Two
     levels count as 0 and 1, in their usual order.
@@ -24,7 +25,8 @@ def edge_coefficients(run: xr.DataTree) -> pd.DataFrame:
     if (found := (fitted := reported_fit(run)).coefficients()) is None:
         return pd.DataFrame(index=pd.MultiIndex.from_arrays([[], []], names=["parent", "child"]))
     names, (parent, child, slope) = np.array(node_names(run), object), found
-    by_edge = pd.Series(slope).groupby(parent * len(names) + child)
+    is_kept = np.isin(edges := parent * len(names) + child, is_wanted.numbers())
+    by_edge = pd.Series(slope[is_kept]).groupby(edges[is_kept])
     table = pd.concat(
         [by_edge.mean(), by_edge.quantile(0.025), by_edge.quantile(0.975)], axis=1, keys=COLUMNS
     )

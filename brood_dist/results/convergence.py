@@ -11,6 +11,7 @@ from brood_dist.results.counts import survey
 from brood_dist.results.fitted.lookup import fitted_of
 from brood_dist.results.measures import edge_table, summary_table, uncertain_edges
 from brood_dist.spelling import is_command
+from brood_dist.tasks import Mapper, map_here
 
 _MOST_REMEMBERED = 1000
 _VERDICTS: dict[bytes, bool] = {}  # a verdict takes longer than a prediction does
@@ -34,11 +35,11 @@ def passes_all(run: xr.DataTree, summaries: pd.DataFrame, edges: pd.DataFrame, c
     return bool(has_chains and is_steady and not uncrossed_ladders(run))
 
 
-def has_converged(run: xr.DataTree) -> bool:
+def has_converged(run: xr.DataTree, mapper: Mapper = map_here) -> bool:
     lp = run["sample_stats"]["lp"].data
     key = hashlib.sha256(repr((lp.shape, run.attrs["settings"])).encode() + lp.tobytes()).digest()
     if (verdict := _VERDICTS.get(key)) is None:
-        edges = edge_table(run, found := survey(run), uncertain_edges(found))
+        edges = edge_table(run, found := survey(run), uncertain_edges(found), mapper)
         if len(_VERDICTS) >= _MOST_REMEMBERED:
             _VERDICTS.clear()
         verdict = _VERDICTS[key] = passes_all(run, summary_table(run), edges, cells_that_fail(run))

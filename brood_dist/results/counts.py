@@ -1,40 +1,60 @@
 """Count edges over all draws. Edge number `parent * p + child` is its place in a matrix."""
 
-from collections.abc import Iterator
-from typing import NamedTuple
+import functools
+import math
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from brood_dist.arrays import Array, Floats, Ints
 from brood_dist.compiled.jit import entry
+from brood_dist.model.pairs import PairMatrix
 from brood_dist.results.draws import parent_cap, pieces, require_draws
 
-MOST_COMPARED_CHAINS = 8
+MOST_COMPARED_CHAINS, _LEAST_COMPARED = 8, 0.01
 
 _BITS_IN_A_BATCH = 1 << 27
 
 
 @entry
-def _count(parents: Ints, counts: Ints) -> None:
-    for draw in range(parents.shape[0]):
-        for child in range(parents.shape[1]):
+def _count(parents: Ints, tally: Ints, found: Ints) -> int:
+    """List each edge's number and its count in `found`. Return how many there are."""
+    nodes, size = len(tally), 0
+    for child in range(nodes):
+        first = size
+        for draw in range(parents.shape[0]):
             for slot in range(parents.shape[2]):
                 parent = parents[draw, child, slot]
-                if 0 <= parent < len(counts):
-                    counts[parent, child] += 1
+                if 0 <= parent < nodes:
+                    found[0, size] = parent
+                    size += tally[parent] == 0
+                    tally[parent] += 1
+        for index in range(first, size):
+            other = found[0, index]
+            found[0, index], found[1, index], tally[other] = other * nodes + child, tally[other], 0
+    return size
 
 
 @entry
-def _mark(parents: Ints, rows: Ints, start: int, bits: Array) -> None:
-    for draw in range(parents.shape[0]):
-        byte, bit = (start + draw) >> 3, 128 >> ((start + draw) & 7)
-        for child in range(parents.shape[1]):
+def _mark(parents: Ints, wanted: Ints, rows: Ints, start: int, bits: Array) -> None:
+    """`wanted` is [child or parent or row, edge], by child. `rows` holds the spare row's number."""
+    first, spare = 0, bits.shape[1] - 1
+    for last in range(wanted.shape[1]):
+        child, rows[wanted[1, last]] = wanted[0, last], wanted[2, last]
+        if last + 1 < wanted.shape[1] and wanted[0, last + 1] == child:
+            continue
+        for draw in range(parents.shape[0]):
+            byte, bit = (start + draw) >> 3, 128 >> ((start + draw) & 7)
             for slot in range(parents.shape[2]):
                 parent = parents[draw, child, slot]
                 if not 0 <= parent < len(rows):
                     break
-                bits[byte, rows[parent, child]] |= bit
+                bits[byte, rows[parent]] |= bit
+        for index in range(first, last + 1):
+            rows[wanted[1, index]] = spare
+        first = last + 1
 
 
 def _plain(parents: Ints) -> Ints:
@@ -42,61 +62,83 @@ def _plain(parents: Ints) -> Ints:
     return np.require(parents, np.int16, ["C", "W"])
 
 
-def count_edges(parents: Ints) -> Ints:
-    """[parent, child], over the draws of a piece."""
-    counts = np.zeros((parents.shape[1],) * 2, np.int64)
-    _count(_plain(parents), counts)
-    return counts
+def tallied(parents: Ints) -> Ints:
+    """[number or count, edge], over the draws of a piece."""
+    nodes = parents.shape[1]
+    found = np.empty((2, min(parents.size, nodes**2) + 1), np.int64)
+    return found[:, : _count(_plain(parents), np.zeros(nodes, np.int64), found)].copy()
+
+
+def summed(nodes: int, tallies: Iterable[Ints]) -> PairMatrix:
+    """[parent, child]."""
+    numbers, counts = np.hstack(list(tallies))
+    distinct, which = np.unique(numbers, return_inverse=True)
+    return PairMatrix.summing(nodes, distinct, np.bincount(which, counts))
+
+
+def count_edges(parents: Ints) -> PairMatrix:
+    return summed(parents.shape[1], [tallied(parents)])
+
+
+def over_chains(counts: list[PairMatrix]) -> tuple[PairMatrix, PairMatrix, PairMatrix]:
+    """The sum, the lowest and the highest."""
+    each = PairMatrix.aligned(counts)
+    ways: list[Any] = [np.add, np.minimum, np.maximum]
+    total, lowest, highest = (functools.reduce(own, each) for own in ways)
+    return total, lowest, highest
 
 
 class Survey(NamedTuple):
     """One pass over the graphs. Edge matrices are [parent, child]."""
 
-    mean: Floats
-    lowest: Floats  # of the chains' frequencies
-    highest: Floats
+    mean: PairMatrix
+    lowest: PairMatrix  # of the chains' frequencies
+    highest: PairMatrix
     at_cap: Floats  # [node]: the share of draws in which it has `max_parents` parents
-    by_chain: Floats  # [one of the first chains, edge that any of them has met]
+    by_chain: Floats  # [one of the first chains, edge that is not very rare in them all]
 
 
 def survey(run: xr.DataTree) -> Survey:
     require_draws(run)
     chains, draws, nodes, _ = run["posterior"]["parents"].shape
-    total, highest = np.zeros((2, nodes, nodes))
-    lowest, at_cap, compared = np.ones((nodes, nodes)), np.zeros(nodes), []
+    at_cap, counts, cap = np.zeros(nodes), [], parent_cap(run)
     for chain in range(chains):
-        counts = np.zeros((nodes, nodes))
+        tallies = []
         for piece in pieces(run, chain):
-            counts += count_edges(piece)
-            at_cap += (piece[:, :, parent_cap(run) - 1] >= 0).sum(axis=0)
-        total += counts
-        lowest, highest = np.minimum(lowest, counts / draws), np.maximum(highest, counts / draws)
-        if chain < MOST_COMPARED_CHAINS:
-            compared.append((np.flatnonzero(counts), counts[counts > 0] / draws))
-    met = np.unique(np.concatenate([edges for edges, _ in compared]))
-    by_chain = np.zeros((len(compared), len(met)))
-    for row, (edges, frequencies) in zip(by_chain, compared, strict=True):
-        row[np.searchsorted(met, edges)] = frequencies
-    return Survey(total / (chains * draws), lowest, highest, at_cap / (chains * draws), by_chain)
+            tallies.append(tallied(piece))
+            at_cap += (piece[:, :, cap - 1] >= 0).sum(axis=0)
+        counts.append(summed(nodes, tallies))
+    (total, lowest, highest), compared = over_chains(counts), counts[:MOST_COMPARED_CHAINS]
+    met = np.unique(np.concatenate([(own / draws > _LEAST_COMPARED).numbers() for own in compared]))
+    by_chain = np.array([own.at(met) for own in compared]) / draws
+    every = chains * draws
+    return Survey(total / every, lowest / draws, highest / draws, at_cap / every, by_chain)
 
 
-def edge_series(
+def edge_bits(run: xr.DataTree, edges: Ints, either_way: bool = False) -> Array:
+    """[edge, chain, draw]: each edge's 0/1 series, packed along the draws."""
+    chains, draws, nodes, _ = run["posterior"]["parents"].shape
+    (parent, child), each = np.divmod(edges, nodes), np.arange(len(edges))
+    wanted = np.hstack([[child, parent, each], *[[parent, child, each]] * either_way])
+    wanted = np.ascontiguousarray(wanted[:, wanted[0].argsort()], np.int64)
+    bits = np.zeros((chains, draws // 8 + 1, len(edges) + 1), np.uint8)
+    for chain in range(chains if len(edges) else 0):
+        done, rows = 0, np.full(nodes, len(edges))
+        for piece in pieces(run, chain):
+            _mark(_plain(piece), wanted, rows, done, bits[chain])
+            done += len(piece)
+    return np.ascontiguousarray(bits[:, :, :-1].transpose(2, 0, 1))
+
+
+def edge_batches(
     run: xr.DataTree, edges: Ints, either_way: bool = False, most_bits: int = _BITS_IN_A_BATCH
 ) -> Iterator[Array]:
-    """Each edge's 0/1 series as [chain, draw]. A bounded batch is held at a time, as bits."""
-    chains, draws, nodes, _ = run["posterior"]["parents"].shape
-    step = max(8, most_bits // (chains * draws))
-    for start in range(0, len(edges), step):
-        batch = edges[start : start + step]
-        rows = np.full((nodes, nodes), len(batch), np.int32)
-        rows.flat[batch] = np.arange(len(batch))
-        if either_way:
-            rows = np.minimum(rows, rows.T)
-        bits = np.zeros((chains, draws // 8 + 1, len(batch) + 1), np.uint8)
-        for chain in range(chains):
-            done = 0
-            for piece in pieces(run, chain):
-                _mark(_plain(piece), rows, done, bits[chain])
-                done += len(piece)
-        for row in range(len(batch)):
-            yield np.unpackbits(bits[:, :, row], axis=1, count=draws)
+    """`edge_bits`, for a bounded number of edges at a time."""
+    step = max(8, most_bits // math.prod(run["posterior"]["parents"].shape[:2]))
+    return (edge_bits(run, edges[at : at + step], either_way) for at in range(0, len(edges), step))
+
+
+def edge_series(run: xr.DataTree, edges: Ints, **batching: Any) -> Iterator[Array]:
+    """Each edge's 0/1 series as [chain, draw]."""
+    for batch in edge_batches(run, edges, **batching):
+        yield from (np.unpackbits(own, 1, run["posterior"].sizes["draw"]) for own in batch)

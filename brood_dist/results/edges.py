@@ -1,17 +1,18 @@
 """Probabilities of edges, of links and of ancestors."""
 
+import functools
 from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from brood_dist.arrays import Array, Floats, Ints
+from brood_dist.arrays import Array, Ints
 from brood_dist.data.time.window import Window
 from brood_dist.errors import require_choice
-from brood_dist.results.counts import count_edges, survey
+from brood_dist.model.pairs import PairMatrix
+from brood_dist.results.counts import over_chains, summed, survey, tallied
 from brood_dist.results.draws import (
     constants_of,
     node_names,
@@ -22,6 +23,7 @@ from brood_dist.results.draws import (
     spec_of,
 )
 from brood_dist.results.unfinished import require_result
+from brood_dist.system.memory import require_squares_fit
 
 
 def named_matrix(matrix: Array, names: list[str]) -> pd.DataFrame:
@@ -60,22 +62,23 @@ def _unrolled(window: Window, parents: Ints, position: Ints) -> tuple[Ints, Ints
     return repeated, position[:, window.variable] - age * len(age)
 
 
-def _shares(run: xr.DataTree, count: Callable[[Ints, Ints], Ints]) -> Floats:
+def _shares(run: xr.DataTree, count: Callable[[Ints, Ints], Ints]) -> PairMatrix:
     chains, draws, nodes, _ = run["posterior"]["parents"].shape
+    require_squares_fit(f"the ancestors of {nodes:,} variables", nodes, None)
     counts = np.zeros((nodes, nodes))
     for chain in range(chains):
         for piece in zip(pieces(run, chain), pieces(run, chain, "position"), strict=True):
             counts += count(*piece)
-    return counts / (chains * draws)
+    return PairMatrix.of(counts / (chains * draws))
 
 
 class Directions(NamedTuple):
     """[parent, child]. An edge that an equivalent graph would turn counts half each way."""
 
-    probability: Floats
-    lowest: Floats  # among the chains
-    highest: Floats
-    compelled: Floats  # the share of draws that hold the edge, and have no equivalent that turns it
+    probability: PairMatrix
+    lowest: PairMatrix  # among the chains
+    highest: PairMatrix
+    compelled: PairMatrix  # the share of draws that hold the edge, and no equivalent that turns it
 
 
 def directions_of(run: xr.DataTree) -> Directions:
@@ -83,35 +86,35 @@ def directions_of(run: xr.DataTree) -> Directions:
 
     fixed = constants_of(run, "fixed_direction").get("fixed_direction")
     chains, draws, nodes, _ = run["posterior"]["parents"].shape
-    (total, compelled, highest), lowest = (
-        np.zeros((3, nodes, nodes)),
-        np.full((nodes, nodes), np.inf),
-    )
+    counts = []
     for chain in range(chains):
-        sure, every = np.zeros((2, nodes, nodes))
+        sure, every = [], []
         for parents, position in zip(
             pieces(run, chain), pieces(run, chain, "position"), strict=True
         ):
             is_compelled = compelled_edges(parents, position, fixed)
-            sure += count_edges(np.where(is_compelled, parents, np.int16(-1)))
-            every += count_edges(parents)
-        own = sure + ((every - sure) + (every - sure).T) / 2
-        total, compelled = total + own, compelled + sure
-        lowest, highest = np.minimum(lowest, own), np.maximum(highest, own)
-    count = chains * draws
+            sure.append(tallied(np.where(is_compelled, parents, np.int16(-1))))
+            every.append(tallied(parents))
+        counts += [summed(nodes, sure), summed(nodes, every)]
+    counts = PairMatrix.aligned(counts)
+    loose = (every - sure for sure, every in zip(counts[::2], counts[1::2], strict=True))
+    total, lowest, highest = over_chains(
+        [sure + (own + own.T) / 2 for sure, own in zip(counts[::2], loose, strict=True)]
+    )
+    count, compelled = chains * draws, sum(counts[2::2], counts[0])
     return Directions(total / count, lowest / draws, highest / draws, compelled / count)
 
 
-def _link_shares(run: xr.DataTree) -> Floats:
+def _link_shares(run: xr.DataTree) -> PairMatrix:
     forward = survey(run).mean
-    return np.asarray(np.minimum(forward + forward.T, 1.0))
+    return np.minimum(forward + forward.T, 1.0)
 
 
-KINDS: dict[str, Callable[[xr.DataTree], Floats]] = {
+KINDS: dict[str, Callable[[xr.DataTree], PairMatrix]] = {
     "directed": lambda run: survey(run).mean,
     "skeleton": _link_shares,
     "cpdag": lambda run: np.maximum(_link_shares(run) - directions_of(run).compelled.T, 0),
-    "ancestor": lambda run: _shares(run, partial(_count_ancestors, spec_of(run).window)),
+    "ancestor": lambda run: _shares(run, functools.partial(_count_ancestors, spec_of(run).window)),
 }
 
 
@@ -149,14 +152,16 @@ def edge_probabilities(
     require_choice("kind", kind, KINDS)
     require_result(run)
     run = plus_draws(run) if plus else run
-    return named_matrix(KINDS[kind](resampled_draws(run) if resampled else run), node_names(run))
+    return named_matrix(
+        KINDS[kind](resampled_draws(run) if resampled else run).dense(), node_names(run)
+    )
 
 
 def edge_list(run: xr.DataTree, kind: str, least: float) -> pd.DataFrame:
     """The pairs with at least this probability, most probable first. A link is listed once."""
-    matrix, names = edge_probabilities(run, kind=kind).to_numpy(), np.array(node_names(run), object)
-    matrix = np.triu(matrix) if kind == "skeleton" else matrix
-    parent, child = np.nonzero((matrix >= least) & (matrix > 0))
+    matrix, names = KINDS[kind](run), np.array(node_names(run), object)
+    ends = np.array(((matrix >= least) & (matrix > 0)).nonzero())
+    parent, child = ends[:, (ends[0] < ends[1]) | (kind != "skeleton")]
     table = pd.DataFrame(
         {"parent": names[parent], "child": names[child], "probability": matrix[parent, child]}
     )

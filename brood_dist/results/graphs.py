@@ -10,7 +10,7 @@ import xarray as xr
 from brood_dist.errors import InputError
 from brood_dist.results.coefficients import edge_coefficients
 from brood_dist.results.convergence import has_converged
-from brood_dist.results.counts import survey
+from brood_dist.results.counts import count_edges, survey
 from brood_dist.results.draws import node_names
 from brood_dist.results.support import Arrows, arrows_of
 from brood_dist.results.unfinished import require_result
@@ -54,15 +54,20 @@ def consensus_graph(run: xr.DataTree, threshold: float = 0.5) -> nx.DiGraph:
             f"{spelled('threshold')} must be at least 0 and below 1; got {threshold!r}"
         )
     require_result(run)
-    graph = consensus_of(node_names(run), arrows_of(run, survey(run).mean), threshold)
+    arrows = arrows_of(run, survey(run).mean)
+    graph = consensus_of(node_names(run), arrows, threshold)
     graph.graph["converged"] = has_converged(run)
-    return weighted(graph, edge_coefficients(run))
+    return weighted(graph, edge_coefficients(run, arrows.linked(threshold)))
 
 
 def weighted(graph: nx.DiGraph, coefficients: pd.DataFrame) -> nx.DiGraph:
-    for (parent, child), values in coefficients.to_dict("index").items():
-        if graph.has_edge(parent, child):
-            graph.edges[parent, child].update(values)
+    held = (
+        coefficients[coefficients.index.isin(list(graph.edges))]
+        if graph.edges
+        else coefficients[:0]
+    )
+    for (parent, child), values in held.to_dict("index").items():
+        graph.edges[parent, child].update(values)
     return graph
 
 
@@ -75,7 +80,7 @@ def consensus_of(names: list[str], arrows: Arrows, threshold: float = 0.5) -> nx
     forward, is_decided = arrows.forward, arrows.decided
     linked, graph = forward + forward.T, nx.DiGraph()
     graph.add_nodes_from(names)
-    pairs = np.argwhere(np.triu(linked > threshold, 1)).tolist()
+    pairs = (linked > threshold).links()
     clarity = np.abs(arrows.frequency - arrows.frequency.T) + (is_decided | is_decided.T)
     for tail, head in sorted(pairs, key=lambda pair: -clarity[*pair]):
         if not arrows.leads(tail, head):
@@ -96,7 +101,7 @@ def weak_links(names: list[str], arrows: Arrows, least: float) -> nx.DiGraph:
     """Those that the consensus lacks, down to this probability. None has a decided direction."""
     forward, graph = arrows.forward, nx.DiGraph()
     linked = forward + forward.T
-    for tail, head in np.argwhere(np.triu((linked >= least) & (linked <= 0.5), 1)).tolist():
+    for tail, head in ((linked >= least) & (linked <= 0.5)).links():
         if not arrows.leads(tail, head):
             tail, head = head, tail
         shares = {"probability": forward[tail, head], "link_probability": linked[tail, head]}
@@ -137,4 +142,4 @@ def best_graph(run: xr.DataTree) -> nx.DiGraph:
             arrows, parent, child
         )
         graph.add_edge(names[parent], names[child], **marks)
-    return weighted(graph, edge_coefficients(run))
+    return weighted(graph, edge_coefficients(run, count_edges(parents[None])))

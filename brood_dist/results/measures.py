@@ -1,16 +1,23 @@
 """R-hat, ESS and MCSE from ArviZ, for the summaries and the uncertain edges."""
 
+import hashlib
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from brood_dist.arrays import Array, Ints
-from brood_dist.results.counts import Survey, edge_series
+from brood_dist.arrays import Array, Arrays, Floats, Ints
+from brood_dist.results.counts import Survey, edge_batches
 from brood_dist.results.draws import node_names
 from brood_dist.results.mixing import measure, passes
+from brood_dist.tasks import Mapper, map_here
 
 UNCERTAIN = 0.05
 SUMMARY_RHAT, SUMMARY_ESS = 1.01, 400
+
+_SERIES_IN_A_TASK, _MOST_REMEMBERED = 256, 200_000
+_MEASURES: dict[bytes, Floats] = {}
 
 
 def summary_traces(run: xr.DataTree) -> dict[str, Array]:
@@ -30,21 +37,50 @@ def summary_table(run: xr.DataTree) -> pd.DataFrame:
     return table.assign(passed=is_steady & (table.ess >= SUMMARY_ESS))
 
 
-def edge_table(run: xr.DataTree, found: Survey, edges: Ints) -> pd.DataFrame:
+def edge_table(
+    run: xr.DataTree, found: Survey, edges: Ints, mapper: Mapper = map_here
+) -> pd.DataFrame:
     """Split R-hat, which is infinite for chains stuck at 0 and 1, where rank R-hat can be NaN."""
     names = np.array(node_names(run), object)
-    measures = np.array([measure(series, "split", "mean") for series in edge_series(run, edges)])
+    draws = run["posterior"].sizes["draw"]
+    measures = np.array(
+        [own for bits in edge_batches(run, edges) for own in _measured(bits, draws, mapper)]
+    )
     rhat, ess, mcse = measures.reshape(len(edges), 3).T
     parent, child = np.divmod(edges, len(names))
     table = pd.DataFrame({"parent": names[parent], "child": names[child]})
-    table = table.assign(probability=found.mean.flat[edges], mcse=mcse, r_hat=rhat, ess=ess)
-    table = table.assign(lowest=found.lowest.flat[edges], highest=found.highest.flat[edges])
+    table = table.assign(probability=found.mean.at(edges), mcse=mcse, r_hat=rhat, ess=ess)
+    table = table.assign(lowest=found.lowest.at(edges), highest=found.highest.at(edges))
     return table.assign(passed=passes(rhat, ess) | ~is_uncertain(table))
 
 
-def is_uncertain(found: Survey | pd.DataFrame) -> Array:
-    return np.asarray((found.highest > UNCERTAIN) & (found.lowest < 1 - UNCERTAIN))
+def _measured(bits: Array, draws: int, mapper: Mapper) -> list[Floats]:
+    """ArviZ takes a millisecond for a series, and a verdict is asked for several times."""
+    keys = [
+        hashlib.blake2b(own.data, digest_size=16, salt=draws.to_bytes(8)).digest() for own in bits
+    ]
+    known = {key: own for key in keys if (own := _MEASURES.get(key)) is not None}
+    new = [at for at, key in enumerate(keys) if key not in known]
+    parts = [new[at : at + _SERIES_IN_A_TASK] for at in range(0, len(new), _SERIES_IN_A_TASK)]
+    results = (mapper if len(parts) > 1 else map_here)(
+        _measure, draws, [bits[own] for own in parts]
+    )
+    found = (own for result in results for own in result["measures"])
+    known |= dict(zip((keys[at] for at in new), found, strict=True))
+    if len(_MEASURES) > _MOST_REMEMBERED:
+        _MEASURES.clear()
+    _MEASURES.update(known)
+    return [known[key] for key in keys]
+
+
+def _measure(draws: int, bits: Array) -> Arrays:
+    series = np.unpackbits(bits, 2, draws)
+    return {"measures": np.array([measure(own, "split", "mean") for own in series])}
+
+
+def is_uncertain(found: Survey | pd.DataFrame) -> Any:
+    return (found.highest > UNCERTAIN) & (found.lowest < 1 - UNCERTAIN)
 
 
 def uncertain_edges(found: Survey) -> Ints:
-    return np.flatnonzero(is_uncertain(found))
+    return is_uncertain(found).numbers()

@@ -1,14 +1,15 @@
 """How far each arrow can be trusted: by the posterior, by the model check, and on other rows."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from brood_dist.arrays import Array, Bools, Floats
+from brood_dist.arrays import Array, Bools
 from brood_dist.checks.findings import FINDINGS, Findings
 from brood_dist.data.time.window import Window
+from brood_dist.model.pairs import PairMatrix
 from brood_dist.results.draws import (
     constants_of,
     node_names,
@@ -38,24 +39,43 @@ def fitting_nodes(findings: Findings, window: Window) -> Bools:
     return fits[window.variable]
 
 
-def decided_arrows(forward: Floats, compelled: Floats) -> Bools:
-    return np.asarray(compelled >= DECIDED_SHARE * (forward + forward.T) - 1e-12)
+def decided_arrows(forward: PairMatrix, compelled: PairMatrix) -> PairMatrix:
+    return compelled >= DECIDED_SHARE * (forward + forward.T) - 1e-12
+
+
+class FixedBy:
+    """[parent, child]: why an edge cannot point the other way, whatever the data say, or ""."""
+
+    def __init__(self, run: xr.DataTree) -> None:
+        self._fixed = constants_of(run, "fixed_direction").get("fixed_direction")
+        self._known, self._window = known_directions_of(run), spec_of(run).window
+
+    def __getitem__(self, ends: tuple[Any, Any]) -> Any:
+        (parent, child), window = ends, self._window
+        words = np.array(["", "interventions", "knowledge", "time"], object)
+        if self._fixed is None or self._known is None:
+            return words[np.zeros_like(parent)]
+        is_earlier = (window.lag[parent] > 0) | window.is_static[parent] & ~window.is_static[child]
+        return words[self._fixed[ends] * np.where(is_earlier, 3, 1 + self._known[ends])]
 
 
 class Arrows(NamedTuple):
     """[parent, child]."""
 
-    forward: Floats  # the probability. An edge that could be turned counts half each way
-    frequency: Floats  # in the draws
-    ranges: tuple[Floats, Floats]  # the lowest and the highest `forward` among the chains
-    decided: Bools  # given the link
-    supported: Bools
-    fixed_by: Array  # why it cannot point the other way, whatever the data say, or ""
-    resampled: Floats | None
+    forward: PairMatrix  # the probability. An edge that could be turned counts half each way
+    frequency: PairMatrix  # in the draws
+    ranges: tuple[PairMatrix, PairMatrix]  # the lowest and the highest `forward` among the chains
+    decided: PairMatrix  # given the link
+    supported: PairMatrix
+    fixed_by: FixedBy
+    resampled: PairMatrix | None
 
     def of_probable_links(self) -> "Arrows":
         """For a list that holds improbable links too. Those have no decided direction."""
         return self._replace(decided=self.decided & (self.forward + self.forward.T > 0.5))
+
+    def linked(self, least: float) -> PairMatrix:
+        return self.forward + self.forward.T >= least
 
     def leads(self, tail: int, head: int) -> bool:
         """Whether a graph should show the link this way. The draws break a near tie.
@@ -74,36 +94,30 @@ class Arrows(NamedTuple):
         return {name: matrix[parent, child] for name, matrix in found.items()}
 
 
-def arrows_of(run: xr.DataTree, frequency: Floats) -> Arrows:
+def arrows_of(run: xr.DataTree, frequency: PairMatrix) -> Arrows:
     """In a run that was not checked, or that lacks hidden factors, none is supported."""
     window, findings = spec_of(run).window, stored_findings(run)
     forward, lowest, highest, compelled = directions_of(run)
-    decided, fits = decided_arrows(forward, compelled), np.zeros(len(forward), bool)
+    decided, fits = decided_arrows(forward, compelled), np.zeros(forward.nodes, bool)
     if findings and not findings.doubts_every_arrow:
         fits = fitting_nodes(findings, window) & ~np.isin(window.variable, findings.unchecked)
-    supported = decided & (forward + forward.T > 0.5) & fits & fits[:, None]
+    ends = np.array((decided & (forward + forward.T > 0.5)).nonzero())
     resampled = directions_of(resampled_draws(run)).probability if resamples_done(run) else None
-    if resampled is not None:
-        supported &= resampled > SURVIVING
+    ends = ends[:, fits[ends].all(axis=0) & (resampled is None or resampled[*ends] > SURVIVING)]
+    supported = PairMatrix.marking(forward.nodes, *ends)
     return Arrows(
-        forward, frequency, (lowest, highest), decided, supported, _fixed_by(run, window), resampled
+        forward, frequency, (lowest, highest), decided, supported, FixedBy(run), resampled
     )
 
 
-def known_directions_of(run: xr.DataTree) -> Bools:
-    """[parent, child]: the edges that knowledge or time does not allow to be turned."""
+def known_directions_of(run: xr.DataTree) -> Bools | None:
+    """[parent, child]: the edges that knowledge or time does not allow to be turned, if any."""
     held, group = constants_of(run, ("fixed_", "known_")), score_groups(run)
-    fixed = held.get("fixed_direction", np.zeros((len(group),) * 2, bool)).astype(bool)
+    if "fixed_direction" not in held:
+        return None
+    fixed = held["fixed_direction"].astype(bool)
     # Before format version 5, knowledge was not kept apart from interventions.
     return held.get("known_direction", fixed & (group == group[:, None])).astype(bool)
-
-
-def _fixed_by(run: xr.DataTree, window: Window) -> Array:
-    held, nodes = constants_of(run, "fixed_direction"), len(window.lag)
-    fixed = held.get("fixed_direction", np.zeros((nodes, nodes), bool)).astype(bool)
-    is_earlier = (window.lag > 0)[:, None] | (window.is_static[:, None] & ~window.is_static)
-    words = np.array(["", "interventions", "knowledge", "time"], object)
-    return words[fixed * np.where(is_earlier, 3, 1 + known_directions_of(run))]
 
 
 def with_marks(edges: pd.DataFrame, run: xr.DataTree, arrows: Arrows) -> pd.DataFrame:

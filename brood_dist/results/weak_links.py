@@ -1,5 +1,7 @@
 """Choose parents again for prediction. The weak links that a discount hides still predict."""
 
+import functools
+
 import networkx as nx
 import numpy as np
 import xarray as xr
@@ -33,9 +35,10 @@ def with_weak_links(fitted: Fitted, run: xr.DataTree) -> Fitted:
         Graphs.of(taken_draws(run, draws, "parents")),
         taken_draws(run, draws, "position"),
     )
-    (start, matrices, _, rows), is_edge = fitted.scatters(), permitted_edges(run)
+    scatters, is_edge = fitted.scatters(), permitted_edges(run)
     position = np.array([_known_first(graphs, at, own, is_edge) for at, own in enumerate(position)])
-    matrices, edges = matrices.mean(axis=0), [np.column_stack(graphs[2:])]
+    (start, *_, rows), typical = scatters, functools.cache(scatters.typical)
+    edges = [np.column_stack(graphs[2:])]
     for node, group in enumerate(score_groups(run)[: spec.window.present].tolist()):
         for draw, is_parent in enumerate(graphs.parents_of(node)):
             is_earlier = is_edge[:, node] & (
@@ -43,7 +46,7 @@ def with_weak_links(fitted: Fitted, run: xr.DataTree) -> Fitted:
             )
             given = np.flatnonzero(is_parent).tolist()
             added = predictors(
-                matrices[group], rows[group], start, node, given, is_earlier, is_strict=True
+                typical(group), rows[group], start, node, given, is_earlier, is_strict=True
             )
             edges.append(np.array([(draw, parent, node) for parent in added], int).reshape(-1, 3))
     parents = Graphs(graphs.size, graphs.nodes, *np.vstack(edges).T).parents()

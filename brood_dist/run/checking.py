@@ -14,6 +14,7 @@ from brood_dist.run.journal import Journal
 from brood_dist.run.plan import Plan
 from brood_dist.run.sitting import Sitting
 from brood_dist.run.thinned import ThinnedDraws
+from brood_dist.search.patch import MANY_NODES
 
 _GRACE_SECONDS = 2.0  # so that a run that was stopped still gets a check that is quick
 
@@ -22,6 +23,7 @@ def check_model(sitting: Sitting, draws: ThinnedDraws, deadline: float) -> None:
     """The excerpt is deleted after the check of the last draws, unless the rows stay anyway."""
     plan, writer = sitting.plan, sitting.writer
     if plan.excerpt and not plan.findings and draws.count:
+        sitting.begin("check")
         deadline = max(deadline, time.monotonic() + _GRACE_SECONDS)
         journal = Journal(f"the check of {draws.count} draws", sitting, deadline)
         case = case_of(_as_run(plan, draws), draws.cells, plan.excerpt)
@@ -50,7 +52,7 @@ def _as_run(plan: Plan, draws: ThinnedDraws) -> xr.DataTree:
 def tell_of_factors(sitting: Sitting, deadline: float) -> None:
     """Hidden factors make the graph dense, which is the commonest reason for a slow warm-up."""
     plan = sitting.plan
-    if plan.excerpt is None:
+    if plan.excerpt is None or len(plan.names) > MANY_NODES:
         return
     journal = Journal("the search for factors", sitting, deadline)
     found = factors_in(plan.excerpt, plan.spec, None, journal, plan.settings.memory_limit)

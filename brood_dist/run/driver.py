@@ -3,12 +3,16 @@
 import functools
 import math
 import time
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
+
+import xarray as xr
 
 from brood_dist.arrays import Arrays, Floats, Ints, from_arrays, to_arrays
 from brood_dist.model.posterior import Model
 from brood_dist.options.settings import Settings
+from brood_dist.results.convergence import has_converged
 from brood_dist.run.checking import tell_of_factors
 from brood_dist.run.sitting import Sitting
 from brood_dist.run.thinned import ThinnedDraws
@@ -16,6 +20,7 @@ from brood_dist.sampler.chains.sampler import Sampler, Stage
 from brood_dist.sampler.chains.state import ChainState, first_state
 from brood_dist.sampler.chains.worker import Task
 from brood_dist.store.layout import Contents
+from brood_dist.tasks import TaskFunction
 
 _SECONDS_FOR_ALL_CHAINS = 1.0  # for one task of each, where there is a deadline
 _SECONDS_FOR_A_FIRST_BLOCK, _GRACE = 1.0, 3.5  # past the deadline
@@ -33,6 +38,7 @@ class Driver:
             sitting.writer,
             sitting.progress,
         )
+        self._stage: Stage | None = None
         self._take_up(sampler)
 
     @property
@@ -64,12 +70,16 @@ class Driver:
             self._progress.warming_up(
                 reason, draws, pace and pace * (window_work + draws * draw_work)
             )
+            self.sitting.begin(
+                "warm-up" if self._tuning.window or self._tuning.frozen else "search"
+            )
             if not self._tuning.frozen and self._progress.is_slow(is_easy):
                 tell_of_factors(self.sitting, deadline)
             tables = self._sampler.build_tables(
                 self._tuning, functools.partial(self._fill, deadline)
             )
-            self._backend.publish(self._sampler, Stage(self._tuning, tables))
+            self._stage = Stage(self._tuning, tables)
+            self._backend.publish(self._sampler, self._stage)
             if self._tuning.frozen:
                 return
             began = time.monotonic()
@@ -106,6 +116,7 @@ class Driver:
         Past the deadline they go only as far as the furthest has been asked to. Return how far.
         If even that takes too long, raise OutOfTimeError.
         """
+        self.sitting.begin("draws")
         self._block = self._writer.existing_block() or self._new_block_size()
         self._goal = self.settings.draws
         self._furthest = max(state.draws for state in self._states)
@@ -145,6 +156,19 @@ class Driver:
         usual = self._sampler.block_size(self._tuning)
         return min(_LONGEST_BLOCK, usual * math.ceil(self.settings.chains / _FEW_CHAINS))
 
+    def has_converged(self, run: xr.DataTree) -> bool:
+        """The workers share the diagnostics, and then get the chains' tables back."""
+
+        def mapper(function: TaskFunction, shared: Any, items: Sequence[Any]) -> list[Arrays]:
+            self._backend.widen(len(items))
+            results = dict(self._backend.map(function, shared, items, name="diagnostics"))
+            if self._stage:
+                self._backend.publish(self._sampler, self._stage)
+            return [results[at] for at in range(len(items))]
+
+        self.sitting.begin("diagnostics")
+        return has_converged(run, mapper)
+
     def set_draws(self, draws: int) -> None:
         self.sitting.commit(self.sitting.plan.with_settings(draws=draws))
 
@@ -157,7 +181,8 @@ class Driver:
         attributes = (
             {"settings": plan.options_json()} | sampler.tuned_attributes(tuning) | attributes
         )
-        described = labels, self._block, attributes, plan.constants(), plan.attributes()
+        of_the_root = plan.attributes() | self.sitting.timings()
+        described = labels, self._block, attributes, plan.constants(), of_the_root
         self._writer.lay_out(plan.settings, Contents(sampler.variables(tuning), *described))
 
     def _submit(self, chain: int, state: ChainState, seconds_left: float | None) -> bool:

@@ -4,7 +4,6 @@ import math
 import time
 
 from brood_dist.options.settings import Settings
-from brood_dist.results.convergence import has_converged
 from brood_dist.results.diagnostics.near_miss import draws_needed
 from brood_dist.results.diagnostics.verdict import diagnose
 from brood_dist.run.driver import Driver
@@ -22,7 +21,7 @@ def sample_until_converged(driver: Driver, first_deadline: float, deadline: floa
     while True:
         if draws < driver.settings.draws:
             driver.set_draws(draws)
-        if diagnose(read_run(driver.sitting.writer.location)).converged:
+        if driver.has_converged(read_run(driver.sitting.writer.location)):
             return driver.conclude("converged")
         if time.monotonic() >= deadline:
             return driver.conclude("max_seconds")
@@ -36,7 +35,10 @@ def mend_narrow_miss(driver: Driver, deadline: float) -> None:
     """Draw more, if a few more draws should be enough to converge."""
     sitting, most = driver.sitting, _MOST_GROWTH * Settings().draws
     while (draws := driver.settings.draws) < most and time.monotonic() < deadline:
-        if has_converged(run := read_run(sitting.writer.location)) or driver.settings.chains == 1:
+        if (
+            driver.has_converged(run := read_run(sitting.writer.location))
+            or driver.settings.chains == 1
+        ):
             break
         found = diagnose(run)
         if (needed := draws_needed(draws, found.summaries, found.edges)) is None:

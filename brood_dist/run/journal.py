@@ -27,11 +27,9 @@ class Journal:
 
     def __init__(self, name: str, sitting: Sitting, deadline: float) -> None:
         self._name, self._writer = name, (writer := sitting.writer)
+        self._backend, self._is_light = sitting.backend, len(sitting.plan.names) <= _FEW_NODES
         self._map = functools.partial(
-            sitting.backend.map,
-            name=f"{name}: task",
-            deadline=deadline,
-            is_light=len(sitting.plan.names) <= _FEW_NODES,
+            sitting.backend.map, name=f"{name}: task", deadline=deadline, is_light=self._is_light
         )
         records = writer.committed_tasks()
         if any(record["heading"] != self._heading() for record in records):
@@ -56,6 +54,7 @@ class Journal:
             key: item for key, item in zip(keys, items, strict=True) if key not in self._known
         }
         if wanted:
+            self._backend.widen(0 if self._is_light else len(wanted))
             with closing(self._map(function, shared, list(wanted.values()))) as results:
                 for at, result in results:
                     self._keep(list(wanted)[at], result)

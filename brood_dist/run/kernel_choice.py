@@ -8,7 +8,7 @@ from brood_dist.model.observations import Observations
 from brood_dist.model.spec import ModelSpec
 from brood_dist.options.settings import EXPLICIT_KERNELS, Settings
 from brood_dist.spelling import spelled
-from brood_dist.system.memory import memory_budget, require_fit, require_squares_fit
+from brood_dist.system.memory import chain_bytes, memory_budget, require_fit, squares_bytes
 
 _MOST_EXACT_WORK = 1e9  # about 5 seconds
 _MOST_EXACT_WORK_IF_STUCK = 5e9
@@ -31,7 +31,8 @@ def require_room(rows: Observations, spec: ModelSpec, settings: Settings, chains
     """`chains` are those that this process will hold. Ray's workers are checked by themselves."""
     what = f"{f'{chains} chains' if chains > 1 else 'a run'} on {len(spec.names):,} variables"
     width, limit = family_of(spec.score).design.width(spec), settings.memory_limit
-    require_squares_fit(what, width, limit, len(rows.counts), chains)
+    each = chain_bytes(width, len(rows.counts) * spec.has_holes)
+    require_fit(what, squares_bytes(width, len(rows.counts)) + chains * each, limit)
 
 
 def with_kernel(rows: Observations, spec: ModelSpec, settings: Settings) -> tuple[Settings, bool]:

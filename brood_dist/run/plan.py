@@ -54,10 +54,10 @@ class Plan(Job):
     def constants(self) -> Arrays:
         """The arrays that results need besides the draws."""
         group, prior = self.scored.score.group, self.prior
-        fixed = fixed_directions(prior.log_edge, prior.required, group)
-        found: Arrays = {"fixed_direction": fixed} if fixed.any() else {}
+        fixed = fixed_directions(prior.edges, prior.required, group)
+        found: Arrays = {} if fixed is None else {"fixed_direction": fixed}
         if group.any():
-            found["known_direction"] = known_directions(prior.log_edge, prior.required)
+            found["known_direction"] = known_directions(prior.edges, prior.required)
         found |= {
             name: own for name, own in self.views.items() if own.size and own.dtype.kind != "U"
         }

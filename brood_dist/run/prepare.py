@@ -30,6 +30,7 @@ from brood_dist.paper.starts.choose import (
 )
 from brood_dist.run.kernel_choice import require_kernel_suits, require_room, with_kernel
 from brood_dist.run.plan import Plan
+from brood_dist.search.patch import MANY_NODES
 from brood_dist.search.sketch import sketch_of
 from brood_dist.spelling import spelled
 from brood_dist.tasks import Mapper, map_here
@@ -70,7 +71,8 @@ def first_plan(data: Any, request: Request) -> Plan:
         return completed(plan, map_here)
     with quietly():  # whatever would refuse the plain model would refuse the chosen one
         with_kernel(rows, plain, settings)
-        build_score(rows, plain, limit)
+        if len(spec.names) <= MANY_NODES or not plain.options.standardize or plain.has_holes:
+            build_score(rows, plain, limit)
         require_choosable(rows, spec, prior, limit)
         if settings.start in SEARCHED_STARTS:
             correlation_for_start(rows, plain, settings)

@@ -19,7 +19,7 @@ from brood_dist.sampler.chains.state import resample_state
 from brood_dist.sampler.chains.worker import ChainWorker, Task
 from brood_dist.sampler.warmup.policy import roughened
 from brood_dist.store.layout import RESAMPLE_DRAWS, RESAMPLED
-from brood_dist.system.memory import squares_bytes
+from brood_dist.system.memory import chain_bytes, factor_bytes, squares_bytes
 from brood_dist.tasks import map_here, stop_if_abandoned
 
 _SETTINGS = {"tune": 48, "thin": 2, "tempering": False, "save_spaces": False}
@@ -34,6 +34,7 @@ def resample(sitting: Sitting, deadline: float) -> None:
     if not wanted:
         return
     assert plan.rows
+    sitting.begin("resamples")
     sitting.progress.resampling(total - len(wanted), total, None)
     sitting.backend.widen(len(wanted))
     shared = plan.rows, Job(plan.settings, plan.spec, plan.prior).with_settings(**_SETTINGS)
@@ -81,5 +82,8 @@ def _bytes(rows: Observations, job: Job) -> float:
     else:
         largest = nodes * 2**job.policy.usual_core + job.policy.most_entries
         tables = 8 * min(largest, nodes * 2 ** (nodes - 1))
-    squares = squares_bytes(width, len(rows.counts))
+    squares = squares_bytes(width, groups := len(rows.counts))
+    squares += chain_bytes(width, groups * spec.has_holes) + factor_bytes(width) * bool(
+        spec.factors
+    )
     return 8 * copies * len(rows.values) * width + squares + tables + _BYTES_FOR_A_CHAIN

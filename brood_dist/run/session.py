@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import xarray as xr
 
-from brood_dist.backends.base import Backend
+from brood_dist.backends.base import Backend, Needs
 from brood_dist.backends.choose import open_backend
 from brood_dist.errors import InputError
 from brood_dist.model.family import family_of
@@ -17,11 +17,12 @@ from brood_dist.options.placement import Destination, Placement
 from brood_dist.options.settings import EXPLICIT_KERNELS
 from brood_dist.run.plan import Plan
 from brood_dist.run.progress import ChainProgress
-from brood_dist.run.samplers import sampler_for
+from brood_dist.run.samplers import helpful_cpus, sampler_for
 from brood_dist.run.sitting import Sitting
 from brood_dist.run.stages import SamplerFor, run_stages
+from brood_dist.run.stopwatch import Stopwatch
 from brood_dist.spelling import spelled
-from brood_dist.store.layout import RESAMPLE_DRAWS
+from brood_dist.store.layout import RESAMPLE_DRAWS, TIMINGS
 from brood_dist.store.location import Location, StorePath
 from brood_dist.store.reader import read_resumable_job, read_run
 from brood_dist.store.writer import RunWriter, require_free
@@ -43,7 +44,7 @@ def start_run(
     placement: Placement,
     sampler_for: SamplerFor = sampler_for,
 ) -> Result:
-    began, location = time.monotonic(), Location(destination.store)
+    began, location, watch = time.monotonic(), Location(destination.store), Stopwatch()
     require_free(location, destination.overwrite)
     plan = make_plan()
     if plan.scoring:
@@ -56,9 +57,10 @@ def start_run(
         # An old run is given up only once the data and the backend have proved to be usable.
         with _backend_for(plan, placement) as backend:
             writer.start(plan.to_record())
-            sitting = Sitting(plan, backend, writer, _bars(plan, placement))
+            sitting = Sitting(plan, backend, writer, _bars(plan, placement), watch)
             del plan  # so that its rows are freed once the model has been chosen
             is_finished = _drive(sitting, sampler_for, deadline, deadline)
+        del sitting  # so that its score is freed before the draws are loaded
     run = read_run(location)
     if is_finished and run["posterior"].sizes["draw"] == 0:
         run.attrs["stopped_by"] = "max_seconds"
@@ -76,7 +78,8 @@ def resume_run(
         writer.adopt(record)
         plan = _extended(Plan.from_record(record), {"draws": draws, "resamples": resamples})
         with _backend_for(plan, placement) as backend:
-            sitting = Sitting(plan, backend, writer, _bars(plan, placement))
+            watch = Stopwatch(writer.annotation(TIMINGS))
+            sitting = Sitting(plan, backend, writer, _bars(plan, placement), watch)
             sitting.commit(plan)
             deadline = time.monotonic() + (plan.settings.max_seconds or math.inf)
             del record, plan
@@ -86,7 +89,8 @@ def resume_run(
 
 def _backend_for(plan: Plan, placement: Placement) -> AbstractContextManager[Backend]:
     width = family_of(plan.spec.score).design.width(plan.spec)
-    return open_backend(placement, plan.settings, chain_bytes(width))
+    needs = Needs(chain_bytes(width, plan.spec.has_holes), helpful_cpus(plan))
+    return open_backend(placement, plan.settings, needs)
 
 
 def _bars(plan: Plan, placement: Placement) -> ChainProgress:
@@ -97,6 +101,7 @@ def _drive(sitting: Sitting, sampler_for: SamplerFor, *deadlines: float) -> bool
     """Return whether the sitting ended by itself, and not by Ctrl-C."""
     with suppress(KeyboardInterrupt), sitting.progress:
         run_stages(sitting, sampler_for, *deadlines)
+        sitting.keep_timings()
         return True
     return False
 

@@ -42,6 +42,7 @@ def run_stages(
 
 def _choose_model(sitting: Sitting, deadline: float) -> None:
     if not sitting.plan.scoring:
+        sitting.begin("choice of the model")
         sitting.progress.choosing(sitting.plan.settings.draws)
         journal = Journal("the choice of the model", sitting, deadline)
         sitting.commit(completed(sitting.plan, journal))

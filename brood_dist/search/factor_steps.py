@@ -1,10 +1,9 @@
 """The steps of structural EM, which fits hidden factors and a graph by turns.
 
-Each step is a task. It takes the state of the search's random stream, and returns the next state.
+Each step is a task, with a random stream of its own.
 """
 
 import functools
-import json
 import math
 from collections.abc import Callable
 from typing import NamedTuple
@@ -13,7 +12,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy.linalg import eigh
 
-from brood_dist.arrays import Arrays, Bools, Ints, read_only, to_arrays
+from brood_dist.arrays import Arrays, Ints, read_only, to_arrays
 from brood_dist.model.factors.data import FactorData
 from brood_dist.model.factors.em import Equations, GraphFit, Sums, expected
 from brood_dist.model.factors.fitted import joint_products
@@ -26,8 +25,9 @@ from brood_dist.model.gaussian.moments import Moments, given_the_rest
 from brood_dist.model.gaussian.score import GaussianScore
 from brood_dist.model.graph import Graph, graph_of, padded_parents
 from brood_dist.model.local import Score
+from brood_dist.model.pairs import PairMatrix
 from brood_dist.model.posterior import Model
-from brood_dist.model.prior import Prior, build_prior
+from brood_dist.model.prior import EdgeRules, Prior, build_prior
 from brood_dist.search.orders import OrderSearch, random_order, search_graph
 from brood_dist.search.policy import SearchPolicy
 from brood_dist.tasks import stop_if_abandoned
@@ -60,20 +60,21 @@ class Problem(NamedTuple):
 
         That prior may favour dense graphs, or have so low a cap that factors stand in for links.
         """
-        is_moving, start = design.spec.window.is_moving[:, None], design.columns.column_start
-        nodes = len(is_moving)
-        is_allowed = is_moving & (
-            np.isfinite(knowledge.log_edge) if knowledge else ~np.eye(nodes, dtype=bool)
-        )
-        is_required = is_allowed & (~knowledge.optional_parents() if knowledge else False)
-        cap = max(min(nodes - 1, _CAP), is_required.sum(axis=1).max())
-        log_edge = np.where(is_allowed, min(0.0, math.log(_NEIGHBOURS / nodes)), -np.inf)
+        is_moving, start = design.spec.window.is_moving, design.columns.column_start
+        nodes, required = len(is_moving), np.zeros((len(is_moving), 0), int)
+        edges = EdgeRules.into(is_moving)
+        if knowledge:
+            log_edge, kind = knowledge.edges.without(~is_moving, np.ones(nodes, bool))
+            edges = EdgeRules(np.where(np.isfinite(log_edge), 0.0, -np.inf), kind)
+            required = np.where(is_moving[:, None], knowledge.required, -1)
+        edges = edges.plus(min(0.0, math.log(_NEIGHBOURS / nodes)))
+        cap = max(min(nodes - 1, _CAP), (required >= 0).sum(axis=1).max())
         return cls(
             data.first,
             data.rows() if data.has_holes else None,
             start,
             functools.partial(design.of_nodes, group=design.rows.group, column_start=start),
-            build_prior("uniform", log_edge, is_required, int(cap), 1.0),
+            build_prior("uniform", edges, required, int(cap), 1.0),
         )
 
     def discounted(self, power: float) -> "Problem":
@@ -128,16 +129,13 @@ class Fit(NamedTuple):
 class Step(NamedTuple):
     kind: str  # the name of a public method of `_Search`
     factors: int  # the number that it ends with
-    start: Fit | Bools | None = None  # a fit, or a graph as [parent, child]
+    start: Fit | PairMatrix | None = None  # a fit, or a graph as [parent, child]
 
 
-def take_step(problem: Problem, item: tuple[Step, str]) -> Arrays:
-    """The item has the step, and the random stream's state as JSON."""
-    (step, stream), rng = item, np.random.default_rng(0)
-    rng.bit_generator.state = json.loads(stream)
-    fit: Fit = getattr(_Search(problem, rng), step.kind)(step.factors, step.start)
-    arrays = {name: np.array(array, order="C") for name, array in to_arrays(fit).items()}
-    return arrays | {"stream": np.array(json.dumps(rng.bit_generator.state))}
+def take_step(problem: Problem, step: Step) -> Arrays:
+    search = _Search(problem, np.random.default_rng([step.factors, *step.kind.encode()]))
+    fit: Fit = getattr(search, step.kind)(step.factors, step.start)
+    return {name: np.asarray(array, order="C") for name, array in to_arrays(fit).items()}
 
 
 def best_fit(*fits: Fit) -> Fit:
@@ -174,7 +172,7 @@ class _Search:
             fit = self._with_parameters(fit._replace(graph=search.finish()))
         return fit
 
-    def from_graph(self, count: int, edges: Bools) -> Fit:
+    def from_graph(self, count: int, edges: PairMatrix) -> Fit:
         plain = self._plain(edges)
         return self._climbed(self._with_more(plain, count) if count else plain)
 
@@ -196,7 +194,7 @@ class _Search:
                 break
         return fit
 
-    def _plain(self, edges: Bools | None) -> Fit:
+    def _plain(self, edges: PairMatrix | None) -> Fit:
         """A fit with no factors, on the given graph or on the required edges."""
         prior, sums, columns = self._prior, self._problem.sums, self._columns
         graph = Graph(

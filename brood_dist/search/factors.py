@@ -1,42 +1,34 @@
 """Fit a given number of hidden factors, or search for that number."""
 
-import json
 import math
 
 import numpy as np
 
-from brood_dist.arrays import Bools, from_arrays
+from brood_dist.arrays import from_arrays
+from brood_dist.model.pairs import PairMatrix
 from brood_dist.search.factor_steps import TIE, Fit, Problem, Step, best_fit, take_step
+from brood_dist.search.policy import SearchPolicy
 from brood_dist.tasks import Mapper
 
 _DENSE = 0.1  # the share of all pairs that are linked
 
 
 class FactorSearch:
-    """Its seed is fixed, so that runs with different seeds have the same target.
-
-    The steps share one random stream, and so run in turn. The fit has local optima, and another
-    stream could end in another of them, which would change the run's posterior.
-    """
+    """The fit has local optima. Its seeds are fixed, so that all runs have the same target."""
 
     def __init__(self, problem: Problem, mapper: Mapper) -> None:
         self._problem, self._map = problem, mapper
-        self._stream = json.dumps(np.random.default_rng(0).bit_generator.state)
-
-    def _take(self, step: Step) -> Fit:
-        [result] = self._map(take_step, self._problem, [(step, self._stream)])
-        self._stream = result["stream"].item()
-        return from_arrays(Fit, result)
 
     def _best(self, *steps: Step) -> Fit:
-        return best_fit(*map(self._take, steps))
+        results = self._map(take_step, self._problem, steps)
+        return best_fit(*(from_arrays(Fit, own) for own in results))
 
-    def with_count(self, count: int, edges: Bools | None = None) -> Fit:
+    def with_count(self, count: int, edges: PairMatrix | None = None) -> Fit:
         """A given graph, [parent, child], is a further start."""
         starts = [Step("afresh", count)] if count or edges is None else []
         starts += [] if edges is None else [Step("from_graph", count, edges)]
         fit = self._best(*starts)
-        return self._take(Step("regrown", count, fit)) if count else fit
+        return self._best(Step("regrown", count, fit)) if count else fit
 
     def upwards(self, first: Fit, patience: float = math.inf) -> tuple[list[Fit], bool]:
         """A fit for each count from the first fit's, and whether it gave up on larger counts.
@@ -55,17 +47,17 @@ class FactorSearch:
         while 0 < best_of(fits) < best:
             count = fits[best := best_of(fits)].factors
             if not gave_up:
-                fits[best] = self._take(Step("regrown", count, fits[best]))
-            fewer = self._take(Step("without_weakest", count - 1, fits[best]))
+                fits[best] = self._best(Step("regrown", count, fits[best]))
+            fewer = self._best(Step("without_weakest", count - 1, fits[best]))
             fits[best - 1] = best_fit(fits[best - 1], fewer)
         return fits, gave_up
 
     def _may_gain(self, fits: list[Fit]) -> bool:
         """In a dense graph one factor may lose where three gain. Each adds about a link a node."""
-        best, is_allowed = best_of(fits), np.isfinite(self._problem.prior.log_edge)
+        best, edges = best_of(fits), self._problem.prior.edges
         links = fits[best].graph.n_parents.sum()
-        is_dense = links > _DENSE * (is_allowed | is_allowed.T).sum() / 2
-        reach = max(2, links / max(1, is_allowed.any(axis=1).sum()) - 1) * is_dense
+        is_dense = links > _DENSE * edges.pairs()
+        reach = max(2, links / max(1, np.count_nonzero(edges.counts())) - 1) * is_dense
         is_near = fits[best].evidence - fits[-1].evidence < self._problem.price(1) / 2
         return bool(is_near or len(fits) - 1 - best < reach)
 
@@ -78,4 +70,6 @@ def best_of(fits: list[Fit]) -> int:
 
 def _effort(fit: Fit) -> float:
     """The rough cost of a sweep of its search. A clock would make results vary by machine."""
-    return len(fit.graph.n_parents) * float((fit.graph.n_parents**2).sum())
+    return min(len(fit.graph.n_parents), SearchPolicy().few_nodes) * float(
+        (fit.graph.n_parents**2).sum()
+    )

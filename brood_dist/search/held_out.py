@@ -1,6 +1,5 @@
 """With few rows for the columns, judge an edge penalty and a number of factors by held-out rows."""
 
-import json
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -69,11 +68,11 @@ def path_to(penalty: float) -> tuple[float, ...]:
 
 
 def _path(problem: Problem, count: int, penalties: tuple[float, ...]) -> Iterator[Fit]:
-    fit, stream = None, json.dumps(np.random.default_rng(0).bit_generator.state)
+    fit = None
     for penalty in penalties:
-        prior = problem.prior._replace(log_edge=problem.prior.log_edge - penalty)
+        prior = problem.prior.with_toll(penalty)
         fit = from_arrays(
-            Fit, take_step(problem._replace(prior=prior), (Step("roughly", count, fit), stream))
+            Fit, take_step(problem._replace(prior=prior), Step("roughly", count, fit))
         )
         yield fit
 

@@ -13,8 +13,9 @@ from brood_dist.model.graph import Graph, new_graph, padded_parents
 from brood_dist.model.posterior import Model
 from brood_dist.model.prior import Prior, lift_cap
 from brood_dist.model.tables.node_table import new_builder
+from brood_dist.search.families import TOLERANCE, Families, new_pool
 from brood_dist.search.policy import SearchPolicy
-from brood_dist.search.reinsertion import BEST, STAY, TOLERANCE, Climb, Families, climb_nodes
+from brood_dist.search.reinsertion import BEST, STAY, Climb, climb_nodes, list_gains
 from brood_dist.tasks import stop_if_abandoned
 
 
@@ -43,15 +44,15 @@ class Difference(NamedTuple):
 
 
 def _new_climb(policy: SearchPolicy, nodes: int, cap: int) -> Climb:
-    graph = new_graph(nodes, cap)
-    current, trial = (
-        Families(own, np.zeros(nodes), np.zeros((nodes, nodes)))
-        for own in (graph, new_graph(nodes, cap)._replace(times=graph.times))
-    )
-    order, (changed, unsettled) = np.arange(nodes), np.zeros((2, nodes), bool)
-    scratch = np.zeros(cap + 1, np.int32), new_children(nodes), new_walk(nodes)
-    chances = policy.sinking, policy.upwards
-    return Climb(order, current, trial, changed, unsettled, *scratch, *chances)
+    graph, is_whole = new_graph(nodes, cap), nodes <= policy.few_nodes
+    current = Families(graph, np.zeros(nodes))
+    trial = Families(new_graph(nodes, cap)._replace(times=graph.times), np.zeros(nodes))
+    pools = new_pool(nodes, is_whole), new_pool(nodes, True)
+    changed, unsettled, touched = np.zeros((3, nodes), bool)
+    marks = changed, unsettled, touched
+    scratch = np.zeros(cap + 1, np.int32), new_children(nodes, cap), new_walk(nodes)
+    chances = policy.sinking, policy.upwards, math.inf if is_whole else policy.most_loss
+    return Climb(np.arange(nodes), current, trial, *pools, *marks, *scratch, *chances)
 
 
 def compile_search_ahead(policy: SearchPolicy, model: Model) -> None:
@@ -73,14 +74,14 @@ class OrderSearch:
         self._given = model.prior.n_given
         self._nodes, lifted = model.free, max(self._cap, min(nodes - 1, policy.lifted_cap))
         self.reinsertions = 0
-        prior = lift_cap(model.prior, lifted)
-        prior = prior._replace(log_edge=prior.log_edge - toll) if toll else prior
+        prior = lift_cap(model.prior, lifted).with_toll(toll)
         self._builder = new_builder(Model(model.score, read_only(prior)), 0)
         self._climb = _new_climb(policy, nodes, lifted)
-        self.graph, self.weights, self.gains = self._climb.current
+        self.graph, self.weights = self._climb.current
         self._climb.order[:] = graph.times.argsort()
         self.graph.times[self._climb.order] = np.arange(len(graph.times))
-        self.graph.parents[:, : self._cap], self.graph.n_parents[:] = graph.parents, graph.n_parents
+        self.graph.parents[:, : graph.parents.shape[1]] = graph.parents
+        self.graph.n_parents[:] = graph.n_parents
         self.refit(np.arange(self._nodes))
 
     @property
@@ -93,12 +94,14 @@ class OrderSearch:
         while idle < patience:
             before = self.score
             self._reinsert(self._rng.permutation(self._nodes))
+            if not self._climb.pool.is_whole:
+                self.refit(np.arange(self._nodes))
             idle = idle + 1 if self.score < before + TOLERANCE else 0
 
     def kick(self, among: Ints | None, is_scattered: bool) -> Difference:
         """Displace a few nodes and climb again. Return the change, and undo it if it is worse."""
         before, unsettled = self.snapshot(), self._climb.unsettled[: self._nodes]
-        unsettled[:] = False
+        unsettled[:] = self._climb.touched[:] = False
         moved = self._scattered(among) if is_scattered else self._around(among)
         self._reinsert(moved, self._given + self._rng.integers(self._nodes, size=len(moved)))
         unsettled[moved] = False
@@ -106,24 +109,32 @@ class OrderSearch:
         while unsettled.any() and self.score > score + TOLERANCE:
             score = self.score
             self._reinsert(self._rng.permutation(np.flatnonzero(unsettled)))
-        found = self.difference_from(before)
+        found = self._difference_from(before, np.flatnonzero(self._climb.touched))
         if found.gains.sum() < -TOLERANCE:
-            self.restore(before, found.nodes)
+            self._restore(before, found.nodes)
         return found
 
     def snapshot(self) -> Snapshot:
         return Snapshot(Graph._make(part.copy() for part in self.graph), self.weights.copy())
 
-    def difference_from(self, before: Snapshot) -> Difference:
-        parents = np.stack([padded_parents(before.graph), padded_parents(self.graph)], axis=1)
-        nodes = np.flatnonzero((parents[:, 0] != parents[:, 1]).any(axis=1))
-        return Difference(nodes, parents[nodes], (self.weights - before.weights)[nodes])
+    def _difference_from(self, before: Snapshot, nodes: Ints) -> Difference:
+        graphs = (Graph._make(part[nodes] for part in own) for own in (before.graph, self.graph))
+        parents = np.stack(list(map(padded_parents, graphs)), axis=1)
+        differs = (parents[:, 0] != parents[:, 1]).any(axis=1)
+        gains = self.weights[nodes] - before.weights[nodes]
+        return Difference(nodes[differs], parents[differs], gains[differs])
 
-    def restore(self, before: Snapshot, changed: Ints) -> None:
+    def _restore(self, before: Snapshot, changed: Ints) -> None:
         for array, old in zip(self.graph, before.graph, strict=True):
             array[...] = old
-        self._climb.order[:] = self.graph.times.argsort()
+        self._climb.order[self.graph.times.astype(int)] = np.arange(len(self.weights))
         self.refit(changed)
+
+    def gains(self, nodes: Ints) -> Floats:
+        """[one of the nodes, other]: the gain from a parent, unless it has that as a descendant."""
+        found = np.empty((len(nodes), len(self.weights)))
+        list_gains(self._builder, self._climb, nodes, found)
+        return found
 
     def _scattered(self, among: Ints | None) -> Ints:
         return self._rng.choice(
@@ -132,9 +143,10 @@ class OrderSearch:
 
     def _around(self, among: Ints | None) -> Ints:
         """A random node and some of its neighbours, since a local optimum ties them together."""
-        centre, parents = self._scattered(among)[0], padded_parents(self.graph)
-        near = np.union1d(parents[centre], np.flatnonzero((parents == centre).any(axis=1)))
-        near = self._rng.permutation(near[(near >= 0) & (near < self._nodes)])
+        centre, (members, start, size) = self._scattered(among)[0], self._climb.children
+        parents = self.graph.parents[centre, : self.graph.n_parents[centre]]
+        near = np.union1d(parents, members[start[centre] :][: size[centre]]).astype(int)
+        near = self._rng.permutation(near[near < self._nodes])
         return np.append(near[: self._rng.integers(len(near) + 1)], centre)
 
     def finish(self) -> Graph:

@@ -8,4 +8,6 @@ class SearchPolicy(NamedTuple):
     crowded: float = 0.25  # the cap is not lifted if this share of the nodes reaches it
     sinking: float = 0.5  # the probability that a node and its descendants first move to the end
     upwards: float = 0.7  # the probability of each step up to a parent, which then sinks instead
+    few_nodes: int = 100  # up to here, a moving node looks at every other
+    most_loss: float = 400.0  # nats. Among more nodes, it goes no further once it has lost so much
     kicks: int = 10

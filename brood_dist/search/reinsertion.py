@@ -1,8 +1,10 @@
 """Hill climbing over orders by best-position reinsertion, with grow-shrink parent selection.
 
-After BOSS (Andrews et al. 2023) and FLOP (arXiv:2510.04970), on the posterior's own score. Each
-node caches the gain from every parent that it could add, so swapping two neighbours in the order
-costs only a lookup if no family changes.
+After BOSS (Andrews et al. 2023) and FLOP (arXiv:2510.04970), on the posterior's own score.
+
+Among many variables, a moving node looks only at a *pool*, which begins as its neighbours. When two
+linked nodes change places, each needs no parents but those that either had. So the parents of each
+node that it passes join the pool, and it slides past all other nodes at no cost.
 """
 
 import math
@@ -14,125 +16,56 @@ from brood_dist.arrays import Bools, Floats, Ints
 from brood_dist.compiled.choice import draw_below
 from brood_dist.compiled.jit import as_index, entry, inline, inner
 from brood_dist.compiled.references import by_reference
-from brood_dist.model.children import Children, Walk, list_children, mark_descendants
-from brood_dist.model.graph import Graph, add_parent, holds, parents_of, remove_parent, set_parents
-from brood_dist.model.local import score_additions, score_change
-from brood_dist.model.prior import log_family_prior
-from brood_dist.model.tables.node_table import Builder, weigh_family
+from brood_dist.model.children import (
+    Children,
+    Walk,
+    children_of,
+    list_as_child,
+    list_children,
+    mark_descendants,
+    unlist_as_child,
+)
+from brood_dist.model.graph import add_parent, holds, parents_of, remove_parent, set_parents
+from brood_dist.model.local import load_family
+from brood_dist.model.tables.node_table import Builder
+from brood_dist.search.families import (
+    TOLERANCE,
+    Families,
+    Pool,
+    copy_family,
+    grow_shrink,
+    join,
+    strongest_predecessor,
+    weakest_parent,
+    weigh,
+    weigh_additions,
+    would_gain,
+)
 
 BEST, STAY = -1, -2
-TOLERANCE = 1e-3  # nats. Equivalent graphs tie, up to rounding
-
-
-class Families(NamedTuple):
-    graph: Graph  # its times are positions in the order
-    weights: Floats  # [node]: log(S · prior) of the node's family
-    gains: Floats  # [node, other]: the change in that weight from adding a parent
 
 
 class Climb(NamedTuple):
     order: Ints
     current: Families
     trial: Families  # each node's family after the moving node has crossed it
+    pool: Pool
+    everyone: Pool
     changed: Bools  # [node]: whether its trial family differs from its current family
     unsettled: Bools  # [node]: whether a reinsertion might still help
+    touched: Bools  # [node]: whether its family may have changed
     best_parents: Ints  # the moving node's parents at its best position, then their number
-    children: Children  # listed only for `_sink`
+    children: Children
     walk: Walk
-    sinking: float  # this and `upwards` are copied from SearchPolicy
+    sinking: float  # this and the rest are from SearchPolicy
     upwards: float
+    most_loss: float
 
 
 @inner
-def _weigh(builder: Builder, families: Families, node: int) -> None:
-    """Load the node's family and store its weight."""
-    families.weights[node] = weigh_family(builder, node, parents_of(families.graph, node))
-
-
-@inner
-def _refresh_gains(builder: Builder, families: Families, node: int) -> None:
-    """Recompute the gain from adding each other node as a parent. The family must be loaded."""
-    prior, parents, gains = builder.prior, parents_of(families.graph, node), families.gains[node]
-    score_additions(builder.scorer, node, parents, gains)
-    offset = log_family_prior(prior, node, parents) - families.weights[node]
-    offset += prior.log_size[node, len(parents) + 1] - prior.log_size[node, len(parents)]
-    log_edge = prior.log_edge[node]
-    for other in range(len(gains)):
-        gains[other] += offset + log_edge[other]
-    for parent in parents:
-        gains[parent] = -math.inf
-
-
-@inner
-def _weakest_parent(builder: Builder, families: Families, node: int) -> tuple[int, float]:
-    """The parent slot whose removal gains most, and that gain. The family must be loaded."""
-    prior, parents = builder.prior, parents_of(families.graph, node)
-    weakest, best = -1, -math.inf
-    offset = log_family_prior(prior, node, parents) - families.weights[node]
-    for slot in range(prior.n_required[node], len(parents)):
-        gain = score_change(builder.scorer, node, parents, slot, -1) + offset
-        gain += prior.log_size[node, len(parents) - 1] - prior.log_size[node, len(parents)]
-        gain -= prior.log_edge[node, parents[slot]]
-        if gain > best:
-            weakest, best = slot, gain
-    return weakest, best
-
-
-@inline
-def _strongest_predecessor(families: Families, node: int) -> int:
-    times, gains = families.graph.times, families.gains[node]
-    strongest, best = -1, TOLERANCE
-    for other in range(len(gains)):
-        if gains[other] > best and times[other] < times[node]:
-            strongest, best = other, gains[other]
-    return strongest
-
-
-@inner
-def _grow_shrink(builder: Builder, families: Families, node: int) -> None:
-    """Add and remove single parents until none helps.
-
-    Among collinear columns a gain may be mere rounding, and such moves would go round for ever.
-    """
-    before = math.nan
-    while True:
-        _weigh(builder, families, node)
-        has_gained, before = (
-            not -math.inf < families.weights[node] <= before,
-            families.weights[node],
-        )
-        slot, gain = _weakest_parent(builder, families, node)
-        if has_gained and gain > TOLERANCE:
-            remove_parent(families.graph, node, slot)
-            continue
-        _refresh_gains(builder, families, node)
-        parent = _strongest_predecessor(families, node)
-        if parent < 0 or not has_gained:
-            return
-        add_parent(families.graph, node, parent)
-
-
-@inner
-def _copy_family(source: Families, target: Families, node: int) -> None:
-    set_parents(target.graph, node, parents_of(source.graph, node))
-    target.weights[node] = source.weights[node]
-    source_gains, target_gains = source.gains[node], target.gains[node]
-    for other in range(len(source_gains)):
-        target_gains[other] = source_gains[other]
-
-
-@inline
-def _is_affected(families: Families, node: int, other: int) -> bool:
-    """Whether the node's best family changes now that `other` has crossed it."""
-    if families.graph.times[other] < families.graph.times[node]:
-        return bool(families.gains[node, other] > TOLERANCE)
-    return holds(parents_of(families.graph, node), other)
-
-
-@inner
-def _refit(builder: Builder, trial: Families, node: int, other: int) -> float:
+def _refit(builder: Builder, climb: Climb, node: int, other: int) -> float:
     """Refit the node's trial family after `other` has crossed it. Return the gain."""
-    before, graph = trial.weights[node], trial.graph
+    before, graph = climb.trial.weights[node], climb.trial.graph
     if graph.times[other] < graph.times[node]:
         add_parent(graph, node, other)
     else:
@@ -142,22 +75,34 @@ def _refit(builder: Builder, trial: Families, node: int, other: int) -> float:
         if slot < builder.prior.n_required[node]:
             return -math.inf
         remove_parent(graph, node, slot)
-    _grow_shrink(builder, trial, node)
-    return float(trial.weights[node] - before)
+    grow_shrink(builder, climb.trial, node, climb.pool)
+    return float(climb.trial.weights[node] - before)
 
 
 @inline
-def _pass_node(builder: Builder, climb: Climb, node: int, other: int) -> float:
-    """Refit both families as the moving node passes `other` in the order. Return the gain."""
-    gain = 0.0
-    if _is_affected(climb.trial, node, other):
-        gain += _refit(builder, climb.trial, node, other)
-    climb.changed[other] = _is_affected(climb.current, other, node)
+def _pass_node(
+    builder: Builder, climb: Climb, node: int, other: int, is_loaded: bool
+) -> tuple[float, bool]:
+    """Refit both families as the moving node passes `other` in the order.
+
+    Return the gain, and whether the moving node's family is still loaded.
+    """
+    current, trial, gain = climb.current, climb.trial, 0.0
+    is_later = current.graph.times[other] < current.graph.times[node]
+    if is_later:
+        is_affected = would_gain(builder, trial, node, other, is_loaded)
+        climb.changed[other] = holds(parents_of(current.graph, other), node)
+    else:
+        is_affected = holds(parents_of(trial.graph, node), other)
+        climb.changed[other] = would_gain(builder, current, other, node, False)
+    if is_affected or climb.changed[other]:
+        join(climb.pool, parents_of(current.graph, other))
+    if is_affected:
+        gain += _refit(builder, climb, node, other)
     if climb.changed[other]:
-        set_parents(climb.trial.graph, other, parents_of(climb.current.graph, other))
-        climb.trial.weights[other] = climb.current.weights[other]
-        gain += _refit(builder, climb.trial, other, node)
-    return gain
+        copy_family(current, trial, other)
+        gain += _refit(builder, climb, other, node)
+    return gain, is_later and not climb.changed[other]
 
 
 @inner
@@ -168,25 +113,32 @@ def _find_position(
 
     Ties are broken at random, which lets the search drift among equivalent graphs.
     """
-    times, nodes = climb.current.graph.times, len(climb.order)
+    times, order, has = climb.current.graph.times, climb.order, climb.pool.has
     origin = int(times[node])
     best, best_gain, ties = origin, 0.0, 1
     for step in range(-1, 2, 2):
-        _copy_family(climb.current, climb.trial, node)
-        position, gain = origin + step, 0.0
-        while builder.prior.n_given <= position < nodes and (
-            wanted < 0 or (wanted - position) * step >= 0
-        ):
-            times[node] = position + 0.5 * step
-            gain += _pass_node(builder, climb, node, climb.order[position])
-            if gain == -math.inf:
-                break
-            if wanted >= 0 or gain > best_gain - TOLERANCE:
-                ties = 1 if wanted >= 0 or gain > best_gain + TOLERANCE else ties + 1
-                if draw_below(ties, rng) == 0:
-                    best, best_gain = position, gain
+        copy_family(climb.current, climb.trial, node)
+        last = len(order) - 1 if step > 0 else builder.prior.n_given
+        if wanted >= 0:
+            last = wanted if (wanted - origin) * step > 0 else origin
+        position, gain, is_loaded = origin, 0.0, False
+        while gain > -math.inf and (wanted >= 0 or gain > best_gain - climb.most_loss):
+            reach = position
+            while reach != last and not has[order[reach + step]]:
+                reach += step
+            places = abs(reach - position) + (position != origin)
+            if places and (wanted >= 0 or gain > best_gain - TOLERANCE):
+                ties = places if wanted >= 0 or gain > best_gain + TOLERANCE else ties + places
+                place = draw_below(ties, rng)
+                if place < places:
+                    best, best_gain = reach - step * place * (wanted < 0), gain
                     _note_best_parents(climb, node)
-            position += step
+            if reach == last:
+                break
+            position = reach + step
+            times[node] = position + 0.5 * step
+            change, is_loaded = _pass_node(builder, climb, node, order[position], is_loaded)
+            gain += change
     times[node] = origin
     return best, best_gain
 
@@ -217,51 +169,72 @@ def _sink(climb: Climb, node: int, given: int, rng: Generator) -> None:
     while graph.n_parents[top] and rng.random() < climb.upwards:
         parent = graph.parents[top, draw_below(graph.n_parents[top], rng)]
         top = as_index(parent) if graph.times[parent] >= given else top
-    first = place = int(graph.times[top])
-    list_children(graph, climb.children)
+    first = kept = int(graph.times[top])
     mark_descendants(climb.children, order[first : first + 1], climb.walk)
-    for turn in range(2):
-        for other in order[first:]:
-            graph.times[other] = place if is_sunk[other] == turn else graph.times[other]
-            place += is_sunk[other] == turn
-    for other in range(len(order)):
-        order[int(graph.times[other])] = other
+    sunk, count = climb.walk.nodes, 0
+    for place in range(first, len(order)):
+        other = order[kept] = sunk[count] = order[place]
+        graph.times[other] = kept
+        kept, count = kept + 1 - is_sunk[other], count + is_sunk[other]
+    for place in range(count):
+        order[kept + place], graph.times[sunk[place]] = sunk[place], kept + place
+
+
+@inner
+def _fit(builder: Builder, climb: Climb, node: int, parents: Ints, pool: Pool, cap: int) -> None:
+    """Refit the node's current family, starting from these parents, and prune it to the cap."""
+    current, climb.touched[node] = climb.current, True
+    unlist_as_child(current.graph, climb.children, node)
+    set_parents(current.graph, node, parents)
+    grow_shrink(builder, current, node, pool)
+    while current.graph.n_parents[node] > cap:
+        remove_parent(current.graph, node, weakest_parent(builder, current, node)[0])
+        weigh(builder, current, node)
+    list_as_child(current.graph, climb.children, node)
+
+
+@inline
+def _begin_pool(climb: Climb, node: int) -> None:
+    pool, graph = climb.pool, climb.current.graph
+    if not pool.is_whole:
+        for member in pool.members[: pool.size[0]]:
+            pool.has[member] = climb.changed[member] = False
+        pool.members[0], pool.size[0], pool.has[node] = node, 1, True
+        join(pool, parents_of(graph, node))
+        join(pool, children_of(climb.children, node))
 
 
 @inner
 def _reinsert(builder: Builder, climb: Climb, node: int, wanted: int, rng: Generator) -> None:
-    current, order = climb.current, climb.order
+    current, order, pool, graph = climb.current, climb.order, climb.pool, climb.current.graph
+    cap = graph.parents.shape[1]
+    _begin_pool(climb, node)
     if wanted == BEST and rng.random() < climb.sinking:
         _sink(climb, node, builder.prior.n_given, rng)
-        if _strongest_predecessor(current, node) >= 0:
-            _grow_shrink(builder, current, node)
+        load_family(builder.scorer, node, parents_of(graph, node))
+        if strongest_predecessor(builder, current, node, pool) >= 0:
+            _fit(builder, climb, node, parents_of(graph, node), pool, cap)
             _unsettle_family(climb, node)
-    origin = int(current.graph.times[node])
+    origin = int(graph.times[node])
     target, gain = _find_position(builder, climb, node, wanted, rng)
     step, matters = 1 if target > origin else -1, abs(gain) > TOLERANCE
     for position in range(origin, target, step):
         other = order[position] = order[position + step]
-        current.graph.times[other] = position
+        graph.times[other] = position
         if climb.changed[other]:
             if matters:
                 _unsettle_family(climb, other)
-            _copy_family(climb.trial, current, other)
+            unlist_as_child(graph, climb.children, other)
+            copy_family(climb.trial, current, other)
+            list_as_child(graph, climb.children, other)
+            climb.touched[other] = True
     if target != origin:
         if matters:
             _unsettle_family(climb, node)
-        order[target], current.graph.times[node] = node, target
-        set_parents(current.graph, node, climb.best_parents[: climb.best_parents[-1]])
-        _grow_shrink(builder, current, node)
+        order[target], graph.times[node] = node, target
+        _fit(builder, climb, node, climb.best_parents[: climb.best_parents[-1]], pool, cap)
         if matters:
             _unsettle_family(climb, node)
-
-
-@inner
-def _fit_family(builder: Builder, families: Families, node: int, cap: int) -> None:
-    _grow_shrink(builder, families, node)
-    while families.graph.n_parents[node] > cap:
-        remove_parent(families.graph, node, _weakest_parent(builder, families, node)[0])
-        _weigh(builder, families, node)
 
 
 @entry
@@ -270,12 +243,33 @@ def climb_nodes(
 ) -> None:
     """Move each node to its wanted position or its BEST position, or let it STAY.
 
-    A node that stays has its parents refitted to a local optimum, then pruned to the cap.
+    A node that stays has its parents refitted among all its predecessors, then pruned to the cap.
     """
     tools, state = by_reference(builder), by_reference(climb)
+    graph = state.current.graph
+    list_children(graph, state.children)
     for index in range(len(nodes)):
+        node = nodes[index]
         if wanted[index] == STAY:
-            _fit_family(tools, state.current, nodes[index], cap)
+            before = state.current.weights[node]
+            _fit(tools, state, node, parents_of(graph, node), state.everyone, cap)
+            if state.current.weights[node] > before + TOLERANCE:
+                _unsettle_family(state, node)
         else:
-            state.unsettled[nodes[index]] = False
-            _reinsert(tools, state, nodes[index], wanted[index], rng)
+            state.unsettled[node] = False
+            _reinsert(tools, state, node, wanted[index], rng)
+
+
+@entry
+def list_gains(builder: Builder, climb: Climb, nodes: Ints, out: Floats) -> None:
+    tools, state = by_reference(builder), by_reference(climb)
+    for index in range(len(nodes)):
+        weigh(tools, state.current, nodes[index])
+        weigh_additions(tools, state.current, nodes[index], state.everyone)
+        mark_descendants(state.children, nodes[index : index + 1], state.walk)
+        for other in range(out.shape[1]):
+            out[index, other] = (
+                -math.inf if state.walk.marks[other] else state.everyone.gains[other]
+            )
+        for parent in parents_of(state.current.graph, nodes[index]):
+            out[index, parent] = -math.inf

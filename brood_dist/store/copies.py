@@ -15,7 +15,9 @@ _NEVER_ALL_ZERO = ("column_start", "code_counts", "codes", "fixed_direction")
 
 
 def checksums(constants: Arrays) -> str:
-    return json.dumps({name: zlib.crc32(np.asarray(a).tobytes()) for name, a in constants.items()})
+    return json.dumps(
+        {name: zlib.crc32(np.asarray(a, order="C").data) for name, a in constants.items()}
+    )
 
 
 def incomplete_arrays(run: xr.DataTree) -> list[str]:

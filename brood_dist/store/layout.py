@@ -1,6 +1,7 @@
 """The store's format: its keys, variables and attributes. docs/store.md describes it."""
 
 import json
+import math
 import zlib
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -24,10 +25,12 @@ JOB_KEY = "checkpoint/job.npz"
 WARMUP_KEY = "checkpoint/warmup.npz"
 TASKS_KEY = "checkpoint/tasks/"  # a folder, with the results of a stage that has not ended
 SEAL = "store"  # the root's attribute that holds the run's identity and the root's checksum
+TIMINGS = "timings"  # the root's attribute that says where the time went
 MAY_BE_ALL_FILL = ("acceptance",)
 RESAMPLE_DRAWS = 50
 RESAMPLED = ("parents", "position")  # the variables of the group `resamples`
 
+_CELLS_IN_A_CHUNK = 1 << 22
 _COORDINATE_CHUNK = 1 << 16  # fixed, so that extending a run leaves old readers a valid array
 
 
@@ -171,11 +174,19 @@ def skeleton(settings: Settings, contents: Contents) -> dict[str, bytes]:
         for name, values in contents.constants.items():
             axes = _CONSTANT_DIMS.get(name) or [f"{name}_{n}" for n in range(values.ndim)]
             group.create_array(
-                name, data=values, chunks=values.shape, dimension_names=axes, **constant
+                name, data=values, chunks=_chunks_of(values.shape), dimension_names=axes, **constant
             )
         if "loadings" in contents.constants:  # which users read
             _add_coordinate(group, "node", labels["node"], constant)
-    return _consolidated({key: keys[key].to_bytes() for key in sorted(keys)})
+    return _consolidated({key: keys.pop(key).to_bytes() for key in sorted(keys)})
+
+
+def _chunks_of(shape: tuple[int, ...]) -> tuple[int, ...]:
+    """A large matrix is cut between its rows, so that it is never held twice."""
+    if len(shape) < 2:
+        return shape
+    rows = max(1, _CELLS_IN_A_CHUNK * shape[-2] // math.prod(shape))
+    return (*shape[:-2], min(rows, shape[-2]), shape[-1])
 
 
 def _add_coordinate(group: zarr.Group, dim: str, labels: Sequence[Any], codecs: Any) -> None:

@@ -88,7 +88,7 @@ class Location:
     def get(self, key: str) -> bytes | None:
         return sync(self.fetch(key))
 
-    def put(self, contents: Mapping[str, bytes]) -> None:
+    def put(self, contents: Mapping[str, Any]) -> None:
         """Write keys in no order. They are on the disk when this returns."""
         as_buffer = default_buffer_prototype().buffer.from_bytes
         self.complete([self.store.set(key, as_buffer(value)) for key, value in contents.items()])

@@ -6,7 +6,7 @@ from typing import Any
 
 import xarray as xr
 
-from brood_dist.model.prior import fixed_directions
+from brood_dist.model.prior import EdgeRules, fixed_directions
 from brood_dist.model.spec import ModelSpec
 from brood_dist.model.treatment import CATEGORY, NUMBER, Treatment
 from brood_dist.options.modelling import ScoreOptions
@@ -35,7 +35,7 @@ def run_from_1(run: xr.DataTree, job: Record) -> xr.DataTree:
     """The run with what knowledge and interventions imply, which version 1 kept only in its job."""
     score, prior = job.get("gaussian") or job["categorical"], job["prior"]
     run["constant_data/score_group"] = xr.DataArray(score["group"], dims="node")
-    fixed = fixed_directions(prior["log_edge"], prior["required"], score["group"])
-    if fixed.any():
+    fixed = fixed_directions(EdgeRules.of(prior["log_edge"]), prior["required"], score["group"])
+    if fixed is not None:
         run["constant_data/fixed_direction"] = xr.DataArray(fixed, dims=("parent", "child"))
     return run

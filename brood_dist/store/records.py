@@ -15,13 +15,15 @@ _SEAL = re.compile(rb"crc32:([0-9a-f]{8})")
 _SEAL_BYTES = 14
 
 
-def encode_record(record: Record) -> bytes:
+def encode_record(record: Record) -> memoryview:
     """A zip file checks its members but not its list of them, so its comment checks the whole."""
     flat = {f"{group}/{name}": a for group, part in record.items() for name, a in part.items()}
     file = io.BytesIO()
     np.savez(file, allow_pickle=False, **flat)
-    content = file.getvalue()[:-2] + _SEAL_BYTES.to_bytes(2, "little")
-    return content + b"crc32:%08x" % zlib.crc32(content)
+    file.seek(-2, io.SEEK_END)
+    file.write(_SEAL_BYTES.to_bytes(2, "little"))
+    file.write(b"crc32:%08x" % zlib.crc32(file.getbuffer()))
+    return file.getbuffer()
 
 
 def decode_record(content: bytes) -> Record:
@@ -32,6 +34,8 @@ def decode_record(content: bytes) -> Record:
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         for member in archive.namelist():
             group, name = member.removesuffix(".npy").split("/")
-            array = np.load(io.BytesIO(archive.read(member)), allow_pickle=False)
+            with archive.open(member) as stream:
+                array = np.lib.format.read_array(stream, allow_pickle=False)
+                stream.read()  # its checksum is tested at its end
             record.setdefault(group, {})[name] = array
     return record

@@ -21,13 +21,13 @@ _JOB = {
     "scoring": ["", "units first_cells"],  # once the model has been chosen
     "excerpt": ["", f"{_ROWS} ordinary total has_order"],
     "rows": ["", _ROWS],
-    "prior": ["log_size log_edge required n_required n_given"],
+    "prior": ["log_size log_edge kind required n_required n_given"],
     "start": ["", "preference"],
 }
 _TUNING = [
     "window frozen",
     "typical between measured_rounds",  # the exact kernel, with missing cells
-    """rounds rounds_done phase best_score frequency slowness watched jumps gaps completions
+    """rounds rounds_done phase best_score edges shares slowness watched jumps gaps completions
     has_refused_ladder cores likely betas thin sweeps""",
     "members",  # the paper's kernels
 ]

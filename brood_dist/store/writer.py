@@ -1,5 +1,6 @@
 """Write a run. A block counts once its chain's checkpoint, written after it, says so."""
 
+import json
 import secrets
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -100,6 +101,8 @@ class RunWriter:
         marks = {"version": np.array(layout.FORMAT_VERSION), "identity": np.array(self._identity)}
         with self._writing():
             record = checked_job(job | {"format": marks}, self.location.name)
+            if not self.location.is_lasting:  # it cannot be resumed, and a score may be large
+                record = {name: record[name] for name in ("format", "run", "model")}
             self.location.put_record(layout.JOB_KEY, record)
 
     def commit_warmup(self, tuning: Arrays, states: Sequence[Arrays]) -> None:
@@ -150,6 +153,16 @@ class RunWriter:
             for name in layout.RESAMPLED
             if settings.resamples
         }
+
+    @property
+    def is_laid_out(self) -> bool:
+        return bool(self._arrays)
+
+    def annotation(self, name: str) -> Any:
+        """As an earlier sitting left it, or None."""
+        with suppress(ValueError, KeyError, TypeError):
+            return json.loads(self.location.get(layout.ROOT_KEY) or b"")["attributes"][name]
+        return None
 
     def annotate(self, attributes: dict[str, Any]) -> None:
         self._root = layout.annotated(self._root, attributes)

@@ -8,7 +8,9 @@ from brood_dist.spelling import spelled
 from brood_dist.system.resources import usable_memory
 
 _GB = 1e9
-_SHARED_MATRICES, _MATRICES_PER_CHAIN = 14, 3  # of p by p doubles, at the peak
+_MATRICES_OF_A_GROUP, _MATRICES_OF_FACTORS = 3, 10  # of p by p doubles, at the peak
+_MATRICES_WITH_HOLES = 4  # in each chain, and for each group
+_BYTES_OF_A_NODE = 8000  # in each chain
 
 
 def memory_budget(limit_in_gb: float | None) -> float:
@@ -30,19 +32,22 @@ def require_fit(what: str, needed: float, limit_in_gb: float | None, advice: str
         raise InputError(f"{_shortage(what, needed, budget)}{advice and '; '}{advice}")
 
 
-def squares_bytes(side: int, groups: int = 1, chains: int = 1) -> float:
-    """The memory of a run's square matrices."""
-    return 8 * side**2 * (_SHARED_MATRICES + 2 * groups) + chains * chain_bytes(side)
+def squares_bytes(side: int, groups: int = 1) -> float:
+    """The memory of a run's square matrices. Each group of nodes is scored on its own rows."""
+    return 8 * side**2 * _MATRICES_OF_A_GROUP * groups
 
 
-def chain_bytes(side: int) -> float:
-    return 8 * side**2 * _MATRICES_PER_CHAIN
+def factor_bytes(side: int) -> float:
+    return 8 * side**2 * _MATRICES_OF_FACTORS
 
 
-def require_squares_fit(
-    what: str, side: int, limit_in_gb: float | None, groups: int = 1, chains: int = 1
-) -> None:
-    require_fit(what, squares_bytes(side, groups, chains), limit_in_gb)
+def chain_bytes(side: int, holed_groups: int = 0) -> float:
+    """With missing cells, each chain has matrices of its own."""
+    return side * _BYTES_OF_A_NODE + 8 * side**2 * _MATRICES_WITH_HOLES * holed_groups
+
+
+def require_squares_fit(what: str, side: int, limit_in_gb: float | None, groups: int = 1) -> None:
+    require_fit(what, squares_bytes(side, groups), limit_in_gb)
 
 
 def require_memory(settings: Settings, what: str, needed: Callable[[int], float], cap: int) -> None:

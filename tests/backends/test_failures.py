@@ -33,7 +33,8 @@ def look(actor):
     threads = [pool["num_threads"] for pool in threadpool_info()]
     return ray.get_runtime_context().get_node_id(), threads
 
-def watch(self, slot, result):
+def watch(self, slot, returned):
+    result = returned[0] if isinstance(returned, tuple) else returned
     if isinstance(result, Exception):
         seen["errors"] += 1
     elif hasattr(result, "state") and result.state.draws and len(workers) == 2:
@@ -44,7 +45,7 @@ def watch(self, slot, result):
             cluster.remove_node(workers.pop(), allow_graceful=False)
     elif hasattr(result, "state") and result.state.draws:
         seen["after"].append(result.chain)
-    settle(self, slot, result)
+    settle(self, slot, returned)
 
 ActorPool._settle = watch
 bd.sample("{tmp_path}/data.csv", store="{tmp_path}/run.zarr", **{OPTIONS})

@@ -120,17 +120,19 @@ def test_chains_are_held_against_the_memory_of_the_workers(ray_environment):
     code = """
 import pytest, brood_dist as bd
 from brood_dist.backends import actor_pool, ray_session
+from brood_dist.backends.base import Needs
 from brood_dist.options.settings import Settings
+from brood_dist.system.memory import chain_bytes
 
-data, one = bd.simulate(30, 60, seed=1).data, 8 * 3 * 30**2
-options = dict(model="plain", chains=64, draws=2, tune=4, thin=1, memory_limit=0.0012)
+data, one = bd.simulate(30, 60, seed=1).data, chain_bytes(30)
+options = dict(model="plain", chains=64, draws=2, tune=4, thin=1, memory_limit=0.002)
 with pytest.raises(bd.BroodError, match="64 chains on 30 variables would need"):
     bd.sample(data, **options)
 with ray_session.connected(None):
-    ray_session.node_memories = lambda: [1.5 * one, 1.5 * one]
-    with actor_pool.ray_backend(Settings(chains=64), None, None, one) as pool:
+    ray_session.node_resources = lambda name: [1.5 * one if name == 'memory' else 1] * 2
+    with actor_pool.ray_backend(Settings(chains=64), None, None, Needs(one)) as pool:
         assert len(pool._slots) == 2
-    ray_session.node_memories = lambda: [one / 2]
+    ray_session.node_resources = lambda name: [one / 2]
     with pytest.raises(bd.BroodError, match="no node of the cluster"):
         bd.sample(data, **options)
 """
@@ -187,3 +189,25 @@ with connected(None):
 """
     found = run_python(code, env=ray_environment | {"SLURM_MEM_PER_NODE": "1000"}).stdout
     assert float(found) == pytest.approx(0.45 * 1000 * 2**20)
+
+
+@pytest.mark.thorough
+def test_a_chain_gets_several_cpus_and_tasks_get_them_all(ray_environment):
+    code = """
+import json, ray, brood_dist as bd
+from brood_dist.backends.actor_pool import ActorPool
+from tests.helpers import assert_same_draws, sample
+
+close, slots = ActorPool.close, []
+ActorPool.close = lambda pool: (slots.extend(pool._slots), close(pool))
+data = bd.simulate(400, 100, degree=1, seed=0).data
+options = dict(chains=1, draws=20, tune=8, thin=1, edge_penalty=3)
+on_threads = sample(data, **options)
+ray.init(num_cpus=4, include_dashboard=False)
+on_ray = sample(data, **options | {"workers": None})
+assert_same_draws(on_threads, on_ray)
+assert [(own.threads, bool(own.room)) for own in slots] == [(3, 1), (1, 1), (1, 1), (1, 0)], slots
+assert json.loads(on_ray.attrs["timings"])["check"]["cpu_seconds"] > 0.2
+assert {own["state"] for own in ray.util.placement_group_table().values()} == {"REMOVED"}
+"""
+    run_python(code, env=ray_environment)

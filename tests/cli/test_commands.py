@@ -21,7 +21,18 @@ def test_sample_summary_and_edges(capfd, data_file, tmp_path):
     )
     assert (status, messages) == (0, "") and "Converged" in output
     assert_same_draws(bd.load(store), sample(data_file, seed=0, standardize=False))
-    assert command(capfd, "summary", store) == (0, output, "")
+    status, summary, messages = command(capfd, "summary", store)
+    assert (status, messages) == (0, "") and summary.startswith(f"{output}\nWhere the time went")
+    stages = [line.rsplit(maxsplit=3)[0] for line in summary.removeprefix(output).splitlines()[3:]]
+    assert stages == [
+        "reading",
+        "choice of the model",
+        "warm-up",
+        "draws",
+        "diagnostics",
+        "check",
+        "all",
+    ]
     expected = bd.edge_probabilities(bd.load(store))
     matrix = pd.read_csv(io.StringIO(command(capfd, "edges", store, "--matrix")[1]), index_col=0)
     np.testing.assert_allclose(matrix.loc[expected.index, expected.columns], expected)

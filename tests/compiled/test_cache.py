@@ -125,8 +125,8 @@ from brood_dist.compiled import ahead
 from brood_dist.results import counts
 ahead._HELPER = ahead._HELPER if {helper == "works"} else "raise SystemExit(1)"
 parents = np.array([[[-1], [0]]], np.int16)
-ahead.compile_ahead(counts._count, parents, np.zeros((2, 2), np.int64))
-print(counts.count_edges(parents).tolist(), len(counts._count.stats.cache_hits))
+ahead.compile_ahead(counts._count, parents, np.zeros(2, np.int64), np.zeros((2, 2), np.int64))
+print(counts.count_edges(parents).dense().astype(int).tolist(), len(counts._count.stats.cache_hits))
 """
     done = run_python(code, env=os.environ | {CACHE_VARIABLE: str(tmp_path)})
     assert done.stdout == f"[[0, 1], [0, 0]] {int(helper == 'works')}\n"

@@ -215,8 +215,8 @@ def test_units_and_offsets_leave_the_result_unchanged(unit, offset):
 def test_sizes_past_the_limits_are_refused_before_allocating():
     with pytest.raises(bd.BroodError, match="about 1,000,000,000 rows"):
         bd.sample(np.broadcast_to(1.0, (10**9, 100)))
-    with pytest.raises(bd.BroodError, match="6,000 variables, and the limit is 5,000"):
-        bd.sample(np.zeros((5, 6000)))
+    with pytest.raises(bd.BroodError, match="21,000 variables, and the limit is 20,000"):
+        bd.sample(np.zeros((5, 21_000)))
     with pytest.raises(bd.BroodError, match="name a store"):
         bd.sample(CLEAN, draws=10**11)
 

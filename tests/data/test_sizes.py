@@ -26,7 +26,7 @@ def within(gigabytes):
 
 
 def test_endless_lags():
-    with within(0.01), pytest.raises(bd.BroodError, match=r"limit is 5,000.*lags"):
+    with within(0.01), pytest.raises(bd.BroodError, match=r"limit is 20,000.*lags"):
         bd.sample(weak_data(3, 50, seed=0), lags=10**6)
 
 

@@ -104,7 +104,9 @@ def test_knowledge_may_name_what_is_left_out(tmp_path, chosen, lags):
         found = job_of(data, tmp_path / "k", lags=lags, **chosen).model.prior
     rest = {"tiers": {"1*-": ["b"], "2": ["g1"], "3": ["z"]}}
     expected = job_of(data[["b", "g1", "z"]], rest, lags=lags).model.prior
-    np.testing.assert_array_equal(found.log_edge, expected.log_edge)
+    np.testing.assert_array_equal(
+        found.edges.log_edge[found.edges.kind], expected.edges.log_edge[expected.edges.kind]
+    )
     with pytest.raises(bd.BroodError, match="do not have: 'q'"):
         job_of(data, {"forbidden": [("a", "q")]}, **chosen)
 

@@ -32,7 +32,9 @@ def test_changes_to_a_family_match_scores_from_scratch(seed, nodes, size):
     assert load_family(scorer, node, parents) == pytest.approx(expected(node, parents))
     additions = np.zeros(7)
     with np.errstate(all="ignore"):
-        score_additions(scorer, node, parents, additions)
+        score_additions(scorer, node, parents, parents[:0], additions)
+        score_additions(scorer, node, parents, np.array([node, added]), listed := np.zeros(2))
+    assert listed[1] == pytest.approx(additions[added])
     assert additions[added] == pytest.approx(expected(node, [*parents, added]))
     for slot in range(-1, size):
         kept = [parent for index, parent in enumerate(parents) if index != slot]

@@ -191,7 +191,7 @@ def test_they_are_looked_for_once_and_only_after_as_long_as_a_search_takes(
 def test_each_resample_fits_its_own_and_a_store_keeps_the_runs(monkeypatch, capfd, tmp_path):
     found, real = [], Factors.coding
     monkeypatch.setattr(Factors, "coding", lambda self: found.append(real(self)) or found[-1])
-    first = sample(confounded(10, 500, 1, 2)[0], factors="auto", resamples=2, store=tmp_path / "r")
+    first = sample(confounded(10, 500, 1, 4)[0], factors="auto", resamples=2, store=tmp_path / "r")
     loadings = first["constant_data"]["loadings"].load()
     assert resume(tmp_path / "r", resamples=3)["constant_data"]["loadings"].equals(loadings)
     assert len({own["loadings"].tobytes() for own in found}) == 4

@@ -40,7 +40,9 @@ def test_the_four_operations_match_the_definition(nodes, size):
     members, table = np.array(nodes[1:], np.int32), np.zeros(1 << (5 - size))
     scorer, parents, added = model.score.scorer(6, 0), members[:size], np.zeros(6)
     assert local.load_family(scorer, node, parents) == pytest.approx(twin(node, parents))
-    local.score_additions(scorer, node, parents, added)
+    local.score_additions(scorer, node, parents, parents[:0], added)
+    local.score_additions(scorer, node, parents, members[size:], listed := np.zeros(5 - size))
+    assert listed == pytest.approx(added[members[size:]])
     for other in [*members[size:], -1]:
         extra = [other] * bool(other >= 0)
         assert other < 0 or added[other] == pytest.approx(twin(node, [*parents, other]))

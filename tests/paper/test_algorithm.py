@@ -11,6 +11,7 @@ from tests import naive
 from tests.exact_edges import exact_edge_probabilities
 from tests.helpers import (
     afresh,
+    are_alike,
     assert_close_to,
     indicators,
     job_of,
@@ -190,7 +191,7 @@ def test_a_fixed_space_matches_enumeration(order_score, outside):
 def test_tables_restored_from_the_state_give_identical_draws():
     options = {"kernel": "paper", "draws": 60, "thin": 200, "max_parents": 4, "chains": 2}
     forgetful = afresh(ExplicitSampler)(job_of(weak_data(9, 30, seed=4), seed=1, **options))
-    assert sample(weak_data(9, 30, seed=4), **options).identical(run_of(forgetful))
+    assert are_alike(sample(weak_data(9, 30, seed=4), **options), run_of(forgetful))
 
 
 def test_plus_one_sparsity_caps_spaces_one_above_the_start():

@@ -15,6 +15,7 @@ from hypothesis import strategies as st
 import brood_dist as bd
 from brood_dist.data.files.cells import is_number
 from brood_dist.model.equivalence import compelled_edges
+from brood_dist.model.pairs import PairMatrix
 from brood_dist.results import graphs
 from brood_dist.results.support import Arrows, decided_arrows
 from tests.helpers import command, indicators, sample, weak_data
@@ -93,7 +94,7 @@ def test_a_direction_is_decided_only_by_more_than_the_prior(tmp_path, options, d
 
 
 def test_the_consensus_turns_the_weakest_edge_of_a_cycle():
-    cyclic = np.array([[0, 0.9, 0.4], [0.1, 0, 0.7], [0.6, 0.3, 0]])
+    cyclic = PairMatrix.of(np.array([[0, 0.9, 0.4], [0.1, 0, 0.7], [0.6, 0.3, 0]]))
     graph = graphs.consensus_of(
         list("abc"),
         Arrows(

@@ -1,7 +1,7 @@
 import pytest
 
 import brood_dist as bd
-from tests.helpers import assert_same_draws, resume, sample, weak_data
+from tests.helpers import are_alike, assert_same_draws, resume, sample, weak_data
 
 DATA = weak_data(5, 30, seed=0)
 
@@ -13,7 +13,7 @@ def test_a_run_goes_on_until_it_has_converged(tmp_path):
         run.attrs["stopped_by"] == "converged" and bd.diagnose(run).converged and 20 < draws < 1000
     )
     assert_same_draws(run, sample(DATA, draws=draws))
-    assert bd.resume(tmp_path).identical(run)
+    assert are_alike(bd.resume(tmp_path), run)
 
 
 def test_the_limit_on_draws_is_named():

@@ -12,11 +12,11 @@ import numpy as np
 from scipy.special import logsumexp, softmax
 
 from brood_dist.arrays import read_only
-from brood_dist.model.tables.candidates import build_shared_tables, outside_parents
+from brood_dist.model.tables.candidates import build_shared_tables
 from brood_dist.sampler.kernels.collapsed.context import Mix, Plan, new_focus
-from brood_dist.sampler.kernels.collapsed.ladder import Replicas, new_records, run_ladder
-from brood_dist.sampler.kernels.collapsed.parent_moves import index_proposals
+from brood_dist.sampler.kernels.collapsed.ladder import new_records, run_ladder
 from brood_dist.sampler.kernels.collapsed.rounds import new_workspace
+from brood_dist.sampler.kernels.collapsed.steps import Replicas
 from brood_dist.sampler.kernels.dags.redraws import new_redrawing
 from brood_dist.sampler.kernels.dags.rounds import run_dags
 from brood_dist.sampler.warmup.jumps import index_jumps, jumps_between
@@ -28,7 +28,7 @@ NODES, CAP, STARTS, ROUNDS = 6, 3, 30_000, 4
 SWEEPS, TOLL = np.array([1, 2, 3, 1, 2, 2]), 1.0
 # Every field keeps its type, so that the kernel is the one that a run compiles.
 ALONE = Mix(*(0 * usual for usual in Mix()))._replace(
-    most_stretches=99, own_table_bits=2, companions=4, toll=TOLL
+    most_stretches=99, own_table_bits=2, companions=4, toll=TOLL, block=NODES
 )
 
 # A new move or score joins by one line.
@@ -38,11 +38,17 @@ MOVES = {
     "reversal": ALONE._replace(reversals=3),
     "jump": ALONE._replace(jumps=4),
     "stretch": ALONE._replace(stretches=2.0, slow_stretches=2.0),
-    "weak": ALONE._replace(weak_parents=6),
+    "weak": ALONE._replace(weak_parents=6, listed_weak_parents=6),
     "family": ALONE._replace(families=6),
     "parents": ALONE._replace(parents=6, hot_parents=6),
 }
-HOT_MOVES = ("relocation", "parents")  # the others are made at β = 1 alone
+# The same moves as blocks of nodes make them side by side.
+MOVES |= {
+    f"{m} in blocks": MOVES[m]._replace(block=2, least_odds=0.6)
+    for m in ("relocation", "family", "weak")
+}
+MOVES["all in blocks"] = Mix(own_table_bits=2, toll=TOLL, block=2, least_odds=0.6)
+HOT_MOVES = ("relocation", "parents", "all in blocks")  # the others are made at β = 1 alone
 DAG_MOVES = {
     "redraw": MOVES["relocation"],
     **{m: MOVES[m] for m in ("jump", "weak", "family", "parents")},
@@ -174,9 +180,9 @@ def plan_for(score, beta, mix):
     cores = np.take_along_axis(np.where(is_free, CORES, -1), np.argsort(~is_free, stable=True), 1)
     plan = Plan(
         build_shared_tables(model, cores),
-        outside_parents(model, cores),
         np.full(STARTS, beta),
-        index_proposals(CORES),
+        CORES.astype(np.int32),
+        CORES[: NODES * (mix.block < NODES)].astype(np.int32),
         jumps_for(score),
         new_focus(NODES, SWEEPS),
         mix,

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.sparse import csr_array
 
 from brood_dist.sampler.kernels.collapsed.context import new_focus
 from brood_dist.sampler.warmup.effort import in_rounds, needed_sweeps
@@ -20,7 +21,7 @@ def needed(slow=(), edges=(), rungs=1, nodes=NODES, rows=1000):
         slowness[node] = time
     for place, value in dict(edges).items():
         frequency[place] = value
-    return needed_sweeps(POLICY, slowness, frequency, rows, rungs)
+    return needed_sweeps(POLICY, slowness, csr_array(frequency), rows, rungs)
 
 
 @given(st.lists(st.integers(1, 40), min_size=1, max_size=12), st.integers(0, 3))

@@ -33,9 +33,10 @@ WRONG_RATIOS = {
     "jump": ("collapsed/mode_jumps.py", "count), 1.0, rng", "count), 1.2, rng"),
     "family": ("collapsed/family_moves.py", "weights[subset] += log", "weights[subset] += 0 * log"),
     "weak": ("collapsed/weak_parents.py", "slot > size or ", ""),
+    "weak in blocks": ("collapsed/weak_parents.py", "or holds(among, parent)", "or True"),
     "parents": (
         "collapsed/parent_moves.py",
-        "return _chance(proposals, node, removed) / _chance(proposals, node, added)",
+        "return _chance(likely, node, removed) / _chance(likely, node, added)",
         "return 1.0",
     ),
     "relocation": ("relocation.py", "*= gaps.ends[index] - start", "*= gaps.ends[index] > start"),

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.sparse import csr_array
 
 import brood_dist as bd
 from brood_dist.model.graph import new_graph
@@ -47,7 +48,8 @@ def test_a_chain_that_lags_searches_on():
     rng = np.random.default_rng(0)
     graph, best = search_graph(POLICY.search, model, rng)
     worse = graph._replace(times=1 - graph.times, n_parents=0 * graph.n_parents)
-    assert not lags(POLICY, catch_up(POLICY, model, worse, best, np.zeros((40, 40)), rng)[1], best)
+    score = catch_up(POLICY, model, worse, best, csr_array((40, 40)), rng)[1]
+    assert not lags(POLICY, model, score, best)
 
 
 def test_a_parent_that_the_order_has_so_far_barred_joins_the_core():
@@ -58,12 +60,12 @@ def test_a_parent_that_the_order_has_so_far_barred_joins_the_core():
     graph = new_graph(60, model.prior.cap)._replace(times=np.arange(60.0))
     # With its toll the optimum has no such edge, and in this order no chain could have met it.
     report = scout(POLICY._replace(toll=50.0), model, graph, first_tuning(model), rng)
-    cores, _ = choose_cores(POLICY, model, np.zeros((60, 60)), [report], np.ones(60))
+    cores, _ = choose_cores(POLICY, model, csr_array((60, 60)), [report], np.ones(60))
     assert cores[0, 0] == 59
 
 
 def test_slow_nodes_get_large_cores_within_a_bound_on_memory():
-    model, frequency = model_of(weak_data(40, 50, seed=0)), np.full((40, 40), 0.1)
+    model, frequency = model_of(weak_data(40, 50, seed=0)), csr_array(np.full((40, 40), 0.1))
     none = [{"promising": np.zeros((40, 0), int), "promise": np.zeros((40, 0))}]
     for slow, size in ((2, 22), (39, 18)):
         sweeps = np.where(np.arange(40) < slow, 100.0, 1.0)

@@ -30,5 +30,5 @@ def test_a_given_tune_is_spent_in_the_planned_windows_whatever_they_show(tune, t
 
 def test_the_policy_stays_small():
     search, *others = POLICY
-    assert len([*search, *others]) <= 40
+    assert len([*search, *others]) <= 41
     assert all(isinstance(n, int | float) for n in [*search, *others])

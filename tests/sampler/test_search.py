@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import brood_dist as bd
+from brood_dist.model.graph import padded_parents
 from brood_dist.sampler.warmup.policy import POLICY
 from brood_dist.search.orders import search_graph
 from brood_dist.validation.metrics import accuracy
@@ -17,19 +18,32 @@ def log_posterior(score, families, cap):
     )
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_search_does_as_well_as_the_true_graph(seed):
-    network = simulate(40, 400, seed=seed)
+@pytest.mark.parametrize(("nodes", "seed"), [(40, 0), (40, 1), (40, 2), (150, 0), (150, 1)])
+def test_search_does_as_well_as_the_true_graph(nodes, seed):
+    network = simulate(nodes, 400, seed=seed)
     graph, _ = search_graph(
         POLICY.search, model_of(network.data, standardize=False), np.random.default_rng(seed)
     )
-    found = [graph.parents[node, : graph.n_parents[node]] for node in range(40)]
+    found = [graph.parents[node, : graph.n_parents[node]] for node in range(nodes)]
     true = [np.flatnonzero(column) for column in network.truth.to_numpy().T]
-    score = naive.bge(network.data)
+    score, cap = naive.bge(network.data), graph.parents.shape[1]
     assert all(
         (graph.times[parents] < graph.times[node]).all() for node, parents in enumerate(found)
     )
-    assert log_posterior(score, found, 12) >= log_posterior(score, true, 12) - 1e-6
+    assert log_posterior(score, found, cap) >= log_posterior(score, true, cap) - 1e-6
+
+
+def test_a_search_among_pools_obeys_the_knowledge_and_the_past():
+    data = simulate(60, 300, seed=3).data
+    tiers = [list(data.columns[:30]), list(data.columns[30:])]
+    model = model_of(data, lags=1, knowledge={"tiers": tiers, "required": [("x7", "x3")]})
+    graph, score = search_graph(POLICY.search, model, np.random.default_rng(0))
+    child, slot = np.nonzero((parents := padded_parents(graph)) >= 0)
+    assert model.nodes > POLICY.search.few_nodes and parents[3, 0] == 7
+    assert model.prior.edges.permits(child, parents[child, slot]).all()
+    assert (graph.times[parents[child, slot]] < graph.times[child]).all()
+    among_all = POLICY.search._replace(few_nodes=model.nodes)
+    assert score > search_graph(among_all, model, np.random.default_rng(0))[1] - POLICY.lag
 
 
 def test_search_ends_within_the_cap():

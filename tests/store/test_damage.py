@@ -11,7 +11,7 @@ import zarr
 from zarr.core import codec_pipeline
 
 import brood_dist as bd
-from tests.helpers import assert_same_draws, command, resume, sample, swept, weak_data
+from tests.helpers import are_alike, assert_same_draws, command, resume, sample, swept, weak_data
 
 DATA = weak_data(4, 30, seed=0, density=1)
 PIPELINES = ["BatchedCodecPipeline", "FusedCodecPipeline"]  # the second came with Zarr 3.4
@@ -45,10 +45,10 @@ def test_harm_to_each_kind_of_file(tmp_path, whole, harm):
     for key in keys:
         harm(store / key, rng)
         try:
-            assert bd.load(store).load().identical(whole)
+            assert are_alike(bd.load(store), whole)
         except bd.BroodError as error:
             assert key in str(error) and "resume" in str(error)
-        assert resume(store).load().identical(whole)
+        assert are_alike(resume(store), whole)
     assert_same_draws(resume(store, draws=9), sample(DATA, **SHORT | {"draws": 9}))
 
 
@@ -100,7 +100,7 @@ def test_a_run_object_outlives_an_extension_and_nothing_else(tmp_path, whole):
 def test_a_copy_made_by_xarray_loads(tmp_path, whole):
     for name, run in (("lazy", bd.load(tmp_path / "whole")), ("memory", sample(DATA, **SHORT))):
         run.to_zarr(tmp_path / name, consolidated=False)
-        assert bd.load(tmp_path / name).identical(whole)
+        assert are_alike(bd.load(tmp_path / name), whole)
     with pytest.raises(bd.BroodError, match="as in a copy"):
         bd.resume(tmp_path / "lazy")
     shutil.rmtree(tmp_path / "lazy/posterior/parents/c")
@@ -128,20 +128,20 @@ def test_a_copy_that_lacks_a_constant_is_refused(tmp_path, is_older):
         with pytest.raises(bd.BroodError, match=f"chunks, of {chunk.relative_to(copy).parts[1]}"):
             bd.load(copy)
         (tmp_path / "aside").rename(chunk)
-    assert bd.load(copy).identical(run)
+    assert are_alike(bd.load(copy), run)
 
 
 def test_a_store_without_checkpoints_loads_and_gives_advice_that_works(tmp_path, whole):
     store = tmp_path / "whole"
     shutil.rmtree(store / "checkpoint")
-    assert bd.load(store).load().identical(whole)
+    assert are_alike(bd.load(store), whole)
     with pytest.raises(bd.BroodError, match="cannot be resumed, but load"):
         bd.resume(store)
     (store / "posterior/parents/c/0/0/0/0").unlink()
     with pytest.raises(bd.BroodError, match=r"is missing.*sample it again"):
         bd.load(store).load()
     again = sample(weak_data(3, 40, seed=0), draws=10, store=store, overwrite=True)
-    assert bd.load(store).load().identical(again.load())
+    assert are_alike(bd.load(store), again)
 
 
 @pytest.fixture(params=[name for name in PIPELINES if hasattr(codec_pipeline, name)])

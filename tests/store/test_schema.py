@@ -7,7 +7,7 @@ import pytest
 
 import brood_dist as bd
 from brood_dist.arrays import from_arrays
-from brood_dist.model.prior import Prior
+from brood_dist.model.prior import EdgeRules, Prior
 from brood_dist.sampler.chains.collapsed import CollapsedSampler
 from brood_dist.store.location import Location
 from tests.helpers import job_of, resume, run_of, sample, weak_data
@@ -61,4 +61,4 @@ def test_an_undeclared_field_is_not_written():
 
 def test_a_default_does_not_stand_in_for_a_stored_field():
     with pytest.raises(KeyError, match="n_given"):
-        from_arrays(Prior, dict.fromkeys(Prior._fields[:-1], np.zeros(1)))
+        from_arrays(Prior, dict.fromkeys([*Prior._fields[:-1], *EdgeRules._fields], np.zeros(1)))

@@ -9,6 +9,7 @@ from brood_dist.choose.curves import require_room_for_curves
 from brood_dist.choose.trials import Trial
 from brood_dist.model.gaussian.design import gaussian_design
 from brood_dist.model.treatment import MOST_STEPS, NUMBER, ORDERED, Treatment
+from brood_dist.search.patch import MANY_NODES
 
 _HELPS = 5 / 6  # curves cost so many slopes that they must leave less than this share of the misfit
 _ROWS_OF_A_STEP = 5
@@ -21,6 +22,10 @@ def bend(chooser: Chooser) -> None:
     if chooser.best.is_dense:
         return
     spec = chooser.reopened(chooser.best.spec, curves=True)
+    if len(spec.names) > MANY_NODES:  # too many to try every variable's curves
+        named = [node for own in chooser.best.faults for node in (own.node, *own.others)]
+        others = set(range(len(spec.names))) - {*chooser.with_copies(spec.window.variable[named])}
+        spec = spec.with_treatments({n: spec.treatments[n]._replace(curves=0) for n in others})
     require_room_for_curves(gaussian_design(*chooser.trials.scored(spec), chooser.limit))
     spec = chooser.trials.fitted(spec, chooser.prior)
     trial = chooser.tried(spec) if spec.has_curves else chooser.best

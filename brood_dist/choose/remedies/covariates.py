@@ -96,7 +96,7 @@ def _residuals(chooser: Chooser, some: Ints) -> Floats:
     values = filled(chooser.best.spec.transformed(chooser.rows).values[some], chooser.asked)
     found = []
     for node in range(chooser.asked.window.present):
-        given = np.column_stack([np.ones(len(some)), values[:, chooser.best.sketch.edges[:, node]]])
+        given = np.column_stack([np.ones(len(some)), values[:, chooser.best.sketch.edges.T[node]]])
         found.append(values[:, node] - given @ np.linalg.lstsq(given, values[:, node])[0])
     return np.column_stack(found)
 

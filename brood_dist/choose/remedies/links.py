@@ -21,7 +21,7 @@ def raise_cap(chooser: Chooser) -> None:
     cap, nodes = chooser.settings.cap, len(chooser.asked.names)
     most = min(nodes - 1, MOST_PARENTS) if "max_parents" in chooser.free else cap
     while chooser.best.findings and cap < most and not chooser.is_wide:
-        if not 0 < (chooser.best.sketch.edges.sum(axis=0) >= cap).sum() <= max(2, nodes // 20):
+        if not 0 < (chooser.best.sketch.edges.column_counts() >= cap).sum() <= max(2, nodes // 20):
             return
         cap = min(most, cap + _MORE_PARENTS)
         chooser.best = chooser.tried(chooser.best.spec.noting(max_parents=cap))
@@ -48,14 +48,14 @@ def mend_links(chooser: Chooser) -> None:
     """Bar the links that the check shows to be false, and add those of a plain interaction."""
     if "links" not in chooser.free:
         return
-    trial, is_free = chooser.best, chooser.prior.optional_parents()
+    trial, is_free = chooser.best, chooser.prior.is_optional
     is_linked = trial.sketch.edges | trial.sketch.edges.T
     false = trial.of_kind(kinds.IDLE_LINK, kinds.VANISHING_LINK, kinds.FEW_ROWS)
     changes = [(own.node, own.others[0], _BARRED) for own in false if own.others]
     for own in _plain_interactions(trial):
         changes += [(own.node, at, _FORCED) for at in own.others if not is_linked[own.node, at]]
     gains = {
-        (min(a, b), max(a, b)): gain for a, b, gain in changes if is_free[a, b] or is_free[b, a]
+        (min(a, b), max(a, b)): gain for a, b, gain in changes if is_free(a, b) or is_free(b, a)
     }
     added = tuple((int(a), int(b), gain) for (a, b), gain in gains.items())
     spec = replace(trial.spec, link_gains=trial.spec.link_gains + added)

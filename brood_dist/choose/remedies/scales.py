@@ -37,7 +37,7 @@ def transform(chooser: Chooser) -> None:
 
 
 def _cost(trial: Trial) -> tuple[int, int]:
-    return len(trial.faults), int(trial.sketch.edges.sum())
+    return len(trial.faults), len(trial.sketch.edges.numbers())
 
 
 def _pulled_in(chooser: Chooser, spec: ModelSpec) -> ModelSpec:

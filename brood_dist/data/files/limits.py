@@ -3,7 +3,7 @@
 from brood_dist.errors import InputError
 from brood_dist.system.memory import require_fit
 
-MOST_NODES = 5000
+MOST_NODES = 20_000
 FEWEST_ROWS = 3
 
 _BYTES_PER_CELL = 24  # a double, and the copies that reading and checking make

@@ -196,12 +196,15 @@ def score_change(
     return _score_changed(scorer, node, parents, slot, added)
 
 
-def score_additions(scorer: CategoricalScorer, node: int, parents: Ints, out: Floats) -> None:
-    for other in range(len(out)):
+def score_additions(
+    scorer: CategoricalScorer, node: int, parents: Ints, among: Ints, out: Floats
+) -> None:
+    for index in range(len(out)):
+        other = as_index(among[index]) if len(among) else index
         is_member = other == node
         for parent in parents:
             is_member |= other == parent  # its key would cancel, and corrupt another cached score
-        out[other] = 0.0 if is_member else _score_changed(scorer, node, parents, -1, other)
+        out[index] = 0.0 if is_member else _score_changed(scorer, node, parents, -1, other)
 
 
 def score_subsets(

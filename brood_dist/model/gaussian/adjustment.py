@@ -21,8 +21,9 @@ from brood_dist.model.gaussian.moments import (
 )
 from brood_dist.model.terms import Projection, Terms
 from brood_dist.spelling import spelled
-from brood_dist.system.memory import require_squares_fit
+from brood_dist.system.memory import require_fit
 
+_COPIES = 14  # of the crossed levels' square matrix, at the peak
 FLAT = 100.0  # scales up covariate columns, so that the prior's ridge hardly shrinks their slopes
 EXPLAINED = 1e-6  # a column whose residual sd is below this share of its sd is wholly explained
 
@@ -47,8 +48,8 @@ class Adjustment:
     def __init__(self, terms: Terms, values: Floats, memory_limit: float | None) -> None:
         self.terms, self._values = terms, values
         crossed = int(terms.start[-1] - np.diff(terms.start).max())
-        require_squares_fit(
-            f"{crossed:,} crossed levels of covariates", crossed, memory_limit, 0, 0
+        require_fit(
+            f"{crossed:,} crossed levels of covariates", 8 * _COPIES * crossed**2, memory_limit
         )
 
     def residuals(self, rows: Rows, units: Units, weights: Ints) -> tuple[Residuals, int]:

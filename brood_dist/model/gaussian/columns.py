@@ -149,11 +149,17 @@ def columns_for(values: Floats, weights: Ints, treatments: Sequence[Treatment]) 
     return Columns(
         np.cumsum([0, *widths]),
         np.cumsum([0, *map(len, levels)]),
-        np.vstack([np.pad(block, ((0, 0), (0, most - block.shape[1]))) for block in levels]),
+        np.vstack(
+            [np.pad(block, ((0, 0), (0, most - block.shape[1]))) for block in levels if len(block)]
+            or [np.zeros((0, most))]
+        ),
         np.cumsum([0, *(part.shape[1] for part in knots)]),
         np.hstack(knots),
         np.cumsum([0, *(part.shape[1] for part in curves)]),
-        np.hstack([np.pad(own, ((0, tallest - len(own)), (0, 0))) for own in curves]),
+        np.hstack(
+            [np.pad(own, ((0, tallest - len(own)), (0, 0))) for own in curves if own.size]
+            or [np.zeros((tallest, 0))]
+        ),
     )
 
 

@@ -8,13 +8,15 @@ import numpy as np
 
 from brood_dist.arrays import Floats, Ints
 from brood_dist.errors import InputError
-from brood_dist.model.gaussian.moments import Moments
+from brood_dist.model.gaussian.moments import Moments, add_products
 from brood_dist.model.gaussian.score import GaussianScore
 from brood_dist.options.modelling import ScoreOptions
 from brood_dist.spelling import spelled
 
 # Residual variances come from subtraction, which leaves about two digits at this ratio.
 _SMALLEST_RESIDUAL_SHARE = 1e-14
+# With many columns the test takes minutes, and a ridge of so many times that share is enough.
+_MANY_COLUMNS, _AMPLE = 1000, 100
 
 
 class Conjugate(NamedTuple):
@@ -27,12 +29,20 @@ class Conjugate(NamedTuple):
     shapes: Floats
     mean_weight: float  # the weight of the prior mean 0, in rows. If it is 0, the data are centred
 
-    def score(self, moments: Sequence[Moments], group: Ints) -> GaussianScore:
-        matrices, constant, power = map(np.array, zip(*map(self._terms, moments), strict=True))
+    def score(self, moments: Sequence[Moments], group: Ints, share: float = 1.0) -> GaussianScore:
+        """Each row counts as this share of one."""
+        matrices = np.array([own.scatter for own in moments])
+        matrices *= share
+        terms = (
+            self._terms(own.rows * share, own.means, at)
+            for own, at in zip(moments, matrices, strict=True)
+        )
+        constant, power = map(np.array, zip(*terms, strict=True))
         return GaussianScore(matrices, group, constant, power)
 
-    def _terms(self, moments: Moments) -> tuple[Floats, Floats, Floats]:
-        (rows, means, scatter), (ridge, shapes, weight) = moments, self
+    def _terms(self, rows: float, means: Floats, matrix: Floats) -> tuple[Floats, Floats]:
+        """It also turns the scatter in `matrix` into R."""
+        ridge, shapes, weight = self
         constant = (
             -rows / 2 * math.log(math.pi)
             + np.array([math.lgamma(shape + rows / 2) - math.lgamma(shape) for shape in shapes])
@@ -41,10 +51,10 @@ class Conjugate(NamedTuple):
         if weight:
             constant += math.log(weight / (weight + rows)) / 2
             with np.errstate(over="ignore", invalid="ignore"):
-                scatter = scatter + weight * rows / (weight + rows) * np.outer(means, means)
-        matrix = scatter + ridge * np.eye(len(scatter))
-        _require_precision(matrix)
-        return matrix, constant, shapes + rows / 2
+                add_products(matrix, means[None], weight * rows / (weight + rows))
+        matrix[np.diag_indices(len(matrix))] += ridge
+        _require_precision(matrix, ridge)
+        return constant, shapes + rows / 2
 
 
 def bge(options: ScoreOptions, nodes: int, columns: int) -> Conjugate:
@@ -61,8 +71,13 @@ def dag_wishart(options: ScoreOptions, nodes: int, columns: int) -> Conjugate:
     return Conjugate(options.wishart_scale, shapes, 0.0)
 
 
-def _require_precision(matrix: Floats) -> None:
+def _require_precision(matrix: Floats, ridge: float) -> None:
     """Refuse a matrix in which rounding could make some family's residual variance negative."""
+    if (
+        len(matrix) > _MANY_COLUMNS
+        and ridge > _SMALLEST_RESIDUAL_SHARE * matrix.diagonal().max() * _AMPLE
+    ):
+        return
     with np.errstate(all="ignore"):
         spread = np.sqrt(np.diag(matrix))
         shrunk = matrix / spread / spread[:, None]

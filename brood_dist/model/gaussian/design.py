@@ -176,9 +176,7 @@ class GaussianDesign(Design):
         coding |= factors.coding() if factors else {}
         if self._adjustment:
             coding |= self._adjustment.coding(data.completed, units, weights.counts)
-        discounted = (
-            prior.score([own.scaled(power) for own in left], group) if power < 1 else by_column
-        )
+        discounted = prior.score(left, group, power) if power < 1 else by_column
         score = self.of_nodes(discounted, weights.group, start)
         coding |= {"scale_matrix": by_column.matrices} if power < 1 else {}
         scoring = Scoring(score, units.size[start[:-1]], coding)

@@ -9,6 +9,7 @@ from scipy.linalg import lapack, solve_triangular
 from brood_dist.arrays import Floats, Ints, row_slices
 from brood_dist.errors import listed, quoted, warn
 
+_WIDEST_PIECE = 4096  # wider data still come a thousand rows at a time, for quick products
 _EXACT = 1e-12  # the share of a column's variance that rounding may leave unexplained
 
 
@@ -28,7 +29,7 @@ class Moments(NamedTuple):
 
     def correlation(self) -> Floats:
         spread = np.sqrt(np.diag(self.scatter)).clip(1e-300)  # covariates can leave zero variance
-        return np.asarray(self.scatter / spread / spread[:, None])
+        return self.over(spread).scatter
 
     def scaled(self, share: float) -> "Moments":
         """The moments of this share of the rows."""
@@ -36,7 +37,9 @@ class Moments(NamedTuple):
 
     def over(self, sizes: Floats) -> "Moments":
         """The moments after dividing each column by its entry of `sizes`."""
-        return Moments(self.rows, self.means / sizes, self.scatter / sizes / sizes[:, None])
+        scatter = self.scatter / sizes
+        scatter /= sizes[:, None]
+        return Moments(self.rows, self.means / sizes, scatter)
 
 
 class Units(NamedTuple):
@@ -74,7 +77,7 @@ def standard_units(values: Rows, weights: Ints) -> Units:
 
 def _pieces(values: Rows, units: Units, weights: Ints) -> Iterator[tuple[Floats, Floats]]:
     """Yield chunks of the rows with positive weight, in scored units, and a column of weights."""
-    for rows in row_slices(*values.shape):
+    for rows in row_slices(values.shape[0], min(values.shape[1], _WIDEST_PIECE)):
         # Use one memory layout, so that a frame and a file with the same numbers round alike.
         piece, own = np.ascontiguousarray(values[rows]), weights[rows]
         yield units.scored(piece if own.all() else piece[own > 0]), own[own > 0, None].astype(float)
@@ -89,8 +92,17 @@ def moments_of(values: Rows, units: Units, weights: Ints) -> Moments:
         for piece, own in _pieces(values, units, weights):
             piece -= means
             piece *= np.sqrt(own)
-            scatter += piece.T @ piece
+            add_products(scatter, piece)
     return Moments(rows, means, scatter)
+
+
+def add_products(matrix: Floats, values: Floats, weight: float = 1.0) -> None:
+    """Add the columns' weighted sums of products in place, since a copy may take gigabytes."""
+    for rows in row_slices(*matrix.shape):
+        matrix[rows, rows] += weight * (values[:, rows].T @ values[:, rows])
+        before = weight * (values[:, rows].T @ values[:, : rows.start])
+        matrix[rows, : rows.start] += before
+        matrix[: rows.start, rows] += before.T
 
 
 def given_the_rest(products: Floats, columns: int) -> tuple[Floats, Floats]:
@@ -108,11 +120,15 @@ def warn_of_collinearity(moments: Moments, names: Sequence[str]) -> None:
 
     With no more rows than columns, some sets are always collinear, so only pairs are reported.
     """
-    correlation, labels = moments.correlation(), np.array(names, object)
+    labels, groups = np.array(names, object), []
     if moments.rows <= len(names):
-        groups = list(np.argwhere(np.triu(correlation**2 > 1 - _EXACT, 1)))
+        spread = np.sqrt(np.diag(moments.scatter)).clip(1e-300)
+        for rows in row_slices(len(names), len(names)):
+            squares = (moments.scatter[rows] / spread / spread[rows, None]) ** 2
+            pairs = np.argwhere(squares > 1 - _EXACT) + np.array([rows.start, 0])
+            groups += list(pairs[pairs[:, 0] < pairs[:, 1]])
     else:
-        factor, order, rank, _ = lapack.dpstrf(correlation, tol=_EXACT)
+        factor, order, rank, _ = lapack.dpstrf(moments.correlation(), tol=_EXACT)
         weights, order = solve_triangular(factor[:rank, :rank], factor[:rank, rank:]), order - 1
         groups = [
             np.sort([*order[:rank][np.abs(w) > 1e-5], node])

@@ -9,7 +9,8 @@ import math
 import numpy as np
 from scipy.linalg import lapack
 
-from brood_dist.arrays import Floats, Ints
+from brood_dist.arrays import Floats, read_only
+from brood_dist.compiled.jit import entry
 from brood_dist.model.gaussian.moments import Moments
 
 _LEAST_ROWS_OF_NOISE = 10.0  # n times the residual variance, which is then 20 times the prior's t
@@ -17,7 +18,6 @@ _NEARLY_EXACT = 0.1  # with under 100 rows, a larger residual share of variance 
 _EXACT = 1e-11  # a smaller residual share is rounding error, and says nothing of the noise
 SPARE_ROWS = 20  # rows needed beyond the number of columns, for a regression on all of them
 _MOST_STEPS = 16
-_ENTRIES_IN_A_BATCH = 1 << 22
 
 
 def unit_shrinkage(moments: Moments, rows: float) -> Floats:
@@ -29,37 +29,52 @@ def unit_shrinkage(moments: Moments, rows: float) -> Floats:
 
 
 def _residual_shares(moments: Moments) -> Floats:
-    correlation, rows, columns = moments.correlation(), moments.rows, len(moments.means)
+    rows, columns = moments.rows, len(moments.means)
     if rows >= columns + SPARE_ROWS:
-        factor, failure = lapack.dpotrf(correlation)
+        factor, failure = lapack.dpotrf(moments.correlation())
         shares = np.zeros(1) if failure else 1 / np.diag(lapack.dpotri(factor)[0])
         if shares.min() > _EXACT:
             return np.asarray(shares * (rows - 1) / (rows - columns))
-    batches = math.ceil(columns**2 * _MOST_STEPS / _ENTRIES_IN_A_BATCH)
-    parts = np.array_split(np.arange(columns), min(columns, batches))
-    return np.concatenate([_stepwise(correlation, targets, rows) for targets in parts])
+    shares, work = np.zeros(columns), np.zeros((3 + min(_MOST_STEPS, int(rows) // 3), columns))
+    scatter = np.require(moments.scatter, float, "C").view()
+    _stepwise(read_only(scatter), scatter.diagonal() ** -0.5, float(rows), work, shares)
+    return shares
 
 
-def _stepwise(correlation: Floats, targets: Ints, rows: float) -> Floats:
-    """Each target's residual share of variance, by forward selection under the extended BIC.
+@entry
+def _stepwise(scatter: Floats, scales: Floats, rows: float, work: Floats, shares: Floats) -> None:
+    """Each column's residual share of variance, by forward selection under the extended BIC.
 
     A predictor that would make the fit exact is skipped.
     """
-    each, price = np.arange(len(targets)), math.log(rows) + 2 * math.log(len(correlation))
-    covariances, pivots = correlation[targets], np.ones((len(targets), len(correlation)))
-    residuals, sizes = np.ones(len(targets)), np.zeros(len(targets))
-    directions: list[Floats] = []
-    for _ in range(min(_MOST_STEPS, int(rows) // 3)):
-        left = residuals[:, None] - covariances**2 / np.maximum(pivots, _EXACT)
-        left[(pivots < _EXACT) | (left < _EXACT)] = np.inf
-        best = left.argmin(axis=1)
-        is_worth = left[each, best] < residuals * math.exp(-price / rows)
-        if not is_worth.any():
-            break
-        direction = correlation[best] - sum(d * d[each, best, None] for d in directions)
-        direction *= (is_worth / np.sqrt(np.maximum(pivots[each, best], _EXACT)))[:, None]
-        covariances -= direction * direction[each, targets, None]
-        residuals, sizes = np.where(is_worth, left[each, best], residuals), sizes + is_worth
-        pivots -= direction**2
-        directions.append(direction)
-    return np.asarray(residuals * (rows - 1) / (rows - 1 - sizes))
+    columns, covariances, pivots, left = len(scatter), work[0], work[1], work[2]
+    least_fall = math.exp(-(math.log(rows) + 2 * math.log(columns)) / rows)
+    for target in range(columns):
+        for other in range(columns):
+            covariances[other] = scatter[target, other] * scales[other] * scales[target]
+            pivots[other] = 1.0
+        residual, size = 1.0, 0
+        while size + 3 < len(work):
+            for other in range(columns):
+                rest = residual - covariances[other] * covariances[other] / pivots[other]
+                left[other] = rest if (pivots[other] >= _EXACT) & (rest >= _EXACT) else math.inf
+            best, least = 0, math.inf
+            for other in range(columns):
+                if left[other] < least:
+                    best, least = other, left[other]
+            if not least < residual * least_fall:
+                break
+            direction, scale = work[3 + size], 1.0 / math.sqrt(pivots[best])
+            for other in range(columns):
+                direction[other] = scatter[best, other] * scales[other] * scales[best]
+            for step in range(size):
+                earlier, overlap = work[3 + step], work[3 + step, best]
+                for other in range(columns):
+                    direction[other] -= overlap * earlier[other]
+            loading = direction[target] * scale
+            for other in range(columns):
+                direction[other] *= scale
+                covariances[other] -= direction[other] * loading
+                pivots[other] -= direction[other] * direction[other]
+            residual, size = least, size + 1
+        shares[target] = residual * (rows - 1) / (rows - 1 - size)

@@ -22,6 +22,7 @@ class GaussianScorer(NamedTuple):
     group: Ints
     constant: Floats
     power: Floats
+    diagonals: Floats  # [group, node]: a copy, since the matrices' own are far apart in memory
     factor: Floats  # the loaded family's Cholesky factor, with reciprocals on the diagonal
     buffer: Floats
 
@@ -37,7 +38,8 @@ class GaussianScore(NamedTuple):
     def scorer(self, most_parents: int, most_free: int) -> GaussianScorer:
         side = most_parents + most_free + 3
         size = max((most_parents + 3) * len(self.group), 7 << most_free)
-        return GaussianScorer(*self, np.zeros((side, side)), np.zeros(size))
+        diagonals = self.matrices.diagonal(axis1=1, axis2=2).copy()
+        return GaussianScorer(*self, diagonals, np.zeros((side, side)), np.zeros(size))
 
     @property
     def rows(self) -> int:
@@ -121,7 +123,8 @@ def score_change(scorer: GaussianScorer, node: int, parents: Ints, slot: int, ad
         det_ratio, new_size = precision, size - 1
     if added >= 0:
         # Reading down a column touches the parents' rows, which are already in the cache.
-        pivot = matrix[added, added] - _solve_row(factor, matrix[:, added], parents, size + 1)
+        pivot = scorer.diagonals[scorer.group[node], added]
+        pivot -= _solve_row(factor, matrix[:, added], parents, size + 1)
         covariance = matrix[node, added]
         for column in range(size):
             covariance -= factor[size + 1, column] * factor[size, column]
@@ -143,16 +146,25 @@ def _subtract_multiple(target: Floats, source: Floats, multiple: float) -> None:
         target[index] -= multiple * source[index]
 
 
-def score_additions(scorer: GaussianScorer, node: int, parents: Ints, out: Floats) -> None:
+@inline
+def _gather(target: Floats, source: Floats, among: Ints) -> None:
+    for index in range(len(among)):
+        target[index] = source[np.uint32(among[index])]
+    for index in range(0 if len(among) else len(target)):
+        target[index] = source[index]
+
+
+def score_additions(
+    scorer: GaussianScorer, node: int, parents: Ints, among: Ints, out: Floats
+) -> None:
     group, factor, size, nodes = scorer.group[node], scorer.factor, len(parents), len(out)
     matrix, buffer = scorer.matrices[group], scorer.buffer
     pivots, covariances = buffer[:nodes], buffer[nodes : 2 * nodes]
-    for other in range(nodes):
-        pivots[other], covariances[other] = matrix[other, other], matrix[node, other]
+    _gather(pivots, scorer.diagonals[group], among)
+    _gather(covariances, matrix[node], among)
     for slot in range(size):
-        row, source = buffer[(slot + 2) * nodes : (slot + 3) * nodes], matrix[parents[slot]]
-        for other in range(nodes):
-            row[other] = source[other]
+        row = buffer[(slot + 2) * nodes : (slot + 3) * nodes]
+        _gather(row, matrix[parents[slot]], among)
         for earlier in range(slot):
             _subtract_multiple(row, buffer[(earlier + 2) * nodes :], factor[slot, earlier])
         scale, loading = factor[slot, slot], factor[size, slot]

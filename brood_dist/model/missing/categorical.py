@@ -18,7 +18,7 @@ from brood_dist.compiled.choice import draw_log_weighted
 from brood_dist.compiled.jit import as_index, entry, inline, inner, repeated
 from brood_dist.compiled.references import by_reference
 from brood_dist.model.categorical.score import CategoricalScore
-from brood_dist.model.children import Children, list_children, new_children
+from brood_dist.model.children import Children, child_at, list_children, new_children
 from brood_dist.model.graph import Graph, parents_of
 from brood_dist.model.missing.completion import Completion
 from brood_dist.model.posterior import Model
@@ -52,7 +52,7 @@ def new_blanket(score: CategoricalScore, holes: CategoricalHoles, cap: int) -> B
         np.zeros(entries, np.uint64),  # memory that is never touched costs nothing
         np.zeros(entries, np.int64),
         np.zeros(1, np.uint64),
-        new_children(nodes),
+        new_children(nodes, cap),
         np.zeros(levels),
         by_node,
         np.searchsorted(holes.cell_node[by_node], np.arange(nodes + 1)),
@@ -79,7 +79,7 @@ def _keys(blanket: Blanket, graph: Graph, node: int, row: int) -> tuple[np.uint6
 
 @inline
 def _affected(blanket: Blanket, node: int, slot: int) -> int:
-    return node if slot < 0 else as_index(blanket.children.members[node, slot])
+    return node if slot < 0 else child_at(blanket.children, node, slot)
 
 
 @inline

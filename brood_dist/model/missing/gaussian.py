@@ -11,9 +11,10 @@ import numpy as np
 from numpy.random import Generator
 
 from brood_dist.arrays import Bools, Floats, Ints
-from brood_dist.compiled.jit import as_index, entry, inner, repeated
+from brood_dist.compiled.jit import entry, inner, repeated
 from brood_dist.compiled.references import by_reference
-from brood_dist.model.children import Children, list_children, new_children
+from brood_dist.model.children import Children, child_at, list_children, new_children
+from brood_dist.model.gaussian.score import GaussianScorer
 from brood_dist.model.graph import Graph
 from brood_dist.model.missing.completed import Completed, add_up, complete, new_completed
 from brood_dist.model.missing.completion import Completion
@@ -50,7 +51,7 @@ def new_redrawing(holes: GaussianHoles, done: Completed, cap: int) -> Redrawing:
     return Redrawing(
         equations,
         new_shifting(holes, equations),
-        new_children(nodes),
+        new_children(nodes, cap),
         np.zeros(nodes, bool),
         np.zeros(nodes, np.int64),
         np.full(columns, -1),
@@ -146,7 +147,7 @@ def _draw_pattern(
     for cell in range(holes.first_cell[index], holes.first_cell[index + 1]):
         own = holes.cell_node[cell]
         for slot in range(-1, work.children.size[own]):
-            node = own if slot < 0 else as_index(work.children.members[own, slot])
+            node = own if slot < 0 else child_at(work.children, own, slot)
             if work.last_pattern[node] != pattern and holes.is_used[holes.node_group[node], index]:
                 if not work.is_drawn[node]:
                     draw_equations(holes, done, work.equations, node, rng)
@@ -219,7 +220,8 @@ class GaussianCompletion(Completion):
             np.einsum("gcc->gc", self._scored)[:] += self._holes.discount[1]
 
     def forget(self, scorer: Any) -> None:
-        """Gaussian scorers cache nothing."""
+        if isinstance(scorer, GaussianScorer):
+            scorer.diagonals[:] = scorer.matrices.diagonal(axis1=1, axis2=2)
 
     def typical(self, completions: Floats) -> Model:
         """The model with the completions' mean R.

@@ -194,13 +194,16 @@ def score_change(scorer: MixedScorer, node: int, parents: Ints, slot: int, added
     return _score_changed(scorer, as_index(node), len(parents), as_index(slot), as_index(added))
 
 
-def score_additions(scorer: MixedScorer, node: int, parents: Ints, out: Floats) -> None:
-    for other in range(len(out)):
+def score_additions(
+    scorer: MixedScorer, node: int, parents: Ints, among: Ints, out: Floats
+) -> None:
+    for index in range(len(out)):
+        other = as_index(among[index]) if len(among) else index
         is_member = other == node
         for parent in parents:
             is_member |= other == parent
         if not is_member:
-            out[other] = _score_changed(scorer, as_index(node), len(parents), as_index(-1), other)
+            out[index] = _score_changed(scorer, as_index(node), len(parents), as_index(-1), other)
 
 
 @inner

@@ -1,11 +1,11 @@
 """Each node's candidate parents, and the score tables over them, which all chains share."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from brood_dist.arrays import Arrays, Bools, Floats, Ints, read_only
+from brood_dist.arrays import Arrays, Floats, Ints, read_only
 from brood_dist.model.posterior import Model
 from brood_dist.model.tables.node_table import TILE_BITS, fill_table, new_builder
 from brood_dist.tasks import stop_if_abandoned
@@ -34,13 +34,6 @@ def index_candidates(members: Ints, most_watchers: int | None = None) -> Candida
     watchers[parents, slots] = children << BIT_WIDTH | bits
     size = (members >= 0).sum(axis=1, dtype=np.int32)
     return Candidates(np.array(members, np.int32, order="C"), size, watchers, n_watchers)
-
-
-def pad_rows(rows: Sequence[Ints], width: int) -> Ints:
-    padded = np.full((len(rows), width), -1, np.int32)
-    for index, row in enumerate(rows):
-        padded[index, : len(row)] = row
-    return padded
 
 
 class SharedTables(NamedTuple):
@@ -87,10 +80,3 @@ def unbuilt_tables(members: Ints) -> SharedTables:
     """Empty tables, for a score that changes with each completion. Nodes then build their own."""
     start = np.zeros(len(members) + 1, np.int64)
     return read_only(SharedTables(index_candidates(members), start, np.zeros(0)))
-
-
-def outside_parents(model: Model, members: Ints) -> Bools:
-    """[child, parent]: the permitted parents that are neither candidates nor required."""
-    outside, (node, bit) = model.prior.optional_parents(), np.nonzero(members >= 0)
-    outside[node, members[node, bit]] = False
-    return outside

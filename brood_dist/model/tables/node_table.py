@@ -17,7 +17,7 @@ from brood_dist.compiled.references import by_reference
 from brood_dist.compiled.vector_math import NEGLIGIBLE, count_bits, exp_nonpositive, highest_bit
 from brood_dist.model.local import Scorer, load_family, score_subsets
 from brood_dist.model.posterior import Model
-from brood_dist.model.prior import Prior, log_family_prior
+from brood_dist.model.prior import Prior, log_edge_prior, log_family_prior
 from brood_dist.model.tables.subset_sums import (
     new_sum_scratch,
     new_tile,
@@ -65,9 +65,10 @@ def weigh_subsets(
     score_subsets(builder.scorer, node, members, n_fixed, out)
     edge_terms[0] = 0.0
     for slot in range(n_fixed):
-        edge_terms[0] += prior.log_edge[node, members[slot]]
+        edge_terms[0] += log_edge_prior(prior, node, members[slot])
     for bit in range(len(members) - n_fixed):
-        with_bit, log_edge = edge_terms[1 << bit :], prior.log_edge[node, members[n_fixed + bit]]
+        with_bit = edge_terms[1 << bit :]
+        log_edge = log_edge_prior(prior, node, members[n_fixed + bit])
         for subset in range(1 << bit):
             with_bit[subset] = edge_terms[subset] + log_edge
     log_size = prior.log_size[node]

@@ -9,6 +9,7 @@ from brood_dist.compiled.choice import draw_log_weighted
 from brood_dist.compiled.jit import inline, inner
 from brood_dist.compiled.vector_math import log_add
 from brood_dist.model.graph import holds
+from brood_dist.model.prior import is_permitted
 from brood_dist.model.tables.node_table import Builder
 from brood_dist.paper.algorithm.rates import log_total
 from brood_dist.paper.algorithm.space import Space, block_of, members_of
@@ -24,7 +25,7 @@ def weigh_extra_parents(
     prior, tables = builder.prior, space.tables
     column, size = block_of(tables, node)[tables.allowed[node] :], 1 << tables.n_free[node]
     for other in range(len(times)):
-        is_open = times[other] < times[node] and prior.log_edge[node, other] > -math.inf
+        is_open = times[other] < times[node] and is_permitted(prior, node, other)
         out[other] = column[other * size] if is_open else -math.inf
     for member in members_of(space, node):
         out[member] = -math.inf

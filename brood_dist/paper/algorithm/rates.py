@@ -11,6 +11,7 @@ import numpy as np
 from brood_dist.arrays import Bools, Floats, Ints
 from brood_dist.compiled.jit import inline, inner
 from brood_dist.compiled.vector_math import exp_nonpositive, log_add
+from brood_dist.model.prior import is_permitted
 from brood_dist.model.tables.node_table import Builder
 
 
@@ -89,7 +90,7 @@ def compute_rates(
             gains[other] = log_add(gains[other], 0.0)
     for other in range(len(times)):
         birth = law.birth + (law.power * gains[other] if times[other] < times[node] else 0.0)
-        is_open = has_room and prior.log_edge[node, other] > -math.inf
+        is_open = has_room and is_permitted(prior, node, other)
         log_rates[other] = birth if is_open else -math.inf
     for slot in range(prior.n_required[node]):
         log_rates[prior.required[node, slot]] = -math.inf

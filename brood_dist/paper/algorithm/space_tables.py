@@ -14,6 +14,7 @@ from brood_dist.compiled.jit import entry, inline, inner
 from brood_dist.compiled.references import by_reference
 from brood_dist.compiled.vector_math import log_add
 from brood_dist.model.graph import holds
+from brood_dist.model.prior import is_permitted
 from brood_dist.model.tables.node_table import Builder, build_table
 
 # A difference of sums this close, in nats, has lost three digits.
@@ -28,7 +29,7 @@ def block_bytes(nodes: int, candidates: int) -> int:
 def can_add(builder: Builder, node: int, space: Ints, other: int) -> bool:
     prior = builder.prior
     is_held = holds(space, other) or holds(prior.required[node], other)
-    return bool(prior.log_edge[node, other] > -math.inf) and not is_held
+    return is_permitted(prior, node, other) and not is_held
 
 
 @inner
@@ -50,7 +51,7 @@ def _build_column(
 @inner
 def build_block(builder: Builder, node: int, space: Ints, beta: float, out: Floats) -> None:
     size = 1 << len(space)
-    for other in range(len(builder.prior.log_edge)):
+    for other in range(len(builder.prior.log_size)):
         if other == node or can_add(builder, node, space, other):
             _build_column(
                 builder, node, space, other, node, beta, out[other * size : (other + 1) * size]
@@ -72,7 +73,7 @@ def expand_block(
     Each column is one rank-one update of the Schur complement, batched over the subsets.
     """
     size = 1 << len(space)
-    for other in range(len(builder.prior.log_edge)):
+    for other in range(len(builder.prior.log_size)):
         if other != node and (other == added or not can_add(builder, node, space, other)):
             continue
         before, lower = old[other * size :], new[2 * other * size :]
@@ -100,7 +101,7 @@ def contract_block(
 ) -> None:
     """The block once the member at `bit` has left, from the values already held."""
     size = 1 << len(kept)
-    for other in range(len(builder.prior.log_edge)):
+    for other in range(len(builder.prior.log_size)):
         if other == node or (other != removed and can_add(builder, node, kept, other)):
             source, target = old[2 * other * size :], new[other * size :]
             for mask in range(size):

@@ -70,7 +70,7 @@ def new_step_work(start: StartTables, law: RateLaw, options: Options) -> StepWor
         new_space(start, options.space_move_prob > 0),
         new_rates(nodes, law),
         required,
-        new_children(nodes),
+        new_children(nodes, prior.cap),
         new_graph(nodes, prior.cap)._replace(times=required.times),
         new_gaps(nodes),
         np.zeros((2, nodes)),

@@ -11,9 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from brood_dist.arrays import Bools, Floats
+from brood_dist.arrays import Bools, Floats, pad_rows
 from brood_dist.model.equivalence import compelled_edges
-from brood_dist.model.tables.candidates import pad_rows
 from brood_dist.tasks import stop_if_abandoned
 
 Nodes = tuple[int, ...]

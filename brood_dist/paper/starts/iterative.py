@@ -29,9 +29,8 @@ def expand_iteratively(
     model: Model, settings: Settings, preference: Floats, cap: int, rng: Generator
 ) -> Floats:
     """`model` weighs families within a space. Return the preferences of the expanded space."""
-    prior = model.prior._replace(
-        log_size=model.prior.log_size * _SHARPNESS, log_edge=model.prior.log_edge * _SHARPNESS
-    )
+    edges = model.prior.edges._replace(log_edge=model.prior.edges.log_edge * _SHARPNESS)
+    prior = model.prior._replace(log_size=model.prior.log_size * _SHARPNESS, edges=edges)
     sharp, order = read_only(Model(model.score, prior)), random_order(prior, rng)
     members, best = best_members(model, preference, cap), -math.inf
     for expansion in range(_MOST_EXPANSIONS):
@@ -62,7 +61,8 @@ def _best_plus_one_graph(
     # `lp` has the prior at its sharpened strength and the score at its own.
     draw, child, slot = np.nonzero(records.plus.parents >= 0)
     parent, sizes = records.plus.parents[draw, child, slot], (records.plus.parents >= 0).sum(axis=2)
-    log_prior = np.bincount(draw, sharp.prior.log_edge[child, parent], _LOOKS)
+    log_edge, kind = sharp.prior.edges
+    log_prior = np.bincount(draw, log_edge[kind[child], parent], _LOOKS)
     log_prior = log_prior + sharp.prior.log_size[np.arange(nodes), sizes].sum(axis=1)
     scores = records.plus.lp - log_prior * (1 - 1 / _SHARPNESS)
     best, dag = int(scores.argmax()), np.zeros((nodes, nodes))

@@ -17,14 +17,15 @@ from brood_dist.data.files.cells import is_number
 from brood_dist.data.table.read import read_table
 from brood_dist.errors import InputError, quietly, quoted, warn
 from brood_dist.model.observations import Observations
-from brood_dist.model.prior import Prior, build_prior
+from brood_dist.model.pairs import PairMatrix, Paths
+from brood_dist.model.prior import EdgeRules, Prior, build_prior
 from brood_dist.model.spec import ModelSpec
 from brood_dist.model.specify import specified
 from brood_dist.model.treatment import CATEGORY, RANKS, Treatment
 from brood_dist.options.modelling import Modelling
 from brood_dist.options.reading import Reading
 from brood_dist.results.cells import coded_cells
-from brood_dist.results.counts import count_edges
+from brood_dist.results.counts import count_edges, tallied
 from brood_dist.results.draws import (
     constants_of,
     is_from_version_1,
@@ -38,7 +39,6 @@ from brood_dist.results.edges import directions_of
 from brood_dist.results.fitted.base import Fitted
 from brood_dist.results.fitted.lookup import fitted_of
 from brood_dist.results.support import decided_arrows
-from brood_dist.search.sketch import paths_of
 from brood_dist.spelling import spelled
 
 _MOST_DRAWS = 512
@@ -70,10 +70,11 @@ def case_with(run: xr.DataTree, data: Any, interventions: Any) -> Case:
 
 def prior_without_knowledge(run: xr.DataTree) -> Prior:
     settings, is_moving = run_settings(run), spec_of(run).window.is_moving
-    is_allowed = is_moving[:, None] & ~np.eye(len(is_moving), dtype=bool)
-    log_edge = np.where(is_allowed, -settings.edge_penalty, -np.inf)
-    none = np.zeros_like(is_allowed)
-    return build_prior(settings.prior, log_edge, none, parent_cap(run), settings.c_star)
+    edges, none = (
+        EdgeRules.into(is_moving, -settings.edge_penalty),
+        np.zeros((len(is_moving), 0), int),
+    )
+    return build_prior(settings.prior, edges, none, parent_cap(run), settings.c_star)
 
 
 def _typical_graph(few: xr.DataTree) -> Graph:
@@ -82,23 +83,19 @@ def _typical_graph(few: xr.DataTree) -> Graph:
     The consensus graph may have colliders that no draw has, and would be blamed for them.
     """
     parents, position = (few["posterior"][name].data for name in ("parents", "position"))
-    parents, nodes = parents.reshape(-1, *parents.shape[2:]), np.arange(parents.shape[2])
+    parents = parents.reshape(-1, *parents.shape[2:])
     forward = count_edges(parents) / len(parents)
     # A U that is read backwards would show faults, so the variable with curves is made the cause.
     is_curved = np.array([own.curves > 0 for own in spec_of(few).treatments])
-    bonus = (is_curved[:, None] > is_curved) * np.minimum(forward, forward.T) * 4
-    worth = np.vstack(
-        [2 * forward - 1 + bonus, np.zeros(len(nodes))]
-    )  # the padding, -1, finds zeros
-    nearest = int(np.argmax([worth[own, nodes[:, None]].sum() for own in parents]))
-    place, is_probable = position.reshape(len(parents), -1)[nearest], forward + forward.T > 0.5
-    edges = (count_edges(parents[[nearest]]) > 0) | (is_probable & (place[:, None] < place))
-    return Graph(
-        edges,
-        paths_of(edges, place),
-        is_probable,
-        ~decided_arrows(forward, directions_of(few).compelled),
-    )
+    (parent, child), is_probable = forward.nonzero(), forward + forward.T > 0.5
+    bonus = (is_curved[parent] > is_curved[child]) * np.minimum(forward, forward.T)[parent, child]
+    worth = 2 * forward - 1 + PairMatrix.summing(forward.nodes, forward.numbers(), 4 * bonus)
+    nearest = int(np.argmax([worth.at(np.sort(tallied(own[None])[0])).sum() for own in parents]))
+    place, ends = position.reshape(len(parents), -1)[nearest], np.array(is_probable.nonzero())
+    edges = PairMatrix.marking(forward.nodes, *ends[:, place[ends[0]] < place[ends[1]]])
+    edges = edges | (count_edges(parents[[nearest]]) > 0)
+    may_turn = ~decided_arrows(forward, directions_of(few).compelled)
+    return Graph(edges, Paths(edges, place), is_probable, may_turn)
 
 
 def _completed(fitted: Fitted, rows: Observations, drawn: Floats) -> Floats:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from brood_dist.arrays import Bools
+from brood_dist.model.pairs import PairMatrix
 from brood_dist.results.counts import Survey, edge_series
 from brood_dist.results.draws import node_names
 from brood_dist.results.measures import UNCERTAIN, edge_table, uncertain_edges
@@ -13,14 +13,16 @@ from brood_dist.results.mixing import measure, passes
 SETTLED, DIRECTION_IN_DOUBT, UNSETTLED = "settled", "direction in doubt", "unsettled"
 
 
-def marked_edges(run: xr.DataTree, found: Survey, is_wanted: Bools | None = None) -> pd.DataFrame:
+def marked_edges(
+    run: xr.DataTree, found: Survey, is_wanted: PairMatrix | None = None
+) -> pd.DataFrame:
     """The uncertain edges and any others that are wanted, with diagnostics and status.
 
     A link is settled if both its directions pass the diagnostics. If they do not, but the
     undirected link passes, only its direction is in doubt.
     """
-    edges, nodes = uncertain_edges(found), len(found.mean)
-    edges = edges if is_wanted is None else np.union1d(edges, np.flatnonzero(is_wanted))
+    edges, nodes = uncertain_edges(found), found.mean.nodes
+    edges = edges if is_wanted is None else np.union1d(edges, is_wanted.numbers())
     table = edge_table(run, found, edges)
     parent, child = np.divmod(edges, nodes)
     links = np.minimum(parent, child) * nodes + np.maximum(parent, child)
@@ -43,7 +45,7 @@ def link_statuses(edges: pd.DataFrame) -> dict[frozenset[str], str]:
 
 def what_is_settled(run: xr.DataTree, found: Survey, edges: pd.DataFrame) -> str:
     names, statuses = node_names(run), link_statuses(edges)
-    for ends in np.argwhere(found.mean + found.mean.T > 0.5):
+    for ends in (found.mean + found.mean.T > 0.5).links():
         statuses.setdefault(frozenset(names[end] for end in ends), SETTLED)
     counts = [list(statuses.values()).count(s) for s in (SETTLED, DIRECTION_IN_DOUBT, UNSETTLED)]
     return (

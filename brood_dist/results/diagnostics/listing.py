@@ -64,7 +64,12 @@ def edges(
         return edge_list(run, kind, min_probability).reset_index(drop=True)
     arrows = arrows_of(run, (found := survey(run)).mean)
     table = marked_edges(run, found, (arrows.forward >= min_probability) & (arrows.forward > 0))
-    table = described(table.drop(columns="passed"), run, arrows, edge_coefficients(run))
+    table = described(
+        table.drop(columns="passed"),
+        run,
+        arrows,
+        edge_coefficients(run, arrows.linked(min_probability)),
+    )
     return table[table.probability >= min_probability]
 
 

@@ -1,5 +1,8 @@
 """Describe a run's data, its model and its kernel's statistics, as labelled lines of text."""
 
+import json
+
+import pandas as pd
 import xarray as xr
 
 from brood_dist.data.table.table import Source
@@ -9,6 +12,7 @@ from brood_dist.options.declaration import EVERY_COLUMN, Group, options_of
 from brood_dist.results.draws import node_names, run_settings, spec_of, stored_source
 from brood_dist.results.fitted.lookup import fitted_of
 from brood_dist.spelling import spelled
+from brood_dist.store.layout import TIMINGS
 
 _SCORES = {"bge": "BGe", "bdeu": "BDeu", "dag-wishart": "DAG-Wishart"}
 _SAID_OTHERWISE = {"prior", "prior_over", "max_parents"}
@@ -101,6 +105,12 @@ def _columns(run: xr.DataTree) -> dict[str, str]:
     elif spec_of(run).factors:
         found["Hidden factors"] = str(spec_of(run).factors)
     return found
+
+
+def timings(run: xr.DataTree) -> pd.DataFrame:
+    """A row for each stage, and one for them all. It is empty for a store before format 9."""
+    table = pd.DataFrame.from_dict(json.loads(run.attrs.get(TIMINGS, "{}")), "index")
+    return pd.concat([table, table.sum().to_frame("all").T]) if len(table) else table
 
 
 def kernel_statistics(run: xr.DataTree) -> dict[str, str]:

@@ -1,5 +1,6 @@
 """What an effect rests on that may be false."""
 
+import functools
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 
@@ -7,10 +8,11 @@ import networkx as nx
 import numpy as np
 import xarray as xr
 
-from brood_dist.arrays import Bools, Ints
+from brood_dist.arrays import Ints
 from brood_dist.checks.findings import Findings
 from brood_dist.data.time.window import Window
 from brood_dist.errors import listed, quoted
+from brood_dist.model.pairs import PairMatrix
 from brood_dist.results.counts import survey
 from brood_dist.results.draws import node_names, spec_of, spread_out
 from brood_dist.results.fitted.base import Effect
@@ -28,13 +30,14 @@ def doubts_about(run: xr.DataTree, effect: Effect, is_split: bool) -> str:
     names, window, findings = node_names(run), spec_of(run).window, stored_findings(run)
     arrows, used = arrows_of(run, survey(run).mean), Counter[Edge]()
     parents = spread_out(run, _DRAWS)["posterior"]["parents"].data
-    is_firm, on_paths = arrows.supported | (arrows.fixed_by != ""), Counter[int]()
+    is_firm = functools.cache(lambda edge: arrows.supported[edge] or arrows.fixed_by[edge])
+    on_paths = Counter[int]()
     graphs, with_path, in_doubt = parents.reshape(-1, *parents.shape[2:]), 0, 0
     for graph in graphs:
         child, slot = np.nonzero(graph >= 0)
         edges = _edges_on_paths(graph[child, slot], child, window, effect)
         on_paths.update({child for _, child in edges})
-        used.update(doubted := [edge for edge in edges if not is_firm[edge]])
+        used.update(doubted := [edge for edge in edges if not is_firm(edge)])
         with_path, in_doubt = with_path + bool(edges), in_doubt + bool(doubted)
 
     def named(edges: Iterable[Edge]) -> str:
@@ -47,9 +50,9 @@ def doubts_about(run: xr.DataTree, effect: Effect, is_split: bool) -> str:
             f"whose direction is not supported: {named(edge for edge, _ in used.most_common())}"
         )
     elif not is_split and with_path < len(graphs) / 2:
-        parent, child = np.nonzero(_possible(arrows, findings, window))
+        parent, child = _possible(arrows, findings, window)
         edges = _edges_on_paths(parent, child, window, effect)
-        if doubted := [e for e in _shortest(edges, effect) if not is_firm[e]]:
+        if doubted := [e for e in _shortest(edges, effect) if not is_firm(e)]:
             reasons.append(f"most draws have no path, but nothing rules out {named(doubted)}")
     reasons += ["the model was not checked"] * bool(reasons and findings is None)
     reasons += ["hidden factors may confound it"] * bool(findings and findings.factors)
@@ -69,13 +72,18 @@ def _shortest(edges: list[Edge], effect: Effect) -> list[Edge]:
     )
 
 
-def _possible(arrows: Arrows, findings: Findings | None, window: Window) -> Bools:
-    """[parent, child]: probable links and missed ones, each way that is not ruled out."""
-    is_linked = arrows.forward + arrows.forward.T > 0.5
-    for finding in findings.found if findings else ():
-        is_linked[finding.node, finding.others] = is_linked[finding.others, finding.node] = True
-    is_turned = arrows.supported | ((arrows.fixed_by != "") & arrows.decided & (arrows.forward > 0))
-    return np.asarray(is_linked & ~is_turned.T & (window.lag == 0))
+def _possible(arrows: Arrows, findings: Findings | None, window: Window) -> Ints:
+    """[parent or child, edge]: probable and missed links, each way that is not ruled out."""
+    pairs = [
+        (own.node, other) for own in (findings.found if findings else ()) for other in own.others
+    ]
+    missed = PairMatrix.marking(len(window.lag), *np.array(pairs, int).reshape(-1, 2).T)
+    tail, head = ((arrows.forward + arrows.forward.T > 0.5) | missed | missed.T).nonzero()
+    is_fixed = (arrows.fixed_by[head, tail] != "") & (arrows.decided & (arrows.forward > 0))[
+        head, tail
+    ]
+    is_turned = arrows.supported[head, tail] | is_fixed
+    return np.array([tail, head])[:, ~is_turned & (window.lag[head] == 0)]
 
 
 def _edges_on_paths(parent: Ints, child: Ints, window: Window, effect: Effect) -> list[Edge]:

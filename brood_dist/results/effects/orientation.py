@@ -12,8 +12,9 @@ import numpy as np
 import xarray as xr
 from numpy.random import Generator
 
-from brood_dist.arrays import Bools, Floats, Ints
+from brood_dist.arrays import Bools, Ints
 from brood_dist.data.time.window import Window
+from brood_dist.model.pairs import PairMatrix
 from brood_dist.results.draws import constants_of, spec_of, taken_draws
 from brood_dist.results.reach import Graphs
 
@@ -27,7 +28,7 @@ _MOST_GATEWAYS = 2
 class Oriented(NamedTuple):
     draws: Ints  # [graph]: its place among the run's draws, counted over all chains
     graphs: Graphs
-    probability: Floats  # [parent, child], in these graphs
+    probability: PairMatrix  # [parent, child], in these graphs
     is_reversed: Bools  # [graph]: the outcome is an ancestor of a cause in the same step
     case: Ints  # [graph]
     labels: list[str]  # [case]
@@ -63,13 +64,13 @@ def oriented(
     return Oriented(draws, graphs, even, is_reversed, case, labels)
 
 
-def _shares(graphs: Graphs, is_counted: Bools) -> Floats:
+def _shares(graphs: Graphs, is_counted: Bools) -> PairMatrix:
     edges = (graphs.tail * graphs.nodes + graphs.head)[is_counted]
-    return np.bincount(edges, minlength=graphs.nodes**2).reshape(graphs.nodes, -1) / graphs.size
+    return PairMatrix.summing(graphs.nodes, *np.unique(edges, return_counts=True)) / graphs.size
 
 
 def _gateways(
-    even: Floats, window: Window, cause: int, outcome: int, is_one_step: bool
+    even: PairMatrix, window: Window, cause: int, outcome: int, is_one_step: bool
 ) -> list[int]:
     """The cause's neighbours that may be its children or its parents, and may lead to the outcome.
 
@@ -77,13 +78,13 @@ def _gateways(
     """
     linked = even + even.T
     is_possible = (linked > 0.5) & (even > _LEAST_SHARE * linked)
-    tail, head = np.nonzero(is_possible)
+    tail, head = is_possible.nonzero()
     is_kept = (tail != cause) & (head != cause) if is_one_step else np.ones(len(tail), bool)
     tail = np.asarray(tail if is_one_step else window.variable[tail], int)
     backward = nx.DiGraph(zip(head[is_kept].tolist(), tail[is_kept].tolist(), strict=True))
     backward.add_node(outcome)
     distance = nx.single_source_shortest_path_length(backward, outcome)
-    others = np.flatnonzero(is_possible[cause] & is_possible[:, cause]).tolist()
+    others = np.flatnonzero(is_possible[cause] & is_possible.T[cause]).tolist()
     return sorted((other for other in others if other in distance), key=distance.__getitem__)
 
 

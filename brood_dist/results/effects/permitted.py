@@ -2,6 +2,7 @@
 
 import numpy as np
 import xarray as xr
+from numpy.lib.stride_tricks import sliding_window_view
 
 from brood_dist.arrays import Bools
 from brood_dist.data.time.window import Window
@@ -11,13 +12,18 @@ from brood_dist.results.support import known_directions_of
 
 def permitted_edges(run: xr.DataTree) -> Bools:
     """[parent, child]."""
-    found = ~known_directions_of(run).T
+    if (known := known_directions_of(run)) is None:  # all but the diagonal, as a view of one row
+        nodes = run["posterior"].sizes["node"]
+        return sliding_window_view(np.arange(1 - nodes, nodes) != 0, nodes)[::-1]
+    found = ~known.T
     np.fill_diagonal(found, False)
     return found
 
 
 def by_time_alone(window: Window) -> Bools:
     """[parent, child]: nothing leads into the past, or from a changing variable to a fixed one."""
+    if not window.lags:
+        return np.broadcast_to(True, (window.present,) * 2)
     return np.asarray((window.lag == 0) & (window.is_static[:, None] | ~window.is_static))
 
 
@@ -27,7 +33,7 @@ def has_path(is_edge: Bools, window: Window, effect: Effect) -> Bools:
     found, earlier = [], window.moved(-1)
     for _ in range(effect.span + 1):
         new = reached
-        while (new := is_edge[new].any(axis=0) & ~reached).any():
+        while not reached.all() and (new := is_edge[new].any(axis=0) & ~reached).any():
             reached = reached | new
         found.append(reached[effect.outcome])
         reached = reached[earlier] & (earlier >= 0)

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.random import Generator
 
 from brood_dist.arrays import Bools, Floats, Ints, by_kind, kinds_of
+from brood_dist.model.pairs import PairMatrix
 from brood_dist.model.selection import predictors
 from brood_dist.results.draws import score_groups
 from brood_dist.results.effects.orientation import Oriented
@@ -57,14 +58,14 @@ def _sharing(members: Ints, is_barred: Bools, completions: int) -> list[Ints]:
 
 
 class _Selection:
-    def __init__(self, fitted: Fitted, effect: Effect, probability: Floats) -> None:
+    def __init__(self, fitted: Fitted, effect: Effect, probability: PairMatrix) -> None:
         self._scatters, self._effect = fitted.scatters(), effect
-        ends, matrices = (effect.cause, effect.outcome), self._scatters.matrices
+        ends = effect.cause, effect.outcome
         self._group = dict(zip(ends, score_groups(fitted.run)[list(ends)], strict=True))
-        self._matrix = {end: matrices[:, group].mean(axis=0) for end, group in self._group.items()}
+        self._matrix = {end: self._scatters.typical(group) for end, group in self._group.items()}
         # A neighbour counts even if no linear term shows it, as in an interaction.
-        self._is_near = {end: probability[end] + probability[:, end] > 0.5 for end in ends}
-        self._is_other = ~np.isin(np.arange(len(probability)), ends)
+        self._is_near = {end: probability[end] + probability.T[end] > 0.5 for end in ends}
+        self._is_other = ~np.isin(np.arange(probability.nodes), ends)
         self._chosen: dict[bytes, tuple[int, ...]] = {}
 
     def of(self, is_barred: Bools) -> tuple[int, ...]:

@@ -51,13 +51,18 @@ class Scatters(NamedTuple):
     def columns_of(self, nodes: Iterable[int]) -> Ints:
         return np.array([c for node in nodes for c in range(*self.start[node : node + 2])], int)
 
+    def typical(self, group: int) -> Floats:
+        """A group's matrix, averaged over any completions."""
+        own = self.matrices[:, group]
+        return np.asarray(own.mean(axis=0) if len(own) > 1 else own[0])
+
     def informing(self, outcome: int, cause: int | None, group: int) -> list[int]:
         """The regressors that impute an outcome: the cause, and whatever predicts either."""
         given, is_other = (
             [] if cause is None else [cause],
             np.arange(len(self.start) - 1) != outcome,
         )
-        own = self.matrices[:, group].mean(axis=0), self.rows[group], self.start
+        own = self.typical(group), self.rows[group], self.start
         found = given + predictors(*own, outcome, given, is_other)
         found += [] if cause is None else predictors(*own, cause, [], is_other)
         return list(dict.fromkeys(found))

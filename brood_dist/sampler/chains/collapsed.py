@@ -11,13 +11,9 @@ from brood_dist.compiled.ahead import compile_ahead
 from brood_dist.model.equivalence import compelled_edges
 from brood_dist.model.graph import new_graph, padded_parents
 from brood_dist.model.posterior import Model
-from brood_dist.model.tables.candidates import (
-    Filler,
-    SharedTables,
-    build_shared_tables,
-    outside_parents,
-)
+from brood_dist.model.tables.candidates import Filler, SharedTables, build_shared_tables
 from brood_dist.sampler.chains.exact import ExactSampler
+from brood_dist.sampler.chains.helpers import jobs_at_once, run_with_helpers
 from brood_dist.sampler.chains.job import Job
 from brood_dist.sampler.chains.sampler import Outlook, Sampler, Stage
 from brood_dist.sampler.chains.state import ChainState
@@ -30,10 +26,11 @@ from brood_dist.sampler.kernels.collapsed.context import (
     Workspace,
     new_focus,
 )
-from brood_dist.sampler.kernels.collapsed.ladder import Records, Replicas, graphs_by_rung
-from brood_dist.sampler.kernels.collapsed.parent_moves import index_proposals
+from brood_dist.sampler.kernels.collapsed.ladder import Records, graphs_by_rung
 from brood_dist.sampler.kernels.collapsed.rounds import new_workspace
+from brood_dist.sampler.kernels.collapsed.steps import Replicas
 from brood_dist.sampler.warmup.catching_up import catch_up, lags
+from brood_dist.sampler.warmup.cores import usual_parents
 from brood_dist.sampler.warmup.jumps import index_jumps
 from brood_dist.sampler.warmup.policy import Policy
 from brood_dist.sampler.warmup.retuning import next_tuning
@@ -44,6 +41,7 @@ from brood_dist.sampler.warmup.windows import report_window
 from brood_dist.search.orders import search_graph
 
 _WORK_IN_A_BLOCK = 200_000
+_NO_DONORS = np.zeros((0, 1), np.int32)
 
 
 def replicas_of(state: ChainState) -> Replicas:
@@ -65,11 +63,12 @@ class CollapsedSampler(Sampler):
 
     def _plan(self, tuning: Tuning, tables: SharedTables) -> Plan:
         nodes, decided = self.model.nodes, tuning.decided
+        is_shared = self.model.free >= self.job.mix.many_nodes
         plan = Plan(
             tables,
-            outside_parents(self.model, decided.cores),
             np.array(decided.betas),
-            index_proposals(decided.likely),
+            np.array(decided.likely, np.int32, order="C"),
+            usual_parents(tuning.measured.frequency(nodes)) if is_shared else _NO_DONORS,
             index_jumps(tuning.measured.jumps, nodes),
             new_focus(nodes, decided.sweeps),
             self.job.mix,
@@ -116,12 +115,12 @@ class CollapsedSampler(Sampler):
 
     def _search(self, state: ChainState, tuning: Tuning, model: Model, best: float) -> None:
         """Search from a random order at first, and again in early windows if the chain lags."""
-        policy, frequency = self.policy, tuning.measured.frequency
+        policy, frequency = self.policy, tuning.measured.frequency(model.nodes)
         if tuning.window == 0:
             graph, score = search_graph(policy.search, model, state.rng)
             graphs = [graph]
         elif tuning.window < policy.planned_windows and lags(
-            policy, float(state.arrays["search_score"]), best
+            policy, model, float(state.arrays["search_score"]), best
         ):
             graphs = graphs_by_rung(replicas_of(state))
             graphs[0], score = catch_up(policy, model, graphs[0], best, frequency, state.rng)
@@ -188,5 +187,7 @@ class CollapsedSampler(Sampler):
         """Run the kernel. Return its records, and the draws of any latent state."""
         replicas = self._replicas(state, stage)
         records = ladder.new_records(replicas, draws)
-        ladder.run_ladder(stage.tables, workspace, replicas, thin, records, state.rng)
+        arguments, jobs = (replicas, thin, records, state.rng), jobs_at_once(stage.tables)
+        streams = state.streams_for(jobs if jobs > 1 else 0)
+        run_with_helpers(self.model, stage.tables, workspace, arguments, streams, stage.cpus)
         return records, {}

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from brood_dist.arrays import Arrays, Floats, Ints, read_only
+from brood_dist.arrays import Arrays, Floats, Ints, pad_rows, read_only
 from brood_dist.model.graph import new_graph, new_trace
 from brood_dist.model.posterior import Model
-from brood_dist.model.tables.candidates import Filler, SharedTables, build_shared_tables, pad_rows
+from brood_dist.model.tables.candidates import Filler, SharedTables, build_shared_tables
 from brood_dist.model.tables.node_table import Builder, new_builder
 from brood_dist.model.tables.subset_sums import new_sum_scratch
 from brood_dist.sampler.chains.sampler import Outlook, Sampler, Stage
@@ -31,7 +31,7 @@ def build_exact_tables(
     model: Model, fill: Filler | None = None, is_over_dags: bool = False
 ) -> ExactTables:
     nodes, free = model.nodes, model.prior.optional_parents()
-    required = np.isfinite(model.prior.log_edge) & ~free
+    required = model.prior.edges.matrix() & ~free
     required[: model.free, model.free :] |= not is_over_dags  # only puts lagged nodes first
     shared = build_shared_tables(
         model, pad_rows([np.flatnonzero(row) for row in free], nodes), fill

@@ -20,6 +20,7 @@ class Stage(NamedTuple):
 
     tuning: Any  # a named tuple of arrays and scalars, with at least `window` and `frozen`
     tables: Any
+    cpus: int = 1  # that one chain may use. They never change a draw
 
 
 class Outlook(NamedTuple):
@@ -107,7 +108,5 @@ class Sampler(ABC):
             return {}
         prior, spaces = self.model.prior, trace.parents.copy()
         chances = extra_count_chances(prior, self.settings.c_star)
-        widen_to_spaces(
-            prior.log_edge, chances, spaces, np.empty(prior.cap, np.int16), state.side_rng
-        )
+        widen_to_spaces(prior, chances, spaces, np.empty(prior.cap, np.int16), state.side_rng)
         return {"space": spaces}

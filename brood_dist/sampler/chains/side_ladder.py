@@ -17,8 +17,9 @@ from brood_dist.sampler.chains.graph_kernels import OverOrders
 from brood_dist.sampler.chains.state import ChainState
 from brood_dist.sampler.kernels.collapsed import ladder
 from brood_dist.sampler.kernels.collapsed.context import Plan
-from brood_dist.sampler.kernels.collapsed.ladder import Records, Replicas, graphs_by_rung
+from brood_dist.sampler.kernels.collapsed.ladder import Records, graphs_by_rung
 from brood_dist.sampler.kernels.collapsed.rounds import new_workspace
+from brood_dist.sampler.kernels.collapsed.steps import Replicas
 from brood_dist.sampler.kernels.dags.orders import log_order_chance
 
 _LIVE = [f"live_{name}" for name in Replicas._fields]

@@ -16,12 +16,18 @@ class ChainState:
     side_rng: Generator  # for optional output, so that asking for it leaves the draws unchanged
     draws: int = 0
     arrays: Arrays = field(default_factory=dict)
+    streams: list[Generator] = field(default_factory=list)  # for jobs that run side by side
+
+    def streams_for(self, jobs: int) -> list[Generator]:
+        while len(self.streams) < jobs:
+            self.streams.append(Generator(np.random.PCG64(self.rng.integers(1 << 63, size=2))))
+        return self.streams[:jobs]
 
     def copy(self) -> "ChainState":
         return copy.deepcopy(self)
 
     def to_arrays(self) -> Arrays:
-        generators = json.dumps([self.rng.bit_generator.state, self.side_rng.bit_generator.state])
+        generators = json.dumps([own.bit_generator.state for own in self._generators()])
         return {"generators": np.array(generators), "draws": np.array(self.draws), **self.arrays}
 
     @classmethod
@@ -30,8 +36,13 @@ class ChainState:
         state.arrays = dict(arrays)
         state.draws = int(state.arrays.pop("draws"))
         generators = json.loads(state.arrays.pop("generators").item())
-        state.rng.bit_generator.state, state.side_rng.bit_generator.state = generators
+        state.streams_for(len(generators) - 2)
+        for own, saved in zip(state._generators(), generators, strict=True):
+            own.bit_generator.state = saved
         return state
+
+    def _generators(self) -> list[Generator]:
+        return [self.rng, self.side_rng, *self.streams]
 
 
 def first_state(seed: int | None, chain: int) -> ChainState:

@@ -26,7 +26,8 @@ class ChainWorker:
         self._window: tuple[str, int] | None = None
         self._workspace: Any = None
 
-    def run(self, sampler: Sampler, stage: Stage, task: Task) -> Outcome:
+    def run(self, sampler: Sampler, stage: Stage, task: Task, cpus: int = 1) -> Outcome:
+        stage = stage._replace(cpus=cpus)
         read_only((sampler.model, stage.tables))
         if self._window != (window := (sampler.settings.kernel, stage.tuning.window)):
             self._workspace = None  # so that two are never held at once

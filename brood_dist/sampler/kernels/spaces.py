@@ -1,7 +1,5 @@
 """Draw the search space H given the DAG: each node's parents, and others chosen uniformly."""
 
-import math
-
 import numpy as np
 from numpy.random import Generator
 
@@ -9,12 +7,12 @@ from brood_dist.arrays import Floats, Ints
 from brood_dist.compiled.choice import draw_below, draw_weighted
 from brood_dist.compiled.jit import entry
 from brood_dist.model.graph import holds, write_sorted
-from brood_dist.model.prior import Prior, log_space_terms
+from brood_dist.model.prior import Prior, is_permitted, log_space_terms
 
 
 def extra_count_chances(prior: Prior, c_star: float) -> Floats:
     """[node, k, m]: the probability that a search space adds m other nodes to k parents."""
-    counts, which = np.unique(np.isfinite(prior.log_edge).sum(axis=1), return_inverse=True)
+    counts, which = np.unique(prior.edges.counts(), return_inverse=True)
     chances = np.zeros((len(counts), prior.cap + 1, prior.cap + 1))
     for index, permitted in enumerate(counts.tolist()):
         for size in range(min(permitted, prior.cap) + 1):
@@ -25,7 +23,7 @@ def extra_count_chances(prior: Prior, c_star: float) -> Floats:
 
 @entry
 def widen_to_spaces(
-    log_edge: Floats, chances: Floats, families: Ints, members: Ints, rng: Generator
+    prior: Prior, chances: Floats, families: Ints, members: Ints, rng: Generator
 ) -> None:
     """Extend each parent set in `families[draw, node, slot]` to a search space, in place."""
     for draw in range(families.shape[0]):
@@ -36,8 +34,8 @@ def widen_to_spaces(
                 size += 1
             wanted = size + draw_weighted(chances[node, size], 1.0, rng)
             while size < wanted:
-                other = draw_below(len(log_edge), rng)
-                if log_edge[node, other] > -math.inf and not holds(members[:size], other):
+                other = draw_below(families.shape[1], rng)
+                if is_permitted(prior, node, other) and not holds(members[:size], other):
                     members[size] = other
                     size += 1
             write_sorted(members[:size], family)

@@ -3,13 +3,14 @@
 import math
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from brood_dist.arrays import Floats, Ints
 from brood_dist.sampler.warmup.policy import Policy
 
 
 def needed_sweeps(
-    policy: Policy, slowness: Floats, frequency: Floats, rows: int, rungs: int
+    policy: Policy, slowness: Floats, frequency: csr_array, rows: int, rungs: int
 ) -> Floats:
     """[node]: the sweeps that it needs per draw, on each rung.
 
@@ -17,7 +18,7 @@ def needed_sweeps(
     about log m times their mean length.
     """
     nodes = len(slowness)
-    uncertain = np.count_nonzero(frequency * (1 - frequency) > policy.least_variance)
+    uncertain = np.count_nonzero(frequency.data * (1 - frequency.data) > policy.least_variance)
     needed = _dragged(slowness, frequency) * math.log(nodes + uncertain) / policy.longest_stay
     least = max(
         1, _for_unseen_modes(needed, uncertain / rungs, rows), policy.least_work / nodes / rungs
@@ -26,12 +27,14 @@ def needed_sweeps(
     return within_work(needed, policy.most_work * math.sqrt(nodes) / rungs)
 
 
-def _dragged(slowness: Floats, frequency: Floats) -> Floats:
+def _dragged(slowness: Floats, frequency: csr_array) -> Floats:
     """Raise each node's slowness to a neighbour's, times the frequency of their link.
 
     A slow node can move only as far as its neighbours let it.
     """
-    return np.maximum(slowness, ((frequency + frequency.T) * slowness).max(axis=1))
+    return np.maximum(
+        slowness, ((frequency + frequency.T) * slowness).max(axis=1).toarray().ravel()
+    )
 
 
 def _for_unseen_modes(needed: Floats, uncertain: float, rows: int) -> float:

@@ -20,9 +20,11 @@ def measure(policy: Policy, last: Tuning, reports: list[Arrays]) -> Measured:
     offers = np.mean([report.get("offers", 1) for report in reports])
     is_refused = is_settled and decided.is_tempered and bool(offers < policy.least_offers)
     jumps = pool_jumps(policy, known._asdict(), reports)
+    held = ((frequency + known.frequency(len(shares))) / 2 if last.window else frequency).tocoo()
     return Measured(
         best_score=max(float(report["search_score"]) for report in reports),
-        frequency=(frequency + known.frequency) / 2 if last.window else frequency,
+        edges=np.array([held.row, held.col]),
+        shares=held.data,
         slowness=total / np.maximum(watched, 1),
         watched=watched,
         jumps=jumps["jumps"],

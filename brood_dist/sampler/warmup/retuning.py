@@ -20,7 +20,8 @@ def next_tuning(
     is_ladder_new = len(betas) > 1 and not before.is_tempered
     if (len(betas) > 1) != before.is_tempered:  # tempering changed, so old timings do not apply
         measured = measured._replace(watched=0 * measured.watched, slowness=0 * measured.slowness)
-    links = measured.frequency[: model.free, : model.free]
+    frequency = measured.frequency(model.nodes)
+    links = frequency[: model.free, : model.free]
     needed = needed_sweeps(policy, measured.slowness, links, model.score.rows, len(betas))
     had = before.thin * before.sweeps
     is_surprised = (needed > policy.surprise * had).any() or not measured.watched.any()
@@ -30,7 +31,7 @@ def next_tuning(
     if last.window and not is_frozen:  # limit the growth, since new jumps may free stuck nodes
         needed = within_work(needed, policy.surprise * had.sum())
     thin, sweeps = in_rounds(needed)
-    cores, likely = choose_cores(policy, model, measured.frequency, reports, needed * len(betas))
+    cores, likely = choose_cores(policy, model, frequency, reports, needed * len(betas))
     reason, rounds = next_window(policy, *so_far, thin, doubt)
     decided = Decided(cores, likely, betas, (is_frozen and settings.thin) or thin, sweeps)
     return Tuning(last.window + 1, is_frozen, rounds, so_far[-1], measured, decided, reason)

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy.special import expit
 
-from brood_dist.arrays import Arrays, Bools
+from brood_dist.arrays import Arrays, Floats, Ints, row_slices
 from brood_dist.model.graph import Graph, padded_parents
 from brood_dist.model.posterior import Model
 from brood_dist.sampler.warmup.cores import strongest
@@ -23,25 +23,24 @@ def scout(policy: Policy, model: Model, graph: Graph, tuning: Tuning, rng: Gener
     # Penalise edges so that the optima have no weak ones, whose state would seldom match a jump.
     search = OrderSearch(policy.search._replace(lifted_cap=0), model, graph, rng, policy.toll)
     nearest = search.snapshot()
-    gains = np.where(_descendants(nearest.graph), -np.inf, search.gains + policy.toll)
-    promising, found = strongest(policy, gains), []
+    nodes, found = np.arange(model.nodes), []
+    parts = (_promising(policy, search, nodes[rows]) for rows in row_slices(len(nodes), len(nodes)))
+    promising, promise = map(np.vstack, zip(*parts, strict=True))
     if policy.pair_share and 0 < tuning.window <= policy.planned_windows:
-        found += scout_pairs(policy, model, nearest.graph, gains, rng)
+        found += scout_pairs(policy, model, search, rng)
     among = np.arange(model.free).repeat(1 + tuning.measured.slowness.astype(int))
     while search.reinsertions < policy.reinsertions * min(tuning.rounds, model.free):
         found.append(search.kick(among, is_scattered=False))
     return jumps_between(found, model.nodes, policy.within_nats) | {
         "promising": promising,
-        "promise": expit(np.take_along_axis(gains, promising, axis=1)),
+        "promise": promise,
         "optimum": padded_parents(nearest.graph),
         "weights": nearest.weights,
     }
 
 
-def _descendants(graph: Graph) -> Bools:
-    """[node, other]: whether `other` is the node or one of its descendants."""
-    above, sizes = np.eye(len(graph.times), dtype=bool), graph.n_parents.tolist()
-    for node in graph.times.argsort().tolist():
-        for parent in graph.parents[node, : sizes[node]].tolist():
-            above[node] |= above[parent]
-    return above.T
+def _promising(policy: Policy, search: OrderSearch, nodes: Ints) -> tuple[Ints, Floats]:
+    """[one of the nodes, slot]: parents, and their probabilities if the order allowed them."""
+    gains = search.gains(nodes) + policy.toll
+    best = strongest(policy, gains)
+    return best, expit(np.take_along_axis(gains, best, axis=1))

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from brood_dist.arrays import Arrays, Floats, Ints
 from brood_dist.sampler.warmup.policy import Policy
@@ -22,7 +23,7 @@ def report_window(policy: Policy, parents: Ints) -> Arrays:
 
 
 class Pooled(NamedTuple):
-    frequency: Floats  # [child, parent]
+    frequency: csr_array  # [child, parent]
     slowness: Floats  # [node]: its slowest edge's autocorrelation time, as a fraction of the window
 
 
@@ -44,8 +45,10 @@ def pool_reports(policy: Policy, reports: list[Arrays], nodes: int) -> Pooled:
     share = (mean_square - mean**2) / variance
     share = share.clip(0, 1 - 1 / (policy.batches * len(reports)))  # τ <= the total observed
     edge_slowness = share / (1 - share) / batches * np.sqrt(4 * variance)
-    frequency, slowness = np.zeros((nodes, nodes)), np.zeros(nodes)
-    frequency.flat[edges] = mean
+    frequency, slowness = (
+        csr_array((mean, np.divmod(edges, nodes)), (nodes, nodes)),
+        np.zeros(nodes),
+    )
     for end in np.divmod(edges, nodes):
         np.maximum.at(slowness, end, edge_slowness)
     return Pooled(frequency, slowness)

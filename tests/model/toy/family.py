@@ -45,9 +45,10 @@ def score_change(scorer, node, parents, slot, added):
     )
 
 
-def score_additions(scorer, node, parents, out):
-    for other in range(len(out)):
-        out[other] = scorer.loaded[0] + SHARPNESS * scorer.gains[node, other]
+def score_additions(scorer, node, parents, among, out):
+    for index in range(len(out)):
+        other = among[index] if len(among) else index
+        out[index] = scorer.loaded[0] + SHARPNESS * scorer.gains[node, other]
 
 
 def score_subsets(scorer, node, members, n_fixed, out):

@@ -11,6 +11,7 @@ from scipy.linalg import solve_triangular
 from brood_dist.arrays import Floats
 from brood_dist.model.gaussian.conjugate import bge, dag_wishart
 from brood_dist.model.gaussian.design import GaussianDesign
+from brood_dist.model.gaussian.moments import add_products
 from brood_dist.model.gaussian.strata import MOST_CLASSES
 from brood_dist.results.draws import spec_of, spread_out
 from brood_dist.results.fitted.base import MUCH_MISSING, Effect, Scatters
@@ -49,9 +50,12 @@ class Regressions:
         ridge, shapes, weight = conjugate(options, len(spec.names), width)
         rows = 2 * (constants["shape"][:, 0] - shapes[0])
         means = means * ((rows + weight) / rows.clip(1))[:, None]
-        pull = (weight * rows / (weight + rows.clip(1)))[:, None, None]
-        matrices = matrices - ridge * np.eye(width) - pull * means[..., None] * means[:, :, None]
-        return Scatters(self._coding.start, matrices * spec.worth, means, rows * spec.worth)
+        pull, matrices = weight * rows / (weight + rows.clip(1)), matrices.copy()
+        matrices[..., range(width), range(width)] -= ridge
+        for own in np.ndindex(means.shape[:2]):
+            add_products(matrices[own], means[own][None], -pull[own[1]])
+        matrices *= spec.worth
+        return Scatters(self._coding.start, matrices, means, rows * spec.worth)
 
     def _scatters_for(self, outcome: int, cause: int | None) -> Scatters:
         coding, own, scatters = self._coding, self._spec.treatments[outcome], self.scatters

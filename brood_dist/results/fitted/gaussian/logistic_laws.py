@@ -96,7 +96,7 @@ class LogisticLaws(GaussianLaws):
                 for node in nodes:
                     is_set[steps.asked[seen[node] >= 0], node] = True
                 own, scored = steps._replace(values=values, is_set=is_set), coding.scored(values)
-                for rows, given in kalman.given(own, scored, is_density=True):
+                for rows, given in kalman.given(own, scored):
                     logs, asked = given.log_density, steps.asked[rows]
                     for node in (node for node in nodes if (seen[node][rows] >= 0).any()):
                         offsets = self._shared.background.offsets(node, steps.covariates, asked)

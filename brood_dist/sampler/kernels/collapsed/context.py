@@ -8,10 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from brood_dist.arrays import Bools, Floats, Ints
+from brood_dist.arrays import Floats, Ints
 from brood_dist.model.children import Children, Walk
+from brood_dist.model.graph import Graph
 from brood_dist.model.tables.candidates import SharedTables
 from brood_dist.model.tables.node_table import Builder
+from brood_dist.sampler.kernels.collapsed.crew import Crew
+from brood_dist.sampler.kernels.collapsed.shortlists import Shortlists
 from brood_dist.sampler.kernels.relocation import Gaps, TableView
 
 MOVES = ("birth", "death", "swap", "family", "jump", "reversal")  # moves that are tallied
@@ -26,6 +29,7 @@ class Mix(NamedTuple):
     reflections: int = 8
     parents: int = 6
     weak_parents: int = 2
+    listed_weak_parents: int = 6  # with shortlists the move is cheap, and chance parents are many
     families: int = 1
     jumps: int = 4
     stretches: float = 0.25  # jumps that also rescale the nodes' times
@@ -37,6 +41,9 @@ class Mix(NamedTuple):
     hot_relocations: int = 3  # rungs with β < 1 make only these two kinds of move
     hot_parents: int = 3
     toll: float = 8.0  # κ in heat.py
+    least_odds: float = 4.0  # of a parent on a shortlist, in units of 1 / p
+    block: int = 64  # the fewest nodes in a job, where a sweep is shared out
+    many_nodes: int = 400  # from here on, sweeps are shared out and nodes have shortlists
 
 
 class Focus(NamedTuple):
@@ -59,9 +66,11 @@ class Plan(NamedTuple):
     """Everything that warm-up tunes. All chains share it, and it never changes the target."""
 
     tables: SharedTables
-    is_outside: Bools  # [child, parent]: neither in the core nor required
     betas: Floats  # [rung]
-    proposals: Any
+    likely: Ints  # [node, slot]: the parents that births propose most often
+    donors: (
+        Ints  # [node, slot]: its usual parents, padded with -1. Empty unless sweeps are shared out
+    )
     jumps: Any
     focus: Focus
     mix: Mix
@@ -81,7 +90,12 @@ class Workspace(NamedTuple):
     leap: Any
     stretch: Any
     weights: Floats  # [node]
+    offered: Ints  # [node]
+    shortlists: Shortlists
     energies: Floats  # [rung]
+    donors: Graph  # the plan's
+    donors_children: Children
+    crew: Crew
     redrawing: Any = None  # used only over DAGs
 
 
@@ -91,6 +105,8 @@ class Context(NamedTuple):
     plan: Plan
     work: Workspace
     lookup: TableView  # this rung's score tables
+    donors: Graph  # whose families the family move looks at
+    donors_children: Children
     rung: int
     beta: float
     active: Ints  # the nodes that this sweep updates

@@ -8,6 +8,8 @@ The move is new. It is a Gibbs step, so its acceptance ratio is 1: given a *dono
 subset of d's family has the weight S · prior · P(d | the node's parents). Applying that last factor
 in a separate acceptance step would keep a chain in a rare mode for as long as it takes to find that
 mode.
+
+Where many nodes move at once, the donors' families are fixed ones from warm-up.
 """
 
 from typing import NamedTuple
@@ -19,7 +21,7 @@ from brood_dist.arrays import Floats, Ints
 from brood_dist.compiled.choice import draw_below, draw_log_weighted
 from brood_dist.compiled.jit import as_index, inline, inner
 from brood_dist.compiled.vector_math import count_bits, log_positive
-from brood_dist.model.children import Children
+from brood_dist.model.children import Children, child_at
 from brood_dist.model.graph import Graph, holds, parents_of, set_parents
 from brood_dist.model.tables.node_table import Builder, weigh_subsets
 from brood_dist.sampler.kernels.collapsed.context import ACCEPTED, FAMILY, SCORED, Context
@@ -46,18 +48,18 @@ def _choose_donor(parents: Ints, children: Children, rng: Generator) -> int:
         return draw_below(len(children.size), rng)
     parent = parents[draw_below(len(parents), rng)]
     slot = draw_below(children.size[parent] + 1, rng)
-    return as_index(children.members[parent, slot] if slot < children.size[parent] else parent)
+    return child_at(children, parent, slot) if slot < children.size[parent] else as_index(parent)
 
 
 @inner
 def _weigh_donor(
-    graph: Graph, children: Children, donor: int, members: Ints, n_fixed: int, scratch: Block
+    donors: Graph, children: Children, donor: int, members: Ints, n_fixed: int, scratch: Block
 ) -> None:
     """Add log P(donor | the node's parents) to the log weight of each subset."""
     through, nodes = scratch.through_parents, len(children.size)
     through[0] = 0.0
     for parent in members[:n_fixed]:
-        if parent == donor or holds(parents_of(graph, donor), parent):
+        if parent == donor or holds(parents_of(donors, donor), parent):
             through[0] += 1.0 / (children.size[parent] + 1)
     for bit in range(len(members) - n_fixed):
         chance = 1.0 / (children.size[members[n_fixed + bit]] + 1)
@@ -70,14 +72,16 @@ def _weigh_donor(
 
 
 @inline
-def _list_block(builder: Builder, graph: Graph, node: int, donor: int, block: Ints) -> int:
+def _list_block(
+    builder: Builder, graph: Graph, donors: Graph, node: int, donor: int, block: Ints
+) -> int:
     """List the donor's family members that are optional parents of the node in this order.
 
     Return their number, or 0 if `block` cannot hold them all.
     """
     size, required = 0, graph.parents[node, : builder.prior.n_required[node]]
-    for slot in range(-1, graph.n_parents[donor]):
-        member = donor if slot < 0 else graph.parents[donor, slot]
+    for slot in range(-1, donors.n_parents[donor]):
+        member = donor if slot < 0 else donors.parents[donor, slot]
         is_open = graph.times[member] < graph.times[node] and not holds(required, member)
         if is_open:
             if size == len(block):
@@ -90,11 +94,11 @@ def _list_block(builder: Builder, graph: Graph, node: int, donor: int, block: In
 @inner
 def move_family(context: Context, graph: Graph, node: int, rng: Generator) -> None:
     work = context.work
-    builder, children, scratch = work.builder, work.children, work.block
+    builder, children, scratch = work.builder, context.donors_children, work.block
     parents, members = parents_of(graph, node), builder.members
     block, weights = scratch.members, scratch.weights
     donor = _choose_donor(parents, children, rng)
-    n_free = 0 if donor == node else _list_block(builder, graph, node, donor, block)
+    n_free = 0 if donor == node else _list_block(builder, graph, context.donors, node, donor, block)
     if n_free < 2:
         return
     n_fixed, held = 0, 0
@@ -105,7 +109,7 @@ def move_family(context: Context, graph: Graph, node: int, rng: Generator) -> No
         members[n_fixed + bit] = block[bit]
         held |= int(holds(parents, block[bit])) << bit
     weigh_subsets(builder, node, members[: n_fixed + n_free], n_fixed, 1.0, weights[: 1 << n_free])
-    _weigh_donor(graph, children, donor, members[: n_fixed + n_free], n_fixed, scratch)
+    _weigh_donor(context.donors, children, donor, members[: n_fixed + n_free], n_fixed, scratch)
     mask, size = draw_log_weighted(weights[: 1 << n_free], rng), n_fixed
     context.tally[FAMILY, SCORED] += 1
     if mask == held:

@@ -12,16 +12,22 @@ Tempering therefore flattens the posterior of the order and leaves the graphs sp
 
 from brood_dist.arrays import Ints
 from brood_dist.compiled.jit import inline, inner
-from brood_dist.model.graph import Graph, parents_of
+from brood_dist.model.graph import Graph, holds, parents_of
 from brood_dist.model.tables.node_table import weigh_family
 from brood_dist.sampler.kernels.collapsed.context import Context
 
 
 @inline
+def is_outside(context: Context, node: int, parent: int) -> bool:
+    """Whether a parent that is not required lies outside the core."""
+    return not holds(context.plan.tables.candidates.members[node], parent)
+
+
+@inline
 def count_outside(context: Context, node: int, parents: Ints) -> int:
     count = 0
-    for slot in range(len(parents)):
-        count += context.plan.is_outside[node, parents[slot]]
+    for slot in range(context.work.builder.prior.n_required[node], len(parents)):
+        count += is_outside(context, node, parents[slot])
     return count
 
 

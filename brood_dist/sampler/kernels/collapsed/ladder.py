@@ -13,22 +13,13 @@ from numpy.random import Generator
 from brood_dist.arrays import Floats, Ints
 from brood_dist.compiled.jit import entry, inner
 from brood_dist.compiled.references import by_reference
+from brood_dist.compiled.threads import give_way, read_shared
 from brood_dist.model.graph import Graph, Trace, new_trace, record
+from brood_dist.sampler.kernels.collapsed import crew as jobs
 from brood_dist.sampler.kernels.collapsed.context import MOVES, Plan, Workspace
-from brood_dist.sampler.kernels.collapsed.rounds import sweep
+from brood_dist.sampler.kernels.collapsed.steps import Replicas, run_step, take_jobs
 
 _UNSTARTED, _WARMING, _COOLING = range(3)
-
-
-class Replicas(NamedTuple):
-    """A chain's graphs, one for each rung. An exchange permutes `on_rung` and copies no graph."""
-
-    times: Floats  # [replica, node]
-    parents: Ints  # [replica, node, slot]
-    n_parents: Ints  # [replica, node]
-    on_rung: Ints  # [rung]: the replica that is on it
-    leg: Ints  # [replica]: its stage in a round trip to the hottest rung and back
-    parity: Ints  # [1]: whether the even or the odd pairs of rungs exchange next
 
 
 class Records(NamedTuple):
@@ -107,14 +98,11 @@ def _run_draw(
 ) -> None:
     steps = len(plan.focus.n_active)
     for step in range(thin * steps):
-        for rung in range(len(replicas.on_rung)):
-            index = replicas.on_rung[rung]
-            graph = by_reference(
-                Graph(replicas.times[index], replicas.parents[index], replicas.n_parents[index])
-            )
-            sweep(plan, work, rung, graph, step % steps, records.tallies[draw, min(rung, 1)], rng)
-            if step == thin * steps - 1 and rung == 0:
-                record(work.builder, graph, records.cold, draw)
+        run_step(plan, work, replicas, step % steps, records.tallies[draw], rng)
+        if step == thin * steps - 1:
+            cold = replicas.on_rung[0]
+            graph = Graph(replicas.times[cold], replicas.parents[cold], replicas.n_parents[cold])
+            record(work.builder, by_reference(graph), records.cold, draw)
         _exchange(replicas, plan.betas, work.energies, records.exchange_chances[draw], rng)
         records.round_trips[draw] += _ends_round_trip(replicas)
 
@@ -123,8 +111,11 @@ def _run_draw(
 def run_ladder(
     plan: Plan, work: Workspace, replicas: Replicas, thin: int, records: Records, rng: Generator
 ) -> None:
-    """Record a draw after every `thin` rounds on every rung."""
+    """Record a draw after every `thin` rounds on every rung. A helper only takes jobs."""
     shared, own = by_reference(plan), by_reference(work)
     state, out = by_reference(replicas), by_reference(records)
-    for draw in range(len(records.round_trips)):
+    while own.crew.is_helper and not read_shared(own.crew.board, jobs.STOP):
+        take_jobs(shared, own, state, rng)
+        give_way()
+    for draw in range(0 if own.crew.is_helper else len(records.round_trips)):
         _run_draw(shared, own, state, thin, out, draw, rng)

@@ -8,58 +8,49 @@ families' weights times
 """
 
 import math
-from typing import NamedTuple
 
-import numpy as np
 from numpy.random import Generator
 
-from brood_dist.arrays import Bools, Ints
+from brood_dist.arrays import Ints
 from brood_dist.compiled.choice import accepts, draw_below
 from brood_dist.compiled.jit import as_index, inline, inner
 from brood_dist.model.graph import Graph, add_parent, holds, parents_of, remove_parent
 from brood_dist.model.local import load_family, score_change
-from brood_dist.model.prior import log_family_prior
+from brood_dist.model.prior import log_edge_prior, log_family_prior
 from brood_dist.model.tables.node_table import Builder
 from brood_dist.sampler.kernels.collapsed.context import ACCEPTED, BIRTH, DEATH, SCORED, Context
-from brood_dist.sampler.kernels.collapsed.heat import count_outside, heated, log_core_sum
-
-
-class Proposals(NamedTuple):
-    """A new parent is proposed from the node's likely list half the time, or else uniformly."""
-
-    likely: Ints  # [node, slot]
-    is_likely: Bools  # [child, parent]
-
-
-def index_proposals(likely: Ints) -> Proposals:
-    is_likely = np.zeros((len(likely), len(likely)), bool)
-    np.put_along_axis(is_likely, likely, True, axis=1)
-    return Proposals(np.array(likely, np.int32, order="C"), is_likely)
+from brood_dist.sampler.kernels.collapsed.heat import (
+    count_outside,
+    heated,
+    is_outside,
+    log_core_sum,
+)
 
 
 @inline
-def _propose(proposals: Proposals, node: int, rng: Generator) -> int:
-    nodes, length = proposals.likely.shape
+def _propose(likely: Ints, node: int, rng: Generator) -> int:
+    """A new parent comes from the node's likely list half the time, or else from all nodes."""
+    nodes, length = likely.shape
     choice = 2.0 * rng.random()
     if choice < 1.0:
-        return as_index(proposals.likely[node, int(choice * length)])
+        return as_index(likely[node, int(choice * length)])
     return int((choice - 1.0) * nodes)
 
 
 @inline
-def _chance(proposals: Proposals, node: int, parent: int) -> float:
-    nodes, length = proposals.likely.shape
-    return float(0.5 / nodes + 0.5 * proposals.is_likely[node, parent] / length)
+def _chance(likely: Ints, node: int, parent: int) -> float:
+    nodes, length = likely.shape
+    return float(0.5 / nodes + 0.5 * holds(likely[node], parent) / length)
 
 
 @inline
-def proposal_ratio(proposals: Proposals, node: int, removed: int, added: int, loose: int) -> float:
+def proposal_ratio(likely: Ints, node: int, removed: int, added: int, loose: int) -> float:
     """Backward over forward proposal probability. `loose` counts the removable parents."""
     if removed < 0:
-        return 1.0 / ((loose + 1) * _chance(proposals, node, added))
+        return 1.0 / ((loose + 1) * _chance(likely, node, added))
     if added < 0:
-        return loose * _chance(proposals, node, removed)
-    return _chance(proposals, node, removed) / _chance(proposals, node, added)
+        return loose * _chance(likely, node, removed)
+    return _chance(likely, node, removed) / _chance(likely, node, added)
 
 
 @inline
@@ -67,16 +58,15 @@ def _log_prior_change(builder: Builder, node: int, size: int, removed: int, adde
     prior = builder.prior
     change = prior.log_size[node, size + (added >= 0) - (removed >= 0)] - prior.log_size[node, size]
     if added >= 0:
-        change += prior.log_edge[node, added]
+        change += log_edge_prior(prior, node, added)
     if removed >= 0:
-        change -= prior.log_edge[node, removed]
+        change -= log_edge_prior(prior, node, removed)
     return float(change)
 
 
 @inner
 def move_parents(context: Context, graph: Graph, node: int, rng: Generator) -> None:
-    builder, proposals = context.work.builder, context.plan.proposals
-    is_outside = context.plan.is_outside
+    builder, likely = context.work.builder, context.plan.likely
     mix = context.plan.mix
     n_required, parents = builder.prior.n_required[node], parents_of(graph, node)
     log_score = load_family(builder.scorer, node, parents)
@@ -86,7 +76,7 @@ def move_parents(context: Context, graph: Graph, node: int, rng: Generator) -> N
         kind, loose = draw_below(3, rng), len(parents) - n_required
         slot, removed, added = -1, -1, -1
         if kind != DEATH:
-            added = _propose(proposals, node, rng)
+            added = _propose(likely, node, rng)
             if graph.times[added] >= graph.times[node] or holds(parents, added):
                 continue
         if kind != BIRTH:
@@ -101,12 +91,12 @@ def move_parents(context: Context, graph: Graph, node: int, rng: Generator) -> N
         if is_heated:
             weight = log_score + log_family_prior(builder.prior, node, parents)
             outside = count_outside(context, node, parents)
-            change = int(added >= 0 and is_outside[node, added])
-            change -= int(slot >= 0 and is_outside[node, removed])
+            change = int(added >= 0 and is_outside(context, node, added))
+            change -= int(slot >= 0 and is_outside(context, node, removed))
             log_ratio = heated(context, weight + log_ratio, outside + change, log_sum)
             log_ratio -= heated(context, weight, outside, log_sum)
         context.tally[kind, SCORED] += 1
-        if accepts(log_ratio, proposal_ratio(proposals, node, removed, added, loose), rng):
+        if accepts(log_ratio, proposal_ratio(likely, node, removed, added, loose), rng):
             context.tally[kind, ACCEPTED] += 1
             if slot >= 0:
                 remove_parent(graph, node, slot)

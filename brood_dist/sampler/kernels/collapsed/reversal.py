@@ -27,6 +27,7 @@ from brood_dist.compiled.jit import as_index, inline, inner
 from brood_dist.model.children import latest, list_as_child, open_span, unlist_as_child
 from brood_dist.model.graph import Graph, holds, parents_of, set_parents
 from brood_dist.model.local import load_family, score_change
+from brood_dist.model.prior import is_permitted, log_edge_prior
 from brood_dist.model.tables.node_table import Builder, weigh_family
 from brood_dist.sampler.kernels.collapsed.context import ACCEPTED, REVERSAL, SCORED, Context
 
@@ -86,7 +87,7 @@ def _weigh_drops(
     prior, whole = builder.prior, load_family(builder.scorer, node, family)
     edge_cost = prior.log_size[node, 1] - prior.log_size[node, 0]
     for slot in range(count):
-        kept = edge_cost + prior.log_edge[node, family[slot]]
+        kept = edge_cost + log_edge_prior(prior, node, family[slot])
         dropped = score_change(builder.scorer, node, family, slot, -1) - whole
         if holds(prior.required[node], family[slot]):
             dropped = -math.inf
@@ -156,7 +157,7 @@ def reverse_edge(context: Context, graph: Graph, node: int, rng: Generator) -> N
         return
     tail_span = open_span(graph, children, tail, head)
     head_span = open_span(graph, children, head, tail)
-    if head_span[0] >= tail_span[1] or prior.log_edge[tail, head] == -math.inf:
+    if head_span[0] >= tail_span[1] or not is_permitted(prior, tail, head):
         return
     size = _pool_parents(graph, tail, head, sharing.pool)
     if size > cap:

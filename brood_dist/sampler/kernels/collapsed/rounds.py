@@ -1,4 +1,8 @@
-"""A sweep of the collapsed kernel."""
+"""A sweep of the collapsed kernel, whole or in parts.
+
+Given the times, the nodes' families are independent. So blocks of nodes can take the parts SUM_OUT,
+DRAW and FAMILIES side by side.
+"""
 
 import math
 
@@ -10,6 +14,7 @@ from brood_dist.compiled.choice import draw_below
 from brood_dist.compiled.jit import inline, inner
 from brood_dist.compiled.references import by_reference
 from brood_dist.model.children import (
+    children_in,
     list_as_child,
     list_children,
     new_children,
@@ -22,6 +27,7 @@ from brood_dist.model.tables.node_table import new_builder
 from brood_dist.model.tables.subset_sums import new_sum_scratch
 from brood_dist.sampler.kernels.collapsed import order_moves
 from brood_dist.sampler.kernels.collapsed.context import Context, Plan, Workspace
+from brood_dist.sampler.kernels.collapsed.crew import new_crew
 from brood_dist.sampler.kernels.collapsed.family_moves import (
     MOST_BLOCK_BITS,
     move_family,
@@ -35,9 +41,12 @@ from brood_dist.sampler.kernels.collapsed.mode_jumps import (
 )
 from brood_dist.sampler.kernels.collapsed.parent_moves import move_parents
 from brood_dist.sampler.kernels.collapsed.reversal import new_sharing, reverse_edge
+from brood_dist.sampler.kernels.collapsed.shortlists import new_shortlists
 from brood_dist.sampler.kernels.collapsed.stretching import begin_stretches, new_stretch
 from brood_dist.sampler.kernels.collapsed.weak_parents import redraw_weak_parent
 from brood_dist.sampler.kernels.relocation import TableView, new_gaps, new_view
+
+WHOLE, SUM_OUT, RELOCATE, DRAW, TURN, FAMILIES, END = range(7)
 
 
 def new_workspace(model: Model, plan: Plan) -> Workspace:
@@ -47,9 +56,13 @@ def new_workspace(model: Model, plan: Plan) -> Workspace:
         len(plan.betas), nodes, cap, min(most_free, plan.mix.own_table_bits)
     )
     builder = new_builder(model, max(own.n_free, MOST_BLOCK_BITS))
+    sizes = (plan.donors >= 0).sum(axis=1, dtype=np.int32)
+    donors = Graph(np.zeros(len(sizes)), plan.donors.copy(), sizes)
+    # With missing cells the tables are unbuilt, and each completion would put a list out of date.
+    has_shortlists = bool(len(sizes) and len(tables.log_sums))
     return Workspace(
         builder=builder._replace(scratch=new_sum_scratch(max(most_free, MOST_BLOCK_BITS))),
-        children=new_children(nodes),
+        children=new_children(nodes, cap),
         walk=new_walk(nodes),
         in_use=new_view(tables.log_sums, own.log_sums[0], nodes),
         gaps=new_gaps(nodes),
@@ -59,34 +72,38 @@ def new_workspace(model: Model, plan: Plan) -> Workspace:
         leap=new_leap(cap),
         stretch=new_stretch(nodes),
         weights=np.zeros(nodes),
+        offered=np.zeros(nodes + 1, np.int32),
+        shortlists=new_shortlists(nodes * has_shortlists, cap),
         energies=np.zeros(len(plan.betas)),
+        donors=donors,
+        donors_children=children_in(donors),
+        crew=new_crew(),
     )
 
 
 @inner
-def _move_order(context: Context, graph: Graph, relocations: int, rng: Generator) -> None:
-    """Relocate the active nodes with their core parents summed out, then redraw the parents."""
-    order_moves.sum_out_cores(context, graph)
-    for _ in range(relocations):
+def _relocate_all(context: Context, graph: Graph, rng: Generator) -> None:
+    mix = context.plan.mix
+    for _ in range(mix.relocations if context.beta == 1.0 else mix.hot_relocations):
         for node in context.active:
             order_moves.relocate_node(context, graph, node, rng)
-    order_moves.draw_cores(context, graph, rng)
 
 
-@inline
+@inner
 def move_one_family(context: Context, graph: Graph, node: int, rng: Generator) -> None:
     """Apply the moves that change only this node's parents. Call `unlist_as_child` first."""
     mix, is_cold = context.plan.mix, context.beta == 1.0
     for _ in range(mix.families * is_cold):
         move_family(context, graph, node, rng)
-    for _ in range(mix.weak_parents * is_cold):
+    tries = mix.listed_weak_parents if len(context.work.shortlists.made) else mix.weak_parents
+    for _ in range(tries * is_cold):
         redraw_weak_parent(context, graph, node, rng)
     move_parents(context, graph, node, rng)
 
 
 @inner
-def _move_times(context: Context, graph: Graph, rng: Generator) -> None:
-    """Reflect all times, then try a few stretching jumps, each of which walks the whole graph."""
+def _turn_edges(context: Context, graph: Graph, rng: Generator) -> None:
+    """Reflect all times, try a few jumps that each walk the whole graph, and reverse edges."""
     mix, active = context.plan.mix, context.active
     for _ in range(math.ceil(mix.reflections * context.share)):
         for node in context.plan.focus.nodes:
@@ -95,20 +112,20 @@ def _move_times(context: Context, graph: Graph, rng: Generator) -> None:
     tries = math.ceil(len(active) * (mix.stretches if context.share == 1.0 else mix.slow_stretches))
     for _ in range(min(tries, mix.most_stretches)):
         jump_and_stretch(context, graph, active[draw_below(len(active), rng)], rng)
+    for _ in range(mix.reversals * len(active)):
+        reverse_edge(context, graph, active[draw_below(len(active), rng)], rng)
 
 
 @inner
 def _apply_moves(context: Context, graph: Graph, rng: Generator) -> None:
-    mix, active, children = context.plan.mix, context.active, context.work.children
-    is_cold = context.beta == 1.0
-    relocations = mix.relocations if is_cold else mix.hot_relocations
-    if relocations:
-        _move_order(context, graph, relocations, rng)
+    mix, children, is_cold = context.plan.mix, context.work.children, context.beta == 1.0
+    if mix.relocations if is_cold else mix.hot_relocations:
+        order_moves.sum_out_cores(context, graph)
+        _relocate_all(context, graph, rng)
+        order_moves.draw_cores(context, graph, rng)
     if is_cold:
-        _move_times(context, graph, rng)
-    for _ in range(mix.reversals * len(active) * is_cold):
-        reverse_edge(context, graph, active[draw_below(len(active), rng)], rng)
-    for node in active:
+        _turn_edges(context, graph, rng)
+    for node in context.active:
         if is_cold:
             jump_in_place(context, graph, node, rng)
         unlist_as_child(graph, children, node)
@@ -117,19 +134,54 @@ def _apply_moves(context: Context, graph: Graph, rng: Generator) -> None:
 
 
 @inner
+def _apply_part(context: Context, graph: Graph, part: int, rng: Generator) -> None:
+    """The parts that blocks share leave the lists of children out of date."""
+    if part == RELOCATE:
+        _relocate_all(context, graph, rng)
+    elif part == TURN and context.beta == 1.0:
+        _turn_edges(context, graph, rng)
+        for node in context.active:
+            jump_in_place(context, graph, node, rng)
+    for node in context.active:
+        if part == SUM_OUT:
+            order_moves.sum_out_core_parents(context, graph, node)
+        elif part == DRAW:
+            order_moves.draw_core_parents(context, graph, node, rng)
+        elif part == FAMILIES:
+            move_one_family(context, graph, node, rng)
+
+
+@inline
+def is_shared_out(part: int) -> bool:
+    return part % 2 == 1
+
+
+@inner
 def sweep(
-    plan: Plan, work: Workspace, rung: int, graph: Graph, step: int, tally: Ints, rng: Generator
+    plan: Plan,
+    work: Workspace,
+    rung: int,
+    graph: Graph,
+    step: int,
+    part: int,
+    active: Ints,
+    tally: Ints,
+    rng: Generator,
 ) -> None:
     """Run one step of a round on one rung. With tempering, store the energy in the workspace."""
-    focus, last, own, beta = plan.focus, work.in_use, work.own.log_sums[rung], plan.betas[rung]
+    last, own, beta = work.in_use, work.own.log_sums[rung], plan.betas[rung]
     view = TableView(
         plan.tables.log_sums, beta, own, last.is_own, last.start, last.n_free, last.allowed
     )
-    active, lookup = focus.nodes[: focus.n_active[step]], by_reference(view)
-    share = len(active) / len(focus.nodes)
-    context = by_reference(Context(plan, work, lookup, rung, beta, active, share, tally))
-    if step == 0 or len(plan.betas) > 1:  # otherwise the lists of children are still current
+    donors = graph if part == WHOLE else work.donors
+    listed = work.children if part == WHOLE else work.donors_children
+    lookup, share = by_reference(view), len(active) / len(plan.focus.nodes)
+    context = Context(plan, work, lookup, donors, listed, rung, beta, active, share, tally)
+    if (step == 0 or len(plan.betas) > 1) if part == WHOLE else not is_shared_out(part):
         list_children(graph, work.children)
-    _apply_moves(context, graph, rng)
-    if len(plan.betas) > 1:
-        work.energies[rung] = energy(context, graph)
+    if part == WHOLE:
+        _apply_moves(by_reference(context), graph, rng)
+    else:
+        _apply_part(by_reference(context), graph, part, rng)
+    if len(plan.betas) > 1 and part in (WHOLE, END):
+        work.energies[rung] = energy(by_reference(context), graph)

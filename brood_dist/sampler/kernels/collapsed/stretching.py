@@ -14,9 +14,9 @@ import numpy as np
 from numpy.random import Generator
 
 from brood_dist.arrays import Bools, Floats, Ints
-from brood_dist.compiled.jit import inline, inner
+from brood_dist.compiled.jit import inline, inner, view
 from brood_dist.compiled.vector_math import log_positive
-from brood_dist.model.children import Children, latest, sort_nodes
+from brood_dist.model.children import Children, children_of, latest, sort_nodes
 from brood_dist.model.graph import Graph, parents_of
 from brood_dist.sampler.kernels.collapsed.context import Context
 
@@ -40,23 +40,32 @@ def begin_stretches(work: Stretch, rng: Generator) -> None:
     work.density[0], work.is_backwards[0] = math.nan, rng.random() < 0.5
 
 
-@inline
-def _set_rates(before: Children, order: Ints, rates: Floats, lateness: Floats) -> None:
-    """Split each node's rate among its parents: evenly, then again by their expected lateness.
+@view
+def _before(graph: Graph, children: Children, is_backwards: bool, node: int) -> Ints:
+    return children_of(children, node) if is_backwards else parents_of(graph, node)
 
-    `before` lists the parents, or the children in the backward version.
-    """
+
+@inline
+def _set_rates(
+    graph: Graph,
+    children: Children,
+    is_backwards: bool,
+    order: Ints,
+    rates: Floats,
+    lateness: Floats,
+) -> None:
+    """Split each node's rate among its parents: evenly, then again by their expected lateness."""
     lateness[:] = 1.0
     for is_last in range(2):
         rates[:] = 1.0
         for node in order[::-1]:
-            members, total = before.members[node, : before.size[node]], 0.0
+            members, total = _before(graph, children, is_backwards, node), 0.0
             for member in members:
                 total += lateness[member]
             for member in members:
                 rates[member] += rates[node] / total * lateness[member]
         for node in order[: 0 if is_last else len(order)]:
-            members = before.members[node, : before.size[node]]
+            members = _before(graph, children, is_backwards, node)
             lateness[node] = latest(lateness, members, -1) + 1.0 / rates[node]
 
 
@@ -70,14 +79,13 @@ def walk_times(context: Context, graph: Graph, is_new: bool) -> float:
     is_backwards = work.is_backwards[0]
     if not sort_nodes(graph, children, walk):
         return math.nan
-    before = Children(
-        children.members if is_backwards else graph.parents,
-        children.size if is_backwards else graph.n_parents,
-    )
     logs, order, total = work.logs, walk.nodes[:-1][:: -1 if is_backwards else 1], 0.0
-    _set_rates(before, order, work.rates, logs)
+    _set_rates(graph, children, is_backwards, order, work.rates, logs)
     for node in order:
-        start, time = latest(logs, before.members[node, : before.size[node]], -1), graph.times[node]
+        start, time = (
+            latest(logs, _before(graph, children, is_backwards, node), -1),
+            graph.times[node],
+        )
         if time < 0.0:  # a lagged node, which never moves
             logs[node], work.rates[node] = 0.0, 1.0
         elif is_new:

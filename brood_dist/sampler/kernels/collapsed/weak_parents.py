@@ -6,53 +6,73 @@ accepted. This move scores all predecessors, in the spirit of Zanella's (2020) i
 It picks one of cap + 1 slots, and removes the parent there. The first free slot stands for no
 parent. Given the remaining parents, it draws among no parent and the predecessors that raise the
 log weight by at most STRONG. Each of those states leads to this same draw with the same
-probability, so the move is a Gibbs step.
+probability, so the move is a Gibbs step. Among many nodes, it keeps to the remaining parents'
+shortlist.
 """
 
 import math
 
 from numpy.random import Generator
 
-from brood_dist.arrays import Floats
+from brood_dist.arrays import Floats, Ints
 from brood_dist.compiled.choice import draw_below, draw_weighted
 from brood_dist.compiled.jit import as_index, inline, inner
-from brood_dist.compiled.vector_math import exp_nonpositive
-from brood_dist.model.graph import Graph, add_parent, parents_of, remove_parent
+from brood_dist.compiled.vector_math import exp_nonpositive, sum_of
+from brood_dist.model.graph import Graph, add_parent, holds, parents_of, remove_parent
 from brood_dist.model.local import load_family, score_additions
+from brood_dist.model.prior import log_edge_row
 from brood_dist.model.tables.node_table import Builder, weigh_family
 from brood_dist.sampler.kernels.collapsed.context import Context
+from brood_dist.sampler.kernels.collapsed.shortlists import STRONG, TOO_MANY, shortlist
 
-STRONG = 5.0  # nats. Most parents gain far more, and for them the pass over all nodes is skipped
 
+@inner
+def _weigh_parents(
+    builder: Builder, graph: Graph, node: int, among: Ints, weights: Floats
+) -> float:
+    """Fill `weights` for each of `among`, or else for each node, and return their total.
 
-@inline
-def _weigh_parents(builder: Builder, graph: Graph, node: int, weights: Floats) -> float:
-    """Fill `weights` for each possible weak parent, and return their total.
-
-    The node's own entry stands for adding no parent, and is scaled to e^-STRONG.
+    The node's own entry, which is the last of any `among`, stands for adding no parent.
     """
     prior, parents = builder.prior, parents_of(graph, node)
     offset = prior.log_size[node, len(parents) + 1] - prior.log_size[node, len(parents)]
     offset -= load_family(builder.scorer, node, parents) + STRONG
-    score_additions(builder.scorer, node, parents, weights)
-    log_edge, times, time = prior.log_edge[node], graph.times, graph.times[node]
-    for other in range(len(weights)):
+    score_additions(builder.scorer, node, parents, among, weights)
+    log_edge, times, time = log_edge_row(prior, node), graph.times, graph.times[node]
+    for index in range(len(among)):
+        gain = weights[index] + log_edge[among[index]] + offset
+        weights[index] = exp_nonpositive(gain) if gain <= 0.0 else 0.0
+    for other in range(0 if len(among) else len(weights)):
         gain = weights[other] + log_edge[other] + offset
         weight = exp_nonpositive(gain)
         weights[other] = weight if (times[other] < time) & (gain <= 0.0) else 0.0
-    for parent in parents:
+    for parent in parents[: 0 if len(among) else len(parents)]:
         weights[parent] = 0.0
-    weights[node], total = math.exp(-STRONG), 0.0
-    for weight in weights:
-        total += weight
-    return total
+    weights[len(among) - 1 if len(among) else node] = math.exp(-STRONG)
+    return sum_of(weights)
+
+
+@inline
+def _list_offered(context: Context, graph: Graph, node: int) -> int:
+    """Put the shortlist's predecessors in `work.offered`, and then the node. 0 offers all nodes."""
+    work, parents, count = context.work, parents_of(graph, node), 0
+    lists, odds, offered = work.shortlists, context.plan.mix.least_odds, work.offered
+    if not len(lists.made):
+        return 0
+    kept = shortlist(work.builder, lists, node, parents, odds, work.weights, offered)
+    if lists.sizes[node, kept] == TOO_MANY:
+        return 0
+    for other in lists.members[node, kept, : lists.sizes[node, kept]]:
+        offered[count] = other
+        count += (graph.times[other] < graph.times[node]) & (not holds(parents, other))
+    offered[count] = node
+    return count + 1
 
 
 @inner
 def redraw_weak_parent(context: Context, graph: Graph, node: int, rng: Generator) -> None:
-    builder, weights = context.work.builder, context.work.weights
-    size, cap = graph.n_parents[node], graph.parents.shape[1]
-    slot = draw_below(cap + 1, rng)
+    builder, size, cap = context.work.builder, graph.n_parents[node], graph.parents.shape[1]
+    slot, parent = draw_below(cap + 1, rng), as_index(-1)
     if slot < builder.prior.n_required[node] or slot > size or slot == cap:
         return
     if slot < size:
@@ -62,6 +82,10 @@ def redraw_weak_parent(context: Context, graph: Graph, node: int, rng: Generator
         if with_parent - weigh_family(builder, node, parents_of(graph, node)) > STRONG:
             add_parent(graph, node, parent)
             return
-    parent = draw_weighted(weights, _weigh_parents(builder, graph, node, weights), rng)
+    among = context.work.offered[: _list_offered(context, graph, node)]
+    if parent < 0 or not len(among) or holds(among, parent):
+        weights = context.work.weights[: len(among) or len(graph.times)]
+        parent = draw_weighted(weights, _weigh_parents(builder, graph, node, among, weights), rng)
+        parent = as_index(among[parent]) if len(among) else parent
     if parent != node:
         add_parent(graph, node, parent)

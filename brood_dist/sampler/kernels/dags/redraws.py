@@ -61,7 +61,7 @@ def _gather(context: Context, node: int, rng: Generator) -> int:
     group[0] = node
     for _ in range(plan.mix.companions):
         member = group[draw_below(size, rng)]
-        group[size] = plan.proposals.likely[
+        group[size] = plan.likely[
             member, int(rng.random() ** 2 * plan.tables.candidates.size[member])
         ]
         size += group[size] < len(plan.focus.nodes) and not holds(group[:size], group[size])

@@ -13,8 +13,9 @@ from brood_dist.model.children import (
 )
 from brood_dist.model.graph import Graph, record
 from brood_dist.sampler.kernels.collapsed.context import Context, Plan, Workspace
-from brood_dist.sampler.kernels.collapsed.ladder import Records, Replicas
+from brood_dist.sampler.kernels.collapsed.ladder import Records
 from brood_dist.sampler.kernels.collapsed.rounds import move_one_family
+from brood_dist.sampler.kernels.collapsed.steps import Replicas
 from brood_dist.sampler.kernels.dags.jumps import jump_between_dags
 from brood_dist.sampler.kernels.dags.redraws import redraw_families
 from brood_dist.sampler.kernels.relocation import TableView
@@ -67,7 +68,9 @@ def _run_draw(
             list_children(graph, work.children)
         active = focus.nodes[: focus.n_active[step]]
         share = len(active) / len(focus.nodes)
-        context = Context(plan, work, lookup, index, 1.0, active, share, tally)
+        context = Context(
+            plan, work, lookup, graph, work.children, index, 1.0, active, share, tally
+        )
         _sweep(by_reference(context), graph, rng)
     _set_times(work, graph)
     if index == 0:

@@ -1,0 +1,97 @@
+"""Among many nodes, list the few that could be a node's weak parents.
+
+Blind births and deaths soon undo a parent whose odds are far below 1 / p, so it need not be listed.
+A list is a function of the node's strong parents. Keeping the last few lists saves most passes over
+all nodes, and never changes a draw.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from brood_dist.arrays import Floats, Ints
+from brood_dist.compiled.jit import as_index, inline, inner
+from brood_dist.model.graph import write_sorted
+from brood_dist.model.local import load_family, score_additions, score_change
+from brood_dist.model.prior import log_edge_prior, log_edge_row
+from brood_dist.model.tables.node_table import Builder
+
+STRONG = 5.0  # nats
+TOO_MANY = -1
+
+_KEPT, _SHORTEST, _SHARE = 4, 64, 0.1
+
+
+class Shortlists(NamedTuple):
+    members: Ints  # [node, list, slot]
+    sizes: Ints  # [node, list]
+    strong: Ints  # [node, list, slot]: the parents that it was made for, and then -1
+    made: Ints  # [node]: how many lists it has had
+
+
+def new_shortlists(nodes: int, cap: int) -> Shortlists:
+    members = np.zeros((nodes, _KEPT, max(_SHORTEST, int(_SHARE * nodes))), np.int16)
+    sizes, strong = np.zeros((nodes, _KEPT), np.int32), np.zeros((nodes, _KEPT, cap + 1), np.int32)
+    return Shortlists(members, sizes, strong, np.zeros(nodes, np.int64))
+
+
+@inline
+def _list_strong(builder: Builder, node: int, parents: Ints, scratch: Ints) -> int:
+    """Leave them in ascending order in `builder.members`, and return their number."""
+    sizes, size = builder.prior.log_size[node], 0
+    whole = load_family(builder.scorer, node, parents) + sizes[len(parents)]
+    for slot in range(len(parents)):
+        gain = whole - score_change(builder.scorer, node, parents, slot, -1)
+        gain += log_edge_prior(builder.prior, node, parents[slot]) - sizes[len(parents) - 1]
+        scratch[size] = parents[slot]
+        size += gain > STRONG
+    write_sorted(scratch[:size], builder.members)
+    builder.members[size] = -1
+    return size
+
+
+@inner
+def _make_list(
+    builder: Builder, node: int, strong: Ints, least_odds: float, gains: Floats, out: Ints
+) -> int:
+    sizes, log_edge, size = builder.prior.log_size[node], log_edge_row(builder.prior, node), 0
+    offset = sizes[len(strong) + 1] - sizes[len(strong)] - load_family(builder.scorer, node, strong)
+    score_additions(builder.scorer, node, strong, strong[:0], gains)
+    gains[node], least = math.nan, math.log(least_odds / len(gains))
+    for parent in strong:
+        gains[parent] = math.nan
+    for other in range(len(gains)):
+        if least < gains[other] + log_edge[other] + offset < 2 * STRONG:
+            if size == len(out):
+                return TOO_MANY
+            out[size] = other
+            size += 1
+    return size
+
+
+@inner
+def shortlist(
+    builder: Builder,
+    lists: Shortlists,
+    node: int,
+    parents: Ints,
+    least_odds: float,
+    gains: Floats,
+    scratch: Ints,
+) -> int:
+    """Which of the node's lists is for these parents. `least_odds` is in units of 1 / p."""
+    count, strong = _list_strong(builder, node, parents, scratch), builder.members
+    for kept in range(min(lists.made[node], _KEPT)):
+        is_same = True
+        for slot in range(count + 1):
+            is_same &= lists.strong[node, kept, slot] == strong[slot]
+        if is_same:
+            return kept
+    kept = as_index(lists.made[node] % _KEPT)
+    lists.made[node] += 1
+    for slot in range(count + 1):
+        lists.strong[node, kept, slot] = strong[slot]
+    members = lists.members[node, kept]
+    lists.sizes[node, kept] = _make_list(builder, node, strong[:count], least_odds, gains, members)
+    return kept
