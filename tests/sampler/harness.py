@@ -28,7 +28,7 @@ NODES, CAP, STARTS, ROUNDS = 6, 3, 30_000, 4
 SWEEPS, TOLL = np.array([1, 2, 3, 1, 2, 2]), 1.0
 # Every field keeps its type, so that the kernel is the one that a run compiles.
 ALONE = Mix(*(0 * usual for usual in Mix()))._replace(
-    most_stretches=99, own_table_bits=2, companions=4, toll=TOLL, block=NODES
+    most_stretches=99, generations=1, own_table_bits=2, companions=4, toll=TOLL, block=NODES
 )
 
 # A new move or score joins by one line.
@@ -45,8 +45,9 @@ MOVES = {
 # The same moves as blocks of nodes make them side by side.
 MOVES |= {
     f"{m} in blocks": MOVES[m]._replace(block=2, least_odds=0.6)
-    for m in ("relocation", "family", "weak")
+    for m in ("relocation", "family", "weak", "stretch")
 }
+MOVES["stretch of the ends"] = MOVES["stretch in blocks"]._replace(generations=0)
 MOVES["all in blocks"] = Mix(own_table_bits=2, toll=TOLL, block=2, least_odds=0.6)
 HOT_MOVES = ("relocation", "parents", "all in blocks")  # the others are made at β = 1 alone
 DAG_MOVES = {

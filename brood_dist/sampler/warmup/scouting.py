@@ -29,7 +29,8 @@ def scout(policy: Policy, model: Model, graph: Graph, tuning: Tuning, rng: Gener
     if policy.pair_share and 0 < tuning.window <= policy.planned_windows:
         found += scout_pairs(policy, model, search, rng)
     among = np.arange(model.free).repeat(1 + tuning.measured.slowness.astype(int))
-    while search.reinsertions < policy.reinsertions * min(tuning.rounds, model.free):
+    effort = min(tuning.rounds * max(1, model.free // policy.search.few_nodes // 4), model.free)
+    while search.reinsertions < policy.reinsertions * effort:
         found.append(search.kick(among, is_scattered=False))
     return jumps_between(found, model.nodes, policy.within_nats) | {
         "promising": promising,

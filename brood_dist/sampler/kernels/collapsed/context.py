@@ -34,7 +34,8 @@ class Mix(NamedTuple):
     jumps: int = 4
     stretches: float = 0.25  # jumps that also rescale the nodes' times
     slow_stretches: float = 0.75  # the same, in a sweep over the slow nodes only
-    most_stretches: int = 32  # the limit for a whole sweep
+    most_stretches: int = 32  # the limit for a sweep, if each walks the whole graph
+    generations: int = 3  # of ancestors and descendants that a stretch moves, among many nodes
     reversals: int = 1
     own_table_bits: int = 6
     companions: int = 4  # over DAGs, a relocation redraws a node with up to this many neighbours
@@ -89,6 +90,7 @@ class Workspace(NamedTuple):
     block: Any
     leap: Any
     stretch: Any
+    vicinity: Any
     weights: Floats  # [node]
     offered: Ints  # [node]
     shortlists: Shortlists

@@ -15,11 +15,13 @@ from numpy.random import Generator
 from brood_dist.arrays import Ints
 from brood_dist.compiled.choice import accepts
 from brood_dist.compiled.jit import inline, inner
+from brood_dist.compiled.references import by_reference
 from brood_dist.model.children import list_as_child, unlist_as_child
 from brood_dist.model.graph import Graph, holds, parents_of
 from brood_dist.model.tables.node_table import weigh_family
 from brood_dist.sampler.kernels.collapsed.context import ACCEPTED, JUMP, SCORED, Context
 from brood_dist.sampler.kernels.collapsed.stretching import take_times, walk_times
+from brood_dist.sampler.kernels.collapsed.vicinity import copy_back, copy_out, gather
 
 MOST_EDGES = 48
 
@@ -37,12 +39,13 @@ class Leap(NamedTuple):
     members: Ints
     families: Ints  # [member, slot]: the parent set that is not in the graph at present
     sizes: Ints  # [member]
+    jump: Ints  # [1]: its number
 
 
 def new_leap(cap: int) -> Leap:
     members, sizes = np.zeros((2, MOST_EDGES), np.int64)
     families = np.zeros((MOST_EDGES, cap + MOST_EDGES), np.int32)
-    return Leap(members, families, sizes)
+    return Leap(members, families, sizes, np.zeros(1, np.int64))
 
 
 @inline
@@ -91,6 +94,7 @@ def choose_jump(context: Context, graph: Graph, node: int, rng: Generator) -> in
     if first == last:
         return 0
     jump = jumps.listed[first + int(rng.random() ** 2 * (last - first))]  # favours the best jumps
+    context.work.leap.jump[0] = jump
     edges = jumps.edges[jumps.start[jump] : jumps.start[jump + 1]]
     return _list_families(graph, edges, context.work.leap)
 
@@ -128,17 +132,30 @@ def jump_in_place(context: Context, graph: Graph, node: int, rng: Generator) -> 
 
 @inner
 def jump_and_stretch(context: Context, graph: Graph, node: int, rng: Generator) -> None:
-    """Propose a jump that also rescales all times. `begin_stretches` must be called first."""
-    count, density = choose_jump(context, graph, node, rng), context.work.stretch.density
+    """Propose a jump that also rescales times. `begin_stretches` must be called first."""
+    count, work, jumps = choose_jump(context, graph, node, rng), context.work, context.plan.jumps
     if count == 0:
         return
-    if math.isnan(density[0]):
-        density[0] = walk_times(context, graph, False)
+    near, stretch, is_local = work.vicinity, work.stretch, len(context.plan.donors) > 0
+    if is_local:
+        edges = jumps.edges[jumps.start[work.leap.jump[0]] : jumps.start[work.leap.jump[0] + 1]]
+        gather(near, graph, work.children, edges, context.plan.mix.generations)
+    size, whole = near.size[0], near.graph
+    part = by_reference(Graph(whole.times[:size], whole.parents[:size], whole.n_parents[:size]))
+    moved, listed = (part, near.children) if is_local else (graph, work.children)
+    if is_local:
+        copy_out(near, moved, graph, work.children, stretch)
+    if is_local or math.isnan(stretch.density[0]):
+        stretch.density[0] = walk_times(moved, listed, work.walk, stretch, False)
     gain = gain_of(context, graph, count)
     exchange_families(context, graph, count)
-    after = walk_times(context, graph, True)
-    if accepts(gain + after - density[0], 1.0, rng) and take_times(context, graph):
+    if is_local:
+        copy_out(near, moved, graph, work.children, stretch)
+    after = walk_times(moved, listed, work.walk, stretch, True)
+    is_taken = accepts(gain + after - stretch.density[0], 1.0, rng)
+    is_taken = is_taken and take_times(moved, work.walk, stretch)
+    if is_taken and (not is_local or copy_back(near, moved, graph)):
         context.tally[JUMP, ACCEPTED] += 1
-        density[0] = after
+        stretch.density[0] = after
     else:
         exchange_families(context, graph, count)

@@ -43,6 +43,7 @@ from brood_dist.sampler.kernels.collapsed.parent_moves import move_parents
 from brood_dist.sampler.kernels.collapsed.reversal import new_sharing, reverse_edge
 from brood_dist.sampler.kernels.collapsed.shortlists import new_shortlists
 from brood_dist.sampler.kernels.collapsed.stretching import begin_stretches, new_stretch
+from brood_dist.sampler.kernels.collapsed.vicinity import new_vicinity
 from brood_dist.sampler.kernels.collapsed.weak_parents import redraw_weak_parent
 from brood_dist.sampler.kernels.relocation import TableView, new_gaps, new_view
 
@@ -71,6 +72,7 @@ def new_workspace(model: Model, plan: Plan) -> Workspace:
         block=new_block(),
         leap=new_leap(cap),
         stretch=new_stretch(nodes),
+        vicinity=new_vicinity(nodes, cap),
         weights=np.zeros(nodes),
         offered=np.zeros(nodes + 1, np.int32),
         shortlists=new_shortlists(nodes * has_shortlists, cap),
@@ -103,14 +105,16 @@ def move_one_family(context: Context, graph: Graph, node: int, rng: Generator) -
 
 @inner
 def _turn_edges(context: Context, graph: Graph, rng: Generator) -> None:
-    """Reflect all times, try a few jumps that each walk the whole graph, and reverse edges."""
+    """Reflect the times, try jumps that stretch them, and reverse edges."""
     mix, active = context.plan.mix, context.active
-    for _ in range(math.ceil(mix.reflections * context.share)):
-        for node in context.plan.focus.nodes:
+    passes, is_many = mix.reflections * context.share, len(context.plan.donors) > 0
+    reflected = active if is_many and passes < 1.0 else context.plan.focus.nodes
+    for _ in range(math.ceil(passes)):
+        for node in reflected:
             order_moves.reflect_times(context, graph, node, rng)
     begin_stretches(context.work.stretch, rng)
     tries = math.ceil(len(active) * (mix.stretches if context.share == 1.0 else mix.slow_stretches))
-    for _ in range(min(tries, mix.most_stretches)):
+    for _ in range(tries if is_many else min(tries, mix.most_stretches)):
         jump_and_stretch(context, graph, active[draw_below(len(active), rng)], rng)
     for _ in range(mix.reversals * len(active)):
         reverse_edge(context, graph, active[draw_below(len(active), rng)], rng)
