@@ -18,6 +18,9 @@ from brood_dist.search.policy import SearchPolicy
 from brood_dist.search.reinsertion import BEST, STAY, Climb, climb_nodes, list_gains
 from brood_dist.tasks import stop_if_abandoned
 
+_SLIGHT = 0.002  # nats for each node
+_ROWS_OF_A_PARENT = 8  # among many nodes, larger families would fill with chance parents
+
 
 def random_order(prior: Prior, rng: Generator) -> Ints:
     """A random order in which required parents precede their children."""
@@ -73,6 +76,8 @@ class OrderSearch:
         nodes, self._cap, self._rng = model.nodes, model.prior.cap, rng
         self._given = model.prior.n_given
         self._nodes, lifted = model.free, max(self._cap, min(nodes - 1, policy.lifted_cap))
+        if nodes > policy.few_nodes:
+            lifted = max(self._cap, min(lifted, model.score.rows // _ROWS_OF_A_PARENT))
         self.reinsertions = 0
         prior = lift_cap(model.prior, lifted).with_toll(toll)
         self._builder = new_builder(Model(model.score, read_only(prior)), 0)
@@ -89,14 +94,21 @@ class OrderSearch:
         return float(self.weights.sum())
 
     def climb(self, patience: int = 1) -> None:
-        """Sweep over all nodes until `patience` sweeps in a row gain nothing."""
-        idle = 0
+        """Sweep over all nodes until `patience` sweeps in a row gain nothing.
+
+        Among many nodes, the families that changed then look at all their predecessors, and if that
+        gains little, all do. A chance parent can always be found, so a slight gain counts as none.
+        """
+        idle, is_whole = 0, self._climb.pool.is_whole
+        least = TOLERANCE if is_whole else _SLIGHT * self._nodes
         while idle < patience:
-            before = self.score
+            before = self.weights.copy()
             self._reinsert(self._rng.permutation(self._nodes))
-            if not self._climb.pool.is_whole:
-                self.refit(np.arange(self._nodes))
-            idle = idle + 1 if self.score < before + TOLERANCE else 0
+            if not is_whole:
+                self.refit(np.flatnonzero(np.abs(self.weights - before) > TOLERANCE))
+                if self.score < before.sum() + least:
+                    self.refit(np.arange(self._nodes))
+            idle = idle + 1 if self.score < before.sum() + least else 0
 
     def kick(self, among: Ints | None, is_scattered: bool) -> Difference:
         """Displace a few nodes and climb again. Return the change, and undo it if it is worse."""
