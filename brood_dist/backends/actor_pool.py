@@ -135,7 +135,8 @@ class ActorPool:
 
     def fill(self, model: Model, members: Ints, tables: dict[int, Floats], deadline: float) -> None:
         entries = sum(map(len, tables.values()))
-        if entries * model.score.entry_cost < _ENTRIES_WORTH_SENDING:
+        # The tasks would bring every node a further copy of the score.
+        if entries * model.score.entry_cost < max(_ENTRIES_WORTH_SENDING, 4 * model.nodes**2):
             return self._here.fill(model, members, tables, deadline)
         count = min(len(tables), max(2 * len(self._slots), entries // _ENTRIES_IN_A_TASK))
         parts = [{n: len(tables[n]) for n in list(tables)[part::count]} for part in range(count)]

@@ -10,7 +10,8 @@ from scipy.spatial.distance import cdist
 from brood_dist.arrays import Floats
 
 MOST_ON_A_CIRCLE = 16
-_MOST_FOR_STRESS_LAYOUT = 400
+_MOST_FOR_STRESS_LAYOUT, _MOST_FOR_SPRINGS = 400, 1500
+_BAND = 8  # rows
 _CELLS_PER_NODE = 2.2
 
 
@@ -18,9 +19,21 @@ def linked_part(graph: nx.DiGraph) -> nx.DiGraph:
     return graph.subgraph([node for node in graph if graph.degree(node)])
 
 
+def _in_bands(graph: nx.Graph) -> Floats:
+    """Nodes follow a depth-first walk, in bands of a few rows. It needs no matrix of distances."""
+    turn = {node: at for at, node in enumerate(nx.dfs_preorder_nodes(graph))}
+    side = math.ceil(math.sqrt(len(graph)))
+    band, rest = np.divmod([turn[node] for node in graph], side * _BAND)
+    column, row = np.divmod(rest, _BAND)
+    column = np.where(band % 2, side - 1 - column, column)
+    return 1.5 * np.column_stack([column + row % 2 / 2, band * _BAND + row]) - 0.75 * side
+
+
 def places_of(graph: nx.Graph) -> Floats:
     """[node, x or y], at least about 1 apart, so that no two labels overlap."""
     count = len(graph)
+    if count > _MOST_FOR_SPRINGS:
+        return _in_bands(graph)
     if count > _MOST_FOR_STRESS_LAYOUT:
         layout = nx.spring_layout(graph, seed=0, weight=None)
     else:

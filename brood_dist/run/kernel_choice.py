@@ -10,6 +10,7 @@ from brood_dist.options.settings import EXPLICIT_KERNELS, Settings
 from brood_dist.spelling import spelled
 from brood_dist.system.memory import chain_bytes, memory_budget, require_fit, squares_bytes
 
+_MOST_NODES_IF_SLOW = 5000
 _MOST_EXACT_WORK = 1e9  # about 5 seconds
 _MOST_EXACT_WORK_IF_STUCK = 5e9
 _MOST_EXACT_BYTES_IF_STUCK = 2e9  # so that a machine of 8 GB makes the same draws as a larger one
@@ -22,6 +23,18 @@ def require_kernel_suits(spec: ModelSpec, settings: Settings) -> None:
         raise InputError(
             f"{spelled('kernel')} {kernel!r} cannot sample missing values"
             f"{' over DAGs' * is_over_dags}; use 'collapsed', or {spelled('missing', 'drop')}"
+        )
+    slow = {
+        "missing cells": spec.has_holes,
+        "categories alone": family_of(spec.score).is_counted,
+        spelled("prior_over", "dags"): is_over_dags,
+        spelled("kernel", kernel): kernel in EXPLICIT_KERNELS,
+    }
+    if len(spec.names) > _MOST_NODES_IF_SLOW and any(slow.values()):
+        raise InputError(
+            f"the data have {len(spec.names):,} variables, and with "
+            f"{max(slow, key=slow.__getitem__)} the limit is {_MOST_NODES_IF_SLOW:,}; name fewer "
+            f"in {spelled('columns')}"
         )
     if spec.lags and kernel in EXPLICIT_KERNELS:
         raise InputError(f"{spelled('kernel')} {kernel!r} has no lags; use 'collapsed' or 'exact'")

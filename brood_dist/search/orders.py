@@ -8,6 +8,7 @@ from numpy.random import Generator
 
 from brood_dist.arrays import Floats, Ints, read_only
 from brood_dist.compiled.ahead import compile_ahead
+from brood_dist.compiled.jit import repeated
 from brood_dist.model.children import new_children, new_walk
 from brood_dist.model.graph import Graph, new_graph, padded_parents
 from brood_dist.model.posterior import Model
@@ -78,7 +79,7 @@ class OrderSearch:
         self._nodes, lifted = model.free, max(self._cap, min(nodes - 1, policy.lifted_cap))
         if nodes > policy.few_nodes:
             lifted = max(self._cap, min(lifted, model.score.rows // _ROWS_OF_A_PARENT))
-        self.reinsertions = 0
+        self.reinsertions, self._list_gains = 0, repeated(list_gains)
         prior = lift_cap(model.prior, lifted).with_toll(toll)
         self._builder = new_builder(Model(model.score, read_only(prior)), 0)
         self._climb = _new_climb(policy, nodes, lifted)
@@ -145,7 +146,7 @@ class OrderSearch:
     def gains(self, nodes: Ints) -> Floats:
         """[one of the nodes, other]: the gain from a parent, unless it has that as a descendant."""
         found = np.empty((len(nodes), len(self.weights)))
-        list_gains(self._builder, self._climb, nodes, found)
+        self._list_gains(self._builder, self._climb, nodes, found)
         return found
 
     def _scattered(self, among: Ints | None) -> Ints:

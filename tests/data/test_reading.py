@@ -217,6 +217,10 @@ def test_sizes_past_the_limits_are_refused_before_allocating():
         bd.sample(np.broadcast_to(1.0, (10**9, 100)))
     with pytest.raises(bd.BroodError, match="21,000 variables, and the limit is 20,000"):
         bd.sample(np.zeros((5, 21_000)))
+    with pytest.raises(
+        bd.BroodError, match="5,001 variables, and with prior_over='dags' the limit"
+    ):
+        bd.sample(np.random.default_rng(0).normal(size=(5, 5001)), prior_over="dags")
     with pytest.raises(bd.BroodError, match="name a store"):
         bd.sample(CLEAN, draws=10**11)
 

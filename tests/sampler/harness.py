@@ -16,6 +16,7 @@ from brood_dist.model.tables.candidates import build_shared_tables
 from brood_dist.sampler.kernels.collapsed.context import Mix, Plan, new_focus
 from brood_dist.sampler.kernels.collapsed.ladder import new_records, run_ladder
 from brood_dist.sampler.kernels.collapsed.rounds import new_workspace
+from brood_dist.sampler.kernels.collapsed.shortlists import TOO_MANY, Associates
 from brood_dist.sampler.kernels.collapsed.steps import Replicas
 from brood_dist.sampler.kernels.dags.redraws import new_redrawing
 from brood_dist.sampler.kernels.dags.rounds import run_dags
@@ -65,6 +66,9 @@ INTERVENTIONS = {"v1": range(8), "v4": range(5, 12)}
 REQUIRED, FORBIDDEN = [(0, 2), (3, 5)], [(1, 0), (4, 3)]
 WEIGHTS = {(1, 2): 4.0, (5, 4): 0.3, (2, 4): 3.0}
 CORES = np.array([[(node + step) % NODES for step in (1, 5, 2)] for node in range(NODES)])
+ASSOCIATES = Associates(
+    np.array([1, 3, TOO_MANY, 4, 0, 2, 5], np.int16), np.array([0, 2, 3, 3, 4, 7, 7])
+)
 SETS = np.arange(1 << NODES)
 FEATURES = NODES * (len(SETS) + 2 * NODES)
 
@@ -184,6 +188,7 @@ def plan_for(score, beta, mix):
         np.full(STARTS, beta),
         CORES.astype(np.int32),
         CORES[: NODES * (mix.block < NODES)].astype(np.int32),
+        ASSOCIATES if mix.block < NODES else Associates(),
         jumps_for(score),
         new_focus(NODES, SWEEPS),
         mix,

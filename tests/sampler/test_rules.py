@@ -6,18 +6,20 @@ import pytest
 from scipy.sparse import csr_array
 
 import brood_dist as bd
-from brood_dist.model.graph import new_graph
+from brood_dist.model.graph import new_graph, weigh_graph
+from brood_dist.model.tables.node_table import new_builder
 from brood_dist.sampler.chains.collapsed import CollapsedSampler
 from brood_dist.sampler.chains.sampler import Stage
 from brood_dist.sampler.chains.state import first_state
 from brood_dist.sampler.warmup.catching_up import catch_up, lags
+from brood_dist.sampler.warmup.contrasts import scout_contrasts
 from brood_dist.sampler.warmup.cores import choose_cores
 from brood_dist.sampler.warmup.jumps import index_jumps
 from brood_dist.sampler.warmup.policy import POLICY
 from brood_dist.sampler.warmup.schedule import SURPRISE, TEMPERING
 from brood_dist.sampler.warmup.scouting import scout
 from brood_dist.sampler.warmup.tuning import first_tuning
-from brood_dist.search.orders import search_graph
+from brood_dist.search.orders import OrderSearch, search_graph
 from tests.helpers import job_of, model_of, run_of, weak_data
 
 
@@ -160,3 +162,20 @@ def test_weak_parents_come_and_go_sooner_with_their_move(monkeypatch):
         run = run_of(CollapsedSampler(job, POLICY._replace(likely=2, least_core=2)))
         slowest.append(bd.diagnose(run).edges.ess.quantile(0.25))
     assert slowest[1] > 1.5 * slowest[0]
+
+
+def test_two_correlated_parents_that_help_only_together_are_found_with_their_gain():
+    values = np.random.default_rng(0).standard_normal((1000, 120))
+    values[:, 0] += 0.2 * values[:, 9]
+    values[:, 9] = 3 * values[:, 8] + values[:, 9]
+    values[:, 0] -= 0.06 * values[:, 8]  # so that neither shows alone
+    model = model_of(values)
+    graph = new_graph(120, model.prior.cap)._replace(times=np.arange(120.0)[::-1].copy())
+    search = OrderSearch(
+        POLICY.search._replace(lifted_cap=0), model, graph, np.random.default_rng(0), 5.0
+    )
+    [found] = [own for own in scout_contrasts(model, search, 5.0) if own.nodes[0] == 0]
+    assert sorted(found.parents[0, 1, -2:]) == [8, 9] and search.graph.n_parents[0] == 0
+    alone = weigh_graph(builder := new_builder(model, 0), graph)
+    graph.parents[0, :2], graph.n_parents[0] = (8, 9), 2
+    assert found.gains[0] == pytest.approx(weigh_graph(builder, graph) - alone, abs=0.5)

@@ -1,5 +1,6 @@
 """The collapsed kernel as a chain."""
 
+import functools
 import math
 from dataclasses import replace
 from typing import Any
@@ -28,6 +29,7 @@ from brood_dist.sampler.kernels.collapsed.context import (
 )
 from brood_dist.sampler.kernels.collapsed.ladder import Records, graphs_by_rung
 from brood_dist.sampler.kernels.collapsed.rounds import new_workspace
+from brood_dist.sampler.kernels.collapsed.shortlists import Associates, associates_in
 from brood_dist.sampler.kernels.collapsed.steps import Replicas
 from brood_dist.sampler.warmup.catching_up import catch_up, lags
 from brood_dist.sampler.warmup.cores import usual_parents
@@ -61,6 +63,16 @@ class CollapsedSampler(Sampler):
             return None
         return self._plan(tuning, build_shared_tables(self.model, tuning.decided.cores, fill))
 
+    @functools.cached_property
+    def _associates(self) -> Associates:
+        """With missing cells, each completion would put the shortlists out of date."""
+        has_shortlists = self.model.free >= self.job.mix.many_nodes and self.job.holes is None
+        return (
+            associates_in(self.model)
+            if has_shortlists and self.job.mix.listed_weak_parents
+            else Associates()
+        )
+
     def _plan(self, tuning: Tuning, tables: SharedTables) -> Plan:
         nodes, decided = self.model.nodes, tuning.decided
         is_shared = self.model.free >= self.job.mix.many_nodes
@@ -69,6 +81,7 @@ class CollapsedSampler(Sampler):
             np.array(decided.betas),
             np.array(decided.likely, np.int32, order="C"),
             usual_parents(tuning.measured.frequency(nodes)) if is_shared else _NO_DONORS,
+            self._associates,
             index_jumps(tuning.measured.jumps, nodes),
             new_focus(nodes, decided.sweeps),
             self.job.mix,

@@ -15,7 +15,7 @@ from brood_dist.sampler.kernels.collapsed.context import Mix
 from brood_dist.sampler.warmup.policy import COUNTING_POLICY, POLICY, Policy
 
 # Categories have no collinear families, and a family's first score is slow to count.
-_COUNTING_MIX = Mix(weak_parents=0, families=0, own_table_bits=4)
+_COUNTING_MIX = Mix(weak_parents=0, listed_weak_parents=0, families=0, own_table_bits=4)
 
 
 @dataclass(frozen=True)

@@ -29,9 +29,11 @@ def jumps_between(differences: list[Difference], nodes: int, most_loss: float) -
     offset = nodes * np.repeat(np.arange(len(differences)), [len(d.nodes) for d in differences])
     is_unshared = (parents[..., None] != parents[:, ::-1, None]).all(axis=3)
     row, side, slot = np.nonzero(is_unshared & (parents >= 0))
-    parent, row_of = parents[row, side, slot], np.full(len(differences) * nodes, -1)
-    row_of[offset[row] + child[row]] = row
-    tail = row_of[offset[row] + parent]
+    parent, row_of = (
+        parents[row, side, slot],
+        dict(zip((offset + child)[row].tolist(), row.tolist(), strict=True)),
+    )
+    tail = np.array([row_of.get(own, -1) for own in (offset[row] + parent).tolist()], int)
     links = sparse.coo_array((tail >= 0, (row, np.where(tail < 0, row, tail))), (len(child),) * 2)
     count, part = connected_components(links, directed=False)
     edges = child[row] << _CHILD_SHIFT | parent << 1 | side

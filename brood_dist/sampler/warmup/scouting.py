@@ -7,6 +7,7 @@ from scipy.special import expit
 from brood_dist.arrays import Arrays, Floats, Ints, row_slices
 from brood_dist.model.graph import Graph, padded_parents
 from brood_dist.model.posterior import Model
+from brood_dist.sampler.warmup.contrasts import scout_contrasts
 from brood_dist.sampler.warmup.cores import strongest
 from brood_dist.sampler.warmup.jumps import jumps_between
 from brood_dist.sampler.warmup.pairs import scout_pairs
@@ -28,9 +29,14 @@ def scout(policy: Policy, model: Model, graph: Graph, tuning: Tuning, rng: Gener
     promising, promise = map(np.vstack, zip(*parts, strict=True))
     if policy.pair_share and 0 < tuning.window <= policy.planned_windows:
         found += scout_pairs(policy, model, search, rng)
+    if (
+        policy.reinsertions
+        and tuning.window == policy.settling
+        and model.nodes > policy.search.few_nodes
+    ):
+        found += scout_contrasts(model, search, policy.toll)
     among = np.arange(model.free).repeat(1 + tuning.measured.slowness.astype(int))
-    effort = min(tuning.rounds * max(1, model.free // policy.search.few_nodes // 4), model.free)
-    while search.reinsertions < policy.reinsertions * effort:
+    while search.reinsertions < policy.reinsertions * min(tuning.rounds, model.free):
         found.append(search.kick(among, is_scattered=False))
     return jumps_between(found, model.nodes, policy.within_nats) | {
         "promising": promising,

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from brood_dist.arrays import Floats, Ints
+from brood_dist.arrays import Bools, Floats, Ints
 from brood_dist.model.children import Children, Walk
 from brood_dist.model.graph import Graph
 from brood_dist.model.tables.candidates import SharedTables
 from brood_dist.model.tables.node_table import Builder
 from brood_dist.sampler.kernels.collapsed.crew import Crew
-from brood_dist.sampler.kernels.collapsed.shortlists import Shortlists
+from brood_dist.sampler.kernels.collapsed.shortlists import Associates, Shortlists
 from brood_dist.sampler.kernels.relocation import Gaps, TableView
 
 MOVES = ("birth", "death", "swap", "family", "jump", "reversal")  # moves that are tallied
@@ -29,7 +29,7 @@ class Mix(NamedTuple):
     reflections: int = 8
     parents: int = 6
     weak_parents: int = 2
-    listed_weak_parents: int = 6  # with shortlists the move is cheap, and chance parents are many
+    listed_weak_parents: int = 5  # with shortlists the move is cheap, and chance parents are many
     families: int = 1
     jumps: int = 4
     stretches: float = 0.25  # jumps that also rescale the nodes' times
@@ -72,6 +72,7 @@ class Plan(NamedTuple):
     donors: (
         Ints  # [node, slot]: its usual parents, padded with -1. Empty unless sweeps are shared out
     )
+    associates: Associates  # empty unless nodes have shortlists
     jumps: Any
     focus: Focus
     mix: Mix
@@ -93,6 +94,7 @@ class Workspace(NamedTuple):
     vicinity: Any
     weights: Floats  # [node]
     offered: Ints  # [node]
+    is_offered: Bools  # [node]: all false between moves
     shortlists: Shortlists
     energies: Floats  # [rung]
     donors: Graph  # the plan's

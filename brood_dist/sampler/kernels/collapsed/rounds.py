@@ -59,8 +59,6 @@ def new_workspace(model: Model, plan: Plan) -> Workspace:
     builder = new_builder(model, max(own.n_free, MOST_BLOCK_BITS))
     sizes = (plan.donors >= 0).sum(axis=1, dtype=np.int32)
     donors = Graph(np.zeros(len(sizes)), plan.donors.copy(), sizes)
-    # With missing cells the tables are unbuilt, and each completion would put a list out of date.
-    has_shortlists = bool(len(sizes) and len(tables.log_sums))
     return Workspace(
         builder=builder._replace(scratch=new_sum_scratch(max(most_free, MOST_BLOCK_BITS))),
         children=new_children(nodes, cap),
@@ -75,7 +73,8 @@ def new_workspace(model: Model, plan: Plan) -> Workspace:
         vicinity=new_vicinity(nodes, cap),
         weights=np.zeros(nodes),
         offered=np.zeros(nodes + 1, np.int32),
-        shortlists=new_shortlists(nodes * has_shortlists, cap),
+        is_offered=np.zeros(nodes, bool),
+        shortlists=new_shortlists(len(plan.associates.start) - 1, cap),
         energies=np.zeros(len(plan.betas)),
         donors=donors,
         donors_children=children_in(donors),

@@ -2,25 +2,29 @@
 
 Blind births and deaths soon undo a parent whose odds are far below 1 / p, so it need not be listed.
 A list is a function of the node's strong parents. Keeping the last few lists saves most passes over
-all nodes, and never changes a draw.
+all nodes, and never changes a draw. A weak parent can raise the odds of nodes that are correlated
+with it, so those *associates* are offered too.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from brood_dist.arrays import Floats, Ints
-from brood_dist.compiled.jit import as_index, inline, inner
+from brood_dist.compiled.jit import as_index, entry, inline, inner, repeated
+from brood_dist.compiled.references import by_reference
 from brood_dist.model.graph import write_sorted
 from brood_dist.model.local import load_family, score_additions, score_change
+from brood_dist.model.posterior import Model
 from brood_dist.model.prior import log_edge_prior, log_edge_row
-from brood_dist.model.tables.node_table import Builder
+from brood_dist.model.tables.node_table import Builder, new_builder
 
 STRONG = 5.0  # nats
 TOO_MANY = -1
 
 _KEPT, _SHORTEST, _SHARE = 4, 64, 0.1
+_ASSOCIATED = 0.02  # nats for each row, which is a correlation of 0.2
 
 
 class Shortlists(NamedTuple):
@@ -28,6 +32,30 @@ class Shortlists(NamedTuple):
     sizes: Ints  # [node, list]
     strong: Ints  # [node, list, slot]: the parents that it was made for, and then -1
     made: Ints  # [node]: how many lists it has had
+
+
+class Associates(NamedTuple):
+    members: Ints = np.zeros(0, np.int16)  # node by node. One with too many has just TOO_MANY
+    start: Ints = np.zeros(1, np.int64)  # [node + 1]
+
+
+@entry
+def _weigh_single_parents(builder: Builder, node: int, gains: Floats) -> None:
+    tools = by_reference(builder)
+    alone = load_family(tools.scorer, node, tools.members[:0])
+    score_additions(tools.scorer, node, tools.members[:0], tools.members[:0], gains)
+    for other in range(len(gains)):
+        gains[other] = 0.0 if other == node else gains[other] - alone
+
+
+def associates_in(model: Model) -> Associates:
+    builder, gains, lists = new_builder(model, 0), np.zeros(model.nodes), list[Any]()
+    weigh, least = repeated(_weigh_single_parents), _ASSOCIATED * model.score.rows
+    for node in range(model.nodes):
+        weigh(builder, node, gains)
+        found = np.flatnonzero(gains > least)
+        lists.append(found if len(found) <= max(_SHORTEST, _SHARE * model.nodes) else [TOO_MANY])
+    return Associates(np.concatenate(lists).astype(np.int16), np.cumsum([0, *map(len, lists)]))
 
 
 def new_shortlists(nodes: int, cap: int) -> Shortlists:
@@ -90,8 +118,8 @@ def shortlist(
             return kept
     kept = as_index(lists.made[node] % _KEPT)
     lists.made[node] += 1
-    for slot in range(count + 1):
-        lists.strong[node, kept, slot] = strong[slot]
+    for slot in range(lists.strong.shape[2]):
+        lists.strong[node, kept, slot] = strong[slot] if slot < count else -1
     members = lists.members[node, kept]
     lists.sizes[node, kept] = _make_list(builder, node, strong[:count], least_odds, gains, members)
     return kept

@@ -22,7 +22,7 @@ from brood_dist.model.graph import Graph, add_parent, holds, parents_of, remove_
 from brood_dist.model.local import load_family, score_additions
 from brood_dist.model.prior import log_edge_row
 from brood_dist.model.tables.node_table import Builder, weigh_family
-from brood_dist.sampler.kernels.collapsed.context import Context
+from brood_dist.sampler.kernels.collapsed.context import Context, Workspace
 from brood_dist.sampler.kernels.collapsed.shortlists import STRONG, TOO_MANY, shortlist
 
 
@@ -53,20 +53,40 @@ def _weigh_parents(
 
 
 @inline
+def _offer(work: Workspace, graph: Graph, node: int, others: Ints, count: int) -> int:
+    for other in others:
+        work.offered[count] = other
+        is_new = (graph.times[other] < graph.times[node]) & (not work.is_offered[other])
+        work.is_offered[other] |= is_new
+        count += is_new
+    return count
+
+
+@inner
 def _list_offered(context: Context, graph: Graph, node: int) -> int:
-    """Put the shortlist's predecessors in `work.offered`, and then the node. 0 offers all nodes."""
-    work, parents, count = context.work, parents_of(graph, node), 0
-    lists, odds, offered = work.shortlists, context.plan.mix.least_odds, work.offered
+    """Put the predecessors on offer in `work.offered`, and then the node. 0 offers all nodes."""
+    work, parents, near = context.work, parents_of(graph, node), context.plan.associates
+    lists, odds = work.shortlists, context.plan.mix.least_odds
     if not len(lists.made):
         return 0
-    kept = shortlist(work.builder, lists, node, parents, odds, work.weights, offered)
-    if lists.sizes[node, kept] == TOO_MANY:
-        return 0
-    for other in lists.members[node, kept, : lists.sizes[node, kept]]:
-        offered[count] = other
-        count += (graph.times[other] < graph.times[node]) & (not holds(parents, other))
-    offered[count] = node
-    return count + 1
+    kept = shortlist(work.builder, lists, node, parents, odds, work.weights, work.offered)
+    is_whole = lists.sizes[node, kept] == TOO_MANY
+    for parent in parents:
+        work.is_offered[parent] = True
+    count = _offer(
+        work, graph, node, lists.members[node, kept, : max(0, lists.sizes[node, kept])], as_index(0)
+    )
+    for parent in parents:
+        if not holds(lists.strong[node, kept], parent):
+            others = near.members[near.start[parent] : near.start[parent + 1]]
+            is_whole |= len(others) > 0 and others[0] == TOO_MANY
+            count = count if is_whole else _offer(work, graph, node, others, count)
+    for parent in parents:
+        work.is_offered[parent] = False
+    for other in work.offered[:count]:
+        work.is_offered[other] = False
+    work.offered[count] = node
+    return 0 if is_whole else count + 1
 
 
 @inner
