@@ -3,7 +3,6 @@
 python -m benchmarks.scale [PART ...]
 """
 
-import json
 import os
 import sys
 import time
@@ -18,6 +17,8 @@ from benchmarks.remedies import confounded, curved
 from brood_dist.choose.model import fitted
 from brood_dist.options.catalogue import request_of
 from brood_dist.results.counts import survey
+from brood_dist.results.diagnostics.statistics import projected_seconds
+from brood_dist.results.diagnostics.statistics import timings as stage_timings
 from brood_dist.run.prepare import first_plan
 from brood_dist.tasks import map_here
 
@@ -53,7 +54,7 @@ def written(data):
 
 
 def timings():
-    return pd.DataFrame(json.loads(bd.load(STORE).attrs["timings"])).T
+    return stage_timings(bd.load(STORE))
 
 
 def command(path, *flags, cores=None):
@@ -132,17 +133,13 @@ def one_chain():
     print_table("One chain at 2,000 variables: times as fast on 2 cores as on 1", lines)
 
 
-def projected(stages, cores):
-    """A stage takes its share of the CPU time, or its longest chain of tasks if that is more."""
-    return np.maximum(stages.cpu_seconds / cores, stages.longest_chain).sum()
-
-
 def nodes():
     """The projection is from the tasks that a run on threads recorded."""
     report("2,000 variables and 4,000 rows", 2000, 4000)
     stages = timings()
     lines = [
-        {"cores": cores, "projected": round(projected(stages, cores))} for cores in (1, 2, 4, 64)
+        {"cores": cores, "projected": round(projected_seconds(stages, cores))}
+        for cores in (1, 2, 4, 64)
     ]
     for line in lines[:2]:
         timed(sys.executable, "-c", ON_NODES, line["cores"], SCRATCH / "data.parquet", STORE)

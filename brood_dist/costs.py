@@ -1,5 +1,6 @@
 """Measure what tasks cost, and how much of that had to be done in turn."""
 
+import threading
 import time
 from collections import defaultdict
 from collections.abc import Callable, Hashable
@@ -19,6 +20,34 @@ class Cost(NamedTuple):
     local: float  # what this process spent on it, with any waiting of its threads
 
 
+class _Compiling(threading.local):
+    """A thread's time under numba's lock. A later run would not spend it, so it is no cost."""
+
+    depth, cpu, wall = 0, 0.0, 0.0
+
+
+_COMPILING = _Compiling()
+
+
+def note_compiling(is_begun: bool) -> None:
+    _COMPILING.depth += is_begun
+    if _COMPILING.depth == 1:
+        sign = -1 if is_begun else 1
+        _COMPILING.cpu += sign * time.thread_time()
+        _COMPILING.wall += sign * time.perf_counter()
+    _COMPILING.depth -= not is_begun
+
+
+def compiling_seconds() -> float:
+    """The CPU time that this thread has spent on compiling."""
+    return _COMPILING.cpu
+
+
+def _clocks() -> tuple[float, float, float]:
+    cpu = time.thread_time()
+    return cpu, cpu - _COMPILING.cpu, time.perf_counter() - _COMPILING.wall
+
+
 def note_shared_work(waited: float, worked: float, longest: float, burnt: float) -> None:
     """A task had other threads help it.
 
@@ -31,16 +60,16 @@ def note_shared_work(waited: float, worked: float, longest: float, burnt: float)
 
 def measured(task: Callable[[], T]) -> tuple[T, Cost]:
     notes: list[tuple[float, ...]] = [(0.0,) * 4]
-    token, began, cpu = _SHARED_WORK.set(notes), time.perf_counter(), time.thread_time()
+    token, began = _SHARED_WORK.set(notes), _clocks()
     try:
         result = task()
     finally:
         _SHARED_WORK.reset(token)
-    cpu, wall = time.thread_time() - cpu, time.perf_counter() - began
+    local, cpu, wall = (after - before for after, before in zip(_clocks(), began, strict=True))
     waited, worked, longest, burnt = map(sum, zip(*notes, strict=True))
     share = cpu / max(wall, 1e-9)  # jobs are timed by the clock, and the core may have had others
     alone = cpu - share * waited
-    return result, Cost(alone + share * worked, alone + share * longest, cpu + burnt)
+    return result, Cost(alone + share * worked, alone + share * longest, local + burnt)
 
 
 class Ledger:

@@ -44,11 +44,13 @@ def print_table(table: pd.DataFrame, index: bool) -> None:
 
 
 def print_timings(run: xr.DataTree) -> None:
-    from brood_dist.results.diagnostics.statistics import timings
+    from brood_dist.results.diagnostics.statistics import projected_seconds, timings
 
     if len(table := timings(run)):
-        click.echo("\nWhere the time went. More cores cannot shorten the longest chain of tasks:")
-        click.echo(table.to_string(float_format="{:.1f}".format))
+        click.echo("\nWhere the time went. The last two columns leave out compiling.")
+        click.echo(table.T.assign(all=table.sum()).T.to_string(float_format="{:.1f}".format))
+        times = (f"{projected_seconds(table, cores):,.0f} s on {cores}" for cores in (1, 4, 16, 64))
+        click.echo(f"Projected, by the number of cores: {', '.join(times)}.")
 
 
 def print_summary(run: xr.DataTree, diagnosis: Diagnosis) -> None:

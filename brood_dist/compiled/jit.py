@@ -5,12 +5,25 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import event
 from numba.extending import register_jitable
 
 from brood_dist.compiled.cache import KernelCache
 from brood_dist.compiled.pipelines import EntryCompiler, InlineCompiler, InnerCompiler
+from brood_dist.costs import note_compiling
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+
+class _Timing(event.Listener):
+    def on_start(self, event: Any) -> None:
+        note_compiling(is_begun=True)
+
+    def on_end(self, event: Any) -> None:
+        note_compiling(is_begun=False)
+
+
+event.register("numba:compiler_lock", _Timing())
 
 # numba's int() keeps a narrow integer narrow, and each width would compile its callees again.
 as_index: Callable[[Any], int] = np.int64  # type: ignore[assignment]

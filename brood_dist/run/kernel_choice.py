@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from brood_dist.errors import InputError
+from brood_dist.errors import InputError, listed
 from brood_dist.model.family import family_of
 from brood_dist.model.observations import Observations
 from brood_dist.model.spec import ModelSpec
@@ -24,20 +24,29 @@ def require_kernel_suits(spec: ModelSpec, settings: Settings) -> None:
             f"{spelled('kernel')} {kernel!r} cannot sample missing values"
             f"{' over DAGs' * is_over_dags}; use 'collapsed', or {spelled('missing', 'drop')}"
         )
-    slow = {
-        "missing cells": spec.has_holes,
-        "categories alone": family_of(spec.score).is_counted,
-        spelled("prior_over", "dags"): is_over_dags,
-        spelled("kernel", kernel): kernel in EXPLICIT_KERNELS,
-    }
-    if len(spec.names) > _MOST_NODES_IF_SLOW and any(slow.values()):
-        raise InputError(
-            f"the data have {len(spec.names):,} variables, and with "
-            f"{max(slow, key=slow.__getitem__)} the limit is {_MOST_NODES_IF_SLOW:,}; name fewer "
-            f"in {spelled('columns')}"
-        )
+    if len(spec.names) > _MOST_NODES_IF_SLOW:
+        _require_quick(spec, settings)
     if spec.lags and kernel in EXPLICIT_KERNELS:
         raise InputError(f"{spelled('kernel')} {kernel!r} has no lags; use 'collapsed' or 'exact'")
+
+
+def _require_quick(spec: ModelSpec, settings: Settings) -> None:
+    holed = [name for name, own in zip(spec.names, spec.treatments, strict=True) if own.missing]
+    if holed:
+        cause = f"missing cells, as in {listed(map(repr, holed), 3)},"
+        remedy = f"Leave out their rows with {spelled('missing', 'drop')}, or the columns with "
+        remedy += spelled("drop")
+    elif settings.prior_over == "dags" or settings.kernel in EXPLICIT_KERNELS:
+        name = "prior_over" if settings.prior_over == "dags" else "kernel"
+        cause, remedy = spelled(name, getattr(settings, name)), "Leave that option out"
+    elif family_of(spec.score).is_counted:
+        cause, remedy = "categories alone", f"Name fewer in {spelled('columns')}"
+    else:
+        return
+    raise InputError(
+        f"the data have {len(spec.names):,} variables, and with {cause} the limit is "
+        f"{_MOST_NODES_IF_SLOW:,}. {remedy}"
+    )
 
 
 def require_room(rows: Observations, spec: ModelSpec, settings: Settings, chains: int = 1) -> None:

@@ -38,7 +38,7 @@ def test_draws_are_the_same_on_a_users_ray_which_is_left_running(
 import ray, brood_dist as bd
 ray.init(address="local", num_cpus=2, include_dashboard=False)
 from brood_dist.backends import choose
-assert choose._uses_ray(choose.Placement())
+assert choose.uses_ray(choose.Placement())
 for index, (path, options) in enumerate({cases}):
     bd.sample(path, store=f"{tmp_path}/{{index}}.zarr", **options)
 assert ray.get(ray.remote(lambda: 7).remote()) == 7

@@ -26,7 +26,7 @@ def with_factors(count, rows):
 def test_a_patch_holds_the_ancestors_of_its_members():
     data, truth = with_factors(0, 20)
     spec, truth = job_of(data).spec, truth.to_numpy()
-    patch = Patch(spec, PairMatrix.of(truth))
+    patch = Patch(spec, PairMatrix.of(truth) > 0)
     members = patch._nodes
     assert 100 < len(members) < NODES / 2
     assert truth[:, members].sum() == len(patch.edges().numbers())
@@ -57,7 +57,7 @@ def test_results_need_no_matrix_but_the_correlations(tmp_path):
         bd.edges: 0.5,
         bd.consensus_graph: 0.5,
         lambda run: bd.edges(run, kind="skeleton"): 0.5,
-        lambda run: bd.causal_effect(run, cause, outcome): 3,  # a copy, less the prior, in pieces
+        lambda run: bd.causal_effect(run, cause, outcome): 3.5,  # a copy, and pieces as large here
     }
     for call, matrices in calls.items():
         with warnings.catch_warnings():

@@ -23,9 +23,11 @@ def test_sample_summary_and_edges(capfd, data_file, tmp_path):
     assert_same_draws(bd.load(store), sample(data_file, seed=0, standardize=False))
     status, summary, messages = command(capfd, "summary", store)
     assert (status, messages) == (0, "") and summary.startswith(f"{output}\nWhere the time went")
-    stages = [line.rsplit(maxsplit=3)[0] for line in summary.removeprefix(output).splitlines()[3:]]
+    stages = [
+        line.rsplit(maxsplit=3)[0] for line in summary.removeprefix(output).splitlines()[3:-1]
+    ]
     assert stages == [
-        "reading",
+        "start-up",
         "choice of the model",
         "warm-up",
         "draws",

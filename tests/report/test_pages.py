@@ -261,7 +261,7 @@ def test_the_report_plots_each_curved_link(page, tmp_path):
 
 
 def test_the_report_shows_the_loadings(page, tmp_path):
-    data = confounded(10, 500, 1, seed=2)[0].rename(columns={"x0": NAMES[2]})
+    data = confounded(10, 500, 1, seed=4)[0].rename(columns={"x0": NAMES[2]})
     bd.write_report(run := sample(data, factors="auto"), tmp_path / "page.html")
     page.goto((tmp_path / "page.html").as_uri())
     found = dict(

@@ -59,8 +59,8 @@ def test_a_chain_that_is_resumed_has_its_streams_back(tmp_path):
     assert_same_draws(resumed, whole)
 
 
-def test_the_longest_chain_of_tasks_is_shorter_where_work_is_shared():
+def test_the_serial_time_is_shorter_where_work_is_shared():
     data = bd.simulate(512, 300, degree=2, seed=0).data
     run = sample(data, chains=1, draws=200, tune=8, thin=1)
     draws = json.loads(run.attrs["timings"])["draws"]
-    assert 0 < draws["longest_chain"] < 0.9 * draws["cpu_seconds"]
+    assert 0 < draws["serial_seconds"] < 0.9 * draws["cpu_seconds"]

@@ -1,12 +1,25 @@
+import copy
 import json
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import brood_dist
 from tests.helpers import quick_for, run_python
-from tests.sampler.harness import HOT_MOVES, MOVES, SCORES, largest_error
+from tests.sampler.harness import (
+    HOT_MOVES,
+    MOVES,
+    SCORES,
+    STARTS,
+    apply_move,
+    exact_draws,
+    exact_features,
+    features,
+    largest_error,
+    tally,
+)
 
 
 @pytest.mark.bounds
@@ -16,6 +29,19 @@ from tests.sampler.harness import HOT_MOVES, MOVES, SCORES, largest_error
 )
 def test_a_move_alone_keeps_the_target(move, score, beta):
     assert largest_error(move, score, beta) < 5
+
+
+@pytest.mark.thorough
+def test_a_hot_relocation_counts_the_nodes_that_a_step_leaves_out():
+    """Without them, the order of two linked nodes is off by only 0.014, so starts are pooled."""
+    exact, seeds = exact_features("dag-wishart", 0.5), (2, 3, 4)
+    draws = (exact_draws("dag-wishart", 0.5, seed) for seed in seeds)
+    ends = (
+        apply_move("dag-wishart", 0.5, MOVES["relocation"], *copy.deepcopy(own)) for own in draws
+    )
+    counts, total = sum(tally(features(*own)) for own in ends), STARTS * len(seeds)
+    errors = np.abs(counts - total * exact) / (np.sqrt(total * (exact * (1 - exact)).clip(0)) + 1)
+    assert errors.max() < 5
 
 
 KERNELS = "sampler/kernels"

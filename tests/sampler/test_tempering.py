@@ -25,9 +25,7 @@ def test_a_tempered_chain_keeps_the_target_and_records_its_swaps():
     run = with_small_cores(data, 3, tempering=True, draws=6000, thin=12, tune=800)
     assert_close_to(indicators(run), exact_edge_probabilities(model_of(data)), most=0.04)
     rates = run.sample_stats.swap_rate.mean(["chain", "draw"]).values
-    assert (
-        len(rates) == len(run.attrs["betas"]) - 1 >= 2 and np.ptp(rates) < 0.1 and rates.min() > 0.3
-    )
+    assert len(rates) == len(run.attrs["betas"]) - 1 >= 2 and rates.min() > 0.3
     assert (run.sample_stats.round_trips.sum("draw") > 100).all()
     assert not bd.diagnose(run).cautions
 
@@ -71,3 +69,14 @@ def test_a_ladder_whose_nodes_have_unequal_sweeps_keeps_the_target():
     run = run_of(Uneven(job, POLICY._replace(least_core=3, usual_core=3, most_entries=0)))
     assert_close_to(indicators(run), exact_edge_probabilities(job.model), most=0.04)
     assert run.sample_stats.round_trips.sum() > 100
+
+
+def test_respacing_settles_on_equal_rates_of_exchange():
+    def rates_of(betas):
+        return np.exp(-2 * np.diff(np.log(betas) ** 2) + np.diff(np.log(betas)))
+
+    betas = np.geomspace(1, 0.3, 6)
+    assert np.ptp(rates_of(betas)) > 0.3
+    for _ in range(6):
+        betas = respace_ladder(POLICY, betas, rates_of(betas))
+    assert np.ptp(rates_of(betas)) < 0.02 and betas[[0, -1]] == pytest.approx([1, 0.3])

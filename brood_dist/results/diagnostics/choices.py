@@ -23,7 +23,7 @@ _OF_COLUMNS = {
 _OF_NUMBERS = {
     "max_parents": "allowed {} parents",
     "equivalent_sample_size": "raised the prior's sample size to {:g}",
-    "edge_penalty": "lowered each edge's log prior odds by {:g}, as held-out rows call for",
+    "edge_penalty": "penalised each edge by {:g}, as sparser graphs predict held-out rows better",
     "filled": "filled in {:,} missing cells of the series",
 }
 

@@ -15,6 +15,7 @@ from brood_dist.spelling import spelled
 from brood_dist.store.layout import TIMINGS
 
 _SCORES = {"bge": "BGe", "bdeu": "BDeu", "dag-wishart": "DAG-Wishart"}
+_MOST_NAMED = 100
 _SAID_OTHERWISE = {"prior", "prior_over", "max_parents"}
 
 
@@ -85,7 +86,9 @@ def _columns(run: xr.DataTree) -> dict[str, str]:
     for way in dict.fromkeys(map(str, columns.values())):
         levels = {name: len(t.levels) for name, t in columns.items() if str(t) == way}
         names = [f"{name} ({count} levels)" if count else name for name, count in levels.items()]
-        found[f"As {way}"] = "all columns" if len(names) == len(columns) else ", ".join(names)
+        is_most = len(names) > max(_MOST_NAMED, len(columns) / 2)
+        said = f"{len(names):,} columns, which are all the others" if is_most else ", ".join(names)
+        found[f"As {way}"] = "all columns" if len(names) == len(columns) else said
     if holed := [f"{name} ({t.missing})" for name, t in columns.items() if t.missing]:
         found["Missing cells, sampled"] = ", ".join(holed)
     means = (spec_of(run).chosen or {}).get("means", ())
@@ -108,9 +111,12 @@ def _columns(run: xr.DataTree) -> dict[str, str]:
 
 
 def timings(run: xr.DataTree) -> pd.DataFrame:
-    """A row for each stage, and one for them all. It is empty for a store before format 9."""
-    table = pd.DataFrame.from_dict(json.loads(run.attrs.get(TIMINGS, "{}")), "index")
-    return pd.concat([table, table.sum().to_frame("all").T]) if len(table) else table
+    """A row for each stage. It is empty for a store before format 9."""
+    return pd.DataFrame.from_dict(json.loads(run.attrs.get(TIMINGS, "{}")), "index")
+
+
+def projected_seconds(stages: pd.DataFrame, cores: int) -> float:
+    return float((stages.cpu_seconds / cores).clip(stages.serial_seconds).sum())
 
 
 def kernel_statistics(run: xr.DataTree) -> dict[str, str]:

@@ -13,6 +13,7 @@ _RIDGE = 1 / 25  # the prior precision of a slope, which matters only where clas
 _FLAT = 1e-6
 _ENTRIES_AT_ONCE = 1 << 21
 _PROBES, _NEARLY_NORMAL = 32, 0.5  # nats
+_MANY_IN_A_CLASS = 50  # rows. With fewer the posterior is skewed, which the probes hardly show
 _KEPT_SHARES = (0.0, 0.7, 0.9) * 6
 
 
@@ -45,7 +46,8 @@ class LogisticRows(NamedTuple):
         """
         fit = self.fit()
         slopes = fit.drawn(count, rng)
-        if self._log_excess(fit.drawn(_PROBES, rng), fit).std() < _NEARLY_NORMAL:
+        is_close = self._log_excess(fit.drawn(_PROBES, rng), fit).std() < _NEARLY_NORMAL
+        if is_close and self.sums[:, -1].min() >= _MANY_IN_A_CLASS:
             return slopes
         excess = self._log_excess(slopes, fit)
         noise = fit.drawn(count * len(_KEPT_SHARES), rng) - fit.slopes

@@ -28,6 +28,7 @@ class TableView(NamedTuple):
     power: float  # the exponent β to which the shared sums are raised
     own: Floats
     is_own: Bools  # [node]
+    is_held: Bools  # [node]: its parents are not summed out, so the exponent is β - 1
     start: Ints  # [node]: where its table begins in `shared` or `own`
     n_free: Ints  # [node]: how many of its candidates the table covers
     allowed: Ints  # [node]: the mask of its candidates that precede it
@@ -42,7 +43,9 @@ class Gaps(NamedTuple):
 
 def new_view(shared: Floats, own: Floats, nodes: int) -> TableView:
     start, n_free, allowed = np.zeros((3, nodes), np.int64)
-    return TableView(shared, 1.0, own, np.zeros(nodes, bool), start, n_free, allowed)
+    return TableView(
+        shared, 1.0, own, np.zeros(nodes, bool), np.zeros(nodes, bool), start, n_free, allowed
+    )
 
 
 def new_gaps(nodes: int) -> Gaps:
@@ -54,7 +57,8 @@ def new_gaps(nodes: int) -> Gaps:
 @inline
 def look_up(view: TableView, node: int, mask: int) -> float:
     index = np.uint64(view.start[node] + mask)
-    return float(view.own[index] if view.is_own[node] else view.power * view.shared[index])
+    power = view.power - view.is_held[node]
+    return float(view.own[index] if view.is_own[node] else power * view.shared[index])
 
 
 @inline

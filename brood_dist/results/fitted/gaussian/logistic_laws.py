@@ -81,7 +81,10 @@ class LogisticLaws(GaussianLaws):
             equations = {
                 n: LogisticEquation(n, families[:, n], coding, self._fits, self._rng) for n in nodes
             }
-        classes = coding.treatments[target].values_of_classes()
+        classes, is_bent = (
+            coding.treatments[target].values_of_classes(),
+            self._is_bent(target, every),
+        )
         found = np.full((len(steps.asked), len(classes)), -np.inf)
         for draws in in_parts(np.arange(len(every)), _ENTRIES_AT_ONCE // len(coding.node) ** 2):
             kalman = Kalman(self._equations, every[draws], self._shared, self._window)
@@ -96,7 +99,7 @@ class LogisticLaws(GaussianLaws):
                 for node in nodes:
                     is_set[steps.asked[seen[node] >= 0], node] = True
                 own, scored = steps._replace(values=values, is_set=is_set), coding.scored(values)
-                for rows, given in kalman.given(own, scored):
+                for rows, given in kalman.given(own, scored, is_density=not is_bent):
                     logs, asked = given.log_density, steps.asked[rows]
                     for node in (node for node in nodes if (seen[node][rows] >= 0).any()):
                         offsets = self._shared.background.offsets(node, steps.covariates, asked)
@@ -111,6 +114,16 @@ class LogisticLaws(GaussianLaws):
         )
         found += np.log(usual.clip(_LEAST_CHANCE)) * steps.is_set[steps.asked, target, None]
         return np.asarray(softmax(found, axis=1))
+
+    def _is_bent(self, target: int, draws: Ints) -> bool:
+        """Whether the target shows more in some child's curves than in its mean, as in a U.
+
+        Otherwise the curves are left out: they are far from normal, and would distort the odds.
+        """
+        coding, (members, weights) = self._coding, (own[draws, :, 2:] for own in self._equations)
+        is_of_target = np.append(coding.node == target, False)[members]
+        strength = (weights**2 * is_of_target).sum(axis=(0, 2)) * np.where(coding.is_curve, 1, -1)
+        return bool((np.bincount(coding.node, strength) > 0).any())
 
     def _classes_seen(self, node: int, values: Floats, is_set: Bools) -> Ints:
         """[row]: the class, or -1 where the cell is unknown, was set, or is some other number."""

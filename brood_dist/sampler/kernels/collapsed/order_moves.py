@@ -110,6 +110,20 @@ def sum_out_cores(context: Context, graph: Graph) -> None:
         list_as_child(graph, context.work.children, node)
 
 
+@inner
+def watch_held_nodes(context: Context, graph: Graph, is_begun: bool) -> None:
+    """On a hot rung, a family within the core weighs W · Z^(β - 1), and Z depends on the order.
+
+    So relocations must count it even while its node is not active.
+    """
+    view, tables = context.lookup, context.plan.tables
+    for node in context.plan.focus.nodes[len(context.active) :]:
+        is_held = is_begun and count_outside(context, node, parents_of(graph, node)) == 0
+        view.is_own[node], view.is_held[node], view.start[node] = False, is_held, tables.start[node]
+        view.n_free[node] = tables.candidates.size[node] * is_held
+        refresh_allowed(view, tables.candidates, graph.times, node)
+
+
 @inline
 def relocate_node(context: Context, graph: Graph, node: int, rng: Generator) -> None:
     work, candidates = context.work, context.plan.tables.candidates

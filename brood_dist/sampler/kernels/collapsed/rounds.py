@@ -84,10 +84,14 @@ def new_workspace(model: Model, plan: Plan) -> Workspace:
 
 @inner
 def _relocate_all(context: Context, graph: Graph, rng: Generator) -> None:
-    mix = context.plan.mix
-    for _ in range(mix.relocations if context.beta == 1.0 else mix.hot_relocations):
+    mix, is_hot = context.plan.mix, context.beta != 1.0
+    if is_hot:
+        order_moves.watch_held_nodes(context, graph, is_hot)
+    for _ in range(mix.hot_relocations if is_hot else mix.relocations):
         for node in context.active:
             order_moves.relocate_node(context, graph, node, rng)
+    if is_hot:
+        order_moves.watch_held_nodes(context, graph, not is_hot)
 
 
 @inner
@@ -174,7 +178,14 @@ def sweep(
     """Run one step of a round on one rung. With tempering, store the energy in the workspace."""
     last, own, beta = work.in_use, work.own.log_sums[rung], plan.betas[rung]
     view = TableView(
-        plan.tables.log_sums, beta, own, last.is_own, last.start, last.n_free, last.allowed
+        plan.tables.log_sums,
+        beta,
+        own,
+        last.is_own,
+        last.is_held,
+        last.start,
+        last.n_free,
+        last.allowed,
     )
     donors = graph if part == WHOLE else work.donors
     listed = work.children if part == WHOLE else work.donors_children

@@ -59,7 +59,14 @@ def _run_draw(
 ) -> None:
     focus, last, own = plan.focus, work.in_use, work.own.log_sums[index]
     view = TableView(
-        plan.tables.log_sums, 1.0, own, last.is_own, last.start, last.n_free, last.allowed
+        plan.tables.log_sums,
+        1.0,
+        own,
+        last.is_own,
+        last.is_held,
+        last.start,
+        last.n_free,
+        last.allowed,
     )
     lookup, tally = by_reference(view), records.tallies[draw, 0]
     for turn in range(thin * len(focus.n_active)):
