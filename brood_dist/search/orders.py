@@ -51,12 +51,23 @@ def _new_climb(policy: SearchPolicy, nodes: int, cap: int) -> Climb:
     graph, is_whole = new_graph(nodes, cap), nodes <= policy.few_nodes
     current = Families(graph, np.zeros(nodes))
     trial = Families(new_graph(nodes, cap)._replace(times=graph.times), np.zeros(nodes))
-    pools = new_pool(nodes, is_whole), new_pool(nodes, True)
     changed, unsettled, touched = np.zeros((3, nodes), bool)
-    marks = changed, unsettled, touched
-    scratch = np.zeros(cap + 1, np.int32), new_children(nodes, cap), new_walk(nodes)
-    chances = policy.sinking, policy.upwards, math.inf if is_whole else policy.most_loss
-    return Climb(np.arange(nodes), current, trial, *pools, *marks, *scratch, *chances)
+    return Climb(
+        np.arange(nodes),
+        current,
+        trial,
+        new_pool(nodes, is_whole),
+        new_pool(nodes, is_whole=True),
+        changed,
+        unsettled,
+        touched,
+        np.zeros(cap + 1, np.int32),
+        new_children(nodes, cap),
+        new_walk(nodes),
+        policy.sinking,
+        policy.upwards,
+        math.inf if is_whole else policy.most_loss,
+    )
 
 
 def compile_search_ahead(policy: SearchPolicy, model: Model) -> None:

@@ -10,7 +10,7 @@ from brood_dist.system.resources import usable_memory
 _GB = 1e9
 _MATRICES_OF_A_GROUP, _MATRICES_OF_FACTORS = 3, 10  # of p by p doubles, at the peak
 _MATRICES_WITH_HOLES = 4  # in each chain, and for each group
-_BYTES_OF_A_NODE = 8000  # in each chain
+_BYTES_OF_A_NODE, _BYTES_OF_A_PAIR = 8000, 0.8  # in each chain. The second is for its shortlists
 
 
 def memory_budget(limit_in_gb: float | None) -> float:
@@ -43,7 +43,10 @@ def factor_bytes(side: int) -> float:
 
 def chain_bytes(side: int, holed_groups: int = 0) -> float:
     """With missing cells, each chain has matrices of its own."""
-    return side * _BYTES_OF_A_NODE + 8 * side**2 * _MATRICES_WITH_HOLES * holed_groups
+    return (
+        side * (_BYTES_OF_A_NODE + _BYTES_OF_A_PAIR * side)
+        + 8 * side**2 * _MATRICES_WITH_HOLES * holed_groups
+    )
 
 
 def require_squares_fit(what: str, side: int, limit_in_gb: float | None, groups: int = 1) -> None:

@@ -67,11 +67,8 @@ class CollapsedSampler(Sampler):
     def _associates(self) -> Associates:
         """With missing cells, each completion would put the shortlists out of date."""
         has_shortlists = self.model.free >= self.job.mix.many_nodes and self.job.holes is None
-        return (
-            associates_in(self.model)
-            if has_shortlists and self.job.mix.listed_weak_parents
-            else Associates()
-        )
+        has_shortlists &= self.job.mix.listed_weak_parents > 0
+        return associates_in(self.model) if has_shortlists else Associates()
 
     def _plan(self, tuning: Tuning, tables: SharedTables) -> Plan:
         nodes, decided = self.model.nodes, tuning.decided

@@ -15,6 +15,7 @@ from brood_dist.arrays import Bools, Floats, Ints
 from brood_dist.compiled.choice import draw_weighted
 from brood_dist.compiled.instructions import prefetch
 from brood_dist.compiled.jit import inline, inner
+from brood_dist.compiled.jit import view as pasted
 from brood_dist.compiled.vector_math import exp_nonpositive
 from brood_dist.model.tables.candidates import BIT_WIDTH, Candidates
 
@@ -45,6 +46,14 @@ def new_view(shared: Floats, own: Floats, nodes: int) -> TableView:
     start, n_free, allowed = np.zeros((3, nodes), np.int64)
     return TableView(
         shared, 1.0, own, np.zeros(nodes, bool), np.zeros(nodes, bool), start, n_free, allowed
+    )
+
+
+@pasted
+def on_rung(last: TableView, shared: Floats, beta: float, own: Floats) -> TableView:
+    """A view of one rung's tables, with the working arrays of the last."""
+    return TableView(
+        shared, beta, own, last.is_own, last.is_held, last.start, last.n_free, last.allowed
     )
 
 

@@ -121,13 +121,16 @@ def scout_contrasts(model: Model, search: OrderSearch, toll: float) -> list[Diff
     # Nodes that were set in some rows have other matrices, but much the same correlations.
     matrix, rows = read_only(score.matrices[0]), float(score.rows)
     near = _partners_in(matrix, columns)
-    for node in np.flatnonzero(has_room[: model.free]):
-        gains, found = search.gains(node[None])[0] + toll, np.full((_MOST_PAIRS, 3), -np.inf)
+    for node in np.flatnonzero(has_room[: model.free]).tolist():
+        gains, found = (
+            search.gains(nodes := np.array([node]))[0] + toll,
+            np.full((_MOST_PAIRS, 3), -np.inf),
+        )
         if len(usual := gains[gains > -np.inf][:_PARTNERS]) > 1:
             cost, own = max(1.0, -float(np.median(usual))), parents[node, : sizes[node]]
             _find_pairs(matrix, near, node, own, rows, gains, cost, work, found)
         for gain, *pair in found[found[:, 0] > -np.inf]:
             families = parents[[node, node]]
             families[1, -2:] = pair
-            differences.append(Difference(node[None], families[None], np.array([gain])))
+            differences.append(Difference(nodes, families[None], np.array([gain])))
     return differences

@@ -120,7 +120,8 @@ class LogisticLaws(GaussianLaws):
 
         Otherwise the curves are left out: they are far from normal, and would distort the odds.
         """
-        coding, (members, weights) = self._coding, (own[draws, :, 2:] for own in self._equations)
+        coding, (members, weights) = self._coding, self._equations
+        members, weights = members[draws, :, 2:], weights[draws, :, 2:]
         is_of_target = np.append(coding.node == target, False)[members]
         strength = (weights**2 * is_of_target).sum(axis=(0, 2)) * np.where(coding.is_curve, 1, -1)
         return bool((np.bincount(coding.node, strength) > 0).any())

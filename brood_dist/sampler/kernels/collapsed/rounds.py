@@ -45,7 +45,7 @@ from brood_dist.sampler.kernels.collapsed.shortlists import new_shortlists
 from brood_dist.sampler.kernels.collapsed.stretching import begin_stretches, new_stretch
 from brood_dist.sampler.kernels.collapsed.vicinity import new_vicinity
 from brood_dist.sampler.kernels.collapsed.weak_parents import redraw_weak_parent
-from brood_dist.sampler.kernels.relocation import TableView, new_gaps, new_view
+from brood_dist.sampler.kernels.relocation import new_gaps, new_view, on_rung
 
 WHOLE, SUM_OUT, RELOCATE, DRAW, TURN, FAMILIES, END = range(7)
 
@@ -177,16 +177,7 @@ def sweep(
 ) -> None:
     """Run one step of a round on one rung. With tempering, store the energy in the workspace."""
     last, own, beta = work.in_use, work.own.log_sums[rung], plan.betas[rung]
-    view = TableView(
-        plan.tables.log_sums,
-        beta,
-        own,
-        last.is_own,
-        last.is_held,
-        last.start,
-        last.n_free,
-        last.allowed,
-    )
+    view = on_rung(last, plan.tables.log_sums, beta, own)
     donors = graph if part == WHOLE else work.donors
     listed = work.children if part == WHOLE else work.donors_children
     lookup, share = by_reference(view), len(active) / len(plan.focus.nodes)

@@ -18,7 +18,7 @@ from brood_dist.sampler.kernels.collapsed.rounds import move_one_family
 from brood_dist.sampler.kernels.collapsed.steps import Replicas
 from brood_dist.sampler.kernels.dags.jumps import jump_between_dags
 from brood_dist.sampler.kernels.dags.redraws import redraw_families
-from brood_dist.sampler.kernels.relocation import TableView
+from brood_dist.sampler.kernels.relocation import on_rung
 
 
 @inner
@@ -58,16 +58,7 @@ def _run_draw(
     rng: Generator,
 ) -> None:
     focus, last, own = plan.focus, work.in_use, work.own.log_sums[index]
-    view = TableView(
-        plan.tables.log_sums,
-        1.0,
-        own,
-        last.is_own,
-        last.is_held,
-        last.start,
-        last.n_free,
-        last.allowed,
-    )
+    view = on_rung(last, plan.tables.log_sums, 1.0, own)
     lookup, tally = by_reference(view), records.tallies[draw, 0]
     for turn in range(thin * len(focus.n_active)):
         step = turn % len(focus.n_active)
