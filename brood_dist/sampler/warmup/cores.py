@@ -41,7 +41,7 @@ def usual_parents(frequency: csr_array) -> Ints:
 def strongest(policy: Policy, rank: Floats) -> Ints:
     """[child, slot]: each child's highest-ranked parents, unsorted."""
     length = min(policy.likely, rank.shape[1] - 1)
-    return np.argpartition(-rank, length - 1, axis=1)[:, :length]
+    return np.argpartition(-rank, length - 1, axis=1)[:, :length].copy()  # frees the rest
 
 
 def _likely(
