@@ -282,3 +282,11 @@ def test_a_toss_gives_an_equivalent_graph_that_obeys_the_knowledge(seed, density
         assert all(after.has_edge(*edge) for edge in np.argwhere(fixed))
         ways |= {after.has_edge(*edge) for edge in loose}
     assert len(ways) == 2 * len(loose)
+
+
+def test_an_undecided_direction_does_not_look_like_unequal_variances():
+    x, noise = np.random.default_rng(0).normal(size=(2, 2000))
+    run = sample(pd.DataFrame({"x": x, "y": 2 * x + noise}), model="auto")
+    with pytest.warns(bd.BroodWarning):
+        found = bd.causal_effect(run, "x", "y").attrs["cases"]["x causes y"]
+    assert found["sd"] == pytest.approx(2000**-0.5, rel=0.1)
