@@ -19,6 +19,7 @@ from brood_dist.search.policy import SearchPolicy
 from brood_dist.search.reinsertion import BEST, STAY, Climb, climb_nodes, list_gains
 from brood_dist.tasks import stop_if_abandoned
 
+_MORE_WITH_KNOWLEDGE = 10
 _SLIGHT = 0.002  # nats for each node
 _ROWS_OF_A_PARENT = 8  # among many nodes, larger families would fill with chance parents
 
@@ -47,8 +48,15 @@ class Difference(NamedTuple):
     gains: Floats  # [node]: its family's log weight in the second graph minus that in the first
 
 
-def _new_climb(policy: SearchPolicy, nodes: int, cap: int) -> Climb:
-    graph, is_whole = new_graph(nodes, cap), nodes <= policy.few_nodes
+def _looks_at_all(policy: SearchPolicy, model: Model) -> bool:
+    """A node that may not take a neighbour's parents needs stand-ins, which no pool holds."""
+    is_restricted = (model.prior.edges.counts()[: model.free] < model.nodes - 1).any()
+    return model.nodes <= policy.few_nodes * (_MORE_WITH_KNOWLEDGE if is_restricted else 1)
+
+
+def _new_climb(policy: SearchPolicy, model: Model, cap: int) -> Climb:
+    nodes, is_whole = model.nodes, _looks_at_all(policy, model)
+    graph = new_graph(nodes, cap)
     current = Families(graph, np.zeros(nodes))
     trial = Families(new_graph(nodes, cap)._replace(times=graph.times), np.zeros(nodes))
     changed, unsettled, touched = np.zeros((3, nodes), bool)
@@ -61,6 +69,7 @@ def _new_climb(policy: SearchPolicy, nodes: int, cap: int) -> Climb:
         changed,
         unsettled,
         touched,
+        np.arange(nodes, dtype=np.int32)[:, None].copy(),
         np.zeros(cap + 1, np.int32),
         new_children(nodes, cap),
         new_walk(nodes),
@@ -71,7 +80,7 @@ def _new_climb(policy: SearchPolicy, nodes: int, cap: int) -> Climb:
 
 
 def compile_search_ahead(policy: SearchPolicy, model: Model) -> None:
-    climb, nodes = _new_climb(policy, model.nodes, model.prior.cap), np.arange(model.nodes)
+    climb, nodes = _new_climb(policy, model, model.prior.cap), np.arange(model.nodes)
     rng = np.random.default_rng(0)
     compile_ahead(climb_nodes, new_builder(model, 0), climb, nodes, nodes, 0, rng)
 
@@ -88,12 +97,12 @@ class OrderSearch:
         nodes, self._cap, self._rng = model.nodes, model.prior.cap, rng
         self._given = model.prior.n_given
         self._nodes, lifted = model.free, max(self._cap, min(nodes - 1, policy.lifted_cap))
-        if nodes > policy.few_nodes:
+        if not _looks_at_all(policy, model):
             lifted = max(self._cap, min(lifted, model.score.rows // _ROWS_OF_A_PARENT))
         self.reinsertions, self._list_gains = 0, repeated(list_gains)
         prior = lift_cap(model.prior, lifted).with_toll(toll)
         self._builder = new_builder(Model(model.score, read_only(prior)), 0)
-        self._climb = _new_climb(policy, nodes, lifted)
+        self._climb = _new_climb(policy, model, lifted)
         self.graph, self.weights = self._climb.current
         self._climb.order[:] = graph.times.argsort()
         self.graph.times[self._climb.order] = np.arange(len(graph.times))

@@ -27,6 +27,7 @@ from brood_dist.model.children import (
 )
 from brood_dist.model.graph import add_parent, holds, parents_of, remove_parent, set_parents
 from brood_dist.model.local import load_family
+from brood_dist.model.prior import log_edge_prior
 from brood_dist.model.tables.node_table import Builder
 from brood_dist.search.families import (
     TOLERANCE,
@@ -54,6 +55,9 @@ class Climb(NamedTuple):
     changed: Bools  # [node]: whether its trial family differs from its current family
     unsettled: Bools  # [node]: whether a reinsertion might still help
     touched: Bools  # [node]: whether its family may have changed
+    wished: (
+        Ints  # [node, 1]: the best parent that comes too late and may not be its child, or itself
+    )
     best_parents: Ints  # the moving node's parents at its best position, then their number
     children: Children
     walk: Walk
@@ -202,6 +206,18 @@ def _begin_pool(climb: Climb, node: int) -> None:
         pool.members[0], pool.size[0], pool.has[node] = node, 1, True
         join(pool, parents_of(graph, node))
         join(pool, children_of(climb.children, node))
+        join(pool, climb.wished[node])
+
+
+@inline
+def _note_wish(builder: Builder, climb: Climb, node: int) -> None:
+    """Where knowledge forbids the reversed edge, a parent that comes too late is no neighbour."""
+    times, gains, best = climb.current.graph.times, climb.everyone.gains, TOLERANCE
+    climb.wished[node, 0] = node
+    for other in range(len(gains)):
+        is_better = gains[other] > best and times[other] > times[node]
+        if is_better and log_edge_prior(builder.prior, other, node) == -math.inf:
+            climb.wished[node, 0], best = other, gains[other]
 
 
 @inner
@@ -253,6 +269,7 @@ def climb_nodes(
         if wanted[index] == STAY:
             before = state.current.weights[node]
             _fit(tools, state, node, parents_of(graph, node), state.everyone, cap)
+            _note_wish(tools, state, node)
             if state.current.weights[node] > before + TOLERANCE:
                 _unsettle_family(state, node)
         else:

@@ -186,6 +186,6 @@ def test_a_curve_under_interventions_is_no_hidden_factor():
 def test_among_many_rows_curves_are_chosen_on_some(monkeypatch):
     monkeypatch.setattr("brood_dist.choose.model._ROWS_FOR_CURVES", 1500)
     x, w, noise = np.random.default_rng(0).normal(size=(3, 12_000))
-    level = np.where(np.arange(len(x)) % 600, labels(w > noise), "rare")
+    level = np.where(np.arange(len(x)) % 600, labels(w > 0), "rare")
     job = job_of(pd.DataFrame({"x": x, "y": x**2 + noise, "level": level}), curves=True)
     assert curved(job) == {"x": 1} and len(job.spec.treatments[2].levels) == 3

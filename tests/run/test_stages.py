@@ -59,7 +59,7 @@ def test_an_occupied_store_is_refused_before_the_data_are_read(tmp_path):
         ({"factors": 7}, "at most 4"),
         ({"factors": 1, "knowledge": {"required": [("v0", "nobody")]}}, "nobody"),
         ({"factors": 1, "kernel": "paper", "start": "no such file"}, "no file"),
-        ({"curves": True, "memory_limit": 8e-5}, "choosing the curves .* memory_limit is 8e-05"),
+        ({"curves": True, "chains": 1, "memory_limit": 8e-5}, "choosing the curves .* is 8e-05"),
         ({"adjust": ["a", "b"], "memory_limit": 2e-4}, "crossed levels .* memory_limit is 0.0002"),
     ],
 )

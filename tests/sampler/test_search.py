@@ -1,3 +1,4 @@
+import networkx as nx
 import numpy as np
 import pytest
 
@@ -33,13 +34,17 @@ def test_search_does_as_well_as_the_true_graph(nodes, seed):
     assert log_posterior(score, found, cap) >= log_posterior(score, true, cap) - 1e-6
 
 
-def test_a_search_among_pools_obeys_the_knowledge_and_the_past():
-    data = simulate(60, 300, seed=3).data
-    tiers = [list(data.columns[:30]), list(data.columns[30:])]
-    model = model_of(data, lags=1, knowledge={"tiers": tiers, "required": [("x7", "x3")]})
-    graph, score = search_graph(POLICY.search, model, np.random.default_rng(0))
+@pytest.mark.parametrize("few_nodes", [POLICY.search.few_nodes, 1])
+def test_a_search_among_many_nodes_follows_the_knowledge_and_the_past(few_nodes):
+    network = simulate(60, 300, seed=3)
+    order = list(nx.topological_sort(nx.from_pandas_adjacency(network.truth, nx.DiGraph)))
+    knowledge = {"tiers": [order[:30], order[30:]], "required": [(order[1], order[40])]}
+    model = model_of(network.data, lags=1, knowledge=knowledge)
+    policy = POLICY.search._replace(few_nodes=few_nodes)
+    graph, score = search_graph(policy, model, np.random.default_rng(0))
     child, slot = np.nonzero((parents := padded_parents(graph)) >= 0)
-    assert model.nodes > POLICY.search.few_nodes and parents[3, 0] == 7
+    early, late = network.data.columns.get_indexer(knowledge["required"][0])
+    assert model.nodes > few_nodes and parents[late, 0] == early
     assert model.prior.edges.permits(child, parents[child, slot]).all()
     assert (graph.times[parents[child, slot]] < graph.times[child]).all()
     among_all = POLICY.search._replace(few_nodes=model.nodes)
