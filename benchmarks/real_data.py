@@ -1,4 +1,4 @@
-"""Time to a converged posterior with no options.
+"""Time to a converged posterior of the plain model, which is the harder to sample.
 
 python -m benchmarks.real_data [--seeds 1] [NAME ...]
 """
@@ -32,7 +32,7 @@ def line_for(case, seeds):
     case, rows = case._replace(truth=None), []
     timed_sample(case, "--draws", 4, "--tune", 4, "--thin", 1)  # compiles
     for seed in range(1, seeds + 1):
-        row, run = timed_sample(case, seed=seed)
+        row, run = timed_sample(case, "--model", "plain", seed=seed)
         edges = bd.diagnose(run).edges
         gap = (edges.highest - edges.lowest).max()
         rows.append(row | {"failing": (~edges.passed).sum(), "uncertain": len(edges), "gap": gap})
@@ -57,7 +57,7 @@ def main():
     cancer = written("cancer", load_breast_cancer(as_frame=True).data)
     cases = [*bfi25(), cancer, *shared_cases(*FILES)]
     chosen = [case for case in cases if case.name in (given.names or [case.name])]
-    print_table("No options", [line_for(case, given.seeds) for case in chosen])
+    print_table("The plain model", [line_for(case, given.seeds) for case in chosen])
 
 
 if __name__ == "__main__":
