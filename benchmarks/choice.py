@@ -24,7 +24,7 @@ TIERED = ["airfoil.txt", "cars.txt", "pima.txt", "student.txt", "adult.txt.gz"]
 def timed_run(name, data, model, **options):
     began = time.perf_counter()
     run = bd.sample(data, model=model, seed=1, **options)
-    seconds, chosen = time.perf_counter() - began, dict(spec_of(run).chosen or {})
+    seconds, chosen = time.perf_counter() - began, dict(spec_of(run).choices)
     chosen = {n: len(v) if isinstance(v, list | dict) else v for n, v in chosen.items() if v}
     print(f"{name}, {model}: {seconds:.1f} s", chosen, file=sys.stderr, flush=True)
     return run, seconds

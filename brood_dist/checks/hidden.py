@@ -40,7 +40,7 @@ def factors_in(
     memory_limit: float | None,
 ) -> HiddenFactors:
     """`edges` are [parent, child] of the run's graph, if it has one yet."""
-    rows, was_sought = excerpt.rows, (chosen := spec.chosen or {}).get("sought_factors")
+    rows, was_sought = excerpt.rows, (chosen := spec.choices).get("sought_factors")
     known = UNSETTLED if chosen.get("gave_up") else 0 if was_sought else None
     known = chosen.get("unfitted_factors", known)
     nothing = HiddenFactors(known, np.zeros((len(rows.values), 0)))

@@ -20,7 +20,7 @@ def penalty_lacking(
     memory_limit: float | None,
 ) -> float:
     """The further edge penalty that is clearly better than none, or 0."""
-    was_tuned = "edge_penalty" in (spec.chosen or {}).get("may_choose", ())
+    was_tuned = "edge_penalty" in spec.choices.get("may_choose", ())
     if was_tuned or not is_wide(excerpt.total, len(spec.names)) or family_of(spec.score).is_counted:
         return 0.0
     patch = Patch(spec, edges)

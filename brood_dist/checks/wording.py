@@ -47,8 +47,8 @@ class Wording:
         self._names, self._treatments, self._source = spec.names, spec.treatments, source
         self._lags, self._factors, self._covariates = spec.lags, spec.factors, spec.covariates
         self._is_discounted = bool(spec.effective_rows)
-        self._penalty, self._tried = edge_penalty, set((spec.chosen or {}).get("may_choose", ()))
-        self._lacks_memory = "unfitted_factors" in (spec.chosen or {})
+        self._penalty, self._tried = edge_penalty, set(spec.choices.get("may_choose", ()))
+        self._lacks_memory = "unfitted_factors" in spec.choices
 
     def evidence(self, finding: Finding) -> str:
         rows = [row + 1 for row in finding.rows]

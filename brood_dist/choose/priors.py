@@ -10,7 +10,7 @@ from brood_dist.options.settings import Settings
 
 
 def settings_for(spec: ModelSpec, settings: Settings) -> Settings:
-    chosen = spec.chosen or {}
+    chosen = spec.choices
     return replace(
         settings, **{n: chosen[n] for n in ("edge_penalty", "max_parents") if n in chosen}
     )

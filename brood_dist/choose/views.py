@@ -27,7 +27,7 @@ _BURN_IN, _COMPLETIONS = 40, 50
 
 def reported_specs(spec: ModelSpec, rows: int) -> dict[str, ModelSpec]:
     """By purpose. New rows may be of new subjects, so predictions leave out chosen covariates."""
-    chosen, found = spec.chosen or {}, {}
+    chosen, found = spec.choices, {}
     logged = np.isin(spec.window.variables, chosen.get("log", ()))[spec.window.variable]
     changed = {n: own._replace(merged=()) for n, own in enumerate(spec.treatments) if own.merged}
     for node in np.flatnonzero(logged).tolist():

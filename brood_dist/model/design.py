@@ -26,9 +26,7 @@ class Scoring(NamedTuple):
 class Design(ABC):
     """The rows as one family of scores sees them."""
 
-    takes: ClassVar[
-        tuple[str, ...]
-    ] = ()  # of covariance, ranks, adjust, curves, factors and discount
+    takes: ClassVar[tuple[str, ...]] = ()  # the names of the options that it can use
 
     def __init__(self, rows: Observations, spec: ModelSpec, memory_limit: float | None) -> None:
         self.rows, self.spec, self.memory_limit = spec.transformed(rows), spec, memory_limit

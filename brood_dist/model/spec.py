@@ -72,6 +72,10 @@ class ModelSpec:
         return dict(self.adjusted)
 
     @property
+    def choices(self) -> Mapping[str, Any]:
+        return self.chosen or {}
+
+    @property
     def has_curves(self) -> bool:
         return any(own.curves for own in self.treatments)
 
@@ -111,7 +115,7 @@ class ModelSpec:
         return dataclasses.replace(self, open_choices=choices, estimates=estimates)
 
     def noting(self, **chosen: Any) -> "ModelSpec":
-        return dataclasses.replace(self, chosen={**(self.chosen or {}), **chosen})
+        return dataclasses.replace(self, chosen={**self.choices, **chosen})
 
     def transformed(self, rows: Observations) -> Observations:
         """The rows with their outliers pulled in, and with logs where the treatments have them."""

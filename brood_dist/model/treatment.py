@@ -20,9 +20,7 @@ class Treatment(NamedTuple):
     missing: int = 0  # the number of missing cells, which the chains sample
     span: tuple[float, ...] = ()  # a number's range, after any log
     curves: int = 0  # a number's curve terms. Before they are chosen, 1 means that it may have some
-    is_two_valued: bool = (
-        False  # of a number. Up to format 8 it was noted only in a run with curves
-    )
+    is_two_valued: bool = False  # of a number. Up to format 8, noted only in a run with curves
     bounds: tuple[float, ...] = ()  # in the data's units. Outliers are pulled in to them
     steps: tuple[float, ...] = ()  # a number's few values, if each has an effect of its own
     merged: tuple[int, ...] = ()  # [level]: its group, if rare levels are scored together

@@ -1,6 +1,5 @@
 """Probabilities of edges, of links and of ancestors."""
 
-import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -62,13 +61,13 @@ def _unrolled(window: Window, parents: Ints, position: Ints) -> tuple[Ints, Ints
     return repeated, position[:, window.variable] - age * len(age)
 
 
-def _shares(run: xr.DataTree, count: Callable[[Ints, Ints], Ints]) -> PairMatrix:
+def _ancestor_shares(run: xr.DataTree) -> PairMatrix:
     chains, draws, nodes, _ = run["posterior"]["parents"].shape
     require_squares_fit(f"the ancestors of {nodes:,} variables", nodes, None)
     counts = np.zeros((nodes, nodes))
     for chain in range(chains):
         for piece in zip(pieces(run, chain), pieces(run, chain, "position"), strict=True):
-            counts += count(*piece)
+            counts += _count_ancestors(spec_of(run).window, *piece)
     return PairMatrix.of(counts / (chains * draws))
 
 
@@ -114,7 +113,7 @@ KINDS: dict[str, Callable[[xr.DataTree], PairMatrix]] = {
     "directed": lambda run: survey(run).mean,
     "skeleton": _link_shares,
     "cpdag": lambda run: np.maximum(_link_shares(run) - directions_of(run).compelled.T, 0),
-    "ancestor": lambda run: _shares(run, functools.partial(_count_ancestors, spec_of(run).window)),
+    "ancestor": _ancestor_shares,
 }
 
 

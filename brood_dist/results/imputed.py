@@ -54,7 +54,7 @@ def imputed(run: xr.DataTree) -> pd.DataFrame:
     0    7     x2
     """
     require_result(run)
-    if (spec_of(run).chosen or {}).get("filled"):
+    if spec_of(run).choices.get("filled"):
         raise InputError(
             f"a run with {spelled('lags')} fills in its missing cells once, and does not keep them"
         )

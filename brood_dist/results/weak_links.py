@@ -23,7 +23,7 @@ def with_weak_links(fitted: Fitted, run: xr.DataTree) -> Fitted:
     """A few draws supply an order each, and forward selection on all the rows adds parents."""
     spec, sizes = spec_of(run), run["posterior"].sizes
     is_discounted = (spec.effective_rows or np.inf) < _SLIGHT * (stored_source(run).rows_used or 0)
-    is_changed = is_discounted or any(map((spec.chosen or {}).get, ("log", "adjust")))
+    is_changed = is_discounted or any(map(spec.choices.get, ("log", "adjust")))
     if not is_changed or family_of(spec.score).is_counted:
         return fitted
     total, count = (

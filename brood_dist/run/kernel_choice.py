@@ -53,8 +53,13 @@ def require_room(rows: Observations, spec: ModelSpec, settings: Settings, chains
     """`chains` are those that this process will hold. Ray's workers are checked by themselves."""
     what = f"{f'{chains} chains' if chains > 1 else 'a run'} on {len(spec.names):,} variables"
     width, limit = family_of(spec.score).design.width(spec), settings.memory_limit
-    each = chain_bytes(width, len(rows.counts) * spec.has_holes)
+    each = bytes_of_a_chain(spec, len(rows.counts))
     require_fit(what, squares_bytes(width, len(rows.counts)) + chains * each, limit)
+
+
+def bytes_of_a_chain(spec: ModelSpec, groups: int) -> float:
+    """Each group of nodes is scored on its own rows."""
+    return chain_bytes(family_of(spec.score).design.width(spec), groups * spec.has_holes)
 
 
 def with_kernel(rows: Observations, spec: ModelSpec, settings: Settings) -> tuple[Settings, bool]:

@@ -101,9 +101,7 @@ def completed(plan: Plan, mapper: Mapper) -> Plan:
         with quietly():
             rows, spec, sketch, counts = auto_choice(rows, spec, prior, settings, mapper)
         prior, settings = prior_of(spec, prior, settings), settings_for(spec, settings)
-        excerpt = excerpt_of(
-            rows.repeated(counts) if (spec.chosen or {}).get("copies") else rows, spec
-        )
+        excerpt = excerpt_of(rows.repeated(counts) if spec.choices.get("copies") else rows, spec)
     spec = fitted(rows, spec, prior, mapper, limit)
     require_room(rows, spec, settings)
     settings, may_turn_exact = with_kernel(rows, spec, settings)

@@ -10,7 +10,7 @@ from brood_dist.model.family import build_score
 from brood_dist.model.gaussian.curves import SHAPES
 from brood_dist.model.observations import Observations
 from brood_dist.run.bootstrap import resampled
-from brood_dist.run.kernel_choice import exact_bytes, resample_kernel
+from brood_dist.run.kernel_choice import bytes_of_a_chain, exact_bytes, resample_kernel
 from brood_dist.run.samplers import sampler_for
 from brood_dist.run.sitting import Sitting
 from brood_dist.sampler.chains.job import Job
@@ -19,7 +19,7 @@ from brood_dist.sampler.chains.state import resample_state
 from brood_dist.sampler.chains.worker import ChainWorker, Task
 from brood_dist.sampler.warmup.policy import roughened
 from brood_dist.store.layout import RESAMPLE_DRAWS, RESAMPLED
-from brood_dist.system.memory import chain_bytes, factor_bytes, squares_bytes
+from brood_dist.system.memory import factor_bytes, squares_bytes
 from brood_dist.tasks import map_here, stop_if_abandoned
 
 _SETTINGS = {"tune": 48, "thin": 2, "tempering": False, "save_spaces": False}
@@ -82,8 +82,6 @@ def _bytes(rows: Observations, job: Job) -> float:
     else:
         largest = nodes * 2**job.policy.usual_core + job.policy.most_entries
         tables = 8 * min(largest, nodes * 2 ** (nodes - 1))
-    squares = squares_bytes(width, groups := len(rows.counts))
-    squares += chain_bytes(width, groups * spec.has_holes) + factor_bytes(width) * bool(
-        spec.factors
-    )
+    squares = squares_bytes(width, len(rows.counts)) + bytes_of_a_chain(spec, len(rows.counts))
+    squares += factor_bytes(width) if spec.factors else 0
     return 8 * copies * len(rows.values) * width + squares + tables + _BYTES_FOR_A_CHAIN

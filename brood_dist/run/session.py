@@ -12,9 +12,9 @@ import xarray as xr
 from brood_dist.backends.base import Backend, Needs
 from brood_dist.backends.choose import open_backend
 from brood_dist.errors import InputError
-from brood_dist.model.family import family_of
 from brood_dist.options.placement import Destination, Placement
 from brood_dist.options.settings import EXPLICIT_KERNELS
+from brood_dist.run.kernel_choice import bytes_of_a_chain
 from brood_dist.run.plan import Plan
 from brood_dist.run.progress import ChainProgress
 from brood_dist.run.samplers import helpful_cpus, sampler_for
@@ -26,7 +26,7 @@ from brood_dist.store.layout import RESAMPLE_DRAWS, TIMINGS
 from brood_dist.store.location import Location, StorePath
 from brood_dist.store.reader import read_resumable_job, read_run
 from brood_dist.store.writer import RunWriter, require_free
-from brood_dist.system.memory import chain_bytes, require_fit
+from brood_dist.system.memory import require_fit
 
 
 class Result(NamedTuple):
@@ -88,9 +88,12 @@ def resume_run(
 
 
 def _backend_for(plan: Plan, placement: Placement) -> AbstractContextManager[Backend]:
-    width = family_of(plan.spec.score).design.width(plan.spec)
-    needs = Needs(chain_bytes(width, plan.spec.has_holes), helpful_cpus(plan))
-    return open_backend(placement, plan.settings, needs)
+    return open_backend(placement, plan.settings, needs_of(plan))
+
+
+def needs_of(plan: Plan) -> Needs:
+    group = plan.rows.group if plan.rows else plan.scored.score.group
+    return Needs(bytes_of_a_chain(plan.spec, int(group.max()) + 1), helpful_cpus(plan))
 
 
 def _bars(plan: Plan, placement: Placement) -> ChainProgress:

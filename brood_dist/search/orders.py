@@ -54,8 +54,7 @@ def _looks_at_all(policy: SearchPolicy, model: Model) -> bool:
     return model.nodes <= policy.few_nodes * (_MORE_WITH_KNOWLEDGE if is_restricted else 1)
 
 
-def _new_climb(policy: SearchPolicy, model: Model, cap: int) -> Climb:
-    nodes, is_whole = model.nodes, _looks_at_all(policy, model)
+def _new_climb(policy: SearchPolicy, nodes: int, cap: int, is_whole: bool) -> Climb:
     graph = new_graph(nodes, cap)
     current = Families(graph, np.zeros(nodes))
     trial = Families(new_graph(nodes, cap)._replace(times=graph.times), np.zeros(nodes))
@@ -80,7 +79,7 @@ def _new_climb(policy: SearchPolicy, model: Model, cap: int) -> Climb:
 
 
 def compile_search_ahead(policy: SearchPolicy, model: Model) -> None:
-    climb, nodes = _new_climb(policy, model, model.prior.cap), np.arange(model.nodes)
+    climb, nodes = _new_climb(policy, model.nodes, model.prior.cap, True), np.arange(model.nodes)
     rng = np.random.default_rng(0)
     compile_ahead(climb_nodes, new_builder(model, 0), climb, nodes, nodes, 0, rng)
 
@@ -97,12 +96,12 @@ class OrderSearch:
         nodes, self._cap, self._rng = model.nodes, model.prior.cap, rng
         self._given = model.prior.n_given
         self._nodes, lifted = model.free, max(self._cap, min(nodes - 1, policy.lifted_cap))
-        if not _looks_at_all(policy, model):
+        if not (is_whole := _looks_at_all(policy, model)):
             lifted = max(self._cap, min(lifted, model.score.rows // _ROWS_OF_A_PARENT))
         self.reinsertions, self._list_gains = 0, repeated(list_gains)
         prior = lift_cap(model.prior, lifted).with_toll(toll)
         self._builder = new_builder(Model(model.score, read_only(prior)), 0)
-        self._climb = _new_climb(policy, model, lifted)
+        self._climb = _new_climb(policy, model.nodes, lifted, is_whole)
         self.graph, self.weights = self._climb.current
         self._climb.order[:] = graph.times.argsort()
         self.graph.times[self._climb.order] = np.arange(len(graph.times))

@@ -55,9 +55,7 @@ class Climb(NamedTuple):
     changed: Bools  # [node]: whether its trial family differs from its current family
     unsettled: Bools  # [node]: whether a reinsertion might still help
     touched: Bools  # [node]: whether its family may have changed
-    wished: (
-        Ints  # [node, 1]: the best parent that comes too late and may not be its child, or itself
-    )
+    wished: Ints  # [node, 1]: its best parent among later nodes that may not be its children
     best_parents: Ints  # the moving node's parents at its best position, then their number
     children: Children
     walk: Walk
@@ -269,7 +267,8 @@ def climb_nodes(
         if wanted[index] == STAY:
             before = state.current.weights[node]
             _fit(tools, state, node, parents_of(graph, node), state.everyone, cap)
-            _note_wish(tools, state, node)
+            if not state.pool.is_whole:
+                _note_wish(tools, state, node)
             if state.current.weights[node] > before + TOLERANCE:
                 _unsettle_family(state, node)
         else:

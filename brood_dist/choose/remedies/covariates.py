@@ -44,7 +44,7 @@ def adjust(chooser: Chooser) -> None:
                 curved = own._replace(curves=COVARIATE_CURVES * (own.kind == TIME))
                 is_curved = _explains(residuals, column[some], curved, own)
                 model = _with_covariate(*model, name, curved if is_curved else own, column)
-    is_plain = not (model[1].chosen or {}).get("adjust") and not spec.adjusted and spec.worth == 1
+    is_plain = not model[1].choices.get("adjust") and not spec.adjusted and spec.worth == 1
     if is_plain and (subject := subjects_of_a_join(*model)) is not None:
         model = with_subject_means(*model, subject, "subject")
     if model[1] != chooser.reopened(spec):
@@ -55,7 +55,7 @@ def adjust(chooser: Chooser) -> None:
 def _with_covariate(
     rows: Observations, spec: ModelSpec, name: str, own: Treatment, column: Floats
 ) -> tuple[Observations, ModelSpec]:
-    chosen = spec.chosen or {}
+    chosen = spec.choices
     if own.levels and fixed_within(subject := column.astype(int), rows.values).any():
         return (rows, spec) if "means" in chosen else with_subject_means(rows, spec, subject, name)
     spec = replace(spec, adjusted=(*spec.adjusted, (name, own)))

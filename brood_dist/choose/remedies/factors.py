@@ -32,7 +32,7 @@ def seek_factors(chooser: Chooser) -> None:
         spec = replace(spec, factors=fit.factors, estimates=estimates).noting(factors=fit.factors)
         spec = spec.with_loadings_open() if spec.has_curves else spec
     chooser.amend(spec)
-    if fit or "edge_penalty" in (spec.chosen or {}):
+    if fit or "edge_penalty" in spec.choices:
         chooser.best = chooser.tried(spec)
 
 

@@ -71,7 +71,7 @@ def with_subject_means(
         adjusted=(*spec.adjusted, *added),
         link_gains=_unshown_links(means[:, : start[-1]], start, is_fixed, spec),
     ).noting(
-        adjust=[*(spec.chosen or {}).get("adjust", ()), *(own for own, _ in added)],
+        adjust=[*spec.choices.get("adjust", ()), *(own for own, _ in added)],
         means=[own for own, _ in added],
         subjects=len(sizes),
         fixed=[spec.names[node] for node in np.flatnonzero(is_fixed)],

@@ -12,9 +12,7 @@ from brood_dist.model.factors.em import Equations, Sums, expected
 class _Law(NamedTuple):
     rows: Ints
     condition: int
-    unknown: (
-        Ints  # [row, place]: the missing columns, and then the factors, which follow all columns
-    )
+    unknown: Ints  # [row, place]: the missing columns, and then the factors, numbered last
     means: Floats  # [row, place]
     covariances: Floats  # [row, place, place]
 

@@ -20,7 +20,7 @@ _MOST_ROUNDS, _SETTLED, _FASTEST_GROWTH = 60, 1e-4, 0.75
 def without_panel_bias(data: Scaled, rows: Observations, spec: ModelSpec) -> list[Moments]:
     """The moments as they are, unless the covariates remove the subjects' levels."""
     subjects, window = len(np.unique(rows.series)), spec.window
-    is_adjusted = (spec.chosen or {}).get("means") or any(
+    is_adjusted = spec.choices.get("means") or any(
         len(np.unique(own)) == kinds_of(np.column_stack([own, rows.series])).max() + 1 == subjects
         for own in rows.covariates.T
     )

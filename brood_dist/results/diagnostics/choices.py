@@ -73,7 +73,7 @@ def choices_in_words(run: xr.DataTree) -> tuple[str, ...]:
 
 def _without_means(spec: ModelSpec) -> dict[str, Any]:
     """The subjects' means are covariates that no option can name."""
-    chosen = dict(spec.chosen or {})
+    chosen = dict(spec.choices)
     return chosen | {
         "adjust": [n for n in chosen.get("adjust", ()) if n not in chosen.get("means", ())]
     }

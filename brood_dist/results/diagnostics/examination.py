@@ -134,7 +134,7 @@ def _are_numbers(category: Treatment) -> bool:
 def _excerpt_like(run: xr.DataTree, data: Any, interventions: Any) -> tuple[Excerpt, ModelSpec]:
     """Read data as the run's were read. Their covariates may have other levels."""
     spec, source = spec_of(run), stored_source(run)
-    window, means = spec.window, (spec.chosen or {}).get("means", ())
+    window, means = spec.window, spec.choices.get("means", ())
     covariates = {name: own for name, own in spec.covariates.items() if name not in means}
     interventions = source.interventions if interventions is None else interventions
     if interventions is None and score_groups(run)[~window.is_static].any():
@@ -200,6 +200,6 @@ def _excerpt_like(run: xr.DataTree, data: Any, interventions: Any) -> tuple[Exce
     chosen = [places[name] for name in spec.names]
     weights = rows.weights._replace(group=rows.group[chosen])
     rows = rows._replace(values=rows.values[:, chosen], weights=weights)
-    if (spec.chosen or {}).get("copies"):
+    if spec.choices.get("copies"):
         rows = rows.repeated(independent_counts(rows)[1])
     return excerpt_of(rows, given.for_transformed()), given

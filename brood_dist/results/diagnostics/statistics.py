@@ -26,7 +26,7 @@ def what_was_run(run: xr.DataTree) -> dict[str, str]:
 
 def data_notes(run: xr.DataTree) -> list[str]:
     """What was done to the data as they were read."""
-    added, notes = set((spec_of(run).chosen or {}).get("adjust", ())), stored_source(run).notes
+    added, notes = set(spec_of(run).choices.get("adjust", ())), stored_source(run).notes
     kept = {text: [name for name in own if name not in added] for text, own in notes.items()}
     return lines_of({text: own for text, own in kept.items() if own or not notes[text]})
 
@@ -91,7 +91,7 @@ def _columns(run: xr.DataTree) -> dict[str, str]:
         found[f"As {way}"] = "all columns" if len(names) == len(columns) else said
     if holed := [f"{name} ({t.missing})" for name, t in columns.items() if t.missing]:
         found["Missing cells, sampled"] = ", ".join(holed)
-    means = (spec_of(run).chosen or {}).get("means", ())
+    means = spec_of(run).choices.get("means", ())
     if covariates := {n: own for n, own in spec_of(run).covariates.items() if n not in means}:
         ways = (
             (n, f"{len(t.levels)} levels" if t.levels else str(t)) for n, t in covariates.items()

@@ -207,7 +207,7 @@ def _warn_of_doubts(run: xr.DataTree, asked: Question, is_split: bool) -> None:
     if asked.effect.span >= 0 and (doubts := doubts_about(run, asked.effect, is_split)):
         warn(doubts)
     names = [spec.names[end] for end in (asked.effect.cause, asked.effect.outcome)]
-    if pulled := [name for name in names if name in (spec.chosen or {}).get("outliers", ())]:
+    if pulled := [name for name in names if name in spec.choices.get("outliers", ())]:
         warn(
             f"This effect rests on {quoted(pulled)} with outliers pulled in. The verdict names "
             f"the rows. If those values are real, sample with {spelled('keep_outliers', True)}."
@@ -220,7 +220,7 @@ def _adjusted_for(fitted: Fitted, found: Estimate, case: str) -> dict[str, float
     order = np.argsort(-found.adjusted[case], kind="stable")
     shares = {fitted.names[at]: round(float(found.adjusted[case][at]), 3) for at in order}
     factors = [f"hidden factor {count + 1}" for count in range(fitted.spec.factors)]
-    means = (fitted.spec.chosen or {}).get("means", ())
+    means = fitted.spec.choices.get("means", ())
     covariates = ["subjects" if name in means else name for name in fitted.spec.covariates]
     always = dict.fromkeys([*covariates, *factors] * bool(found.is_permitted.any()), 1.0)
     return always | {name: share for name, share in shares.items() if share}

@@ -41,5 +41,5 @@ def purpose_of_effects(run: xr.DataTree, names: Iterable[object]) -> str:
     """The subjects' means would hide the effects of a variable that is fixed within subjects."""
     spec = spec_of(run)
     found = (spec.window.find(str(name)) for name in names)
-    fixed = (spec.chosen or {}).get("fixed", ())
+    fixed = spec.choices.get("fixed", ())
     return PREDICTIONS if any(own and spec.names[own[0]] in fixed for own in found) else EFFECTS

@@ -32,7 +32,7 @@ class NewRows:
         self._source, self._target = source, target
         self._marks = source.marks(Reading(na_values=na_values).na_values)
         self._spec, self._window, treatments = spec, spec.window, spec.treatments
-        window, self._added = self._window, list((spec.chosen or {}).get("adjust", ()))
+        window, self._added = self._window, list(spec.choices.get("adjust", ()))
         self._treatments = {
             name: joined(
                 [treatments[node] for node in np.flatnonzero(window.variable == at).tolist()]

@@ -50,8 +50,9 @@ def _likely(
     """[one of these children, slot]: the likely parents, best first, and their ranks."""
     prior, nodes = model.prior, np.arange(model.nodes)[rows]
     each, rank = np.arange(len(nodes))[:, None], np.zeros((len(nodes), model.nodes))
-    for parents, promise in _promises(reports):
-        rank[each, parents[rows]] += promise[rows] / len(reports)
+    # Most edges are too rare to appear in a window, so the scores say how probable they would be.
+    for report in reports:
+        rank[each, report["promising"][rows]] += report["promise"][rows] / len(reports)
     rank += linked[rows].toarray()
     rank[np.isinf(prior.edges.log_edge)[prior.edges.kind[rows]]] = -np.inf
     held = np.where(prior.required[rows] < 0, nodes[:, None], prior.required[rows])
@@ -59,14 +60,6 @@ def _likely(
     likely = strongest(policy, rank)
     likely = _reorder(likely, np.take_along_axis(rank, likely, axis=1))
     return likely, np.take_along_axis(rank, likely, axis=1)
-
-
-def _promises(reports: list[Arrays]) -> list[tuple[Ints, Floats]]:
-    """Each chain's promising parents, and their probabilities if the order allowed them.
-
-    They come from the scores, because most of these edges are too rare to appear in a window.
-    """
-    return [(report["promising"], report["promise"]) for report in reports]
 
 
 def _most_members(policy: Policy, model: Model, sweeps: Floats) -> Ints:

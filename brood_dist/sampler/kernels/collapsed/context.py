@@ -69,9 +69,7 @@ class Plan(NamedTuple):
     tables: SharedTables
     betas: Floats  # [rung]
     likely: Ints  # [node, slot]: the parents that births propose most often
-    donors: (
-        Ints  # [node, slot]: its usual parents, padded with -1. Empty unless sweeps are shared out
-    )
+    donors: Ints  # [node, slot]: its usual parents, padded with -1, if sweeps are shared out
     associates: Associates  # empty unless nodes have shortlists
     jumps: Any
     focus: Focus
