@@ -45,18 +45,20 @@ def factors_in(
     known = chosen.get("unfitted_factors", known)
     nothing = HiddenFactors(known, np.zeros((len(rows.values), 0)))
     is_settled = was_sought or any(own.kind == CATEGORY for own in spec.treatments)
-    if is_settled and not spec.factors:
+    if is_settled and not (spec.factors and edges):
         return nothing
     patch = Patch(spec, edges) if edges else None
     if patch and not patch.is_whole and not spec.factors:
         found = factor_problem(excerpt, spec, memory_limit, patch)
-        count = factors_beyond(found[0], patch.edges(), mapper)[0] if found else known
-        return nothing._replace(further=count)
+        further = factors_beyond(found[0], patch.edges(), mapper)[0] if found else known
+        return nothing._replace(further=further)
     if not (found := factor_problem(excerpt, spec, memory_limit)):
         return nothing
     problem, data = found
     search = FactorSearch(problem, mapper)
-    fit, drawn = search.with_count(min(spec.factors, problem.most_factors), edges), nothing.drawn
+    count, drawn = min(spec.factors, problem.most_factors), nothing.drawn
+    is_known = is_settled and count
+    fit = search.on_graph(count, edges) if is_known and edges else search.with_count(count, edges)
     if fit.factors and not rows.is_summary:
         drawn = Factors(data, fit.equations).drawn(np.random.default_rng(0))
         drawn = np.pad(drawn, ((0, len(nothing.drawn) - len(drawn)), (0, 0)))

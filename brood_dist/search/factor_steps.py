@@ -176,6 +176,9 @@ class _Search:
         plain = self._plain(edges)
         return self._climbed(self._with_more(plain, count) if count else plain)
 
+    def on_graph(self, count: int, edges: PairMatrix) -> Fit:
+        return self._with_parameters(self._with_more(self._plain(edges), count))
+
     def with_one_more(self, count: int, fit: Fit) -> Fit:
         return self._climbed(self._with_more(fit, 1))
 

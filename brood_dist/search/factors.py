@@ -30,6 +30,10 @@ class FactorSearch:
         fit = self._best(*starts)
         return self._best(Step("regrown", count, fit)) if count else fit
 
+    def on_graph(self, count: int, edges: PairMatrix) -> Fit:
+        """Only the loadings, for a graph that was found beside so many factors."""
+        return self._best(Step("on_graph", count, edges))
+
     def upwards(self, first: Fit, patience: float = math.inf) -> tuple[list[Fit], bool]:
         """A fit for each count from the first fit's, and whether it gave up on larger counts.
 
