@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from brood_dist.results.edges import edge_probabilities as edge_probabilities
     from brood_dist.results.effects.total import causal_effect as causal_effect
     from brood_dist.results.effects.total import impulse_response as impulse_response
+    from brood_dist.results.environments.targets import targets as targets
     from brood_dist.results.graphs import best_graph as best_graph
     from brood_dist.results.graphs import consensus_graph as consensus_graph
     from brood_dist.results.imputed import imputed as imputed
@@ -42,6 +43,7 @@ _NAMES = {
     "results.diagnostics.verdict": "diagnose",
     "paper.bounds": "error_bounds omitted_mass space_error start_space",
     "reading": "read",
+    "results.environments.targets": "targets",
     "report.exports": "write_graph",
     "report.page": "write_report",
     "report.plots": "plot",

@@ -44,6 +44,13 @@ def pad_rows(rows: Sequence[Ints], width: int) -> Ints:
     return padded
 
 
+def packed(padded: Ints, width: int | None = None) -> Ints:
+    """Move the padding of -1 to the end of the last axis. By default, unused slots are trimmed."""
+    width = width or max(1, (padded >= 0).sum(axis=-1).max())
+    order = np.argsort(padded < 0, axis=-1, kind="stable")[..., :width]
+    return np.take_along_axis(padded, order, axis=-1)
+
+
 def read_only(value: T) -> T:
     """Mark an array, or every array in nested tuples, as read-only.
 

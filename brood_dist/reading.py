@@ -73,7 +73,10 @@ def read(data: Any, **options: Any) -> ReadData:
     if table.covariance:
         used = table.covariance.matrix
     else:
-        used = table.frame.assign(**{str(n): own.array for n, own in table.covariates.items()})
+        others = {str(name): own.array for name, own in table.covariates.items()}
+        if table.source.environments:
+            others[table.source.environments] = table.environments
+        used = table.frame.assign(**others)
     return ReadData(used, _described(table, spec, used, notes), tuple(lines_of(notes)))
 
 
@@ -92,6 +95,8 @@ def _described(table: Table, spec: ModelSpec, used: pd.DataFrame, notes: Notes) 
     ):
         roles |= {} if name is None or name in spec.names else {name: role}
     roles |= {name: f"a covariate: {own}" for name, own in spec.covariates.items()}
+    if source.environments:
+        roles[source.environments] = "the environments, with the reference first"
     levels = {
         name: own.levels
         for name, own in (*zip(spec.names, spec.treatments, strict=True), *spec.adjusted)

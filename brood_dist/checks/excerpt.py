@@ -12,6 +12,7 @@ from brood_dist.model.spec import ModelSpec
 _CELLS, _ROWS = 150_000, (2500, 5000)  # aim for this many cells, within these bounds on the rows
 _STRETCH = 100  # consecutive rows that are taken together, so that autocorrelation can be tested
 _FEW = 1000  # a group of nodes that is scored on at most this many rows keeps them all
+_SET_ROWS, _MOST_SET_ROWS = 60, 12_000  # of each intervention, and of all, to show if it is hard
 _FAR = 6.0  # standard deviations
 _MOST_FAR = 50  # outlying rows of each kind: in one column, and in two at once
 
@@ -44,6 +45,9 @@ def excerpt_of(rows: Observations, spec: ModelSpec) -> Excerpt:
         for seen in rows.counts[1:] if has_order else ():
             if np.count_nonzero(seen) <= _FEW:  # such as one row for each subject
                 copies = np.union1d(copies, np.flatnonzero(seen[order]))
+            elif (seen[order[copies]] == 0).sum() < _SET_ROWS:
+                wanted = min(_SET_ROWS, _MOST_SET_ROWS // len(rows.counts))
+                copies = np.union1d(copies, np.flatnonzero(seen[order] == 0)[:wanted])
     chosen = order[np.searchsorted(ends, copies, side="right")]
     far = _far_rows(rows.values, chosen, rows.counts[0] == 1) if total > most else chosen[:0]
     chosen = chosen[~np.isin(chosen, far)]

@@ -12,6 +12,7 @@ CURVE, INTERACTION, MISSED_LINK, FEW_ROWS = "curve", "interaction", "missed link
 ROW_BEFORE, TREND, SUBJECT, BOUNDS, VALUES = "row before", "trend", "subject", "bounds", "values"
 DETERMINED, BARRED_LINK, SEASON, WILD = "determined", "barred link", "season", "wild values"
 IDLE_LINK, VANISHING_LINK = "idle link", "vanishing link"
+FOLLOWS, CHANGED = "follows its parents", "unlisted change"
 
 UNSETTLED = -1  # stands for the number of hidden factors if the search gave up before finding any
 FINDINGS = "findings"  # the attribute of a run's root that holds the findings
@@ -39,6 +40,7 @@ class Finding(NamedTuple):
     shared_with: Sequence[int] = ()  # the members of `others` that also fail the check for it
     period: int = 0  # of a season, in rows
     covariate: str = ""  # the name of any covariate that the finding involves
+    condition: str = ""  # the environment, or the variables that were set, in which it changes
 
 
 class Findings(NamedTuple):

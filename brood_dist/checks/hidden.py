@@ -60,7 +60,7 @@ def factors_in(
     is_known = is_settled and count
     fit = search.on_graph(count, edges) if is_known and edges else search.with_count(count, edges)
     if fit.factors and not rows.is_summary:
-        drawn = Factors(data, fit.equations).drawn(np.random.default_rng(0))
+        drawn = Factors(data, fit.equations).drawn()
         drawn = np.pad(drawn, ((0, len(nothing.drawn) - len(drawn)), (0, 0)))
     if is_settled:
         return HiddenFactors(nothing.further, drawn)

@@ -28,6 +28,7 @@ class Graph(NamedTuple):
     reaches: Paths  # in that DAG
     is_probable: PairMatrix  # whether the link, in either direction, has a probability above 0.5
     may_turn: PairMatrix  # whether the posterior leaves this arrow undecided
+    is_own: Bools | None = None  # [variable, environment]: whether it has its own equation there
 
 
 class Network:

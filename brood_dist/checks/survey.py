@@ -10,6 +10,7 @@ from brood_dist.arrays import Arrays, Floats
 from brood_dist.checks.background import Background
 from brood_dist.checks.bends import bends
 from brood_dist.checks.carried import carried_links
+from brood_dist.checks.conditions import Conditions, condition_faults, in_usual_rows
 from brood_dist.checks.covariates import covariate_faults
 from brood_dist.checks.determined import determined
 from brood_dist.checks.excerpt import Excerpt
@@ -82,21 +83,27 @@ class _Survey:
         self._case, self._factors = case, factors
 
     @functools.cached_property
-    def prepared(self) -> tuple[Network, Screen, OrderCheck]:
+    def prepared(self) -> tuple[Network, Screen, OrderCheck, Conditions]:
         (excerpt, spec, graph, completed, curves), background = self._case, None
-        if spec.adjusted or self._factors.size:
-            background = Background(spec.covariates, excerpt.rows.covariates, self._factors)
-        is_additive = not family_of(spec.score).is_counted
+        is_additive, conditions = not family_of(spec.score).is_counted, Conditions.of(excerpt, spec)
+        excerpt = excerpt if graph.is_own is None else in_usual_rows(excerpt, spec, graph.is_own)
+        # An environment's shift is fitted, unless the list of targets is said to be complete.
+        first = int(bool(spec.environments and spec.environments.is_complete))
+        if is_additive and (spec.adjusted[first:] or self._factors.size):
+            covariates = dict(spec.adjusted[first:]), excerpt.rows.covariates[:, first:]
+            background = Background(*covariates, self._factors)
+            if spec.environments:  # whose changes of slope the graph holds
+                background.covariates.pop(spec.adjusted[0][0], None)
         most = MOST_CLASSES if is_additive else MOST_CLASSES_OF_A_TABLE
         variables = [
             Variable(*own, most) for own in zip(completed.T, spec.treatments, curves, strict=True)
         ]
         network = Network(excerpt, variables, spec.window, graph, is_additive, background)
-        return network, Screen(network), OrderCheck(network)
+        return network, Screen(network), OrderCheck(network), conditions
 
 
 def _check_nodes(survey: _Survey, nodes: range) -> Arrays:
-    network, screen, order = survey.prepared
+    network, screen, order, conditions = survey.prepared
     regressions = {node: network.regression(node, network.parents(node)) for node in nodes}
     found: dict[str, list[Finding]] = {"wild": [], "wild if linked": [], "values": [], "others": []}
     found["missed"] = list(missed_links(network, screen, regressions))
@@ -111,6 +118,7 @@ def _check_nodes(survey: _Survey, nodes: range) -> Arrays:
         found["others"] += vanishing_links(network, node)
         found["others"] += determined(network, node, regression)
         found["others"] += order.findings(node, regression)
+        found["others"] += condition_faults(network, conditions, node, regression)
     found["others"] += covariate_faults(network, regressions)
     unchecked = [node for node, own in regressions.items() if not own.is_checked]
     texts = {name: np.array(Findings(own, 0, 0, []).to_json()) for name, own in found.items()}

@@ -31,6 +31,10 @@ _EVIDENCE = {
     kinds.ROW_BEFORE: "{node} depends on the rows before, which holds " + _UNEXPLAINED,
     kinds.TREND: "{node} drifts with {time}, which holds " + _UNEXPLAINED,
     kinds.SUBJECT: "{node} has a level of its own in each subject, which holds " + _UNEXPLAINED,
+    kinds.FOLLOWS: "{node} is marked as set from outside, and yet {others} explains {size} of its "
+    "variance in those rows",
+    kinds.CHANGED: "The mean, noise or slopes of {node} differ in {condition}, though it is not "
+    "named as a target there",
     kinds.BOUNDS: "{node} is bounded, and a Gaussian puts {size} of its predictions beyond that",
     kinds.VALUES: "{node} takes a few values, and a Gaussian misplaces {size} of its predictions",
 }
@@ -46,6 +50,7 @@ class Wording:
     def __init__(self, spec: ModelSpec, source: Source, edge_penalty: float) -> None:
         self._names, self._treatments, self._source = spec.names, spec.treatments, source
         self._lags, self._factors, self._covariates = spec.lags, spec.factors, spec.covariates
+        self._has_environments = bool(spec.environments)
         self._is_discounted = bool(spec.effective_rows)
         self._penalty, self._tried = edge_penalty, set(spec.choices.get("may_choose", ()))
         self._lacks_memory = "unfitted_factors" in spec.choices
@@ -53,12 +58,14 @@ class Wording:
     def evidence(self, finding: Finding) -> str:
         rows = [row + 1 for row in finding.rows]
         others = [self._names[other] for other in finding.others]
+        where = "the environment" if self._has_environments else "the rows that set"
         said = _EVIDENCE[finding.kind].format(
             node=repr(self._names[finding.node]),
             others=" and ".join(map(repr, filter(None, [*others, finding.covariate]))),
             size=f"{finding.size:.0%}",
             rows=f"row{'s' * (len(rows) > 1)} {listed(rows, 25)} (counted from 1)",
             period=finding.period,
+            condition=f"{where} {finding.condition!r}",
             time="time" if self._lags else "the rows' order",
         )
         return f"{said}."
@@ -127,6 +134,18 @@ class Wording:
                 ways = [spelled("adjust", [clock]) if clock else unnamed]
                 ways = ["subtracting the trend's curve"] if clock in self._covariates else ways
                 ways += [spelled("lags", 1)] * (is_series and not self._lags)
+            case kinds.CHANGED if self._has_environments:
+                ways = [
+                    f"adding it to {spelled('targets')}",
+                    f"leaving out {spelled('targets_complete')}",
+                ]
+            case kinds.FOLLOWS | kinds.CHANGED if self._lags:
+                ways = [
+                    "marking only the rows in which a variable was really set",
+                    "a run for each condition",
+                ]
+            case kinds.FOLLOWS | kinds.CHANGED:
+                ways = [f"{spelled('environments')} in the place of {spelled('interventions')}"]
             case kinds.SUBJECT:
                 ways = [spelled("adjust", [self._source.series])]
             case kinds.BOUNDS:

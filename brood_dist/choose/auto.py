@@ -9,12 +9,14 @@ import numpy as np
 from brood_dist.arrays import Ints
 from brood_dist.choose.chooser import Chooser
 from brood_dist.choose.copies import independent_counts
-from brood_dist.choose.filling import filled, observed_share
+from brood_dist.choose.filling import with_cells_filled
 from brood_dist.choose.remedies.bends import bend
 from brood_dist.choose.remedies.covariates import adjust
+from brood_dist.choose.remedies.environments import allow_for_tails, as_environments
 from brood_dist.choose.remedies.factors import seek_factors
 from brood_dist.choose.remedies.links import choose_sample_size, mend_links, raise_cap
 from brood_dist.choose.remedies.scales import transform
+from brood_dist.data.files.limits import FEWEST_ROWS
 from brood_dist.errors import InputError
 from brood_dist.model.observations import Observations
 from brood_dist.model.prior import Prior
@@ -24,7 +26,6 @@ from brood_dist.search.sketch import Sketch
 from brood_dist.tasks import Mapper
 
 _REMEDIES = (adjust, transform, raise_cap, choose_sample_size, bend, seek_factors, mend_links)
-_FEWEST_ROWS = 3
 
 
 class Chosen(NamedTuple):
@@ -43,16 +44,20 @@ def auto_choice(
         spec = spec.noting(merged=merged)
     if {"rows", "effective_rows"} & {*asked.free} and not rows.is_summary:
         worth, counts = independent_counts(rows)
-        spec = replace(spec, worth=worth).noting(copies=True) if worth < 1 else spec
+        spec = replace(spec, worth=spec.worth * worth).noting(copies=True) if worth < 1 else spec
     chooser = Chooser(asked, counts, prior, settings, mapper)
     chooser.begin(
-        *(_with_cells_filled(rows, spec) if spec.lags and spec.has_holes else (rows, spec))
+        *(with_cells_filled(rows, spec) if spec.lags and spec.has_holes else (rows, spec))
     )
     for remedy in _REMEDIES:
         with suppress(InputError):  # a remedy that the score or the memory cannot take is no help
             remedy(chooser)
+    with suppress(InputError):
+        if softened := as_environments(chooser, rows):
+            return auto_choice(*softened, prior, settings, mapper)
+    allow_for_tails(chooser)
     rows, spec = chooser.rows._replace(spare=np.zeros((0, 0))), chooser.best.spec
-    worth = max(_FEWEST_ROWS, round(chooser.effective_rows()))
+    worth = max(FEWEST_ROWS, round(chooser.effective_rows()))
     if "effective_rows" in asked.free and worth < rows.size:
         spec = replace(spec, effective_rows=worth)
         spec = spec.noting(effective_rows=worth, misfits=chooser.best.failing())
@@ -60,12 +65,3 @@ def auto_choice(
     if spec.has_holes or {len(excerpt.rows.values), excerpt.ordinary} != {rows.size}:
         spec = spec.with_loadings_open()
     return Chosen(rows, spec, chooser.best.sketch, counts)
-
-
-def _with_cells_filled(rows: Observations, spec: ModelSpec) -> tuple[Observations, ModelSpec]:
-    """A lagged cell occurs in several rows, so the chains cannot sample it."""
-    worth = spec.worth * max(observed_share(rows.values), _FEWEST_ROWS / rows.size)
-    count = int(np.isnan(rows.values[:, : spec.window.present]).sum())
-    whole = {node: own._replace(missing=0) for node, own in enumerate(spec.treatments)}
-    spec = replace(spec.with_treatments(whole), worth=worth).noting(filled=max(1, count))
-    return rows._replace(values=filled(rows.values, spec)), spec

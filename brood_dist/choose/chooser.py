@@ -4,8 +4,9 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
-from brood_dist.arrays import Ints
+from brood_dist.arrays import Floats, Ints
 from brood_dist.checks.excerpt import excerpt_of
 from brood_dist.choose.filling import filled
 from brood_dist.choose.priors import prior_of
@@ -19,6 +20,8 @@ from brood_dist.search.held_out import is_wide
 from brood_dist.tasks import Mapper
 
 ROWS_OF_A_WRONG_MODEL = 300  # the most that the rows are worth if every variable fails the check
+
+_MOST_ROWS = 1 << 16
 
 
 class Chooser:
@@ -42,7 +45,7 @@ class Chooser:
             rows if is_same else rows.repeated(self.counts), spec.for_transformed()
         )
         whole = excerpt.rows._replace(values=filled(excerpt.rows.values, spec))
-        trials = Trials(excerpt._replace(rows=whole), self.mapper, self.limit)
+        trials = Trials(excerpt._replace(rows=whole), self.mapper, self.settings)
         self.rows, self.trials, self.best = rows, trials, trials.tried(spec, self.prior_of(spec))
 
     def prior_of(self, spec: ModelSpec) -> Prior:
@@ -66,6 +69,24 @@ class Chooser:
         spec = spec.with_treatments({n: own._replace(curves=counts[n]) for n, own in unstepped})
         return replace(spec, open_choices=choices, estimates=Estimates())
 
+    def some_rows(self) -> Ints:
+        return np.flatnonzero(self.counts)[:_MOST_ROWS]
+
+    def residuals(self, some: Ints) -> Floats:
+        """[row, variable]: of each number, and of each category's codes, on the sketch's parents.
+
+        Each environment has its own intercept.
+        """
+        values = filled(self.best.spec.transformed(self.rows).values[some], self.asked)
+        if self.asked.environments:
+            by_environment = pd.DataFrame(values).groupby(self.rows.covariates[some, 0])
+            values = values - by_environment.transform("mean").to_numpy()
+        found = []
+        for node in range(self.asked.window.present):
+            given = np.column_stack([np.ones(len(some)), values[:, self.best.sketch.edges.T[node]]])
+            found.append(values[:, node] - given @ np.linalg.lstsq(given, values[:, node])[0])
+        return np.column_stack(found)
+
     def names(self, nodes: Iterable[int]) -> list[str]:
         return [self.asked.names[node] for node in nodes]
 
@@ -85,4 +106,5 @@ class Chooser:
         if "effective_rows" not in self.free:
             return self.best.spec.effective_rows or rows
         share = self.best.failing(*excused) / self.asked.window.present
-        return rows / (1 + rows * share / ROWS_OF_A_WRONG_MODEL)
+        environments = max(1, len(self.best.spec.environment_labels))
+        return rows / (1 + rows * share / (ROWS_OF_A_WRONG_MODEL * environments**0.5))

@@ -13,15 +13,16 @@ from brood_dist.checks.hidden import HiddenFactors
 from brood_dist.checks.network import Graph
 from brood_dist.checks.survey import Case, findings_given
 from brood_dist.choose.model import fitted
+from brood_dist.model.environments.prior import model_of
 from brood_dist.model.factors.data import FactorData
 from brood_dist.model.factors.fitted import Factors
 from brood_dist.model.family import design_of, family_of
 from brood_dist.model.gaussian.design import GaussianDesign
 from brood_dist.model.observations import Observations
-from brood_dist.model.posterior import Model
 from brood_dist.model.prior import Prior
 from brood_dist.model.spec import ModelSpec
 from brood_dist.model.subsets import subset_of
+from brood_dist.options.settings import Settings
 from brood_dist.search.sketch import Sketch, sketch_of
 from brood_dist.tasks import Mapper
 
@@ -65,9 +66,10 @@ class Trial(NamedTuple):
 
 
 class Trials:
-    def __init__(self, excerpt: Excerpt, mapper: Mapper, memory_limit: float | None) -> None:
+    def __init__(self, excerpt: Excerpt, mapper: Mapper, settings: Settings) -> None:
         """The excerpt has no missing cells, and no transforms."""
-        self.excerpt, self.mapper, self.limit = excerpt, mapper, memory_limit
+        self.excerpt, self.mapper, self.settings = excerpt, mapper, settings
+        self.limit = settings.memory_limit
 
     def scored(self, spec: ModelSpec) -> tuple[Observations, ModelSpec]:
         """The excerpt's ordinary rows, and the spec for them."""
@@ -85,14 +87,15 @@ class Trials:
 
     def sketch(self, spec: ModelSpec, prior: Prior) -> Sketch:
         score = design_of(*self.scored(spec), self.limit).scoring().score
-        return sketch_of(Model(score, prior), self.mapper)
+        return sketch_of(model_of(score, prior, spec, self.settings), spec.changes, self.mapper)
 
     def tried(self, spec: ModelSpec, prior: Prior, earlier: Trial | None = None) -> Trial:
         """In a graph that is dense anyway, a lifted cap would only take minutes."""
         spec = self.fitted(spec, prior)
         design = design_of(*self.scored(spec), self.limit)
         lifts_cap, start = not (earlier and earlier.is_dense), earlier and earlier.sketch
-        sketch = sketch_of(Model(design.scoring().score, prior), self.mapper, lifts_cap, start)
+        model = model_of(design.scoring().score, prior, spec, self.settings)
+        sketch = sketch_of(model, spec.changes, self.mapper, lifts_cap, start)
         rows = spec.transformed(self.excerpt.rows)
         curves: list[Floats] = [np.zeros((len(rows.values), 0))] * len(spec.names)
         drawn = np.zeros((len(rows.values), 0))
@@ -101,12 +104,12 @@ class Trials:
                 curves[node] = design.columns.block(node, rows.values[:, node])[:, 1:]
             if spec.factors:
                 data = FactorData(design.scaled(), spec.window.is_moving, self.limit)
-                drawn = Factors(data, spec.estimates.factor_equations).drawn(
-                    np.random.default_rng(0)
-                )
+                drawn = Factors(data, spec.estimates.factor_equations).drawn()
                 drawn = np.pad(drawn, ((0, len(rows.values) - len(drawn)), (0, 0)))
         is_linked = sketch.edges | sketch.edges.T
         graph = Graph(sketch.edges, sketch.reaches, is_linked, sketch.may_turn | sketch.edges.T)
+        if sketch.changes is not None:
+            graph = graph._replace(is_own=spec.changes.shares(sketch.changes[None]).own > 0)
         case = Case(self.excerpt._replace(rows=rows), spec, graph, rows.values, curves)
         found = list(findings_given(case, HiddenFactors(None, drawn), self.mapper).found)
         return Trial(spec, sketch, found)

@@ -33,6 +33,7 @@ def _question(command: F) -> F:
 
 @click.command()
 @_question
+@click.option("--environment", help="The environment that it is in. By default, the reference.")
 def effect(store: str, cause: str, outcome: str, **options: Any) -> None:
     """Print the total effect of one variable on another, as CSV.
 

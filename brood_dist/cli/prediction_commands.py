@@ -41,6 +41,10 @@ def _reading_flags(command: F) -> F:
             help="What to do with a level that the run does not know.",
         ),
         click.option(
+            "--environment",
+            help="The environment of all the rows. By default, their own column or the reference.",
+        ),
+        click.option(
             "--interventions",
             help="The column or file that says where variables were set, if not the run's column.",
         ),

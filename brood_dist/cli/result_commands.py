@@ -70,6 +70,24 @@ def edges(
 @click.command()
 @click.argument("store", metavar="RUN")
 @click.option(
+    "--min-probability",
+    type=click.FloatRange(0, 1),
+    default=0.05,
+    show_default=True,
+    help="Leave less probable targets out of the list.",
+)
+@click.option("--slopes", is_flag=True, help="Compare each target's slopes with the reference's.")
+def targets(store: str, min_probability: float, slopes: bool) -> None:
+    """Print the variables that each environment changes, and how, as CSV."""
+    from brood_dist.data.files.csv_text import to_csv
+
+    found = bd.targets(bd.load(store), min_probability=min_probability, slopes=slopes)
+    click.echo(to_csv(found).encode(), nl=False)
+
+
+@click.command()
+@click.argument("store", metavar="RUN")
+@click.option(
     "-o",
     "--output",
     required=True,

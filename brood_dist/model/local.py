@@ -16,6 +16,8 @@ from brood_dist.compiled.jit import INLINE_OPTIONS, INNER_OPTIONS
 Scorer = Any  # a named tuple: the score, with one chain's private working arrays
 F = TypeVar("F", bound=Callable[..., Any])
 
+SPARE_PARENTS = 2  # a scorer has room for so many parents beyond the prior's cap
+
 
 class Score(Protocol):
     """A local score, stored as a named tuple of read-only arrays."""
@@ -37,7 +39,7 @@ class Score(Protocol):
     def scorer(self, most_parents: int, most_free: int) -> Scorer: ...
 
 
-def _by_family(options: Any) -> Callable[[F], F]:
+def by_family(options: Any) -> Callable[[F], F]:
     def register(declared: F) -> Any:
         def own(kind: type) -> Any:
             return getattr(sys.modules[kind.__module__], declared.__name__)
@@ -54,17 +56,17 @@ def _by_family(options: Any) -> Callable[[F], F]:
     return register
 
 
-@_by_family(INNER_OPTIONS)
+@by_family(INNER_OPTIONS)
 def load_family(scorer: Scorer, node: int, parents: Ints) -> float:  # type: ignore[empty-body]
     """Return log S(node, parents), and prepare to score changes to that family."""
 
 
-@_by_family(INLINE_OPTIONS)
+@by_family(INLINE_OPTIONS)
 def score_change(scorer: Scorer, node: int, parents: Ints, slot: int, added: int) -> float:  # type: ignore[empty-body]
     """log S of the loaded family without parents[slot] and with `added`. -1 skips either."""
 
 
-@_by_family(INNER_OPTIONS)
+@by_family(INNER_OPTIONS)
 def score_additions(scorer: Scorer, node: int, parents: Ints, among: Ints, out: Floats) -> None:
     """Fill `out` with log S of the loaded family plus each of `among`, or each node if it is empty.
 
@@ -72,7 +74,7 @@ def score_additions(scorer: Scorer, node: int, parents: Ints, among: Ints, out: 
     """
 
 
-@_by_family(INNER_OPTIONS)
+@by_family(INNER_OPTIONS)
 def score_subsets(scorer: Scorer, node: int, members: Ints, n_fixed: int, out: Floats) -> None:
     """Fill `out` with log S for the parents members[:n_fixed] plus each subset of the rest.
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from brood_dist.arrays import Arrays, Floats, from_arrays, read_only, to_arrays
 from brood_dist.data.time.window import Window
+from brood_dist.model.environments.changes import Changes, Environments
 from brood_dist.model.factors.em import Equations
 from brood_dist.model.observations import Observations
 from brood_dist.model.treatment import Treatment
@@ -44,9 +45,10 @@ class ModelSpec:
     options: ScoreOptions
     lags: int = 0
     static: tuple[str, ...] = ()  # variables that are fixed within each series
-    adjusted: tuple[tuple[str, Treatment], ...] = ()  # the covariates
+    adjusted: tuple[tuple[str, Treatment], ...] = ()  # the covariates, after any environments
     factors: int = 0
     factor_evidence: tuple[float, ...] = ()  # [count]: in nats against none, if that was chosen
+    environments: Environments | None = None
     effective_rows: float | None = None  # as evidence for links, if they are discounted
     worth: float = 1.0  # the share of the rows that is independent information, for results too
     link_gains: tuple[tuple[int, int, float], ...] = ()  # nats added to the log prior of a link
@@ -70,6 +72,20 @@ class ModelSpec:
     @property
     def covariates(self) -> dict[str, Treatment]:
         return dict(self.adjusted)
+
+    @property
+    def environment_labels(self) -> tuple[str, ...]:
+        """The reference comes first."""
+        return self.adjusted[0][1].levels if self.environments else ()
+
+    @property
+    def changes(self) -> Changes:
+        return Changes(max(0, len(self.environment_labels) - 1), self.score != "bdeu")
+
+    @property
+    def nodes(self) -> int:
+        """Of the graphs that are sampled."""
+        return len(self.names) + self.changes.nodes
 
     @property
     def choices(self) -> Mapping[str, Any]:
@@ -96,7 +112,9 @@ class ModelSpec:
         """The same model with no factors, no discount, and no curves on its variables."""
         straight = tuple(own._replace(curves=0, steps=()) for own in self.treatments)
         kept = self.options, self.lags, self.static, self.adjusted
-        return ModelSpec(self.names, straight, *kept, chosen=self.chosen)
+        return ModelSpec(
+            self.names, straight, *kept, environments=self.environments, chosen=self.chosen
+        )
 
     def with_treatments(self, changed: Mapping[int, Treatment]) -> "ModelSpec":
         every = (changed.get(node, own) for node, own in enumerate(self.treatments))
@@ -148,6 +166,7 @@ class ModelSpec:
         fields = {name: _tuples(value) for name, value in json.loads(text).items()}
         fields["treatments"] = tuple(map(Treatment.of, fields["treatments"]))
         fields["options"] = ScoreOptions.among(fields["options"])
+        fields["environments"] = (own := fields.get("environments")) and Environments(*own)
         fields["open_choices"] = tuple(map(Choice, fields["open_choices"]))
         for name in ("adjusted", "spare"):
             fields[name] = tuple(

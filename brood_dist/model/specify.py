@@ -5,9 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from brood_dist.data.table.environments import known_targets
 from brood_dist.data.table.table import Table
 from brood_dist.errors import InputError
 from brood_dist.model.covariates import spare_covariates, typed_covariates
+from brood_dist.model.environments.changes import Environments
+from brood_dist.model.environments.specify import with_environments
 from brood_dist.model.family import family_of
 from brood_dist.model.gaussian.moments import Moments
 from brood_dist.model.observations import Observations
@@ -15,11 +18,15 @@ from brood_dist.model.spec import Choice, ModelSpec
 from brood_dist.model.variables import asked_of_variables
 from brood_dist.options.families import FAMILY_OF
 from brood_dist.options.modelling import Modelling, ScoreOptions
+from brood_dist.options.reading import Reading
 from brood_dist.spelling import spelled
 
 
 def specified(
-    table: Table, modelling: Modelling, not_given: Collection[str] = ()
+    table: Table,
+    modelling: Modelling,
+    not_given: Collection[str] = (),
+    reading: Reading | None = None,
 ) -> tuple[Observations, ModelSpec]:
     """Curves, factors and the options that are `not_given` are left to a stage of its own."""
     for option in ("log", "ranks", "curves") if table.covariance else ():
@@ -64,7 +71,16 @@ def specified(
         size, matrix = table.covariance.rows or 0, table.covariance.matrix.to_numpy()
         means = np.zeros(len(names)) if table.covariance.means is None else table.covariance.means
         rows = rows._replace(summary=Moments(size, np.asarray(means, float), (size - 1) * matrix))
-    return rows, spec
+    if (labels := table.environments) is None:
+        return rows, spec
+    given, levels = reading or Reading(), labels.categories.tolist()
+    known = known_targets(
+        {} if given.targets is None else given.targets, levels, names, table.source.left_out
+    )
+    environments = Environments(known, given.targets_complete)
+    return with_environments(
+        rows, spec, str(table.source.environments), levels, labels.codes, environments
+    )
 
 
 def _lacking(table: Table, modelling: Modelling, score: str, options: tuple[str, ...]) -> list[str]:

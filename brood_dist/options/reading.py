@@ -66,6 +66,29 @@ class Reading(Checked):
         "column whose cells name the variables, separated by ';'; a CSV file of variable, "
         "first_row, last_row, counted from 1; or in Python {variable: row positions or mask}.",
     )
+    environments: str | None = option(
+        None,
+        TEXT,
+        Group.DESIGN,
+        "A column that names each row's condition, batch or group. The run learns which variables "
+        "each of these environments changes, and that helps to orient the edges.",
+    )
+    reference: Any = option(
+        None,
+        TEXT,
+        Group.DESIGN,
+        "The environment with which the others are compared. By default it is the largest.",
+    )
+    targets: Any = option(
+        None,
+        TEXT,
+        Group.DESIGN,
+        "The variables that each environment is known to change: a CSV file with the columns "
+        "environment and variable, or in Python {environment: [variables]}. Others are learnt.",
+    )
+    targets_complete: bool = option(
+        False, SWITCH, Group.DESIGN, "No environment changes any variable but its listed targets."
+    )
     weights: str | None = option(
         None,
         TEXT,
@@ -100,7 +123,8 @@ class Reading(Checked):
                 f"{spelled('weights')} is a column's name, so put the counts in a column of the "
                 "data"
             )
-        for name in ("series", "time"):
+        self._check_environments()
+        for name in ("series", "time", "environments"):
             if len(names := as_names(getattr(self, name))) > 1:
                 raise InputError(
                     f"{spelled(name)} names one column, so join these into one: {quoted(names)}"
@@ -118,6 +142,29 @@ class Reading(Checked):
             raise InputError(
                 f"{spelled('weights')} cannot go with {spelled('lags')}: a step of a series "
                 "happens only once"
+            )
+
+    def _check_environments(self) -> None:
+        if not isinstance(self.environments, str | int | list | tuple | None):
+            raise InputError(
+                f"{spelled('environments')} is a column's name, so put the labels in a column of "
+                "the data"
+            )
+        for name in ("reference", "targets") if self.environments is None else ():
+            if getattr(self, name) is not None:
+                raise InputError(f"{spelled(name)} needs {spelled('environments')}")
+        if self.targets_complete and self.targets is None:
+            raise InputError(f"{spelled('targets_complete')} needs {spelled('targets')}")
+        if self.environments is not None and self.lags:
+            raise InputError(
+                f"{spelled('environments')} cannot go with {spelled('lags')}; name the column in "
+                f"{spelled('adjust')} to allow for shifts, or sample each environment by itself"
+            )
+        if self.environments is not None and self.interventions is not None:
+            raise InputError(
+                f"{spelled('environments')} cannot go with {spelled('interventions')}; give each "
+                f"intervention an environment of its own, and name what it set in "
+                + spelled("targets")
             )
 
 

@@ -21,6 +21,8 @@ _AXES = {
     kinds.BARRED_LINK: ("{other}", _RESIDUAL),
     kinds.IDLE_LINK: ("{other}", _RESIDUAL),
     kinds.VANISHING_LINK: ("{other}", _RESIDUAL),
+    kinds.FOLLOWS: ("{other}", _RESIDUAL),
+    kinds.CHANGED: ("other rows (0) and the condition (1)", "the change, in sd"),
     kinds.WILD: ("row", "{node}, in sd"),
     kinds.SEASON: ("the earlier residual, in sd", _RESIDUAL),
     kinds.INTERACTION: ("their product, in sd", _RESIDUAL),

@@ -5,6 +5,7 @@ import dataclasses
 import importlib.resources
 import json
 import os
+from collections import defaultdict
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,7 @@ from brood_dist.checks.wording import fit_heading
 from brood_dist.files import require_absent, write_whole
 from brood_dist.report.explorer import explorer_data
 from brood_dist.report.findings import finding_cards
+from brood_dist.report.heat_maps import draw_targets
 from brood_dist.report.plots import PLOTS, as_bytes, as_svg, with_statuses
 from brood_dist.report.shapes import curve_cards, loading_rows
 from brood_dist.results.coefficients import edge_coefficients
@@ -31,7 +33,8 @@ from brood_dist.results.diagnostics.statistics import (
     what_was_run,
 )
 from brood_dist.results.diagnostics.verdict import judge
-from brood_dist.results.draws import node_names, resamples_done, run_settings
+from brood_dist.results.draws import node_names, resamples_done, run_settings, spec_of
+from brood_dist.results.environments.targets import Targets
 from brood_dist.results.fitted.lookup import fitted_of
 from brood_dist.results.graphs import consensus_of, weak_links, weighted
 from brood_dist.results.measures import UNCERTAIN, is_uncertain
@@ -57,6 +60,18 @@ def _drawing(draw: Callable[[], Figure]) -> Markup:
     return Markup(svg[svg.index("<svg") :])
 
 
+def _targets(run: xr.DataTree) -> dict[str, Any]:
+    found, slopes = Targets(run), defaultdict(list)
+    for own in found.slopes(0.5).to_dict("records"):
+        slopes[own["environment"], own["variable"]].append(own)
+    rows = found.table(0.5).to_dict("records")
+    return {
+        "reference": spec_of(run).environment_labels[0],
+        "heat_map": _drawing(lambda: draw_targets(run)),
+        "rows": [own | {"slopes": slopes[own["environment"], own["variable"]]} for own in rows],
+    }
+
+
 def _results(run: xr.DataTree, is_followed: bool) -> dict[str, Any]:
     found, sizes, names = survey(run), run["posterior"].sizes, node_names(run)
     arrows = arrows_of(run, found.mean)
@@ -77,6 +92,7 @@ def _results(run: xr.DataTree, is_followed: bool) -> dict[str, Any]:
         "findings": finding_cards(run),
         "curves": curve_cards(run, consensus),
         "loadings": loading_rows(run),
+        "targets": _targets(run) if spec_of(run).environments else None,
         "edges": described(edges, run, arrows, coefficients).to_dict("records"),
         "has_coefficients": len(coefficients) > 0,
         "pictures": {

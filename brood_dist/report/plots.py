@@ -3,16 +3,15 @@
 import io
 import warnings
 from collections.abc import Callable
-from typing import Any
 
 import networkx as nx
-import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from brood_dist.errors import require_choice
+from brood_dist.report.heat_maps import draw_edges, draw_targets
 from brood_dist.report.mixing import draw_ess, draw_ranks, draw_traces
 from brood_dist.report.network import draw_network
 from brood_dist.results.coefficients import edge_coefficients
@@ -20,12 +19,9 @@ from brood_dist.results.convergence import has_converged
 from brood_dist.results.counts import Survey, survey
 from brood_dist.results.diagnostics.links import SETTLED, link_statuses, marked_edges
 from brood_dist.results.draws import node_names
-from brood_dist.results.edges import directions_of
 from brood_dist.results.graphs import consensus_of, weighted
 from brood_dist.results.support import arrows_of
 from brood_dist.results.unfinished import require_result
-
-_MOST_LABELLED_NODES, _MOST_CELLS = 250, 1000
 
 
 def _chain_against_chain(run: xr.DataTree, found: Survey) -> Figure:
@@ -43,36 +39,6 @@ def _chain_against_chain(run: xr.DataTree, found: Survey) -> Figure:
             frequencies[first], frequencies[second], s=8, color="#1f4e79", alpha=0.6, linewidths=0
         )
         axes.set(xlabel=f"chain {first}", ylabel=f"chain {second}", aspect="equal")
-    return figure
-
-
-def _heat_map(run: xr.DataTree, found: Survey) -> Figure:
-    """With many variables, a cell shows the most probable edge of a block of them."""
-    probabilities, names = directions_of(run).probability, node_names(run)
-    count, (parent, child) = len(names), probabilities.nonzero()
-    cells = np.zeros((min(count, _MOST_CELLS),) * 2)
-    places = parent * len(cells) // count, child * len(cells) // count
-    np.maximum.at(cells, places, probabilities[parent, child])
-    side = 3 + 0.11 * min(count, _MOST_LABELLED_NODES) + (2 if count < 30 else 0)
-    margin = 0.6 + 0.075 * min(40, max(map(len, names)))  # a layout engine takes seconds
-    figure = Figure((side + margin + 1.2, side + margin + 0.1))
-    inches = np.tile(figure.get_size_inches(), 2)
-    axes = figure.add_axes(tuple([margin, margin, side, side] / inches))
-    image = axes.imshow(
-        cells,
-        cmap="Blues",
-        vmin=0,
-        vmax=1,
-        interpolation="none",
-        extent=(-0.5, count - 0.5, count - 0.5, -0.5),
-    )
-    if count <= _MOST_LABELLED_NODES:
-        text: dict[str, Any] = {"parse_math": False, "fontsize": 10 if count < 30 else 7}
-        axes.set_xticks(range(count), names, rotation=90, **text)
-        axes.set_yticks(range(count), names, **text)
-    axes.set(xlabel="child", ylabel="parent")
-    bar = figure.add_axes(tuple([margin + side + 0.2, margin + side - 4, 0.2, 4] / inches))
-    figure.colorbar(image, bar, label="probability")
     return figure
 
 
@@ -113,7 +79,8 @@ PLOTS: dict[str, Callable[[xr.DataTree, Survey], Figure]] = {
     "rank": lambda run, _: draw_ranks(run),
     "ess": lambda run, _: draw_ess(run),
     "chains": _chain_against_chain,
-    "heatmap": _heat_map,
+    "heatmap": lambda run, _: draw_edges(run),
+    "targets": lambda run, _: draw_targets(run),
     "graph": _consensus,
 }
 
@@ -125,9 +92,9 @@ def plot(run: xr.DataTree | pd.DataFrame, kind: str = "graph") -> Figure:
     ----------
     run : xarray.DataTree or pandas.DataFrame
         What `sample`, `resume` or `load` returns, or the table from `impulse_response`.
-    kind : {"graph", "heatmap", "chains", "trace", "rank", "ess"}
-        The consensus graph, the edge probabilities, those of chain against chain, or ArviZ's
-        traces, ranks or growing ESS of `lp` and `n_edges`.
+    kind : {"graph", "heatmap", "targets", "chains", "trace", "rank", "ess"}
+        The consensus graph; a heat map of the edges, or of what each environment changes; the edge
+        probabilities of chain against chain; or ArviZ's traces, ranks or growing ESS.
 
     Returns
     -------

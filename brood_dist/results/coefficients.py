@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from brood_dist.model.pairs import PairMatrix
-from brood_dist.model.treatment import Treatment
+from brood_dist.model.treatment import CATEGORY, Treatment
 from brood_dist.results.draws import node_names
 from brood_dist.results.fitted.base import Fitted
 from brood_dist.results.fitted.lookup import reported_fit
@@ -31,15 +31,18 @@ def edge_coefficients(run: xr.DataTree, is_wanted: PairMatrix) -> pd.DataFrame:
         [by_edge.mean(), by_edge.quantile(0.025), by_edge.quantile(0.975)], axis=1, keys=COLUMNS
     )
     ends = np.divmod(table.index.to_numpy(int), len(names))
-    table[UNIT] = [_edge_unit(fitted, *edge) for edge in zip(*ends, strict=True)]
+    table[UNIT] = [edge_unit(fitted, *edge) for edge in zip(*ends, strict=True)]
     index = pd.MultiIndex.from_arrays([names[end] for end in ends], names=["parent", "child"])
     return table.set_axis(index)
 
 
-def _edge_unit(fitted: Fitted, parent: int, child: int) -> str:
+def edge_unit(fitted: Fitted, parent: int, child: int, code: int | None = None) -> str:
+    """`code` is the level of a child that is a category. By default it is the second of two."""
     of_parent, of_child = fitted.treatments[parent], fitted.treatments[child]
     contrast = [of_parent.levels[c] for c in fitted.usual_order(parent) if of_parent.is_binary]
-    level = of_child.levels[fitted.usual_order(child)[1]] if of_child.is_binary else None
+    level = None
+    if of_child.kind == CATEGORY:
+        level = of_child.levels[fitted.usual_order(child)[1] if code is None else code]
     names = fitted.names
     unit = unit_of((names[parent], of_parent, contrast), (names[child], of_child, level))
     return unit + ", on average over a curve" * bool(of_parent.curves)

@@ -8,8 +8,9 @@ import xarray as xr
 from brood_dist.errors import ConvergenceWarning, warn
 from brood_dist.results.cells import cell_table, failing_cells
 from brood_dist.results.counts import survey
+from brood_dist.results.environments.draws import uncertain_targets
 from brood_dist.results.fitted.lookup import fitted_of
-from brood_dist.results.measures import edge_table, summary_table, uncertain_edges
+from brood_dist.results.measures import edge_table, joined, summary_table, uncertain_edges
 from brood_dist.spelling import is_command
 from brood_dist.tasks import Mapper, map_here
 
@@ -40,6 +41,7 @@ def has_converged(run: xr.DataTree, mapper: Mapper = map_here) -> bool:
     key = hashlib.sha256(repr((lp.shape, run.attrs["settings"])).encode() + lp.tobytes()).digest()
     if (verdict := _VERDICTS.get(key)) is None:
         edges = edge_table(run, found := survey(run), uncertain_edges(found), mapper)
+        edges = joined(edges, uncertain_targets(run, mapper))
         if len(_VERDICTS) >= _MOST_REMEMBERED:
             _VERDICTS.clear()
         verdict = _VERDICTS[key] = passes_all(run, summary_table(run), edges, cells_that_fail(run))

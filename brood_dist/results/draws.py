@@ -89,6 +89,13 @@ def constants_of(run: xr.DataTree, prefix: str | tuple[str, ...] = "") -> Arrays
     return {str(name): array.values for name, array in held.items() if str(name).startswith(prefix)}
 
 
+def as_constants(arrays: Arrays) -> xr.Dataset:
+    """The group `constant_data`, for a run that is only held in memory."""
+    return xr.Dataset(
+        {name: ([f"{name}_{n}" for n in range(own.ndim)], own) for name, own in arrays.items()}
+    )
+
+
 def score_groups(run: xr.DataTree) -> Ints:
     """[node]: the node's group. The nodes of a group are scored on the same rows.
 

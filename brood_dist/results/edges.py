@@ -21,6 +21,7 @@ from brood_dist.results.draws import (
     resamples_done,
     spec_of,
 )
+from brood_dist.results.environments.draws import change_pieces
 from brood_dist.results.unfinished import require_result
 from brood_dist.system.memory import require_squares_fit
 
@@ -80,18 +81,18 @@ class Directions(NamedTuple):
     compelled: PairMatrix  # the share of draws that hold the edge, and no equivalent that turns it
 
 
-def directions_of(run: xr.DataTree) -> Directions:
-    from brood_dist.model.equivalence import compelled_edges
+def directions_of(run: xr.DataTree, with_environments: bool = True) -> Directions:
+    from brood_dist.model.environments.orientation import compelled_given
 
     fixed = constants_of(run, "fixed_direction").get("fixed_direction")
-    chains, draws, nodes, _ = run["posterior"]["parents"].shape
+    (chains, draws, nodes, _), kinds = run["posterior"]["parents"].shape, spec_of(run).changes
     counts = []
     for chain in range(chains):
         sure, every = [], []
-        for parents, position in zip(
-            pieces(run, chain), pieces(run, chain, "position"), strict=True
-        ):
-            is_compelled = compelled_edges(parents, position, fixed)
+        graphs = pieces(run, chain), pieces(run, chain, "position"), change_pieces(run, chain)
+        for parents, position, changes in zip(*graphs, strict=False):
+            given = changes if with_environments else None
+            is_compelled = compelled_given(kinds, given, parents, position, fixed)
             sure.append(tallied(np.where(is_compelled, parents, np.int16(-1))))
             every.append(tallied(parents))
         counts += [summed(nodes, sure), summed(nodes, every)]

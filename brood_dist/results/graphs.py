@@ -38,7 +38,8 @@ def consensus_graph(run: xr.DataTree, threshold: float = 0.5) -> nx.DiGraph:
         compelled, given the knowledge and interventions, in 80% of the draws that hold the link.
         One is `supported` if it is decided, the model fits both its ends, and its `resampled`
         probability, where there is one, is above 0.5. `fixed_by` is "knowledge", "time" or
-        "interventions" if those leave it no other direction.
+        "interventions" if those leave it no other direction, and "environments" if it is decided
+        only because of what they change.
         One whose ends are numbers or have two levels has a `coefficient`, with its central 95% from
         `coefficient_low` to `coefficient_high`, and its `coefficient_unit` in words.
         `graph.graph["converged"]` is the run's verdict.

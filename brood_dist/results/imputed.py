@@ -55,8 +55,9 @@ def imputed(run: xr.DataTree) -> pd.DataFrame:
     """
     require_result(run)
     if spec_of(run).choices.get("filled"):
+        cause = spelled("lags" if spec_of(run).lags else "environments")
         raise InputError(
-            f"a run with {spelled('lags')} fills in its missing cells once, and does not keep them"
+            f"a run with {cause} fills in its missing cells once, and does not keep them"
         )
     if "imputed" not in run["posterior"]:
         raise InputError(

@@ -1,6 +1,7 @@
 """R-hat, ESS and MCSE from ArviZ, for the summaries and the uncertain edges."""
 
 import hashlib
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -40,18 +41,36 @@ def summary_table(run: xr.DataTree) -> pd.DataFrame:
 def edge_table(
     run: xr.DataTree, found: Survey, edges: Ints, mapper: Mapper = map_here
 ) -> pd.DataFrame:
-    """Split R-hat, which is infinite for chains stuck at 0 and 1, where rank R-hat can be NaN."""
-    names = np.array(node_names(run), object)
-    draws = run["posterior"].sizes["draw"]
-    measures = np.array(
-        [own for bits in edge_batches(run, edges) for own in _measured(bits, draws, mapper)]
-    )
-    rhat, ess, mcse = measures.reshape(len(edges), 3).T
+    names, draws = np.array(node_names(run), object), run["posterior"].sizes["draw"]
     parent, child = np.divmod(edges, len(names))
     table = pd.DataFrame({"parent": names[parent], "child": names[child]})
-    table = table.assign(probability=found.mean.at(edges), mcse=mcse, r_hat=rhat, ess=ess)
-    table = table.assign(lowest=found.lowest.at(edges), highest=found.highest.at(edges))
+    table["probability"], ranges = (
+        found.mean.at(edges),
+        [found.lowest.at(edges), found.highest.at(edges)],
+    )
+    return measured_table(table, edge_batches(run, edges), draws, ranges, mapper)
+
+
+def measured_table(
+    table: pd.DataFrame, batches: Iterable[Array], draws: int, ranges: Any, mapper: Mapper
+) -> pd.DataFrame:
+    """Add the diagnostics of each row's 0/1 series, and its lowest and highest mean in a chain.
+
+    Split R-hat is infinite for chains stuck at 0 and 1, where rank R-hat can be NaN.
+    """
+    measures = np.array([own for bits in batches for own in _measured(bits, draws, mapper)])
+    rhat, ess, mcse = measures.reshape(len(table), 3).T
+    table = table.assign(mcse=mcse, r_hat=rhat, ess=ess, lowest=ranges[0], highest=ranges[1])
     return table.assign(passed=passes(rhat, ess) | ~is_uncertain(table))
+
+
+def joined(edges: pd.DataFrame, targets: pd.DataFrame | None) -> pd.DataFrame:
+    """The uncertain edges and targets, which must pass the same test. The worst come first."""
+    if targets is None or targets.empty:
+        return edges
+    both = targets.assign(parent=[f"environment {label!r}" for label in targets.parent])
+    both = pd.concat([edges, both]) if len(edges) else both
+    return both.sort_values(["passed", "ess"], kind="stable", ignore_index=True)
 
 
 def _measured(bits: Array, draws: int, mapper: Mapper) -> list[Floats]:

@@ -1,12 +1,13 @@
 """The posterior predictive law of new rows."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from brood_dist.arrays import by_kind
 from brood_dist.errors import InputError, quoted, require_known, warn
 from brood_dist.model.treatment import CATEGORY
 from brood_dist.model.views import PREDICTIONS
@@ -16,9 +17,11 @@ from brood_dist.results.convergence import has_converged, warn_not_converged
 from brood_dist.results.draws import score_groups, source_of
 from brood_dist.results.edges import edge_probabilities
 from brood_dist.results.effects.settings import under_settings
+from brood_dist.results.environments.pools import asked_environment, separate_equations
 from brood_dist.results.fitted.base import Fitted
-from brood_dist.results.fitted.lookup import purpose_of_effects, trusted_fit
+from brood_dist.results.fitted.lookup import purpose_of_effects, reported_fit, trusted_fit
 from brood_dist.results.new_rows.read import NewRows
+from brood_dist.results.new_rows.steps import Steps
 from brood_dist.results.unfinished import require_result
 from brood_dist.results.weak_links import with_weak_links
 from brood_dist.spelling import spelled
@@ -35,6 +38,7 @@ def predict(
     do: Mapping[str, Any] | None = None,
     steps: int | None = None,
     interventions: Any = None,
+    environment: Any = None,
     unseen: str = "refuse",
     na_values: Any = None,
     keep: bool | Names = False,
@@ -58,6 +62,9 @@ def predict(
         With `lags`, forecast this many steps past the end of each series, instead of the rows.
     interventions : optional
         The rows in which a variable was set, as for `sample`. By default, the run's own column.
+    environment : optional
+        In a run with `environments`, the one that all the rows are in. By default each row is in
+        the environment that its own column names, or else in the reference.
     unseen : {"refuse", "missing"}
         What to do with a level that the run's data did not have.
     na_values : optional
@@ -99,23 +106,21 @@ def predict(
     if not isinstance(do, Mapping | None):
         raise InputError(f"do must map variables to their values; got {do!r}")
     ahead = 0 if steps is None else _steps_ahead(fitted, steps, keep)
-    new = _new_rows(fitted, rows, target, interventions, na_values)
+    new = _new_rows(fitted, rows, target, interventions, environment, na_values)
     kept = new.kept(keep, interventions)
     asked = new.steps(unseen, interventions, do or {}, _responding(run, fitted, do or {}), ahead)
     treatment = fitted.treatments[node]
     labels = list(treatment.levels) if treatment.kind == CATEGORY else ["mean", "sd"]
-    found, rng = (
-        pd.DataFrame(np.zeros((0, len(labels))), columns=labels),
-        np.random.default_rng(seed),
-    )
-    if len(asked.asked) and do:
-        found = under_settings(
-            fitted, asked, [fitted.names.index(str(n)) for n in do], node, labels, rng
+    causes, rng = [fitted.names.index(str(name)) for name in do or ()], np.random.default_rng(seed)
+
+    def predicted(own: Fitted, some: Steps) -> pd.DataFrame:
+        if causes:
+            return under_settings(own, some, causes, node, labels, rng)
+        return pd.DataFrame(
+            with_weak_links(own, run).laws(rng).predicted(some, node), columns=labels
         )
-    elif len(asked.asked):
-        found = pd.DataFrame(
-            with_weak_links(fitted, run).laws(rng).predicted(asked, node), columns=labels
-        )
+
+    found = _by_environment(run, purpose, fitted, asked, predicted, labels)
     if not has_converged(run):
         warn_not_converged("these predictions")
     return _beside(found.set_axis(new.index(ahead)), kept)
@@ -126,6 +131,7 @@ def log_predictive(
     rows: Any,
     *,
     interventions: Any = None,
+    environment: Any = None,
     unseen: str = "refuse",
     na_values: Any = None,
     keep: bool | Names = False,
@@ -140,7 +146,7 @@ def log_predictive(
     ----------
     run : xarray.DataTree
         What `sample`, `resume` or `load` returns.
-    rows, interventions, unseen, na_values, keep, seed
+    rows, interventions, environment, unseen, na_values, keep, seed
         As for `predict`.
 
     Returns
@@ -162,14 +168,41 @@ def log_predictive(
     """
     require_result(run)
     fitted = trusted_fit(run, PREDICTIONS)
-    new = _new_rows(fitted, rows, None, interventions, na_values)
+    new = _new_rows(fitted, rows, None, interventions, environment, na_values)
     kept, asked = new.kept(keep, interventions), new.steps(unseen, interventions, {}, [], 0)
-    laws = with_weak_links(fitted, run).laws(np.random.default_rng(seed))
-    logs = laws.log_densities(asked) if len(asked.asked) else np.zeros(0)
+    rng, labels = np.random.default_rng(seed), ["log_predictive"]
+
+    def densities(own: Fitted, some: Steps) -> pd.DataFrame:
+        return pd.DataFrame(with_weak_links(own, run).laws(rng).log_densities(some), columns=labels)
+
+    found = _by_environment(run, PREDICTIONS, fitted, asked, densities, labels).set_axis(
+        new.index(0)
+    )
     if not has_converged(run):
         warn_not_converged("these densities")
-    found = pd.Series(logs, new.index(0), name="log_predictive")
-    return _beside(found.to_frame(), kept) if keep is True or kept.shape[1] else found
+    return _beside(found, kept) if keep is True or kept.shape[1] else found[labels[0]]
+
+
+def _by_environment(
+    run: xr.DataTree,
+    purpose: str,
+    fitted: Fitted,
+    steps: Steps,
+    answer: Callable[[Fitted, Steps], pd.DataFrame],
+    labels: list[str],
+) -> pd.DataFrame:
+    """A row for each asked step. Environments with the reference's equations go together."""
+    if not len(steps.asked):
+        return pd.DataFrame(np.zeros((0, len(labels))), columns=labels)
+    if not fitted.spec.environments:
+        return answer(fitted, steps)
+    assert steps.covariates is not None
+    environment, parts = steps.covariates[steps.asked, 0].astype(int), []
+    like = environment * np.take(separate_equations(run).any(axis=0), environment)
+    for own in by_kind(like):
+        model = reported_fit(run, purpose, code) if (code := int(like[own[0]])) else fitted
+        parts.append(answer(model, steps._replace(asked=steps.asked[own])).set_axis(own))
+    return pd.concat(parts).sort_index()
 
 
 def _steps_ahead(fitted: Fitted, steps: int, keep: Any) -> int:
@@ -196,7 +229,12 @@ def _responding(run: xr.DataTree, fitted: Fitted, do: Mapping[str, Any]) -> list
 
 
 def _new_rows(
-    fitted: Fitted, rows: Any, target: str | None, interventions: Any, na_values: Any
+    fitted: Fitted,
+    rows: Any,
+    target: str | None,
+    interventions: Any,
+    environment: Any,
+    na_values: Any,
 ) -> NewRows:
     source = source_of(fitted.run, "predictions")
     had_interventions = score_groups(fitted.run).any()
@@ -205,7 +243,8 @@ def _new_rows(
             "this run's format did not record which column marks its interventions; if the new "
             f"rows have it, name it as {spelled('interventions')}, or they count as observed"
         )
-    return NewRows(rows, source, fitted.spec, target, na_values)
+    place = None if environment is None else asked_environment(fitted.run, environment)
+    return NewRows(rows, source, fitted.spec, target, place, na_values)
 
 
 def _beside(found: pd.DataFrame, kept: pd.DataFrame) -> pd.DataFrame:

@@ -44,19 +44,26 @@ def decided_arrows(forward: PairMatrix, compelled: PairMatrix) -> PairMatrix:
 
 
 class FixedBy:
-    """[parent, child]: why an edge cannot point the other way, whatever the data say, or ""."""
+    """[parent, child]: what fixes an edge's direction from outside the graph, or ""."""
 
-    def __init__(self, run: xr.DataTree) -> None:
+    def __init__(self, run: xr.DataTree, by_environments: PairMatrix | None) -> None:
+        self._by_environments = by_environments
         self._fixed = constants_of(run, "fixed_direction").get("fixed_direction")
         self._known, self._window = known_directions_of(run), spec_of(run).window
 
     def __getitem__(self, ends: tuple[Any, Any]) -> Any:
+        reason = self.regardless(ends)
+        if self._by_environments is not None:
+            reason = np.where(self._by_environments[ends] & (reason == 0), 4, reason)
+        return np.array(["", "interventions", "knowledge", "time", "environments"], object)[reason]
+
+    def regardless(self, ends: tuple[Any, Any]) -> Any:
+        """Not 0 if the edge cannot point the other way, whatever the data say."""
         (parent, child), window = ends, self._window
-        words = np.array(["", "interventions", "knowledge", "time"], object)
         if self._fixed is None or self._known is None:
-            return words[np.zeros_like(parent)]
+            return np.zeros_like(parent)
         is_earlier = (window.lag[parent] > 0) | window.is_static[parent] & ~window.is_static[child]
-        return words[self._fixed[ends] * np.where(is_earlier, 3, 1 + self._known[ends])]
+        return self._fixed[ends] * np.where(is_earlier, 3, 1 + self._known[ends])
 
 
 class Arrows(NamedTuple):
@@ -105,9 +112,13 @@ def arrows_of(run: xr.DataTree, frequency: PairMatrix) -> Arrows:
     resampled = directions_of(resampled_draws(run)).probability if resamples_done(run) else None
     ends = ends[:, fits[ends].all(axis=0) & (resampled is None or resampled[*ends] > SURVIVING)]
     supported = PairMatrix.marking(forward.nodes, *ends)
-    return Arrows(
-        forward, frequency, (lowest, highest), decided, supported, FixedBy(run), resampled
-    )
+    by_environments = None
+    if spec_of(run).environments:
+        alone = directions_of(run, with_environments=False)
+        is_open = ~decided_arrows(alone.probability, alone.compelled)
+        by_environments = decided & is_open & (forward + forward.T > 0.5)
+    fixed_by = FixedBy(run, by_environments)
+    return Arrows(forward, frequency, (lowest, highest), decided, supported, fixed_by, resampled)
 
 
 def known_directions_of(run: xr.DataTree) -> Bools | None:

@@ -39,7 +39,7 @@ def with_weak_links(fitted: Fitted, run: xr.DataTree) -> Fitted:
     position = np.array([_known_first(graphs, at, own, is_edge) for at, own in enumerate(position)])
     (start, *_, rows), typical = scatters, functools.cache(scatters.typical)
     edges = [np.column_stack(graphs[2:])]
-    for node, group in enumerate(score_groups(run)[: spec.window.present].tolist()):
+    for node, group in enumerate(score_groups(fitted.run)[: spec.window.present].tolist()):
         for draw, is_parent in enumerate(graphs.parents_of(node)):
             is_earlier = is_edge[:, node] & (
                 (position[draw] < position[draw, node]) | (spec.window.lag > 0)

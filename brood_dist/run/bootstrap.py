@@ -19,22 +19,23 @@ def resampled(
     """Return a resample of the rows, and a spec whose curves or loadings are yet to be refitted."""
     counts = np.zeros(0, int)
     while np.count_nonzero(counts) < 2:  # nothing varies among copies of one row
-        counts = resampled_counts(rows, spec.window.is_static, spec.lags > 0, rng)
+        counts = resampled_counts(rows, spec, rng)
     rows, spec = subset_of(rows, spec, counts, rng)
     has_curves = any(own.curves and not own.steps for own in spec.treatments)
     choices = (Choice.NAMED_CURVES,) * has_curves + (Choice.LOADINGS,) * (spec.factors > 0)
     return rows, replace(spec, open_choices=choices, estimates=Estimates())
 
 
-def resampled_counts(rows: Observations, is_static: Bools, has_lags: bool, rng: Generator) -> Ints:
-    """[row]: its count in a bootstrap resample, stratified by which variables were intervened on.
+def resampled_counts(rows: Observations, spec: ModelSpec, rng: Generator) -> Ints:
+    """[row]: its count in a bootstrap resample, stratified by intervention or by environment.
 
     With lags, whole subjects are resampled if there are enough, and otherwise blocks of rows.
     """
-    is_set = rows.counts[np.unique([0, *rows.group[~is_static]])].T == 0
-    if not has_lags:
+    is_set = rows.counts[np.unique([0, *rows.group[~spec.window.is_static]])].T == 0
+    if not spec.lags:
+        strata = rows.covariates[:, :1].astype(int) if spec.environments else is_set
         counts = np.zeros(len(is_set), np.int64)
-        for own in _strata(is_set, rows.counts[0]):
+        for own in _strata(strata, rows.counts[0]):
             total = rows.counts[0, own].sum(dtype=np.int64)
             counts[own] = rng.multinomial(total, rows.counts[0, own] / total)
         return counts

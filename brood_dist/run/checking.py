@@ -10,11 +10,13 @@ from brood_dist.checks.hidden import factors_in
 from brood_dist.checks.survey import findings_of
 from brood_dist.checks.wording import Wording
 from brood_dist.results.diagnostics.examination import case_of
+from brood_dist.results.draws import as_constants
 from brood_dist.run.journal import Journal
 from brood_dist.run.plan import Plan
 from brood_dist.run.sitting import Sitting
 from brood_dist.run.thinned import ThinnedDraws
 from brood_dist.search.patch import MANY_NODES
+from brood_dist.store.layout import variable
 
 _GRACE_SECONDS = 2.0  # so that a run that was stopped still gets a check that is quick
 
@@ -35,16 +37,12 @@ def check_model(sitting: Sitting, draws: ThinnedDraws, deadline: float) -> None:
 
 
 def _as_run(plan: Plan, draws: ThinnedDraws) -> xr.DataTree:
-    def dims(name: str, ndim: int) -> list[str]:
-        return [f"{name}_{axis}" for axis in range(ndim)]
-
-    axes = "chain", "draw", "node", "slot"
-    graphs = {name: (axes[: array.ndim], array) for name, array in draws.arrays().items()}
-    constants = {name: (dims(name, own.ndim), own) for name, own in plan.constants().items()}
+    axes = "chain", "draw"
+    graphs = {n: ((*axes, *variable(n).dims), array) for n, array in draws.arrays().items()}
     groups = {
         "/": xr.Dataset(attrs=plan.attributes() | {"settings": plan.options_json()}),
         "posterior": xr.Dataset(graphs, {"node": list(plan.names)}),
-        "constant_data": xr.Dataset(constants),
+        "constant_data": as_constants(plan.constants()),
     }
     return xr.DataTree.from_dict(groups)
 

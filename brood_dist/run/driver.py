@@ -32,7 +32,7 @@ _QUICK_ENTRIES = 1 << 26
 class Driver:
     def __init__(self, sitting: Sitting, sampler: Sampler) -> None:
         self.sitting = sitting
-        self.thinned = ThinnedDraws(sampler.settings.chains, sitting.plan.spec.has_holes)
+        self.thinned = ThinnedDraws(sitting.plan)
         self._backend, self._writer, self._progress = (
             sitting.backend,
             sitting.writer,
@@ -47,7 +47,9 @@ class Driver:
 
     def _take_up(self, sampler: Sampler) -> None:
         self._sampler, first = sampler, sampler.first_tuning()
-        tuning, states, *_ = self._writer.recover(self.settings, has_warmup=not first.frozen)
+        tuning, states, *_ = self._writer.recover(
+            self.settings, not first.frozen, sampler.job.graph_variables
+        )
         self._tuning = from_arrays(type(first), tuning) if tuning else first
         self._states = [
             ChainState.from_arrays(state) if state else first_state(self.settings.seed, chain)

@@ -6,6 +6,7 @@ import time
 from brood_dist.options.settings import Settings
 from brood_dist.results.diagnostics.near_miss import draws_needed
 from brood_dist.results.diagnostics.verdict import diagnose
+from brood_dist.results.measures import joined
 from brood_dist.run.driver import Driver
 from brood_dist.store.reader import read_run
 
@@ -41,7 +42,9 @@ def mend_narrow_miss(driver: Driver, deadline: float) -> None:
         ):
             break
         found = diagnose(run)
-        if (needed := draws_needed(draws, found.summaries, found.edges)) is None:
+        if (
+            needed := draws_needed(draws, found.summaries, joined(found.edges, found.targets))
+        ) is None:
             break
         driver.set_draws(min(most, needed))
         if (done := driver.sample(deadline)) < driver.settings.draws:

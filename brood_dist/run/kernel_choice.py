@@ -52,9 +52,15 @@ def _require_quick(spec: ModelSpec, settings: Settings) -> None:
 def require_room(rows: Observations, spec: ModelSpec, settings: Settings, chains: int = 1) -> None:
     """`chains` are those that this process will hold. Ray's workers are checked by themselves."""
     what = f"{f'{chains} chains' if chains > 1 else 'a run'} on {len(spec.names):,} variables"
+    what += f" in {len(spec.environment_labels):,} environments" * bool(spec.environments)
     width, limit = family_of(spec.score).design.width(spec), settings.memory_limit
     each = bytes_of_a_chain(spec, len(rows.counts))
-    require_fit(what, squares_bytes(width, len(rows.counts)) + chains * each, limit)
+    require_fit(what, squares_bytes(width, matrices_of(rows, spec)) + chains * each, limit)
+
+
+def matrices_of(rows: Observations, spec: ModelSpec) -> int:
+    """The number of scatter matrices: one for each group of nodes, and for each environment."""
+    return len(rows.counts) + len(spec.environment_labels) * (not family_of(spec.score).is_counted)
 
 
 def bytes_of_a_chain(spec: ModelSpec, groups: int) -> float:
@@ -64,7 +70,7 @@ def bytes_of_a_chain(spec: ModelSpec, groups: int) -> float:
 
 def with_kernel(rows: Observations, spec: ModelSpec, settings: Settings) -> tuple[Settings, bool]:
     """The settings with their kernel named, and whether chains that get stuck may turn exact."""
-    nodes, work, size = len(spec.names), _exact_work(rows, spec), exact_bytes(spec, settings)
+    nodes, work, size = spec.nodes, _exact_work(rows, spec), exact_bytes(spec, settings)
     budget, kernel = memory_budget(settings.memory_limit), settings.kernel
     if kernel == "auto":
         is_barred = spec.has_holes and (settings.prior_over == "dags" or 1.5 * size > budget)
@@ -86,7 +92,7 @@ def with_kernel(rows: Observations, spec: ModelSpec, settings: Settings) -> tupl
 
 def resample_kernel(rows: Observations, spec: ModelSpec, settings: Settings) -> str:
     """The machine's size does not enter, so that a resample is the same on every worker."""
-    nodes = min(len(spec.names), 64)
+    nodes = min(spec.nodes, 64)
     layers = 4.0**nodes * (settings.prior_over == "dags")
     work = max(_exact_work(rows, spec), nodes * 2.0**nodes, layers)
     return "exact" if work <= _MOST_EXACT_WORK_OF_A_RESAMPLE and not spec.has_holes else "collapsed"
@@ -94,11 +100,11 @@ def resample_kernel(rows: Observations, spec: ModelSpec, settings: Settings) -> 
 
 def exact_bytes(spec: ModelSpec, settings: Settings) -> float:
     """With missing cells, warm-up builds new tables while it holds the last."""
-    nodes = len(spec.names)
+    nodes = spec.nodes
     return (1 + spec.has_holes) * 4 * (nodes + 2) * 2.0 ** min(nodes, settings.most_exact_nodes)
 
 
 def _exact_work(rows: Observations, spec: ModelSpec) -> float:
     """The cost of the exact kernel's tables. Counting one row costs 1."""
-    nodes, entry = len(spec.names), family_of(spec.score).design.entry_work(rows, spec)
+    nodes, entry = spec.nodes, family_of(spec.score).design.entry_work(rows, spec)
     return nodes * 2.0 ** (min(nodes, 64) - 1) * entry

@@ -38,7 +38,7 @@ class Plan(Job):
         spec = self.spec
         is_auto = spec.factor_evidence or Choice.FACTOR_COUNT in spec.open_choices
         options = dataclasses.asdict(self.settings) | dataclasses.asdict(spec.options)
-        options |= {"model": "plain" if spec.chosen is None and not spec.free else "auto"}
+        options |= {"model": "auto" if spec.free or "may_choose" in spec.choices else "plain"}
         options |= {"effective_rows": spec.effective_rows}
         return json.dumps(options | {"factors": "auto" if is_auto else spec.factors})
 
@@ -53,7 +53,7 @@ class Plan(Job):
 
     def constants(self) -> Arrays:
         """The arrays that results need besides the draws."""
-        group, prior = self.scored.score.group, self.prior
+        group, prior = self.scored.score.group[: len(self.names)], self.prior
         fixed = fixed_directions(prior.edges, prior.required, group)
         found: Arrays = {} if fixed is None else {"fixed_direction": fixed}
         if group.any():

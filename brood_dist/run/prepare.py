@@ -7,16 +7,18 @@ from brood_dist.arrays import Bools
 from brood_dist.backends.choose import uses_ray
 from brood_dist.checks.excerpt import excerpt_of
 from brood_dist.choose.auto import auto_choice
+from brood_dist.choose.filling import with_cells_filled
 from brood_dist.choose.model import fitted, require_choosable
 from brood_dist.choose.priors import prior_of, settings_for
 from brood_dist.choose.views import likely_causes, views_of
 from brood_dist.data.table.read import read_table
 from brood_dist.data.table.table import Table
 from brood_dist.errors import InputError, noting_warnings, quietly
+from brood_dist.model.environments.prior import model_of
+from brood_dist.model.environments.specify import require_suited
 from brood_dist.model.family import build_score, design_of
 from brood_dist.model.knowledge_prior import prior_for
 from brood_dist.model.observations import Observations
-from brood_dist.model.posterior import Model
 from brood_dist.model.spec import ModelSpec
 from brood_dist.model.specify import specified
 from brood_dist.model.views import EFFECTS
@@ -39,7 +41,7 @@ from brood_dist.tasks import Mapper, map_here
 def read_request(data: Any, request: Request) -> tuple[Table, Observations, ModelSpec]:
     modelling = replace(request.modelling, model="auto" if request.is_auto else "plain")
     table = read_table(data, request.reading, request.settings.memory_limit, request.is_auto)
-    return table, *specified(table, modelling, request.not_given)
+    return table, *specified(table, modelling, request.not_given, request.reading)
 
 
 def first_plan(data: Any, request: Request) -> Plan:
@@ -47,7 +49,11 @@ def first_plan(data: Any, request: Request) -> Plan:
     limit = request.settings.memory_limit
     with noting_warnings() as heard, taking_notes() as notes:
         table, rows, spec = read_request(data, request)
-        settings, plain = request.settings.for_nodes(len(spec.names)), spec.plain()
+        settings = request.settings.for_nodes(len(spec.names))
+        if spec.environments:
+            require_suited(rows, spec, settings)
+            rows, spec = with_cells_filled(rows, spec) if spec.has_holes else (rows, spec)
+        plain = spec.plain()
         if settings.resamples and rows.is_summary:
             raise InputError(
                 f"{spelled('resamples')} needs the rows, and the data are a covariance matrix"
@@ -111,7 +117,8 @@ def completed(plan: Plan, mapper: Mapper) -> Plan:
         views = views_of(rows, spec, prior, sketch, mapper, limit) if sketch else {}
 
     def may_cause() -> Bools:
-        return likely_causes(prior, sketch or sketch_of(Model(scoring.score, prior), mapper))
+        model = model_of(scoring.score, prior, spec, settings)
+        return likely_causes(prior, sketch or sketch_of(model, spec.changes, mapper))
 
     if f"{EFFECTS}_model" not in views:
         scoring.coding.update(design_of(rows, spec, limit).for_effects(may_cause))

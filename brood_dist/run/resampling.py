@@ -10,7 +10,7 @@ from brood_dist.model.family import build_score
 from brood_dist.model.gaussian.curves import SHAPES
 from brood_dist.model.observations import Observations
 from brood_dist.run.bootstrap import resampled
-from brood_dist.run.kernel_choice import bytes_of_a_chain, exact_bytes, resample_kernel
+from brood_dist.run.kernel_choice import bytes_of_a_chain, exact_bytes, matrices_of, resample_kernel
 from brood_dist.run.samplers import sampler_for
 from brood_dist.run.sitting import Sitting
 from brood_dist.sampler.chains.job import Job
@@ -18,7 +18,7 @@ from brood_dist.sampler.chains.sampler import Stage
 from brood_dist.sampler.chains.state import resample_state
 from brood_dist.sampler.chains.worker import ChainWorker, Task
 from brood_dist.sampler.warmup.policy import roughened
-from brood_dist.store.layout import RESAMPLE_DRAWS, RESAMPLED
+from brood_dist.store.layout import RESAMPLE_DRAWS
 from brood_dist.system.memory import factor_bytes, squares_bytes
 from brood_dist.tasks import map_here, stop_if_abandoned
 
@@ -68,13 +68,13 @@ def _one_resample(shared: tuple[Observations, Job], index: int) -> Arrays:
         _, state, block = ChainWorker().run(sampler, stage, Task(0, state, RESAMPLE_DRAWS))
         del stage  # so that two sets of tables are never held at once
         if tuning.frozen:
-            return {name: block[name] for name in RESAMPLED}
+            return {name: block[name] for name in job.graph_variables}
         tuning = sampler.retune(tuning, [block])
 
 
 def _bytes(rows: Observations, job: Job) -> float:
     """A resample's memory at its peak: copies of the rows, square matrices and score tables."""
-    spec, nodes = job.spec, len(job.names)
+    spec, nodes = job.spec, job.spec.nodes
     width = job.family.design.width(spec) + SHAPES * sum(own.curves > 0 for own in spec.treatments)
     copies = _COPIES_WITH_HOLES if spec.has_holes else _COPIES_OF_THE_ROWS
     if resample_kernel(rows, spec, job.settings) == "exact":
@@ -82,6 +82,8 @@ def _bytes(rows: Observations, job: Job) -> float:
     else:
         largest = nodes * 2**job.policy.usual_core + job.policy.most_entries
         tables = 8 * min(largest, nodes * 2 ** (nodes - 1))
-    squares = squares_bytes(width, len(rows.counts)) + bytes_of_a_chain(spec, len(rows.counts))
+    squares = squares_bytes(width, matrices_of(rows, spec)) + bytes_of_a_chain(
+        spec, len(rows.counts)
+    )
     squares += factor_bytes(width) if spec.factors else 0
     return 8 * copies * len(rows.values) * width + squares + tables + _BYTES_FOR_A_CHAIN

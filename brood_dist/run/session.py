@@ -1,13 +1,15 @@
 """Start or resume a run: take the store and the backend, and go through the stages."""
 
+import functools
 import math
 import time
 from collections.abc import Callable
 from contextlib import AbstractContextManager, closing, suppress
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, ParamSpec
 
 import xarray as xr
+from threadpoolctl import threadpool_limits
 
 from brood_dist.backends.base import Backend, Needs
 from brood_dist.backends.choose import open_backend
@@ -28,6 +30,8 @@ from brood_dist.store.reader import read_resumable_job, read_run
 from brood_dist.store.writer import RunWriter, require_free
 from brood_dist.system.memory import require_fit
 
+P = ParamSpec("P")
+
 
 class Result(NamedTuple):
     run: xr.DataTree
@@ -38,6 +42,18 @@ class Result(NamedTuple):
         return bool(self.run["posterior"].sizes["draw"] == 0)
 
 
+def _on_one_thread(run: Callable[P, Result]) -> Callable[P, Result]:
+    """Linear algebra rounds otherwise on more threads, and the draws would depend on the cores."""
+
+    @functools.wraps(run)
+    def limited(*arguments: P.args, **named: P.kwargs) -> Result:
+        with threadpool_limits(1):
+            return run(*arguments, **named)
+
+    return limited
+
+
+@_on_one_thread
 def start_run(
     make_plan: Callable[[], Plan],
     destination: Destination,
@@ -67,6 +83,7 @@ def start_run(
     return Result(run if location.is_lasting else run.load(), not is_finished)
 
 
+@_on_one_thread
 def resume_run(
     store: StorePath, placement: Placement, draws: int | None, resamples: int | None
 ) -> Result:
@@ -114,6 +131,7 @@ def _require_room_for_draws(plan: Plan) -> None:
     has_spaces = settings.save_spaces or settings.kernel in EXPLICIT_KERNELS
     draws = settings.chains * (settings.max_draws or settings.draws)
     needed = draws * len(plan.names) * 2 * (settings.cap + 2) * (3 if has_spaces else 1)
+    needed += draws * len(plan.names) * 2 * plan.spec.changes.room
     needed += settings.resamples * RESAMPLE_DRAWS * len(plan.names) * 4 * (settings.cap + 1)
     holes = sum(own.missing for own in plan.spec.treatments)
     needed += draws * 8 * (len(plan.first_cells) if plan.scoring else holes)

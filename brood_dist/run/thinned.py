@@ -4,15 +4,15 @@ import numpy as np
 
 from brood_dist.arrays import Arrays, Floats
 from brood_dist.results.diagnostics.examination import checked_stride
+from brood_dist.sampler.chains.job import Job
 from brood_dist.store.writer import RunWriter
-
-_KEPT = ("parents", "position")
 
 
 class ThinnedDraws:
     """A stride is a power of 2, so a longer run keeps a subset of what a shorter run kept."""
 
-    def __init__(self, chains: int, has_cells: bool) -> None:
+    def __init__(self, job: Job) -> None:
+        chains, has_cells, self._kept = job.settings.chains, job.spec.has_holes, job.graph_variables
         self._draws: list[dict[int, Arrays]] = [{} for _ in range(chains)]  # by the draw's number
         self._counts, self._has_cells = [0] * chains, has_cells
         self.cells: Floats | None = None  # the first chain's latest draw of any missing cells
@@ -27,7 +27,7 @@ class ThinnedDraws:
         first, stride = end - len(block["parents"]), checked_stride(len(self._counts), end)
         kept = {number: draw for number, draw in self._draws[chain].items() if number % stride == 0}
         for number in range(first + -first % stride, end, stride):
-            kept[number] = {name: block[name][number - first].copy() for name in _KEPT}
+            kept[number] = {name: block[name][number - first].copy() for name in self._kept}
         self._draws[chain], self._counts[chain] = kept, end
         if chain == 0 and self._has_cells:
             self.cells = block["imputed"][-1].astype(np.float32)  # as the store has it
@@ -37,11 +37,11 @@ class ThinnedDraws:
         if end == self._counts[chain]:
             return
         every = slice(0, end, checked_stride(len(self._counts), end))
-        stored = {name: writer.committed_draws(name, chain, every) for name in _KEPT}
+        stored = {name: writer.committed_draws(name, chain, every) for name in self._kept}
         self._counts[chain], self._draws[chain] = (
             end,
             {
-                number: {name: stored[name][at] for name in _KEPT}
+                number: {name: stored[name][at] for name in self._kept}
                 for at, number in enumerate(range(end)[every])
             },
         )
@@ -53,5 +53,5 @@ class ThinnedDraws:
         numbers = range(0, self.count, checked_stride(len(self._counts), max(self._counts)))
         return {
             name: np.array([[own[number][name] for number in numbers] for own in self._draws])
-            for name in _KEPT
+            for name in self._kept
         }

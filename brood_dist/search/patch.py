@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from brood_dist.arrays import Ints
+from brood_dist.arrays import Ints, packed
 from brood_dist.model.gaussian.moments import Moments
 from brood_dist.model.graph import graph_of
 from brood_dist.model.observations import Observations
@@ -55,8 +55,7 @@ class Patch:
         """Edges are cheaper, so that a node has as many chance parents as among all the nodes."""
         nodes, place = self._nodes, np.full(self._edges.nodes + 1, -1, np.int32)
         place[nodes] = np.arange(len(nodes))
-        required = place[whole.required[nodes]]
-        required = np.take_along_axis(required, np.argsort(required < 0, stable=True), axis=1)
+        required = packed(place[whole.required[nodes]], whole.cap)
         edges = EdgeRules(whole.edges.log_edge.take(nodes, axis=1), whole.edges.kind[nodes])
         return Prior(
             whole.log_size[nodes],

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from brood_dist.arrays import Arrays, from_arrays, read_only, to_arrays
-from brood_dist.model.equivalence import compelled_edges
+from brood_dist.arrays import Arrays, Ints, from_arrays, read_only, to_arrays
+from brood_dist.model.environments.changes import Changes
+from brood_dist.model.environments.orientation import compelled_given
 from brood_dist.model.graph import Graph, padded_parents
 from brood_dist.model.pairs import PairMatrix, Paths
 from brood_dist.model.posterior import Model
@@ -25,15 +26,20 @@ class Sketch(NamedTuple):
     reaches: Paths
     graph: Graph
     score: float  # its log posterior
+    changes: Ints | None  # [variable, slot], if there are environments. `graph` has their nodes
 
 
 def sketch_of(
-    model: Model, mapper: Mapper, lifts_cap: bool = True, earlier: Sketch | None = None
+    model: Model,
+    kinds: Changes,
+    mapper: Mapper,
+    lifts_cap: bool = True,
+    earlier: Sketch | None = None,
 ) -> Sketch:
     """Among many nodes, the search starts from any `earlier` sketch. Its cap must be no higher."""
     start = earlier.graph if earlier and model.nodes > _POLICY.few_nodes else None
     [found] = mapper(_search, read_only(model), [(lifts_cap, start)])
-    return _sketch(model, from_arrays(Graph, found), float(found["score"]))
+    return _sketch(model, kinds, from_arrays(Graph, found), float(found["score"]))
 
 
 def _search(model: Model, item: tuple[bool, Graph | None]) -> Arrays:
@@ -45,12 +51,17 @@ def _search(model: Model, item: tuple[bool, Graph | None]) -> Arrays:
     return to_arrays(graph) | {"score": np.array(score)}
 
 
-def _sketch(model: Model, graph: Graph, score: float) -> Sketch:
-    parents, position = padded_parents(graph), graph.times.argsort(kind="stable").argsort()
+def _sketch(model: Model, kinds: Changes, graph: Graph, score: float) -> Sketch:
+    parents, changes, nodes = padded_parents(graph), None, model.nodes - kinds.nodes
+    position = graph.times[:nodes].argsort(kind="stable").argsort()
     fixed = fixed_directions(model.prior.edges, model.prior.required, model.score.group)
-    is_compelled = compelled_edges(parents[None], position[None], fixed)[0]
+    if kinds.nodes:
+        assert fixed is not None
+        (parents, changes), fixed = kinds.split(parents), fixed[:nodes, :nodes]
+    drawn = None if changes is None else changes[None]
+    is_compelled = compelled_given(kinds, drawn, parents[None], position[None], fixed)[0]
     edges, may_turn = (
-        PairMatrix.marking(model.nodes, parents[own], np.nonzero(own)[0])
+        PairMatrix.marking(nodes, parents[own], np.nonzero(own)[0])
         for own in (parents >= 0, (parents >= 0) & ~is_compelled)
     )
-    return Sketch(edges, may_turn, Paths(edges, position), graph, score)
+    return Sketch(edges, may_turn, Paths(edges, position), graph, score, changes)

@@ -28,7 +28,7 @@ SEAL = "store"  # the root's attribute that holds the run's identity and the roo
 TIMINGS = "timings"  # the root's attribute that says where the time went
 MAY_BE_ALL_FILL = ("acceptance",)
 RESAMPLE_DRAWS = 50
-RESAMPLED = ("parents", "position")  # the variables of the group `resamples`
+RESAMPLED = ("parents", "position", "changes")  # those that the group `resamples` may have
 
 _CELLS_IN_A_CHUNK = 1 << 22
 _COORDINATE_CHUNK = 1 << 16  # fixed, so that extending a run leaves old readers a valid array
@@ -50,6 +50,7 @@ _VARIABLES = {
     "parents": _FAMILIES,
     "parents_plus": _FAMILIES,
     "space": _FAMILIES,
+    "changes": Variable("posterior", ("node", "change"), "int16", -2),
     "space_size": Variable("posterior", (), "int32", -2),
     **dict.fromkeys(
         ("births_proposed", "births_accepted", "deaths_proposed", "deaths_accepted", "round_trips"),
@@ -149,7 +150,8 @@ def skeleton(settings: Settings, contents: Contents) -> dict[str, bytes]:
         for own in ("posterior", "sample_stats")
     ]
     if settings.resamples:
-        groups.append(("resamples", ("resample", "kept"), RESAMPLE_DRAWS, list(RESAMPLED)))
+        kept = [name for name in RESAMPLED if name in variables]
+        groups.append(("resamples", ("resample", "kept"), RESAMPLE_DRAWS, kept))
     for group_name, first_dims, length, names in groups:
         group = root.create_group(group_name, attributes=described)
         members = {name: variable(name) for name in names}

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from brood_dist.arrays import Arrays
@@ -20,7 +21,10 @@ class Progress(NamedTuple):
     resampled: set[int]
 
 
-def recover(location: Location, settings: Settings, has_warmup: bool) -> Progress:
+def recover(
+    location: Location, settings: Settings, has_warmup: bool, names: Sequence[str]
+) -> Progress:
+    """`names` are the arrays that a resample has."""
     damaged, chains = list[str](), settings.chains
     commits = [_intact_commit(location, chain, damaged) for chain in range(chains)]
     try:
@@ -35,7 +39,7 @@ def recover(location: Location, settings: Settings, has_warmup: bool) -> Progres
         commits = [None] * chains
         damaged.append(layout.WARMUP_KEY)
     location.delete([layout.chain_key(c) for c in range(chains) if damaged and not commits[c]])
-    resampled = _intact_resamples(location, settings.resamples, damaged)
+    resampled = _intact_resamples(location, settings.resamples, names, damaged)
     if damaged:
         warn(
             f"in {location.name}, these files are damaged or missing, and what they held is being "
@@ -48,11 +52,13 @@ def recover(location: Location, settings: Settings, has_warmup: bool) -> Progres
     return Progress(warmup.get("tuning", {}), states, commits, resampled)
 
 
-def _intact_resamples(location: Location, count: int, damaged: list[str]) -> set[int]:
+def _intact_resamples(
+    location: Location, count: int, names: Sequence[str], damaged: list[str]
+) -> set[int]:
     """Each of a resample's chunks is written once and whole, so it needs no checkpoint."""
     present, found = set(location.keys("resamples") if count else ()), set()
     for index in range(count):
-        keys = [layout.resample_key(name, index) for name in layout.RESAMPLED]
+        keys = [layout.resample_key(name, index) for name in names]
         faulty = [key for key in keys if key in present and not _is_whole(location.get(key))]
         damaged += faulty
         if present.issuperset(keys) and not faulty:

@@ -91,9 +91,9 @@ class RunWriter:
         """Go on with the run that is here."""
         self._identity = str(job["format"]["identity"])
 
-    def recover(self, settings: Settings, has_warmup: bool) -> Progress:
+    def recover(self, settings: Settings, has_warmup: bool, resampled: Sequence[str]) -> Progress:
         with self._writing():
-            progress = recover(self.location, settings, has_warmup)
+            progress = recover(self.location, settings, has_warmup, resampled)
         self._commits, self.resampled = progress.commits, progress.resampled
         return progress
 
@@ -151,7 +151,7 @@ class RunWriter:
         self._resamples = {
             name: root[f"resamples/{name}"].with_config(_EVERY_CHUNK)  # type: ignore[union-attr]
             for name in layout.RESAMPLED
-            if settings.resamples
+            if settings.resamples and name in contents.variables
         }
 
     @property

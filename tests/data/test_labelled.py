@@ -220,3 +220,7 @@ def test_the_raw_counts_and_the_backed_matrix_of_anndata(tmp_path):
     for source in (cells.raw, backed.raw, backed.X):
         np.testing.assert_array_equal(read_table(source).frame, COUNTS)
     assert list(read_table(cells.raw, Reading(adjust="batch")).covariates) == ["batch"]
+    for source in (cells, tmp_path / "d.h5ad"):
+        assert list(read_table(source, Reading(environments="batch")).environments) == [
+            *about.batch
+        ]

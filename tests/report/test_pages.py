@@ -16,6 +16,7 @@ from brood_dist.report.page import render_page
 from brood_dist.report.plots import PLOTS
 from brood_dist.store.writer import RunWriter
 from tests.checks.faults import table_with
+from tests.environments.worlds import chain
 from tests.helpers import command, sample, swept, weak_data
 from tests.model.test_curves import bent
 from tests.model.test_factors import confounded
@@ -141,7 +142,7 @@ def test_a_run_that_has_not_converged_says_so_first(page, tmp_path, options):
     )
 
 
-@pytest.mark.parametrize("kind", PLOTS)
+@pytest.mark.parametrize("kind", [kind for kind in PLOTS if kind != "targets"])
 def test_each_plot_is_a_figure_that_a_notebook_can_show(kind):
     figure = bd.plot(
         sample(
@@ -269,3 +270,14 @@ def test_the_report_shows_the_loadings(page, tmp_path):
     )
     assert found == run["constant_data"]["loadings"].to_pandas()[0].map("{:.2f}".format).to_dict()
     expect(page.locator("#run")).to_contain_text("log evidence against none")
+
+
+def test_the_report_shows_what_each_environment_changes(page, tmp_path):
+    data = chain().rename(columns={"c": NAMES[2]}).replace({"condition": {"blocked": NAMES[1]}})
+    opened(page, run := sample(data, environments="condition"), tmp_path)
+    labels = set(page.locator("#targets svg text").all_text_contents())
+    assert {NAMES[1], NAMES[2], "noisy", "probability of a change"} <= labels
+    blocked = page.locator("#targets tbody tr").filter(has_text=NAMES[1]).locator("td")
+    assert blocked.all_inner_texts()[:4] == [NAMES[1], NAMES[2], "1.00", "slope on b"]
+    assert "condition" not in shown(page, "node", "name") and bd.plot(run, "targets").axes
+    assert "supported; fixed by environments" in column(page, "arrow")

@@ -8,7 +8,6 @@ from scipy.special import fdtrc
 from brood_dist.arrays import Floats, Ints
 from brood_dist.checks import findings as kinds
 from brood_dist.choose.chooser import Chooser
-from brood_dist.choose.filling import filled
 from brood_dist.choose.remedies.bends import with_steps
 from brood_dist.choose.remedies.subjects import fixed_within, subjects_of_a_join, with_subject_means
 from brood_dist.model.family import design_of
@@ -18,7 +17,7 @@ from brood_dist.model.spec import ModelSpec
 from brood_dist.model.terms import COVARIATE_CURVES, Projection, Terms
 from brood_dist.model.treatment import NUMBER, TIME, Treatment
 
-_MOST_CODES, _MOST_ROWS, _FEWEST_ROWS = 150, 1 << 16, 20
+_MOST_CODES, _FEWEST_ROWS = 150, 20
 _CHANCE, _LEAST_SHARE = 0.002, 0.05
 
 
@@ -28,8 +27,8 @@ def adjust(chooser: Chooser) -> None:
         return
     model, spare = (rows, chooser.reopened(spec)), chooser.asked.spare
     if spare or spec.adjusted:
-        some = np.flatnonzero(chooser.counts)[:_MOST_ROWS]
-        residuals = _residuals(chooser, some)
+        some = chooser.some_rows()
+        residuals = chooser.residuals(some)
         if bent := _bent(chooser, residuals, some):
             adjusted = tuple((spec.covariates | bent).items())
             model = rows, replace(model[1], adjusted=adjusted).noting(bent_covariates=list(bent))
@@ -89,16 +88,6 @@ def _bent(chooser: Chooser, residuals: Floats, some: Ints) -> dict[str, Treatmen
             if _explains(residuals, column[some], bent, own):
                 found[name] = bent
     return found
-
-
-def _residuals(chooser: Chooser, some: Ints) -> Floats:
-    """[row, variable]: of each number, and of each category's codes, on the sketch's parents."""
-    values = filled(chooser.best.spec.transformed(chooser.rows).values[some], chooser.asked)
-    found = []
-    for node in range(chooser.asked.window.present):
-        given = np.column_stack([np.ones(len(some)), values[:, chooser.best.sketch.edges.T[node]]])
-        found.append(values[:, node] - given @ np.linalg.lstsq(given, values[:, node])[0])
-    return np.column_stack(found)
 
 
 def _explains(

@@ -28,7 +28,11 @@ class Matrix(NamedTuple):
         """An annotation becomes a column where an option names it."""
         is_bare, rows = self.annotations is None, self.values.shape[0]
         options = ("columns", "drop", "categorical", "series", "time", "weights", "adjust")
-        named = {name for option in options for name in as_names(getattr(reading, option))}
+        named = {
+            name
+            for option in (*options, "environments")
+            for name in as_names(getattr(reading, option))
+        }
         named |= {reading.interventions} if isinstance(reading.interventions, str) else set()
         is_whole = reading.columns is None or reading.transpose
         if expected:

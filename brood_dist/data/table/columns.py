@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 
 from brood_dist.arrays import Array, Floats
+from brood_dist.data.files.cells import as_numbers, is_number
 from brood_dist.data.files.labels import plain_forms
 from brood_dist.errors import InputError, listed, refuse, warn
 from brood_dist.spelling import spelled
 
 Coded = tuple[Array, tuple[str, ...]]  # a column's codes, with -1 for missing, and its levels
+TRUTH = {"true": 1.0, "false": 0.0}
 
 
 def label(level: object) -> str:
@@ -27,6 +29,25 @@ def coded(column: pd.Series, is_ordered: bool = False, is_sorted: bool = True) -
         column = column.astype(object).map(label, na_action="ignore")
     codes, levels = pd.factorize(column, sort=is_sorted)
     return codes, tuple(map(label, levels))
+
+
+def meaning(text: str, decimal: str = ".") -> object:
+    """The value that a file reader might parse the text as: 01, 1.0 and TRUE all give 1."""
+    if is_number(text, decimal):
+        return as_numbers(pd.Series([text]), decimal)[0]
+    return TRUTH.get(text.lower(), text)
+
+
+def level_code(cell: object, levels: Sequence[str], decimal: str = ".") -> int | None:
+    for text in (label(cell), label(cell).strip()):
+        if text in levels:
+            return levels.index(text)
+    wanted = meaning(text, decimal if isinstance(cell, str) else ".")
+    alike = [code for code, level in enumerate(levels) if meaning(level.strip()) == wanted]
+    if not alike:
+        *forms, form = plain_forms([*levels, text])
+        alike = [code for code, own in enumerate(forms) if own == form]
+    return alike[0] if len(alike) == 1 else None
 
 
 def warn_of_lookalikes(levels: dict[str, tuple[str, ...]]) -> None:

@@ -32,9 +32,10 @@ def used_rows(
     rows, remark = f"{(~complete).sum()} of {len(frame)} rows", marks.remark()
     if reading.missing == "model" and not reading.lags:
         _require_set_values(frame, set_rows)
+        how = "sampled along with the graph" if reading.environments is None else "imputed once"
         note(
-            f"The {absent.sum()} missing cells, in {rows}, are sampled along with the graph. That "
-            "assumes that they are missing at random"
+            f"The {absent.sum()} missing cells, in {rows}, are {how}. That assumes that they are "
+            "missing at random"
         )
         warn_of_skips(frame, frame)
         return np.asarray(~absent.all(axis=1))

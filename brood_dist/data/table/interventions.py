@@ -18,7 +18,7 @@ from brood_dist.notes import note
 from brood_dist.spelling import spelled
 
 _FILE_COLUMNS = ["variable", "first_row", "last_row"]
-_CONTROL = re.compile(
+CONTROL = re.compile(
     r"(?i)(?:neg(?:ative)?[ _-]?)?(?:controls?|ctrl)|non[ _-]?targeting|ntc?|none|-|wt"
     r"|obs(?:ervational)?|baseline|reference|untreated|unperturbed|vehicle|dmso|wild[ _-]?type"
 )
@@ -67,15 +67,19 @@ def _from_column(column: pd.Series, names: set[str], marks: Marks) -> dict[str, 
     codes, cells = pd.factorize(stripped(column))
     masks: dict[str, Bools] = {}
     for code, cell in enumerate(cells):
-        parts = (own.strip() for own in cell.split(";"))
-        for target in [cell] if cell in names else (t for p in parts for t in _listed(p, names)):
+        for target in targets_in(cell, names):
             if target in names or not (
-                marks.is_missing(column.name, target) or _CONTROL.fullmatch(target)
+                marks.is_missing(column.name, target) or CONTROL.fullmatch(target)
             ):
                 masks[target] = masks.get(target, False) | (codes == code)
             elif target:
                 note(f"In {column.name!r}, the label {target!r} marks the controls")
     return masks
+
+
+def targets_in(cell: str, names: set[str]) -> list[str]:
+    parts = (own.strip() for own in cell.split(";"))
+    return [cell] if cell in names else [own for part in parts for own in _listed(part, names)]
 
 
 def _listed(text: str, names: set[str]) -> list[str]:

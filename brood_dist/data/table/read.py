@@ -19,6 +19,7 @@ from brood_dist.data.table.assembly import from_rows, from_series
 from brood_dist.data.table.cleaning import cleaned
 from brood_dist.data.table.counts import row_counts
 from brood_dist.data.table.covariates import adjusted_covariance, covariate_cells, known_rows
+from brood_dist.data.table.environments import environment_cells, with_reference_first
 from brood_dist.data.table.identifiers import may_name_subjects
 from brood_dist.data.table.interventions import require_targets, split_interventions
 from brood_dist.data.table.stray_rows import stray_rows, without_header_rows, without_rows
@@ -113,7 +114,9 @@ def _from_frame(
     rows = rows.without(summary_rows(rows.frame, rows.numbers), marks)
     require_targets(rows.set_rows, set(every_name), reading.interventions, marks)
     adjusted, declared = as_names(reading.adjust), as_names(reading.categorical)
-    require_known(declared, [*every_name, *adjusted], spelled("categorical"))
+    require_known(
+        declared, [*every_name, *adjusted, *as_names(reading.environments)], spelled("categorical")
+    )
     require_known(marks.given, [EVERY_COLUMN, *every_name, *adjusted], spelled("na_values"))
     counted = next(iter(as_names(reading.weights)), None)
     counts: Ints = np.ones(len(rows.frame), np.uint8)
@@ -126,12 +129,18 @@ def _from_frame(
     spent = [None if cells is None else str(cells.name) for cells in timing]
     modelled = set(as_names(reading.columns)) & {spent[2]}  # an hour may be both
     covariates = covariate_cells(frame, reading)
-    chosen = _chosen_columns(frame, reading, {*spent, counted, *adjusted} - modelled)
-    forget(set(every_name) - {*chosen, *spent, *adjusted, *[reading.interventions] * has_targets})
+    grouping = as_names(reading.environments)
+    chosen = _chosen_columns(frame, reading, {*spent, counted, *adjusted, *grouping} - modelled)
+    used = {*chosen, *spent, *adjusted, *grouping, *[reading.interventions] * has_targets}
+    forget(set(every_name) - used)
     variables, cells, blanks = cleaned(
         frame, chosen, covariates, spent, masks, counts, reading, marks
     )
     is_known = known_rows(cells, variables, reading, marks)
+    labels = environment_cells(frame, ~blank_rows(variables), reading, marks) if grouping else None
+    if labels is not None and (count := (labels.isna() & ~blank_rows(variables)).sum()):
+        note(f"{count} rows are left out, since they have no environment")
+    is_known &= labels is None or labels.notna().to_numpy()
     if len(empty := numbers[blank_rows(variables)] + 1):
         note(f"These rows, counted from 1, are empty and are left out: {listed(empty)}")
     if reading.lags:
@@ -155,12 +164,16 @@ def _from_frame(
         clock=spent[1],
         time_of_day=spent[2],
         interventions=reading.interventions if has_targets else None,
+        environments=next(iter(grouping), None),
         weights=counted,
         has_rows=True,
         rows=len(whole),
         rows_used=int(table.weights.counts[0].sum()),
         set_rows={name: int(own.sum()) for name, own in masks.items()},
     )
+    if labels is not None:
+        own = labels.iloc[table.row_numbers], table.weights.counts[0], reading.reference
+        table = table._replace(environments=with_reference_first(*own))
     return table._replace(
         source=source,
         row_numbers=numbers[table.row_numbers],
@@ -186,7 +199,8 @@ def _from_covariance(covariance: Covariance, reading: Reading, memory_limit: flo
     options = ("lags", "categorical")
     needs_rows = {name: getattr(reading, name) for name in options}
     needs_rows |= {
-        name: getattr(reading, name) is not None for name in ("interventions", "weights")
+        name: getattr(reading, name) is not None
+        for name in ("interventions", "weights", "environments")
     }
     for option in filter(needs_rows.__getitem__, needs_rows):
         raise InputError(f"{spelled(option)} needs the rows, and the data are a covariance matrix")

@@ -33,6 +33,7 @@ class Source(NamedTuple):
     columns: Sequence[str] = ()  # every column of the data, in order
     calendar: Calendar | None = None
     interventions: str | None = None  # the column that names their targets
+    environments: str | None = None  # the column that names them
     met_decimal: str | None = None  # the decimal mark that the file used
     weights: str | None = None  # the column of counts
     has_rows: bool | None = None  # false for a covariance matrix
@@ -88,6 +89,7 @@ class Table(NamedTuple):
     lags: int = 0
     static: Sequence[str] = ()  # variables that are fixed within each series
     covariates: pd.DataFrame = pd.DataFrame()
+    environments: pd.Categorical | None = None  # [row]. The reference is the first category
     spare: pd.DataFrame = pd.DataFrame()  # unused columns that may name subjects, batches or times
     unusable: Sequence[str] = ()  # columns that were left out unasked, such as constants
 

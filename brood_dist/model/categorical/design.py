@@ -45,10 +45,14 @@ class CategoricalDesign(Design):
     def scoring(self) -> Scoring:
         filled, (row, node) = self.first_completion().astype(np.uint8, order="C"), self.absent
         incomplete = np.isin(np.arange(len(filled)), row)
-        sample_size = self.spec.options.equivalent_sample_size
-        score = bdeu_score(
-            filled, *self.rows.weights, sample_size, incomplete, self.spec.power(self.rows)
-        )
+        sample_size, changes = self.spec.options.equivalent_sample_size, self.spec.changes
+        codes, (counts, group) = filled, self.rows.weights
+        if changes.others:
+            marks = self.rows.covariates[:, :1] == 1 + np.arange(changes.others)
+            codes, group = np.hstack([filled, marks]), np.pad(group, (0, changes.others))
+        power = self.spec.power(self.rows)
+        score = bdeu_score(codes, counts, group, sample_size, incomplete, power, changes.others)
+        score = score._replace(room=changes.room)
         place = score.codes.shape[1] - incomplete.sum() + np.unique(row, return_inverse=True)[1]
         holes = CategoricalHoles(place, node.copy()) if self.has_holes else None
         return Scoring(score, np.ones(filled.shape[1]), {}, holes, filled[row, node].astype(float))

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.random import Generator
 
 from brood_dist.arrays import Arrays, Floats
 from brood_dist.model.factors.data import FactorData
@@ -11,6 +10,8 @@ from brood_dist.model.factors.em import Equations, Sums, expected
 from brood_dist.model.factors.rotation import readable
 from brood_dist.model.gaussian.adjustment import FLAT
 from brood_dist.model.gaussian.moments import Moments, given_the_rest
+
+_ROWS_OF_A_FACTOR = 20
 
 
 class FactorColumns(NamedTuple):
@@ -46,6 +47,22 @@ class Factors:
             scatters = np.array([own.scatter for own in moments]) - (explained + explained.mT) / 2
         return [own._replace(scatter=new) for own, new in zip(moments, scatters, strict=True)]
 
+    def taken_from_each(self, scatters: Floats, rows: Floats) -> Floats:
+        """The same for parts of complete data, [part, column, column].
+
+        A small part takes the slopes of the whole.
+        """
+        sizes = np.outer(*[self._data.scale] * 2)
+        products = np.pad(scatters / sizes, ((0, 0), (0, 1), (0, 1)))
+        products[:, -1, -1] = rows
+        parts = self._sums._replace(products=products, uses=np.ones((1, len(rows)), bool))
+        crossing, squares, *_ = expected(parts, self._equations)
+        slopes = np.repeat(self._slopes[:1, -self._count :], len(rows), axis=0)
+        is_large = rows >= _ROWS_OF_A_FACTOR * self._count
+        slopes[is_large] = np.linalg.solve(squares[is_large], crossing[is_large, :-1].mT)
+        half = (crossing[:, :-1] - slopes.mT @ squares / 2) @ slopes
+        return np.asarray(scatters - (half + half.mT) * sizes)
+
     def coding(self) -> Arrays:
         data = self._data
         slopes = self._slopes[:, -self._count :] * data.scale * data.is_used[:, None, None]
@@ -64,7 +81,8 @@ class Factors:
         products = self._sums.by_group(products) * sizes * sizes[:, None]
         return FactorColumns(FLAT * found.means, products, np.sqrt(found.variances) * scale)
 
-    def drawn(self, rng: Generator) -> Floats:
+    def drawn(self) -> Floats:
         """[row, factor]: one posterior draw. Means would absorb each variable's own noise."""
+        rng = np.random.default_rng(list(b"factors"))  # a small seed may be that of simulated data
         means, roots, *_ = self._data.rows().factors(self._equations)
         return np.asarray(means + (roots @ rng.standard_normal((*means.shape, 1)))[..., 0])

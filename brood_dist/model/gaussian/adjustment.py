@@ -4,6 +4,7 @@ Their slopes have a flat prior, so integrating them out lowers n by the covariat
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -37,11 +38,15 @@ class Residuals:
         self._rows, self._units, self._terms, self.slopes = rows, units, terms, slopes
         self.shape = rows.shape
 
-    def __getitem__(self, rows: slice) -> Floats:
+    def __getitem__(self, rows: Any) -> Floats:
         return np.asarray(self._units.scored(self._rows[rows]) - self._terms[rows] @ self.slopes)
 
     def fitted(self, rows: Ints) -> Floats:
         return np.asarray(self._terms[rows] @ self.slopes)
+
+    def fitted_sums(self, members: sparse.csr_array) -> Floats:
+        """[set, column]. `members` is [set, row]: the row's weight in the set."""
+        return np.asarray((members @ self._terms) @ self.slopes)
 
 
 class Adjustment:
@@ -69,22 +74,22 @@ class Adjustment:
         return moments_of(residuals, own_units(rows.shape[1]), weights)._replace(rows=worth)
 
     def require_something_left(
-        self, rows: Rows, weights: Ints, names: Sequence[str], start: Ints
+        self, rows: Rows, weights: Ints, names: Sequence[str], start: Ints, what: str
     ) -> None:
         """Refuse covariates that leave too few degrees of freedom, or wholly explain a node.
 
-        `start` has each node's first column.
+        `start` has each node's first column, and `what` is the user's word for the covariates.
         """
         left = self.moments(rows, standard_units(rows, weights), weights)
         if left.rows < FEWEST_ROWS:
             raise InputError(
-                f"the covariates have so many levels that the rows are worth only {left.rows}; "
+                f"the {what} have so many levels that the rows are worth only {left.rows}; "
                 "adjust for fewer, and not for a column that names each row"
             )
         is_gone = np.add.reduceat(np.diag(left.scatter), start[:-1]) < left.rows * EXPLAINED**2
         gone = [name for name, is_so in zip(names, is_gone, strict=True) if is_so]
         refuse(
-            gone, "are wholly explained by the covariates", f"leave them out with {spelled('drop')}"
+            gone, f"are wholly explained by the {what}", f"leave them out with {spelled('drop')}"
         )
 
     def columns(self, weights: Ints, has_holes: bool) -> Floats:

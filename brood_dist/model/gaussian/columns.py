@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from brood_dist.arrays import Arrays, Bools, Floats, Ints
+from brood_dist.arrays import Arrays, Bools, Floats, Ints, packed
 from brood_dist.model.gaussian.curves import SHAPES, shape_knots, step_knots
 from brood_dist.model.treatment import CATEGORY, RANKS, Treatment
 
@@ -174,16 +174,8 @@ def column_graphs(start: Ints, parents: Ints) -> Ints:
     within = np.arange(widths.max())
     blocks = np.where(within < widths[:, None], start[:-1, None] + within, -1)
     blocks = np.vstack([blocks, np.full(len(within), -1)]).astype(np.int16)
-    inherited = _packed(blocks[parents].reshape(*parents.shape[:2], -1))
+    inherited = packed(blocks[parents].reshape(*parents.shape[:2], -1))
     node = np.arange(len(widths)).repeat(widths)
     earlier = np.where(blocks[node] < np.arange(len(node))[:, None], blocks[node], -1)
     earlier = np.broadcast_to(earlier, (len(parents), *earlier.shape))
-    return _packed(np.concatenate([inherited[:, node], earlier], axis=2))
-
-
-def _packed(padded: Ints) -> Ints:
-    """Move the padding of -1 to the end of the last axis, and trim the slots that are all -1."""
-    order = np.argsort(padded < 0, axis=2, kind="stable")[
-        ..., : max(1, (padded >= 0).sum(axis=2).max())
-    ]
-    return np.take_along_axis(padded, order, axis=2)
+    return packed(np.concatenate([inherited[:, node], earlier], axis=2))

@@ -11,6 +11,8 @@ from brood_dist.arrays import Arrays, Bools, Floats, Ints
 from brood_dist.data.table.table import Table
 from brood_dist.errors import InputError, quoted, refuse, warn
 from brood_dist.model.design import Design, Scoring
+from brood_dist.model.environments.moments import by_environment, require_apart
+from brood_dist.model.environments.score import environment_score
 from brood_dist.model.factors.data import FactorData
 from brood_dist.model.factors.fitted import Factors
 from brood_dist.model.family import design_of
@@ -113,6 +115,8 @@ class GaussianDesign(Design):
     def entry_work(rows: Observations, spec: ModelSpec) -> float:
         """A block is eliminated, together with the earlier blocks, in one of 2^place subsets."""
         widths = _widths(spec)[:64]
+        if spec.environments:  # each family is scored afresh
+            return float(20 * widths.sum() + widths.sum() ** 3 / 20)
         return float((widths * widths.cumsum() ** 2 / 2.0 ** (np.arange(len(widths)) + 3)).sum())
 
     @staticmethod
@@ -142,16 +146,26 @@ class GaussianDesign(Design):
             rows = rows[0][:], self.columns.matrix(self.first_completion())
         is_complete = np.asarray(~np.isnan(values).any(axis=1))
         given = is_complete, self.rows.weights, self._adjustment, summary
-        data = Scaled(self.columns, rows, *given, standardize or self.spec.options.standardize)
+        standardized = standardize or self.spec.options.standardize
+        data = Scaled(self.columns, rows, *given, standardized, self._share_of_an_environment())
         if self.spec.lags and self._adjustment and not self.has_holes:
             data.moments = without_panel_bias(data, self.rows, self.spec)
         return data
 
+    def _share_of_an_environment(self) -> float:
+        if not self.spec.environments:
+            return 1.0
+        sizes = np.bincount(self.rows.covariates[:, 0].astype(int), self.rows.counts[0])
+        return float(np.median(sizes[sizes > 0]) / sizes.sum())
+
     def require_usable(self) -> None:
+        if self.spec.environments:
+            require_apart(self.rows, self.spec)
         if self._adjustment:
             rows, start = Expanded(self.columns, self.first_completion()), self.columns.column_start
-            weights = self.rows.counts[0]
-            self._adjustment.require_something_left(rows, weights, self.spec.names, start)
+            weights, names = self.rows.counts[0], self.spec.names
+            what = "environments and any covariates" if self.spec.environments else "covariates"
+            self._adjustment.require_something_left(rows, weights, names, start, what)
 
     def _factors(self, data: Scaled) -> Factors | None:
         if not self.spec.factors:
@@ -171,14 +185,19 @@ class GaussianDesign(Design):
             data.moments[0], np.array(spec.names, object).repeat(data.widths).tolist()
         )
         coding = self.columns.stored() | {"shape": by_column.power}
-        coding |= _means(left, prior.mean_weight)
+        coding |= posterior_means(left, prior.mean_weight)
         coding["origin"] = units.origin + units.shift * units.size
         coding |= factors.coding() if factors else {}
         if self._adjustment:
             coding |= self._adjustment.coding(data.completed, units, weights.counts)
+        coding |= {"scale_matrix": by_column.matrices} if power < 1 or spec.environments else {}
+        if spec.environments:
+            each, further = by_environment(data, self.rows, spec, factors)
+            coding |= further
+            joint = environment_score(each, prior, start, spec.changes, power)
+            return Scoring(joint, units.size[start[:-1]], coding)
         discounted = prior.score(left, group, power) if power < 1 else by_column
         score = self.of_nodes(discounted, weights.group, start)
-        coding |= {"scale_matrix": by_column.matrices} if power < 1 else {}
         scoring = Scoring(score, units.size[start[:-1]], coding)
         if not self.has_holes:
             return scoring
@@ -253,7 +272,7 @@ def _warn_of_ranks(treatments: dict[str, Treatment]) -> None:
         )
 
 
-def _means(moments: list[Moments], mean_weight: float) -> Arrays:
+def posterior_means(moments: list[Moments], mean_weight: float) -> Arrays:
     """Each group's posterior mean of the columns, and its weight in rows."""
     rows, means = np.array([m.rows for m in moments]), np.array([m.means for m in moments])
     if mean_weight == 0:

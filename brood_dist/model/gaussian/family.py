@@ -1,5 +1,9 @@
 """The Gaussian family of scores: numeric variables, under BGe or DAG-Wishart."""
 
+from typing import Any
+
+from brood_dist.arrays import Arrays, Floats
+from brood_dist.model.environments.score import EnvironmentScore
 from brood_dist.model.family import Family, Part
 from brood_dist.model.gaussian.design import GaussianDesign
 from brood_dist.model.gaussian.score import GaussianScore
@@ -11,6 +15,8 @@ from brood_dist.model.posterior import Model
 
 _HOLES = """rows offset first_cell cell_node is_used centres squares sums weights node_group shapes
     block_start first_level levels ones degrees tethers shifts shifted discount"""
+_ENVIRONMENTS = """scatters within total means sums sizes weights intercepts constant prior start
+    keys group room"""
 
 
 def completion_for(model: Model, holes: GaussianHoles) -> GaussianCompletion:
@@ -19,10 +25,17 @@ def completion_for(model: Model, holes: GaussianHoles) -> GaussianCompletion:
     return GaussianCompletion(model, holes)
 
 
+def _constants(score: Any, units: Floats) -> Arrays:
+    if isinstance(score, EnvironmentScore):
+        return {"environment_scatter": score.scatters, "unit": units}
+    return {"scale_matrix": score.matrices, "shape": score.power, "unit": units}
+
+
 FAMILY = Family(
     design=GaussianDesign,
     parts={
         "gaussian": Part(GaussianScore, "matrices group constant power"),
+        "environments": Part(EnvironmentScore, _ENVIRONMENTS),
         "gaussian holes": Part(GaussianHoles, _HOLES),
     },
     coding=(
@@ -34,10 +47,12 @@ FAMILY = Family(
         "factor_slopes loadings",
         "cell_spread",
         "mean_slope",
+        "environment_mean environment_rows environment_weight environment_terms",
+        "environment_slopes environment_sloped",
         "variance_ratio",
         "scale_matrix",  # without the discount
         " ".join(Strata._fields),
     ),
-    constants=lambda s, units: {"scale_matrix": s.matrices, "shape": s.power, "unit": units},
+    constants=_constants,
     completion=completion_for,
 )

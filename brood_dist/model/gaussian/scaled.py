@@ -36,8 +36,12 @@ class Scaled:
         adjustment: Adjustment | None,
         summary: Moments | None,
         standardize: str | bool,
+        share: float = 1.0,
     ) -> None:
-        """`summary` holds the moments of data given as a covariance matrix, which have no rows."""
+        """`summary` holds the moments of data given as a covariance matrix, which have no rows.
+
+        A regression may have only this `share` of the rows, as in one of several environments.
+        """
         self.columns, (self.observed, self.completed), self.weights = columns, rows, weights
         self.is_complete, self.adjustment, self.standardize = is_complete, adjustment, standardize
         self.widths, units = np.diff(columns.column_start), own_units(columns.column_start[-1])
@@ -53,7 +57,7 @@ class Scaled:
                 units = Units(*np.where(is_kept, units, standard))
             moments = [self.moments_of(self.completed, units, own) for own in weights.counts]
         if standardize == "auto":
-            finer = np.where(is_kept, 1.0, self._shrinkage(moments, units))
+            finer = np.where(is_kept, 1.0, self._shrinkage(moments, units, share))
             units = Units(units.origin, units.size * finer, units.shift / finer)
             moments = [each.over(finer) for each in moments]
         self.units, self.moments = units, moments
@@ -61,7 +65,7 @@ class Scaled:
     def moments_of(self, rows: Rows, units: Units, weights: Ints) -> Moments:
         return (self.adjustment.moments if self.adjustment else moments_of)(rows, units, weights)
 
-    def _shrinkage(self, moments: list[Moments], units: Units) -> Floats:
+    def _shrinkage(self, moments: list[Moments], units: Units, share: float) -> Floats:
         """[column]: the factor that shrinks its unit, from the complete rows it is scored on."""
         group = self.weights.group.repeat(self.widths)
         shrinkage = np.ones(len(group))
@@ -69,7 +73,7 @@ class Scaled:
             seen = whole
             if not self.is_complete.all():
                 seen = self.moments_of(self.observed, units, weights * self.is_complete)
-            own = unit_shrinkage(seen, whole.rows)
+            own = unit_shrinkage(seen, whole.rows * share)
             if self.adjustment and seen.rows >= SPARE_ROWS:  # use the residual sd given covariates
                 left = np.sqrt(np.diag(seen.scatter) / (seen.rows - 1))
                 own = own * np.where(left > EXPLAINED, left, 1.0)

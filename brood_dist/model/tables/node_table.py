@@ -15,7 +15,7 @@ from brood_dist.arrays import Floats, Ints
 from brood_dist.compiled.jit import entry, inner
 from brood_dist.compiled.references import by_reference
 from brood_dist.compiled.vector_math import NEGLIGIBLE, count_bits, exp_nonpositive, highest_bit
-from brood_dist.model.local import Scorer, load_family, score_subsets
+from brood_dist.model.local import SPARE_PARENTS, Scorer, load_family, score_subsets
 from brood_dist.model.posterior import Model
 from brood_dist.model.prior import Prior, log_edge_prior, log_family_prior
 from brood_dist.model.tables.subset_sums import (
@@ -39,7 +39,7 @@ class Builder(NamedTuple):
 
 
 def new_builder(model: Model, most_free: int) -> Builder:
-    most_parents = model.prior.cap + 2
+    most_parents = model.prior.cap + SPARE_PARENTS
     return Builder(
         model.score.scorer(most_parents, most_free),
         model.prior,

@@ -7,7 +7,7 @@ import xarray as xr
 
 from brood_dist.errors import listed
 from brood_dist.results.counts import Survey
-from brood_dist.results.draws import node_names, parent_cap
+from brood_dist.results.draws import node_names, parent_cap, spec_of, spread_out
 from brood_dist.results.fitted.lookup import fitted_of
 from brood_dist.results.unfinished import is_unfinished, progress_of, unfinished
 from brood_dist.spelling import spelled
@@ -32,6 +32,17 @@ def cautions(run: xr.DataTree, found: Survey, is_going: bool) -> Iterator[str]:
     yield from fitted_of(run).cautions()
     yield from _frozen_spaces(run)
     yield from _families_at_the_cap(run, found)
+    yield from _changes_at_the_cap(run)
+
+
+def _changes_at_the_cap(run: xr.DataTree) -> Iterator[str]:
+    if (kinds := spec_of(run).changes).others > kinds.room:
+        is_full = spread_out(run, 200)["posterior"]["changes"].data[..., -1] >= 0
+        if len(full := np.array(node_names(run), object)[is_full.mean(axis=(0, 1)) > 0.5]):
+            yield (
+                f"Some variables are changed by {kinds.room} environments, which is the most that "
+                f"the model lists: {listed(full)}. Their smaller changes may be missed."
+            )
 
 
 def _frozen_spaces(run: xr.DataTree) -> Iterator[str]:

@@ -24,7 +24,7 @@ _OF_NUMBERS = {
     "max_parents": "allowed {} parents",
     "equivalent_sample_size": "raised the prior's sample size to {:g}",
     "edge_penalty": "penalised each edge by {:g}, as sparser graphs predict held-out rows better",
-    "filled": "filled in {:,} missing cells of the series",
+    "filled": "filled in {:,} missing cells",
 }
 
 
@@ -41,7 +41,13 @@ def chosen_options(run: xr.DataTree) -> dict[str, Any]:
     if levelled:
         found["categorical"] = [*(stored_source(run).categorical or ()), *levelled]
     found |= (
-        {"adjust": [n for n in spec.covariates if n not in chosen.get("means", ())]}
+        {
+            "adjust": [
+                n
+                for n, _ in spec.adjusted[bool(spec.environments) :]
+                if n not in chosen.get("means", ())
+            ]
+        }
         if chosen.get("adjust")
         else {}
     )
@@ -52,6 +58,8 @@ def choices_in_words(run: xr.DataTree) -> tuple[str, ...]:
     """Empty if the run has the model that was asked for."""
     spec, lines = spec_of(run), []
     chosen = _without_means(spec)
+    if softened := chosen.get("softened"):
+        lines.append(_softened(softened["following"], softened["changed"]))
     if changes := list(_changes(spec, chosen)):
         last = ["and " * (len(changes) > 1) + changes[-1]]
         lines.append(f"To fit the data, the run {'; '.join(changes[:-1] + last)}.")
@@ -69,6 +77,18 @@ def choices_in_words(run: xr.DataTree) -> tuple[str, ...]:
             f"To ask for this model{units}: {(' ' if is_command() else ', ').join(options)}"
         )
     return tuple(lines)
+
+
+def _softened(following: list[str], changed: list[str]) -> str:
+    reasons = [
+        f"some variables that were set still follow their parents ({quoted(following)})"
+    ] * bool(following)
+    reasons += [f"some that were not set changed too ({quoted(changed)})"] * bool(changed)
+    ask = "brood-dist targets RUN" if is_command() else "targets(run)"
+    return (
+        f"The interventions are not all hard: {', and '.join(reasons)}. So the run treated each "
+        f"condition as an environment, and learnt what it changes. {ask} lists that."
+    )
 
 
 def _without_means(spec: ModelSpec) -> dict[str, Any]:

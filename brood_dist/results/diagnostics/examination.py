@@ -14,8 +14,10 @@ from brood_dist.checks.network import Graph
 from brood_dist.checks.survey import Case
 from brood_dist.choose.copies import independent_counts
 from brood_dist.data.files.cells import is_number
+from brood_dist.data.table.environments import BLANK, environment_code
 from brood_dist.data.table.read import read_table
 from brood_dist.errors import InputError, quietly, quoted, warn
+from brood_dist.model.environments.specify import of_interventions
 from brood_dist.model.observations import Observations
 from brood_dist.model.pairs import PairMatrix, Paths
 from brood_dist.model.prior import EdgeRules, Prior, build_prior
@@ -36,10 +38,12 @@ from brood_dist.results.draws import (
     stored_source,
 )
 from brood_dist.results.edges import directions_of
+from brood_dist.results.environments.draws import SEPARATE, shares_of
 from brood_dist.results.fitted.base import Fitted
 from brood_dist.results.fitted.lookup import fitted_of
 from brood_dist.results.support import decided_arrows
 from brood_dist.spelling import spelled
+from brood_dist.store.layout import RESAMPLED
 
 _MOST_DRAWS = 512
 
@@ -62,7 +66,9 @@ def case_with(run: xr.DataTree, data: Any, interventions: Any) -> Case:
     posterior, (excerpt, spec) = run["posterior"], _excerpt_like(run, data, interventions)
     stride = checked_stride(posterior.sizes["chain"], posterior.sizes["draw"])
     few = run.isel(draw=slice(None, None, stride))
-    few["posterior"] = few["posterior"].to_dataset()[["parents", "position"]].load()
+    few["posterior"] = (
+        few["posterior"].to_dataset()[[n for n in RESAMPLED if n in posterior]].load()
+    )
     has_cells = "imputed" in posterior and not is_from_version_1(run)
     case = case_of(few, posterior["imputed"].variable[0, -1].data if has_cells else None, excerpt)
     return case._replace(spec=replace(case.spec, adjusted=spec.adjusted))
@@ -95,7 +101,8 @@ def _typical_graph(few: xr.DataTree) -> Graph:
     edges = PairMatrix.marking(forward.nodes, *ends[:, place[ends[0]] < place[ends[1]]])
     edges = edges | (count_edges(parents[[nearest]]) > 0)
     may_turn = ~decided_arrows(forward, directions_of(few).compelled)
-    return Graph(edges, Paths(edges, place), is_probable, may_turn)
+    is_own = shares_of(few).own > SEPARATE if spec_of(few).environments else None
+    return Graph(edges, Paths(edges, place), is_probable, may_turn, is_own)
 
 
 def _completed(fitted: Fitted, rows: Observations, drawn: Floats) -> Floats:
@@ -135,9 +142,10 @@ def _excerpt_like(run: xr.DataTree, data: Any, interventions: Any) -> tuple[Exce
     """Read data as the run's were read. Their covariates may have other levels."""
     spec, source = spec_of(run), stored_source(run)
     window, means = spec.window, spec.choices.get("means", ())
-    covariates = {name: own for name, own in spec.covariates.items() if name not in means}
+    adjusted, is_softened = spec.adjusted[bool(spec.environments) :], "softened" in spec.choices
+    covariates = {name: own for name, own in adjusted if name not in means}
     interventions = source.interventions if interventions is None else interventions
-    if interventions is None and score_groups(run)[~window.is_static].any():
+    if interventions is None and (is_softened or score_groups(run)[~window.is_static].any()):
         raise InputError(
             "this run had interventions, and does not know which rows they were in; give them as "
             f"{spelled('interventions')}, as to sample"
@@ -160,6 +168,8 @@ def _excerpt_like(run: xr.DataTree, data: Any, interventions: Any) -> tuple[Exce
         missing="model" if "imputed" in run["posterior"] else "drop",
         na_values=source.na_values,
         interventions=interventions,
+        environments=source.environments,
+        reference="" if BLANK in spec.environment_labels else None,
         weights=source.weights,
         lags=spec.lags,
         series=source.series,
@@ -200,6 +210,24 @@ def _excerpt_like(run: xr.DataTree, data: Any, interventions: Any) -> tuple[Exce
     chosen = [places[name] for name in spec.names]
     weights = rows.weights._replace(group=rows.group[chosen])
     rows = rows._replace(values=rows.values[:, chosen], weights=weights)
+    if spec.environments:
+        rows, given = (
+            of_interventions(rows, replace(given, names=spec.names))
+            if is_softened
+            else (rows, given)
+        )
+        rows, given = _in_environments_of(spec, rows, given)
     if spec.choices.get("copies"):
         rows = rows.repeated(independent_counts(rows)[1])
     return excerpt_of(rows, given.for_transformed()), given
+
+
+def _in_environments_of(
+    run: ModelSpec, rows: Observations, given: ModelSpec
+) -> tuple[Observations, ModelSpec]:
+    """The rows with their environments numbered as the run's were."""
+    labels, covariates = run.environment_labels, rows.covariates.copy()
+    codes = [environment_code(own, labels, "the data") for own in given.environment_labels]
+    covariates[:, 0] = np.array(codes)[covariates[:, 0].astype(int)]
+    adjusted = run.adjusted[0], *given.adjusted[1:]
+    return rows._replace(covariates=covariates), replace(given, adjusted=adjusted)

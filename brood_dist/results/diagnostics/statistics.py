@@ -7,6 +7,7 @@ import xarray as xr
 
 from brood_dist.data.table.table import Source
 from brood_dist.errors import listed
+from brood_dist.model.spec import ModelSpec
 from brood_dist.notes import lines_of
 from brood_dist.options.declaration import EVERY_COLUMN, Group, options_of
 from brood_dist.results.draws import node_names, run_settings, spec_of, stored_source
@@ -49,9 +50,19 @@ def _data(run: xr.DataTree) -> dict[str, str]:
         "Data": _rows(source),
         "Columns left out": listed(unused, 20),
         "Taken as missing": ", ".join(source.na_values.get(EVERY_COLUMN, ())),
-        "Set from outside": listed(set_rows, 20),
+        "Marked as targets" if spec.environments else "Set from outside": listed(set_rows, 20),
+        "Environments": _environments(spec),
         "Lags": ", ".join(lags) * bool(spec.lags),
     }
+
+
+def _environments(spec: ModelSpec) -> str:
+    if not spec.environments:
+        return ""
+    (reference, *others), (known, is_complete, *_) = spec.environment_labels, spec.environments
+    said = f"{reference} (the reference), {listed(others, 20)}"
+    rest = "and there are no others" if is_complete else "and others are learnt"
+    return said + f". {len(known)} of their targets are known, {rest}" * bool(known or is_complete)
 
 
 def _rows(source: Source) -> str:
@@ -91,8 +102,9 @@ def _columns(run: xr.DataTree) -> dict[str, str]:
         found[f"As {way}"] = "all columns" if len(names) == len(columns) else said
     if holed := [f"{name} ({t.missing})" for name, t in columns.items() if t.missing]:
         found["Missing cells, sampled"] = ", ".join(holed)
-    means = spec_of(run).choices.get("means", ())
-    if covariates := {n: own for n, own in spec_of(run).covariates.items() if n not in means}:
+    spec = spec_of(run)
+    means, adjusted = spec.choices.get("means", ()), spec.adjusted[bool(spec.environments) :]
+    if covariates := {n: own for n, own in adjusted if n not in means}:
         ways = (
             (n, f"{len(t.levels)} levels" if t.levels else str(t)) for n, t in covariates.items()
         )

@@ -16,7 +16,8 @@ from brood_dist.results.diagnostics.choices import choices_in_words, chosen_opti
 from brood_dist.results.diagnostics.fit import fits, model_check, why_unchecked
 from brood_dist.results.diagnostics.links import marked_edges, what_is_settled
 from brood_dist.results.diagnostics.near_miss import draws_needed
-from brood_dist.results.draws import run_settings
+from brood_dist.results.draws import run_settings, spec_of
+from brood_dist.results.environments.draws import uncertain_targets
 from brood_dist.results.measures import SUMMARY_ESS, SUMMARY_RHAT
 from brood_dist.results.mixing import FEWEST_DRAWS
 from brood_dist.results.support import stored_findings
@@ -51,6 +52,9 @@ class Diagnosis:
         What the run chose of its model, and why. Empty if it kept the plain model.
     options : dict
         The options of `sample` that ask for those choices.
+    targets : pandas.DataFrame or None
+        With `environments`, the same as `edges` for every uncertain target. Its `parent` is the
+        environment.
     """
 
     converged: bool
@@ -62,6 +66,7 @@ class Diagnosis:
     fit: str
     choices: tuple[str, ...]
     options: dict[str, Any]
+    targets: pd.DataFrame | None = None
 
     def __repr__(self) -> str:
         return "\n".join([self.verdict, *self.choices, self.fit, *self.cautions])
@@ -83,8 +88,8 @@ def diagnose(run: xr.DataTree) -> Diagnosis:
 
     To converge takes two or more chains; rank R-hat <= 1.01 and bulk ESS >= 400 for `lp` and
     `n_edges`; and split R-hat <= 1.05 and ESS >= 100 for every missing cell, and for every edge
-    whose frequency is above 0.05 in some chain and below 0.95 in some chain. With tempering, every
-    chain must have made a round trip.
+    whose frequency is above 0.05 in some chain and below 0.95 in some chain. With `environments`,
+    the same holds for every target. With tempering, every chain must have made a round trip.
 
     Parameters
     ----------
@@ -114,17 +119,17 @@ def judge(
     summaries = measures.summary_table(run)
     edges = edges[measures.is_uncertain(edges)].copy()
     edges = edges.sort_values(["passed", "ess"], kind="stable", ignore_index=True)
-    cells = cells_that_fail(run)
-    if converged := passes_all(run, summaries, edges, cells):
-        verdict = _success(run, summaries, edges)
+    cells, targets = cells_that_fail(run), uncertain_targets(run)
+    if converged := passes_all(run, summaries, both := measures.joined(edges, targets), cells):
+        verdict = _success(run, both)
     else:
-        verdict, advice = _failure(run, found, summaries, edges, cells)
+        verdict, advice = _failure(run, found, summaries, both, cells)
         if run["posterior"].sizes["draw"] < run_settings(run).draws:
             advice = "Finish its draws before you change anything."
         verdict += f" {advice}" * (not is_going)
     verdict += _limit(run)
     cares = tuple(cautions(run, found, is_going))
-    model = *_fit(run, is_going), choices_in_words(run), chosen_options(run)
+    model = *_fit(run, is_going), choices_in_words(run), chosen_options(run), targets
     return Diagnosis(converged, verdict, cares, summaries, edges, *model)
 
 
@@ -151,13 +156,18 @@ def warn_about(diagnosis: Diagnosis) -> None:
         warn(caution)
 
 
-def _success(run: xr.DataTree, summaries: pd.DataFrame, edges: pd.DataFrame) -> str:
+def _counted(run: xr.DataTree, count: int) -> str:
+    ending = "s" * (count > 1)
+    return f"edge{ending}" + f" or target{ending}" * ("changes" in run["posterior"])
+
+
+def _success(run: xr.DataTree, edges: pd.DataFrame) -> str:
     sizes = run["posterior"].sizes
     text = f"Converged: {sizes['chain']} chains of {sizes['draw']} draws agree."
     if edges.empty:
         return f"{text} No edge is uncertain."
     return (
-        f"{text} Over {len(edges)} uncertain edge{'s' * (len(edges) > 1)}, R-hat is at most "
+        f"{text} Over {len(edges)} uncertain {_counted(run, len(edges))}, R-hat is at most "
         f"{edges.r_hat.max():.3f}, ESS at least {edges.ess.min():.0f} and Monte Carlo error at "
         f"most {edges.mcse.max():.3f}."
     )
@@ -185,7 +195,8 @@ def _failure(
             for e in failed.itertuples()
         )
         fail = "fails" if len(failed) == 1 else "fail"
-        parts.append(f"{len(failed)} of {len(edges)} uncertain edges {fail}: {listed(worst, 3)}.")
+        counted = f"{len(failed)} of {len(edges)} uncertain {_counted(run, 2)}"
+        parts.append(f"{counted} {fail}: {listed(worst, 3)}.")
     is_apart = bool(((failed.highest - failed.lowest) > _STUCK_GAP).any())
     needed = draws_needed(sizes["draw"], summaries, edges)
     if needed and not (is_apart or cells or uncrossed):
@@ -193,7 +204,8 @@ def _failure(
             f"About {needed - sizes['draw']} more draws in each chain should be enough: "
             f"{spelled('draws', needed)}, in a new run or to resume a stored one."
         )
-    parts += [what_is_settled(run, found, edges)] if len(failed) else []
+    links = edges.dropna(subset="status") if "status" in edges else edges[:0]
+    parts += [] if links.passed.all() else [what_is_settled(run, found, links)]
     parts += [cells] * bool(cells)
     if uncrossed:
         parts.append(
@@ -222,7 +234,7 @@ def _advice(run: xr.DataTree, is_stuck: bool) -> str:
     if kernel == "exact":
         return "Try more draws."
     if (
-        run["posterior"].sizes["node"] <= run_settings(run).most_exact_nodes
+        spec_of(run).nodes <= run_settings(run).most_exact_nodes
         and "imputed" not in run["posterior"]
     ):
         return (

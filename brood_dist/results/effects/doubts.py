@@ -30,7 +30,9 @@ def doubts_about(run: xr.DataTree, effect: Effect, is_split: bool) -> str:
     names, window, findings = node_names(run), spec_of(run).window, stored_findings(run)
     arrows, used = arrows_of(run, survey(run).mean), Counter[Edge]()
     parents = spread_out(run, _DRAWS)["posterior"]["parents"].data
-    is_firm = functools.cache(lambda edge: arrows.supported[edge] or arrows.fixed_by[edge])
+    is_firm = functools.cache(
+        lambda edge: arrows.supported[edge] or arrows.fixed_by.regardless(edge)
+    )
     on_paths = Counter[int]()
     graphs, with_path, in_doubt = parents.reshape(-1, *parents.shape[2:]), 0, 0
     for graph in graphs:
@@ -79,9 +81,8 @@ def _possible(arrows: Arrows, findings: Findings | None, window: Window) -> Ints
     ]
     missed = PairMatrix.marking(len(window.lag), *np.array(pairs, int).reshape(-1, 2).T)
     tail, head = ((arrows.forward + arrows.forward.T > 0.5) | missed | missed.T).nonzero()
-    is_fixed = (arrows.fixed_by[head, tail] != "") & (arrows.decided & (arrows.forward > 0))[
-        head, tail
-    ]
+    is_decided = (arrows.decided & (arrows.forward > 0))[head, tail]
+    is_fixed = (arrows.fixed_by.regardless((head, tail)) > 0) & is_decided
     is_turned = arrows.supported[head, tail] | is_fixed
     return np.array([tail, head])[:, ~is_turned & (window.lag[head] == 0)]
 

@@ -38,14 +38,16 @@ def oriented(
     run: xr.DataTree, causes: Sequence[int], outcome: int, is_one_step: bool, rng: Generator
 ) -> Oriented:
     """With `is_one_step`, the causes and the outcome are in the same time step."""
-    from brood_dist.model.equivalence import compelled_edges
+    from brood_dist.model.environments.orientation import compelled_given
 
     spec, sizes = spec_of(run), run["posterior"].sizes
     total, nodes = sizes["chain"] * sizes["draw"], len(spec.names)
     draws = np.arange(0, total, -(-total // max(_FEWEST_DRAWS, _MOST_FAMILIES // nodes)))
     parents, position = (taken_draws(run, draws, name) for name in ("parents", "position"))
     fixed = constants_of(run, "fixed_direction").get("fixed_direction")
-    graphs, may_turn = Graphs.of(parents), ~compelled_edges(parents, position, fixed)[parents >= 0]
+    changes = taken_draws(run, draws, "changes") if spec.environments else None
+    is_compelled = compelled_given(spec.changes, changes, parents, position, fixed)
+    graphs, may_turn = Graphs.of(parents), ~is_compelled[parents >= 0]
     loose, firm = (_shares(graphs, own) for own in (may_turn, ~may_turn))
     even = firm + (loose + loose.T) / 2
     gateways = [

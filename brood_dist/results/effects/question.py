@@ -6,12 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from brood_dist.data.table.columns import label
+from brood_dist.data.table.columns import label, level_code
 from brood_dist.errors import InputError, quoted
 from brood_dist.model.treatment import CATEGORY, Treatment
 from brood_dist.results.coefficients import unit_of
 from brood_dist.results.fitted.base import Effect, Fitted
-from brood_dist.results.new_rows.cells import level_code
 from brood_dist.spelling import spelled
 
 MOST_STEPS = 1000

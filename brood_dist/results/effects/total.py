@@ -18,6 +18,7 @@ from brood_dist.results.effects.doubts import doubts_about
 from brood_dist.results.effects.estimate import Estimate, estimate
 from brood_dist.results.effects.permitted import by_time_alone, has_path
 from brood_dist.results.effects.question import Question, question_of
+from brood_dist.results.environments.pools import asked_environment
 from brood_dist.results.fitted.base import Fitted
 from brood_dist.results.fitted.lookup import purpose_of_effects, trusted_fit
 from brood_dist.results.mixing import NEEDED, measure, passes
@@ -32,6 +33,7 @@ def causal_effect(
     *,
     contrast: Sequence[Any] | None = None,
     level: Any = None,
+    environment: Any = None,
     seed: int = 0,
 ) -> xr.DataArray:
     """The posterior of the change in `effect` when `cause` is set one unit higher.
@@ -54,6 +56,9 @@ def causal_effect(
     level : optional
         For an `effect` that is a category, the level whose probability changes. With just two, it
         is the second.
+    environment : optional
+        In a run with `environments`, the one in which the effect is wanted. By default it is the
+        reference.
     seed : int
         For the draws of the parameters.
 
@@ -87,7 +92,8 @@ def causal_effect(
     'x5 per unit of x2'
     """
     require_result(run)
-    fitted = trusted_fit(run, purpose_of_effects(run, (cause, effect)))
+    place = asked_environment(run, environment)
+    fitted = trusted_fit(run, purpose_of_effects(run, (cause, effect)), place)
     asker = "effect" if is_command() else "causal_effect"
     asked = question_of(fitted, (str(cause), str(effect)), contrast, level, asker)
     found = _estimated(fitted, asked, [asked.effect.span], seed)
@@ -106,6 +112,8 @@ def causal_effect(
     said: dict[str, Any] = (
         asked.said | _mixing(draws.reshape(shape)) | {"path_probability": found.path_probability}
     )
+    if fitted.spec.environments:
+        said["environment"] = fitted.spec.environment_labels[place]
     said["cases"] = {
         n: own | {"adjusted_for": _adjusted_for(fitted, found, n)} for n, own in cases.items()
     }

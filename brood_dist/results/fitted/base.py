@@ -7,8 +7,9 @@ import numpy as np
 import xarray as xr
 from numpy.random import Generator
 
-from brood_dist.arrays import Floats, Ints
+from brood_dist.arrays import Arrays, Bools, Floats, Ints
 from brood_dist.errors import InputError, refuse, require_known
+from brood_dist.model.environments.changes import ByEnvironment
 from brood_dist.model.selection import predictors
 from brood_dist.results.draws import spec_of
 from brood_dist.results.new_rows.steps import Steps
@@ -68,6 +69,15 @@ class Scatters(NamedTuple):
         return list(dict.fromkeys(found))
 
 
+class Compared(NamedTuple):
+    """What is needed to compare the variables' equations between environments."""
+
+    moments: ByEnvironment  # of all columns
+    start: Ints  # [node + 1]: its first column
+    readouts: Sequence[Floats]  # [node][1 or level, its column]: to its units, or a probability
+    pushes: Sequence[Floats | None]  # [node][its column]: one unit more, or its second level
+
+
 class Curve(NamedTuple):
     """A child's fitted curve against a numeric parent, adjusted for others, in the data's units."""
 
@@ -124,6 +134,16 @@ class Fitted:
 
     def scatters(self) -> Scatters:
         raise self.refusal("causal effects")
+
+    def compared(self) -> Compared:
+        raise self.refusal("environments")
+
+    def pooled(self, pools: Bools, group: Ints) -> Arrays:
+        """The constants of a run in which each variable is scored on some of the environments.
+
+        `pools` is [group, environment], and group 0 has them all. `group` is [variable].
+        """
+        raise self.refusal("environments")
 
     def regressed(
         self, effect: Effect, adjusters: Sequence[int], completion: int, count: int, rng: Generator

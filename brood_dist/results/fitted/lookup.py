@@ -8,7 +8,8 @@ import xarray as xr
 from brood_dist.errors import warn
 from brood_dist.model.views import EFFECTS, PREDICTIONS
 from brood_dist.options.families import FAMILY_OF
-from brood_dist.results.draws import spec_of
+from brood_dist.results.draws import as_constants, constants_of, spec_of
+from brood_dist.results.environments.pools import pools_for, separate_equations
 from brood_dist.results.fitted.base import Fitted
 from brood_dist.results.views import view_of
 
@@ -25,14 +26,22 @@ def fitted_of(run: xr.DataTree) -> Fitted:
     return pkgutil.resolve_name(f"{__package__}.{name}")(run)
 
 
-def reported_fit(run: xr.DataTree, purpose: str = EFFECTS) -> Fitted:
+def reported_fit(run: xr.DataTree, purpose: str = EFFECTS, environment: int = 0) -> Fitted:
     """The model that results come from. It has the data's units, whatever the run chose."""
-    return fitted_of(view_of(run, purpose))
+    fitted = fitted_of(view_of(run, purpose))
+    if not fitted.spec.environments:
+        return fitted
+    pools, group = pools_for(separate_equations(run), environment)
+    view = fitted.run.copy()
+    held = constants_of(view) | fitted.pooled(pools, group) if group.any() else constants_of(view)
+    view["constant_data"] = as_constants(held | {"score_group": group})
+    return fitted_of(view)
 
 
-def trusted_fit(run: xr.DataTree, purpose: str | None = EFFECTS) -> Fitted:
+def trusted_fit(run: xr.DataTree, purpose: str | None = EFFECTS, environment: int = 0) -> Fitted:
     """The same, or with no purpose the graphs' model, with a warning if it is known to err."""
-    for caution in (fitted := reported_fit(run, purpose) if purpose else fitted_of(run)).cautions():
+    fitted = reported_fit(run, purpose, environment) if purpose else fitted_of(run)
+    for caution in fitted.cautions():
         warn(caution)
     return fitted
 

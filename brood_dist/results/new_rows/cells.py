@@ -7,17 +7,15 @@ import numpy as np
 import pandas as pd
 
 from brood_dist.arrays import Floats
-from brood_dist.data.files.cells import as_numbers, is_number, without_unit
+from brood_dist.data.files.cells import as_numbers, without_unit
 from brood_dist.data.files.codes import as_text, codes_from_elsewhere, refuse_doubtful, values_apart
 from brood_dist.data.files.kinds import is_nested, stripped
-from brood_dist.data.files.labels import plain_forms
 from brood_dist.data.files.marks import Marks
-from brood_dist.data.table.columns import label
+from brood_dist.data.table.columns import TRUTH, label, level_code
 from brood_dist.errors import InputError, listed, quoted, warn
 from brood_dist.model.treatment import Treatment
 from brood_dist.spelling import spelled
 
-_TRUTH = {"true": 1.0, "false": 0.0}
 _GRID, _PLAIN_CODE = 21, 99
 
 
@@ -28,25 +26,6 @@ def joined(treatments: Sequence[Treatment]) -> Treatment:
         levels=tuple(dict.fromkeys(level for own in treatments for level in own.levels)),
         span=(min(ends), max(ends)) if ends else (),
     )
-
-
-def meaning(text: str, decimal: str = ".") -> object:
-    """The value that a file reader might parse the text as: 01, 1.0 and TRUE all give 1."""
-    if is_number(text, decimal):
-        return as_numbers(pd.Series([text]), decimal)[0]
-    return _TRUTH.get(text.lower(), text)
-
-
-def level_code(cell: object, levels: Sequence[str], decimal: str = ".") -> int | None:
-    for text in (label(cell), label(cell).strip()):
-        if text in levels:
-            return levels.index(text)
-    wanted = meaning(text, decimal if isinstance(cell, str) else ".")
-    alike = [code for code, level in enumerate(levels) if meaning(level.strip()) == wanted]
-    if not alike:
-        *forms, form = plain_forms([*levels, text])
-        alike = [code for code, own in enumerate(forms) if own == form]
-    return alike[0] if len(alike) == 1 else None
 
 
 class CellReader:
@@ -97,7 +76,7 @@ class CellReader:
             )
             bare = without_unit(set(text[is_given]))
             numbers = as_numbers(text.map(bare) if bare else text, self._marks.decimal or ".")
-            numbers = numbers.fillna(text.map(lambda cell: _TRUTH.get(str(cell).lower(), np.nan)))
+            numbers = numbers.fillna(text.map(lambda cell: TRUTH.get(str(cell).lower(), np.nan)))
         values = numbers.to_numpy(float, na_value=np.nan)
         is_given = is_given & ~self._marks.are_codes(name, numbers)
         if treatment.span and not self._marks.has_no_code(name):

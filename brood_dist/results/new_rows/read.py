@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from brood_dist.arrays import Bools, Floats
+from brood_dist.arrays import Bools, Floats, by_kind, kinds_of
 from brood_dist.data.files.marks import Marks
 from brood_dist.data.table.covariates import only_reading
 from brood_dist.data.table.interventions import require_targets, split_interventions
@@ -15,6 +15,7 @@ from brood_dist.data.time.clocks import column_or_level, dates_in, index_levels
 from brood_dist.data.time.ordering import Order, blank_rows, order_of
 from brood_dist.data.time.times import as_numbers
 from brood_dist.errors import InputError, quoted, refuse, require_choice, require_known, warn
+from brood_dist.model.environments.specify import condition_label
 from brood_dist.model.spec import ModelSpec
 from brood_dist.model.treatment import TIME
 from brood_dist.options.declaration import EVERY_COLUMN
@@ -27,9 +28,15 @@ from brood_dist.spelling import spelled
 
 class NewRows:
     def __init__(
-        self, rows: Any, source: Source, spec: ModelSpec, target: str | None, na_values: Any
+        self,
+        rows: Any,
+        source: Source,
+        spec: ModelSpec,
+        target: str | None,
+        environment: int | None,
+        na_values: Any,
     ) -> None:
-        self._source, self._target = source, target
+        self._source, self._target, self._environment = source, target, environment
         self._marks = source.marks(Reading(na_values=na_values).na_values)
         self._spec, self._window, treatments = spec, spec.window, spec.treatments
         window, self._added = self._window, list(spec.choices.get("adjust", ()))
@@ -113,6 +120,8 @@ class NewRows:
         by_position = {variables.index(name): value for name, value in settings.items()}
         question = Question(target, by_position, responding, ahead)
         is_set = self._set_cells(interventions)
+        if self._spec.environments:
+            self._place_in_environments(covariates[0][:, 0], is_set)
         if target is not None and not ahead and (count := is_set[:, target].sum()):
             warn(
                 f"{self._target!r} was set from outside in {count} rows. There it is predicted "
@@ -122,6 +131,14 @@ class NewRows:
             cells, is_set, self._order, self._window, self._recodings, question, *covariates
         )
 
+    def _place_in_environments(self, codes: Floats, is_set: Bools) -> None:
+        """Change both in place. A mark that the run took for an environment is one here too."""
+        labels, names = self._spec.environment_labels, np.array(self._window.variables, object)
+        for rows in by_kind(kinds_of(is_set)) if "softened" in self._spec.choices else ():
+            if (label := condition_label(names[is_set[rows[0]]].tolist())) in labels:
+                codes[rows], is_set[rows] = labels.index(label), False
+        codes[:] = np.nan_to_num(codes) if self._environment is None else self._environment
+
     def _covariates(self, reader: CellReader, ahead: int) -> tuple[Floats, Floats]:
         """Return the covariates, [row, covariate], and how far each advances in one time step."""
         source, frame = self._source, self._frame
@@ -129,6 +146,9 @@ class NewRows:
         for at, (name, own) in enumerate(self._spec.covariates.items()):
             column = column_or_level(frame, name)
             if column is None or (own.levels and name in self._added):  # which has no labels
+                continue
+            is_placed = self._environment is not None or "softened" in self._spec.choices
+            if self._spec.environments and at == 0 and is_placed:
                 continue
             if own.kind != TIME:
                 # With lags, `_whole` refuses an unknown level, whatever `unseen` says.

@@ -6,6 +6,7 @@ from typing import Any, Self
 
 from brood_dist.arrays import Floats, read_only
 from brood_dist.model.design import Scoring
+from brood_dist.model.environments.prior import model_of
 from brood_dist.model.family import Family, family_of
 from brood_dist.model.posterior import Model
 from brood_dist.model.prior import Prior
@@ -34,7 +35,7 @@ class Job:
 
     @functools.cached_property
     def model(self) -> Model:
-        return read_only(Model(self.scored.score, self.prior))
+        return read_only(model_of(self.scored.score, self.prior, self.spec, self.settings))
 
     @property
     def holes(self) -> Any:
@@ -47,6 +48,11 @@ class Job:
     @property
     def names(self) -> tuple[str, ...]:
         return self.spec.names
+
+    @property
+    def graph_variables(self) -> tuple[str, ...]:
+        """The arrays that hold a drawn graph."""
+        return ("parents", "position", *["changes"] * bool(self.spec.environments))
 
     @property
     def family(self) -> Family:

@@ -74,7 +74,8 @@ class Sampler(ABC):
 
         The model check makes that search only if all variables are numbers without curves.
         """
-        if all(own.kind != CATEGORY and not own.curves for own in self.job.spec.treatments):
+        is_plain = (own.kind != CATEGORY and not own.curves for own in self.job.spec.treatments)
+        if all(is_plain) and not self.job.spec.environments:
             compile_search_ahead(self.job.policy.search, self.model)
 
     def successor(self, tuning: Any) -> "Sampler | None":
@@ -89,19 +90,22 @@ class Sampler(ABC):
 
     def labels(self, tuning: Any) -> dict[str, list[Any]]:
         """The coordinates of a block's dimensions, other than the nodes."""
-        return {"slot": list(range(self.model.prior.cap))}
+        room = self.job.spec.changes.room
+        return {"slot": list(range(self.model.prior.cap - room)), "change": list(range(room))}
 
     def variables(self, tuning: Any) -> list[str]:
         spaces = ["space"] if self.settings.save_spaces else []
-        names = ["parents", "position", "n_edges", "lp", *spaces, *self.statistics(tuning)]
+        names = [*self.job.graph_variables, "n_edges", "lp", *spaces, *self.statistics(tuning)]
         return list(dict.fromkeys(names))
 
     def _graph_block(self, trace: Trace) -> Arrays:
-        order = trace.times.argsort(axis=1)
-        position = np.empty(order.shape, np.int16)
-        np.put_along_axis(position, order, np.arange(self.model.nodes), axis=1)
-        n_edges = np.count_nonzero(trace.parents >= 0, axis=(1, 2))
-        return {"parents": trace.parents, "position": position, "n_edges": n_edges, "lp": trace.lp}
+        order = trace.times[:, : len(self.job.names)].argsort(axis=1)
+        found: Arrays = {"parents": trace.parents, "position": np.empty(order.shape, np.int16)}
+        np.put_along_axis(found["position"], order, np.arange(order.shape[1]), axis=1)
+        if self.job.spec.environments:
+            found["parents"], found["changes"] = self.job.spec.changes.split(trace.parents)
+        n_edges = np.count_nonzero(found["parents"] >= 0, axis=(1, 2))
+        return found | {"n_edges": n_edges, "lp": trace.lp}
 
     def _space_block(self, trace: Trace, state: ChainState) -> Arrays:
         if not self.settings.save_spaces:

@@ -17,29 +17,33 @@ from brood_dist.results.fitted.risks import LogisticRows, mean_risks
 _ROWS_OF_A_CELL, _MOST_CELLS = 20, 64
 
 
+def indicator_scatters(tables: CountTables, weights: Ints) -> Scatters:
+    """Of each level's indicator but the first, in one completion. `weights` is [group, row]."""
+    start = np.cumsum([0, *(tables.levels - 1)])
+    codes = np.column_stack([tables.codes(node) for node in range(len(tables.levels))])
+    node = np.arange(len(tables.levels)).repeat(tables.levels - 1)
+    level, counts = np.arange(start[-1]) - start[node] + 1, weights.astype(float)
+    products = np.zeros((len(counts), start[-1], start[-1]))
+    for part in row_slices(len(codes), int(start[-1])):
+        indicators = (codes[part][:, node] == level).astype(float)
+        products += [indicators.T * own[part] @ indicators for own in counts]
+    rows = counts.sum(axis=1)
+    means = np.diagonal(products, axis1=1, axis2=2) / rows[:, None].clip(1)
+    matrices = products - rows[:, None, None] * means[..., None] * means[:, None]
+    shape = tables.completions, *matrices.shape
+    return Scatters(
+        start, np.broadcast_to(matrices, shape), np.broadcast_to(means, shape[:-1]), rows
+    )
+
+
 class TableRegressions:
     def __init__(self, tables: CountTables) -> None:
         self._tables = tables
 
     @functools.cached_property
     def scatters(self) -> Scatters:
-        """Of each level's indicator but the first, in one completion. They choose the adjusters."""
-        tables = self._tables
-        start = np.cumsum([0, *(tables.levels - 1)])
-        codes = np.column_stack([tables.codes(node) for node in range(len(tables.levels))])
-        node = np.arange(len(tables.levels)).repeat(tables.levels - 1)
-        level, counts = np.arange(start[-1]) - start[node] + 1, tables.group_counts().astype(float)
-        products = np.zeros((len(counts), start[-1], start[-1]))
-        for part in row_slices(len(codes), int(start[-1])):
-            indicators = (codes[part][:, node] == level).astype(float)
-            products += [indicators.T * own[part] @ indicators for own in counts]
-        rows = counts.sum(axis=1)
-        means = np.diagonal(products, axis1=1, axis2=2) / rows[:, None].clip(1)
-        matrices = products - rows[:, None, None] * means[..., None] * means[:, None]
-        shape = tables.completions, *matrices.shape
-        return Scatters(
-            start, np.broadcast_to(matrices, shape), np.broadcast_to(means, shape[:-1]), rows
-        )
+        """They choose the adjusters."""
+        return indicator_scatters(self._tables, self._tables.group_counts())
 
     def regressed(
         self, effect: Effect, adjusters: Sequence[int], completion: int, count: int, rng: Generator

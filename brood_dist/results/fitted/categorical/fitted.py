@@ -8,11 +8,13 @@ import numpy as np
 import xarray as xr
 from numpy.random import Generator
 
-from brood_dist.arrays import Floats, Ints
-from brood_dist.results.draws import spread_out
+from brood_dist.arrays import Arrays, Bools, Floats, Ints
+from brood_dist.model.environments.changes import ByEnvironment
+from brood_dist.results.draws import constants_of, spread_out
 from brood_dist.results.fitted.base import (
     EXPORTED_DRAWS,
     Arcs,
+    Compared,
     Effect,
     Export,
     Fitted,
@@ -20,7 +22,7 @@ from brood_dist.results.fitted.base import (
     Parents,
     Scatters,
 )
-from brood_dist.results.fitted.categorical.adjusted import TableRegressions
+from brood_dist.results.fitted.categorical.adjusted import TableRegressions, indicator_scatters
 from brood_dist.results.fitted.categorical.bif import as_bif
 from brood_dist.results.fitted.categorical.coefficients import chance_differences
 from brood_dist.results.fitted.categorical.effects import TableEffects
@@ -54,6 +56,24 @@ class FittedTables(Fitted):
 
     def scatters(self) -> Scatters:
         return self._regressions.scatters
+
+    def compared(self) -> Compared:
+        """As linear probabilities, of each level's indicator but the first."""
+        each = np.eye(len(self.spec.environment_labels), dtype=bool)
+        counts = self.pooled(each, np.zeros(0, int))["code_counts"]
+        start, scatters, means, rows = indicator_scatters(self._tables, counts)
+        readouts = [
+            np.vstack([-np.ones(count - 1), np.eye(count - 1)]) for count in self._tables.levels
+        ]
+        pushes = [
+            np.diff(self.usual_order(node)).astype(float) if own.is_binary else None
+            for node, own in enumerate(self.treatments)
+        ]
+        return Compared(ByEnvironment(scatters[0], means[0], rows, rows), start, readouts, pushes)
+
+    def pooled(self, pools: Bools, group: Ints) -> Arrays:
+        held = constants_of(self.run, "code_")
+        return {"code_counts": held["code_counts"][0] * pools[:, held["code_environment"]]}
 
     def regressed(
         self, effect: Effect, adjusters: Sequence[int], completion: int, count: int, rng: Generator

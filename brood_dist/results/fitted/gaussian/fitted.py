@@ -7,12 +7,13 @@ import numpy as np
 import xarray as xr
 from numpy.random import Generator
 
-from brood_dist.arrays import Floats, Ints
+from brood_dist.arrays import Arrays, Bools, Floats, Ints
 from brood_dist.errors import warn
 from brood_dist.model.treatment import CATEGORY
 from brood_dist.results.draws import spread_out
 from brood_dist.results.fitted.base import (
     Arcs,
+    Compared,
     Curve,
     Effect,
     Export,
@@ -21,6 +22,7 @@ from brood_dist.results.fitted.base import (
     Parents,
     Scatters,
 )
+from brood_dist.results.fitted.gaussian import environments
 from brood_dist.results.fitted.gaussian.adjusted import Regressions
 from brood_dist.results.fitted.gaussian.background import Background
 from brood_dist.results.fitted.gaussian.coding import Coding
@@ -78,6 +80,12 @@ class FittedGaussian(Fitted):
 
     def scatters(self) -> Scatters:
         return self._regressions.scatters
+
+    def compared(self) -> Compared:
+        return environments.compared(self._coding)
+
+    def pooled(self, pools: Bools, group: Ints) -> Arrays:
+        return environments.pooled(self._coding, self.spec, pools, group)
 
     def regressed(
         self, effect: Effect, adjusters: Sequence[int], completion: int, count: int, rng: Generator
@@ -166,7 +174,8 @@ class FittedGaussian(Fitted):
         if ending != ".json" or any(treatment.kind == CATEGORY for treatment in self.treatments):
             return super().export(ending, parents, arcs)
         if not Background(self.run, self._coding).is_empty:
-            warn("the file holds the network with the run's covariates and factors at their means")
+            what = "environments, " * bool(self.spec.environments) + "covariates and factors"
+            warn(f"the file holds the network with the run's {what} at their means")
         return as_json(self.run, self._coding, self.names, parents, arcs)
 
 

@@ -1,0 +1,1 @@
+"""Rows from several environments, each of which may change some variables' equations."""

@@ -1,0 +1,1 @@
+"""Results of a run on several environments."""
