@@ -33,7 +33,7 @@ def against(edges, true):
     turned = {(child, parent) for parent, child in true}
     counts = len(sure & true), len(sure & turned), len(sure - true - turned)
     return {
-        "F1 of arrows above 0.5": round(2 * len(likely & true) / (len(likely) + len(true)), 2),
+        "F1 of arrows above 0.5": round(2 * len(likely & true) / (len(likely) + len(true)), 3),
         "arrows above 0.9: right, reversed, absent": counts,
     }
 

@@ -11,11 +11,12 @@ import os
 SHORT = {"chains": 1, "draws": 2, "tune": 8, "thin": 1}
 EXACT = [(False, {}), (False, {"prior_over": "dags"}), (True, {})]  # with holes, and the options
 COLLAPSED = [(True, {"prior_over": "dags", "tempering": True})]
+GROUPS = [(False, {"environments": "group", "kernel": own}) for own in ("exact", "collapsed")]
 PAPER = [(False, {"kernel": "paper"})]
 
 # A process compiles a family's inner functions once for all its kernels, so few families are split.
 SHARES = [
-    [("weak_data", EXACT + COLLAPSED + PAPER), ("category_data", EXACT)],
+    [("weak_data", EXACT + COLLAPSED + PAPER + GROUPS), ("category_data", EXACT)],
     [("mixed_data", EXACT + COLLAPSED), ("category_data", COLLAPSED)],
 ]
 
@@ -28,7 +29,9 @@ def compile_for(share):
     for maker, ways in share:
         data = getattr(helpers, maker)(4, 40, seed=0)
         for has_holes, options in ways:
-            helpers.sample(data.mask(np.eye(40, 4, dtype=bool) & has_holes), **SHORT, **options)
+            holed = data.mask(np.eye(40, 4, dtype=bool) & has_holes)
+            holed = holed.assign(group=np.arange(40) % 2) if "environments" in options else holed
+            helpers.sample(holed, **SHORT, **options)
 
 
 if __name__ == "__main__":

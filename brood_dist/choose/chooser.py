@@ -107,4 +107,4 @@ class Chooser:
             return self.best.spec.effective_rows or rows
         share = self.best.failing(*excused) / self.asked.window.present
         environments = max(1, len(self.best.spec.environment_labels))
-        return rows / (1 + rows * share / (ROWS_OF_A_WRONG_MODEL * environments**0.5))
+        return rows / (1 + rows * share / (ROWS_OF_A_WRONG_MODEL * environments ** (1 / 3)))

@@ -61,6 +61,12 @@ class Trial(NamedTuple):
     def is_dense(self) -> bool:
         return bool(len(self.sketch.edges.numbers()) > _DENSE * len(self.spec.names))
 
+    @property
+    def changes(self) -> int:
+        """The number of times that an environment changes a variable."""
+        found = self.sketch.changes
+        return 0 if found is None else int(self.spec.changes.shares(found[None]).changed.sum())
+
     def of_kind(self, *wanted: str) -> list[Finding]:
         return [finding for finding in self.findings if finding.kind in wanted]
 

@@ -39,6 +39,14 @@ def fitting_nodes(findings: Findings, window: Window) -> Bools:
     return fits[window.variable]
 
 
+def trusted_nodes(run: xr.DataTree) -> Bools:
+    """[node]: whether it was checked and fits. None does in a run that lacks hidden factors."""
+    window, findings = spec_of(run).window, stored_findings(run)
+    if findings is None or findings.doubts_every_arrow:
+        return np.zeros(len(window.variable), bool)
+    return fitting_nodes(findings, window) & ~np.isin(window.variable, findings.unchecked)
+
+
 def decided_arrows(forward: PairMatrix, compelled: PairMatrix) -> PairMatrix:
     return compelled >= DECIDED_SHARE * (forward + forward.T) - 1e-12
 
@@ -102,12 +110,8 @@ class Arrows(NamedTuple):
 
 
 def arrows_of(run: xr.DataTree, frequency: PairMatrix) -> Arrows:
-    """In a run that was not checked, or that lacks hidden factors, none is supported."""
-    window, findings = spec_of(run).window, stored_findings(run)
     forward, lowest, highest, compelled = directions_of(run)
-    decided, fits = decided_arrows(forward, compelled), np.zeros(forward.nodes, bool)
-    if findings and not findings.doubts_every_arrow:
-        fits = fitting_nodes(findings, window) & ~np.isin(window.variable, findings.unchecked)
+    decided, fits = decided_arrows(forward, compelled), trusted_nodes(run)
     ends = np.array((decided & (forward + forward.T > 0.5)).nonzero())
     resampled = directions_of(resampled_draws(run)).probability if resamples_done(run) else None
     ends = ends[:, fits[ends].all(axis=0) & (resampled is None or resampled[*ends] > SURVIVING)]

@@ -32,7 +32,9 @@ _QUICK_ENTRIES = 1 << 26
 class Driver:
     def __init__(self, sitting: Sitting, sampler: Sampler) -> None:
         self.sitting = sitting
-        self.thinned = ThinnedDraws(sitting.plan)
+        self.thinned = ThinnedDraws(
+            sampler.settings.chains, sampler.job.graph_variables, sampler.job.spec.has_holes
+        )
         self._backend, self._writer, self._progress = (
             sitting.backend,
             sitting.writer,

@@ -1,18 +1,19 @@
 """The few draws that the model check needs, which the coordinator keeps as they pass."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from brood_dist.arrays import Arrays, Floats
 from brood_dist.results.diagnostics.examination import checked_stride
-from brood_dist.sampler.chains.job import Job
 from brood_dist.store.writer import RunWriter
 
 
 class ThinnedDraws:
     """A stride is a power of 2, so a longer run keeps a subset of what a shorter run kept."""
 
-    def __init__(self, job: Job) -> None:
-        chains, has_cells, self._kept = job.settings.chains, job.spec.has_holes, job.graph_variables
+    def __init__(self, chains: int, kept: Sequence[str], has_cells: bool) -> None:
+        self._kept = kept
         self._draws: list[dict[int, Arrays]] = [{} for _ in range(chains)]  # by the draw's number
         self._counts, self._has_cells = [0] * chains, has_cells
         self.cells: Floats | None = None  # the first chain's latest draw of any missing cells

@@ -178,6 +178,27 @@ def test_a_variable_that_most_of_many_batches_shift_keeps_its_true_targets():
     assert found == {(str(at), "a") for at in range(20, 60)} and bd.edges(run).supported[0]
 
 
+@pytest.mark.thorough
+def test_a_slight_drift_of_every_environment_is_no_target_beside_a_large_shift():
+    rng, batch = np.random.default_rng(0), np.arange(12).repeat(200)
+    a = rng.normal(size=len(batch))
+    shifts = np.append(rng.normal(0, 0.02, 11), 3)
+    data = pd.DataFrame(
+        {"a": a, "b": a + shifts[batch] + rng.normal(0, 0.01, len(a)), "condition": batch}
+    )
+    run = sample(data, **AUTO, reference=0)
+    assert found_targets(bd.targets(run)) == {("11", "b")}
+    assert (run["posterior"]["changes"].values[:, :, 1] >= 0).sum(axis=2).min() > 6
+
+
+@pytest.mark.thorough
+def test_a_variable_that_follows_a_shifted_parent_along_a_curve_is_no_target():
+    data, edges, true = experiments(10, 4, 600, "shift", seed=2, bend=1.5)
+    run = sample(data, **AUTO)
+    assert bd.diagnose(run).options == {"curves": True} and found_targets(bd.targets(run)) == true
+    assert arrows(bd.edges(run).query("supported")) <= edges
+
+
 def categories(rows=1500):
     """a -> b -> c. One environment changes b's table, and c only follows."""
     rng, is_treated = np.random.default_rng(0), np.arange(2 * rows) >= rows

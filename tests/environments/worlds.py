@@ -12,10 +12,13 @@ class Experiments(NamedTuple):
     targets: set  # of (environment, variable)
 
 
-def experiments(nodes, environments, rows, kind, seed, each=2, reference_rows=None, noise=None):
+def experiments(
+    nodes, environments, rows, kind, seed, each=2, reference_rows=None, noise=None, bend=0
+):
     """Each environment but the control changes `each` variables, in one `kind` of way.
 
-    A shift is one residual standard deviation, a slope falls to 0, and the noise doubles.
+    A shift is one residual standard deviation, a slope falls to 0, and the noise doubles. With
+    `bend`, that multiple of each parent's sine is added to it.
     """
     rng, names = np.random.default_rng(seed), np.array([f"x{n}" for n in range(nodes)])
     is_edge = np.triu(rng.random((nodes, nodes)) < 3 / nodes, 1)
@@ -31,7 +34,9 @@ def experiments(nodes, environments, rows, kind, seed, each=2, reference_rows=No
                 own[rng.choice(np.flatnonzero(is_edge[:, node])), node] = 0
             targets.add((label, names[node]))
         errors = rng.standard_t(noise, (count, nodes)) if noise else rng.normal(size=(count, nodes))
-        values = (shifts + spreads * errors) @ np.linalg.inv(np.eye(nodes) - own)
+        values = shifts + spreads * errors
+        for node in range(nodes):
+            values[:, node] += (values + bend * np.sin(values)) @ own[:, node]
         parts.append(pd.DataFrame(values, columns=names).assign(condition=label))
     data = pd.concat(parts, ignore_index=True)[[*rng.permutation(names), "condition"]]
     return Experiments(data, set(map(tuple, names[np.argwhere(is_edge)])), targets)

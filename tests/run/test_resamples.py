@@ -29,8 +29,7 @@ DATA, SHORT = weak_data(4, 40, seed=0), {"chains": 2, "draws": 10}
 
 
 def counts_of(job, index):
-    is_static, rng = job.spec.window.is_static, resample_state(1, index).side_rng
-    return resampled_counts(job.rows, is_static, job.spec.lags > 0, rng)
+    return resampled_counts(job.rows, job.spec, resample_state(1, index).side_rng)
 
 
 def by_resample(run):

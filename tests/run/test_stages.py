@@ -188,7 +188,7 @@ RESULTS = {
 NO_RESULTS = (
     "read sample resume load simulate diagnose error_bounds space_error start_space".split()
 )
-NO_RESULTS += ["impulse_response"]  # which needs lags
+NO_RESULTS += ["impulse_response", "targets"]  # which need lags, and environments
 
 
 def heard(result, run):
@@ -281,8 +281,8 @@ def test_a_check_in_parts_finds_what_a_check_in_one_piece_does(monkeypatch):
 @given(chains=st.integers(1, 9), blocks=st.lists(st.integers(1, 300), min_size=1, max_size=8))
 def test_the_draws_kept_for_the_check_do_not_depend_on_the_blocks(chains, blocks):
     in_blocks, at_once, total = (
-        ThinnedDraws(chains, False),
-        ThinnedDraws(chains, False),
+        ThinnedDraws(chains, ["parents", "position"], False),
+        ThinnedDraws(chains, ["parents", "position"], False),
         sum(blocks),
     )
     for chain, (kept, lengths) in itertools.product(

@@ -88,6 +88,8 @@ def assert_gives_its_parameters(run, store, version, folder):
     first, last = present[0], present[-1]
     if "imputed" in run.posterior:
         assert len(bd.imputed(run))
+    if "changes" in run.posterior:
+        assert len(bd.targets(run, min_probability=0)) == 2 * len(present)
     if "findings" in run.attrs:
         assert bd.check(run).variables.equals(bd.check(run, beside(store, ".csv")).variables)
     elif beside(store, ".csv").exists():

@@ -36,8 +36,9 @@ RUNS = {  # which columns are binned, whether cells are missing, and the options
     "resampled": (["x1"], True, {"resamples": 4, "weights": "n"}),
     "adjusted": (["x1"], True, {"adjust": ["n"], "factors": 1, "resamples": 4}),
     "curved": ([], False, {"lags": 1, "series": "who", "adjust": ["day"], "curves": ["x2"]}),
+    "environments": (["x1"], False, {"environments": "n", "resamples": 4}),
 }
-COUNTED = ("resampled", "adjusted")
+COUNTED = ("resampled", "adjusted", "environments")
 STOPS = {"in_warmup": ("commit_warmup", 2), "in_sampling": ("commit_block", 3)}
 FURTHER_STOPS = {  # for the runs that have this option
     "factors": {"in_choosing": ("commit_tasks", 1)},

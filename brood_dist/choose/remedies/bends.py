@@ -32,7 +32,8 @@ def bend(chooser: Chooser) -> None:
     if stepped := _stepped(chooser, trial):
         other = chooser.tried(chooser.reopened(spec.with_treatments(stepped), curves=True))
         trial = other if other.misfit < _HELPS * trial.misfit else trial
-    if trial.misfit < _HELPS * chooser.best.misfit:
+    # A variable with an equation of its own in more environments is checked on fewer rows.
+    if trial.misfit < _HELPS * chooser.best.misfit and trial.changes <= chooser.best.changes:
         present = dict(zip(spec.window.variables, trial.spec.treatments, strict=False))
         curves = [name for name, own in present.items() if own.curves and not own.steps]
         steps = [name for name, own in present.items() if own.steps]

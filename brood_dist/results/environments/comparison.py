@@ -67,6 +67,15 @@ class Comparison:
         own = compared.pushes[node]
         self._second = 0 if own is None else int((self._readouts @ own).argmax())
 
+    @property
+    def spread(self) -> float:
+        """The variable's standard deviation over all the rows."""
+        readout, own = self._readouts[self._second], slice(self._given, None)
+        within = readout @ self._scatters[:, own, own].sum(axis=0) @ readout / self._rows.sum()
+        return float(
+            np.sqrt(within + np.cov(self._means[:, own] @ readout, aweights=self._rows, ddof=0))
+        )
+
     def _fit(self, is_pooled: Bools) -> _Fit:
         rows = (self._rows[is_pooled] - 1).clip(0).sum()
         return _Fit(self._scatters[is_pooled].sum(axis=0), rows, self._given, self._worth)

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.special import expit, logit
 
 from brood_dist.arrays import Floats
 from brood_dist.errors import InputError
@@ -20,13 +19,15 @@ from brood_dist.results.convergence import has_converged, warn_not_converged
 from brood_dist.results.draws import resampled_draws, resamples_done, spec_of, spread_out
 from brood_dist.results.environments.comparison import Comparison, Difference
 from brood_dist.results.environments.draws import SEPARATE, shares_of
+from brood_dist.results.environments.evidence import beyond_drift, in_the_regression, shifted_singly
 from brood_dist.results.fitted.lookup import fitted_of
+from brood_dist.results.support import trusted_nodes
 from brood_dist.results.unfinished import require_result
 from brood_dist.results.views import view_of
 from brood_dist.spelling import spelled
 
-_DRAWS, _ROUNDS = 400, 30
-_RARE, _USUAL_CHANGE = 0.01, 0.15  # probabilities
+_DRAWS, _RARE = 400, 0.01
+_MANY = 0.25  # of the environments. If fewer change a variable, it does not drift
 _ENDS = ("", "_low", "_high")
 
 
@@ -36,7 +37,7 @@ def _with_ends(*names: str) -> list[str]:
 
 _PAIR = ["environment", "variable", "probability"]
 _COLUMNS = [*_PAIR, "known", "changes", *_with_ends("shift"), "shift_unit"]
-_COLUMNS += [*_with_ends("noise_ratio"), "equation_probability"]
+_COLUMNS += [*_with_ends("noise_ratio"), "equation_probability", "supported"]
 _OF_SLOPES = [*_PAIR, "parent", *_with_ends("slope", "reference_slope", "difference"), "slope_unit"]
 
 
@@ -65,7 +66,8 @@ def targets(
         any change, and is 1 for a `known` target. `changes` names the changes that the data show.
         `shift` is the variable's mean less what the reference's regression predicts from its
         parents. `noise_ratio` is its residual standard deviation over that in the reference.
-        `equation_probability` is the probability that the slopes or the noise differ. With
+        `equation_probability` is the probability that the slopes or the noise differ. A target is
+        `supported` if the data make it probable and the model fits its variable. With
         resamples, `resampled` is the average probability over them.
 
         With `slopes`, a row for each `parent` too, with the `slope`, the `reference_slope` and
@@ -108,19 +110,7 @@ class Targets:
         self._is_known = np.zeros(self._shares.changed.shape, bool)
         for environment, node in environments.known:
             self._is_known[node, environment] = True
-        self._shown = self._shares.changed.copy()
-        for node in np.flatnonzero(self._shares.along.any(axis=1)).tolist():
-            self._shown[node, 1:] -= self._shares.along[node, 1:] * (1 - self._singly(node))
-        is_linear = [
-            own.classes > 0 and self._fitted.spec.changes.has_shifts
-            for own in self._fitted.treatments
-        ]
-        for node, at in np.argwhere(
-            (self._shares.own > _RARE) & np.array(is_linear)[:, None]
-        ).tolist():
-            self._shown[node, at] -= self._shares.own[node, at] * (
-                1 - self._beyond_variance(at, node)
-            )
+        self._shown = np.array([self._corrected(node) for node in range(len(self._is_known))])
         self.probability = np.where(self._is_known, 1.0, self._shown.clip(0, 1))
 
     def _new_comparison(self, node: int) -> Comparison:
@@ -132,34 +122,22 @@ class Targets:
             self._compared, node, parents, is_changed, is_own, self._fitted.spec.worth
         )
 
-    def _singly(self, node: int) -> Floats:
-        """[other environment]: its probability of a shift, where the model shifts all at once.
-
-        EM estimates the share of shifted environments, and the mean of the others.
-        """
-        found = list(map(self._comparison(node).of, range(1, self._is_known.shape[1])))
-        shifts, errors, rows, usual = np.array(
-            [(*own.shift[:2], own.rows, own.usual_rows) for own in found]
-        ).T
-        noise, chances = errors**2 / (1 / rows + 1 / usual), np.ones(len(found))
-        for _ in range(_ROUNDS):
-            others = (weights := (1 - chances) * rows).sum() - weights + usual
-            gaps = shifts - (weights @ shifts - weights * shifts) / others
-            evidence = np.nan_to_num(gaps**2 / noise / (1 / rows + 1 / others) - np.log1p(rows)) / 2
-            chances = expit(evidence + logit((chances.sum() + 1) / (len(chances) + 2)))
-        return chances
-
-    def _beyond_variance(self, at: int, node: int) -> float:
-        """The probability that a category's change is more than one of its variance.
-
-        A Gaussian score counts such a change, which follows whenever a parent's mean changes.
-        """
-        own = self._comparison(node).of(at)
-        gaps = [own.shift, *(here.less(usual) for here, usual in own.slopes.values())]
-        evidence = [
-            ((gap.value / gap.error) ** 2 - np.log1p(own.rows)) / 2 for gap in gaps if gap.error > 0
-        ]
-        return float(expit(np.logaddexp.reduce([-np.inf, *evidence]) + logit(_USUAL_CHANGE)))
+    def _corrected(self, node: int) -> Floats:
+        """[environment]: the probability of a change in the variable's regression."""
+        changed, own, along = (shares[node, 1:] for shares in self._shares)
+        spec, treatment = self._fitted.spec, self._fitted.treatments[node]
+        shifted = changed - own - along
+        if along.any() or np.mean(changed > 0.5) > _MANY:
+            found = [self._comparison(node).of(1 + at) for at in range(len(own))]
+            shifted = shifted + along * shifted_singly(found) if along.any() else shifted
+            shifted = shifted * beyond_drift(found, self._comparison(node).spread)
+        if spec.changes.has_shifts and (treatment.classes or spec_of(self._run).has_curves):
+            own = own.copy()
+            for at in np.flatnonzero(own > _RARE).tolist():
+                own[at] *= in_the_regression(
+                    self._comparison(node).of(1 + at), not treatment.classes
+                )
+        return np.append(0.0, own + shifted)
 
     def _listed(self, least: float) -> Iterator[tuple[int, int, list[Any], Difference]]:
         spec = self._fitted.spec
@@ -170,7 +148,7 @@ class Targets:
             yield at, node, first, self._comparison(node).of(at)
 
     def table(self, least: float) -> pd.DataFrame:
-        rows, run = [], self._run
+        rows, run, fits = [], self._run, trusted_nodes(self._run)
         resampled = shares_of(resampled_draws(run)).changed if resamples_done(run) else None
         for at, node, first, own in self._listed(least):
             name, treatment = first[1], self._fitted.treatments[node]
@@ -188,6 +166,7 @@ class Targets:
                 *noise,
                 min(self._shares.own[node, at], first[2]),
             ]
+            row.append(bool(fits[node] and self._shown[node, at] > 0.5))
             rows.append(row if resampled is None else [*row, resampled[node, at]])
         return pd.DataFrame(rows, columns=_COLUMNS + ["resampled"] * (resampled is not None))
 
