@@ -32,7 +32,7 @@ class DamageError(StoreError):
     def __init__(self, store: str, key: str, problem: str, advice: str = "") -> None:
         super().__init__(store, key, problem, advice)
         self.store, self.key, self.problem = store, key, problem
-        self._advice = advice or "Nothing else is lost: resume computes its content again"
+        self._advice = advice or "Nothing else is lost: resume computes the file again"
 
     def __str__(self) -> str:
         return f"{self.key} in {self.store} {self.problem}. {self._advice}"

@@ -1,6 +1,7 @@
 import gc
 import os
 import sys
+import time
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -65,3 +66,22 @@ def data_file(tmp_path):
     path = tmp_path / "data.csv"
     weak_data(6, 60, seed=0).to_csv(path, index=False)
     return path
+
+
+@pytest.fixture
+def bucket(monkeypatch):
+    import boto3
+    from moto.server import ThreadedMotoServer
+
+    server = ThreadedMotoServer("127.0.0.1", port=0, verbose=False)
+    server.start()
+    address = "http://{}:{}".format(*server.get_host_and_port())
+    for name in [name for name in os.environ if name.startswith("AWS_")]:
+        monkeypatch.delenv(name)
+    keys = {"ACCESS_KEY_ID": "test", "SECRET_ACCESS_KEY": "test", "REGION": "us-east-1"}
+    for name, value in (keys | {"ENDPOINT_URL": address, "ALLOW_HTTP": "true"}).items():
+        monkeypatch.setenv(f"AWS_{name}", value)
+    name = f"runs-{time.monotonic_ns()}"
+    boto3.client("s3", region_name="us-east-1").create_bucket(Bucket=name)
+    yield f"s3://{name}"
+    server.stop()

@@ -12,7 +12,7 @@ from typing import NamedTuple
 NUMBER = r"-?\d+(?:\.\d+)?%?(?!\w)"
 TOKEN = re.compile(rf"{NUMBER}|\w+|\S")
 ROW = re.compile(r"(?=.*\S  +\S).*\d\.\d")  # it has aligned columns, and a decimal
-CHOSEN_BY_NOISE = "The least settled edges:"
+CHOSEN_BY_NOISE = "The edges on which the chains agree least:"
 
 # By a number's column, or the words before it. Each is wider than the spread among seeds.
 ESTIMATE, PERCENTAGE, COUNT = {"abs_tol": 0.03}, {"abs_tol": 3}, {"rel_tol": 0}

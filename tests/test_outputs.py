@@ -8,7 +8,7 @@ Data: sachs.tsv, 7,466 rows
               mean    sd  r_hat      ess  mcse  passed
 lp      -94945.922 2.504  1.000 3809.320 0.040    True
 
-The least settled edges:
+The edges on which the chains agree least:
 parent child  probability  passed  status
    pka  pip2        0.818    True settled
 

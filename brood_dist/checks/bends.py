@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from brood_dist.arrays import Floats
-from brood_dist.checks.findings import CURVE, INTERACTION, Finding, Picture, binned
+from brood_dist.checks.findings import CURVE, INTERACTION, Finding
 from brood_dist.checks.logistic import confirmed
 from brood_dist.checks.network import Network
+from brood_dist.checks.pictures import along
 from brood_dist.checks.regression import Gain, Regression, squares_of
 from brood_dist.checks.variables import Variable
 from brood_dist.model.treatment import Treatment
@@ -106,19 +107,6 @@ def _follows(regression: Regression, cause: Variable) -> bool:
 
 def _shows(gain: Gain) -> bool:
     return gain.share > _PLAIN.share and gain.p_value < _PLAIN.p_value
-
-
-def along(regression: Regression, columns: Floats, variables: Sequence[Variable]) -> Picture:
-    """Bin the residuals against one variable, or against the fit of several variables' terms."""
-    terms, residuals = regression.beyond(columns), regression.residuals
-    left, _, right = np.linalg.svd(terms.T @ residuals)
-    toward = right[0] * np.sign(
-        right[0] @ residuals.T @ regression.of(regression.child.response)[:, 0]
-    )
-    if len(variables) == 1:
-        return binned(regression.of(variables[0].values), residuals @ toward)
-    pattern = terms @ left[:, 0] * (toward @ right[0])
-    return binned(np.round(pattern / pattern.std(), 6), residuals @ toward)
 
 
 def _candidates(network: Network, regression: Regression, parents: Sequence[int]) -> list[Terms]:

@@ -6,8 +6,9 @@ import numpy as np
 from scipy.special import stdtr
 
 from brood_dist.arrays import Bools, Floats, Ints
-from brood_dist.checks.findings import FEW_ROWS, Finding, Picture, binned, picture_of
+from brood_dist.checks.findings import FEW_ROWS, Finding, Picture
 from brood_dist.checks.network import Network
+from brood_dist.checks.pictures import binned, picture_of
 
 _FEW, _MOST, _SHARE = 4, 25, 0.03  # "few" is this share of the rows, within these bounds
 _FAR = 3.0  # an outlier is this many of the other rows' sds out, at both ends of the link

@@ -9,9 +9,10 @@ from scipy.special import ndtr
 from brood_dist.arrays import Bools, Floats, kinds_of
 from brood_dist.checks.bends import products
 from brood_dist.checks.excerpt import Excerpt
-from brood_dist.checks.findings import CHANGED, FOLLOWS, Finding, picture_of
+from brood_dist.checks.findings import CHANGED, FOLLOWS, Finding
 from brood_dist.checks.missed import tested
 from brood_dist.checks.network import Network
+from brood_dist.checks.pictures import picture_of
 from brood_dist.checks.regression import Regression
 from brood_dist.data.table.table import RowWeights
 from brood_dist.model.spec import ModelSpec

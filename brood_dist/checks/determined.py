@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from brood_dist.arrays import Bools
-from brood_dist.checks.findings import DETERMINED, Finding, Picture, picture_of
+from brood_dist.checks.findings import DETERMINED, Finding, Picture
 from brood_dist.checks.network import Network
+from brood_dist.checks.pictures import picture_of
 from brood_dist.checks.regression import Regression
 from brood_dist.checks.variables import Variable
 

@@ -4,10 +4,6 @@ import json
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
-
-from brood_dist.arrays import Floats
-
 CURVE, INTERACTION, MISSED_LINK, FEW_ROWS = "curve", "interaction", "missed link", "few rows"
 ROW_BEFORE, TREND, SUBJECT, BOUNDS, VALUES = "row before", "trend", "subject", "bounds", "values"
 DETERMINED, BARRED_LINK, SEASON, WILD = "determined", "barred link", "season", "wild values"
@@ -17,8 +13,6 @@ FOLLOWS, CHANGED = "follows its parents", "unlisted change"
 UNSETTLED = -1  # stands for the number of hidden factors if the search gave up before finding any
 FINDINGS = "findings"  # the attribute of a run's root that holds the findings
 
-_BINS = 12
-
 
 class Picture(NamedTuple):
     """A few points to plot, so that a store needs no rows. `expected` is the model's `y`."""
@@ -27,6 +21,9 @@ class Picture(NamedTuple):
     y: Sequence[float]
     expected: Sequence[float]
     error: Sequence[float]  # the standard error of y
+    # For the node, and then for each end of an interaction: the value of the level that is plotted,
+    # or None for a number. Before format 9 there are none, and an interaction's x has no sign.
+    levels: Sequence[float | None] = ()
 
 
 class Finding(NamedTuple):
@@ -50,6 +47,7 @@ class Findings(NamedTuple):
     unchecked: Sequence[int]  # nodes with too few rows for their parents
     factors: int | None = None  # hidden factors the model lacks, or UNSETTLED. None if not sought
     penalty: float = 0.0  # the further edge penalty that held-out rows call for
+    factor_evidence: Sequence[float] = ()  # [further factors]: in nats against none
 
     @property
     def doubts_every_arrow(self) -> bool:
@@ -64,20 +62,3 @@ class Findings(NamedTuple):
         fields = json.loads(text)
         found = [Finding(**own | {"picture": Picture(**own["picture"])}) for own in fields["found"]]
         return cls(**fields | {"found": found})
-
-
-def picture_of(x: Floats, y: Floats, expected: Floats, error: Floats) -> Picture:
-    return Picture(x.tolist(), *(np.round(own, 3).tolist() for own in (y, expected, error)))
-
-
-def binned(x: Floats, residuals: Floats) -> Picture:
-    """Mean residuals, in standard deviations, in quantile bins of x. Tied values share a bin."""
-    cuts = np.unique(np.quantile(x, np.linspace(0, 1, min(_BINS, len(x) // 5) + 1)[1:-1]))
-    is_few = len(distinct := np.unique(x)) <= _BINS
-    bins = np.unique(np.searchsorted(distinct if is_few else cuts, x), return_inverse=True)[1]
-    sizes = np.bincount(bins)
-    spread = max(residuals.std(), 1e-9 * np.abs(residuals).max(), 1e-300)
-    across, up = (
-        np.bincount(bins, own) / sizes for own in (x, (residuals - residuals.mean()) / spread)
-    )
-    return picture_of(across, up, np.zeros(len(sizes)), 1 / np.sqrt(sizes))

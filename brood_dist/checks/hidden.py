@@ -18,7 +18,7 @@ from brood_dist.model.subsets import subset_of
 from brood_dist.model.treatment import CATEGORY
 from brood_dist.options.modelling import ScoreOptions
 from brood_dist.search.factor_steps import Fit, Problem
-from brood_dist.search.factors import FactorSearch, best_of
+from brood_dist.search.factors import FactorSearch, best_of, evidence_of
 from brood_dist.search.patch import Patch
 from brood_dist.tasks import Mapper
 
@@ -30,6 +30,7 @@ _PATIENCE = 5e6  # one count among 100 variables with 20 parents each, or about 
 class HiddenFactors(NamedTuple):
     further: int | None  # the number that the data call for, if they were looked for
     drawn: Floats  # [row, factor of the model]
+    evidence: tuple[float, ...] = ()  # [further factors]: in nats against none
 
 
 def factors_in(
@@ -50,8 +51,8 @@ def factors_in(
     patch = Patch(spec, edges) if edges else None
     if patch and not patch.is_whole and not spec.factors:
         found = factor_problem(excerpt, spec, memory_limit, patch)
-        further = factors_beyond(found[0], patch.edges(), mapper)[0] if found else known
-        return nothing._replace(further=further)
+        further, fits = factors_beyond(found[0], patch.edges(), mapper) if found else (known, [])
+        return HiddenFactors(further, nothing.drawn, evidence_of(fits))
     if not (found := factor_problem(excerpt, spec, memory_limit)):
         return nothing
     problem, data = found
@@ -64,7 +65,8 @@ def factors_in(
         drawn = np.pad(drawn, ((0, len(nothing.drawn) - len(drawn)), (0, 0)))
     if is_settled:
         return HiddenFactors(nothing.further, drawn)
-    return HiddenFactors(further_factors(search, problem, fit)[0], drawn)
+    further, fits = further_factors(search, problem, fit)
+    return HiddenFactors(further, drawn, evidence_of(fits))
 
 
 def factor_problem(

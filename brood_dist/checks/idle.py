@@ -9,8 +9,9 @@ from itertools import islice
 import numpy as np
 from scipy.special import chdtrc
 
-from brood_dist.checks.findings import IDLE_LINK, Finding, binned
+from brood_dist.checks.findings import IDLE_LINK, Finding
 from brood_dist.checks.network import Network
+from brood_dist.checks.pictures import along
 
 _NOTHING = 0.01  # above this p-value, one end of a link does not predict the other's mean
 
@@ -45,5 +46,5 @@ def _idle(network: Network, node: int, parent: int, others: Sequence[int]) -> Fi
     first, second = (scored.beyond(scored.of(own.modelled)) for own in (child, cause))
     share = min(1.0, float(((first.T @ second) ** 2).sum()))
     chance = float(chdtrc(first.shape[1] * second.shape[1], share * scored.spare_rows))
-    picture = binned(scored.of(cause.values), scored.residuals[:, 0])
+    picture = along(scored, scored.of(cause.modelled), [cause])
     return Finding(IDLE_LINK, node, (parent,), share, chance, picture, shared_with=(parent,))

@@ -10,8 +10,9 @@ import numpy as np
 from scipy.special import chdtrc
 
 from brood_dist.arrays import Floats, Ints
-from brood_dist.checks.findings import VANISHING_LINK, Finding, binned
+from brood_dist.checks.findings import VANISHING_LINK, Finding
 from brood_dist.checks.network import Network
+from brood_dist.checks.pictures import along
 from brood_dist.checks.regression import Gain, Regression, orthonormal
 from brood_dist.model.logistic import logistic_fit
 
@@ -66,5 +67,5 @@ def vanishing_links(network: Network, node: int) -> Iterator[Finding]:
         degrees = max(1, terms.shape[1] * regression.residuals.shape[1])
         chance = float(chdtrc(degrees, share * regression.spare_rows))
         if chance < _PLAIN and confirmed(regression, terms, Gain(share, 0)).p_value > _NOTHING:
-            picture = binned(regression.of(cause.values), regression.residuals[:, 0])
+            picture = along(regression, terms, [cause])
             yield Finding(VANISHING_LINK, node, (parent,), min(1.0, share), chance, picture)

@@ -8,10 +8,11 @@ from collections.abc import Iterable, Iterator, Mapping
 import numpy as np
 
 from brood_dist.arrays import Array, Bools, Floats, row_slices
-from brood_dist.checks.bends import along, products
+from brood_dist.checks.bends import products
 from brood_dist.checks.findings import BARRED_LINK, INTERACTION, MISSED_LINK, Finding, Picture
 from brood_dist.checks.logistic import confirmed
 from brood_dist.checks.network import Network
+from brood_dist.checks.pictures import along
 from brood_dist.checks.regression import Regression, orthonormal
 from brood_dist.checks.variables import Variable
 

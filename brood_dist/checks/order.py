@@ -6,8 +6,9 @@ import numpy as np
 from scipy.special import fdtrc, ndtr
 
 from brood_dist.arrays import Bools, Floats, Ints
-from brood_dist.checks.findings import ROW_BEFORE, SEASON, SUBJECT, TREND, Finding, binned
+from brood_dist.checks.findings import ROW_BEFORE, SEASON, SUBJECT, TREND, Finding
 from brood_dist.checks.network import Network
+from brood_dist.checks.pictures import binned
 from brood_dist.checks.regression import NO_GAIN, Gain, Regression, orthonormal
 
 _WAVES = 4  # cosine terms in a trend, besides the straight line

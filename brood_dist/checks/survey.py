@@ -51,9 +51,10 @@ def findings_of(case: Case, prior: Prior, mapper: Mapper, memory_limit: float | 
 
 
 def findings_given(case: Case, hidden: HiddenFactors, mapper: Mapper) -> Findings:
-    (further, drawn), excerpt, nodes = hidden, case.excerpt, range(case.spec.window.present)
+    (further, drawn, evidence), excerpt = hidden, case.excerpt
+    nodes = range(case.spec.window.present)
     if excerpt.rows.is_summary:  # a covariance matrix can show nothing but factors
-        return Findings([], 0, 0, list(nodes), further)
+        return Findings([], 0, 0, list(nodes), further, 0.0, evidence)
     parts = [nodes[at : at + _NODES_IN_A_TASK] for at in nodes[::_NODES_IN_A_TASK]]
     results = mapper(_check_nodes, _Survey(case, drawn), parts)
     found = {
@@ -62,7 +63,7 @@ def findings_given(case: Case, hidden: HiddenFactors, mapper: Mapper) -> Finding
     }
     unchecked = [node for part in results for node in part["unchecked"].tolist()]
     ranked = sorted(_distinct(found), key=lambda finding: -finding.size)
-    return Findings(ranked, excerpt.ordinary, excerpt.total, unchecked, further)
+    return Findings(ranked, excerpt.ordinary, excerpt.total, unchecked, further, 0.0, evidence)
 
 
 def _distinct(found: dict[str, list[Finding]]) -> list[Finding]:

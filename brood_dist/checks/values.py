@@ -9,8 +9,9 @@ import numpy as np
 from scipy.special import chdtrc, ndtr
 
 from brood_dist.arrays import Floats, Ints
-from brood_dist.checks.findings import BOUNDS, VALUES, Finding, picture_of
+from brood_dist.checks.findings import BOUNDS, VALUES, Finding
 from brood_dist.checks.network import Network
+from brood_dist.checks.pictures import picture_of
 from brood_dist.checks.regression import Regression
 from brood_dist.model.treatment import RANKS
 

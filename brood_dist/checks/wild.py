@@ -6,8 +6,9 @@ import numpy as np
 from scipy.special import stdtr
 
 from brood_dist.arrays import Ints
-from brood_dist.checks.findings import WILD, Finding, picture_of
+from brood_dist.checks.findings import WILD, Finding
 from brood_dist.checks.network import Network
+from brood_dist.checks.pictures import picture_of
 
 _MOST, _FAR, _SWAMPED = 5, 10.0, 0.5  # most outliers, least distance in sds, least variance share
 _FEWEST_ROWS = 30

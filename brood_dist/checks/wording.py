@@ -12,31 +12,35 @@ from brood_dist.spelling import spelled
 
 _FEW_ROWS = 100
 _MISFIT, _DOUBT = "The model does not fit", "The model may not fit"
-_UNEXPLAINED = "{size} of what its parents leave unexplained"
+_RESIDUAL = "{size} of its residual variance"
 _EVIDENCE = {
-    kinds.CURVE: "{node} depends on {others} along a curve, which holds " + _UNEXPLAINED,
-    kinds.INTERACTION: "{node} depends on an interaction of {others}, which holds " + _UNEXPLAINED,
-    kinds.MISSED_LINK: "{node} depends on {others} in a way that the graph lacks, which holds "
-    + _UNEXPLAINED,
-    kinds.BARRED_LINK: "{node} is tied to {others} though the graph has no link, which holds "
-    + _UNEXPLAINED,
-    kinds.IDLE_LINK: "{node} and {others} are linked through their curves, which share {size} of "
-    "their variance, and yet neither's mean follows the other",
-    kinds.VANISHING_LINK: "The link from {others} to {node} vanishes in a logistic regression on "
-    "the other parents, so it is probably false",
-    kinds.WILD: "{node} is wild in {rows}, with {size} of its variance",
-    kinds.SEASON: "{node} repeats itself every {period} rows, which holds " + _UNEXPLAINED,
-    kinds.FEW_ROWS: "{size} of the link between {node} and {others} rests on {rows}",
-    kinds.DETERMINED: "{node} is determined by {others} in {size} of the rows, with no noise",
-    kinds.ROW_BEFORE: "{node} depends on the rows before, which holds " + _UNEXPLAINED,
-    kinds.TREND: "{node} drifts with {time}, which holds " + _UNEXPLAINED,
-    kinds.SUBJECT: "{node} has a level of its own in each subject, which holds " + _UNEXPLAINED,
+    kinds.CURVE: "{node} depends on {others} along a curve. The curve explains " + _RESIDUAL,
+    kinds.INTERACTION: "{node} depends on an interaction of {others}. The interaction explains "
+    + _RESIDUAL,
+    kinds.MISSED_LINK: "{node} depends on {others} in a way that the model cannot see. That "
+    "dependence explains " + _RESIDUAL,
+    kinds.BARRED_LINK: "{node} is correlated with {others}, but the graph has no link between "
+    "them. Such a link would explain " + _RESIDUAL,
+    kinds.IDLE_LINK: "The link between {node} and {others} is probably false. Their curve terms "
+    "share {size} of their variance, but once the other parents and their curves are held fixed, "
+    "neither variable predicts the other",
+    kinds.VANISHING_LINK: "The link from {others} to {node} is probably false, since it vanishes "
+    "in a logistic regression that includes the other parents",
+    kinds.WILD: "Outliers in {rows} account for {size} of the variance of {node}",
+    kinds.SEASON: "{node} has a cycle of {period} rows. The cycle explains " + _RESIDUAL,
+    kinds.FEW_ROWS: "Outliers in {rows} account for {size} of the link between {node} and {others}",
+    kinds.DETERMINED: "{node} is determined exactly by {others} in {size} of the rows",
+    kinds.ROW_BEFORE: "{node} is autocorrelated: earlier rows explain " + _RESIDUAL,
+    kinds.TREND: "{node} drifts with {time}. The drift explains " + _RESIDUAL,
+    kinds.SUBJECT: "The mean of {node} differs between subjects. That explains " + _RESIDUAL,
     kinds.FOLLOWS: "{node} is marked as set from outside, and yet {others} explains {size} of its "
-    "variance in those rows",
-    kinds.CHANGED: "The mean, noise or slopes of {node} differ in {condition}, though it is not "
-    "named as a target there",
-    kinds.BOUNDS: "{node} is bounded, and a Gaussian puts {size} of its predictions beyond that",
-    kinds.VALUES: "{node} takes a few values, and a Gaussian misplaces {size} of its predictions",
+    "variance in the marked rows",
+    kinds.CHANGED: "The mean, noise or slopes of {node} change in {condition}, where it is not "
+    "listed as a target",
+    kinds.BOUNDS: "{node} is bounded, but the Gaussian model puts {size} of its predictions beyond "
+    "the bounds",
+    kinds.VALUES: "{node} takes only a few values, and the Gaussian model puts {size} of its "
+    "predictions on the wrong values",
 }
 
 
@@ -76,10 +80,12 @@ class Wording:
         may_log = any(not t.is_logged and t.span and t.span[0] > 0 for t in plain)
         logs = [spelled("log")] * (may_log and "log" not in self._tried)
         scales = logs + [spelled("ranks")] * bool(plain and "rows" not in self._tried)
-        tiers = "tiers for the directions that you know"
+        tiers = "giving the directions that you know as tiers"
         curves, cutting = self._curves(finding), "cutting the cause into categories"
         is_series = bool(self._lags or self._source.clock)
-        batches = f"{spelled('adjust')} with any batch, subject or time that the rows are sorted by"
+        batches = (
+            f"{spelled('adjust')} with the batch, subject or time by which the rows are sorted"
+        )
         match finding.kind:
             case kinds.CURVE if finding.covariate:
                 kind = self._covariates[finding.covariate]
@@ -90,7 +96,11 @@ class Wording:
             case kinds.CURVE:
                 ways = [*curves, *scales[:-1], cutting, *scales[-1:], tiers]
             case kinds.INTERACTION:
-                ways = [*logs, "a run for each level or range of one of them", tiers]
+                ways = [
+                    *logs,
+                    "a separate run for each level or range of one interacting variable",
+                    tiers,
+                ]
             case kinds.MISSED_LINK if own[1].kind == CATEGORY:
                 ways = [
                     *self._larger("equivalent_sample_size"),
@@ -102,9 +112,9 @@ class Wording:
             case kinds.IDLE_LINK:
                 ways = ["forbidding the link", f"{spelled('curves_columns')} on other columns"]
             case kinds.VANISHING_LINK:
-                ways = ["forbidding the link. Effects are logistic, and need no change"]
+                ways = ["forbidding the link. Causal effects already use logistic regression"]
             case kinds.BARRED_LINK:
-                ways = ["less knowledge"] * bool(self._source.knowledge) + self._larger(
+                ways = ["forbidding fewer edges"] * bool(self._source.knowledge) + self._larger(
                     "max_parents"
                 )
                 ways += [f"a larger {spelled('effective_rows')}"] * self._is_discounted
@@ -115,15 +125,15 @@ class Wording:
                     *[spelled("lags", finding.period)] * is_series,
                 ]
             case kinds.FEW_ROWS | kinds.WILD:
-                ways = ["correcting or removing such rows", *scales]
+                ways = ["correcting or removing these rows", *scales]
             case kinds.DETERMINED:
                 ways = [
-                    "dropping one of them",
-                    f"{spelled('score', 'bdeu')} if all are categories",
+                    "dropping one of these variables",
+                    f"{spelled('score', 'bdeu')} if all the columns are categories",
                     tiers,
                 ]
             case kinds.ROW_BEFORE if self._lags:
-                ways = [spelled("lags", self._lags + 1), "the changes from step to step"]
+                ways = [spelled("lags", self._lags + 1), "modelling the changes from step to step"]
             case kinds.ROW_BEFORE:
                 ways = [spelled("lags", 1)] * is_series + [batches]
             case kinds.TREND:
@@ -174,49 +184,55 @@ class Wording:
         rows = f"{findings.rows:,}" + f" of its {findings.total:,}" * (
             findings.rows < findings.total
         )
-        general = [self.of_factors(findings.factors)] if findings.factors else []
+        general = [" ".join(self.of_factors(findings.factors))] if findings.factors else []
         general += [self._of_overfit(findings.penalty)] if findings.penalty else []
         if misfits:
+            where = "these variables" if len(misfits) > 1 else "this variable"
             return (
                 f"{_MISFIT} {len(misfits)} of {variables} variables: "
-                f"{listed(map(repr, misfits))}. Links and arrows at them may be false, however "
+                f"{listed(map(repr, misfits))}. Links and arrows at {where} may be false, however "
                 "probable they are."
-            ) + "".join(f" Also, {own}" for own in general)
+            ) + "".join(f" {own}" for own in general)
         if general:
             opening = _DOUBT if findings.factors == UNSETTLED and not findings.penalty else _MISFIT
-            return f"{opening}: {' Also, '.join(general)}"
+            return f"{opening}. {' '.join(general)}"
         if len(findings.unchecked) == variables:
             return f"The model was not checked, so no arrow is supported: {rows} rows are too few."
         text = f"The model fits: no check found a fault in {rows} rows."
         if findings.unchecked:
             names = listed(repr(self._names[node]) for node in findings.unchecked)
             return (
-                f"{text} But there were too few to check {names}, so no arrow there is supported."
+                f"{text} But there were too few rows to check {names}, so their arrows are not "
+                "supported."
             )
-        return text + " So few show only gross faults." * (findings.rows < _FEW_ROWS)
+        return text + " With so few rows, only gross faults would show." * (
+            findings.rows < _FEW_ROWS
+        )
 
     def _of_overfit(self, penalty: float) -> str:
         return (
-            "there are few rows for the columns, and a sparser graph predicts held-out rows far "
-            "better. Many links may be false, and no arrow is supported. Try "
-            f"{spelled('edge_penalty', self._penalty + penalty)}."
+            "The graph overfits: there are few rows for so many columns, and a sparser graph "
+            "predicts held-out rows far better. Many links may be false, and no arrow is "
+            f"supported. Try {spelled('edge_penalty', self._penalty + penalty)}."
         )
 
-    def of_factors(self, count: int) -> str:
+    def of_factors(self, count: int) -> tuple[str, str]:
+        """The evidence, and the advice."""
         if count == UNSETTLED:
             return (
-                "the graph is so dense that the search for hidden factors gave up. They are not "
-                "ruled out, so no arrow is supported. Drop columns that nearly repeat others, or "
-                f"try {spelled('factors', 'auto')}, which searches to the end."
+                "The graph is so dense that the search for hidden factors gave up. Hidden factors "
+                "are not ruled out, so no arrow is supported.",
+                "Drop columns that nearly repeat other columns, or try "
+                f"{spelled('factors', 'auto')}, which searches to the end.",
             )
         advice = f"Try {spelled('factors', 'auto')} or {spelled('factors', self._factors + count)}"
         if self._lacks_memory:
-            advice = f"To fit them takes a larger {spelled('memory_limit')}, or fewer variables"
+            advice = f"Fitting factors needs a larger {spelled('memory_limit')}, or fewer variables"
         return (
-            f"the data look as if {count} {'more ' * bool(self._factors)}hidden "
-            f"factor{'s reach' if count > 1 else ' reaches'} many of the variables. Many links may "
-            f"then be false, and no arrow is supported. {advice}. If "
-            f"the cause was measured, name it in {spelled('adjust')}."
+            f"The data look as if {count} {'more ' * bool(self._factors)}hidden "
+            f"factor{'s affect' if count > 1 else ' affects'} many of the variables. Many links "
+            "may then be false, and no arrow is supported.",
+            f"{advice}. If you measured the common cause, name it in {spelled('adjust')}.",
         )
 
     def summaries(self, findings: Findings) -> list[str]:
@@ -228,6 +244,6 @@ class Wording:
             for own in rest:
                 sizes.setdefault(own.node, own.size)
             others = [f"{self._names[node]!r} ({size:.0%})" for node, size in sizes.items()][1:]
-            more = f" Likewise at {listed(others, 4)}." * bool(others)
+            more = f" The same holds for {listed(others, 4)}." * bool(others)
             lines.append(f"{self.evidence(first)}{more} {self.advice(first)}")
         return lines

@@ -8,7 +8,7 @@ from brood_dist.model.gaussian.design import GaussianDesign
 from brood_dist.model.prior import Prior
 from brood_dist.model.spec import Choice, Estimates, ModelSpec
 from brood_dist.search.factor_steps import Problem
-from brood_dist.search.factors import FactorSearch, best_of
+from brood_dist.search.factors import FactorSearch, best_of, evidence_of
 from brood_dist.spelling import spelled
 from brood_dist.system.memory import factor_bytes, require_fit
 from brood_dist.tasks import Mapper
@@ -30,14 +30,14 @@ def factor_problem(design: GaussianDesign, prior: Prior) -> Problem:
 
 def with_factors(design: GaussianDesign, prior: Prior, mapper: Mapper) -> ModelSpec:
     spec, search = design.spec, FactorSearch(factor_problem(design, prior), mapper)
-    fit, evidence = search.with_count(spec.factors), []
+    fit, evidence = search.with_count(spec.factors), tuple[float, ...]()
     if Choice.FACTOR_COUNT in spec.open_choices:
         fits, _ = search.upwards(fit)
-        fit, evidence = fits[best_of(fits)], [own.evidence - fits[0].evidence for own in fits]
+        fit, evidence = fits[best_of(fits)], evidence_of(fits)
     return replace(
         spec,
         factors=fit.factors,
-        factor_evidence=tuple(round(nats, 1) for nats in evidence),
+        factor_evidence=evidence,
         estimates=spec.estimates._replace(
             factor_equations=fit.equations if fit.factors else Estimates().factor_equations
         ),

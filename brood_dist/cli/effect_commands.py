@@ -15,13 +15,15 @@ _QUANTILES = {"low": "q2.5", "median": "q50", "high": "q97.5"}
 
 def _question(command: F) -> F:
     for parameter in (
-        click.option("--level", help="The level of EFFECT whose probability changes."),
+        click.option(
+            "--level", help="If EFFECT is a category, the level whose probability is measured."
+        ),
         click.option(
             "--contrast",
             multiple=True,
             callback=split_names,
             metavar="FROM,TO",
-            help="The two levels or numbers between which CAUSE is set.",
+            help="Compare CAUSE set to TO with CAUSE set to FROM. Give two levels or two numbers.",
         ),
         click.argument("outcome", metavar="EFFECT"),
         click.argument("cause"),
@@ -33,11 +35,14 @@ def _question(command: F) -> F:
 
 @click.command()
 @_question
-@click.option("--environment", help="The environment that it is in. By default, the reference.")
+@click.option(
+    "--environment",
+    help="The environment in which to measure the effect. By default, the reference.",
+)
 def effect(store: str, cause: str, outcome: str, **options: Any) -> None:
     """Print the total effect of one variable on another, as CSV.
 
-    If it depends on a direction that the data do not decide, each case has its own row.
+    If the effect depends on an arrow whose direction is undecided, each direction gets a row.
     """
     import numpy as np
     import pandas as pd
@@ -67,13 +72,18 @@ def effect(store: str, cause: str, outcome: str, **options: Any) -> None:
 
 @click.command()
 @_question
-@click.option("--steps", default=10, show_default=True, help="The last horizon.")
+@click.option(
+    "--steps",
+    default=10,
+    show_default=True,
+    help="The number of time steps to follow the effect for.",
+)
 @click.option("--plot", metavar="FILE", help="Also draw the response, as a .png or .svg picture.")
 @click.option("--overwrite", is_flag=True, help="Replace a picture that is already there.")
 def response(
     store: str, cause: str, outcome: str, plot: str | None, overwrite: bool, **options: Any
 ) -> None:
-    """With lags, print the effect of setting CAUSE once, at every horizon, as CSV."""
+    """For a time series, print the effect of setting CAUSE once, step by step, as CSV."""
     from brood_dist.data.files.csv_text import to_csv
 
     if plot:

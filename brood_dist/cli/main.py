@@ -57,6 +57,9 @@ def run_command(arguments: Sequence[str] | None = None) -> int:
 def main() -> None:
     # A scheduler's SIGTERM ends a run as cleanly as Ctrl-C does.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for stream in (sys.stdout, sys.stderr):  # a redirected one would get Windows' code page
+        encoding = None if stream.isatty() else "utf-8"
+        stream.reconfigure(encoding=encoding, errors="backslashreplace")  # type: ignore[union-attr]
     # OpenBLAS's idle threads otherwise spin for a tenth of a second, on the chains' cores.
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "16")
     # The libraries make a million lasting objects as they load, and none is worth collecting.

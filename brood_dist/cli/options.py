@@ -15,8 +15,14 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 _NAMES = {option.name for option in SAMPLE_OPTIONS}
 _LIST = " Write a,b,c, and quote a name with a comma as in CSV."
-_MARKS_OF_ALL = "Further marks of a missing value. Give '' if no number is a code for one."
-_MARKS_OF_ONE = "The same for one column: age=98,99, or age= if it has no code. Repeat for more."
+_MARKS_OF_ALL = (
+    "Further marks of a missing value, such as -200. Give '' to say that no number stands for a "
+    "missing value."
+)
+_MARKS_OF_ONE = (
+    "Marks of a missing value in one column, as in age=98,99. Write age= if all its values are "
+    "real. Repeat the option for further columns."
+)
 
 
 class _Flag(click.Option):

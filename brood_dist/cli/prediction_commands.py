@@ -30,9 +30,13 @@ def _reading_flags(command: F) -> F:
             multiple=True,
             callback=split_names,
             metavar="A,B",
-            help="Print these columns of the rows too.",
+            help="Copy these columns of ROWS to the output.",
         ),
-        click.option("--keep", is_flag=True, help="Print all but the run's variables too."),
+        click.option(
+            "--keep",
+            is_flag=True,
+            help="Copy to the output every column of ROWS that the run does not model.",
+        ),
         click.option(
             "--unseen",
             type=click.Choice(["refuse", "missing"]),
@@ -42,11 +46,13 @@ def _reading_flags(command: F) -> F:
         ),
         click.option(
             "--environment",
-            help="The environment of all the rows. By default, their own column or the reference.",
+            help="The environment of all the rows. By default it is read from their column "
+            "of environments, or is the reference.",
         ),
         click.option(
             "--interventions",
-            help="The column or file that says where variables were set, if not the run's column.",
+            help="A column or file that says in which rows variables were set from "
+            "outside. By default, the column that the run used.",
         ),
     ):
         command = flag(command)
@@ -73,9 +79,12 @@ def _settings(pairs: tuple[str, ...], names: list[str]) -> dict[str, str]:
     "--do",
     multiple=True,
     metavar="NAME=VALUE",
-    help="Set a variable from outside. Repeat for more.",
+    help="Predict as if this variable were set to this value. Repeat the option for "
+    "further variables.",
 )
-@click.option("--steps", type=int, help="With lags, forecast this many steps past the rows.")
+@click.option(
+    "--steps", type=int, help="For a time series, forecast this many steps beyond the last row."
+)
 @_reading_flags
 def predict(
     store: str,

@@ -50,7 +50,7 @@ def print_timings(run: xr.DataTree) -> None:
         click.echo("\nWhere the time went. The last two columns leave out compiling.")
         click.echo(table.T.assign(all=table.sum()).T.to_string(float_format="{:.1f}".format))
         times = (f"{projected_seconds(table, cores):,.0f} s on {cores}" for cores in (1, 4, 16, 64))
-        click.echo(f"Projected, by the number of cores: {', '.join(times)}.")
+        click.echo(f"Projected time, by the number of cores: {', '.join(times)}.")
 
 
 def print_summary(run: xr.DataTree, diagnosis: Diagnosis) -> None:
@@ -72,7 +72,7 @@ def print_summary(run: xr.DataTree, diagnosis: Diagnosis) -> None:
     click.echo()
     print_table(diagnosis.summaries, index=True)
     if len(diagnosis.edges):
-        click.echo("\nThe least settled edges:")
+        click.echo("\nThe edges on which the chains agree least:")
         print_table(diagnosis.edges.head(_WORST_SHOWN), index=False)
     click.echo()
     if diagnosis.converged:

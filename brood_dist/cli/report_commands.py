@@ -6,6 +6,7 @@ from pathlib import Path
 import click
 
 import brood_dist as bd
+from brood_dist.cli.printing import printable
 
 
 def _draw_without_a_screen() -> None:
@@ -33,14 +34,16 @@ def report(store: str, output: Path, overwrite: bool) -> None:
     type=click.IntRange(0, 65535),
     default=8642,
     show_default=True,
-    help="0 picks a free one.",
+    help="The port to listen on. 0 picks a free port.",
 )
 def dashboard(store: str, port: int) -> None:
-    """Serve the report on loopback, and follow a run in progress."""
+    """Show a run's report in a browser on this machine, and keep it up to date."""
     _draw_without_a_screen()
     from brood_dist.report.dashboard import Dashboard
 
     with Dashboard(store, port) as server, suppress(KeyboardInterrupt):
         click.echo(server.url)
         click.echo("Open that address in a browser. Ctrl-C stops the dashboard.", err=True)
+        if server.is_waiting:
+            click.echo(f"There is no run at {printable(store)} yet. Waiting for it.", err=True)
         server.serve_forever()

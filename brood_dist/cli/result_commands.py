@@ -18,10 +18,14 @@ def summary(store: str) -> None:
 @click.command()
 @click.argument("store", metavar="RUN")
 @click.argument("data", required=False)
-@click.option("--csv", "as_table", is_flag=True, help="Print a line for each variable instead.")
-@click.option("--interventions", help="With DATA, as for sample. By default, the run's column.")
+@click.option("--csv", "as_table", is_flag=True, help="Print a CSV row for each variable instead.")
+@click.option(
+    "--interventions",
+    help="The column or file that marks interventions in DATA. By default, the column that the "
+    "run used.",
+)
 def check(store: str, data: str | None, as_table: bool, interventions: str | None) -> None:
-    """Say where the model does not fit, and what to try. An older run needs its DATA."""
+    """Say where the model does not fit, and what to try. Give DATA to check other rows."""
     from brood_dist.data.files.csv_text import to_csv
 
     found = bd.check(bd.load(store), data, interventions=interventions)
@@ -33,7 +37,11 @@ def check(store: str, data: str | None, as_table: bool, interventions: str | Non
 
 @click.command()
 @click.argument("store", metavar="RUN")
-@click.option("--matrix", is_flag=True, help="Print every probability: row = parent.")
+@click.option(
+    "--matrix",
+    is_flag=True,
+    help="Print a matrix, with a row for each parent and a column for each child.",
+)
 @click.option(
     "--min-probability",
     type=click.FloatRange(0, 1),
@@ -41,14 +49,18 @@ def check(store: str, data: str | None, as_table: bool, interventions: str | Non
     show_default=True,
     help="Leave less probable edges out of the list.",
 )
-@click.option("--resampled", is_flag=True, help="With --matrix, the average over the resamples.")
+@click.option(
+    "--resampled",
+    is_flag=True,
+    help="With --matrix, print the average over the bootstrap resamples.",
+)
 @click.option("--plus", is_flag=True, help="Use the run's BROOD+ draws.")
 @click.option(
     "--kind",
     type=click.Choice(["directed", "skeleton", "cpdag", "ancestor"]),
     default="directed",
     show_default=True,
-    help="Directed edges come with their diagnostics.",
+    help="Directed edges, links, edges of the equivalence class, or directed paths.",
 )
 def edges(
     store: str, matrix: bool, resampled: bool, plus: bool, min_probability: float, kind: str
@@ -76,7 +88,11 @@ def edges(
     show_default=True,
     help="Leave less probable targets out of the list.",
 )
-@click.option("--slopes", is_flag=True, help="Compare each target's slopes with the reference's.")
+@click.option(
+    "--slopes",
+    is_flag=True,
+    help="List each target's slopes in the environment and in the reference.",
+)
 def targets(store: str, min_probability: float, slopes: bool) -> None:
     """Print the variables that each environment changes, and how, as CSV."""
     from brood_dist.data.files.csv_text import to_csv
@@ -92,11 +108,19 @@ def targets(store: str, min_probability: float, slopes: bool) -> None:
     "--output",
     required=True,
     metavar="FILE",
-    help="A .graphml, .dot or .csv file; a .png or .svg picture; or a fitted .bif or .json.",
+    help="A .graphml, .dot or .csv file; a .png or .svg picture; or a .bif or .json file "
+    "with fitted parameters.",
 )
-@click.option("--best", is_flag=True, help="The best DAG sampled, and not the consensus graph.")
 @click.option(
-    "--threshold", default=0.5, show_default=True, help="The consensus keeps links above it."
+    "--best",
+    is_flag=True,
+    help="Write the most probable sampled graph, in place of the consensus graph.",
+)
+@click.option(
+    "--threshold",
+    default=0.5,
+    show_default=True,
+    help="Keep the links whose probability is above this.",
 )
 @click.option("--overwrite", is_flag=True, help="Replace a file that is already there.")
 def export(store: str, output: str, best: bool, threshold: float, overwrite: bool) -> None:
@@ -110,7 +134,7 @@ def export(store: str, output: str, best: bool, threshold: float, overwrite: boo
 @click.command()
 @click.argument("store", metavar="RUN")
 def imputed(store: str) -> None:
-    """Print the posterior of each missing cell, as CSV. Rows are counted from 0."""
+    """Print the estimate of each missing cell, as CSV. Rows are counted from 0."""
     from brood_dist.data.files.csv_text import to_csv
 
     click.echo(to_csv(bd.imputed(bd.load(store)), "%.10g").encode(), nl=False)

@@ -41,7 +41,7 @@ def _conclude(result: Result) -> xr.DataTree:
 @click.argument("data")
 @flags(SAMPLE_OPTIONS)
 def sample(data: str, **options: Any) -> None:
-    """Sample network structures for a data file."""
+    """Learn a network from a data file, and say how sure each edge is."""
     from brood_dist.sampling import sample_unjudged
 
     _conclude(sample_unjudged(data, **given(options)))
@@ -68,8 +68,12 @@ def read(data: str, as_table: bool, **options: Any) -> None:
 
 @click.command()
 @click.argument("store", metavar="RUN")
-@click.option("--draws", type=int, help="A new, larger total for each chain.")
-@click.option("--resamples", type=int, help="A new, larger total, if the run was begun with some.")
+@click.option("--draws", type=int, help="Extend each chain to this many draws in all.")
+@click.option(
+    "--resamples",
+    type=int,
+    help="Extend the run to this many resamples in all. It must have begun with some.",
+)
 @flags(options_of(Placement))
 def resume(store: str, draws: int | None, resamples: int | None, **placement: Any) -> None:
     """Continue an interrupted run, or extend a finished one."""

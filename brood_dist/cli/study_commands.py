@@ -27,7 +27,9 @@ _NOISES = click.Choice(["gaussian", "mixture"])
 @click.option("--rows", default=200, show_default=True)
 @click.option("--graph", type=_GRAPHS, default="er", show_default=True)
 @click.option("--noise", type=_NOISES, default="gaussian", show_default=True)
-@click.option("--degree", default=4.0, show_default=True, help="Expected neighbours, for er.")
+@click.option(
+    "--degree", default=4.0, show_default=True, help="The mean number of neighbours in an er graph."
+)
 @click.option("--seed", type=int)
 @click.option("--overwrite", is_flag=True, help="Replace files that are already there.")
 def simulate(output: Path, overwrite: bool, **options: Any) -> None:

@@ -18,7 +18,7 @@ from numba.core.errors import TypingError
 @functools.cache
 def announce() -> None:
     logging.getLogger("brood_dist").warning(
-        "Compiling the kernels that this run needs. Later runs reuse them."
+        "Compiling the code that this run needs. Later runs reuse it."
     )
 
 

@@ -39,31 +39,41 @@ class ScoreOptions(Checked):
         "auto",
         choice("auto", *FAMILY_OF),
         Group.MODEL,
-        "'auto' is BGe for numbers, BDeu for text, booleans and categories, and 'mixed' for the "
-        "two side by side.",
+        "The model of a variable given its parents. 'auto' picks BGe (linear regression) for "
+        "numbers, BDeu (probability tables) for categories, and 'mixed' for a table that has "
+        "both.",
     )
     standardize: str | bool = option(
         "auto",
         choice("auto", True, False),
         Group.PRIORS,
         "Centre the columns and scale them to unit variance, as the score's prior assumes. By "
-        "default, a column that is almost a function of others is also given a finer unit.",
+        "default, a column that other columns predict almost exactly is scaled up further, so "
+        "that the prior does not swamp its noise.",
     )
     alpha_mu: float = option(
         1.0, number(0), Group.PRIORS, "The BGe prior's weight on the mean.", _BGE
     )
     alpha_w: float | None = option(
-        None, number(0), Group.PRIORS, "Its degrees of freedom, by default p + alpha_mu + 1.", _BGE
+        None,
+        number(0),
+        Group.PRIORS,
+        "The BGe prior's degrees of freedom, by default p + alpha_mu + 1.",
+        _BGE,
     )
     wishart_shape: float = option(
         10.0,
         number(2),
         Group.PRIORS,
-        "The DAG-Wishart prior's α_i is this plus the parents.",
+        "The DAG-Wishart prior's shape α_i is this plus the number of parents.",
         _WISHART,
     )
     wishart_scale: float = option(
-        1.0, number(0), Group.PRIORS, "Its U is this times the identity.", _WISHART
+        1.0,
+        number(0),
+        Group.PRIORS,
+        "The DAG-Wishart prior's scale matrix U is this times the identity.",
+        _WISHART,
     )
     equivalent_sample_size: float = option(
         1.0, number(0), Group.PRIORS, "The weight of BDeu's prior.", ("score", ("auto", "bdeu"))
@@ -76,23 +86,25 @@ class Modelling(ScoreOptions):
         "auto",
         choice("auto", "plain"),
         Group.COMMON,
-        "'auto' checks the plain model first. Where that fails, it chooses logs, curves, factors "
-        "and the like, and discounts the rows for the misfit that is left. Options that you give "
-        "are obeyed. 'plain' chooses nothing.",
+        "'auto' first checks the plain model, which has straight lines and no hidden factors. If "
+        "that does not fit, the run tries logs, curves and factors, and gives the rows less "
+        "weight for any misfit that remains. Options that you give are obeyed. 'plain' always "
+        "uses the plain model.",
     )
     effective_rows: float | str | None = option(
         None,
         NUMBER_OR_AUTO,
         Group.MODEL,
-        "The number of rows that the data are worth as evidence for a link, or 'auto' to lower it "
-        "by the misfit. Fewer rows give fewer sure links. Effects and predictions use all the "
-        "rows.",
+        "Weigh the data as if they had this many rows when judging links. 'auto' lowers the "
+        "number the worse the model fits. Fewer rows give fewer probable links. Effects and "
+        "predictions use all the rows.",
     )
     keep_outliers: bool = option(
         False,
         SWITCH,
         Group.MODEL,
-        "Leave gross outliers as they are. By default they are pulled in.",
+        "Leave gross outliers as they are. By default each is replaced by the nearest ordinary "
+        "value of its column.",
     )
     log: bool | Names = option(
         False, ALL_OR_NAMES, Group.MODEL, "Take natural logs of the variables, and report in logs."
@@ -101,19 +113,20 @@ class Modelling(ScoreOptions):
         False,
         ALL_OR_NAMES,
         Group.MODEL,
-        "Replace the numbers by normal scores. That suits skewed data and outliers.",
+        "Replace each number by the normal quantile of its rank. That suits skewed data and "
+        "outliers.",
     )
     curves: bool | Names = option(
         False,
         ALL_OR_NAMES,
         Group.MODEL,
-        "Let numbers have effects that bend, such as a U shape or a threshold. Unless it is named, "
-        "a number gets curves only if the data show a bend.",
+        "Let numbers have effects that bend, such as a U shape or a threshold. A column that you "
+        "do not name gets curves only if the data show a bend.",
     )
     factors: int | str = option(
         0,
         WHOLE_OR_AUTO,
         Group.MODEL,
-        "Hidden common causes, which may each reach every variable: their number, or 'auto' to "
-        "choose it. Edges then show the dependence that remains after removing them.",
+        "The number of unmeasured common causes, each of which may affect every variable. 'auto' "
+        "chooses the number. Edges then show the dependence that remains after removing them.",
     )

@@ -14,7 +14,8 @@ class Placement(Checked):
         "auto",
         choice("auto", "threads", "ray"),
         Group.PLACEMENT,
-        "'auto' is Ray if an address is given, RAY_ADDRESS is set or Ray is running.",
+        "Where the chains run. 'auto' uses Ray if an address is given, RAY_ADDRESS is set or Ray "
+        "is running, and threads otherwise.",
     )
     address: str | None = option(None, TEXT, Group.PLACEMENT, "The Ray cluster to join.")
     workers: int | None = option(
@@ -45,8 +46,8 @@ class Destination(Checked):
         None,
         TEXT,
         Group.COMMON,
-        "A folder or s3:// address for the Zarr store that receives the draws as they come. Only "
-        "Python can do without one, and then keeps the draws in memory.",
+        "The folder or s3:// address in which to store the run. In Python it may be left out, "
+        "and the run is then kept in memory.",
     )
     overwrite: bool = option(
         False, Kind(bool), Group.PLACEMENT, "Replace a run that is already in the store."

@@ -26,7 +26,10 @@ class Reading(Checked):
     columns: Names = option(None, NAMES, Group.COMMON, "The variables to keep.")
     drop: Names = option(None, NAMES, Group.COMMON, "The variables to leave out.")
     transpose: bool = option(
-        False, SWITCH, Group.FILE, "The variables are in rows. Other options then name those."
+        False,
+        SWITCH,
+        Group.FILE,
+        "The table has a row for each variable. Other options then take the rows' names.",
     )
     categorical: Names = option(
         None, NAMES, Group.COMMON, "Columns of numbers that are codes for categories."
@@ -35,15 +38,17 @@ class Reading(Checked):
         None,
         NAMES,
         Group.COMMON,
-        "Covariates such as batch, site or age, which may affect every variable and are no nodes. "
-        "The series column removes each subject's level, and the time column a linear trend.",
+        "Covariates such as batch, site or age, which may affect every variable and are not "
+        "shown in the graph. Naming the series column removes each subject's mean, and naming "
+        "the time column removes a linear trend.",
     )
     missing: str = option(
         "model",
         choice("model", "drop", "refuse"),
         Group.FILE,
         "'model' samples missing cells along with the graph, assuming that they are missing at "
-        "random. 'drop' leaves their rows out, and so does 'model' with lags.",
+        "random. With lags it fills them in once, or under the plain model leaves their rows "
+        "out. 'drop' always leaves their rows out, and 'refuse' gives an error.",
     )
     na_values: Any = option(
         None,
@@ -56,15 +61,17 @@ class Reading(Checked):
         None,
         whole(1),
         Group.FILE,
-        "The observations behind a covariance or correlation matrix that is given as the data.",
+        "If the data are a covariance or correlation matrix, the number of observations that it "
+        "was computed from.",
     )
     interventions: Any = option(
         None,
         TEXT,
         Group.DESIGN,
-        "The rows in which a variable was set from outside, which its own score leaves out: a "
-        "column whose cells name the variables, separated by ';'; a CSV file of variable, "
-        "first_row, last_row, counted from 1; or in Python {variable: row positions or mask}.",
+        "The rows in which an experiment set a variable, so that it no longer follows its "
+        "parents. Give a column whose cells name the set variables, separated by ';'. Or give a "
+        "CSV file with the columns variable, first_row and last_row, counted from 1. Python also "
+        "takes {variable: row positions or mask}. For drugs and knock-downs, use environments.",
     )
     environments: str | None = option(
         None,
@@ -84,7 +91,8 @@ class Reading(Checked):
         TEXT,
         Group.DESIGN,
         "The variables that each environment is known to change: a CSV file with the columns "
-        "environment and variable, or in Python {environment: [variables]}. Others are learnt.",
+        "environment and variable, or in Python {environment: [variables]}. The run learns any "
+        "further targets.",
     )
     targets_complete: bool = option(
         False, SWITCH, Group.DESIGN, "No environment changes any variable but its listed targets."
@@ -109,10 +117,12 @@ class Reading(Checked):
         None,
         TEXT,
         Group.DESIGN,
-        "With lags, the column or index level of dates or numbers that gives the rows' order. "
-        "Without it, one that looks like a clock is used.",
+        "With lags, the column or index level of dates or numbers that gives the rows' order. By "
+        "default, a column that looks like a clock is used.",
     )
-    sheet: str | None = option(None, TEXT, Group.FILE, "The sheet of a workbook.")
+    sheet: str | None = option(
+        None, TEXT, Group.FILE, "The sheet to read, if a workbook has several."
+    )
     encoding: str | None = option(None, TEXT, Group.FILE, "The encoding of a text file.")
     decimal: str | None = option(None, choice(".", ","), Group.FILE, "The decimal mark.")
 

@@ -39,9 +39,10 @@ class Graphs(Checked):
         None,
         TEXT,
         Group.COMMON,
-        "A TOML or Tetrad file, or in Python a mapping. 'forbidden' and 'required': (parent, "
-        "child) pairs. 'tiers': lists of names, the earliest first. 'weights': (parent, child, "
-        "factor on the edge's prior odds).",
+        "What you know of the graph, as a TOML or Tetrad file, or in Python a mapping. 'tiers' "
+        "has lists of names, the earliest first, and no edge leads to an earlier tier. "
+        "'forbidden' and 'required' have (parent, child) pairs. 'weights' has (parent, child, "
+        "factor), and multiplies that edge's prior odds by the factor.",
     )
 
 
@@ -54,11 +55,11 @@ class Settings(Checked):
         1000,
         whole(1),
         Group.LENGTH,
-        "The draws kept from each chain. Unless it is given, a narrow miss of convergence draws up "
-        "to three times as many.",
+        "The number of graphs kept from each chain. If you do not give it, a run that narrowly "
+        "fails to converge draws up to three times as many.",
     )
     tune: int | None = option(
-        None, whole(0), Group.TUNING, "Rounds of warm-up. By default, as many as it needs."
+        None, whole(0), Group.TUNING, "Rounds of warm-up. By default, as many as the run needs."
     )
     thin: int | None = option(
         None, whole(1), Group.TUNING, "Rounds between draws. By default, chosen in warm-up."
@@ -73,16 +74,18 @@ class Settings(Checked):
         "auto",
         choice("auto", "collapsed", "exact", *EXPLICIT_KERNELS),
         Group.TUNING,
-        "'auto' is 'exact' where that takes a few seconds, which is up to 20 variables at most, "
-        "and otherwise 'collapsed'. Up to 24, chains that mix very slowly turn exact if "
-        "memory_limit allows. 'paper' is Algorithm 1 as printed, and 'balanced' is that algorithm "
-        "with rates that give the others' posterior.",
+        "The sampler. 'exact' makes independent draws, and 'collapsed' is MCMC. 'auto' uses "
+        "'exact' if that takes only a few seconds, which needs 20 variables or fewer. With up to "
+        "24 variables it also changes to 'exact' if the chains mix very slowly. 'paper' is the "
+        "BROOD paper's Algorithm 1 as printed. 'balanced' is that algorithm with its rates "
+        "changed to give the same posterior as 'exact'.",
     )
     prior: str = option(
         "brood",
         choice("brood", "uniform", "fair"),
         Group.PRIORS,
-        "The weight of a node's parent set by its size: the paper's, none, or 1 / C(p - 1, k).",
+        "The prior weight of a set of k parents among p variables. 'brood' is the paper's sparse "
+        "prior, 'uniform' gives every set the weight 1, and 'fair' gives it 1 / C(p - 1, k).",
     )
     prior_over: str = option(
         "orders",
@@ -99,11 +102,15 @@ class Settings(Checked):
         None,
         whole(1),
         Group.PRIORS,
-        "The paper's K, by default min(p - 1, 16, max(12, round(3 + 0.06 p))). It is part of the "
-        "model: under the 'brood' prior a larger cap makes every edge cheaper.",
+        "The most parents that a variable may have, which is the paper's K. With p variables the "
+        "default is min(p - 1, 16, max(12, round(3 + 0.06 p))). It is part of the model: under "
+        "the 'brood' prior a larger limit makes every edge more probable.",
     )
     edge_penalty: float = option(
-        0.0, number(), Group.PRIORS, "Subtracted from the log prior for each edge."
+        0.0,
+        number(),
+        Group.PRIORS,
+        "Subtracted from the log prior for each edge. Larger values favour sparser graphs.",
     )
     save_spaces: bool = option(
         False, SWITCH, Group.PAPER, "Also keep a search space with each draw, as 'space'."
@@ -126,7 +133,8 @@ class Settings(Checked):
         "fixed",
         choice(*SPARSITIES),
         Group.PAPER,
-        "The cap on a space is max_parents, or one more than the start's largest.",
+        "The limit on a variable's candidate parents. 'fixed' uses max_parents, and 'plus-one' "
+        "allows one more than any variable has in the starting space.",
         _EXPLICIT,
     )
     order_score: str = option(
@@ -140,9 +148,9 @@ class Settings(Checked):
         None,
         number(0),
         Group.PLACEMENT,
-        "In GB. Work that would need more is refused, and fewer resamples run at once. "
-        "By default, half of this machine's memory. "
-        "Below 3.5, a run may use another sampler, which has the same posterior.",
+        "The most memory to use, in GB. Work that would need more is refused, and fewer "
+        "resamples run at once. By default, half of this machine's memory. With under 3.5 GB, a "
+        "run may use a slower sampler of the same posterior.",
     )
     tempering: str | bool = option(
         "auto",
@@ -155,14 +163,14 @@ class Settings(Checked):
         False,
         SWITCH,
         Group.LENGTH,
-        "Go on past the draws until the diagnostics pass or a limit is reached. The run's "
-        "attribute 'stopped_by' says which.",
+        "Keep adding draws until the run has converged or reaches a limit. The run's attribute "
+        "'stopped_by' says which.",
     )
     max_draws: int | None = option(
         None,
         whole(1),
         Group.LENGTH,
-        "The limit on draws, by default 20 times draws.",
+        "The most draws for each chain under until_converged. By default, 20 times draws.",
         _UNTIL_CONVERGED,
     )
     max_seconds: float | None = option(
@@ -175,8 +183,8 @@ class Settings(Checked):
         0,
         whole(0),
         Group.COMMON,
-        "Also sample this many bootstrap resamples of the rows, to see what would hold on other "
-        "rows. 50 are usually enough. The store then keeps the rows.",
+        "Also sample this many bootstrap resamples of the rows, to see which links would hold on "
+        "other rows. About 50 are usually enough. The store then keeps the rows.",
         _OWN_KERNELS,
     )
 
@@ -186,8 +194,8 @@ class Settings(Checked):
             raise InputError(f"{spelled('tempering')} applies only to the kernel 'collapsed'")
         if self.until_converged and self.chains == 1:
             raise InputError(
-                f"{spelled('until_converged')} needs at least 2 chains: one is never called "
-                "converged"
+                f"{spelled('until_converged')} needs at least 2 chains: a single chain cannot "
+                "show convergence"
             )
         if self.resamples > _MOST_RESAMPLES:
             raise InputError(

@@ -12,7 +12,9 @@ _NODES_IN_A_ROW = 6  # at least, of those that have no probable link
 _CIRCLE_SPACING = 1.8  # between neighbours, where a grid has 1
 
 
-def explorer_data(consensus: nx.DiGraph, weak: nx.DiGraph) -> dict[str, Any]:
+def explorer_data(
+    consensus: nx.DiGraph, weak: nx.DiGraph, misfits: dict[str, str]
+) -> dict[str, Any]:
     """The probable links decide the places. Nodes are numbered, so that any name is safe."""
     linked, number = linked_part(consensus), {name: n for n, name in enumerate(consensus)}
     places = places_of(linked.to_undirected()) if len(linked) else np.zeros((0, 2))
@@ -24,7 +26,15 @@ def explorer_data(consensus: nx.DiGraph, weak: nx.DiGraph) -> dict[str, Any]:
         row, column = divmod(index, across)
         place[name] = [left + spacing * (column + row % 2 / 2), below + 1 + row]
     return {
-        "nodes": [{"name": name, "x": place[name][0], "y": place[name][1]} for name in consensus],
+        "nodes": [
+            {
+                "name": name,
+                "x": place[name][0],
+                "y": place[name][1],
+                "misfit": misfits.get(name, ""),
+            }
+            for name in consensus
+        ],
         "links": [
             {"source": number[tail], "target": number[head]} | _link(edge)
             for graph in (consensus, weak)

@@ -32,8 +32,12 @@ def _require_no_controls(graph: nx.DiGraph, kind: str) -> None:
 
 def _as_graphml(graph: nx.DiGraph) -> str:
     _require_no_controls(graph, "GraphML")
-    content = io.BytesIO()
-    nx.write_graphml_xml(graph, content, named_key_ids=True)
+    writer, content = nx.readwrite.GraphMLWriter(graph, named_key_ids=True), io.BytesIO()
+    # networkx writes Python's True and False, where XML has only true and false.
+    keys = {key.get("id") for key in writer.xml.iter("key") if key.get("attr.type") == "boolean"}
+    for cell in writer.xml.iter("data"):
+        cell.text = cell.text.lower() if cell.get("key") in keys else cell.text
+    writer.dump(content)
     return content.getvalue().decode()
 
 
@@ -172,7 +176,8 @@ def write_graph(
     if undecided := [f"{tail} -> {head}" for tail, head in arcs if not arcs[tail, head]]:
         warn(
             f"the data do not decide the direction of these arrows: {listed(undecided)}. The file "
-            "marks them as undecided. It predicts rightly, but do not intervene on their ends"
+            "marks them as undecided. Its predictions are valid, but do not use it to simulate "
+            "interventions on these variables"
         )
     if renamed:
         warn(f"BIF cannot hold some names; {beside} says what they became")

@@ -16,14 +16,17 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from brood_dist.checks.wording import fit_heading
+from brood_dist.data.files.csv_text import records_of, to_csv
 from brood_dist.files import require_absent, write_whole
 from brood_dist.report.explorer import explorer_data
 from brood_dist.report.findings import finding_cards
 from brood_dist.report.heat_maps import draw_targets
+from brood_dist.report.notices import Notice
 from brood_dist.report.plots import PLOTS, as_bytes, as_svg, with_statuses
-from brood_dist.report.shapes import curve_cards, loading_rows
+from brood_dist.report.shapes import curve_cards, factor_cards, loading_rows
 from brood_dist.results.coefficients import edge_coefficients
 from brood_dist.results.counts import survey
+from brood_dist.results.diagnostics.fit import model_check
 from brood_dist.results.diagnostics.links import marked_edges
 from brood_dist.results.diagnostics.listing import described
 from brood_dist.results.diagnostics.statistics import (
@@ -38,8 +41,8 @@ from brood_dist.results.environments.targets import Targets
 from brood_dist.results.fitted.lookup import fitted_of
 from brood_dist.results.graphs import consensus_of, weak_links, weighted
 from brood_dist.results.measures import UNCERTAIN, is_uncertain
-from brood_dist.results.support import arrows_of
-from brood_dist.results.unfinished import may_be_going, require_result
+from brood_dist.results.support import arrows_of, stored_findings
+from brood_dist.results.unfinished import require_result
 
 _FEWEST_PLOTTED_DRAWS = 50
 _CYTOSCAPE = importlib.resources.files("brood_dist.report") / "assets/vendor/cytoscape.min.js"
@@ -72,7 +75,15 @@ def _targets(run: xr.DataTree) -> dict[str, Any]:
     }
 
 
-def _results(run: xr.DataTree, is_followed: bool) -> dict[str, Any]:
+def _misfits(run: xr.DataTree) -> dict[str, str]:
+    """What the check found against each variable that does not fit."""
+    if (findings := stored_findings(run)) is None:
+        return {}
+    variables = model_check(run, findings).variables
+    return dict(variables.evidence[~variables.fits])
+
+
+def _results(run: xr.DataTree) -> dict[str, Any]:
     found, sizes, names = survey(run), run["posterior"].sizes, node_names(run)
     arrows = arrows_of(run, found.mean)
     coefficients = edge_coefficients(run, arrows.linked(UNCERTAIN) | is_uncertain(found))
@@ -82,7 +93,10 @@ def _results(run: xr.DataTree, is_followed: bool) -> dict[str, Any]:
         for graph in (consensus_of(names, arrows), weak_links(names, arrows, UNCERTAIN))
     )
     kinds = ["trace", "rank", "ess"] if sizes["draw"] >= _FEWEST_PLOTTED_DRAWS else []
-    diagnosis = judge(run, found, edges, is_followed and may_be_going(run))
+    diagnosis, listing = (
+        judge(run, found, edges),
+        described(edges, run, arrows, coefficients, UNCERTAIN),
+    )
     return {
         "diagnosis": diagnosis,
         "fit_heading": fit_heading(diagnosis.fits, diagnosis.fit),
@@ -92,37 +106,44 @@ def _results(run: xr.DataTree, is_followed: bool) -> dict[str, Any]:
         "findings": finding_cards(run),
         "curves": curve_cards(run, consensus),
         "loadings": loading_rows(run),
+        "factors": factor_cards(run),
         "targets": _targets(run) if spec_of(run).environments else None,
-        "edges": described(edges, run, arrows, coefficients).to_dict("records"),
+        "edges": listing.to_dict("records"),
+        "csv": records_of(to_csv(listing.drop(columns="passed"))),
         "has_coefficients": len(coefficients) > 0,
         "pictures": {
             kind: _picture(PLOTS[kind](run, found))
             for kind in [*kinds, "chains"]
             if sizes["chain"] > 1 or kind in ("trace", "ess")
         },
-        "graph": explorer_data(consensus, weak),
+        "graph": explorer_data(consensus, weak, _misfits(run)),
         "cytoscape": Markup(_CYTOSCAPE.read_text(encoding="utf-8")),
         "heat_map": _drawing(lambda: PLOTS["heatmap"](run, found)),
         "statistics": kernel_statistics(run),
     }
 
 
-def render_page(run: xr.DataTree, name: str, live_version: str | None = None) -> str:
+def _overview(run: xr.DataTree) -> dict[str, Any]:
+    sizes = run["posterior"].sizes
+    settings = dataclasses.asdict(run_settings(run)) | json.loads(run.attrs["settings"])
+    return {
+        "caveat": fitted_of(run).caveat,
+        "sizes": sizes,
+        "resamples": resamples_done(run),
+        "settings": settings
+        | {key: run.attrs[key] for key in ("tune", "thin") if key in run.attrs},
+        "version": run.attrs["inference_library_version"],
+    } | (_results(run) if sizes["draw"] else {})
+
+
+def render_page(
+    run: xr.DataTree | None, name: str, live_version: str = "", notice: Notice | None = None
+) -> str:
     """With `live_version`, the page reloads when its server reports another."""
-    sizes, settings = (
-        run["posterior"].sizes,
-        dataclasses.asdict(run_settings(run)) | json.loads(run.attrs["settings"]),
-    )
-    tuned = {key: run.attrs[key] for key in ("tune", "thin") if key in run.attrs}
+    known = {"name": name, "live_version": live_version, "notice": notice}
+    lacking = {"settings": None, "diagnosis": None}
     return _TEMPLATES.get_template("page.html").render(
-        name=name,
-        caveat=fitted_of(run).caveat,
-        sizes=sizes,
-        resamples=resamples_done(run),
-        settings=settings | tuned,
-        version=run.attrs["inference_library_version"],
-        live_version=live_version,
-        **(_results(run, live_version is not None) if sizes["draw"] else {"diagnosis": None}),
+        known | lacking | (_overview(run) if run else {})
     )
 
 

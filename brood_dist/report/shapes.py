@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 
 from brood_dist.checks.findings import Picture
-from brood_dist.report.findings import drawn
-from brood_dist.results.draws import constants_of, node_names
+from brood_dist.report.charts import chart, evidence_chart
+from brood_dist.results.draws import constants_of, node_names, spec_of
 from brood_dist.results.fitted.base import Curve, Fitted
 from brood_dist.results.fitted.lookup import reported_fit
 
@@ -34,18 +34,32 @@ def _card(
 ) -> dict[str, Any]:
     across, name, treatment = fitted.names[parent], fitted.names[child], fitted.treatments[child]
     if curve.level is not None:
-        up = f"chance of {treatment.levels[curve.level]}"
+        up = f"P({name} = {treatment.levels[curve.level]})"
     else:
         up = treatment.scale_of(name)
     picture = Picture(*(own.tolist() for own in (curve.x, curve.y, curve.y, curve.error)))
-    return drawn(picture, False) | {
+    return chart(picture) | {
         "kind": "curve",
-        "across": across,
-        "up": up,
+        "across": [across],
+        "up": [up, "change from its mean"],
         "share": curve.share,
         "evidence": f"{across} {'→' if is_decided else '–'} {name}",
-        "advice": f"holds {curve.share:.0%} of what the other parents leave.",
+        "advice": f"explains {curve.share:.0%} of the residual variance.",
     }
+
+
+def factor_cards(run: xr.DataTree) -> list[dict[str, Any]]:
+    """Empty unless the run chose its number of factors by their evidence."""
+    spec = spec_of(run)
+    if len(spec.factor_evidence) < 2:
+        return []
+    return [
+        evidence_chart(list(spec.factor_evidence), 0)
+        | {
+            "evidence": f"The run chose {spec.factors}.",
+            "advice": "That is the smallest number whose log evidence is within 10 of the highest.",
+        }
+    ]
 
 
 def loading_rows(run: xr.DataTree) -> list[tuple[str, list[float]]]:

@@ -27,12 +27,6 @@ def is_unfinished(run: xr.DataTree) -> bool:
     return draws < settings.draws or resamples_done(run) < settings.resamples or lacks_check(run)
 
 
-def may_be_going(run: xr.DataTree) -> bool:
-    """A reader cannot ask the lock, since that would keep a writer out for a moment."""
-    lacks_more = is_unfinished(run) or run_settings(run).until_converged
-    return lacks_more and "stopped_by" not in run.attrs
-
-
 def progress_of(run: xr.DataTree) -> str:
     settings = run_settings(run)
     has = f"{run['posterior'].sizes['draw']} of its {settings.draws} draws"
@@ -55,7 +49,7 @@ def unfinished(run: xr.DataTree) -> str:
         lacks.append("Its model check has not ended, so no arrow is supported yet.")
     if draws and done < settings.resamples:
         use = (
-            "the resampled figures rest on those alone"
+            "the resampled figures rest on the finished resamples alone"
             if done
             else "there are no resampled figures"
         )

@@ -58,4 +58,4 @@ def tell_of_factors(sitting: Sitting, deadline: float) -> None:
         words = Wording(plan.spec, plan.source, plan.settings.edge_penalty).of_factors(
             found.further
         )
-        sitting.progress.tell(f"Warm-up is slow, and {words}")
+        sitting.progress.tell(" ".join(["Warm-up is slow.", *words]))

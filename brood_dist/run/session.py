@@ -4,7 +4,7 @@ import functools
 import math
 import time
 from collections.abc import Callable
-from contextlib import AbstractContextManager, closing, suppress
+from contextlib import AbstractContextManager, closing
 from dataclasses import replace
 from typing import NamedTuple, ParamSpec
 
@@ -27,6 +27,7 @@ from brood_dist.spelling import spelled
 from brood_dist.store.layout import RESAMPLE_DRAWS, TIMINGS
 from brood_dist.store.location import Location, StorePath
 from brood_dist.store.reader import read_resumable_job, read_run
+from brood_dist.store.status import FAILED, INTERRUPTED, OUT_OF_TIME, StatusWriter
 from brood_dist.store.writer import RunWriter, require_free
 from brood_dist.system.memory import require_fit
 
@@ -119,11 +120,18 @@ def _bars(plan: Plan, placement: Placement) -> ChainProgress:
 
 def _drive(sitting: Sitting, sampler_for: SamplerFor, *deadlines: float) -> bool:
     """Return whether the sitting ended by itself, and not by Ctrl-C."""
-    with suppress(KeyboardInterrupt), sitting.progress:
-        run_stages(sitting, sampler_for, *deadlines)
-        sitting.keep_timings()
-        return True
-    return False
+    ending, stopped_in = FAILED, ""
+    status = StatusWriter(sitting.writer.location, lambda: stopped_in or sitting.watch.stage)
+    try:
+        with sitting.progress:
+            stopped_in = run_stages(sitting, sampler_for, *deadlines)
+            sitting.keep_timings()
+        ending = OUT_OF_TIME if stopped_in else ""
+    except KeyboardInterrupt:
+        ending = INTERRUPTED
+    finally:
+        status.end(ending)
+    return ending != INTERRUPTED
 
 
 def _require_room_for_draws(plan: Plan) -> None:

@@ -21,23 +21,30 @@ SamplerFor = Callable[[Job], Sampler]
 
 def run_stages(
     sitting: Sitting, sampler_for: SamplerFor, deadline: float, extension_deadline: float
-) -> None:
-    """The second deadline is for the draws that `until_converged` adds."""
+) -> str:
+    """Return the stage in which the time ran out, if it did.
+
+    The second deadline is for the draws that `until_converged` adds.
+    """
     try:
         _choose_model(sitting, deadline)
         driver = Driver(sitting, sampler_for(sitting.plan.job()))
         driver.warm_up(deadline)
     except OutOfTimeError:
-        return
+        return sitting.watch.stage
+    stopped_in = ""
     try:
         _draw(driver, deadline, extension_deadline)
     except OutOfTimeError:
+        stopped_in = sitting.watch.stage
         driver.conclude("max_seconds")
     try:
         check_model(sitting, driver.thinned, deadline)
         resample(sitting, deadline)
     except OutOfTimeError:
+        stopped_in = stopped_in or sitting.watch.stage
         driver.conclude("max_seconds")
+    return stopped_in
 
 
 def _choose_model(sitting: Sitting, deadline: float) -> None:

@@ -14,7 +14,7 @@ class Stopwatch:
     def __init__(self, earlier: str | None = None) -> None:
         """It goes on from the timings of earlier sittings."""
         self._totals: dict[str, dict[str, float]] = json.loads(earlier or "{}")
-        self._stage, self._last = "start-up", self._read(Cost(0.0, 0.0, 0.0))
+        self.stage, self._last = "start-up", self._read(Cost(0.0, 0.0, 0.0))
 
     @staticmethod
     def _read(tasks: Cost) -> tuple[float, ...]:
@@ -23,17 +23,17 @@ class Stopwatch:
 
     def begin(self, stage: str, ledger: Ledger) -> None:
         """End the stage that is under way."""
-        now, totals = self._read(ledger.total()), self._totals.setdefault(self._stage, {})
+        now, totals = self._read(ledger.total()), self._totals.setdefault(self.stage, {})
         wall, own, work, span = (max(0.0, a - b) for a, b in zip(now, self._last, strict=True))
-        serial = max(own, span) if self._stage in _ALONGSIDE else own + span
+        serial = max(own, span) if self.stage in _ALONGSIDE else own + span
         for name, added in (
             ("seconds", wall),
             ("cpu_seconds", own + work),
             ("serial_seconds", serial),
         ):
             totals[name] = round(totals.get(name, 0.0) + added, 3)
-        self._stage, self._last = stage, now
+        self.stage, self._last = stage, now
 
     def to_json(self, ledger: Ledger) -> str:
-        self.begin(self._stage, ledger)
+        self.begin(self.stage, ledger)
         return json.dumps(self._totals)

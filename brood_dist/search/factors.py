@@ -66,6 +66,11 @@ class FactorSearch:
         return bool(is_near or len(fits) - 1 - best < reach)
 
 
+def evidence_of(fits: list[Fit]) -> tuple[float, ...]:
+    """[fit]: in nats against the first."""
+    return tuple(round(float(own.evidence - fits[0].evidence), 1) for own in fits)
+
+
 def best_of(fits: list[Fit]) -> int:
     """The position of the first fit that ties with the best."""
     evidence = np.array([fit.evidence for fit in fits])

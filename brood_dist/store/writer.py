@@ -20,6 +20,7 @@ from brood_dist.store.locks import LEASE_SECONDS, FolderLock, Lease, lock_bucket
 from brood_dist.store.records import Record
 from brood_dist.store.repair import Progress, recover
 from brood_dist.store.schema import checked_chains, checked_job
+from brood_dist.store.status import STATUS_KEY
 
 _ADVICE = "what was committed is safe, and resume continues from it"
 _EVERY_CHUNK: Any = {"write_empty_chunks": True}  # so that a missing one is always damage
@@ -76,6 +77,7 @@ class RunWriter:
                 "checkpoint/chain-",
                 layout.WARMUP_KEY,
                 layout.TASKS_KEY,
+                STATUS_KEY,
                 *groups,
             ):
                 self.location.delete([key for key in keys if key.startswith(prefix)])

@@ -154,7 +154,7 @@ def test_the_remedies_work():
     )
     for remedy in ("log", "ranks"):
         assert remedy in str(checked(skewed)) and checked(skewed, **{remedy: True}).passed
-    assert "rows before" in str(checked(series)) and checked(series, lags=1).passed
+    assert "autocorrelated" in str(checked(series)) and checked(series, lags=1).passed
 
 
 def test_too_few_rows_to_check_support_nothing():

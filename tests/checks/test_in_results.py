@@ -85,7 +85,7 @@ def test_an_effect_warns_if_its_path_is_in_doubt():
     for pair, words in {
         ("a", "far"): "not supported: .*(c -> y|y -> far)",
         ("y", "a"): "the model does not fit 'y'",
-        ("far", "c"): "no path, but nothing rules out .*y -> c",
+        ("far", "c"): "no path .* but nothing rules out .*y -> c",
         ("side", "twin"): "If side causes twin .* If twin causes side",
     }.items():
         with pytest.warns(bd.BroodWarning, match=words):
@@ -159,7 +159,7 @@ def test_a_covariance_matrix_is_not_checked_and_says_so():
     run = sample(DATA.cov(), covariance_rows=600, chains=2)
     assert bd.diagnose(run).fits is None and "was not checked" in str(bd.diagnose(run))
     assert not any(marks(run, "supported").values())
-    with pytest.raises(bd.BroodError, match="a covariance matrix cannot show"):
+    with pytest.raises(bd.BroodError, match="the check needs rows"):
         bd.check(run)
     with pytest.warns(bd.BroodWarning, match="the model was not checked"):
         bd.causal_effect(run, "a", "c")
@@ -173,7 +173,9 @@ def test_an_older_store_is_checked_against_its_data(tmp_path, version):
     )
     for name in ("holes", "mixed_holes_dags", "bdeu_lags", "lags_dags"):
         run = bd.load(tmp_path / f"{name}.in_sampling.zarr")
-        with pytest.raises(bd.BroodError, match="earlier release; give check the run and its data"):
+        with pytest.raises(
+            bd.BroodError, match="earlier release; call check with the run and its data"
+        ):
             bd.check(run)
         found = bd.check(run, tmp_path / f"{name}.csv")
         assert found.passed and list(found.variables.index) == list(run.posterior.node.values)

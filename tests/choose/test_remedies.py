@@ -66,7 +66,7 @@ def test_a_mistyped_cell_is_pulled_in_and_named(rng):
 def test_a_curve_is_followed(rng):
     x = rng.normal(size=800)
     run = chosen_run(two_children_of(x**2, rng, x=x))
-    assert links_of(run) == {"a x", "b x"} and "gave curves to 'x'" in said(run)
+    assert links_of(run) == {"a x", "b x"} and "curved effects of 'x'" in said(run)
 
 
 @pytest.mark.parametrize("is_covariate", [False, True])
@@ -154,7 +154,7 @@ def test_a_heavy_tail_is_no_mistake_and_outliers_can_be_kept(rng):
         costly = data.assign(cost=data.cost + 4000 * data.t * (data.index < 2 * count))
         run = chosen_run(costly, knowledge={"tiers": [["t"], ["cost"]]}, **options)
         assert float(bd.causal_effect(run, "t", "cost").mean()) == pytest.approx(8 * count, abs=2)
-    with pytest.warns(bd.BroodWarning, match="outliers pulled in.*keep_outliers=True"):
+    with pytest.warns(bd.BroodWarning, match="outliers .* were replaced.*keep_outliers=True"):
         bd.causal_effect(chosen_run(costly), "t", "cost")
 
 

@@ -1,7 +1,9 @@
 """Messages name options as their reader writes them, and say what was run."""
 
+import os
 import re
 import shlex
+import subprocess
 import warnings
 
 import numpy as np
@@ -144,3 +146,17 @@ def test_a_notebook_gets_both_verdicts_with_names_as_text():
         assert "<strong>The model does not fit</strong>" in page
         assert "&lt;img src=x&gt;" in page and "<img" not in page
     assert "<th>advice</th>" in checked
+
+
+@pytest.mark.thorough
+def test_output_that_is_redirected_under_a_code_page_keeps_every_name(tmp_path):
+    (tmp_path / "data.csv").write_text("IFN-γ,b\n1.5,2\n2.5,1\n4.5,7\n3.1,2.2\n", encoding="utf-8")
+    windows = os.environ | {"PYTHONIOENCODING": "cp1252"}
+    for words, text in {
+        "sample --help": "α_i",
+        "read data.csv": "IFN-γ",
+        "read data.csv --drop IFN-β": "IFN-β",
+    }.items():
+        call = ["brood-dist", *words.split()]
+        done = subprocess.run(call, cwd=tmp_path, env=windows, capture_output=True)
+        assert text in (done.stdout + done.stderr).decode() and b"Traceback" not in done.stderr

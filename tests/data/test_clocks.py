@@ -125,7 +125,7 @@ def test_dates_that_can_be_read_in_two_ways_are_never_guessed_silently():
 def test_whole_numbers_that_look_like_a_clock_are_never_modelled_silently():
     visits = pd.concat([series(range(1, 7)).assign(who=who)[::-1] for who in range(5)])
     for name in ("year", "Visit no", "wave"):
-        with noting(f"Taken as the clock.*: {name!r}"):
+        with noting(f"Used as the time of each row.*: {name!r}"):
             table = read_table(visits.rename(columns={"when": name}), Reading(lags=1, series="who"))
         assert list(table.frame) == ["a", "a[t-1]"] and steps_in(table)[0] == [1, 0]
     with pytest.raises(bd.BroodError, match=r"'when' counts down.*name it as time"):

@@ -100,7 +100,7 @@ def test_an_empty_file_gets_a_warning(tmp_path, text):
 def test_knowledge_may_name_what_is_left_out(tmp_path, chosen, lags):
     data = weak_data(5, 30, seed=0).set_axis(NAMES, axis=1)
     (tmp_path / "k").write_text(FILE + "forbiddirect\na[t-1] z" * lags)
-    with pytest.warns(bd.BroodWarning, match="required of these columns.*'a'"):
+    with pytest.warns(bd.BroodWarning, match="knowledge requires of them.*'a'"):
         found = job_of(data, tmp_path / "k", lags=lags, **chosen).model.prior
     rest = {"tiers": {"1*-": ["b"], "2": ["g1"], "3": ["z"]}}
     expected = job_of(data[["b", "g1", "z"]], rest, lags=lags).model.prior

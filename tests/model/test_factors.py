@@ -23,7 +23,7 @@ SHORT = {"chains": 2, "draws": 100}
 
 
 def confounded(nodes, rows, factors, seed):
-    """A table, its links, and the loadings. Each factor reaches 70% of the variables."""
+    """A table, its links, and the loadings. Each factor affects 70% of the variables."""
     rng = np.random.default_rng(seed)
 
     def sizes(share, *shape):
@@ -138,7 +138,7 @@ def test_each_kernel_and_prior_samples_what_they_leave(options):
 def test_the_check_counts_them_and_then_supports_no_arrow(as_matrix):
     data = confounded(14, 1000, 1, seed=2)[0]
     given = {"data": data.cov(), "covariance_rows": 1000} if as_matrix else {"data": data}
-    with pytest.warns(bd.BroodWarning, match="1 hidden factor reaches.*factors='auto'"):
+    with pytest.warns(bd.BroodWarning, match="1 hidden factor affects.*factors='auto'"):
         run = bd.sample(**given, model="plain", seed=1)
     marks = pd.DataFrame(edge for *_, edge in bd.consensus_graph(run).edges(data=True))
     assert marks.decided.any() and not marks.supported.any()
@@ -172,7 +172,7 @@ def test_a_slow_warm_up_names_them(monkeypatch, caplog):
     monkeypatch.setattr(progress, "_slow_after", lambda _: 0.0)
     with caplog.at_level(logging.WARNING, "brood_dist"):
         sample(confounded(14, 1000, 1, seed=2)[0], kernel="collapsed", tune=40, thin=1, draws=4)
-    assert caplog.text.count("Warm-up is slow, and the data look as if 1 hidden factor") == 1
+    assert caplog.text.count("Warm-up is slow. The data look as if 1 hidden factor") == 1
 
 
 @pytest.mark.parametrize(("first_window", "slow_from"), [(1, 6), (100, 200)])

@@ -1,80 +1,19 @@
 """The report and the dashboard, in a real browser."""
 
-import http.client
-import shutil
-import subprocess
-from urllib.parse import urlsplit
-
 import networkx as nx
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 import brood_dist as bd
-from brood_dist.report.page import render_page
 from brood_dist.report.plots import PLOTS
-from brood_dist.store.writer import RunWriter
 from tests.checks.faults import table_with
 from tests.environments.worlds import chain
 from tests.helpers import command, sample, swept, weak_data
 from tests.model.test_curves import bent
 from tests.model.test_factors import confounded
-
-NAMES = ["<script>", "$x_1$", "</svg><img src=x onerror=alert(1)>", "β & {{ 7 }}", "基因"]
-DATA = weak_data(5, 400, seed=0, density=0.7).set_axis(NAMES, axis=1)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    path = (
-        shutil.which("chromium")
-        or shutil.which("chromium-browser")
-        or shutil.which("google-chrome")
-    )
-    if not path:
-        pytest.skip("needs Chromium on the path")
-    offline = [
-        "--disable-background-networking",
-        "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
-    ]
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=offline)
-
-
-@pytest.fixture
-def page(browser):
-    page, trouble = browser.new_page(viewport={"width": 1280, "height": 800}), []
-    page.on("pageerror", lambda error: trouble.append(error))
-    page.on("dialog", lambda dialog: trouble.append(dialog))
-    page.on(
-        "request",
-        lambda r: r.url.startswith(("file:", "data:", "http://127.0.0.1")) or trouble.append(r.url),
-    )
-    yield page
-    page.close()
-    assert trouble == []
-
-
-def column(page, heading):
-    number = page.locator("#edges th").all_text_contents().index(heading) + 1
-    return page.locator(f"#edges tbody tr:visible td:nth-child({number})").all_text_contents()
-
-
-def shown(page, parts, field):
-    return page.evaluate(f"network.$('{parts}').not('.hidden').map(own => own.data('{field}'))")
-
-
-def opened(page, run, folder):
-    bd.write_report(run, folder / "page.html")
-    page.goto((folder / "page.html").as_uri())
-
-
-def graph_fits(page):
-    box = page.evaluate("network.elements(':visible').renderedBoundingBox()")
-    frame = page.locator("#network").bounding_box()
-    is_inside = min(box["x1"], box["y1"], frame["width"] - box["x2"], frame["height"] - box["y2"])
-    return is_inside >= 0
+from tests.report.browsing import DATA, NAMES, column, graph_fits, opened, shown
 
 
 def test_the_report_shows_names_as_typed_and_sorts_and_searches(page, capfd, tmp_path):
@@ -93,6 +32,7 @@ def test_the_report_shows_names_as_typed_and_sorts_and_searches(page, capfd, tmp
     page.fill("#find", NAMES[2])
     assert shown(page, ".centre", "name") == [NAMES[2]]
     assert page.locator("section").nth(1).get_attribute("id") == "graph"
+    page.click("#all")
     page.get_by_role("button", name="ESS").click()
     sizes = [float(text) for text in column(page, "ESS")]
     assert sizes == sorted(sizes) and sizes[0] < sizes[-1]
@@ -211,47 +151,6 @@ def test_the_report_keeps_the_notes_and_the_warnings_about_the_data(page, tmp_pa
     expect(page.locator("#counted")).to_have_text("0 of 3 variables, 0 links")
 
 
-@pytest.mark.parametrize("draws", [10, 90])
-@pytest.mark.thorough
-def test_a_page_that_follows_a_run_does_not_advise_resuming_it(monkeypatch, tmp_path, draws):
-    with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
-        patch.setattr("brood_dist.run.stages.check_model", lambda *_: 1 / 0)
-        sample(DATA, store=tmp_path / "run", kernel="collapsed", draws=200)
-    run = bd.load(tmp_path / "run").isel(draw=slice(draws))
-    live, still = (render_page(run, "run", version) for version in ("1", None))
-    verdicts = [
-        page.partition('id="verdict"')[2].partition("</section>")[0] for page in (live, still)
-    ]
-    assert "resume" not in verdicts[0] and f"{draws} of its 200 draws so far" in verdicts[0]
-    assert "resume it with" in verdicts[1]
-
-
-def test_the_dashboard_follows_a_run(page, tmp_path):
-    store = tmp_path / "run"
-    with pytest.MonkeyPatch.context() as patch, pytest.raises(ZeroDivisionError):
-        patch.setattr(RunWriter, "lay_out", lambda *_: 1 / 0)
-        sample(DATA, store=store, draws=200)
-    with subprocess.Popen(
-        ["brood-dist", "dashboard", store, "--port", "0"], stdout=subprocess.PIPE, text=True
-    ) as server:
-        try:
-            url = server.stdout.readline().strip()
-            page.goto(url)
-            expect(page.locator("#verdict h2")).to_have_text("No draws yet")
-            bd.resume(store)
-            expect(page.locator("#draws")).to_have_text("200", timeout=90_000)
-            page.fill("#search", "β")
-            bd.resume(store, draws=1000)
-            expect(page.locator("#draws")).to_have_text("1000", timeout=90_000)
-            expect(page.locator("#search")).to_have_value("β")
-            connection = http.client.HTTPConnection(urlsplit(url).netloc)
-            connection.request("GET", "/", headers={"Host": "elsewhere.example"})
-            assert url.startswith("http://127.0.0.1:") and connection.getresponse().status == 403
-        finally:
-            server.terminate()
-    assert server.returncode == 0
-
-
 def test_the_report_plots_each_curved_link(page, tmp_path):
     bd.write_report(sample(bent().set_axis(NAMES[:4], axis=1), curves=True), tmp_path / "page.html")
     page.goto((tmp_path / "page.html").as_uri())
@@ -270,6 +169,11 @@ def test_the_report_shows_the_loadings(page, tmp_path):
     )
     assert found == run["constant_data"]["loadings"].to_pandas()[0].map("{:.2f}".format).to_dict()
     expect(page.locator("#run")).to_contain_text("log evidence against none")
+    assert page.locator("#loadings").bounding_box()["y"] < 1100
+    assert page.locator("#loadings figure circle").count() == len(run.attrs["factor_evidence"])
+    page.locator("#loadings .scrolling").evaluate("own => (own.style.height = '8rem')")
+    page.locator("#loadings tbody tr").last.scroll_into_view_if_needed()
+    expect(page.locator("#loadings th").last).to_be_in_viewport()
 
 
 def test_the_report_shows_what_each_environment_changes(page, tmp_path):

@@ -66,7 +66,7 @@ def test_a_level_that_is_never_seen_with_a_column_leaves_its_cells_within_reach(
     data["work"] = np.where(np.arange(2000) < 5, "never", np.where(data.v0 > 0, "a", "b"))
     with pytest.warns(bd.BroodWarning) as caught:
         run = bd.sample(data.assign(v1=data.v1[5:]), seed=1)
-    assert "never seen at one level of another: 'v1' where 'work' is 'never'." in str(
+    assert "missing at one level of another column: 'v1' where 'work' is 'never'." in str(
         caught[0].message
     )
     assert bd.diagnose(run).converged and bd.imputed(run).sd.max() < 2 * np.sqrt(5)

@@ -60,7 +60,8 @@ def test_a_run_that_has_not_converged_says_what_is_settled():
     parents[:2, :, 3, 0], parents[2:, :, 2, 0] = 2, 3
     parents[:3, :, 5, 0] = 4
     diagnosis = bd.diagnose(run)
-    assert "agree on 1, doubt only the direction of 1, and leave 1 unsettled" in diagnosis.verdict
+    counts = "agree on 1, differ only on the direction of 1, and differ on the presence of 1"
+    assert counts in diagnosis.verdict
     assert dict(zip(diagnosis.edges.child, diagnosis.edges.status, strict=True)) == {
         "v2": "direction in doubt",
         "v3": "direction in doubt",

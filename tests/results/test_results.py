@@ -158,6 +158,16 @@ def test_networkx_and_pgmpy_read_graphml(capfd, store, tmp_path):
     assert all(0.5 < weight <= 1 for *_, weight in graph.edges(data="link_probability"))
 
 
+def test_rustworkx_reads_graphml_with_its_booleans(capfd, store, tmp_path):
+    import rustworkx
+
+    edges = exported(capfd, store, tmp_path / "g.graphml")
+    [graph] = rustworkx.read_graphml(str(tmp_path / "g.graphml"))
+    marks = nx.get_edge_attributes(nx.read_graphml(tmp_path / "g.graphml"), "decided")
+    assert [own["decided"] for own in graph.edges()] == list(marks.values())
+    assert graph.num_edges() == len(edges) and graph.attrs["converged"] in (True, False)
+
+
 def test_graphviz_reads_dot(capfd, store, tmp_path):
     if not shutil.which("dot"):
         pytest.skip("needs Graphviz")

@@ -228,7 +228,7 @@ def test_every_result_says_what_is_unfinished(tmp_path, monkeypatch, capfd, stop
 @pytest.mark.parametrize("draws", [2, 10, 90])
 def test_a_run_that_lacks_draws_is_told_to_finish_them_and_nothing_else(draws):
     diagnosis = bd.diagnose(sample(DATA).isel(draw=slice(draws)))
-    assert diagnosis.verdict.endswith("Finish its draws before you change anything.")
+    assert diagnosis.verdict.endswith("finish its draws before you change anything.")
     assert f"{draws} of its 1000 draws" in str(diagnosis) and "bd.resume(store)" in str(diagnosis)
 
 

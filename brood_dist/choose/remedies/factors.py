@@ -12,6 +12,7 @@ from brood_dist.model.gaussian.design import GaussianDesign, gaussian_design
 from brood_dist.model.spec import ModelSpec
 from brood_dist.model.treatment import CATEGORY
 from brood_dist.search.factor_steps import TIE, Fit, Problem
+from brood_dist.search.factors import evidence_of
 from brood_dist.search.held_out import path_to, rough_fit, tuned
 from brood_dist.search.patch import Patch
 from brood_dist.system.memory import factor_bytes, memory_budget
@@ -70,7 +71,7 @@ def _by_evidence(chooser: Chooser, patch: Patch) -> tuple[ModelSpec, Fit | None]
     needed = TIE * math.sqrt(max(1, problem.rows / chooser.effective_rows(VALUES, BOUNDS)))
     is_clear = count > 0 and max(own.evidence for own in fits) - fits[0].evidence > needed
     spec = spec.noting(gave_up=count == UNSETTLED)
-    evidence = tuple(round(own.evidence - fits[0].evidence, 1) for own in fits)
+    evidence = evidence_of(fits)
     return (replace(spec, factor_evidence=evidence), fits[count]) if is_clear else (spec, None)
 
 

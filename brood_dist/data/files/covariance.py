@@ -193,13 +193,14 @@ def positive_definite(matrix: Floats) -> Floats:
         return matrix
     if sizes[0] < -2 * _ROUNDING * np.sqrt(len(matrix)):
         raise InputError(
-            f"the matrix is not positive definite (its correlations have the eigenvalue "
-            f"{sizes[0]:.3g}), so no data have it. Check it for typing errors; correlations that "
-            "were each taken from different rows can do this too"
+            "the matrix is not positive definite (its correlations have the eigenvalue "
+            f"{sizes[0]:.3g}), so it cannot come from any table. Check it for typing errors. "
+            "Correlations that were each computed from different rows can also cause this"
         )
     warn(
         f"the matrix is not quite positive definite (eigenvalue {sizes[0]:.2g}), as happens with "
-        "rounding, and was moved to one that is. Nearly exact relations in it are unreliable"
+        "rounding. It was replaced by a nearby positive definite matrix, so links among nearly "
+        "collinear variables are unreliable"
     )
     spread = np.sqrt(np.diag(matrix))
     return np.asarray(

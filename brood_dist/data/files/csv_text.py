@@ -31,5 +31,10 @@ def to_csv(table: pd.DataFrame, float_format: str | None = "%.6g") -> str:
     )
 
 
+def records_of(text: str) -> list[str]:
+    """Split the output of `to_csv` into its header and its rows. A quoted name may hold a break."""
+    return re.findall(r'(?:"[^"]*"|[^"\n])*\n', text)
+
+
 def matrix_to_csv(matrix: pd.DataFrame) -> str:
     return to_csv(matrix.rename_axis(index="parent").reset_index(allow_duplicates=True))

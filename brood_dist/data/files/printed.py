@@ -60,7 +60,7 @@ def require_no_correlations(frame: pd.DataFrame) -> None:
     if (np.diag(corner) == 1).all() and make_symmetric(corner) and (corner % 1 != 0).any():
         raise InputError(
             "the data start like a table of correlations, but have other rows or columns too. "
-            "Remove those, or put names such as M and SD in a first column"
+            "Remove the other rows and columns, or put names such as M and SD in a first column"
         )
 
 
@@ -154,7 +154,7 @@ def _as_spss(header: Row, body: Sequence[Row], name: str) -> Printed | None:
     if len(entries) != len(names):
         raise InputError(
             f"{name} is a matrix from SPSS with {len(names)} variables and {len(entries)} rows of "
-            "correlations or covariances; if it holds several groups, keep the rows of one"
+            "correlations or covariances; if it holds several groups, keep the rows of one group"
         )
     return Printed(names, entries, by_kind, is_sure=True)
 

@@ -115,6 +115,7 @@ def _rows(cells: list[str]) -> int | None:
     counts = sorted({int(cell) for cell in digits if cell.isdecimal()})
     if len(counts) > 1:
         note(
-            f"The matrix gives from {counts[0]} to {counts[-1]} observations, and the least is used"
+            f"The matrix gives from {counts[0]} to {counts[-1]} observations, and the least of "
+            "these counts is used"
         )
     return counts[0] if counts else None

@@ -101,8 +101,8 @@ def _edges(entries: Any, kind: str, index: Mapping[str, int], known: Collection[
     require_known(absent, known, kind)
     if absent and kind == "required":
         warn(
-            "edges are required of these columns, which are left out, so those edges are too: "
-            f"{quoted(dict.fromkeys(absent))}"
+            "these columns are left out, so the edges that the knowledge requires of them are "
+            f"left out too: {quoted(dict.fromkeys(absent))}"
         )
     return matrix
 

@@ -81,6 +81,9 @@ def number_values(frame: pd.DataFrame, logged: Sequence[str]) -> Floats:
     if logged:
         columns = names.get_indexer(logged)
         low = names[columns][(values[:, columns] <= 0).any(axis=0)]
-        advice = f"shift them first, or name any code for a missing value in {spelled('na_values')}"
+        advice = (
+            "add a constant to them first, or name any code for a missing value in "
+            f"{spelled('na_values')}"
+        )
         refuse(low, "have values of 0 or less, which have no log", advice)
     return np.asarray(values)

@@ -68,9 +68,10 @@ def warn_of_skips(frame: pd.DataFrame, others: pd.DataFrame) -> None:
                 )
     if found:
         warn(
-            f"these columns are all but never seen at one level of another: {listed(found, 3)}. "
-            "The data then say nothing of those cells or of that link, so edges and effects near "
-            "them may be false, however sure they look. Sample those rows apart, or drop the column"
+            "these columns are almost always missing at one level of another column: "
+            f"{listed(found, 3)}. The data then say nothing about the missing cells, or about the "
+            "link between the two columns. Nearby edges and effects may be false, however "
+            "probable they look. Analyse the rows at that level separately, or drop the column"
         )
 
 
@@ -78,5 +79,6 @@ def _require_set_values(frame: pd.DataFrame, set_rows: dict[str, Bools]) -> None
     if unknown := [n for n, rows in set_rows.items() if n in frame and frame[n].isna()[rows].any()]:
         raise InputError(
             f"these columns are missing where they were set from outside: {quoted(unknown)}. The "
-            f"model says nothing of such a value; fill it in, or use {spelled('missing', 'drop')}"
+            "model cannot estimate a value that was set. Fill it in, or use "
+            f"{spelled('missing', 'drop')}"
         )

@@ -159,7 +159,11 @@ def _found_clock(
     clock = dates_in(frame, unused)
     free = {name: counter for name, counter in counters.items() if name not in chosen}
     if clock is None and (name := _best(free)):
-        note(f"Taken as the clock, and modelled only if named in {spelled('columns')}", [name])
+        note(
+            "Used as the time of each row, and not as a variable unless named in "
+            f"{spelled('columns')}",
+            [name],
+        )
         clock = offered[name]
     index = frame.index
     if (
@@ -202,7 +206,10 @@ def _found_series(
             f"these columns could each name the subjects: {quoted(own.name for own in found)}; "
             f"name one as {spelled('series')}"
         )
-    note("Taken to name the subjects, so that no lag crosses between two", [c.name for c in found])
+    note(
+        "Taken to name the subjects, so that no lag reaches from one subject to the next",
+        [c.name for c in found],
+    )
     return next(iter(found), None)
 
 
@@ -223,8 +230,8 @@ def _best(counters: Mapping[str, _Counter]) -> str | None:
         raise InputError(_several(clocks))
     if not first.is_named and first.moves[0] < 0:
         raise InputError(
-            f"{name!r} counts down, like the clock of a table that is newest first; if it is one, "
-            f"name it as {spelled('time')}, and otherwise drop it or name it in "
+            f"{name!r} counts down, like the clock of a table that is newest first; if it is the "
+            f"clock, name it as {spelled('time')}, and otherwise drop it or name it in "
             f"{spelled('columns')}"
         )
     return name

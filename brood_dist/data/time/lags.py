@@ -38,7 +38,8 @@ def static_columns(variables: pd.DataFrame, order: Order) -> list[str]:
     if nearly:
         warn(
             f"these columns change within very few series: {listed(nearly)}. They get lagged "
-            "copies, which may take their edges; mend them if they should be fixed"
+            "copies, which may take over their edges. Correct the data if these columns should "
+            "be constant within each series"
         )
     return static
 

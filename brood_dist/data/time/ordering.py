@@ -168,7 +168,7 @@ def _report(trial: _Trial, clock: pd.Series, is_learnt: bool) -> None:
     if len(repeated):
         raise InputError(
             f"{name} has {quoted(clock.iloc[repeated].unique())} more than once; name the column "
-            f"that separates the subjects as {spelled('series')}, or drop this one to use the "
+            f"that separates the subjects as {spelled('series')}, or drop this column to use the "
             "rows' own order"
         )
     if len(late):
@@ -179,6 +179,9 @@ def _report(trial: _Trial, clock: pd.Series, is_learnt: bool) -> None:
         return listed((f"{cells[order.previous[row]]} to {cells[row]}" for row in rows), 3)
 
     if len(hasty):
-        warn(f"{name} has steps far shorter than usual, which count as whole: {between(hasty)}")
+        warn(
+            f"{name} has steps far shorter than usual, and each counts as a whole step: "
+            f"{between(hasty)}"
+        )
     if is_learnt and len(gaps := np.flatnonzero(order.steps > 1)):
         note(f"{name} has gaps, which no lag crosses: {between(gaps)}")

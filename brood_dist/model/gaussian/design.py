@@ -265,10 +265,10 @@ def _warn_of_ranks(treatments: dict[str, Treatment]) -> None:
     )
     if ranked := [name for name, t in treatments.items() if t.kind == RANKS and t.missing]:
         warn(
-            f"these columns are ranked among the cells that they have: {quoted(ranked)}. "
-            "Unless the others are missing by pure chance, that bends their scale, so "
-            "effects and imputed values are biased and their intervals too narrow; "
-            "prefer log for them"
+            f"these columns are ranked among the cells that they have: {quoted(ranked)}. Unless "
+            "the other cells are missing completely at random, that distorts the ranks. Effects "
+            "and imputed values are then biased, and their intervals too narrow. Logs do not "
+            "have this problem"
         )
 
 

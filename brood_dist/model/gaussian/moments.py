@@ -136,6 +136,6 @@ def warn_of_collinearity(moments: Moments, names: Sequence[str]) -> None:
         ]
     if sets := list(dict.fromkeys(f"({quoted(dict.fromkeys(labels[g]))})" for g in groups)):
         warn(
-            f"these columns are exactly collinear: {listed(sets, 3)}. They can stand in for "
-            "each other, so their edges say little; consider dropping one of each set"
+            f"these columns are exactly collinear: {listed(sets, 3)}. They can stand in for each "
+            "other, so their edges say little. Consider dropping one column from each set"
         )

@@ -1,7 +1,5 @@
-const drawn = JSON.parse(document.querySelector("#graph-data").textContent);
-const [frame, slider, finder, reach] = ["#network", "#threshold", "#find", "#reach"].map((id) =>
-  document.querySelector(id),
-);
+const drawn = JSON.parse(one("#graph-data").textContent);
+const [frame, finder, reach] = ["#network", "#find", "#reach"].map(one);
 const LARGEST_FITTED_ZOOM = 1.25;
 const [WIDEST_NAME, ROW, MARGIN] = [220, 70, 24]; // pixels
 const FONT = "sans-serif";
@@ -10,7 +8,9 @@ const MOST_ROUTED = 250; // nodes. Among more, nothing can be read without zoomi
 const ruler = Object.assign(document.createElement("canvas").getContext("2d"), { font: `14px ${FONT}` });
 const widthOf = (name) => Math.min(WIDEST_NAME, Math.ceil(ruler.measureText(name).width) + 2);
 const nameWidth = Math.max(...drawn.nodes.map(({ name }) => widthOf(name)));
-view.graph ??= { least: 0.5, centre: null, reach: "1" };
+const MOST_MATCHES = 12;
+const MISFIT = "#b92b27";
+view.graph ??= { centre: null, typed: "", reach: "1" };
 
 // A long name loses its middle, since names often differ only at their ends.
 function shortened(name) {
@@ -66,6 +66,7 @@ const network = cytoscape({
         "border-width": 1,
       },
     },
+    { selector: "node[?misfit]", style: { "border-color": MISFIT, "border-width": 2, "background-color": "#fdf0ef" } },
     { selector: ".centre", style: { "background-color": "#ffe9a8", "border-width": 2 } },
     {
       selector: "edge",
@@ -103,7 +104,7 @@ const network = cytoscape({
 });
 
 function wanted() {
-  const links = network.edges().filter((edge) => edge.data("probability") > view.graph.least);
+  const links = network.edges().filter((edge) => edge.data("probability") > view.least);
   const centre = network.nodes().filter((node) => node.data("name") === view.graph.centre);
   if (centre.empty()) return { centre, rings: [], parts: links.union(links.connectedNodes()) };
   const rings = [centre];
@@ -181,8 +182,8 @@ function fit() {
   if (network.zoom() > LARGEST_FITTED_ZOOM) network.zoom(LARGEST_FITTED_ZOOM).center(shown);
 }
 
-function showKey(links) {
-  const used = new Set(links.map((edge) => edge.data("line")));
+function showKey(parts) {
+  const used = new Set(parts.edges().map((edge) => edge.data("line")));
   const items = drawn.lines.filter((_, index) => used.has(index)).map((line) => {
     const item = document.createElement("li");
     const head = { filled: "M30 2L39 6L30 10Z", open: "M31 2L38 6L31 10", "": "" }[line.head];
@@ -192,7 +193,12 @@ function showKey(links) {
     item.append(line.meaning);
     return item;
   });
-  document.querySelector("#key").replaceChildren(...items);
+  if (parts.nodes("[?misfit]").nonempty()) {
+    items.push(document.createElement("li"));
+    items.at(-1).innerHTML = `<svg aria-hidden="true"><rect x="8" y="1" width="26" height="10" rx="3"
+      fill="#fdf0ef" stroke="${MISFIT}" stroke-width="2"/></svg>the model does not fit this variable`;
+  }
+  one("#key").replaceChildren(...items);
 }
 
 // The slider leaves the whole graph where the reader has put it.
@@ -209,18 +215,38 @@ function show({ keepsPlaces = false } = {}) {
   network.batch(() => route(parts));
   if (rings.length || !keepsPlaces || (isWider && !hasZoomed)) fit();
   hasZoomed &&= keepsPlaces;
-  showKey(parts.edges());
-  document.querySelector("#pointed").textContent = "";
-  document.querySelector("#least").value = view.graph.least.toFixed(2);
+  showKey(parts);
+  one("#pointed").textContent = "Point at a link or a variable for its details.";
   const links = parts.edges(".link").length;
-  document.querySelector("#counted").textContent =
+  one("#counted").textContent =
     `${parts.nodes().length} of ${drawn.nodes.length} variables, ${links} link${links === 1 ? "" : "s"}`;
-  history.replaceState(view, "");
 }
 
 function centreOn(name) {
   view.graph.centre = name;
-  finder.value = name ?? "";
+  finder.value = view.graph.typed = name ?? "";
+  offerMatches([]);
+  show();
+}
+
+function offerMatches(found, isUnknown = false) {
+  const offers = found.slice(0, MOST_MATCHES).map((name) => {
+    const button = Object.assign(document.createElement("button"), { textContent: name });
+    button.addEventListener("click", () => centreOn(name));
+    return button;
+  });
+  const more = found.length > MOST_MATCHES ? [`and ${found.length - MOST_MATCHES} more`] : [];
+  one("#matches").replaceChildren(...offers, ...more, ...(isUnknown ? ["No variable has this in its name."] : []));
+}
+
+// Only a whole name moves the graph. Other names that hold the text are offered.
+function followTyping() {
+  const typed = (view.graph.typed = finder.value);
+  const centre = variables.includes(typed) ? typed : null;
+  const found = typed.trim() ? namesWith(typed.trim(), variables) : [];
+  offerMatches(found.filter((name) => name !== centre), typed.trim() && !found.length);
+  if (centre === view.graph.centre) return;
+  view.graph.centre = centre;
   show();
 }
 
@@ -231,32 +257,30 @@ function zoomBy(factor, x = frame.clientWidth / 2, y = frame.clientHeight / 2) {
 }
 
 function describe(part) {
-  if (part.isNode()) return part.data("name");
+  if (part.isNode()) return part.data("misfit") || part.data("name");
   const { probability, forward, line, size } = part.data();
   const [from, to] = [part.source().data("name"), part.target().data("name")];
   return (
-    `${from} – ${to}: the link has probability ${probability.toFixed(2)}, and ${from} → ${to} ` +
-    `${forward.toFixed(2)}; ${drawn.lines[line].meaning}.${size && ` Coefficient ${size}.`}`
+    `${from} – ${to}: ${drawn.lines[line].meaning}. The link has probability ${probability.toFixed(2)}, and ` +
+    `the edge ${from} → ${to} has ${forward.toFixed(2)}.${size && ` Coefficient ${size}.`}`
   );
 }
 
-const names = new Set(drawn.nodes.map(({ name }) => name));
-document.querySelector("#names").append(...[...names].map((name) => new Option(name, name)));
-[slider.value, finder.value, reach.value] = [view.graph.least, view.graph.centre, view.graph.reach];
-slider.addEventListener("input", () => {
-  view.graph.least = Number(slider.value);
-  show({ keepsPlaces: true });
+[finder.value, reach.value] = [view.graph.typed, view.graph.reach];
+document.addEventListener("threshold", () => show({ keepsPlaces: true }));
+finder.addEventListener("input", followTyping);
+finder.addEventListener("focus", followTyping);
+finder.addEventListener("keydown", ({ key }) => {
+  if (key === "Enter") view.graph.centre === null ? one("#matches button")?.click() : offerMatches([]);
 });
-finder.addEventListener("input", () => {
-  if (names.has(finder.value) || !finder.value) centreOn(finder.value || null);
-});
+document.addEventListener("click", ({ target }) => target.closest("#around") || offerMatches([]));
 reach.addEventListener("change", () => {
   view.graph.reach = reach.value;
   show();
 });
-document.querySelector("#zoom-in").addEventListener("click", () => zoomBy(1.4));
-document.querySelector("#zoom-out").addEventListener("click", () => zoomBy(1 / 1.4));
-document.querySelector("#whole").addEventListener("click", () => centreOn(null));
+one("#zoom-in").addEventListener("click", () => zoomBy(1.4));
+one("#zoom-out").addEventListener("click", () => zoomBy(1 / 1.4));
+one("#whole").addEventListener("click", () => centreOn(null));
 frame.addEventListener("wheel", (event) => {
   if (!event.ctrlKey && !event.metaKey) return; // a pinch on a touchpad comes with Ctrl too
   event.preventDefault();
@@ -264,7 +288,25 @@ frame.addEventListener("wheel", (event) => {
 });
 network.on("tap", "node", ({ target }) => centreOn(target.data("name")));
 network.on("mouseover tap", "node, edge", ({ target }) => {
-  document.querySelector("#pointed").textContent = describe(target);
+  one("#pointed").textContent = describe(target);
 });
+network.on("dragpan drag", () => (hasZoomed = true));
 network.on("resize", () => hasZoomed || fit());
+addEventListener("beforeprint", () => {
+  const src = network.png({ full: true, bg: "white", maxWidth: 2400, maxHeight: 2400 });
+  one("#frame").append(Object.assign(one("#printed") ?? new Image(), { id: "printed", src }));
+});
+
+// New draws can change the layout, so a reader who has moved about keeps the old places.
+beforeLeaving.push(() => {
+  const places = network.nodes().not(".hidden").map((node) => [node.data("name"), { ...node.position() }]);
+  view.graph.camera = hasZoomed && { zoom: network.zoom(), pan: { ...network.pan() }, places };
+});
 show();
+if (view.graph.camera) {
+  const places = new Map(view.graph.camera.places);
+  network.nodes().positions((node) => places.get(node.data("name")));
+  network.batch(() => route(wanted().parts));
+  network.viewport(view.graph.camera);
+  hasZoomed = true;
+}

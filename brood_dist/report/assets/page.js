@@ -1,68 +1,74 @@
-const body = document.querySelector("#edges tbody");
-const search = document.querySelector("#search");
-const headings = [...document.querySelectorAll("#edges th")];
+const one = (selector) => document.querySelector(selector);
+const all = (selector) => [...document.querySelectorAll(selector)];
 // Kept in the history entry, so that a live page reloads without losing the reader's place.
-const view = history.state ?? { search: "", column: 2, descending: true };
+const view = { least: 0.5, ...history.state };
+const beforeLeaving = [];
 
-function sortKey(cell) {
-  const value = cell.dataset.value;
-  if (value === undefined) return cell.textContent;
-  return value === "inf" ? Number.MAX_VALUE : value === "nan" ? -1 : Number(value);
+// The graph and the table have a slider each, for the same threshold.
+function setThreshold(least) {
+  view.least = least;
+  for (const slider of all(".threshold")) [slider.value, slider.nextElementSibling.value] = [least, least.toFixed(2)];
+  document.dispatchEvent(new Event("threshold"));
+}
+for (const slider of all(".threshold")) slider.addEventListener("input", () => setThreshold(Number(slider.value)));
+setThreshold(view.least);
+
+// The names that hold the text in any case, with those that begin with it first.
+function namesWith(text, names) {
+  const place = (name) => name.toLowerCase().indexOf(text.toLowerCase());
+  return names.filter((name) => place(name) >= 0).sort((a, b) => place(a) - place(b) || a.length - b.length);
 }
 
-function showEdges() {
-  const names = new Intl.Collator(undefined, { numeric: true });
-  const rows = [...body.rows].map((row) => [sortKey(row.cells[view.column]), row]);
-  const sign = view.descending ? -1 : 1;
-  rows.sort(([a], [b]) => sign * (typeof a === "string" ? names.compare(a, b) : a - b));
-  const wanted = view.search.toLowerCase();
-  for (const [, row] of rows) {
-    row.hidden = ![0, 1].some((end) => row.cells[end].textContent.toLowerCase().includes(wanted));
-    body.append(row);
-  }
-  headings.forEach((heading) => heading.removeAttribute("aria-sort"));
-  headings[view.column].setAttribute("aria-sort", view.descending ? "descending" : "ascending");
-  const shown = rows.filter(([, row]) => !row.hidden).length;
-  document.querySelector("#shown").textContent = `${shown} of ${rows.length} edges.`;
+function setZoomed(button, isZoomed) {
+  button.closest("figure").querySelector(".drawing").classList.toggle("zoomed", isZoomed);
+  button.textContent = isZoomed ? "Fit" : "Zoom";
+}
+for (const button of all(".zoom")) {
+  const drawing = button.closest("figure").querySelector(".drawing");
+  button.hidden = drawing.querySelector("svg").width.baseVal.value <= drawing.clientWidth;
+  button.addEventListener("click", () => setZoomed(button, !drawing.classList.contains("zoomed")));
+}
+
+const panes = () => all(".scrolling, .drawing").map((pane) => [`${pane.closest("section").id} ${pane.classList[0]}`, pane]);
+
+function savePlace() {
+  const { id, selectionStart, selectionEnd } = document.activeElement;
+  view.place = {
+    page: [scrollX, scrollY],
+    panes: Object.fromEntries(panes().map(([name, pane]) => [name, [pane.scrollLeft, pane.scrollTop]])),
+    zoomed: all(".zoomed").map((drawing) => drawing.closest("section").id),
+    focus: { id, selectionStart, selectionEnd },
+  };
+  beforeLeaving.forEach((save) => save());
+  history.scrollRestoration = "manual";
   history.replaceState(view, "");
 }
 
-if (body) {
-  search.value = view.search;
-  search.addEventListener("input", () => {
-    view.search = search.value;
-    showEdges();
-  });
-  headings.forEach((heading, column) =>
-    heading.addEventListener("click", () => {
-      view.descending = column === view.column && !view.descending;
-      view.column = column;
-      showEdges();
-    }),
-  );
-  showEdges();
-}
-
-for (const button of document.querySelectorAll(".zoom")) {
-  const drawing = button.closest("figure").querySelector(".drawing");
-  const svg = drawing.querySelector("svg");
-  button.hidden = svg.width.baseVal.value <= drawing.clientWidth;
-  button.addEventListener("click", () => {
-    button.textContent = drawing.classList.toggle("zoomed") ? "Fit" : "Zoom";
-  });
+function restorePlace() {
+  if (!view.place) return;
+  const { page, panes: scrolls, zoomed, focus } = view.place;
+  for (const button of all(".zoom")) setZoomed(button, zoomed.includes(button.closest("section").id));
+  for (const [name, pane] of panes()) pane.scrollTo(...(scrolls[name] ?? [0, 0]));
+  const field = document.getElementById(focus.id);
+  field?.focus({ preventScroll: true });
+  if (field?.type === "search") field.setSelectionRange(focus.selectionStart, focus.selectionEnd);
+  scrollTo(...page);
+  addEventListener("load", () => scrollTo(...page)); // the pictures may have moved it
 }
 
 async function follow() {
-  const status = document.querySelector("#live");
   try {
     const answer = await fetch("version");
     const version = await answer.text();
     if (answer.ok && version !== document.body.dataset.version) return location.reload();
-    status.textContent = answer.ok ? "following the store" : version;
+    one("#live").textContent = answer.ok ? "following the store" : version;
   } catch {
-    status.textContent = "the dashboard has stopped";
+    one("#live").textContent = "the dashboard has stopped";
   }
   setTimeout(follow, 2000);
 }
 
-if (document.body.dataset.version) setTimeout(follow, 2000);
+if (document.body.dataset.version) {
+  addEventListener("beforeunload", savePlace);
+  setTimeout(follow, 2000);
+}

@@ -9,25 +9,20 @@ from brood_dist.errors import listed
 from brood_dist.results.counts import Survey
 from brood_dist.results.draws import node_names, parent_cap, spec_of, spread_out
 from brood_dist.results.fitted.lookup import fitted_of
-from brood_dist.results.unfinished import is_unfinished, progress_of, unfinished
+from brood_dist.results.unfinished import is_unfinished, unfinished
 from brood_dist.spelling import spelled
 
 _PRESSING = 0.05
 _FEW_SPACE_MOVES = 0.01
 
 
-def cautions(run: xr.DataTree, found: Survey, is_going: bool) -> Iterator[str]:
-    if is_going:
-        yield (
-            f"The run has {progress_of(run)} so far, and has not ended. "
-            "All of this may still change."
-        )
-    elif is_unfinished(run):
+def cautions(run: xr.DataTree, found: Survey) -> Iterator[str]:
+    if is_unfinished(run):
         yield unfinished(run)
     if "ladder" in run.attrs:
         yield (
-            "Some edges hardly ever changed in warm-up, and tempering could not help this target, "
-            "so the chains may all have missed a mode. Compare with another seed."
+            "Some edges hardly ever changed in warm-up, and tempering did not help, so the "
+            "chains may all have missed a mode. Compare the result with that of another seed."
         )
     yield from fitted_of(run).cautions()
     yield from _frozen_spaces(run)

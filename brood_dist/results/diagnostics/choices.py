@@ -14,15 +14,15 @@ from brood_dist.spelling import is_command, spelled
 _AS_CHOSEN = ("factors", "edge_penalty", "max_parents", "equivalent_sample_size")
 _OF_COLUMNS = {
     "adjust": "adjusted for {}",
-    "bent_covariates": "let the effect of {} bend",
+    "bent_covariates": "allowed a curved effect of the covariate {}",
     "log": "used the logs of {} to find the graph",
-    "curves": "gave curves to {}",
+    "curves": "allowed curved effects of {}",
     "steps": "gave each value of {} its own effect",
     "merged": "pooled the rare levels of {}",
 }
 _OF_NUMBERS = {
-    "max_parents": "allowed {} parents",
-    "equivalent_sample_size": "raised the prior's sample size to {:g}",
+    "max_parents": "allowed up to {} parents",
+    "equivalent_sample_size": "raised BDeu's equivalent sample size to {:g}",
     "edge_penalty": "penalised each edge by {:g}, as sparser graphs predict held-out rows better",
     "filled": "filled in {:,} missing cells",
 }
@@ -66,15 +66,15 @@ def choices_in_words(run: xr.DataTree) -> tuple[str, ...]:
     if (spec.effective_rows or np.inf) < (rows := stored_source(run).rows_used or 0):
         reasons = " and ".join(_reasons(chosen)) or f"of {spelled('effective_rows')}"
         lines.append(
-            f"The {rows:,} rows count as {spec.effective_rows:,.0f} in the "
-            f"evidence for links, because {reasons}. Weak links may "
-            "be missing."
+            f"When links are judged, the {rows:,} rows count as {spec.effective_rows:,.0f}, "
+            f"because {reasons}. Weak links may be missing."
         )
     given = {n.replace("log", "log_columns"): own for n, own in chosen_options(run).items()}
     if options := [spelled(*own) for own in given.items()]:
         units = ", with results in logs" * ("log_columns" in given)
         lines.append(
-            f"To ask for this model{units}: {(' ' if is_command() else ', ').join(options)}"
+            f"The options that give this model{units}: "
+            f"{(' ' if is_command() else ', ').join(options)}"
         )
     return tuple(lines)
 
@@ -83,11 +83,12 @@ def _softened(following: list[str], changed: list[str]) -> str:
     reasons = [
         f"some variables that were set still follow their parents ({quoted(following)})"
     ] * bool(following)
-    reasons += [f"some that were not set changed too ({quoted(changed)})"] * bool(changed)
+    reasons += [f"some variables that were not set changed too ({quoted(changed)})"] * bool(changed)
     ask = "brood-dist targets RUN" if is_command() else "targets(run)"
     return (
-        f"The interventions are not all hard: {', and '.join(reasons)}. So the run treated each "
-        f"condition as an environment, and learnt what it changes. {ask} lists that."
+        f"The interventions did not simply set their targets: {', and '.join(reasons)}. So the "
+        f"run treated each condition as an environment, and learnt what it changes. {ask} lists "
+        "the changes."
     )
 
 
@@ -105,11 +106,11 @@ def _changes(spec: ModelSpec, chosen: Mapping[str, Any]) -> Iterator[str]:
             f"{name!r} (row{'s' * (len(rows) > 1)} {listed((row + 1 for row in rows), 6)})"
             for name, rows in outliers.items()
         )
-        yield f"pulled in the outliers of {listed(places)}"
+        yield f"replaced the outliers of {listed(places)} by the nearest ordinary values"
     if fixed := chosen.get("fixed"):
         yield (
-            f"took the rows as {chosen['subjects']:,} subjects, whose means alone decide the links "
-            f"of {quoted(fixed)}"
+            f"treated the rows as repeated measurements of {chosen['subjects']:,} subjects, and "
+            f"judged the links of {quoted(fixed)} by the subjects' means"
         )
     yield from (said.format(quoted(chosen[n])) for n, said in _OF_COLUMNS.items() if chosen.get(n))
     if count := chosen.get("factors"):
@@ -117,7 +118,7 @@ def _changes(spec: ModelSpec, chosen: Mapping[str, Any]) -> Iterator[str]:
     yield from (said.format(chosen[n]) for n, said in _OF_NUMBERS.items() if chosen.get(n))
     for said, sign in (
         ("ruled out {}, which failed the check", -1),
-        ("added {}, which only an interaction carries", 1),
+        ("added {}, which shows only as an interaction", 1),
     ):
         links = [
             f"{spec.names[a]} - {spec.names[b]}"
@@ -130,8 +131,8 @@ def _changes(spec: ModelSpec, chosen: Mapping[str, Any]) -> Iterator[str]:
 
 def _reasons(chosen: Mapping[str, Any]) -> Iterator[str]:
     if chosen.get("copies"):
-        yield "some are exact copies"
+        yield "some rows are exact copies"
     if chosen.get("filled"):
         yield "some cells were missing"
     if chosen.get("misfits"):
-        yield "some misfit is left"
+        yield "the model does not fit fully"

@@ -106,10 +106,12 @@ def check(run: xr.DataTree, data: Any = None, *, interventions: Any = None) -> M
 def why_unchecked(run: xr.DataTree) -> str:
     has_rows = stored_source(run).has_rows
     if has_rows is None:
-        return "the run is from an earlier release; give check the run and its data"
+        return "the run is from an earlier release; call check with the run and its data"
     if not (has_rows or lacks_check(run)):
-        return "a covariance matrix cannot show what is wrong with it; sample the rows if you can"
-    return f"the run has not ended; {how_to_resume(run)}, or give check the run and its data"
+        return (
+            "the check needs rows, and the data are a covariance matrix; sample the rows if you can"
+        )
+    return f"the run has not ended; {how_to_resume(run)}, or call check with the run and its data"
 
 
 def wording_for(run: xr.DataTree) -> Wording:

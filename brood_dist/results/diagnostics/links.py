@@ -49,6 +49,7 @@ def what_is_settled(run: xr.DataTree, found: Survey, edges: pd.DataFrame) -> str
         statuses.setdefault(frozenset(names[end] for end in ends), SETTLED)
     counts = [list(statuses.values()).count(s) for s in (SETTLED, DIRECTION_IN_DOUBT, UNSETTLED)]
     return (
-        "Of the links that are probable or uncertain, the chains agree on {}, doubt only the "
-        "direction of {}, and leave {} unsettled; edges and the report mark each."
+        "Among the links that are probable or uncertain, the chains agree on {}, differ only on "
+        "the direction of {}, and differ on the presence of {}. The list of edges and the report "
+        "mark each link."
     ).format(*counts)

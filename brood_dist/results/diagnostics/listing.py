@@ -64,17 +64,12 @@ def edges(
         return edge_list(run, kind, min_probability).reset_index(drop=True)
     arrows = arrows_of(run, (found := survey(run)).mean)
     table = marked_edges(run, found, (arrows.forward >= min_probability) & (arrows.forward > 0))
-    table = described(
-        table.drop(columns="passed"),
-        run,
-        arrows,
-        edge_coefficients(run, arrows.linked(min_probability)),
-    )
-    return table[table.probability >= min_probability]
+    coefficients = edge_coefficients(run, arrows.linked(min_probability))
+    return described(table, run, arrows, coefficients, min_probability).drop(columns="passed")
 
 
 def described(
-    table: pd.DataFrame, run: xr.DataTree, arrows: Arrows, coefficients: pd.DataFrame
+    table: pd.DataFrame, run: xr.DataTree, arrows: Arrows, coefficients: pd.DataFrame, least: float
 ) -> pd.DataFrame:
     """Sort a table from `marked_edges` by probability, and add coefficients and arrow marks.
 
@@ -84,4 +79,5 @@ def described(
     if UNIT in marked:
         marked[UNIT] = [unit if isinstance(unit, str) else "" for unit in marked.pop(UNIT)]
     marked["frequency"] = table.probability
+    marked = marked[marked.probability >= least]
     return marked.sort_values(["probability", "frequency"], ascending=False, ignore_index=True)

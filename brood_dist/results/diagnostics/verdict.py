@@ -112,10 +112,8 @@ def diagnose(run: xr.DataTree) -> Diagnosis:
     return judge(run, found, marked_edges(run, found))
 
 
-def judge(
-    run: xr.DataTree, found: Survey, edges: pd.DataFrame, is_going: bool = False
-) -> Diagnosis:
-    """Build the `Diagnosis`. `edges` is from `marked_edges`. A run still going gets no advice."""
+def judge(run: xr.DataTree, found: Survey, edges: pd.DataFrame) -> Diagnosis:
+    """Build the `Diagnosis`. `edges` is from `marked_edges`."""
     summaries = measures.summary_table(run)
     edges = edges[measures.is_uncertain(edges)].copy()
     edges = edges.sort_values(["passed", "ess"], kind="stable", ignore_index=True)
@@ -125,11 +123,11 @@ def judge(
     else:
         verdict, advice = _failure(run, found, summaries, both, cells)
         if run["posterior"].sizes["draw"] < run_settings(run).draws:
-            advice = "Finish its draws before you change anything."
-        verdict += f" {advice}" * (not is_going)
+            advice = "Let the run finish its draws before you change anything."
+        verdict += f" {advice}"
     verdict += _limit(run)
-    cares = tuple(cautions(run, found, is_going))
-    model = *_fit(run, is_going), choices_in_words(run), chosen_options(run), targets
+    cares = tuple(cautions(run, found))
+    model = *_fit(run), choices_in_words(run), chosen_options(run), targets
     return Diagnosis(converged, verdict, cares, summaries, edges, *model)
 
 
@@ -141,10 +139,9 @@ def _limit(run: xr.DataTree) -> str:
     return f" The run ended at its limit {spelled_limit(run, limit)}."
 
 
-def _fit(run: xr.DataTree, is_going: bool) -> tuple[bool | None, str]:
+def _fit(run: xr.DataTree) -> tuple[bool | None, str]:
     if (findings := stored_findings(run)) is None:
-        why = "that is done when the draws end" if is_going else why_unchecked(run)
-        return None, f"The model was not checked, so no arrow is supported: {why}."
+        return None, f"The model was not checked, so no arrow is supported: {why_unchecked(run)}."
     return fits(checked := model_check(run, findings)), str(checked)
 
 
@@ -179,7 +176,10 @@ def _failure(
     """Return the verdict on a run that has not converged, and advice on what to try."""
     sizes = run["posterior"].sizes
     if sizes["chain"] == 1:
-        return "Not converged: one chain cannot show convergence.", "Run at least 2, and better 4."
+        return (
+            "Not converged: one chain cannot show convergence.",
+            "Run at least 2 chains, and preferably 4.",
+        )
     if sizes["draw"] < FEWEST_DRAWS:
         return "Not converged: there are too few draws to judge.", "Try more draws."
     failed, uncrossed = edges[~edges.passed], uncrossed_ladders(run)
@@ -201,16 +201,17 @@ def _failure(
     needed = draws_needed(sizes["draw"], summaries, edges)
     if needed and not (is_apart or cells or uncrossed):
         return " ".join(["Not converged, but narrowly.", *parts, _proportion(edges)]), (
-            f"About {needed - sizes['draw']} more draws in each chain should be enough: "
-            f"{spelled('draws', needed)}, in a new run or to resume a stored one."
+            f"About {needed - sizes['draw']} more draws in each chain should be enough. Give "
+            f"{spelled('draws', needed)} to resume or to a new run."
         )
     links = edges.dropna(subset="status") if "status" in edges else edges[:0]
     parts += [] if links.passed.all() else [what_is_settled(run, found, links)]
     parts += [cells] * bool(cells)
     if uncrossed:
         parts.append(
-            f"Tempering made no round trip in {uncrossed} of {sizes['chain']} chains, so they may "
-            "all have missed a mode even if they agree."
+            f"Tempering made no round trip in {uncrossed} of {sizes['chain']} chains: no graph "
+            "went to the flattest copy of the posterior and back. So the chains may all have "
+            "missed a mode, even if they agree."
         )
     opening = "Not converged: do not rely on these edge probabilities yet."
     is_stuck = is_apart and sizes["draw"] >= _DRAWS_TO_BE_STUCK
@@ -249,12 +250,12 @@ def _advice(run: xr.DataTree, is_stuck: bool) -> str:
     if is_stuck:
         tempering = "" if "betas" in run.attrs else f"{spelled('tempering', True)}, "
         return (
-            f"The chains sit in different modes. Try {tempering}a larger {spelled('thin')}, or "
-            "fewer variables."
+            f"The chains are stuck in different modes of the posterior. Try {tempering}a larger "
+            f"{spelled('thin')}, or fewer variables."
         )
     if run_settings(run).until_converged:
         return "Try more draws: raise the limit, or resume a store with a larger total."
     return (
-        f"Try more draws: {spelled('until_converged', True)} adds them as needed, and resume "
-        "extends a store."
+        f"Try more draws: {spelled('until_converged', True)} adds them as needed, and resume adds "
+        "them to a stored run."
     )

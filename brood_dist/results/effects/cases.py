@@ -49,7 +49,7 @@ def in_words(cases: dict[str, dict[str, float]]) -> str:
         for label, own in cases.items()
     )
     return (
-        f"The data do not decide a direction that this effect depends on. {' '.join(said)} The "
-        "mean of all the draws is true of no graph. If you know the direction, give it as "
-        "knowledge, with every variable in a tier."
+        f"The data do not decide a direction that this effect depends on. {' '.join(said)} Do not "
+        "report the mean of all the draws, since it mixes these cases. If you know the "
+        "direction, give it as knowledge, with every variable in a tier."
     )

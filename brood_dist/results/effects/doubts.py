@@ -55,7 +55,10 @@ def doubts_about(run: xr.DataTree, effect: Effect, is_split: bool) -> str:
         parent, child = _possible(arrows, findings, window)
         edges = _edges_on_paths(parent, child, window, effect)
         if doubted := [e for e in _shortest(edges, effect) if not is_firm(e)]:
-            reasons.append(f"most draws have no path, but nothing rules out {named(doubted)}")
+            reasons.append(
+                "most drawn graphs have no path from the cause to the outcome, but nothing rules "
+                f"out {named(doubted)}"
+            )
     reasons += ["the model was not checked"] * bool(reasons and findings is None)
     reasons += ["hidden factors may confound it"] * bool(findings and findings.factors)
     mediators = (node for node, count in on_paths.items() if count >= _MATTERS * len(graphs))

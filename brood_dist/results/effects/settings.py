@@ -55,7 +55,6 @@ def under_settings(
     said = "; or ".join(f"{drawn.labels[case]} ({shares[case]:.2f})" for case in cases)
     warn(
         f"The data do not decide between these cases: {said}. The prediction depends on the case. "
-        "The first columns average over the cases and are true of no graph, so use each case's own "
-        "columns."
+        "Use the columns of each case, since the first columns mix the cases."
     )
     return found

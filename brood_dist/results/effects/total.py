@@ -217,8 +217,9 @@ def _warn_of_doubts(run: xr.DataTree, asked: Question, is_split: bool) -> None:
     names = [spec.names[end] for end in (asked.effect.cause, asked.effect.outcome)]
     if pulled := [name for name in names if name in spec.choices.get("outliers", ())]:
         warn(
-            f"This effect rests on {quoted(pulled)} with outliers pulled in. The verdict names "
-            f"the rows. If those values are real, sample with {spelled('keep_outliers', True)}."
+            f"This effect was estimated after the outliers of {quoted(pulled)} were replaced by "
+            "the nearest ordinary values. The run's summary names their rows. If those values "
+            f"are real, sample with {spelled('keep_outliers', True)}."
         )
     if not has_converged(run):
         warn_not_converged("this effect")

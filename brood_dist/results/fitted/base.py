@@ -111,7 +111,7 @@ class Fitted:
         named = [name for name in names if name in self.spec.covariates]
         refuse(
             named,
-            "were adjusted for, and are no variables",
+            "were adjusted for, and are not variables of the graph",
             f"sample without them in {spelled('adjust')}",
         )
 

@@ -49,7 +49,8 @@ class CellReader:
         if self._far:
             warn(
                 f"these values lie far outside the run's data: {listed(self._far)}. If they stand "
-                "for missing ones, leave them blank; otherwise the result may not hold so far out"
+                "for missing values, leave them blank; otherwise the result may not hold at such "
+                "extreme values"
             )
 
     def _codes(self, name: str, column: pd.Series, treatment: Treatment) -> Floats:

@@ -124,8 +124,9 @@ class NewRows:
             self._place_in_environments(covariates[0][:, 0], is_set)
         if target is not None and not ahead and (count := is_set[:, target].sum()):
             warn(
-                f"{self._target!r} was set from outside in {count} rows. There it is predicted "
-                "from its effects and its spread in the data alone, and not from its causes"
+                f"{self._target!r} was set from outside in {count} rows. In those rows its "
+                "parents say nothing about it, so it is predicted from its descendants and its "
+                "distribution in the data"
             )
         return steps_of(
             cells, is_set, self._order, self._window, self._recodings, question, *covariates
@@ -181,8 +182,9 @@ class NewRows:
         )
         if ahead and (held := [n for n in names if n not in (source.series, source.clock)]):
             warn(
-                f"the forecast holds these covariates at their last values: {quoted(held)}. For "
-                "others, predict rows that have them and no variables"
+                f"the forecast holds these covariates at their last values: {quoted(held)}. To "
+                "use other values, predict new rows that hold the covariates and leave the "
+                "variables blank"
             )
         return np.asarray(pd.DataFrame(values).ffill().bfill().to_numpy())
 

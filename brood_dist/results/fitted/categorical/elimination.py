@@ -43,7 +43,9 @@ def planned(scopes: Iterable[Scope], kept: Collection[int], levels: Ints) -> tup
 
 def require_room(entries: int, advice: str) -> None:
     if entries > MOST_ENTRIES:
-        raise InputError(f"too many unknown categories hang together to sum over them; {advice}")
+        raise InputError(
+            f"too many unknown categories depend on each other to be summed out; {advice}"
+        )
 
 
 def _joined(factors: Sequence[Factor], scope: Scope, levels: Ints) -> Floats:

@@ -73,8 +73,8 @@ class ParticleFilter:
             total[rows] = np.log(np.maximum(sums, 1e-300) / PARTICLES) + top
         if doubtful:
             warn(
-                f"in {doubtful} rows, what is known fits few of the pasts that were tried, so "
-                "their results are rough; fill in more of the rows before them"
+                f"in {doubtful} rows, the known cells fit few of the simulated histories, so the "
+                "results for these rows are rough. Fill in more of the earlier rows"
             )
         return total
 

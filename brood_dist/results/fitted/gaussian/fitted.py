@@ -180,4 +180,4 @@ class FittedGaussian(Fitted):
 
 
 class FittedMixed(FittedGaussian):
-    caveat = "The mixed score sees additive effects, and no interactions."
+    caveat = "The mixed score assumes that the parents' effects add up, with no interactions."
