@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := bin/python -m pytest -n auto --maxprocesses 4 --dist worksteal
 BENCHMARKS ?= suite rules real_data real_exact dags answers effects convergence scale startup hard_data hard_problems user_data cluster kernels search \
-	outputs real_tables stages holes model_checks resampling remedies choice environments paper study tutorial
+	outputs real_tables stages holes model_checks resampling remedies choice environments paper study
 
 # uv installs no bytecode. If none were kept, every process would compile all that it imports.
 unexport PYTHONDONTWRITEBYTECODE
