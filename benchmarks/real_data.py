@@ -30,7 +30,7 @@ def bfi25():
 
 def line_for(case, seeds):
     case, rows = case._replace(truth=None), []
-    timed_sample(case, "--draws", 4, "--tune", 4, "--thin", 1)  # compiles
+    timed_sample(case, "--model", "plain", "--draws", 4, "--tune", 4, "--thin", 1)  # compiles
     for seed in range(1, seeds + 1):
         row, run = timed_sample(case, "--model", "plain", seed=seed)
         edges = bd.diagnose(run).edges

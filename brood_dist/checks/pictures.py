@@ -33,7 +33,7 @@ def along(regression: Regression, columns: Floats, variables: Sequence[Variable]
     A category stands in by the indicator of the level that shows the effect of `columns` best.
     """
     residuals = {
-        level: regression.residuals[:, 0] if level is None else own - regression.fitted(own)
+        level: regression.residuals[:, 0] if level is None else _residual(regression, own)
         for level, own in _contrasts(regression, regression.child).items()
     }
     terms = regression.beyond(columns)
@@ -44,6 +44,10 @@ def along(regression: Regression, columns: Floats, variables: Sequence[Variable]
     products = {(a, b): first[a] * second[b] for a, b in itertools.product(first, second)}
     pair = max(products, key=lambda own: abs(_standardised(products[own]) @ residuals[level]))
     return binned(np.round(products[pair], 6), residuals[level])._replace(levels=[level, *pair])
+
+
+def _residual(regression: Regression, column: Floats) -> Floats:
+    return np.asarray(column - regression.fitted(column[:, None])[:, 0])
 
 
 def _contrasts(regression: Regression, variable: Variable) -> dict[float | None, Floats]:
