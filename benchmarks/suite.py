@@ -21,7 +21,6 @@ from numba.core.event import install_timer
 
 import brood_dist as bd
 from benchmarks.common import checked_out, print_table
-from benchmarks.phases import job_of
 from benchmarks.suite_cases import PROBLEMS
 from tests.exact_edges import exact_edge_probabilities
 
@@ -52,6 +51,8 @@ def solve(name, seed, change=nullcontext):
 
 @functools.cache
 def exact_answer(name, seed):
+    from benchmarks.phases import job_of  # which a worker with an earlier release cannot import
+
     problem = PROBLEMS[name]
     options = {"standardize": "auto", "log": problem.options.get("log", False)}
     return exact_edge_probabilities(job_of(problem.make(seed), **options).model)
