@@ -19,7 +19,7 @@ import pytest
 
 import brood_dist as bd
 from tests.conftest import SHARED
-from tests.helpers import command, mixed_data, weak_data
+from tests.helpers import command, weak_data
 from tests.outputs import first_difference
 
 TOP = Path(__file__).parents[1]
@@ -29,19 +29,18 @@ EXAMPLE = re.compile(
 )
 PLAIN_COMMAND = re.compile(r"brood-dist (?P<arguments>[\w ./,=-]+)(> (?P<file>[\w.]+))?( +#.*)?")
 FUNCTIONS = [name for name in bd.__all__ if name[0].islower()]
-TUTORIALS = {"tables": ["real/credit.txt"], "tutorial": ["sachs.tsv", "sachs.edges.csv"]}
-# The credit table has collinear columns, so the draws decide which graph's faults are listed.
+TUTORIALS = {"README": ["real/cars.txt"], "tables": ["real/cars.txt"], "experiments": ["sachs.tsv"]}
+# The cars have nearly collinear columns, so the draws decide which graph's faults are listed.
 LAST_STABLE_WORDS = {"tables": "The model does not fit"}
+CARS = ["mpg", "cylinders", "displacement", "horsepower", "weight", "acceleration", "modelyear"]
 
 
 def write_stand_ins_for_the_tutorials_files(folder):
-    credit = mixed_data(16, 100, seed=0).set_axis([f"A{n + 1}" for n in range(16)], axis=1)
-    credit = credit.mask(np.eye(100, 16, dtype=bool))
-    credit.to_csv(folder / "credit.txt", sep="\t", na_rep="*", index=False)
+    cars = weak_data(7, 100, seed=0).set_axis(CARS, axis=1)
+    cars.assign(origin=np.arange(100) % 3).to_csv(folder / "cars.txt", sep="\t", index=False)
     names = ["raf", "mek", "plc", "pip2", "pip3", "erk", "akt", "pka", "pkc", "p38", "jnk"]
     data = np.exp(weak_data(11, 7466, seed=0, density=0.2)).set_axis(names, axis=1)
     data.to_csv(folder / "sachs.tsv", sep="\t", index=False)
-    (folder / "sachs.edges.csv").write_text("parent,child\nraf,mek\n")
 
 
 def shell_output(code, capfd, needs_bash):
@@ -97,7 +96,7 @@ def test_the_examples_run_and_print_what_is_shown(page, capfd, tmp_path, monkeyp
             printed = wrapped(python_output(code, names))
         else:
             printed = wrapped(shell_output(code, capfd, needs_bash=page.stem == "README"))
-        if shown is None or not is_real:
+        if shown is None or not (is_real or page.stem == "README"):
             return example[0]
         difference = first_difference(stable_part(page, shown), stable_part(page, printed))
         assert is_writing or not difference, f"{difference}:\n{printed}"

@@ -1,7 +1,7 @@
 const [search, support, headings] = [one("#search"), one("#support"), all("#edges th")];
 const [csvHeader, ...csvRows] = JSON.parse(one("#csv-data").textContent);
 const MOST_LAID_OUT = 1000; // rows, until the reader asks for all. Thousands take seconds
-const edges = all("#edges tbody tr").map((row, index) => ({
+const edges = [...one("#edges template").content.children].map((row, index) => ({
   row,
   csv: csvRows[index],
   ends: [0, 1].map((end) => row.cells[end].textContent),
