@@ -12,7 +12,7 @@ from unittest.mock import patch
 import pandas as pd
 
 from benchmarks.common import print_table
-from benchmarks.suite import FIRST_SEED, finished, solve, summary, workers
+from benchmarks.suite import FIRST_SEED, finished, summary, workers
 from benchmarks.suite_cases import PROBLEMS
 from brood_dist.sampler.chains.job import Job
 from brood_dist.search.policy import SearchPolicy
@@ -71,7 +71,7 @@ def main():
             rules = [rule for rule in given.rules if name in RULES[rule][1]]
             for rule in ["", *rules] if rules else []:
                 change = functools.partial(without, rule)
-                futures.append((rule, pool.submit(solve, name, seed, change)))
+                futures.append((rule, submitted(pool, name, seed, change)))
     table = pd.DataFrame([finished(future, rule=rule) for rule, future in futures])
     lines = []
     for rule in given.rules:

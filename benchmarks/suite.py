@@ -5,54 +5,33 @@ python -m benchmarks.suite [--seeds 1] [--against COMMIT] [NAME ...]
 
 import argparse
 import functools
-import inspect
 import multiprocessing
 import os
 import sys
 import time
-import warnings
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import nullcontext
 from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
-from numba.core.event import install_timer
 
-import brood_dist as bd
+from benchmarks import solving
 from benchmarks.common import checked_out, print_table
+from benchmarks.phases import job_of
 from benchmarks.suite_cases import PROBLEMS
 from tests.exact_edges import exact_edge_probabilities
 
 FIRST_SEED = 401
-# The problems test the sampler on given targets. Earlier releases have no other model.
-PLAIN = {"model": "plain"} if "model" in inspect.signature(bd.sample).parameters else {}
-UNTIL_CONVERGED = {"until_converged": True, "max_draws": 2250, "workers": 1, "progress": False}
 
 
-def solve(name, seed, change=nullcontext):
-    """On one core, and without the time that compiled code takes to make or to load."""
-    warnings.simplefilter("ignore", bd.BroodWarning)
-    problem, compiling = PROBLEMS[name], []
-    data = problem.make(seed)
-    with change(), install_timer("numba:compiler_lock", compiling.append):
-        began = time.process_time()
-        run = bd.sample(data, seed=seed, **PLAIN, **UNTIL_CONVERGED, **problem.options)
-        seconds = time.process_time() - began
-    row = {"name": name, "seed": seed, "seconds": seconds - sum(compiling)}
-    diagnosis, draws = bd.diagnose(run), run["posterior"].sizes["draw"]
-    row |= {
-        "converged": diagnosis.converged,
-        "draws": draws,
-        "ess": float(diagnosis.edges.ess.min()),
-    }
-    return row, bd.edge_probabilities(run).to_numpy()
+def submitted(pool, name, seed, change=nullcontext):
+    problem = PROBLEMS[name]
+    return pool.submit(solving.solve, name, seed, problem.make(seed), problem.options, change)
 
 
 @functools.cache
 def exact_answer(name, seed):
-    from benchmarks.phases import job_of  # which a worker with an earlier release cannot import
-
     problem = PROBLEMS[name]
     options = {"standardize": "auto", "log": problem.options.get("log", False)}
     return exact_edge_probabilities(job_of(problem.make(seed), **options).model)
@@ -74,6 +53,7 @@ def workers(count, commit=None):
     path = [str(checked_out(commit, "brood_dist"))] if commit else []
     with (
         patch.object(sys, "path", path + sys.path),
+        patch.dict(sys.modules, __main__=solving),  # which a new process imports first
         patch.dict(os.environ, OPENBLAS_NUM_THREADS="1"),
     ):
         list(pool.map(time.sleep, [1] * count))  # so that they all start now
@@ -99,7 +79,7 @@ def main():
     pools |= {given.against: workers(1, given.against)} if given.against else {}
     seeds = range(FIRST_SEED, FIRST_SEED + given.seeds)
     futures = [
-        (code, pool.submit(solve, name, seed))
+        (code, submitted(pool, name, seed))
         for name in given.names
         if PROBLEMS[name].is_present
         for seed in seeds
