@@ -12,7 +12,7 @@ from unittest.mock import patch
 import pandas as pd
 
 from benchmarks.common import print_table
-from benchmarks.suite import FIRST_SEED, finished, summary, workers
+from benchmarks.suite import FIRST_SEED, finished, submitted, summary, workers
 from benchmarks.suite_cases import PROBLEMS
 from brood_dist.sampler.chains.job import Job
 from brood_dist.search.policy import SearchPolicy

@@ -53,7 +53,7 @@ def workers(count, commit=None):
     path = [str(checked_out(commit, "brood_dist"))] if commit else []
     with (
         patch.object(sys, "path", path + sys.path),
-        patch.dict(sys.modules, __main__=solving),  # which a new process imports first
+        patch.dict(sys.modules, {"__main__": solving} if commit else {}),  # which they import
         patch.dict(os.environ, OPENBLAS_NUM_THREADS="1"),
     ):
         list(pool.map(time.sleep, [1] * count))  # so that they all start now
