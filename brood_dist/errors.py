@@ -100,7 +100,10 @@ def require_known(
 ) -> None:
     known = set(names)
     if unknown := [name for name in dict.fromkeys(given) if name not in known]:
-        raise InputError(f"{what} names variables that {holder} not have: {quoted(unknown)}")
+        folded = {str(name).casefold() for name in unknown}
+        near = sorted(name for name in known if str(name).casefold() in folded)
+        hint = f". Did you mean {quoted(near)}?" if near else ""
+        raise InputError(f"{what} names variables that {holder} not have: {quoted(unknown)}{hint}")
 
 
 def refuse(names: Collection[str], problem: str, advice: str) -> None:

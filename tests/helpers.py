@@ -19,8 +19,8 @@ from brood_dist.notes import lines_of, taking_notes
 from brood_dist.options.modelling import Modelling
 from brood_dist.options.placement import Destination, Placement
 from brood_dist.run.prepare import plan_for
+from brood_dist.run.samplers import sampler_for
 from brood_dist.run.session import start_run
-from brood_dist.sampler.chains.collapsed import CollapsedSampler
 from brood_dist.sampler.warmup.policy import POLICY
 from brood_dist.sampling import sample_unjudged
 
@@ -107,7 +107,7 @@ def run_of(sampler, store=None, backend="threads", **placement):
 def with_small_cores(data, size, **options):
     """A collapsed run in which many parents lie outside the cores."""
     policy = POLICY._replace(least_core=size, usual_core=size, most_entries=0)
-    return run_of(CollapsedSampler(job_of(data, kernel="collapsed", seed=1, **options), policy))
+    return run_of(sampler_for(job_of(data, kernel="collapsed", seed=1, **options), policy))
 
 
 def afresh(kind):

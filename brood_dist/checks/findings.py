@@ -51,7 +51,9 @@ class Findings(NamedTuple):
 
     @property
     def doubts_every_arrow(self) -> bool:
-        return bool(self.factors or self.penalty)
+        """Wrong marks of an experiment reverse one arrow, and that can reverse a whole path."""
+        is_mismarked = any(own.kind in (FOLLOWS, CHANGED) for own in self.found)
+        return bool(self.factors or self.penalty or is_mismarked)
 
     def to_json(self) -> str:
         found = [own._asdict() | {"picture": own.picture._asdict()} for own in self.found]

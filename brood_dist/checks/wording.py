@@ -36,7 +36,7 @@ _EVIDENCE = {
     kinds.FOLLOWS: "{node} is marked as set from outside, and yet {others} explains {size} of its "
     "variance in the marked rows",
     kinds.CHANGED: "The mean, noise or slopes of {node} change in {condition}, where it is not "
-    "listed as a target",
+    "target. That explains {size} of its residual variance there",
     kinds.BOUNDS: "{node} is bounded, but the Gaussian model puts {size} of its predictions beyond "
     "the bounds",
     kinds.VALUES: "{node} takes only a few values, and the Gaussian model puts {size} of its "
@@ -186,6 +186,8 @@ class Wording:
         )
         general = [" ".join(self.of_factors(findings.factors))] if findings.factors else []
         general += [self._of_overfit(findings.penalty)] if findings.penalty else []
+        if findings.doubts_every_arrow and not general:
+            general = ["The data contradict the listed targets, so no arrow is supported."]
         if misfits:
             where = "these variables" if len(misfits) > 1 else "this variable"
             return (
@@ -238,8 +240,8 @@ class Wording:
     def summaries(self, findings: Findings) -> list[str]:
         """A line for each kind of finding: the largest in full, other nodes with it, and advice."""
         lines = []
-        for kind in dict.fromkeys(finding.kind for finding in findings.found):
-            first, *rest = (finding for finding in findings.found if finding.kind == kind)
+        for key in dict.fromkeys((own.kind, own.condition) for own in findings.found):
+            first, *rest = (own for own in findings.found if (own.kind, own.condition) == key)
             sizes = {first.node: first.size}
             for own in rest:
                 sizes.setdefault(own.node, own.size)

@@ -30,7 +30,7 @@ def factor_problem(design: GaussianDesign, prior: Prior) -> Problem:
 
 def with_factors(design: GaussianDesign, prior: Prior, mapper: Mapper) -> ModelSpec:
     spec, search = design.spec, FactorSearch(factor_problem(design, prior), mapper)
-    fit, evidence = search.with_count(spec.factors), tuple[float, ...]()
+    fit, evidence = search.with_count(spec.factors), spec.factor_evidence
     if Choice.FACTOR_COUNT in spec.open_choices:
         fits, _ = search.upwards(fit)
         fit, evidence = fits[best_of(fits)], evidence_of(fits)

@@ -73,7 +73,8 @@ def print_summary(run: xr.DataTree, diagnosis: Diagnosis) -> None:
     print_table(diagnosis.summaries, index=True)
     if len(diagnosis.edges):
         click.echo("\nThe edges on which the chains agree least:")
-        print_table(diagnosis.edges.head(_WORST_SHOWN), index=False)
+        worst = diagnosis.edges.head(_WORST_SHOWN)
+        print_table(worst.rename(columns={"probability": "frequency"}), index=False)
     click.echo()
     if diagnosis.converged:
         click.echo(printable(diagnosis.verdict))

@@ -47,8 +47,9 @@ class Reading(Checked):
         choice("model", "drop", "refuse"),
         Group.FILE,
         "'model' samples missing cells along with the graph, assuming that they are missing at "
-        "random. With lags it fills them in once, or under the plain model leaves their rows "
-        "out. 'drop' always leaves their rows out, and 'refuse' gives an error.",
+        "random. With lags or environments it fills each cell in once. With lags under the plain "
+        "model, it leaves their rows out. 'drop' always leaves their rows out, and 'refuse' "
+        "gives an error.",
     )
     na_values: Any = option(
         None,
@@ -95,7 +96,10 @@ class Reading(Checked):
         "further targets.",
     )
     targets_complete: bool = option(
-        False, SWITCH, Group.DESIGN, "No environment changes any variable but its listed targets."
+        False,
+        SWITCH,
+        Group.DESIGN,
+        "Assume that the list of targets is complete, and look for no others.",
     )
     weights: str | None = option(
         None,

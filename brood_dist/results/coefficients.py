@@ -36,10 +36,14 @@ def edge_coefficients(run: xr.DataTree, is_wanted: PairMatrix) -> pd.DataFrame:
     return table.set_axis(index)
 
 
-def edge_unit(fitted: Fitted, parent: int, child: int, code: int | None = None) -> str:
-    """`code` is the level of a child that is a category. By default it is the second of two."""
+def edge_unit(
+    fitted: Fitted, parent: int, child: int, code: int | None = None, raised_to: int | None = None
+) -> str:
+    """`code` and `raised_to` are the child's level and the parent's, by default the second."""
     of_parent, of_child = fitted.treatments[parent], fitted.treatments[child]
-    contrast = [of_parent.levels[c] for c in fitted.usual_order(parent) if of_parent.is_binary]
+    codes = fitted.usual_order(parent) * of_parent.is_binary
+    codes = codes if raised_to is None else [fitted.usual_order(parent)[0], raised_to]
+    contrast = [of_parent.levels[own] for own in codes]
     level = None
     if of_child.kind == CATEGORY:
         level = of_child.levels[fitted.usual_order(child)[1] if code is None else code]

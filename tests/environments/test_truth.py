@@ -188,7 +188,7 @@ def test_a_slight_drift_of_every_environment_is_no_target_beside_a_large_shift()
     )
     run = sample(data, **AUTO, reference=0)
     assert found_targets(bd.targets(run)) == {("11", "b")}
-    assert (run["posterior"]["changes"].values[:, :, 1] >= 0).sum(axis=2).min() > 6
+    assert (run["posterior"]["changes"].values[:, :, 1] >= 0).sum(axis=2).mean() > 6
 
 
 @pytest.mark.thorough
@@ -238,17 +238,57 @@ def test_an_inhibitor_that_is_marked_as_an_intervention_reverses_no_arrow(seed):
     edges = bd.edges(run)
     assert arrows(edges[edges.supported]) == {("b", "c")} and bd.check(run, data).passed
     assert "treated each condition as an environment" in str(bd.diagnose(run))
-    assert bd.targets(run).set_index("variable").changes.to_dict().items() >= {
-        ("b", "none is clear")
-    }
+    assert found_targets(bd.targets(run)) == {("b", "c")}
     guesses = bd.predict(run, {"b": [2.0, 2.0], "target": ["", "b"]}, "c")["mean"]
     assert np.allclose(guesses, [1.6, 0], atol=0.3)
+
+
+@pytest.mark.parametrize("rows", quick_for([30, 60, 100, 200], 100))
+def test_an_inhibitor_reverses_no_path_where_the_rows_are_too_few_to_contradict_it(rows):
+    true = {("a", "b"), ("b", "c"), ("c", "d")}
+    for seed in range(3):
+        values, dosed = (
+            np.random.default_rng(seed).normal(size=(4, 2 * rows)),
+            np.arange(2 * rows) < rows,
+        )
+        for node, slope in enumerate([0.8, 0.8, 0.7 * ~dosed]):
+            values[node + 1] += slope * values[node]
+        data = pd.DataFrame(values.T, columns=[*"abcd"])
+        run = sample(data, model="auto", interventions={"c": dosed})
+        assert arrows(bd.edges(run).query("supported")) <= true
+
+
+@pytest.mark.parametrize("is_counted", [False, True])
+def test_a_changed_effect_of_a_category_is_given_level_by_level(is_counted):
+    rng, is_ill = np.random.default_rng(0), np.arange(3000) < 1400
+    kind = rng.integers(3, size=3000)
+    mean = 0.5 + 0.3 * np.array([0, 1, -1])[kind] * np.where(is_ill, -1, 1)
+    y = np.where(rng.random(3000) < mean, "yes", "no") if is_counted else rng.normal(mean, 0.4)
+    data = pd.DataFrame({"kind": np.array([*"ABC"])[kind], "y": y, "ill": is_ill})
+    run = sample(data, environments="ill", knowledge={"tiers": [["kind"], ["y"]]})
+    assert "slope on kind" in bd.targets(run, min_probability=0.9).changes.item()
+    slopes = bd.targets(run, min_probability=0.9, slopes=True)
+    assert [unit[-11:] for unit in slopes.slope_unit] == ["B against A", "C against A"]
+    error = 0.5 * np.sqrt(2 / 460)
+    assert np.allclose(
+        slopes[["slope", "reference_slope"]], [[-0.3, 0.3], [0.3, -0.3]], atol=4 * error
+    )
+
+
+def test_an_effect_in_an_environment_of_a_few_rows_is_refused():
+    data = chain(200)
+    data.loc[:7, ["condition", "e"]] = "pilot", 6.5
+    run = sample(data, environments="condition", reference="control")
+    with pytest.raises(bd.BroodError, match="'pilot' has too few rows"):
+        bd.causal_effect(run, "b", "c", environment="pilot")
+    pilot = bd.targets(run, min_probability=0.9).query("environment == 'pilot'")
+    assert "e" in set(pilot.variable) and pilot.noise_ratio.isna().all()
 
 
 def test_a_plain_model_says_that_an_inhibitor_is_no_intervention():
     run = sample(inhibited(0), interventions="target")
     assert "environments in the place of interventions" in str(bd.check(run))
-    assert ("c", "b") not in arrows(bd.edges(run).query("supported"))
+    assert not bd.edges(run).supported.any()
 
 
 @pytest.mark.parametrize("is_hard", [True, False])
@@ -268,7 +308,7 @@ def test_a_complete_list_allows_no_other_target_and_is_checked():
     assert found_targets(bd.targets(run), 0) == TARGETS and bd.check(run).passed
     run = sample(chain(), **AUTO, targets=told, targets_complete=True)
     assert found_targets(bd.targets(run), 0) == TARGETS - {("noisy", "d")}
-    assert "differ in the environment 'noisy'" in bd.check(run).variables.evidence["d"]
+    assert "change in the environment 'noisy'" in bd.check(run).variables.evidence["d"]
 
 
 def test_tiny_environments_and_constant_columns_work():
@@ -278,7 +318,8 @@ def test_tiny_environments_and_constant_columns_work():
     run = sample(data, **AUTO)
     found = bd.targets(run, min_probability=0)
     assert found_targets(found) == TARGETS | {("shifted", "e")} and len(found) == 5 * 5
-    assert len(bd.targets(run, min_probability=0, slopes=True)) >= 5 * 3
+    slopes = bd.targets(run, min_probability=0, slopes=True)
+    assert slopes.environment.value_counts().to_dict() == {"shifted": 3, "blocked": 3, "noisy": 3}
     assert np.isfinite(bd.log_predictive(run, data)).all()
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from brood_dist.arrays import Floats
 from brood_dist.checks import findings as kinds
+from brood_dist.choose.blocked import possibly_blocked
 from brood_dist.choose.chooser import Chooser
 from brood_dist.choose.filling import with_cells_filled
 from brood_dist.model.environments.specify import of_interventions, require_suited
@@ -21,11 +22,15 @@ _USUAL = 1.25  # an inflation that the rows of a normal sample may show
 
 
 def as_environments(chooser: Chooser, rows: Observations) -> tuple[Observations, ModelSpec] | None:
-    """The model to choose again from, if the check contradicts the marked interventions."""
+    """The model to choose again from, if the data contradict or cannot confirm the marks."""
     asked, found = chooser.asked, chooser.best.of_kind(kinds.FOLLOWS, kinds.CHANGED)
-    if not found or asked.lags or asked.environments or "rows" not in chooser.free:
+    if asked.lags or asked.environments or "rows" not in chooser.free or not rows.group.any():
         return None
-    rows, spec = of_interventions(rows, asked)
+    best = chooser.best
+    blocked = possibly_blocked(best.spec.transformed(rows), asked, best.sketch.edges)
+    if not (found or blocked):
+        return None
+    rows, spec = of_interventions(rows, asked, blocked)
     if (count := len(spec.environment_labels)) * _ROWS_OF_A_CONDITION > rows.size:
         return None
     require_suited(rows, spec, chooser.settings)
@@ -38,7 +43,10 @@ def as_environments(chooser: Chooser, rows: Observations) -> tuple[Observations,
         list(dict.fromkeys(asked.names[own.node] for own in found if own.kind == kind))
         for kind in (kinds.FOLLOWS, kinds.CHANGED)
     )
-    return rows, spec.noting(softened={"following": following, "changed": changed})
+    doubted = [asked.names[node] for node in blocked]
+    return rows, spec.noting(
+        softened={"following": following, "changed": changed, "blocked": doubted}
+    )
 
 
 def allow_for_tails(chooser: Chooser) -> None:

@@ -7,6 +7,7 @@ from brood_dist.arrays import from_arrays
 from brood_dist.checks.findings import BOUNDS, UNSETTLED, VALUES
 from brood_dist.checks.hidden import factors_beyond
 from brood_dist.choose.chooser import Chooser
+from brood_dist.choose.trials import Trial
 from brood_dist.model.factors.data import FactorData
 from brood_dist.model.gaussian.design import GaussianDesign, gaussian_design
 from brood_dist.model.spec import ModelSpec
@@ -27,7 +28,7 @@ def seek_factors(chooser: Chooser) -> None:
         return
     patch = Patch(spec, chooser.best.sketch.edges)
     way = _by_held_out_rows if chooser.is_wide else _by_evidence
-    spec, fit = way(chooser, patch)
+    (spec, fit), without = way(chooser, patch), chooser.best
     if fit:
         estimates = spec.estimates._replace(factor_equations=fit.equations)
         spec = replace(spec, factors=fit.factors, estimates=estimates).noting(factors=fit.factors)
@@ -35,6 +36,14 @@ def seek_factors(chooser: Chooser) -> None:
     chooser.amend(spec)
     if fit or "edge_penalty" in spec.choices:
         chooser.best = chooser.tried(spec)
+    if fit and spec.has_curves and not (chooser.is_wide or _helps(chooser.best, without)):
+        chooser.best = without._replace(spec=without.spec.noting(sought_factors=True))
+
+
+def _helps(trial: Trial, without: Trial) -> bool:
+    """On straight lines a factor may only stand in for curves. A real one helps beside them too."""
+    links, before = (len(own.sketch.edges.numbers()) for own in (trial, without))
+    return links < before or trial.failing() < without.failing()
 
 
 def _is_mostly_numbers(spec: ModelSpec) -> bool:

@@ -29,7 +29,7 @@ from brood_dist.data.files.limits import require_cells_fit
 from brood_dist.data.files.marks import ALWAYS, Marks
 from brood_dist.data.files.printed import MOST_STATISTICS, covariance_in_cells, is_from_spss
 from brood_dist.data.files.streams import LONGEST_LINE, extent_of, read_whole_text
-from brood_dist.errors import InputError
+from brood_dist.errors import InputError, quoted
 from brood_dist.options.reading import Reading, as_names
 from brood_dist.spelling import spelled
 
@@ -230,6 +230,9 @@ def read_text_cells(path: Path) -> pd.DataFrame:
         raise InputError(f"cannot read {path}: {error}") from error
     if not _has_columns(rows):
         raise _one_column(path)
-    if len({len(row) for row in rows}) > 1:
-        raise InputError(f"the rows of {path} differ in length")
+    if odd := next((row for row in rows if len(row) != len(rows[0])), None):
+        raise InputError(
+            f"the rows of {path} differ in length: the header has {len(rows[0])} cells, and one "
+            f"row has {len(odd)}: {quoted(odd)}"
+        )
     return pd.DataFrame(rows[1:], columns=rows[0])

@@ -15,7 +15,7 @@ from brood_dist.model.treatment import CATEGORY, Treatment
 from brood_dist.options.settings import EXPLICIT_KERNELS, Settings
 from brood_dist.spelling import spelled
 
-UNMARKED = "none"  # the label of the rows in which nothing was set
+UNMARKED = "unmarked"  # the label of the rows in which nothing was set
 
 _MOST_NODES, _ROWS_OF_AN_EQUATION = 5000, 10
 
@@ -42,16 +42,20 @@ def condition_label(names: Sequence[str]) -> str:
     return ";".join(names) or UNMARKED
 
 
-def of_interventions(rows: Observations, spec: ModelSpec) -> tuple[Observations, ModelSpec]:
+def of_interventions(
+    rows: Observations, spec: ModelSpec, doubted: Sequence[int] = ()
+) -> tuple[Observations, ModelSpec]:
     """Each set of variables that some rows mark is an environment, and they are its known targets.
 
-    The reference is the rows with no mark, or else the largest environment.
+    The reference is the rows with no mark, or else the largest environment. A variable in
+    `doubted` is no known target.
     """
     kind = kinds_of(rows.counts.T == 0)
     is_set = rows.counts[:, np.unique(kind, return_index=True)[1]][rows.group].T == 0
     order = np.lexsort((-np.bincount(kind, rows.counts[0]), is_set.any(axis=1)))
     labels = [condition_label(np.array(spec.names, object)[own].tolist()) for own in is_set[order]]
-    known = tuple((at, node) for at, node in np.argwhere(is_set[order]).tolist() if at)
+    marks = np.argwhere(is_set[order]).tolist()
+    known = tuple((at, node) for at, node in marks if at and node not in doubted)
     name = "condition"
     while name in spec.names or name in spec.covariates:
         name += "_"

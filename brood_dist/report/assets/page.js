@@ -61,7 +61,7 @@ async function follow() {
     const answer = await fetch("version");
     const version = await answer.text();
     if (answer.ok && version !== document.body.dataset.version) return location.reload();
-    one("#live").textContent = answer.ok ? "following the store" : version;
+    one("#live").textContent = answer.ok ? "updating live" : version;
   } catch {
     one("#live").textContent = "the dashboard has stopped";
   }

@@ -24,7 +24,11 @@ _OF_NUMBERS = {
     "max_parents": "allowed up to {} parents",
     "equivalent_sample_size": "raised BDeu's equivalent sample size to {:g}",
     "edge_penalty": "penalised each edge by {:g}, as sparser graphs predict held-out rows better",
-    "filled": "filled in {:,} missing cells",
+}
+_OF_MARKS = {
+    "following": "The marked rows of {} still depend on a parent.",
+    "changed": "The regression of {} on its parents changes too.",
+    "blocked": "The marked rows of {} look like the other rows, as after a drug that only blocks.",
 }
 
 
@@ -59,10 +63,12 @@ def choices_in_words(run: xr.DataTree) -> tuple[str, ...]:
     spec, lines = spec_of(run), []
     chosen = _without_means(spec)
     if softened := chosen.get("softened"):
-        lines.append(_softened(softened["following"], softened["changed"]))
+        lines.append(_softened(softened))
     if changes := list(_changes(spec, chosen)):
         last = ["and " * (len(changes) > 1) + changes[-1]]
         lines.append(f"To fit the data, the run {'; '.join(changes[:-1] + last)}.")
+    if count := chosen.get("filled"):
+        lines.append(f"Each of the {count:,} missing cells was filled in once, from a similar row.")
     if (spec.effective_rows or np.inf) < (rows := stored_source(run).rows_used or 0):
         reasons = " and ".join(_reasons(chosen)) or f"of {spelled('effective_rows')}"
         lines.append(
@@ -79,16 +85,13 @@ def choices_in_words(run: xr.DataTree) -> tuple[str, ...]:
     return tuple(lines)
 
 
-def _softened(following: list[str], changed: list[str]) -> str:
-    reasons = [
-        f"some variables that were set still follow their parents ({quoted(following)})"
-    ] * bool(following)
-    reasons += [f"some variables that were not set changed too ({quoted(changed)})"] * bool(changed)
+def _softened(found: Mapping[str, list[str]]) -> str:
+    reasons = [said.format(quoted(found[n])) for n, said in _OF_MARKS.items() if found.get(n)]
     ask = "brood-dist targets RUN" if is_command() else "targets(run)"
     return (
-        f"The interventions did not simply set their targets: {', and '.join(reasons)}. So the "
-        f"run treated each condition as an environment, and learnt what it changes. {ask} lists "
-        "the changes."
+        f"The interventions may not simply have set their targets. {' '.join(reasons)} So the run "
+        f"treated each condition as an environment, and learnt what it changes. {ask} lists the "
+        f"changes. If you are sure that the targets were set, use {spelled('model', 'plain')}."
     )
 
 

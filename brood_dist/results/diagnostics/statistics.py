@@ -62,7 +62,7 @@ def _environments(spec: ModelSpec) -> str:
     (reference, *others), (known, is_complete, *_) = spec.environment_labels, spec.environments
     said = f"{reference} (the reference), {listed(others, 20)}"
     rest = "and there are no others" if is_complete else "and any other targets are learnt"
-    return said + f". {len(known)} of their targets are known, {rest}" * bool(known or is_complete)
+    return said + f". Known targets: {len(known)}, {rest}" * bool(known or is_complete)
 
 
 def _rows(source: Source) -> str:

@@ -21,7 +21,7 @@ from brood_dist.results.environments.draws import uncertain_targets
 from brood_dist.results.measures import SUMMARY_ESS, SUMMARY_RHAT
 from brood_dist.results.mixing import FEWEST_DRAWS
 from brood_dist.results.support import stored_findings
-from brood_dist.results.unfinished import spelled_limit
+from brood_dist.results.unfinished import lacks_check, spelled_limit
 from brood_dist.spelling import spelled
 
 _STUCK_GAP, _DRAWS_TO_BE_STUCK = 0.5, 100  # shorter chains can differ so much by chance
@@ -41,8 +41,9 @@ class Diagnosis:
     summaries : pandas.DataFrame
         Rank R-hat, bulk ESS and MCSE of `lp` and `n_edges`.
     edges : pandas.DataFrame
-        Split R-hat, ESS and MCSE of every uncertain edge, worst first. `lowest` and `highest`
-        are the extremes of the chains' frequencies. `status` says whether the link is "settled",
+        Split R-hat, ESS and MCSE of every uncertain edge, worst first. Here `probability` is the
+        edge's share of the draws, which `edges` calls `frequency`. `lowest` and `highest` are the
+        extremes of that share among the chains. `status` says whether the link is "settled",
         has only its "direction in doubt", or is "unsettled".
     fits : bool or None
         Whether the model passed its checks. None if it was not checked.
@@ -79,7 +80,10 @@ class Diagnosis:
             notebook.fit_panel(self.fits, self.fit),
             notebook.panel("Take care", None, self.cautions) * bool(self.cautions),
             notebook.folded("The log posterior and the number of edges", self.summaries, True),
-            notebook.folded("Uncertain edges, the least settled first", self.edges),
+            notebook.folded(
+                "Uncertain edges, the least settled first",
+                self.edges.rename(columns={"probability": "frequency"}),
+            ),
         )
 
 
@@ -141,7 +145,11 @@ def _limit(run: xr.DataTree) -> str:
 
 def _fit(run: xr.DataTree) -> tuple[bool | None, str]:
     if (findings := stored_findings(run)) is None:
-        return None, f"The model was not checked, so no arrow is supported: {why_unchecked(run)}."
+        why = "the check is made when the draws end" if lacks_check(run) else why_unchecked(run)
+        return (
+            None,
+            f"The model was not checked, so no arrow is supported. {why[:1].upper()}{why[1:]}.",
+        )
     return fits(checked := model_check(run, findings)), str(checked)
 
 

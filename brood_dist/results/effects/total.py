@@ -92,7 +92,7 @@ def causal_effect(
     'x5 per unit of x2'
     """
     require_result(run)
-    place = asked_environment(run, environment)
+    place = asked_environment(run, environment, needs_slopes=True)
     fitted = trusted_fit(run, purpose_of_effects(run, (cause, effect)), place)
     asker = "effect" if is_command() else "causal_effect"
     asked = question_of(fitted, (str(cause), str(effect)), contrast, level, asker)
@@ -231,6 +231,7 @@ def _adjusted_for(fitted: Fitted, found: Estimate, case: str) -> dict[str, float
     factors = [f"hidden factor {count + 1}" for count in range(fitted.spec.factors)]
     means = fitted.spec.choices.get("means", ())
     covariates = ["subjects" if name in means else name for name in fitted.spec.covariates]
+    covariates = covariates[bool(fitted.spec.environments) :]  # the effect is within one of those
     always = dict.fromkeys([*covariates, *factors] * bool(found.is_permitted.any()), 1.0)
     return always | {name: share for name, share in shares.items() if share}
 

@@ -58,14 +58,14 @@ class Comparison:
         columns, self._worth = np.concatenate(blocks), worth
         self._scatters, self._means = scatters[:, columns[:, None], columns], means[:, columns]
         self._given, self._readouts = len(columns) - len(blocks[-1]), compared.readouts[node]
-        self._pushes, first = dict[int, Floats](), 0
+        self._pushes, first = dict[tuple[int, int | None], Floats](), 0
         for parent, block in zip(parents, blocks, strict=False):
-            if (push := compared.pushes[parent]) is not None:
-                self._pushes[parent] = np.pad(push, (first, self._given - first - len(push)))
+            for level, push in compared.pushes[parent].items():
+                self._pushes[parent, level] = np.pad(push, (first, self._given - first - len(push)))
             first += len(block)
         self._is_changed, self._is_own = is_changed, is_own
-        own = compared.pushes[node]
-        self._second = 0 if own is None else int((self._readouts @ own).argmax())
+        own = list(compared.pushes[node].values())
+        self._second = int((self._readouts @ own[0]).argmax()) if len(own) == 1 else 0
 
     @property
     def spread(self) -> float:
@@ -97,8 +97,8 @@ class Comparison:
             ratio = np.float64(here.variance(readout)) / usual.variance(readout)
         spreads = np.sqrt(ratio / np.append(1, fdtri(here.degrees, usual.degrees, _TAILS[::-1])))
         slopes = {
-            parent: (_slope(here, push, readout), _slope(usual, push, readout))
-            for parent, push in self._pushes.items()
+            term: (_slope(here, push, readout), _slope(usual, push, readout))
+            for term, push in self._pushes.items()
         }
         return Difference(
             level,
@@ -114,14 +114,15 @@ class Difference(NamedTuple):
     level: int  # of a category, whose probability is measured
     shift: Estimate
     noise_ratio: list[float]  # of standard deviations, with its central 95%
-    slopes: dict[int, tuple[Estimate, Estimate]]  # by parent: here, and in the reference
+    # By a parent and any level of it: here, and in the reference
+    slopes: dict[tuple[int, int | None], tuple[Estimate, Estimate]]
     rows: float  # the worth of the environment's mean
     usual_rows: float  # and of the reference's
 
 
 def _slope(fit: _Fit, push: Floats, readout: Floats) -> Estimate:
     """A parent that is constant in these rows has none."""
-    if not fit.degrees >= 1 or fit.spreads[push != 0].max() < _RIDGE:
+    if not fit.degrees >= 1 or fit.spreads[push != 0].max(initial=0) < _RIDGE:
         return Estimate()
     error = np.sqrt(fit.variance(readout) * (push @ fit.inverse @ push))
     return Estimate(float(push @ fit.slopes @ readout), float(error), fit.degrees)

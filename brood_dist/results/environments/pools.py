@@ -8,6 +8,7 @@ import xarray as xr
 from brood_dist.arrays import Bools, Ints, kinds_of
 from brood_dist.data.table.environments import environment_code
 from brood_dist.errors import InputError
+from brood_dist.model.spec import ModelSpec
 from brood_dist.results.draws import spec_of, spread_out
 from brood_dist.results.environments.draws import SEPARATE, shares_of
 from brood_dist.spelling import spelled
@@ -15,13 +16,26 @@ from brood_dist.spelling import spelled
 _DRAWS = 400
 
 
-def asked_environment(run: xr.DataTree, given: Any) -> int:
+def only_shifts(spec: ModelSpec, environment: int) -> bool:
+    """Whether it has too few rows for slopes of its own, and so borrows those of the reference."""
+    return bool(
+        spec.environments and spec.changes.has_shifts and environment in spec.environments.small
+    )
+
+
+def asked_environment(run: xr.DataTree, given: Any, needs_slopes: bool = False) -> int:
     """Its number. By default it is the reference."""
     if given is None:
         return 0
     if not (labels := spec_of(run).environment_labels):
         raise InputError(f"{spelled('environment')} needs a run with {spelled('environments')}")
-    return environment_code(given, labels, spelled("environment"))
+    code = environment_code(given, labels, spelled("environment"))
+    if needs_slopes and only_shifts(spec_of(run), code):
+        raise InputError(
+            f"the environment {labels[code]!r} has too few rows to estimate an effect in it; "
+            f"leave out {spelled('environment')} for the effect in the reference"
+        )
+    return code
 
 
 def separate_equations(run: xr.DataTree) -> Bools:

@@ -20,6 +20,7 @@ from brood_dist.results.draws import resampled_draws, resamples_done, spec_of, s
 from brood_dist.results.environments.comparison import Comparison, Difference
 from brood_dist.results.environments.draws import SEPARATE, shares_of
 from brood_dist.results.environments.evidence import beyond_drift, in_the_regression, shifted_singly
+from brood_dist.results.environments.pools import only_shifts
 from brood_dist.results.fitted.lookup import fitted_of
 from brood_dist.results.support import trusted_nodes
 from brood_dist.results.unfinished import require_result
@@ -71,8 +72,8 @@ def targets(
         resamples, `resampled` is the average probability over them.
 
         With `slopes`, a row for each `parent` too, with the `slope`, the `reference_slope` and
-        their `difference`. Each estimate has its 95% interval, in columns that end in `_low` and
-        `_high`, and is in the data's own units.
+        their `difference`. A category has a row for each level but its first. Each estimate has its
+        95% interval, in columns that end in `_low` and `_high`, and is in the data's own units.
 
     Warns
     -----
@@ -158,7 +159,8 @@ class Targets:
                 if is_category
                 else treatment.scale_of(name)
             )
-            noise = [np.nan] * 3 if treatment.classes else own.noise_ratio
+            has_none = treatment.classes or only_shifts(spec_of(run), at)
+            noise = [np.nan] * 3 if has_none else own.noise_ratio
             row = [*first, self._is_known[node, at], self._in_words(at, node, own, noise)]
             row += [
                 *own.shift.with_interval(),
@@ -172,10 +174,12 @@ class Targets:
 
     def slopes(self, least: float) -> pd.DataFrame:
         rows = []
-        for _, node, first, own in self._listed(least):
-            for parent, (here, usual) in own.slopes.items():
+        for at, node, first, own in self._listed(least):
+            if only_shifts(self._fitted.spec, at):
+                continue
+            for (parent, level), (here, usual) in own.slopes.items():
                 sizes = (part.with_interval() for part in (here, usual, here.less(usual)))
-                unit = edge_unit(self._fitted, parent, node, own.level)
+                unit = edge_unit(self._fitted, parent, node, own.level, level)
                 rows.append(
                     [*first, self._fitted.names[parent], *np.concatenate(list(sizes)), unit]
                 )
@@ -194,7 +198,7 @@ class Targets:
             found += ["noise"] * is_clear(noise, 1.0)
             found += [
                 f"slope on {self._fitted.names[parent]}"
-                for parent, (here, usual) in own.slopes.items()
+                for (parent, _), (here, usual) in own.slopes.items()
                 if is_clear(here.less(usual).with_interval())
             ]
-        return "; ".join(found) or "its equation"
+        return "; ".join(dict.fromkeys(found)) or "slopes or noise"

@@ -75,7 +75,8 @@ class Compared(NamedTuple):
     moments: ByEnvironment  # of all columns
     start: Ints  # [node + 1]: its first column
     readouts: Sequence[Floats]  # [node][1 or level, its column]: to its units, or a probability
-    pushes: Sequence[Floats | None]  # [node][its column]: one unit more, or its second level
+    # [node][level][its column]: from its first level to that one. For a number, None: one unit more
+    pushes: Sequence[dict[int | None, Floats]]
 
 
 class Curve(NamedTuple):

@@ -65,10 +65,10 @@ class FittedTables(Fitted):
         readouts = [
             np.vstack([-np.ones(count - 1), np.eye(count - 1)]) for count in self._tables.levels
         ]
-        pushes = [
-            np.diff(self.usual_order(node)).astype(float) if own.is_binary else None
-            for node, own in enumerate(self.treatments)
-        ]
+        pushes = list[dict[int | None, Floats]]()
+        for node, count in enumerate(self._tables.levels):
+            places, (first, *others) = np.eye(count)[:, 1:], self.usual_order(node)
+            pushes.append({level: places[level] - places[first] for level in others})
         return Compared(ByEnvironment(scatters[0], means[0], rows, rows), start, readouts, pushes)
 
     def pooled(self, pools: Bools, group: Ints) -> Arrays:

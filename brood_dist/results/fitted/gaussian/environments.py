@@ -13,15 +13,16 @@ from brood_dist.results.fitted.gaussian.coding import Coding
 
 
 def compared(coding: Coding) -> Compared:
-    readouts, pushes = [], []
+    readouts, pushes = [], list[dict[int | None, Floats]]()
     for node, own in enumerate(coding.treatments):
         is_category = len(coding.columns.levels_of(node)) > 0
         levels = range(len(own.levels)) if is_category else [None]
         readouts.append(np.array([coding.gauge(node, at)[coding.block(node)] for at in levels]))
         if is_category:
-            pushes.append(np.diff(coding.levels_of(node), axis=0)[0] if own.is_binary else None)
+            first, *others = coding.levels_of(node)
+            pushes.append({level: place - first for level, place in enumerate(others, 1)})
         else:
-            pushes.append(coding.rise(node))
+            pushes.append({None: coding.rise(node)})
     return Compared(from_arrays(ByEnvironment, coding.constants), coding.start, readouts, pushes)
 
 
