@@ -49,6 +49,7 @@ def test_blank_labels_are_refused_until_they_are_explained():
     [
         b"environment,variable\nshifted,b\nblocked,c\nblocked,d\n",
         b"\xef\xbb\xbfTarget;Experiment;n\r\nb;shifted;1\r\nc+d; Blocked;2\r\n;noisy;\r\n\r\n",
+        b"Known targets\n\nenvironment,variable\nshifted,b\nblocked,c;d\n",
         "condition\ttargets\ncontrol\tnone\nshifted\tb\nblocked\tc;d\n".encode("utf-16"),
     ],
 )

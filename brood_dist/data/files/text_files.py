@@ -5,7 +5,7 @@ import io
 import itertools
 import math
 import warnings
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
@@ -220,14 +220,15 @@ def read_text(
         ) from error
 
 
-def read_text_cells(path: Path) -> pd.DataFrame:
-    """A small table, such as a list of edges, with every cell as text."""
+def read_text_cells(path: Path, is_header: Callable[[list[str]], bool] = bool) -> pd.DataFrame:
+    """A small table, such as a list of edges, with every cell as text. A title is passed over."""
     file = io.StringIO(read_whole_text(path))
     try:
         delimiter = _delimiter(file, path)
         rows = list(filter(any, map(_cleaned, _reader(_lines(file), delimiter))))
     except csv.Error as error:
         raise InputError(f"cannot read {path}: {error}") from error
+    rows = rows[next((at for at, row in enumerate(rows) if is_header(row)), 0) :]
     if not _has_columns(rows):
         raise _one_column(path)
     if odd := next((row for row in rows if len(row) != len(rows[0])), None):

@@ -106,6 +106,13 @@ def known_targets(
     return tuple(sorted(found))
 
 
+def _places(header: Iterable[Any]) -> list[int]:
+    """Of the environment's column and the variable's. Empty unless there is just one of each."""
+    headings = [str(own).strip().casefold() for own in header]
+    places = [[at for at, own in enumerate(headings) if own in kind] for kind in _HEADINGS]
+    return [own[0] for own in places] if all(len(own) == 1 for own in places) else []
+
+
 def _pairs(given: Any, names: set[str]) -> Iterator[tuple[Any, list[str]]]:
     if isinstance(given, Mapping):
         for environment, own in given.items():
@@ -113,20 +120,18 @@ def _pairs(given: Any, names: set[str]) -> Iterator[tuple[Any, list[str]]]:
             yield environment, as_names(own if is_list else [own])
         return
     if isinstance(given, str | os.PathLike) and Path(given).expanduser().is_file():
-        given = read_text_cells(Path(given).expanduser())
+        given = read_text_cells(Path(given).expanduser(), lambda row: bool(_places(row)))
     if not isinstance(given, pd.DataFrame):
         raise InputError(
             f"{spelled('targets')} must be a file, or a mapping from environments to variables; "
             f"got {given!r}"
         )
-    headings = [str(own).strip().casefold() for own in given.columns]
-    places = [[at for at, own in enumerate(headings) if own in kind] for kind in _HEADINGS]
-    if any(len(own) != 1 for own in places):
+    if not (places := _places(given.columns)):
         raise InputError(
             f"the table of {spelled('targets')} needs a header with the columns environment and "
             f"variable; it has {quoted(given.columns)}"
         )
-    for environment, cell in given.iloc[:, [own[0] for own in places]].itertuples(index=False):
+    for environment, cell in given.iloc[:, places].itertuples(index=False):
         parts = [] if pd.isna(cell) else targets_in(label(cell), names)
         yield (
             environment,
