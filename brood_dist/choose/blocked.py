@@ -32,7 +32,7 @@ def possibly_blocked(rows: Observations, spec: ModelSpec, edges: PairMatrix) -> 
         ]
         own, *others = (
             _change(rows.values[:, end], bool(spec.treatments[end].levels), is_marked, is_usual)
-            for end in (node, *parents)
+            for end in (node, *map(int, parents))
         )
         if others and own < min(_CLEAR, max(others) + _MARGIN):
             found.append(node)
