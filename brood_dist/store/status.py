@@ -36,7 +36,8 @@ class StatusWriter:
         # A handle of its own, or its flushes would be taken for those of the run's writer.
         self._location = Location(location.name if location.is_lasting else None)
         self._stage, self._ended, self._ending = stage, threading.Event(), ""
-        self._write()
+        self._before, self._first_stage = read_status(self._location), stage()
+        self._write(self._now())
         self._thread = threading.Thread(target=self._beat, daemon=True)
         self._thread.start()
 
@@ -48,13 +49,17 @@ class StatusWriter:
 
     def _beat(self) -> None:
         while not self._ended.wait(BEAT_SECONDS):
-            self._write()
-        if self._ending:
-            return self._write()
-        with suppress(StoreError), self._location.explaining("write to"):
-            self._location.delete([STATUS_KEY])
+            self._write(self._now())
+        if self._ending == FAILED and self._stage() == self._first_stage:
+            return self._write(self._before)  # a store that is refused stays as it was
+        self._write(self._now() if self._ending else None)
 
-    def _write(self) -> None:
-        status = Status(self._stage(), self._ending, secrets.token_hex(4))
+    def _now(self) -> Status:
+        return Status(self._stage(), self._ending, secrets.token_hex(4))
+
+    def _write(self, status: Status | None) -> None:
         with suppress(StoreError), self._location.explaining("write to"):
-            self._location.put({STATUS_KEY: json.dumps(status._asdict()).encode()})
+            if status:
+                self._location.put({STATUS_KEY: json.dumps(status._asdict()).encode()})
+            else:
+                self._location.delete([STATUS_KEY])

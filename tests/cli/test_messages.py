@@ -46,7 +46,7 @@ def test_the_help_names_no_argument(capfd):
     text = " ".join(command(capfd, "sample", "--help")[1].split())
     names = [option.name for option in SAMPLE_OPTIONS]
     assert [name for name in names if f"{name}=" in text or ("_" in name and name in text)] == []
-    assert "--memory-limit allows" in text
+    assert "--alpha-mu + 1" in text
 
 
 def test_advice_can_be_pasted_and_names_that_look_like_options_stay(capfd, tmp_path):

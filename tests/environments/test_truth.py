@@ -8,7 +8,7 @@ import pytest
 
 import brood_dist as bd
 from tests.environments.worlds import SLOPES, TARGETS, arrows, chain, experiments, found_targets
-from tests.helpers import assert_same_draws, quick_for, resume, sample
+from tests.helpers import assert_same_draws, quick_for, resume, sample, swept
 
 pytestmark = pytest.mark.filterwarnings("ignore::brood_dist.ConvergenceWarning")
 
@@ -232,7 +232,7 @@ def inhibited(seed):
     return pd.DataFrame(values).assign(target=np.where(dosed, "b", ""))
 
 
-@pytest.mark.parametrize("seed", quick_for(range(6), 0))
+@pytest.mark.parametrize("seed", [0, *map(swept, range(1, 6))])
 def test_an_inhibitor_that_is_marked_as_an_intervention_reverses_no_arrow(seed):
     run = sample(data := inhibited(seed), model="auto", interventions="target")
     edges = bd.edges(run)
@@ -243,7 +243,7 @@ def test_an_inhibitor_that_is_marked_as_an_intervention_reverses_no_arrow(seed):
     assert np.allclose(guesses, [1.6, 0], atol=0.3)
 
 
-@pytest.mark.parametrize("rows", quick_for([30, 60, 100, 200], 100))
+@pytest.mark.parametrize("rows", [swept(30), swept(60), 100, swept(200)])
 def test_an_inhibitor_reverses_no_path_where_the_rows_are_too_few_to_contradict_it(rows):
     true = {("a", "b"), ("b", "c"), ("c", "d")}
     for seed in range(3):

@@ -83,7 +83,7 @@ def test_rotation_finds_loadings_that_can_be_read():
     "size", quick_for([(18, 2000, 2), (40, 500, 3), (40, 20_000, 3), (60, 1000, 5)], (18, 2000, 2))
 )
 def test_the_count_the_links_and_the_loadings_are_the_true_ones(size):
-    data, truth, loadings = confounded(*size, seed=1)
+    data, truth, loadings = confounded(*size, seed=2)
     run, (_, rows, count) = sample(data, factors="auto", **SHORT), size
     evidence = run.attrs["factor_evidence"]
     assert run.attrs["factors"] == count == np.argmax(evidence) < len(evidence) - 1

@@ -32,7 +32,7 @@ def test_the_report_shows_names_as_typed_and_sorts_and_searches(page, capfd, tmp
     page.fill("#find", NAMES[2])
     assert shown(page, ".centre", "name") == [NAMES[2]]
     assert page.locator("section").nth(1).get_attribute("id") == "graph"
-    page.click("#all")
+    page.fill("#threshold", "0")
     page.get_by_role("button", name="ESS").click()
     sizes = [float(text) for text in column(page, "ESS")]
     assert sizes == sorted(sizes) and sizes[0] < sizes[-1]
