@@ -14,7 +14,7 @@ from brood_dist.model.observations import Observations
 from brood_dist.model.pairs import PairMatrix
 from brood_dist.model.spec import ModelSpec
 
-_CLEAR, _MARGIN = 7.0, 2.0  # nats: for a change at all, and for one end's change over the other's
+_CLEAR = 7.0  # nats: for a change in the marked variable, or against blocking
 _FEWEST_ROWS = 5
 
 
@@ -28,15 +28,29 @@ def possibly_blocked(rows: Observations, spec: ModelSpec, edges: PairMatrix) -> 
             is_unmarked if is_unmarked.sum() >= _FEWEST_ROWS else rows.counts[rows.group[node]] > 0
         )
         parents = [
-            p for p in np.flatnonzero(edges.T[node]) if not is_set[rows.group[p]][is_marked].all()
+            p
+            for p in np.flatnonzero(edges.T[node]).tolist()
+            if not is_set[rows.group[p]][is_marked].all()
         ]
-        own, *others = (
-            _change(rows.values[:, end], bool(spec.treatments[end].levels), is_marked, is_usual)
-            for end in (node, *map(int, parents))
-        )
-        if others and own < min(_CLEAR, max(others) + _MARGIN):
+        own, is_category = rows.values[:, node], bool(spec.treatments[node].levels)
+        moved = _change(own, is_category, is_marked, is_usual)
+        evidence = [
+            _change(rows.values[:, end], True, is_marked, is_usual) - moved
+            if spec.treatments[end].levels
+            else _lost_variance(rows.values[:, end], _terms(own, is_category), is_marked, is_usual)
+            for end in parents
+        ]
+        if evidence and moved < _CLEAR and sum(evidence) > -_CLEAR:
             found.append(node)
     return found
+
+
+def _terms(values: Floats, is_category: bool) -> Floats:
+    """[row, column]: a number, or a category's indicators. A missing value stays missing."""
+    if not is_category:
+        return values[:, None]
+    levels = np.unique(values[~np.isnan(values)])[1:]
+    return np.where(np.isnan(values[:, None]), np.nan, values[:, None] == levels)
 
 
 def _change(values: Floats, is_category: bool, is_marked: Bools, is_usual: Bools) -> float:
@@ -45,12 +59,28 @@ def _change(values: Floats, is_category: bool, is_marked: Bools, is_usual: Bools
     values, is_marked = values[is_used], is_marked[is_used]
     if min(is_marked.sum(), (~is_marked).sum()) < 2:
         return 0.0
-    if is_category:
-        terms = 1.0 * (values[:, None] == np.unique(values)[1:])
-    else:
+    terms = _terms(values, is_category)
+    if not is_category:
         centres = np.where(is_marked, np.median(values[is_marked]), np.median(values[~is_marked]))
-        terms = np.column_stack([values, np.abs(values - centres)])
-    terms, marks = terms - terms.mean(axis=0), is_marked - is_marked.mean()
-    terms /= terms.std(axis=0).clip(1e-300)
-    explained = marks @ terms @ np.linalg.lstsq(terms, marks, rcond=None)[0] / marks.var()
-    return float(-np.log(max(1e-300, chdtrc(max(1, terms.shape[1]), max(0.0, explained)))))
+        terms = np.column_stack([terms, np.abs(values - centres)])
+    explained = len(values) * _share(is_marked.astype(float), terms)
+    return float(-np.log(max(1e-300, chdtrc(max(1, terms.shape[1]), explained))))
+
+
+def _lost_variance(values: Floats, blocked: Floats, is_marked: Bools, is_usual: Bools) -> float:
+    """The log likelihood ratio that the marked rows lack the variance that `blocked` explains."""
+    here = values[is_marked & ~np.isnan(values)]
+    is_usual = is_usual & ~np.isnan(values) & ~np.isnan(blocked).any(axis=1)
+    if min(len(here), is_usual.sum()) < 2 or not (usual := values[is_usual].var()):
+        return 0.0
+    left = max(1e-9, 1 - _share(values[is_usual], blocked[is_usual]))
+    seen = np.log(max(1e-9, here.var() / usual))  # nearly normal, with the variance below
+    return float((seen**2 - (seen - np.log(left)) ** 2) / 2 / (2 / len(here) + 2 / is_usual.sum()))
+
+
+def _share(values: Floats, terms: Floats) -> float:
+    """R² of the regression on the terms."""
+    values, terms = values - values.mean(), terms - terms.mean(axis=0)
+    terms = terms / terms.std(axis=0).clip(1e-300)
+    fitted = terms @ np.linalg.lstsq(terms, values, rcond=None)[0]
+    return float(fitted.var() / values.var())

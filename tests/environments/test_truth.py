@@ -285,6 +285,16 @@ def test_an_effect_in_an_environment_of_a_few_rows_is_refused():
     assert "e" in set(pilot.variable) and pilot.noise_ratio.isna().all()
 
 
+def test_an_intervention_that_keeps_its_variables_distribution_stays_hard():
+    (x, noise, chosen), is_set = (
+        np.random.default_rng(0).normal(size=(3, 600)),
+        np.arange(600) < 300,
+    )
+    data = pd.DataFrame({"x": x, "y": np.where(is_set, chosen, 0.8 * x + 0.6 * noise)})
+    run = sample(data, model="auto", interventions={"y": is_set})
+    assert "changes" not in run["posterior"] and arrows(bd.edges(run), 0.95) == {("x", "y")}
+
+
 def test_a_plain_model_says_that_an_inhibitor_is_no_intervention():
     run = sample(inhibited(0), interventions="target")
     assert "environments in the place of interventions" in str(bd.check(run))
