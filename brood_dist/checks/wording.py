@@ -36,7 +36,7 @@ _EVIDENCE = {
     kinds.FOLLOWS: "{node} is marked as set from outside, and yet {others} explains {size} of its "
     "variance in the marked rows",
     kinds.CHANGED: "The mean, noise or slopes of {node} change in {condition}, where it is not "
-    "target. That explains {size} of its residual variance there",
+    "listed as a target. That explains {size} of its residual variance there",
     kinds.BOUNDS: "{node} is bounded, but the Gaussian model puts {size} of its predictions beyond "
     "the bounds",
     kinds.VALUES: "{node} takes only a few values, and the Gaussian model puts {size} of its "

@@ -318,7 +318,8 @@ def test_a_complete_list_allows_no_other_target_and_is_checked():
     assert found_targets(bd.targets(run), 0) == TARGETS and bd.check(run).passed
     run = sample(chain(), **AUTO, targets=told, targets_complete=True)
     assert found_targets(bd.targets(run), 0) == TARGETS - {("noisy", "d")}
-    assert "change in the environment 'noisy'" in bd.check(run).variables.evidence["d"]
+    said = "change in the environment 'noisy', where it is not listed as a target."
+    assert said in bd.check(run).variables.evidence["d"]
 
 
 def test_tiny_environments_and_constant_columns_work():
