@@ -15,6 +15,7 @@ from brood_dist.checks.network import Network
 from brood_dist.checks.pictures import picture_of
 from brood_dist.checks.regression import Regression
 from brood_dist.data.table.table import RowWeights
+from brood_dist.model.environments.specify import condition_label
 from brood_dist.model.spec import ModelSpec
 
 _FEWEST_ROWS, _LEAST_SIZE = 20, 0.05
@@ -38,7 +39,9 @@ class Conditions(NamedTuple):
         for node in marked:
             groups.setdefault(int(rows.group[node]), []).append(spec.names[node])
         return cls(
-            [";".join(own) for own in groups.values()], rows.counts[list(groups)] == 0, marked
+            [condition_label(own) for own in groups.values()],
+            rows.counts[list(groups)] == 0,
+            marked,
         )
 
 

@@ -79,6 +79,11 @@ class ModelSpec:
         return self.adjusted[0][1].levels if self.environments else ()
 
     @property
+    def other_covariates(self) -> dict[str, Treatment]:
+        """The covariates without the environments."""
+        return dict(self.adjusted[bool(self.environments) :])
+
+    @property
     def changes(self) -> Changes:
         return Changes(max(0, len(self.environment_labels) - 1), self.score != "bdeu")
 

@@ -45,6 +45,11 @@ def whole(least: int) -> Kind:
     return Kind(int, check)
 
 
+def require_probability(name: str, value: Any) -> None:
+    if not 0 <= number().check(name, value) <= 1:
+        raise InputError(f"{name} must be from 0 to 1; got {value!r}")
+
+
 def number(above: float = -math.inf) -> Kind:
     def check(name: str, value: Any) -> float:
         if isinstance(value, bool) or not (

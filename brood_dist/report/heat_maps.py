@@ -25,9 +25,9 @@ def draw_edges(run: xr.DataTree) -> Figure:
     return _heat_map(cells, {"parent": names, "child": names}, "probability")
 
 
-def draw_targets(run: xr.DataTree) -> Figure:
+def draw_targets(run: xr.DataTree, found: Targets) -> Figure:
     """With many variables, it shows those that are most probably changed."""
-    cells, spec = Targets(run).probability[:, 1:].T, spec_of(run)
+    cells, spec = found.probability[:, 1:].T, spec_of(run)
     shown = np.sort(np.argsort(-cells.max(axis=0), kind="stable")[:_MOST_LABELS])
     sides = {
         "environment": spec.environment_labels[1:],

@@ -70,7 +70,7 @@ def _targets(run: xr.DataTree) -> dict[str, Any]:
     rows = found.table(0.5).to_dict("records")
     return {
         "reference": spec_of(run).environment_labels[0],
-        "heat_map": _drawing(lambda: draw_targets(run)),
+        "heat_map": _drawing(lambda: draw_targets(run, found)),
         "rows": [own | {"slopes": slopes[own["environment"], own["variable"]]} for own in rows],
     }
 

@@ -19,6 +19,7 @@ from brood_dist.results.convergence import has_converged
 from brood_dist.results.counts import Survey, survey
 from brood_dist.results.diagnostics.links import SETTLED, link_statuses, marked_edges
 from brood_dist.results.draws import node_names
+from brood_dist.results.environments.targets import Targets
 from brood_dist.results.graphs import consensus_of, weighted
 from brood_dist.results.support import arrows_of
 from brood_dist.results.unfinished import require_result
@@ -80,7 +81,7 @@ PLOTS: dict[str, Callable[[xr.DataTree, Survey], Figure]] = {
     "ess": lambda run, _: draw_ess(run),
     "chains": _chain_against_chain,
     "heatmap": lambda run, _: draw_edges(run),
-    "targets": lambda run, _: draw_targets(run),
+    "targets": lambda run, _: draw_targets(run, Targets(run)),
     "graph": _consensus,
 }
 

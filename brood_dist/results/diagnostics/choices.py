@@ -45,13 +45,7 @@ def chosen_options(run: xr.DataTree) -> dict[str, Any]:
     if levelled:
         found["categorical"] = [*(stored_source(run).categorical or ()), *levelled]
     found |= (
-        {
-            "adjust": [
-                n
-                for n, _ in spec.adjusted[bool(spec.environments) :]
-                if n not in chosen.get("means", ())
-            ]
-        }
+        {"adjust": [n for n in spec.other_covariates if n not in chosen.get("means", ())]}
         if chosen.get("adjust")
         else {}
     )

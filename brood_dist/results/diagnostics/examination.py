@@ -142,7 +142,7 @@ def _excerpt_like(run: xr.DataTree, data: Any, interventions: Any) -> tuple[Exce
     """Read data as the run's were read. Their covariates may have other levels."""
     spec, source = spec_of(run), stored_source(run)
     window, means = spec.window, spec.choices.get("means", ())
-    adjusted, is_softened = spec.adjusted[bool(spec.environments) :], "softened" in spec.choices
+    adjusted, is_softened = spec.other_covariates.items(), "softened" in spec.choices
     covariates = {name: own for name, own in adjusted if name not in means}
     interventions = source.interventions if interventions is None else interventions
     if interventions is None and (is_softened or score_groups(run)[~window.is_static].any()):

@@ -3,8 +3,8 @@
 import pandas as pd
 import xarray as xr
 
-from brood_dist.errors import InputError, require_choice
-from brood_dist.options.declaration import number
+from brood_dist.errors import require_choice
+from brood_dist.options.declaration import require_probability
 from brood_dist.results.coefficients import UNIT, edge_coefficients, with_coefficients
 from brood_dist.results.convergence import has_converged, warn_not_converged
 from brood_dist.results.counts import survey
@@ -54,8 +54,7 @@ def edges(
     >>> arrows = found.loc[found.supported, ["parent", "child", "coefficient"]]
     """
     require_choice("kind", kind, KINDS)
-    if not 0 <= number().check("min_probability", min_probability) <= 1:
-        raise InputError(f"min_probability must be from 0 to 1; got {min_probability!r}")
+    require_probability("min_probability", min_probability)
     require_result(run)
     if not has_converged(run):
         warn_not_converged("these edges")

@@ -103,7 +103,7 @@ def _columns(run: xr.DataTree) -> dict[str, str]:
     if holed := [f"{name} ({t.missing})" for name, t in columns.items() if t.missing]:
         found["Missing cells, sampled"] = ", ".join(holed)
     spec = spec_of(run)
-    means, adjusted = spec.choices.get("means", ()), spec.adjusted[bool(spec.environments) :]
+    means, adjusted = spec.choices.get("means", ()), spec.other_covariates.items()
     if covariates := {n: own for n, own in adjusted if n not in means}:
         ways = (
             (n, f"{len(t.levels)} levels" if t.levels else str(t)) for n, t in covariates.items()

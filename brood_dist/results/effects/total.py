@@ -230,8 +230,7 @@ def _adjusted_for(fitted: Fitted, found: Estimate, case: str) -> dict[str, float
     shares = {fitted.names[at]: round(float(found.adjusted[case][at]), 3) for at in order}
     factors = [f"hidden factor {count + 1}" for count in range(fitted.spec.factors)]
     means = fitted.spec.choices.get("means", ())
-    covariates = ["subjects" if name in means else name for name in fitted.spec.covariates]
-    covariates = covariates[bool(fitted.spec.environments) :]  # the effect is within one of those
+    covariates = ["subjects" if name in means else name for name in fitted.spec.other_covariates]
     always = dict.fromkeys([*covariates, *factors] * bool(found.is_permitted.any()), 1.0)
     return always | {name: share for name, share in shares.items() if share}
 

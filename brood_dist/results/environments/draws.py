@@ -1,6 +1,7 @@
 """What the draws say that each environment changes, and how well the chains agree on it."""
 
 from collections.abc import Iterator
+from itertools import repeat
 
 import numpy as np
 import pandas as pd
@@ -17,10 +18,7 @@ SEPARATE = 0.2  # the probability of an equation of its own, from which rows are
 
 def change_pieces(run: xr.DataTree, chain: int) -> Iterator[Ints | None]:
     """Beside `pieces`. A run without environments has none."""
-    if "changes" in run["posterior"]:
-        yield from pieces(run, chain, "changes")
-    while "changes" not in run["posterior"]:
-        yield None
+    return pieces(run, chain, "changes") if "changes" in run["posterior"] else repeat(None)
 
 
 def shares_by_chain(run: xr.DataTree) -> Floats:

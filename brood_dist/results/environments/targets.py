@@ -13,7 +13,7 @@ from brood_dist.arrays import Floats
 from brood_dist.errors import InputError
 from brood_dist.model.treatment import CATEGORY
 from brood_dist.model.views import EFFECTS
-from brood_dist.options.declaration import number
+from brood_dist.options.declaration import require_probability
 from brood_dist.results.coefficients import edge_unit
 from brood_dist.results.convergence import has_converged, warn_not_converged
 from brood_dist.results.draws import resampled_draws, resamples_done, spec_of, spread_out
@@ -89,8 +89,7 @@ def targets(
     >>> "x5" in set(found.variable[found.probability > 0.95])
     True
     """
-    if not 0 <= number().check("min_probability", min_probability) <= 1:
-        raise InputError(f"min_probability must be from 0 to 1; got {min_probability!r}")
+    require_probability("min_probability", min_probability)
     require_result(run)
     found = Targets(run)
     if not has_converged(run):
