@@ -106,6 +106,12 @@ def sum_of(values: Floats) -> float:
 
 
 @inline
+def add_multiple(target: Floats, source: Floats, factor: float) -> None:
+    for index in range(len(source)):
+        target[index] += factor * source[index]
+
+
+@inline
 def count_bits(mask: int) -> int:
     """The number of set bits in a mask of at most 32."""
     mask = mask - ((mask >> 1) & 0x55555555)

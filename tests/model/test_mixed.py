@@ -33,6 +33,18 @@ def log_score(model, node, parents):
     return local.load_family(model.score.scorer(5, 0), node, np.array(parents, int))
 
 
+@pytest.mark.parametrize("node", [0, 1, 2])
+def test_additions_among_many_variables_match_single_changes(node):
+    numbers = pd.DataFrame(np.random.default_rng(0).normal(size=(60, 294))).add_prefix("x")
+    scorer, parents = model_of(DATA.join(numbers)).score.scorer(6, 0), np.array([3, 4, 200])
+    others = np.setdiff1d(np.arange(300), [node, *parents])[::-1].copy()
+    local.load_family(scorer, node, parents)
+    expected = [local.score_change(scorer, node, parents, -1, other) for other in others]
+    local.score_additions(scorer, node, parents, parents[:0], every := np.zeros(300))
+    local.score_additions(scorer, node, parents, others, listed := np.zeros(len(others)))
+    np.testing.assert_allclose([every[others], listed], [expected, expected])
+
+
 @settings(max_examples=20)
 @given(st.permutations(range(6)), st.integers(0, 3))
 def test_the_four_operations_match_the_definition(nodes, size):

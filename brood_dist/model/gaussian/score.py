@@ -12,7 +12,7 @@ import numpy as np
 
 from brood_dist.arrays import Floats, Ints
 from brood_dist.compiled.jit import inline, inner
-from brood_dist.compiled.vector_math import count_bits, log_positive
+from brood_dist.compiled.vector_math import add_multiple, count_bits, log_positive
 
 
 class GaussianScorer(NamedTuple):
@@ -141,12 +141,6 @@ def score_change(scorer: GaussianScorer, node: int, parents: Ints, slot: int, ad
 
 
 @inline
-def _subtract_multiple(target: Floats, source: Floats, multiple: float) -> None:
-    for index in range(len(target)):
-        target[index] -= multiple * source[index]
-
-
-@inline
 def _gather(target: Floats, source: Floats, among: Ints) -> None:
     for index in range(len(among)):
         target[index] = source[np.uint32(among[index])]
@@ -166,7 +160,7 @@ def score_additions(
         row = buffer[(slot + 2) * nodes : (slot + 3) * nodes]
         _gather(row, matrix[parents[slot]], among)
         for earlier in range(slot):
-            _subtract_multiple(row, buffer[(earlier + 2) * nodes :], factor[slot, earlier])
+            add_multiple(row, buffer[(earlier + 2) * nodes :][:nodes], -factor[slot, earlier])
         scale, loading = factor[slot, slot], factor[size, slot]
         for other in range(nodes):
             row[other] *= scale

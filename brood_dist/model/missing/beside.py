@@ -9,11 +9,11 @@ from numpy.random import Generator
 
 from brood_dist.arrays import Floats
 from brood_dist.compiled.jit import entry, repeated
+from brood_dist.compiled.vector_math import add_multiple
 from brood_dist.model.factors.fitted import FactorColumns
 from brood_dist.model.gaussian.conjugate import Conjugate
 from brood_dist.model.gaussian.scaled import Scaled
 from brood_dist.model.graph import Graph, new_graph
-from brood_dist.model.missing.equations import add_multiple
 from brood_dist.model.missing.gaussian import GaussianCompletion
 from brood_dist.model.missing.holes import FirstCells, GaussianHoles, gaussian_holes
 from brood_dist.model.posterior import Model

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.random import Generator
 
 from brood_dist.arrays import Floats, Ints
-from brood_dist.compiled.jit import inline, inner
+from brood_dist.compiled.jit import inner
+from brood_dist.compiled.vector_math import add_multiple
 from brood_dist.model.graph import Graph, parents_of
 from brood_dist.model.missing.completed import Completed
 from brood_dist.model.missing.holes import GaussianHoles
@@ -48,12 +49,6 @@ def list_terms(holes: GaussianHoles, graph: Graph, out: Equations) -> None:
                 out.terms[node, count] = column
                 count += 1
         out.n_terms[node] = count
-
-
-@inline
-def add_multiple(target: Floats, source: Floats, factor: float) -> None:
-    for index in range(len(source)):
-        target[index] += factor * source[index]
 
 
 @inner

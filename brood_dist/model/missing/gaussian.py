@@ -13,14 +13,13 @@ from numpy.random import Generator
 from brood_dist.arrays import Bools, Floats, Ints
 from brood_dist.compiled.jit import entry, inner, repeated
 from brood_dist.compiled.references import by_reference
+from brood_dist.compiled.vector_math import add_multiple
 from brood_dist.model.children import Children, child_at, list_children, new_children
-from brood_dist.model.gaussian.score import GaussianScorer
 from brood_dist.model.graph import Graph
 from brood_dist.model.missing.completed import Completed, add_up, complete, new_completed
 from brood_dist.model.missing.completion import Completion
 from brood_dist.model.missing.equations import (
     Equations,
-    add_multiple,
     draw_equations,
     factorise,
     list_terms,
@@ -220,8 +219,8 @@ class GaussianCompletion(Completion):
             np.einsum("gcc->gc", self._scored)[:] += self._holes.discount[1]
 
     def forget(self, scorer: Any) -> None:
-        if isinstance(scorer, GaussianScorer):
-            scorer.diagonals[:] = scorer.matrices.diagonal(axis1=1, axis2=2)
+        score: Any = self.model.score
+        scorer.diagonals[:] = score.matrices.diagonal(axis1=1, axis2=2)
 
     def typical(self, completions: Floats) -> Model:
         """The model with the completions' mean R.

@@ -13,8 +13,9 @@ from numpy.random import Generator
 
 from brood_dist.arrays import Bools, Floats, Ints
 from brood_dist.compiled.jit import as_index, inline, inner
+from brood_dist.compiled.vector_math import add_multiple
 from brood_dist.model.missing.completed import Completed
-from brood_dist.model.missing.equations import Equations, add_multiple, factorise, solve_upper
+from brood_dist.model.missing.equations import Equations, factorise, solve_upper
 from brood_dist.model.missing.holes import GaussianHoles
 
 _WIDTH = 12.0  # of a slice's first bracket, in approximate standard deviations

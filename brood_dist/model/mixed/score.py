@@ -14,8 +14,11 @@ import numpy as np
 
 from brood_dist.arrays import Floats, Ints
 from brood_dist.compiled.jit import as_index, inline, inner
-from brood_dist.compiled.vector_math import count_bits, log_positive
+from brood_dist.compiled.vector_math import add_multiple, count_bits, log_positive
 from brood_dist.model.gaussian.score import GaussianScore, absolute_correlations
+from brood_dist.model.graph import holds
+
+_TILE = 128  # candidate parents that are scored together
 
 
 class MixedScore(NamedTuple):
@@ -38,6 +41,8 @@ class MixedScore(NamedTuple):
             np.zeros(most_parents + most_free + 2, np.int64),
             np.zeros(1),
             np.zeros((2, 1 << most_free)),
+            self.matrices.diagonal(axis1=1, axis2=2).copy(),
+            np.zeros((side + 2, _TILE)),
         )
 
     @property
@@ -68,6 +73,8 @@ class MixedScorer(NamedTuple):
     offsets: Ints  # [member + 1]: the row at which its block begins
     log_det: Floats  # [1]: log |R| of the loaded parents
     log_dets: Floats  # [without or with the node, subset]
+    diagonals: Floats  # [group, column]
+    tile: Floats  # [row of `factor`, candidate parent], and two rows of their variances
 
 
 def in_blocks(score: GaussianScore, group: Ints, start: Ints) -> MixedScore | GaussianScore:
@@ -149,16 +156,23 @@ def _complement(scorer: MixedScorer, matrix: Floats, size: int, count: int) -> N
 
 
 @inner
-def _factorise(scorer: MixedScorer, matrix: Floats, parents: Ints) -> int:
-    factor, size, log_det = scorer.factor, as_index(0), 0.0
-    for slot in range(len(parents)):
-        size = scorer.offsets[slot + 1] = _list_columns(scorer, size, as_index(parents[slot]))
-    for row in range(size):
+def _extend_factor(scorer: MixedScorer, matrix: Floats, first: int, last: int) -> float:
+    """Fill rows `first:last` of the Cholesky factor. Return what they add to log |R|."""
+    factor, log_det = scorer.factor, 0.0
+    for row in range(first, last):
         _solve_row(scorer, matrix, row, row)
         pivot = matrix[scorer.columns[row], scorer.columns[row]] - _product(factor, row, row, row)
         factor[row, row] = 1.0 / math.sqrt(pivot)
         log_det += log_positive(pivot)
-    scorer.log_det[0] = log_det
+    return log_det
+
+
+@inner
+def _factorise(scorer: MixedScorer, matrix: Floats, parents: Ints) -> int:
+    size = as_index(0)
+    for slot in range(len(parents)):
+        size = scorer.offsets[slot + 1] = _list_columns(scorer, size, as_index(parents[slot]))
+    scorer.log_det[0] = _extend_factor(scorer, matrix, as_index(0), size)
     return size
 
 
@@ -194,15 +208,52 @@ def score_change(scorer: MixedScorer, node: int, parents: Ints, slot: int, added
     return _score_changed(scorer, as_index(node), len(parents), as_index(slot), as_index(added))
 
 
+@inner
+def _add_single_columns(
+    scorer: MixedScorer, node: int, size: int, with_node: float, among: Ints, at: int, out: Floats
+) -> None:
+    """Score a tile of candidates from `at` on, as if each had only its first column.
+
+    `factor` holds the `size` columns of the parents and then the node's, whose log |R| is given.
+    """
+    data, factor, count = scorer.data, scorer.factor, len(out)
+    group, whole = data.group[node], size + data.start[node + 1] - data.start[node]
+    given_parents, given_all = scorer.tile[-1, :count], scorer.tile[-2, :count]
+    for index in range(count):
+        column = data.start[among[at + index] if len(among) else at + index]
+        given_all[index] = scorer.diagonals[group, column]
+        for row in range(whole):
+            scorer.tile[row, index] = data.matrices[group, scorer.columns[row], column]
+    for row in range(whole):
+        own, scale = scorer.tile[row, :count], factor[row, row]
+        for index in range(count if row == size else 0):
+            given_parents[index] = given_all[index]
+        for earlier in range(row):
+            add_multiple(own, scorer.tile[earlier, :count], -factor[row, earlier])
+        for index in range(count):
+            own[index] *= scale
+            given_all[index] -= own[index] * own[index]
+    base = _log_score(data, node, size + 1, scorer.log_det[0], with_node)
+    gain, loss = data.power[group, size + 1], data.power[group, whole + 1]
+    for index in range(count):
+        out[index] = base + gain * log_positive(abs(given_parents[index]))
+        out[index] -= loss * log_positive(abs(given_all[index]))
+
+
 def score_additions(
     scorer: MixedScorer, node: int, parents: Ints, among: Ints, out: Floats
 ) -> None:
+    data, size = scorer.data, scorer.offsets[len(parents)]
+    whole = size + data.start[node + 1] - data.start[node]
+    matrix = data.matrices[data.group[node]]
+    with_node = scorer.log_det[0] + _extend_factor(scorer, matrix, size, whole)
+    for first in range(0, len(out), _TILE):
+        part = out[first : first + _TILE]
+        _add_single_columns(scorer, as_index(node), size, with_node, among, first, part)
     for index in range(len(out)):
         other = as_index(among[index]) if len(among) else index
-        is_member = other == node
-        for parent in parents:
-            is_member |= other == parent
-        if not is_member:
+        is_wide = data.start[other + 1] - data.start[other] > 1
+        if is_wide and other != node and not holds(parents, other):
             out[index] = _score_changed(scorer, as_index(node), len(parents), as_index(-1), other)
 
 
