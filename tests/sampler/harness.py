@@ -67,7 +67,7 @@ REQUIRED, FORBIDDEN = [(0, 2), (3, 5)], [(1, 0), (4, 3)]
 WEIGHTS = {(1, 2): 4.0, (5, 4): 0.3, (2, 4): 3.0}
 CORES = np.array([[(node + step) % NODES for step in (1, 5, 2)] for node in range(NODES)])
 ASSOCIATES = Associates(
-    np.array([1, 3, TOO_MANY, 4, 0, 2, 5], np.int16), np.array([0, 2, 3, 3, 4, 7, 7])
+    np.array([1, 3, TOO_MANY, 4, 0, 2, 5], np.int16), np.array([0, 2, 3, 3, 4, 7, 7]), 1.0
 )
 SETS = np.arange(1 << NODES)
 FEATURES = NODES * (len(SETS) + 2 * NODES)

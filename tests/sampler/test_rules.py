@@ -11,6 +11,7 @@ from brood_dist.model.tables.node_table import new_builder
 from brood_dist.sampler.chains.collapsed import CollapsedSampler
 from brood_dist.sampler.chains.sampler import Stage
 from brood_dist.sampler.chains.state import first_state
+from brood_dist.sampler.kernels.collapsed.shortlists import associates_in, new_shortlists, shortlist
 from brood_dist.sampler.warmup.catching_up import catch_up, lags
 from brood_dist.sampler.warmup.contrasts import scout_contrasts
 from brood_dist.sampler.warmup.cores import choose_cores
@@ -162,6 +163,22 @@ def test_weak_parents_come_and_go_sooner_with_their_move(monkeypatch):
         run = run_of(CollapsedSampler(job, POLICY._replace(likely=2, least_core=2)))
         slowest.append(bd.diagnose(run).edges.ess.quantile(0.25))
     assert slowest[1] > 1.5 * slowest[0]
+
+
+def test_with_few_rows_an_improbable_parent_gets_its_own_shortlist():
+    """The odds of x2 as a parent of x0 are slight alone, and fair beside the weak parent x1."""
+    values = np.random.default_rng(0).standard_normal((80, 450))
+    basis = np.linalg.qr(values[:, :3] - values[:, :3].mean(axis=0))[0]
+    values[:, :3] = basis @ np.array([[0.55, 1, -0.1], [0.42, 0, 1], [0.72, 0, 0]]) * 9
+    model = model_of(values, edge_penalty=9)
+    lists, least = new_shortlists(450, model.prior.cap), associates_in(model).least
+    room = np.zeros(450), np.zeros(451, np.int32)
+    listed = []
+    for gain in (np.inf, least):
+        parents = np.array([1], np.int32)
+        kept = shortlist(new_builder(model, 0), lists, 0, parents, 4.0, gain, *room)
+        listed.append(2 in lists.members[0, kept, : lists.sizes[0, kept]])
+    assert listed == [False, True]
 
 
 def test_two_correlated_parents_that_help_only_together_are_found_with_their_gain():

@@ -3,7 +3,8 @@
 Blind births and deaths soon undo a parent whose odds are far below 1 / p, so it need not be listed.
 A list is a function of the node's strong parents. Keeping the last few lists saves most passes over
 all nodes, and never changes a draw. A weak parent can raise the odds of nodes that are correlated
-with it, so those *associates* are offered too.
+with it, so those *associates* are offered too. With few rows, even an improbable parent explains
+much variance, and so changes the odds of every node. Such a parent counts as strong here.
 """
 
 import math
@@ -37,6 +38,7 @@ class Shortlists(NamedTuple):
 class Associates(NamedTuple):
     members: Ints = np.zeros(0, np.int16)  # node by node. One with too many has just TOO_MANY
     start: Ints = np.zeros(1, np.int64)  # [node + 1]
+    least: float = math.inf  # the gain in log S from a correlation that matters
 
 
 @entry
@@ -55,7 +57,8 @@ def associates_in(model: Model) -> Associates:
         weigh(builder, node, gains)
         found = np.flatnonzero(gains > least)
         lists.append(found if len(found) <= max(_SHORTEST, _SHARE * model.nodes) else [TOO_MANY])
-    return Associates(np.concatenate(lists).astype(np.int16), np.cumsum([0, *map(len, lists)]))
+    start = np.cumsum([0, *map(len, lists)])
+    return Associates(np.concatenate(lists).astype(np.int16), start, least)
 
 
 def new_shortlists(nodes: int, cap: int) -> Shortlists:
@@ -65,15 +68,16 @@ def new_shortlists(nodes: int, cap: int) -> Shortlists:
 
 
 @inline
-def _list_strong(builder: Builder, node: int, parents: Ints, scratch: Ints) -> int:
+def _list_strong(builder: Builder, node: int, parents: Ints, least: float, scratch: Ints) -> int:
     """Leave them in ascending order in `builder.members`, and return their number."""
     sizes, size = builder.prior.log_size[node], 0
-    whole = load_family(builder.scorer, node, parents) + sizes[len(parents)]
+    whole = load_family(builder.scorer, node, parents)
     for slot in range(len(parents)):
         gain = whole - score_change(builder.scorer, node, parents, slot, -1)
-        gain += log_edge_prior(builder.prior, node, parents[slot]) - sizes[len(parents) - 1]
+        odds = log_edge_prior(builder.prior, node, parents[slot])
+        odds += gain + sizes[len(parents)] - sizes[len(parents) - 1]
         scratch[size] = parents[slot]
-        size += gain > STRONG
+        size += odds > STRONG or gain > least
     write_sorted(scratch[:size], builder.members)
     builder.members[size] = -1
     return size
@@ -105,11 +109,12 @@ def shortlist(
     node: int,
     parents: Ints,
     least_odds: float,
+    least_gain: float,
     gains: Floats,
     scratch: Ints,
 ) -> int:
     """Which of the node's lists is for these parents. `least_odds` is in units of 1 / p."""
-    count, strong = _list_strong(builder, node, parents, scratch), builder.members
+    count, strong = _list_strong(builder, node, parents, least_gain, scratch), builder.members
     for kept in range(min(lists.made[node], _KEPT)):
         is_same = True
         for slot in range(count + 1):

@@ -69,7 +69,9 @@ def _list_offered(context: Context, graph: Graph, node: int) -> int:
     lists, odds = work.shortlists, context.plan.mix.least_odds
     if not len(lists.made):
         return 0
-    kept = shortlist(work.builder, lists, node, parents, odds, work.weights, work.offered)
+    kept = shortlist(
+        work.builder, lists, node, parents, odds, near.least, work.weights, work.offered
+    )
     is_whole = lists.sizes[node, kept] == TOO_MANY
     for parent in parents:
         work.is_offered[parent] = True
