@@ -52,9 +52,8 @@ def auto_choice(
     for remedy in _REMEDIES:
         with suppress(InputError):  # a remedy that the score or the memory cannot take is no help
             remedy(chooser)
-    with suppress(InputError):
-        if softened := as_environments(chooser, rows):
-            return auto_choice(*softened, prior, settings, mapper)
+    if softened := as_environments(chooser, rows):
+        return auto_choice(*softened, prior, settings, mapper)
     allow_for_tails(chooser)
     rows, spec = chooser.rows._replace(spare=np.zeros((0, 0))), chooser.best.spec
     worth = max(FEWEST_ROWS, round(chooser.effective_rows()))

@@ -57,7 +57,7 @@ def _change(values: Floats, is_category: bool, is_marked: Bools, is_usual: Bools
     """Minus the log p-value of a change in the levels' shares, or in the mean and spread."""
     is_used = (is_marked | is_usual) & ~np.isnan(values)
     values, is_marked = values[is_used], is_marked[is_used]
-    if min(is_marked.sum(), (~is_marked).sum()) < 2:
+    if not is_marked.any() or (~is_marked).sum() < 2:
         return 0.0
     terms = _terms(values, is_category)
     if not is_category:

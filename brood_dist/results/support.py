@@ -44,7 +44,8 @@ def trusted_nodes(run: xr.DataTree) -> Bools:
     window, findings = spec_of(run).window, stored_findings(run)
     if findings is None or findings.doubts_every_arrow:
         return np.zeros(len(window.variable), bool)
-    return fitting_nodes(findings, window) & ~np.isin(window.variable, findings.unchecked)
+    doubted = [*findings.unchecked, *spec_of(run).choices.get("doubted", ())]
+    return fitting_nodes(findings, window) & ~np.isin(window.variable, doubted)
 
 
 def decided_arrows(forward: PairMatrix, compelled: PairMatrix) -> PairMatrix:

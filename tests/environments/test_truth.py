@@ -63,6 +63,8 @@ CASES = {
     "resamples": lambda: (chain(), {"resamples": 4}),
     "curves": lambda: (chain(), {"curves": ["a"]}),
     "knowledge": lambda: (chain(), {"knowledge": {"required": [("c", "d")]}, "max_parents": 1}),
+    "log": lambda: (chain().assign(a=lambda rows: np.exp(rows.a)), {"log": ["a"]}),
+    "ranks": lambda: (chain().assign(a=lambda rows: np.sinh(rows.a)), {"ranks": ["a"]}),
     "discount": lambda: (chain(), {"effective_rows": 1200}),
     "weights": lambda: (chain().assign(n=1), {"weights": "n"}),
     "known": lambda: (chain(), {"targets": {"shifted": "b"}}),
@@ -243,19 +245,41 @@ def test_an_inhibitor_that_is_marked_as_an_intervention_reverses_no_arrow(seed):
     assert np.allclose(guesses, [1.6, 0], atol=0.3)
 
 
+def blocked_path(rows, seed):
+    """a -> b -> c -> d, and a drug that blocks the effect of c in half the rows."""
+    values = np.random.default_rng(seed).normal(size=(4, 2 * rows))
+    dosed = np.arange(2 * rows) < rows
+    for node, slope in enumerate([0.8, 0.8, 0.7 * ~dosed]):
+        values[node + 1] += slope * values[node]
+    return pd.DataFrame(values.T, columns=[*"abcd"]), {"c": dosed}
+
+
 @pytest.mark.parametrize("rows", [swept(30), swept(60), 100, swept(200)])
 def test_an_inhibitor_reverses_no_path_where_the_rows_are_too_few_to_contradict_it(rows):
-    true = {("a", "b"), ("b", "c"), ("c", "d")}
     for seed in range(3):
-        values, dosed = (
-            np.random.default_rng(seed).normal(size=(4, 2 * rows)),
-            np.arange(2 * rows) < rows,
-        )
-        for node, slope in enumerate([0.8, 0.8, 0.7 * ~dosed]):
-            values[node + 1] += slope * values[node]
-        data = pd.DataFrame(values.T, columns=[*"abcd"])
-        run = sample(data, model="auto", interventions={"c": dosed})
-        assert arrows(bd.edges(run).query("supported")) <= true
+        data, marks = blocked_path(rows, seed)
+        run = sample(data, model="auto", interventions=marks)
+        assert arrows(bd.edges(run).query("supported")) <= {("a", "b"), ("b", "c"), ("c", "d")}
+
+
+def test_a_doubtful_mark_supports_no_arrow_where_environments_cannot_be_had():
+    values, dosed = np.random.default_rng(0).normal(size=(2, 200)), np.arange(200) < 100
+    values[1] += 0.7 * ~dosed * values[0]
+    data = pd.DataFrame(values.T, columns=[*"ab"])
+    run = sample(data, model="auto", interventions={"a": dosed}, save_spaces=True)
+    edges = bd.edges(run)
+    assert arrows(edges[edges.decided]) == {("b", "a")} and not edges.supported.any()
+    assert "The marked rows of 'a' look like the other rows" in str(bd.diagnose(run))
+
+
+def test_knock_outs_of_one_row_each_keep_their_support():
+    values, is_set = np.random.default_rng(0).normal(size=(20, 80)), np.eye(20, 80, dtype=bool)
+    for node in range(20):
+        values[node] = np.where(is_set[node], -8, values[node] + node % 2 * values[node - 1])
+    data = pd.DataFrame(values.T).add_prefix("x")
+    run = sample(data, model="auto", interventions=dict(zip(data, is_set, strict=True)))
+    supported = arrows(bd.edges(run).query("supported"))
+    assert len(supported) >= 8 and supported <= {(f"x{n}", f"x{n + 1}") for n in range(0, 20, 2)}
 
 
 @pytest.mark.parametrize("is_counted", [False, True])

@@ -1,5 +1,6 @@
 """Turn interventions that are not hard into environments, and allow for heavy tails in those."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from brood_dist.checks import findings as kinds
 from brood_dist.choose.blocked import possibly_blocked
 from brood_dist.choose.chooser import Chooser
 from brood_dist.choose.filling import with_cells_filled
+from brood_dist.errors import InputError
 from brood_dist.model.environments.specify import of_interventions, require_suited
 from brood_dist.model.family import design_of, family_of
 from brood_dist.model.observations import Observations
@@ -22,7 +24,10 @@ _USUAL = 1.25  # an inflation that the rows of a normal sample may show
 
 
 def as_environments(chooser: Chooser, rows: Observations) -> tuple[Observations, ModelSpec] | None:
-    """The model to choose again from, if the data contradict or cannot confirm the marks."""
+    """The model to choose again from, if the data contradict or cannot confirm the marks.
+
+    Where environments cannot be had, the best trial notes the marks that stay in doubt.
+    """
     asked, found = chooser.asked, chooser.best.of_kind(kinds.FOLLOWS, kinds.CHANGED)
     if asked.lags or asked.environments or "rows" not in chooser.free or not rows.group.any():
         return None
@@ -30,23 +35,33 @@ def as_environments(chooser: Chooser, rows: Observations) -> tuple[Observations,
     blocked = possibly_blocked(best.spec.transformed(rows), asked, best.sketch.edges)
     if not (found or blocked):
         return None
-    rows, spec = of_interventions(rows, asked, blocked)
+    reasons = {
+        said: list(dict.fromkeys(asked.names[own.node] for own in found if own.kind == kind))
+        for said, kind in (("following", kinds.FOLLOWS), ("changed", kinds.CHANGED))
+    }
+    with suppress(InputError):
+        rows, spec = _conditions_as_environments(chooser, rows, blocked)
+        return rows, spec.noting(softened=reasons | {"blocked": chooser.names(blocked)})
+    if blocked:  # a wrong mark would reverse the paths that now seem to leave it
+        below = np.flatnonzero(np.any([best.sketch.reaches[node] for node in blocked], axis=0))
+        doubted = sorted({*blocked, *below.tolist()})
+        chooser.amend(best.spec.noting(unconfirmed=chooser.names(blocked), doubted=doubted))
+    return None
+
+
+def _conditions_as_environments(
+    chooser: Chooser, rows: Observations, blocked: list[int]
+) -> tuple[Observations, ModelSpec]:
+    rows, spec = of_interventions(rows, chooser.asked, blocked)
     if (count := len(spec.environment_labels)) * _ROWS_OF_A_CONDITION > rows.size:
-        return None
+        raise InputError("the conditions have too few rows")
     require_suited(rows, spec, chooser.settings)
     require_squares_fit(
         "the environments", family_of(spec.score).design.width(spec), chooser.limit, count
     )
     rows, spec = with_cells_filled(rows, spec) if spec.has_holes else (rows, spec)
     design_of(rows, spec.plain(), chooser.limit).require_usable()
-    following, changed = (
-        list(dict.fromkeys(asked.names[own.node] for own in found if own.kind == kind))
-        for kind in (kinds.FOLLOWS, kinds.CHANGED)
-    )
-    doubted = [asked.names[node] for node in blocked]
-    return rows, spec.noting(
-        softened={"following": following, "changed": changed, "blocked": doubted}
-    )
+    return rows, spec
 
 
 def allow_for_tails(chooser: Chooser) -> None:

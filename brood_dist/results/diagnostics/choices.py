@@ -58,6 +58,12 @@ def choices_in_words(run: xr.DataTree) -> tuple[str, ...]:
     chosen = _without_means(spec)
     if softened := chosen.get("softened"):
         lines.append(_softened(softened))
+    if names := chosen.get("unconfirmed"):
+        lines.append(
+            f"{_OF_MARKS['blocked'].format(quoted(names))} A wrong mark would reverse arrows, so "
+            "no arrow at such a variable or its descendants is supported. If you are sure that "
+            f"the targets were set, use {spelled('model', 'plain')}."
+        )
     if changes := list(_changes(spec, chosen)):
         last = ["and " * (len(changes) > 1) + changes[-1]]
         lines.append(f"To fit the data, the run {'; '.join(changes[:-1] + last)}.")
