@@ -3,9 +3,11 @@
 import asyncio
 import errno
 import os
+from collections.abc import Callable
 from pathlib import Path
+from typing import BinaryIO
 
-from zarr.core.buffer import Buffer
+from zarr.core.buffer import Buffer, default_buffer_prototype
 from zarr.storage import LocalStore
 
 PARTIAL = ".partial"
@@ -37,6 +39,16 @@ class DurableStore(LocalStore):
 
     async def set(self, key: str, value: Buffer) -> None:
         await super().set(key + PARTIAL, value)
+        await self._complete(key)
+
+    async def set_by(self, key: str, write: Callable[[BinaryIO], None]) -> None:
+        """Write straight to the file, since its content may take gigabytes."""
+        await super().set(key + PARTIAL, default_buffer_prototype().buffer.create_zero_length())
+        with (self.root / (key + PARTIAL)).open("r+b") as file:
+            await asyncio.to_thread(write, file)
+        await self._complete(key)
+
+    async def _complete(self, key: str) -> None:
         await asyncio.to_thread(flush, self.root / (key + PARTIAL))
         (self.root / (key + PARTIAL)).replace(self.root / key)
         self._changed.update(self.root / folder for folder in Path(key).parents)

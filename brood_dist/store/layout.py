@@ -3,7 +3,7 @@
 import json
 import math
 import zlib
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import google_crc32c
@@ -132,8 +132,10 @@ class Contents(NamedTuple):
     of_the_root: Mapping[str, Any] = {}  # attributes that are too long to repeat in each group
 
 
-def skeleton(settings: Settings, contents: Contents) -> dict[str, bytes]:
-    """Every key of a store that has no draws yet."""
+def skeleton(
+    settings: Settings, contents: Contents, put: Callable[[dict[str, bytes]], None]
+) -> bytes:
+    """Hand `put` every key of a store that has no draws yet, except the root, which is returned."""
     constant: Any = {
         "compressors": [ZstdCodec(), Crc32cCodec()],
         "config": {"write_empty_chunks": True},
@@ -175,12 +177,27 @@ def skeleton(settings: Settings, contents: Contents) -> dict[str, bytes]:
         group = root.create_group("constant_data")
         for name, values in contents.constants.items():
             axes = _CONSTANT_DIMS.get(name) or [f"{name}_{n}" for n in range(values.ndim)]
-            group.create_array(
-                name, data=values, chunks=_chunks_of(values.shape), dimension_names=axes, **constant
+            shape, chunks = values.shape, _chunks_of(values.shape)
+            array = group.create_array(
+                name,
+                shape=shape,
+                dtype=values.dtype,
+                chunks=chunks,
+                dimension_names=axes,
+                **constant,
             )
+            if chunks == shape:
+                array[...] = values
+            for first in range(0, shape[-2], chunks[-2]) if chunks != shape else ():
+                rows = np.s_[..., first : first + chunks[-2], :]
+                array[rows] = values[rows]
+                put({key: keys.pop(key).to_bytes() for key in list(keys) if f"/{name}/c/" in key})
         if "loadings" in contents.constants:  # which users read
             _add_coordinate(group, "node", labels["node"], constant)
-    return _consolidated({key: keys.pop(key).to_bytes() for key in sorted(keys)})
+    rest = _consolidated({key: keys.pop(key).to_bytes() for key in sorted(keys)})
+    root_content = rest.pop(ROOT_KEY)
+    put(rest)
+    return root_content
 
 
 def _chunks_of(shape: tuple[int, ...]) -> tuple[int, ...]:

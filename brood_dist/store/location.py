@@ -1,6 +1,8 @@
 """A place that holds keys: a folder, a bucket or memory. Every write of one key is atomic."""
 
 import asyncio
+import functools
+import io
 import os
 from collections.abc import AsyncIterator, Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -16,7 +18,7 @@ from brood_dist.errors import DamageError, InputError, StoreError
 from brood_dist.store.buckets import cause_of, open_bucket
 from brood_dist.store.disk import PARTIAL, DurableStore
 from brood_dist.store.locks import LOCK_KEY
-from brood_dist.store.records import Record, decode_record, encode_record
+from brood_dist.store.records import Record, decode_record, write_record
 
 StorePath = str | os.PathLike[str]
 
@@ -109,7 +111,11 @@ class Location:
         sync(run())
 
     def put_record(self, key: str, record: Record) -> None:
-        self.put({key: encode_record(record)})
+        if isinstance(self.store, DurableStore):
+            self.complete([self.store.set_by(key, functools.partial(write_record, record))])
+        else:
+            write_record(record, file := io.BytesIO())
+            self.put({key: file.getbuffer()})
 
     def get_record(self, key: str) -> Record | None:
         content = self.get(key)

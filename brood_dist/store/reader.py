@@ -124,9 +124,9 @@ def _run_without_arrays(location: Location) -> xr.DataTree:
         raise DamageError(location.name, layout.ROOT_KEY, "is missing")
     variables = ["parents", "position", "n_edges", "lp"]
     labels = {"node": job["run"]["names"].tolist(), "slot": range(settings.max_parents or 0)}
-    keys = layout.skeleton(
-        settings, layout.Contents(variables, labels, 1, attributes, {}, of_the_root)
-    )
+    contents = layout.Contents(variables, labels, 1, attributes, {}, of_the_root)
+    keys: dict[str, bytes] = {}
+    keys[layout.ROOT_KEY] = layout.skeleton(settings, contents, keys.update)
     as_buffer = default_buffer_prototype().buffer.from_bytes
     store = MemoryStore({key: as_buffer(content) for key, content in keys.items()})
     return _with_resamples(_open(store).isel(draw=slice(0)), [])

@@ -4,6 +4,7 @@ import io
 import re
 import zipfile
 import zlib
+from typing import BinaryIO
 
 import numpy as np
 
@@ -12,18 +13,20 @@ from brood_dist.arrays import Arrays
 Record = dict[str, Arrays]
 
 _SEAL = re.compile(rb"crc32:([0-9a-f]{8})")
-_SEAL_BYTES = 14
+_SEAL_BYTES, _BYTES_IN_A_PIECE = 14, 1 << 20
 
 
-def encode_record(record: Record) -> memoryview:
+def write_record(record: Record, file: BinaryIO) -> None:
     """A zip file checks its members but not its list of them, so its comment checks the whole."""
     flat = {f"{group}/{name}": a for group, part in record.items() for name, a in part.items()}
-    file = io.BytesIO()
     np.savez(file, allow_pickle=False, **flat)
     file.seek(-2, io.SEEK_END)
     file.write(_SEAL_BYTES.to_bytes(2, "little"))
-    file.write(b"crc32:%08x" % zlib.crc32(file.getbuffer()))
-    return file.getbuffer()
+    file.seek(0)
+    checksum = 0
+    while piece := file.read(_BYTES_IN_A_PIECE):
+        checksum = zlib.crc32(piece, checksum)
+    file.write(b"crc32:%08x" % checksum)
 
 
 def decode_record(content: bytes) -> Record:

@@ -139,10 +139,7 @@ class RunWriter:
 
     def lay_out(self, settings: Settings, contents: layout.Contents) -> None:
         """Create the arrays, or give them a new length. Draws that they hold stay."""
-        keys = layout.skeleton(settings, contents)
-        self._root, self._block = keys.pop(layout.ROOT_KEY), contents.block
-        with self._writing():
-            self.location.put(keys)
+        self._root, self._block = layout.skeleton(settings, contents, self._put), contents.block
         self.commit_root()
         with self._writing():
             root = zarr.open_group(self.location.store, mode="r+", zarr_format=3)
@@ -155,6 +152,10 @@ class RunWriter:
             for name in layout.RESAMPLED
             if settings.resamples and name in contents.variables
         }
+
+    def _put(self, keys: dict[str, bytes]) -> None:
+        with self._writing():
+            self.location.put(keys)
 
     @property
     def is_laid_out(self) -> bool:
@@ -174,8 +175,7 @@ class RunWriter:
         """It notes how far all chains have got, so that the loss of a checkpoint shows."""
         draws = min(commit.draws if commit else 0 for commit in self._commits)
         root = layout.sealed(self._root, self._identity, draws, self.resampled)
-        with self._writing():
-            self.location.put({layout.ROOT_KEY: root})
+        self._put({layout.ROOT_KEY: root})
 
     def commit_resample(self, index: int, draws: Arrays) -> None:
         with self._writing():

@@ -9,6 +9,7 @@ import brood_dist as bd
 from brood_dist.arrays import from_arrays
 from brood_dist.model.prior import EdgeRules, Prior
 from brood_dist.sampler.chains.collapsed import CollapsedSampler
+from brood_dist.store import layout
 from brood_dist.store.location import Location
 from tests.helpers import job_of, resume, run_of, sample, weak_data
 
@@ -19,6 +20,13 @@ DATA, SHORT = weak_data(4, 30, seed=0), {"chains": 2, "draws": 4, "tune": 8, "ke
 def store(tmp_path_factory):
     sample(DATA, store=(folder := tmp_path_factory.mktemp("run")), **SHORT)
     return folder
+
+
+def test_a_matrix_that_is_written_in_pieces_is_read_whole(store, tmp_path, monkeypatch):
+    monkeypatch.setattr(layout, "_CELLS_IN_A_CHUNK", 12)
+    matrix = sample(DATA, store=tmp_path, **SHORT)["constant_data/scale_matrix"]
+    assert len(Location(tmp_path).keys("constant_data/scale_matrix/c")) == 2
+    np.testing.assert_array_equal(matrix, bd.load(store)["constant_data/scale_matrix"])
 
 
 @pytest.mark.parametrize(
