@@ -45,8 +45,18 @@ class _Family:
     def __init__(self, whole: Floats, weights: Floats, is_child: Bools) -> None:
         self._whole, self._weights, self._is_child = whole, weights, is_child
         self._gram = (whole.T * weights) @ whole
-        sizes = np.abs(whole - whole.mean(axis=0))
-        self._is_far = sizes > _FAR * np.sqrt(np.pi / 2) * sizes.mean(axis=0)
+        inverse = np.linalg.inv(self._gram + 1e-9 * np.diag(np.diag(self._gram) + 1))
+        leverages = weights * np.einsum("cr,cr->r", inverse @ whole.T, whole.T)
+        self._leverage = np.partition(leverages, -min(_MOST, len(whole)))[-_MOST:].sum()
+
+    def _must_stay(self, strength: float) -> bool:
+        """Whether over half of this partial correlation is left, whichever few rows go.
+
+        Rows with leverages that sum to L hold at most that share of any sum of squares. Wielandt's
+        inequality then bounds the angle between the two variates.
+        """
+        tangent = (1 - strength) / (1 + strength) / max(1 - self._leverage, 1e-9)  # tan² of half
+        return bool((1 - tangent) / (1 + tangent) > strength / 2)
 
     def _ends(self, gram: Floats, is_parent: Bools, is_partial: bool) -> tuple[Floats, Floats]:
         """Return the first canonical variates of the parent and the child, each [row].
@@ -77,11 +87,13 @@ class _Family:
         """
         weights, count, total = self._weights, len(self._whole), network.excerpt.total
         x, y = self._ends(self._gram, is_parent, True)
-        strength = (weights * x) @ y
-        if strength * np.sqrt(max(total, count)) < _SEEN:
+        strength = float((weights * x) @ y)
+        if strength * np.sqrt(max(total, count)) < _SEEN or self._must_stay(strength):
             return None
         rows, chance = _far_out(x, y, most, total)
-        is_far = self._is_far[self._is_far[:, is_parent].any(axis=1)]
+        sizes = np.abs(self._whole - self._whole.mean(axis=0))
+        is_far = sizes > _FAR * np.sqrt(np.pi / 2) * sizes.mean(axis=0)
+        is_far = is_far[is_far[:, is_parent].any(axis=1)]
         if not len(rows) and is_far[:, ~is_parent & ~self._is_child].any():
             # Adjusting for a parent with outliers in the same rows hides them, so do not adjust.
             x, y = self._ends(self._gram, is_parent, False)

@@ -52,6 +52,8 @@ class _Blocks:
 
 
 def _padded(block: Floats, is_used: Bools) -> Array:
+    if len(block) == len(is_used):
+        return block.astype(np.float32)
     whole = np.zeros((len(is_used), block.shape[1]), np.float32)
     whole[is_used] = block
     return whole

@@ -54,8 +54,10 @@ class Network:
         return list(np.flatnonzero(self.graph.edges.T[node]).tolist())
 
     def seen(self, nodes: Sequence[int]) -> Bools:
-        masks = [self.variables[node].is_seen for node in nodes]
-        return np.asarray(np.all([np.ones_like(self.is_ordinary), *masks], axis=0))
+        found = np.ones_like(self.is_ordinary)
+        for node in nodes:
+            found &= self.variables[node].is_seen
+        return found
 
     def usable(self, node: int, others: Sequence[int]) -> Bools:
         """[row]: whether the row can be used to regress the node on `others`."""

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.fft import next_fast_len
 from scipy.special import fdtrc, ndtr
 
 from brood_dist.arrays import Bools, Floats, Ints
@@ -107,8 +108,9 @@ class OrderCheck:
     ) -> Iterator[Finding]:
         residuals = regression.residuals
         periods = np.arange(2, min(_LONGEST_SEASON, len(residuals) // 4) + 1)
-        spectrum = np.abs(np.fft.rfft(residuals, len(residuals) + _LONGEST_SEASON, axis=0)) ** 2
-        echoes = np.fft.irfft(spectrum.sum(axis=1), len(residuals) + _LONGEST_SEASON)[periods]
+        length = next_fast_len(len(residuals) + _LONGEST_SEASON, real=True)
+        spectrum = np.abs(np.fft.rfft(residuals, length, axis=0)) ** 2
+        echoes = np.fft.irfft(spectrum.sum(axis=1), length)[periods]
         if len(periods) and echoes.max() > 0:
             period = int(periods[np.argmax(echoes >= 0.8 * echoes.max())])  # not a multiple of it
             gain, direction, earlier, later = _with_rows_before(regression, series, step, period)
@@ -159,7 +161,7 @@ def _with_the_past(regression: Regression, series: Ints) -> Gain:
 
 def _among_subjects(residuals: Floats, series: Ints, spare_rows: int) -> Gain:
     """A one-way analysis of variance of the residuals by subject, pooled over their columns."""
-    subject = np.unique(series, return_inverse=True)[1]
+    subject = np.cumsum(np.bincount(series) > 0)[series] - 1
     sizes, width = np.bincount(subject), residuals.shape[1]
     between, within = len(sizes) - 1, spare_rows - len(sizes) + 1
     if between < 1 or within < 10:

@@ -30,12 +30,13 @@ def unlikely_values(network: Network, node: int, regression: Regression) -> Iter
     scored, means = (own := regression.of(variable.linear))[:, 0], regression.fitted(own)[:, 0]
     noise = np.sqrt(((scored - means) ** 2).sum() / regression.spare_rows)
     scored, means = scored[is_observed], means[is_observed]
-    values, first, counts = np.unique(
-        regression.of(variable.values)[is_observed], return_index=True, return_counts=True
-    )
+    codes = regression.of(variable.codes)[is_observed]
+    counts = np.bincount(codes, minlength=len(variable.distinct))
+    levels: Floats = np.zeros(len(counts))
+    levels[codes], rows = scored, len(codes)
+    values, levels, counts = variable.distinct[counts > 0], levels[counts > 0], counts[counts > 0]
     if len(values) < 3:
         return
-    levels, rows = scored[first], counts.sum()
     is_coded = len(values) <= min(_FEW_VALUES, rows / 5)
     # Each observed value gets the interval between the midpoints to its neighbours.
     halves = np.diff(levels) / 2

@@ -12,11 +12,10 @@ from brood_dist.arrays import Array, Bools, Ints
 class _Pairs:
     """Pair (a, b) has the number a * nodes + b. With each pair comes its reverse."""
 
-    def __init__(self, nodes: int, numbers: Ints) -> None:
-        first, second = np.divmod(numbers := numbers.astype(np.int64), nodes)
-        both = np.sort(np.concatenate([numbers, second * nodes + first, [nodes**2]]))
-        # The last number stands for all other pairs.
-        self.nodes, self.numbers = nodes, both[np.diff(both, prepend=-1) > 0]
+    def __init__(self, nodes: int, parts: list[Ints]) -> None:
+        every = np.concatenate([*parts, [nodes**2]])  # the last number stands for all other pairs
+        every.sort()
+        self.nodes, self.numbers = nodes, every[np.append(True, every[1:] > every[:-1])]
 
     def place(self, numbers: Any) -> Any:
         at = self.numbers.searchsorted(numbers)
@@ -36,7 +35,8 @@ class PairMatrix(NDArrayOperatorsMixin):
 
     @classmethod
     def summing(cls, nodes: int, numbers: Ints, weights: Array | None = None) -> "PairMatrix":
-        pairs = _Pairs(nodes, numbers)
+        first, second = np.divmod(numbers.astype(np.int64), nodes)
+        pairs = _Pairs(nodes, [first * nodes + second, second * nodes + first])
         return cls(pairs, np.bincount(pairs.place(numbers), weights, len(pairs.numbers)))
 
     @classmethod
@@ -70,8 +70,13 @@ class PairMatrix(NDArrayOperatorsMixin):
         first, held = matrices[0], [own._pairs.numbers for own in matrices]
         if all(own is held[0] or np.array_equal(own, held[0]) for own in held):
             return matrices
-        pairs = _Pairs(first.nodes, np.concatenate([own[:-1] for own in held]))
-        return [PairMatrix(pairs, own.at(pairs.numbers)) for own in matrices]
+        pairs = _Pairs(first.nodes, held)
+        return [own._on(pairs) for own in matrices]
+
+    def _on(self, pairs: _Pairs) -> "PairMatrix":
+        values = np.full(len(pairs.numbers), self._values[-1])
+        values[pairs.numbers.searchsorted(self._pairs.numbers)] = self._values
+        return PairMatrix(pairs, values)
 
     def at(self, numbers: Any) -> Any:
         return self._values[self._pairs.place(numbers)]

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from scipy.special import expit
 
 import brood_dist as bd
+from brood_dist.checks.carried import _Family
 from tests.checks.faults import NAMES, drifting, labels, table_with
 from tests.helpers import category_data, mixed_data, quick_for, sample, swept, weak_data
 from tests.world import LEVELS, NODES, World
@@ -59,6 +60,24 @@ def test_the_rows_that_carry_a_link_are_named(rows, far, size):
     found = checked(data)
     assert found.variables.rows.tolist() == [far, far, far, []]
     assert f"rows {far[0] + 1}, {far[1] + 1} (counted from 1)" in str(found)
+
+
+def test_a_link_that_must_stay_keeps_half_its_strength_without_its_most_telling_rows():
+    verdicts = []
+    for seed in range(200):
+        rng = np.random.default_rng(seed)
+        other, x, noise = rng.standard_t(rng.uniform(2, 30), (3, 1500))
+        whole = np.column_stack([np.ones(1500), rng.uniform(0, 0.6) * x + other + noise, x, other])
+
+        def strength(rows):
+            precision = np.linalg.inv(rows.T @ rows)
+            return -precision[1, 2] / np.sqrt(precision[1, 1] * precision[2, 2])
+
+        family = _Family(whole, np.ones(1500), np.arange(4) == 1)
+        verdicts.append(family._must_stay(strength(whole)))
+        rest = whole[np.argsort(x * (whole[:, 1] - other))[:-25]]
+        assert strength(rest) > strength(whole) / 2 or not verdicts[-1]
+    assert 40 < sum(verdicts) < 160
 
 
 def test_an_outlier_on_the_line_carries_nothing():
