@@ -3,8 +3,10 @@
 import inspect
 import time
 import warnings
+from collections import Counter
+from threading import get_ident
 
-from numba.core.event import install_timer
+from numba.core.event import Listener, install_listener
 
 import brood_dist as bd
 
@@ -13,15 +15,29 @@ PLAIN = {"model": "plain"} if "model" in inspect.signature(bd.sample).parameters
 UNTIL_CONVERGED = {"until_converged": True, "max_draws": 2250, "workers": 1, "progress": False}
 
 
+class Compiling(Listener):
+    """The CPU time under numba's lock. Wall time would count waits for other processes."""
+
+    def __init__(self):
+        self.depths, self.seconds = Counter(), 0.0
+
+    def on_start(self, event):
+        self.seconds -= time.thread_time() * (self.depths[get_ident()] == 0)
+        self.depths[get_ident()] += 1
+
+    def on_end(self, event):
+        self.depths[get_ident()] -= 1
+        self.seconds += time.thread_time() * (self.depths[get_ident()] == 0)
+
+
 def solve(name, seed, data, options, change):
     """On one core, and without the time that compiled code takes to make or to load."""
     warnings.simplefilter("ignore", bd.BroodWarning)
-    compiling = []
-    with change(), install_timer("numba:compiler_lock", compiling.append):
+    with change(), install_listener("numba:compiler_lock", compiling := Compiling()):
         began = time.process_time()
         run = bd.sample(data, seed=seed, **PLAIN, **UNTIL_CONVERGED, **options)
         seconds = time.process_time() - began
-    row = {"name": name, "seed": seed, "seconds": seconds - sum(compiling)}
+    row = {"name": name, "seed": seed, "seconds": seconds - compiling.seconds}
     diagnosis, draws = bd.diagnose(run), run["posterior"].sizes["draw"]
     row |= {
         "converged": diagnosis.converged,
