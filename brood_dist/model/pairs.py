@@ -1,6 +1,7 @@
 """Matrices over all pairs of nodes that hold only the few pairs that are ever linked."""
 
 import functools
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -59,24 +60,27 @@ class PairMatrix(NDArrayOperatorsMixin):
     def __array_ufunc__(self, function: Any, method: str, *parts: Any, **named: Any) -> Any:
         if method != "__call__" or named or any(getattr(own, "ndim", 0) for own in parts):
             return NotImplemented
-        each = PairMatrix.aligned([own for own in parts if isinstance(own, PairMatrix)])
+        each = list(PairMatrix.aligned([own for own in parts if isinstance(own, PairMatrix)]))
         pairs = each[0]._pairs
         values = [each.pop(0)._values if isinstance(own, PairMatrix) else own for own in parts]
         return PairMatrix(pairs, function(*values))
 
     @staticmethod
-    def aligned(matrices: list["PairMatrix"]) -> list["PairMatrix"]:
-        """The same matrices, which now hold the same pairs."""
+    def aligned(matrices: list["PairMatrix"]) -> Iterator["PairMatrix"]:
+        """The same matrices, which now hold the same pairs. Each is made when it is asked for."""
         first, held = matrices[0], [own._pairs.numbers for own in matrices]
         if all(own is held[0] or np.array_equal(own, held[0]) for own in held):
-            return matrices
+            return iter(matrices)
         pairs = _Pairs(first.nodes, held)
-        return [own._on(pairs) for own in matrices]
+        return (own._on(pairs) for own in matrices)
 
     def _on(self, pairs: _Pairs) -> "PairMatrix":
         values = np.full(len(pairs.numbers), self._values[-1])
         values[pairs.numbers.searchsorted(self._pairs.numbers)] = self._values
         return PairMatrix(pairs, values)
+
+    def astype(self, dtype: Any) -> "PairMatrix":
+        return PairMatrix(self._pairs, self._values.astype(dtype))
 
     def at(self, numbers: Any) -> Any:
         return self._values[self._pairs.place(numbers)]

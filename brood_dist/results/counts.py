@@ -1,6 +1,5 @@
 """Count edges over all draws. Edge number `parent * p + child` is its place in a matrix."""
 
-import functools
 import math
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
@@ -73,7 +72,7 @@ def summed(nodes: int, tallies: Iterable[Ints]) -> PairMatrix:
     """[parent, child]."""
     numbers, counts = np.hstack(list(tallies))
     distinct, which = np.unique(numbers, return_inverse=True)
-    return PairMatrix.summing(nodes, distinct, np.bincount(which, counts))
+    return PairMatrix.summing(nodes, distinct, np.bincount(which, counts)).astype(np.int32)
 
 
 def count_edges(parents: Ints) -> PairMatrix:
@@ -82,9 +81,10 @@ def count_edges(parents: Ints) -> PairMatrix:
 
 def over_chains(counts: list[PairMatrix]) -> tuple[PairMatrix, PairMatrix, PairMatrix]:
     """The sum, the lowest and the highest."""
-    each = PairMatrix.aligned(counts)
-    ways: list[Any] = [np.add, np.minimum, np.maximum]
-    total, lowest, highest = (functools.reduce(own, each) for own in ways)
+    each: Iterator[Any] = PairMatrix.aligned(counts)
+    total = lowest = highest = next(each)
+    for own in each:
+        total, lowest, highest = total + own, np.minimum(lowest, own), np.maximum(highest, own)
     return total, lowest, highest
 
 
@@ -112,6 +112,7 @@ def survey(run: xr.DataTree) -> Survey:
     met = np.unique(np.concatenate([(own / draws > _LEAST_COMPARED).numbers() for own in compared]))
     by_chain = np.array([own.at(met) for own in compared]) / draws
     every = chains * draws
+    del counts, compared  # at 20,000 variables they hold tens of millions of spurious edges
     return Survey(total / every, lowest / draws, highest / draws, at_cap / every, by_chain)
 
 

@@ -96,7 +96,7 @@ def directions_of(run: xr.DataTree, with_environments: bool = True) -> Direction
             sure.append(tallied(np.where(is_compelled, parents, np.int16(-1))))
             every.append(tallied(parents))
         counts += [summed(nodes, sure), summed(nodes, every)]
-    counts = PairMatrix.aligned(counts)
+    counts = list(PairMatrix.aligned(counts))
     loose = (every - sure for sure, every in zip(counts[::2], counts[1::2], strict=True))
     total, lowest, highest = over_chains(
         [sure + (own + own.T) / 2 for sure, own in zip(counts[::2], loose, strict=True)]
