@@ -34,6 +34,7 @@ for core in cores[: int(sys.argv[1])][::-1]:
     cluster.add_node(num_cpus=1, include_dashboard=False)
 ray.init(address=cluster.address)
 bd.sample(sys.argv[2], store=sys.argv[3], overwrite=True, seed=1)
+ray.shutdown()  # before the cluster goes, which would end this process with an error
 """
 
 
