@@ -7,7 +7,7 @@ reverses the second kind of link, and may still fit.
 """
 
 import numpy as np
-from scipy.special import chdtrc
+from scipy.special import betainc
 
 from brood_dist.arrays import Bools, Floats
 from brood_dist.model.observations import Observations
@@ -63,8 +63,10 @@ def _change(values: Floats, is_category: bool, is_marked: Bools, is_usual: Bools
     if not is_category:
         centres = np.where(is_marked, np.median(values[is_marked]), np.median(values[~is_marked]))
         terms = np.column_stack([terms, np.abs(values - centres)])
-    explained = len(values) * _share(is_marked.astype(float), terms)
-    return float(-np.log(max(1e-300, chdtrc(max(1, terms.shape[1]), explained))))
+    count, left = max(1, terms.shape[1]), max(0.0, 1 - _share(is_marked.astype(float), terms))
+    if (spare := len(values) - count - 1) < 1:
+        return 0.0
+    return float(-np.log(max(1e-300, betainc(spare / 2, count / 2, left))))  # an F test
 
 
 def _lost_variance(values: Floats, blocked: Floats, is_marked: Bools, is_usual: Bools) -> float:

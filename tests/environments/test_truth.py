@@ -269,7 +269,7 @@ def test_a_doubtful_mark_supports_no_arrow_where_environments_cannot_be_had():
     run = sample(data, model="auto", interventions={"a": dosed}, save_spaces=True)
     edges = bd.edges(run)
     assert arrows(edges[edges.decided]) == {("b", "a")} and not edges.supported.any()
-    assert "The marked rows of 'a' look like the other rows" in str(bd.diagnose(run))
+    assert "The marked rows of 'a' do not differ clearly" in str(bd.diagnose(run))
 
 
 def test_knock_outs_of_one_row_each_keep_their_support():

@@ -28,7 +28,8 @@ _OF_NUMBERS = {
 _OF_MARKS = {
     "following": "The marked rows of {} still depend on a parent.",
     "changed": "The regression of {} on its parents changes too.",
-    "blocked": "The marked rows of {} look like the other rows, as after a drug that only blocks.",
+    "blocked": "The marked rows of {} do not differ clearly from the others, so a drug may only "
+    "have blocked its effects.",
 }
 
 
@@ -62,7 +63,7 @@ def choices_in_words(run: xr.DataTree) -> tuple[str, ...]:
         lines.append(
             f"{_OF_MARKS['blocked'].format(quoted(names))} A wrong mark would reverse arrows, so "
             "no arrow at such a variable or its descendants is supported. If you are sure that "
-            f"the targets were set, use {spelled('model', 'plain')}."
+            f"the targets were set, use {spelled('model', 'plain')}, which tries no other model."
         )
     if changes := list(_changes(spec, chosen)):
         last = ["and " * (len(changes) > 1) + changes[-1]]

@@ -45,7 +45,7 @@ def _data(run: xr.DataTree) -> dict[str, str]:
     has_a_part = {source.series, source.clock, source.weights, source.interventions}
     has_a_part |= {source.time_of_day, *(name for own in source.notes.values() for name in own)}
     unused = [name for name in source.left_out if name not in {*has_a_part, *spec.covariates}]
-    set_rows = (f"{name} in {rows:,} rows" for name, rows in source.set_rows.items())
+    set_rows = (f"{name} in {n:,} row{'s' * (n != 1)}" for name, n in source.set_rows.items())
     return {
         "Data": _rows(source),
         "Columns left out": listed(unused, 20),
